@@ -1,0 +1,40 @@
+"""Pure JAX building blocks, for use inside your own ``jit``, ``vmap`` and ``grad``.
+
+Functions take one sample, follow the precision of their input, and never raise on values:
+failure is NaN, with a `Status` code where the result has room for one.
+"""
+
+from jaxtail.core import gpd
+from jaxtail.core.fits import Fit, fit_mom, fit_pareto, fit_pwm, fit_zhang_stephens
+from jaxtail.core.index import hill, hill_path, moment, moment_path, pickands, pickands_path
+from jaxtail.core.mle import fit_mle
+from jaxtail.core.risk import TailModel, expected_shortfall, value_at_risk
+from jaxtail.core.sampling import resample_top, smallest_uniforms, spliced_top
+from jaxtail.core.solver import newton
+from jaxtail.core.status import Status
+from jaxtail.core.tail import Tail
+
+__all__ = [
+    "Fit",
+    "Status",
+    "Tail",
+    "TailModel",
+    "expected_shortfall",
+    "fit_mle",
+    "fit_mom",
+    "fit_pareto",
+    "fit_pwm",
+    "fit_zhang_stephens",
+    "gpd",
+    "hill",
+    "hill_path",
+    "moment",
+    "moment_path",
+    "newton",
+    "pickands",
+    "pickands_path",
+    "resample_top",
+    "smallest_uniforms",
+    "spliced_top",
+    "value_at_risk",
+]

@@ -1,0 +1,119 @@
+"""The generalised Pareto distribution, with survival function ``(1 + xi x / sigma)**(-1 / xi)``.
+
+``xi`` has the sign of SciPy's ``genpareto`` shape: positive means heavy-tailed. Arguments
+broadcast. Values and gradients are right through ``xi = 0``, and ``sigma <= 0`` gives NaN.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxtail.core.numerics import (
+    LOG1P_SERIES,
+    SERIES_RADIUS,
+    as_floats,
+    expm1_ratio,
+    polynomial,
+)
+
+__all__ = ["cdf", "isf", "logpdf", "logsf", "sf"]
+
+
+def _hazard(x: Array, xi: Array, sigma: Array) -> Array:
+    """``log1p(xi x / sigma) / xi`` at finite points inside the support."""
+    huge = xi * x * jnp.finfo(x.dtype).eps > sigma  # x / sigma itself may overflow
+    z = jnp.where(huge, 0, x) / sigma
+    small = jnp.abs(xi * z) < SERIES_RADIUS
+    series = z * polynomial(LOG1P_SERIES, jnp.where(small, xi * z, 0))
+    safe_xi = jnp.where(small & ~huge, 1, xi)
+    in_logs = jnp.log(jnp.where(huge, xi, 1)) + jnp.log(jnp.where(huge, x, 1)) - jnp.log(sigma)
+    closed = jnp.where(huge, in_logs, jnp.log1p(jnp.where(small, 0, xi * z))) / safe_xi
+    return jnp.where(small & ~huge, series, closed)
+
+
+def _past_end(x: Array, xi: Array, sigma: Array) -> Array:
+    return ((xi < 0) & (xi * (x / sigma) <= -1)) | (x == jnp.inf)
+
+
+def _nan_if_invalid(value: Array, x: Array, xi: Array, sigma: Array) -> Array:
+    return jnp.where((sigma > 0) & jnp.isfinite(xi) & ~jnp.isnan(x), value, jnp.nan)
+
+
+@jax.jit
+def logsf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
+    """Log of the survival function: 0 below the support and ``-inf`` above it.
+
+    Examples
+    --------
+    >>> float(logsf(3.0, 0.0, 2.0))
+    -1.5
+    """
+    x, xi, sigma = as_floats(x, xi, sigma)
+    past_end = _past_end(x, xi, sigma)
+    hazard = _hazard(jnp.where(past_end | (x < 0), 0, x), xi, sigma)
+    return _nan_if_invalid(jnp.where(past_end, -jnp.inf, -hazard), x, xi, sigma)
+
+
+@jax.jit
+def sf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
+    """Probability of exceeding ``x``.
+
+    Examples
+    --------
+    >>> round(float(sf(3.0, 1.0, 1.0)), 4)
+    0.25
+    """
+    return jnp.exp(logsf(x, xi, sigma))
+
+
+@jax.jit
+def cdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
+    """Probability of not exceeding ``x``.
+
+    Examples
+    --------
+    >>> round(float(cdf(3.0, 1.0, 1.0)), 4)
+    0.75
+    """
+    return 0 - jnp.expm1(logsf(x, xi, sigma))
+
+
+@jax.jit
+def logpdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
+    """Log of the density: ``-inf`` outside the support, whose ends belong to it.
+
+    Examples
+    --------
+    >>> logpdf(jnp.array([1.0, 1.5]), -1.0, 1.0).tolist()
+    [0.0, -inf]
+    """
+    x, xi, sigma = as_floats(x, xi, sigma)
+    outside = _past_end(x, xi, sigma) | (x < 0)
+    inside = 0 - jnp.log(sigma) - (1 + xi) * _hazard(jnp.where(outside, 0, x), xi, sigma)
+    on_end = (xi <= -1) & (xi * (x / sigma) == -1)
+    edge = jnp.where(on_end, jnp.where(xi == -1, inside, jnp.inf), -jnp.inf)
+    return _nan_if_invalid(jnp.where(outside, edge, inside), x, xi, sigma)
+
+
+def from_hazard(hazard: Array, xi: ArrayLike) -> Array:
+    """The unit-scale quantile whose survival probability is ``exp(-hazard)``."""
+    return hazard * expm1_ratio(xi * hazard)
+
+
+@jax.jit
+def isf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
+    """The level exceeded with probability ``x``: ``sigma (x**-xi - 1) / xi``.
+
+    Probabilities 0 and 1 give the ends of the support, and those outside [0, 1] give NaN.
+
+    Examples
+    --------
+    >>> isf(jnp.array([0.0, 1.0]), -0.5, 1.0).tolist()
+    [2.0, 0.0]
+    """
+    x, xi, sigma = as_floats(x, xi, sigma)
+    inside = sigma * from_hazard(0 - jnp.log(jnp.where(x > 0, x, 1)), xi)
+    end = jnp.where(xi < 0, -sigma / jnp.where(xi < 0, xi, -1), jnp.inf)
+    level = jnp.where((x >= 0) & (x <= 1), jnp.where(x > 0, inside, end), jnp.nan)
+    return _nan_if_invalid(level, x, xi, sigma)

@@ -1,0 +1,75 @@
+"""The GPD likelihood as a function of ``theta = xi / sigma``, for excesses whose maximum is 1.
+
+For fixed ``theta`` the best ``xi`` is the mean of ``log1p(theta y)``, so one pass over the
+data gives the likelihood on a whole ray of parameters.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.core.numerics import LOG1P_SERIES, polynomial, reciprocal, wide_log, wide_log1p
+from jaxtail.core.status import Status, first_problem
+from jaxtail.core.tail import Tail
+
+
+class UnitExcesses(NamedTuple):
+    """Descending excesses over their maximum ``scale``: ``k`` positive ones, then zeros."""
+
+    y: Array
+    k: Array
+    scale: Array
+    status: Array
+
+
+def unit_excesses(tail: Tail) -> UnitExcesses:
+    """Free the excesses of their units. An unusable tail gets a status and harmless values."""
+    excesses, count = tail.excesses, tail.n_exceedances
+    status = first_problem(
+        (~jnp.isfinite(jnp.sum(excesses * 0)), Status.NOT_FINITE),
+        (tail.k < 2, Status.TOO_FEW),
+        (count == 0, Status.CONSTANT_TAIL),
+        (count == 1, Status.TOO_FEW),
+        (excesses[0] == excesses[count - 1], Status.CONSTANT_TAIL),
+    )
+    usable = status == 0
+    stand_in = (jnp.arange(len(excesses)) < 2).astype(excesses.dtype)
+    scale = jnp.where(usable, excesses[0], 1)
+    # Clipped because XLA may divide by multiplying with a rounded reciprocal.
+    y = jnp.where(excesses >= scale, 1, excesses * reciprocal(scale))
+    k = jnp.where(usable, count, 2).astype(excesses.dtype)
+    return UnitExcesses(jnp.where(usable, y, stand_in), k, scale, status)
+
+
+def _merge(y: Array, theta: Array) -> Array:
+    """Combine excesses so that one logarithm serves for eight.
+
+    ``(1 + theta a)(1 + theta b) = 1 + theta (a + b + theta a b)``, which keeps full accuracy
+    near ``theta = 0``. Pairing distant ranks keeps the products moderate, though not moderate
+    enough for float32.
+    """
+    if y.dtype != jnp.float64:
+        return y
+    groups = list(jnp.split(jnp.pad(y, (0, -len(y) % 8)), 8))
+    while len(groups) > 1:
+        half = len(groups) // 2
+        pairs = zip(groups[:half], groups[half:], strict=True)
+        groups = [a + b + (theta * a) * b for a, b in pairs]
+    return groups[0]
+
+
+def best_on_ray(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
+    """The ``(xi, sigma)`` of largest likelihood among those with ``xi / sigma = theta``."""
+    merged = _merge(y, theta)
+    near_zero = jnp.abs(theta) < float(jnp.finfo(y.dtype).eps) ** 0.25
+    series = merged * polynomial(LOG1P_SERIES[:5], jnp.where(near_zero, theta, 0) * merged)
+    mean = jnp.sum(jnp.where(near_zero, series, wide_log1p(theta * merged))) / k
+    inverse = reciprocal(jnp.where(near_zero, 1, theta))
+    return mean * jnp.where(near_zero, theta, 1), mean * inverse
+
+
+def profile_loss(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
+    """Minus the mean log-likelihood, minimised along the ray, and the ``xi`` that does it."""
+    xi, sigma = best_on_ray(theta, y, k)
+    return wide_log(sigma) + xi + 1, xi

@@ -1,0 +1,141 @@
+"""Profile likelihood of ``xi``, ``sigma`` or a quantile: its signed root, and intervals from it.
+
+Holding one of these fixed leaves a curve of parameters, traced by an unconstrained ``w``. All
+three share one compiled program, so ``Target.kind`` is a value and not a static argument.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxtail.core import gpd
+from jaxtail.core.fits import Fit
+from jaxtail.core.likelihood import UnitExcesses, best_on_ray, unit_excesses
+from jaxtail.core.numerics import log1p_ratio, reciprocal, wide_log
+from jaxtail.core.solver import find_crossing, minimize
+from jaxtail.core.status import has_estimate
+from jaxtail.core.tail import Tail
+
+XI, SIGMA, QUANTILE = range(3)
+_EDGE = -30.0  # the w that stands for the end of a curve, where xi = -1 or the support closes
+_LOG_LIMITS = (40.0, 300.0)  # a positive parameter this far below or above is 0 or infinite
+
+
+class Target(NamedTuple):
+    """What is profiled. A quantile is the excess at ``hazard = ln(k / (n p))``.
+
+    ``rate_variance`` is ``k`` times the variance of ``ln(k / n)``, that is ``1 - k / n``;
+    zero treats the exceedance rate as known.
+    """
+
+    kind: Array | int
+    hazard: Array | float = 1.0
+    rate_variance: Array | float = 0.0
+
+
+class _Profile(NamedTuple):
+    unit: UnitExcesses
+    target: Target
+    xi: Array
+    sigma: Array
+
+    @property
+    def estimate(self) -> Array:
+        """On the scale of the search: ``xi`` itself, or the log of a positive parameter."""
+        factor = jnp.where(self.target.kind == QUANTILE, _quantile(self.target, self.xi), 1)
+        return jnp.where(self.target.kind == XI, self.xi, jnp.log(self.sigma * factor))
+
+
+def _quantile(target: Target, xi: Array) -> Array:
+    return gpd.from_hazard(jnp.asarray(target.hazard, xi.dtype), xi)
+
+
+def _best_hazard(target: Target, ratio: Array) -> Array:
+    """Maximise over the exceedance rate, whose log is taken as normal: a quadratic's root."""
+    b = target.hazard - target.rate_variance * ratio
+    spread = jnp.sqrt(b**2 + 4 * target.rate_variance) + jnp.where(b > 0, b, -b)
+    return jnp.where(b > 0, spread / 2, 2 * target.rate_variance * reciprocal(spread))
+
+
+def _constrained(profile: _Profile, value: Array) -> tuple[Array, Array]:
+    """The least mean loss with the parameter at ``value``, and the ``xi`` that attains it."""
+    unit, target = profile.unit, profile.target
+    for_xi, for_quantile = target.kind == XI, target.kind == QUANTILE
+    level = jnp.exp(jnp.where(for_xi, 0, value))
+    deepest = target.hazard + 8 * jnp.sqrt(target.rate_variance / unit.k)
+    theta_floor = jnp.maximum(-1, jnp.where(for_quantile, jnp.expm1(-deepest), -1) / level)
+
+    def point(w: Array) -> tuple[Array, Array]:
+        sigma = jnp.where(for_xi, jnp.maximum(-value, 0) + profile.sigma * jnp.exp(w), level)
+        theta = jnp.where(for_xi, value * reciprocal(sigma), -theta_floor * jnp.expm1(w))
+        best_xi, best_sigma = best_on_ray(theta, unit.y, unit.k)
+        span = level * log1p_ratio(jnp.where(for_quantile, theta * level, 0))
+        hazard = _best_hazard(target, best_sigma * reciprocal(span))
+        hazard = jnp.where(hazard < -theta * span, -theta * span, hazard)  # xi >= -1
+        sigma = jnp.where(for_quantile, span * reciprocal(hazard), sigma)
+        weight = jnp.where(for_quantile & (target.rate_variance > 0), 0.5 / target.rate_variance, 0)
+        penalty = weight * (hazard - target.hazard) ** 2
+        return wide_log(sigma) + best_xi + best_sigma * reciprocal(sigma) + penalty, theta * sigma
+
+    relative_theta = jnp.maximum(-profile.xi / profile.sigma / theta_floor, -0.9)
+    start = jnp.where(for_xi, 0, jnp.log1p(relative_theta))
+    floor = -8 - jnp.log(unit.k)
+    descent = minimize(lambda w: (point(w)[0], w < floor), start)
+    losses, xis = jax.vmap(point)(jnp.stack([descent.x, jnp.full_like(start, _EDGE)]))
+    best = (losses[1] < losses[0]).astype(jnp.int32)
+    return losses[best], xis[best]
+
+
+def _root(profile: _Profile, value: Array) -> tuple[Array, Array]:
+    """The square root of the likelihood-ratio statistic, and the constrained ``xi``."""
+    loss, xi = _constrained(profile, value)
+    gap = loss - (jnp.log(profile.sigma) + profile.xi + 1)
+    return jnp.sqrt(2 * profile.unit.k * jnp.maximum(gap, 0)), xi
+
+
+def _profile(tail: Tail, fit: Fit, target: Target) -> _Profile:
+    unit, usable = unit_excesses(tail), has_estimate(fit.status)
+    xi, sigma = jnp.where(usable, fit.xi, -1), jnp.where(usable, fit.sigma / unit.scale, 1)
+    floats = (jnp.asarray(field, xi.dtype) for field in target[1:])
+    return _Profile(unit, Target(target.kind, *floats), xi, sigma)
+
+
+def signed_root(tail: Tail, fit: Fit, target: Target, value: Array) -> Array:
+    """The signed root of the likelihood ratio against ``value``; ``fit`` must be the MLE.
+
+    It is positive where the estimate exceeds ``value``, and asymptotically standard normal.
+    """
+    profile = _profile(tail, fit, target)
+    value = jnp.where(target.kind == XI, value, jnp.log(value / profile.unit.scale))
+    root = jnp.sign(profile.estimate - value) * _root(profile, value)[0]
+    return jnp.where(has_estimate(fit.status), root, jnp.nan)
+
+
+def profile_interval(
+    tail: Tail, fit: Fit, target: Target, cutoff: Callable[[Array, Array], Array]
+) -> Array:
+    """The two values at which the root of the likelihood ratio reaches its cut-off.
+
+    ``cutoff(end, xi)`` is for the lower (0) or upper (1) end, at the constrained ``xi``.
+    """
+    profile = _profile(tail, fit, target)
+    for_xi = target.kind == XI
+    leverage = jnp.where(target.kind == QUANTILE, 0.5 + profile.target.hazard / 2, 1)
+    reach = 2 * leverage * (1 + jnp.maximum(profile.xi, -0.5)) / jnp.sqrt(profile.unit.k)
+
+    def limit(end: Array) -> Array:
+        step = jnp.where(end == 0, -reach, reach)
+        room = jnp.where(for_xi & (end == 0), profile.xi + 1, jnp.array(_LOG_LIMITS)[end]) / reach
+
+        def overshoot(distance: Array) -> Array:
+            root, xi = _root(profile, profile.estimate + step * distance)
+            return jnp.where(jnp.isnan(root), jnp.inf, root - cutoff(end, xi))
+
+        distance = find_crossing(overshoot, -cutoff(end, profile.xi), room)
+        value = jnp.where(distance == room, step * jnp.inf, profile.estimate + step * distance)
+        return jnp.where(for_xi, jnp.maximum(value, -1), jnp.exp(value) * profile.unit.scale)
+
+    return jnp.where(has_estimate(fit.status), lax.map(limit, jnp.arange(2)), jnp.nan)

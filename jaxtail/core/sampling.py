@@ -1,0 +1,88 @@
+"""Drawing the top of a sample in O(k), without drawing or sorting the sample.
+
+By Renyi's representation, ``1 - exp(-sum(E[j] / (n - j)))`` with independent unit exponentials
+``E`` gives the smallest order statistics of ``n`` uniforms, already sorted.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import DTypeLike
+
+from jaxtail.core.risk import TailModel
+
+
+def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
+    """Unit exponentials from 32 bits each, so that float32 and float64 see the same draws.
+
+    The first sets the sample maximum and takes 64, or the far tail would end at 2**-32.
+    """
+    bits = jax.random.bits(key, (size + 1,), jnp.uint32).astype(dtype)
+    fraction = jnp.where(jnp.arange(size) == 0, (bits[0] + 0.5) * 2.0**-32, 0.5)
+    uniforms = (bits[1:] + fraction) * 2.0**-32
+    return -jnp.log1p(-jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg))
+
+
+def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = float) -> Array:
+    """The ``size`` smallest of ``n`` uniforms, ascending; entries past the ``n``-th are 1.
+
+    An inverse survival function maps them to the top of a sample of ``n``. A larger ``size``
+    extends the same draw.
+
+    Examples
+    --------
+    >>> draws = smallest_uniforms(jax.random.key(0), 10**9, 3)
+    >>> bool((jnp.diff(draws) > 0).all() & (draws < 1e-7).all())
+    True
+    """
+    dtype = jax.dtypes.canonicalize_dtype(dtype)
+    count = jnp.asarray(float(n) if isinstance(n, int) else n, dtype)
+    remaining = count - jnp.arange(size, dtype=dtype)
+    hazard = jnp.cumsum(_spacings(key, size, dtype) / jnp.maximum(remaining, 1))
+    return jnp.where(
+        remaining > 0, jnp.minimum(-jnp.expm1(-hazard), 1 - jnp.finfo(dtype).epsneg), 1
+    )
+
+
+def _empirical_isf(descending: Array, n: Array | int, survival: Array) -> Array:
+    last = jnp.minimum(n, len(descending)) - 1
+    rank = jnp.minimum(survival * n, len(descending)).astype(jnp.int32)
+    return jnp.where(survival < 1, descending[jnp.minimum(rank, last)], -jnp.inf)
+
+
+def resample_top(
+    key: Array, descending: Array, n: Array | int, size: int, m: Array | int | None = None
+) -> Array:
+    """The ``size`` largest values of a resample, with replacement, of ``m`` out of ``n`` values.
+
+    ``descending`` is the sorted sample; anything past its ``n``-th entry is ignored. ``m``
+    defaults to ``n``, and results past the ``m``-th are ``-inf``. The law is exactly that of
+    resampling and sorting (Renyi, 1953).
+
+    Examples
+    --------
+    >>> top = resample_top(jax.random.key(0), jnp.arange(1000.0)[::-1], 1000, 3)
+    >>> bool((top > 970).all())
+    True
+    """
+    survival = smallest_uniforms(key, n if m is None else m, size, descending.dtype)
+    return _empirical_isf(descending, n, survival)
+
+
+def spliced_top(
+    key: Array, descending: Array, n: Array | int, size: int, model: TailModel
+) -> Array:
+    """The ``size`` largest of ``n`` draws from ``model`` above its threshold and the data below.
+
+    This is the semiparametric bootstrap of Gonzalo and Olmo (2004).
+
+    Examples
+    --------
+    >>> data, model = jnp.arange(100.0)[::-1], TailModel(0.0, 1.0, 89.0, 0.1)
+    >>> spliced_top(jax.random.key(0), data, 100, 30, model).shape
+    (30,)
+    """
+    survival = smallest_uniforms(key, n, size, descending.dtype)
+    body = jnp.minimum(_empirical_isf(descending, n, survival), model.threshold)
+    modelled = model.value_at_risk(jnp.minimum(survival, model.rate))
+    return jnp.where(survival < model.rate, modelled, body)

@@ -1,0 +1,132 @@
+"""A safeguarded Newton step as an optax transformation, and the loop that drives any other."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+
+# A maximum of the GPD likelihood that beats the boundary has a basin at least this wide.
+MAX_STEP = 2.0
+
+
+class Bracket(NamedTuple):
+    """The nearest points seen so far where the gradient was negative and positive."""
+
+    low: Array
+    high: Array
+
+
+def newton(max_step: float = MAX_STEP) -> optax.GradientTransformationExtraArgs:
+    """Newton's method for one scalar parameter, kept inside a bracket of the minimum.
+
+    ``update`` takes the second derivative as the extra argument ``hessian``. A step that would
+    leave the bracket is replaced by bisection, and where the function is not convex the step
+    is ``max_step`` downhill.
+
+    Examples
+    --------
+    >>> optimizer, x = newton(), jnp.array(1.0)
+    >>> step, _ = optimizer.update(2 * x, optimizer.init(x), x, hessian=2.0)
+    >>> float(x + step)
+    0.0
+    """
+
+    def init(params: Array) -> Bracket:
+        return Bracket(jnp.full_like(params, -jnp.inf), jnp.full_like(params, jnp.inf))
+
+    def update(
+        gradient: Array, state: Bracket, params: Array, *, hessian: Array, **_: Any
+    ) -> tuple[Array, Bracket]:
+        low = jnp.where(gradient < 0, params, state.low)
+        high = jnp.where(gradient > 0, params, state.high)
+        step = jnp.where(hessian > 0, -gradient / hessian, -jnp.sign(gradient) * max_step)
+        step = jnp.clip(step, -max_step, max_step)
+        inside = ((params + step > low) & (params + step < high)) | (params + step == params)
+        return jnp.where(inside, step, (low + high) / 2 - params), Bracket(low, high)
+
+    return optax.GradientTransformationExtraArgs(init, update)
+
+
+class Descent(NamedTuple):
+    """Where a minimisation stopped: at a minimum, on the edge of its domain, or neither."""
+
+    x: Array
+    converged: Array
+    at_edge: Array
+
+
+def _derivatives(f: Callable[[Array], tuple[Array, Array]], x: Array) -> tuple[Array, ...]:
+    """Value, gradient and second derivative of ``f`` in one forward pass, and its flag."""
+
+    def with_gradient(x: Array) -> tuple[tuple[Array, Array], Array]:
+        value, gradient, flag = jax.jvp(f, (x,), (jnp.ones_like(x),), has_aux=True)
+        return (value, gradient), flag
+
+    first, second, flag = jax.jvp(with_gradient, (x,), (jnp.ones_like(x),), has_aux=True)
+    return *first, second[1], flag
+
+
+def minimize(
+    f: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int = 100,
+) -> Descent:
+    """Descend on ``f``, which returns its value and whether its domain's edge is reached.
+
+    The descent has converged once the Newton step is so small that taking it leaves only
+    rounding error; that last step is taken whatever the optimiser.
+    """
+    optimizer = optax.with_extra_args_support(newton() if optimizer is None else optimizer)
+    tolerance = float(jnp.finfo(start.dtype).eps) ** (1 / 3)
+
+    def unfinished(carry: tuple[Descent, Any, Array]) -> Array:
+        descent, _, steps = carry
+        return ~descent.converged & ~descent.at_edge & jnp.isfinite(descent.x) & (steps < max_steps)
+
+    def advance(carry: tuple[Descent, Any, Array]) -> tuple[Descent, Any, Array]:
+        (x, _, _), state, steps = carry
+        value, gradient, hessian, at_edge = _derivatives(f, x)
+        step, state = optimizer.update(
+            gradient, state, x, value=value, grad=gradient, hessian=hessian,
+            value_fn=lambda x: f(x)[0],
+        )  # fmt: skip
+        converged = (jnp.abs(gradient) < tolerance * hessian) & ~at_edge
+        step = jnp.where(converged, -gradient / hessian, jnp.clip(step, -MAX_STEP, MAX_STEP))
+        x = jnp.where(at_edge, x, x + step.astype(x.dtype))
+        return Descent(x, converged, at_edge), state, steps + 1
+
+    no = jnp.zeros((), bool)
+    initial = (Descent(start, no, no), optimizer.init(start), jnp.zeros((), jnp.int32))
+    return lax.while_loop(unfinished, advance, initial)[0]
+
+
+def find_crossing(
+    f: Callable[[Array], Array], at_zero: Array, limit: Array, max_steps: int = 200
+) -> Array:
+    """The root in ``(0, limit]`` of an increasing ``f`` with ``f(0) = at_zero < 0``.
+
+    The root should be of order 1. Returns ``limit`` if ``f`` is still negative there, and NaN
+    if the search fails. These are the steps of `newton`, on secant slopes.
+    """
+    optimizer = newton(max_step=16.0)
+    tolerance = float(jnp.finfo(at_zero.dtype).eps) ** 0.5
+
+    def unfinished(carry: tuple[Any, ...]) -> Array:
+        x, previous, _, _, steps = carry
+        return (jnp.abs(x - previous) > tolerance) & (steps < max_steps)
+
+    def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        x, previous, previous_value, bracket, steps = carry
+        value = f(x)
+        slope = (value - previous_value) / (x - previous)
+        step, bracket = optimizer.update(value, bracket, x, hessian=slope)
+        return jnp.minimum(x + step, limit), x, value, bracket, steps + 1
+
+    zero = jnp.zeros_like(at_zero)
+    initial = (jnp.minimum(zero + 1, limit), zero, at_zero, Bracket(zero, zero + jnp.inf), 0)
+    root, _, _, _, steps = lax.while_loop(unfinished, advance, initial)
+    return jnp.where(steps < max_steps, root, jnp.nan)

@@ -1,0 +1,77 @@
+"""Status codes, shared by every layer."""
+
+from enum import IntEnum
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Status(IntEnum):
+    """How a computation ended. ``message`` gives the cause and what to do about it.
+
+    Examples
+    --------
+    >>> Status(0)
+    <Status.OK: 0>
+    """
+
+    OK = 0
+    BOUNDARY = 1
+    NOT_CONVERGED = 2
+    TOO_FEW = 3
+    CONSTANT_TAIL = 4
+    NONPOSITIVE_THRESHOLD = 5
+    TIED_QUANTILES = 6
+    NOT_FINITE = 7
+    OUT_OF_RANGE = 8
+    IRREGULAR = 9
+    FAILED_REPLICATES = 10
+    DEGENERATE = 11
+    UNDEFINED = 12
+
+    @property
+    def message(self) -> str:
+        """The cause, in words."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "ok",
+    Status.BOUNDARY: (
+        "the likelihood is largest on the boundary xi = -1, where sigma is the largest excess; "
+        "the tail looks bounded, or there are too few exceedances"
+    ),
+    Status.NOT_CONVERGED: "the solver did not converge; allow more steps or use the default one",
+    Status.TOO_FEW: "there are too few values above the threshold; lower it or raise k",
+    Status.CONSTANT_TAIL: "the tail is constant: its values are all equal; raise k",
+    Status.NONPOSITIVE_THRESHOLD: (
+        "the method takes logarithms and needs a positive threshold; lower k"
+    ),
+    Status.TIED_QUANTILES: "two of the order statistics that are compared are tied; change k",
+    Status.NOT_FINITE: "the input holds NaN or an infinity",
+    Status.OUT_OF_RANGE: "the values span too many orders of magnitude for this precision",
+    Status.IRREGULAR: (
+        "the estimator is not asymptotically normal at this xi (the MLE needs xi > -1/2, "
+        "PWM xi < 1/2 and moments xi < 1/4), so it has no Wald error; use the profile interval"
+    ),
+    Status.FAILED_REPLICATES: "some replicates failed, and the result allows for them",
+    Status.DEGENERATE: (
+        "the bootstrap law is degenerate: the replicates or their errors do not vary, or all "
+        "lie on one side of the estimate; try the semiparametric scheme"
+    ),
+    Status.UNDEFINED: "the statistic is NaN on the data",
+}
+
+
+def first_problem(*checks: tuple[ArrayLike, ArrayLike]) -> Array:
+    """Return the status of the first ``(condition, status)`` pair that holds, else ``OK``."""
+    status = jnp.zeros((), jnp.int8)
+    for condition, code in reversed(checks):
+        status = jnp.where(condition, jnp.asarray(code, jnp.int8), status)
+    return status
+
+
+def has_estimate(status: Array) -> Array:
+    """Whether a fit with this status has usable numbers."""
+    return (status == int(Status.OK)) | (status == int(Status.BOUNDARY))

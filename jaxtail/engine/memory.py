@@ -1,0 +1,28 @@
+"""Refusing work whose result cannot fit in memory."""
+
+import contextlib
+import functools
+import os
+from pathlib import Path
+
+_ASSUMED_BYTES = 64 * 2**30  # where the system does not say
+
+
+@functools.cache
+def host_bytes() -> int:
+    """Physical memory, or the container's limit where that is lower."""
+    total = _ASSUMED_BYTES
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with contextlib.suppress(ValueError, OSError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def require_memory(n_bytes: int, what: str) -> None:
+    """Raise unless ``n_bytes`` leave half of the memory for summarising them."""
+    if n_bytes > host_bytes() / 2:
+        raise ValueError(
+            f"{what} would need {n_bytes / 1e9:,.1f} GB of memory, and the limit is half of "
+            f"this machine's {host_bytes() / 1e9:,.1f} GB"
+        )

@@ -1,0 +1,112 @@
+"""The options that every simulating call shares, and the scope that a call runs in."""
+
+import contextlib
+import numbers
+import secrets
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+class RunOptions(TypedDict, total=False):
+    """Keyword arguments of every call that simulates. Only ``dtype`` changes the result.
+
+    Attributes
+    ----------
+    batch : int, optional
+        Replicates computed at once. The default suits the device and the size of a replicate.
+    devices : int, device or sequence of devices, optional
+        Where to run, or on how many of the local devices. The default is all of them.
+    dtype : {"float64", "float32"}
+    progress : bool, optional
+        By default a bar appears in a terminal or notebook once a run has taken two seconds.
+    """
+
+    batch: int | None
+    devices: Any
+    dtype: Any
+    progress: bool | None
+
+
+@dataclass(frozen=True)
+class Run:
+    """Checked `RunOptions`."""
+
+    batch: int | None
+    devices: tuple[Any, ...]
+    dtype: np.dtype
+    progress: bool | None
+
+
+def plan(options: RunOptions | None = None) -> Run:
+    """Check the run options and fill in the defaults."""
+    options = options or {}
+    known = RunOptions.__annotations__
+    for name in options.keys() - known.keys():
+        raise TypeError(f"unexpected argument {name!r}; the run options are {', '.join(known)}")
+    batch, progress = options.get("batch"), options.get("progress")
+    if batch is not None and not (_is_integer(batch) and batch >= 1):
+        raise ValueError(f"batch must be a positive integer; got {batch!r}")
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None; got {progress!r}")
+    devices, dtype = _devices(options.get("devices")), _dtype(options.get("dtype"))
+    return Run(batch and int(batch), devices, dtype, progress)
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def _dtype(dtype: Any) -> np.dtype:
+    with contextlib.suppress(TypeError):
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
+    raise ValueError(f"dtype must be 'float64' or 'float32'; got {dtype!r}")
+
+
+def _devices(devices: Any) -> tuple[Any, ...]:
+    local = jax.local_devices()
+    if devices is None or (_is_integer(devices) and 1 <= devices <= len(local)):
+        return tuple(local[:devices])
+    chosen = tuple(devices) if isinstance(devices, Sequence) else (devices,)
+    if not chosen or not all(isinstance(device, jax.Device) for device in chosen):
+        raise ValueError(
+            f"devices must be JAX devices or a count from 1 to {len(local)}; got {devices!r}"
+        )
+    return chosen
+
+
+@contextlib.contextmanager
+def scope() -> Iterator[None]:
+    """Enable float64 and fix the settings that results depend on, in this thread alone."""
+    with (
+        jax.enable_x64(True),
+        jax.threefry_partitionable(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
+def seed_of(key: Any) -> int:
+    """The integer whose 64 bits are this key; a fresh one if there is none."""
+    if key is None:
+        return secrets.randbits(63)
+    if isinstance(key, jax.core.Tracer):
+        raise ValueError("key is being traced; inside jit, vmap or grad use jaxtail.core")
+    if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        if key.ndim == 0:
+            words = jax.random.key_data(key)
+            key = words if words.shape == (2,) else jax.random.bits(key, (2,), jnp.uint32)
+    elif isinstance(key, jax.Array | np.ndarray) and key.ndim == 0:
+        key = key.item()
+    if isinstance(key, jax.Array | np.ndarray) and key.shape == (2,) and key.dtype == np.uint32:
+        high, low = np.asarray(key).tolist()
+        return high << 32 | low
+    if _is_integer(key) and 0 <= key < 2**64:
+        return int(key)
+    raise ValueError(f"key must be one JAX key or an integer from 0 to 2**64 - 1; got {key!r}")

@@ -1,0 +1,23 @@
+"""The few sizes that arrays are padded to, since each new shape costs a compilation."""
+
+import numpy as np
+
+_SMALL_JOB = 2**19  # elements; below this, compiling costs far more than computing on padding
+
+
+def padded_size(size: int, repeats: int = 1) -> int:
+    """Round up to a power of four, or by at most a quarter when it is used ``repeats`` times."""
+    size = int(size)
+    coarse = 4 ** max(4, ((size - 1).bit_length() + 1) // 2)
+    if coarse * repeats <= _SMALL_JOB:
+        return coarse
+    step = max(32, 1 << max(0, (size - 1).bit_length() - 3))
+    return max(1, -(-size // step)) * step
+
+
+def fit_to(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
+    """Cut to ``size`` along ``axis``, or extend by repeating the last entry."""
+    length = array.shape[axis]
+    if length >= size:
+        return array[(slice(None),) * axis + (slice(size),)]
+    return array.take(np.minimum(np.arange(size), length - 1), axis)

@@ -1,0 +1,55 @@
+"""Applying a pure function to many rows, such as series or thresholds, in batches."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtail.engine.batches import batch_size, collect
+from jaxtail.engine.options import Run, plan
+from jaxtail.engine.padding import fit_to
+
+
+@partial(jax.jit, static_argnums=0)
+def _batch(kernel: Callable[..., Any], rows: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
+    return jax.vmap(lambda row: kernel(*row, *shared))(rows)
+
+
+def map_rows(
+    kernel: Callable[..., Any],
+    load: Callable[[slice], tuple[Any, ...]],
+    count: int,
+    *,
+    run: Run,
+    cost: int,
+    shared: tuple[Any, ...] = (),
+    batch: int | None = None,
+) -> Any:
+    """Stack ``kernel(*row, *shared)`` over ``count`` rows, which ``load`` builds a slice at a time."""
+    size = batch or batch_size(run, count, cost)
+
+    def step(start: int, device: Any) -> Any:
+        rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
+        with jax.default_device(device):
+            return _batch(kernel, rows, shared)
+
+    return collect(step, count, size, run)
+
+
+def elementwise(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    """Apply a cheap scalar function in float64, to pytrees whose leaves broadcast together."""
+    leaves, structure = jax.tree.flatten(arguments)
+    arrays = np.broadcast_arrays(*(np.asarray(leaf, np.float64) for leaf in leaves))
+    shape, count = arrays[0].shape, max(arrays[0].size, 1)
+    flat = [a.ravel() if a.size else np.zeros(1) for a in arrays]
+    output = map_rows(
+        kernel,
+        lambda rows: jax.tree.unflatten(structure, [a[rows] for a in flat]),
+        count,
+        run=plan({"progress": False}),
+        cost=1,
+        batch=256 if count <= 4096 else 16384,
+    )
+    return jax.tree.map(lambda a: a[: arrays[0].size].reshape(shape + a.shape[1:]), output)

@@ -1,0 +1,196 @@
+"""How sure can I be? The bootstrap of any statistic of a tail."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+
+from jaxtail.core import Status
+from jaxtail.engine.memory import require_memory
+from jaxtail.engine.options import Run, RunOptions, plan, seed_of
+from jaxtail.engine.statistic import Statistic, as_statistic
+from jaxtail.inference import arguments
+from jaxtail.inference.bootstrap_result import BootstrapResult, SeriesBootstrap, combine
+from jaxtail.inference.data import Sample, read
+from jaxtail.inference.models import fit_tails
+from jaxtail.inference.resampling import (
+    SCHEMES,
+    Resampler,
+    TailScheme,
+    scaled_k,
+    series_resampler,
+    tail_resampler,
+)
+from jaxtail.inference.results import first_status, named_leaves
+from jaxtail.inference.tails import Tails, choose_tails, require_positive_threshold
+
+Setup = tuple[Resampler, Resampler] | Status
+"""Resamplers for a series' estimate and for its replicates, or why it has none."""
+
+
+def _series_setups(sample: Sample, statistic: Statistic, m: int | None, run: Run) -> list[Setup]:
+    def setup(series: np.ndarray) -> Setup:
+        if len(series) < max(2, m or 0):
+            return Status.TOO_FEW
+        return series_resampler(series, statistic, run, None), series_resampler(
+            series, statistic, run, m
+        )
+
+    return [setup(sample.row(index)) for index in range(len(sample.n))]
+
+
+def _tail_setups(
+    tails: Tails, statistic: Statistic, scheme: str, model: str, m: int | None, run: Run,
+    by_threshold: bool,
+) -> list[Setup]:  # fmt: skip
+    status = first_status((tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
+    xi = sigma = np.full(tails.k.shape, np.nan)
+    if scheme in ("parametric", "semiparametric"):
+        method = "mle" if model == "gpd" else "pareto"
+        fit: Any = fit_tails(tails, method, replace(run, dtype=np.dtype(np.float64)))[0]
+        xi, sigma, status = fit.xi, fit.sigma, np.where(np.isnan(fit.xi), fit.status, status)
+
+    def setup(index: tuple[int, ...]) -> Setup:
+        tail = tails.select(index)
+        if status[index]:
+            return Status(status[index])
+        if m and (m > tail.n or scaled_k(int(tail.k), m, int(tail.n)) < 2):
+            return Status.TOO_FEW
+        shared: Any = {"by_threshold": by_threshold, "scheme": scheme}
+        whole = tail_resampler(tail, statistic, run, parameters=(xi[index], sigma[index]), **shared)
+        return whole, whole if m is None else tail_resampler(tail, statistic, run, m=m, **shared)
+
+    return [setup(index) for index in np.ndindex(tails.k.shape)]
+
+
+def _require_padding_safe(resampler: Resampler, estimate: Any, seed: int, stream: int) -> None:
+    """A statistic that read the padding as data would be wrong without any sign of it."""
+    scheme = resampler.scheme
+    if isinstance(scheme, TailScheme) and scheme.by_threshold and not resampler.statistic.built_in:
+        bare = replace(resampler, scheme=replace(scheme, size=int(resampler.source.k))).pinned()
+        pairs = zip(*map(jax.tree.leaves, (estimate, bare.estimate(1, seed, stream))), strict=True)
+        if not all(a.shape == b.shape and np.allclose(a, b, 1e-3, 0, True) for a, b in pairs):
+            raise ValueError(
+                "with threshold=, the number of exceedances varies, so tail.values is padded with "
+                "the threshold, and this statistic changes with the padding; use tail.mask and "
+                "tail.k in it, or pass k= instead"
+            )
+
+
+def _bootstrap_series(
+    setup: Setup, count: int, seed: int, stream: int, first: bool
+) -> SeriesBootstrap:
+    if isinstance(setup, Status):
+        return SeriesBootstrap(setup)
+    whole = setup[0].pinned()
+    drawn = whole if setup[1] is setup[0] else setup[1].pinned()
+    estimate = whole.estimate(count if drawn is whole else 1, seed, stream)
+    if all(np.isnan(leaf).all() for leaf in named_leaves(estimate).values()):
+        return SeriesBootstrap(Status(getattr(estimate, "status", 0) or Status.UNDEFINED), estimate)
+    if first and not whole.statistic.needs_key:
+        _require_padding_safe(whole, estimate, seed, stream)
+    sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
+    replicates = drawn.replicates(count, seed, stream)
+    return SeriesBootstrap(
+        Status.OK, estimate, replicates, math.sqrt(sizes[0] / sizes[1]), whole, drawn
+    )
+
+
+def bootstrap(
+    x: Any,
+    statistic: Callable[..., Any],
+    *,
+    k: Any = None,
+    threshold: Any = None,
+    scheme: str = "nonparametric",
+    model: str = "gpd",
+    m: int | None = None,
+    n_resamples: int = 9999,
+    key: Any = None,
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> BootstrapResult:
+    """Bootstrap a statistic of the tail, at a cost of O(k) a resample whatever the size of ``x``.
+
+    Parameters
+    ----------
+    x : array_like
+        One series, or many as for `fit_gpd`. Each is resampled independently.
+    statistic : callable
+        A pure JAX function from a `core.Tail` to an array or a pytree of arrays, such as
+        `core.hill` or `core.fit_mle`. It marks a failure by NaN. See also `with_key` and
+        `on_series`.
+    k : int
+        Each resample's tail is its top ``k`` values, with the next as threshold.
+    threshold : float
+        Instead of ``k``: the tail is whatever exceeds this level, so its ``values`` are padded.
+    scheme : {"nonparametric", "parametric", "semiparametric", "m_out_of_n"}
+        Draw ``n`` values from the data; draw the exceedances from the fitted tail, above the
+        same threshold; draw ``n`` values from the fitted tail spliced onto the data below it
+        (Gonzalo and Olmo, 2004); or draw ``m`` values from the data, with ``k`` in proportion.
+    model : {"gpd", "pareto"}
+        The tail that the parametric and semiparametric schemes fit, by maximum likelihood.
+    m : int
+        For ``"m_out_of_n"``. Errors and intervals are rescaled at the rate ``sqrt(k)``.
+    n_resamples : int
+    key : int or JAX key, optional
+        Left out, a fresh one is drawn and recorded in the result.
+    axis, nan_policy
+        As for `fit_gpd`.
+    **options
+        See `RunOptions`.
+
+    Returns
+    -------
+    BootstrapResult
+        Failed replicates are kept as NaN, counted in ``n_failed``, and raise a warning.
+
+    Examples
+    --------
+    >>> from jaxtail import core, datasets
+    >>> result = bootstrap(datasets.danish_fire(), core.hill, k=109, key=0)
+    >>> print(f"{result.estimate:.2f} {result.standard_error:.2f} {result.n_failed}")
+    0.63 0.05 0
+    """
+    run, seed, wrapped = plan(options), seed_of(key), as_statistic(statistic)
+    count = arguments.count(n_resamples, "n_resamples", 2)
+    arguments.choice(scheme, "scheme", SCHEMES)
+    arguments.choice(model, "model", ("gpd", "pareto"))
+    sample, tails = read(x, axis, nan_policy), None
+    if (m is None) == (scheme == "m_out_of_n"):
+        raise ValueError(f"m goes with scheme='m_out_of_n', and only with it; got {m=}, {scheme=}")
+    m = None if m is None else arguments.count(m, "m", 2, sample.longest)
+    require_memory(len(sample.n) * count * run.dtype.itemsize, f"keeping {count:,} replicates")
+    if wrapped.needs_series:
+        if k is not None or threshold is not None or scheme in ("parametric", "semiparametric"):
+            raise ValueError("a statistic on the series takes no k, threshold or fitted scheme")
+        setups = _series_setups(sample, wrapped, m, run)
+    else:
+        pareto = "The Pareto fit" if model == "pareto" else None
+        tails = choose_tails(sample.sorted(), k, threshold, logarithmic=pareto)
+        if tails.k.shape != sample.shape:
+            raise ValueError(
+                "k or threshold must be a single value; for a path, use core.hill_path"
+            )
+        setups = _tail_setups(tails, wrapped, scheme, model, m, run, by_threshold=k is None)
+    parts: list[SeriesBootstrap] = []
+    for stream, setup in enumerate(setups):
+        first = all(part.status for part in parts)
+        parts.append(_bootstrap_series(setup, count, seed, stream, first))
+        if first:
+            size = sum(leaf.nbytes for leaf in jax.tree.leaves(parts[-1].replicates))
+            require_memory(size * len(setups), f"keeping {count:,} replicates of each series")
+    if all(part.status for part in parts):
+        if tails is not None and not sample.many and parts[0].estimate is not None:
+            require_positive_threshold(tails, "the statistic is NaN on the data, and perhaps")
+        raise ValueError(f"nothing can be bootstrapped: {parts[0].status.message}")
+    result = combine(parts, sample, scheme, count, seed)
+    if n_failed := int(np.sum(result.n_failed, where=result.status == Status.FAILED_REPLICATES)):
+        message = f"{n_failed:,} replicates failed; intervals are widened to allow for them"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return result

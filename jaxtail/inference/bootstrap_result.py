@@ -1,0 +1,191 @@
+"""The replicates of a bootstrap, and the intervals that they give."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxtail.core import Status
+from jaxtail.engine.replicates import failed
+from jaxtail.engine.statistic import Statistic, as_statistic
+from jaxtail.inference import arguments
+from jaxtail.inference import bootstrap_intervals as intervals
+from jaxtail.inference.data import Sample
+from jaxtail.inference.replicate_summaries import deviation
+from jaxtail.inference.resampling import Resampler
+from jaxtail.inference.results import Interval, Result, Value, first_status, named_leaves, show
+
+
+class SeriesBootstrap(NamedTuple):
+    """One series' run. ``shrink`` rescales deviations from a smaller resample to the data."""
+
+    status: Status
+    estimate: Any = None
+    replicates: Any = None
+    shrink: float = 1.0
+    whole: Resampler | None = None
+    drawn: Resampler | None = None
+
+
+def _stack(trees: Sequence[Any], many: bool) -> Any:
+    """Join each series' pytree; one that is missing becomes NaN, or 0 for whole numbers."""
+    if not many:
+        return trees[0]
+    example = next(tree for tree in trees if tree is not None)
+    blank = jax.tree.map(lambda a: np.full_like(a, np.nan if a.dtype.kind == "f" else 0), example)
+    return jax.tree.map(lambda *a: np.stack(a), *(blank if t is None else t for t in trees))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BootstrapResult(Result):
+    """A bootstrap. For many series, every array gains a first axis that runs over them.
+
+    Attributes
+    ----------
+    estimate
+        The statistic of the data, in the pytree that it returns.
+    replicates
+        The same pytree, with a leading axis of ``n_resamples``.
+    standard_error
+        The same pytree, from the replicates that succeeded.
+    n_failed
+        How many replicates hold a NaN.
+    status : Status or array
+    scheme : str
+    n_resamples : int
+    key : int
+        Pass it as ``key`` to repeat the run.
+    labels : tuple or None
+    """
+
+    estimate: Any
+    replicates: Any
+    standard_error: Any
+    n_failed: Value
+    status: Value
+    scheme: str
+    n_resamples: int
+    key: int
+    labels: tuple[Any, ...] | None
+    _parts: tuple[SeriesBootstrap, ...]
+
+    def confidence_interval(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        method: str = "percentile",
+        standard_error: Callable[..., Any] | None = None,
+        on_failure: str = "widen",
+    ) -> Interval:
+        """An interval for each number in the statistic, with ends in the same pytree.
+
+        Parameters
+        ----------
+        confidence_level : float
+        method : {"percentile", "basic", "normal", "studentized", "bca"}
+            Where the last two are undefined, they give the percentile interval and the status
+            ``DEGENERATE``.
+        standard_error : callable, optional
+            For ``"studentized"``: a function like the statistic that gives its standard error.
+            Left out, each resample's tail is itself resampled 50 times.
+        on_failure : {"widen", "omit"}
+            By default each end takes all failed replicates to lie beyond it, and so is infinite
+            once they outnumber the share outside. ``"omit"`` drops them. Either way the status
+            is ``FAILED_REPLICATES``.
+        """
+        level = arguments.confidence(confidence_level)
+        spelling = {"BCa": "bca", "studentised": "studentized"}.get(method, method)
+        method = arguments.choice(spelling, "method", intervals.METHODS)
+        widen = arguments.choice(on_failure, "on_failure", ("widen", "omit")) == "widen"
+        if standard_error is not None and method != "studentized":
+            raise ValueError(f"standard_error applies to method='studentized'; got {method!r}")
+        formula = None if standard_error is None else as_statistic(standard_error)
+        lows, highs, codes = [], [], []
+        for stream, code in enumerate(np.ravel(self.status)):
+            low = high = None
+            if not self._parts[stream].status:
+                with np.errstate(all="ignore"):  # degenerate laws are expected, and get a status
+                    low, high, problem = self._limits(stream, method, level, widen, formula)
+                code = code or problem
+            lows.append(low), highs.append(high), codes.append(code)  # type: ignore[func-returns-value]
+        many = np.ndim(self.status) > 0
+        status = np.array(codes, np.int8).reshape(np.shape(self.status))
+        return Interval(_stack(lows, many), _stack(highs, many), level, method, status)
+
+    def _limits(
+        self, stream: int, method: str, level: float, widen: bool, formula: Statistic | None
+    ) -> tuple[Any, Any, Status]:
+        part = self._parts[stream]
+        estimate, values = jax.tree.map(
+            lambda a: np.asarray(a[stream] if np.ndim(self.status) else a) * 1.0,
+            (self.estimate, self.replicates),
+        )
+        if part.shrink != 1 and method != "studentized":
+            values = jax.tree.map(lambda e, v: e + part.shrink * (v - e), estimate, values)
+        trees, rule, lost = [estimate, values], getattr(intervals, method), False
+        if method in ("bca", "studentized"):
+            if part.whole is None or part.drawn is None:
+                raise ValueError(f"method={method!r} needs the statistic, which pickling drops")
+            if method == "bca":
+                jackknife, weights = part.whole.pinned().jackknife()
+                trees, rule = [*trees, jackknife], partial(rule, weights=weights)
+            else:
+                run = (self.n_resamples, self.key, stream)
+                error = intervals.for_errors(part.whole, formula).estimate(*run)
+                errors = intervals.for_errors(part.drawn, formula).replicates(*run)
+                trees, lost = [estimate, error, values, errors], bool(failed(errors).any())
+        found = jax.tree.map(partial(rule, level=level, widen=widen), *trees)
+        low, high, flags = (
+            jax.tree.map(lambda _, limits, end=end: limits[end], estimate, found)
+            for end in range(3)
+        )
+        undefined = failed(jax.tree.map(lambda a: np.asarray(a)[None], (low, high))).any()
+        degenerate = undefined or any(map(np.any, named_leaves(flags).values()))
+        problem = (
+            Status.DEGENERATE if degenerate else Status.FAILED_REPLICATES if lost else Status.OK
+        )
+        return low, high, problem
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Functions and devices do not pickle, so the means to resample again are left behind."""
+        parts = tuple(SeriesBootstrap(part.status, shrink=part.shrink) for part in self._parts)
+        return self.__dict__ | {"_parts": parts}
+
+    def __repr__(self) -> str:
+        errors = named_leaves(self.standard_error)
+        lines = {
+            name or "estimate": f"{show(value)}, standard error {show(errors[name])}"
+            for name, value in named_leaves(self.estimate).items()
+        }
+        title = f"Bootstrap of {self.n_resamples:,} {self.scheme} resamples"
+        return self._describe(title, **(lines | {"n_failed": self.n_failed, "key": str(self.key)}))
+
+
+def combine(
+    parts: Sequence[SeriesBootstrap], sample: Sample, scheme: str, count: int, seed: int
+) -> BootstrapResult:
+    """One result from each series' run. A series with no run has failed in every replicate."""
+    errors = [
+        None
+        if part.status
+        else jax.tree.map(lambda a, p=part: deviation(a) * p.shrink, part.replicates)
+        for part in parts
+    ]
+    codes = np.reshape([part.status for part in parts], sample.shape)
+    counts = [count if part.status else failed(part.replicates).sum() for part in parts]
+    n_failed = np.reshape(counts, sample.shape)
+    return BootstrapResult(
+        _stack([part.estimate for part in parts], sample.many),
+        _stack([part.replicates for part in parts], sample.many),
+        _stack(errors, sample.many),
+        n_failed,
+        first_status((codes != 0, codes), (n_failed > 0, Status.FAILED_REPLICATES)),
+        scheme,
+        count,
+        seed,
+        sample.labels,
+        tuple(part._replace(estimate=None, replicates=None) for part in parts),
+    )

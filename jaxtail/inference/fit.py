@@ -1,0 +1,262 @@
+"""How bad can it get? A fitted tail, and the risk measures that follow from it."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import optax
+
+from jaxtail.core import TailModel
+from jaxtail.engine.options import RunOptions, plan
+from jaxtail.engine.rows import elementwise
+from jaxtail.inference import arguments, empirical
+from jaxtail.inference.data import read
+from jaxtail.inference.fit_intervals import Fitted, fit_interval
+from jaxtail.inference.models import GPD_METHODS, METHODS, fit_tails
+from jaxtail.inference.results import Interval, Result, Value
+from jaxtail.inference.tails import Tails, choose_tails, count_above
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TailFit(Result):
+    """A GPD above a threshold, and the sample itself below it.
+
+    For many series or thresholds the attributes are arrays. A method given an array adds its
+    axes after theirs.
+
+    Attributes
+    ----------
+    xi, sigma
+        Shape and scale; NaN unless ``status`` is ``OK`` or ``BOUNDARY``.
+    threshold
+    k
+        The number of values fitted: for a GPD, those strictly above the threshold.
+    n
+        The number of values that are not missing.
+    loglik
+    status : Status or array
+    method : str
+    labels : tuple or None
+        The names of a DataFrame's series.
+    """
+
+    xi: Value
+    sigma: Value
+    threshold: Value
+    k: Value
+    n: Value
+    loglik: Value
+    status: Value
+    method: str
+    labels: tuple[Any, ...] | None
+    _tails: Tails
+
+    def _fitted(self, shape: tuple[int, ...]) -> Fitted:
+        return Fitted(self._tails, self.xi, self.sigma, self.k, self.status).expanded(shape)
+
+    def value_at_risk(self, p: Any) -> Value:
+        """The level exceeded with probability ``p``: ``u + sigma ((n p / k)**-xi - 1) / xi``.
+
+        For ``p >= k / n`` it is the empirical quantile.
+        """
+        p = arguments.probabilities(p, "p")
+        fitted = self._fitted(p.shape)
+        modelled = elementwise(TailModel.value_at_risk, fitted.model, p)
+        return np.where(fitted.in_body(p), empirical.quantile(fitted.tails, p), modelled)[()]
+
+    def expected_shortfall(self, p: Any) -> Value:
+        """The mean beyond ``value_at_risk(p)``, which is infinite for ``xi >= 1``.
+
+        It is the average of the value at risk over probabilities below ``p``, and so takes in
+        part of the sample when ``p > k / n``.
+        """
+        p = arguments.probabilities(p, "p")
+        fitted = self._fitted(p.shape)
+        share = np.minimum(p, fitted.model.rate)
+        mean = elementwise(TailModel.expected_shortfall, fitted.model, share)
+        if (in_body := fitted.in_body(p)).any():
+            body = empirical.quantile_integral(fitted.tails, fitted.k, p)
+            mean = np.where(in_body, (share * mean + body) / p, mean)
+        return mean[()]
+
+    def return_level(self, period: Any, *, per_period: Any = 1) -> Value:
+        """The level exceeded once in ``period`` periods of ``per_period`` observations each."""
+        return self.value_at_risk(_return_probability(period, per_period))
+
+    def sf(self, x: Any) -> Value:
+        """The probability of exceeding ``x``; below the threshold, the share of the sample."""
+        x = arguments.as_float_array(x, "x")
+        arguments.require(~np.isnan(x), x, "x", "a number")
+        fitted = self._fitted(x.shape)
+        tails = fitted.tails
+        share = count_above(tails.sample, tails.series, x) / np.maximum(tails.n, 1)
+        modelled = elementwise(TailModel.sf, fitted.model, x)
+        return np.where((x < tails.threshold) & ~np.isnan(fitted.xi), share, modelled)[()]
+
+    def confidence_interval(
+        self,
+        parameter: str = "xi",
+        confidence_level: float = 0.95,
+        *,
+        p: Any = None,
+        period: Any = None,
+        per_period: Any = None,
+        method: str = "profile",
+        calibration: str = "auto",
+        n_resamples: int = 9999,
+        key: Any = None,
+        **options: Unpack[RunOptions],
+    ) -> Interval:
+        """An interval for a parameter or a risk measure, at this threshold.
+
+        Parameters
+        ----------
+        parameter : {"xi", "sigma", "value_at_risk", "return_level", "expected_shortfall"}
+            Expected shortfall has Wald and bootstrap intervals only.
+        confidence_level : float
+        p, period, per_period
+            The arguments of the risk measure.
+        method : {"profile", "wald", "bootstrap"}
+            The profile interval covers best. It rests on the likelihood, whichever method made
+            the estimate. The bootstrap one is the percentile interval of refits to resamples.
+        calibration : {"auto", "asymptotic"}
+            For the profile interval. By default its cut-offs are simulated for this ``k`` (for
+            a Pareto fit, exact), and it allows for the error in ``k / n``. ``"asymptotic"``
+            takes the chi-squared cut-off, and ``k / n`` as known.
+        n_resamples, key
+            For the bootstrap interval.
+        **options
+            See `RunOptions`.
+
+        Notes
+        -----
+        Where ``p >= k / n``, the interval for a quantile is a pair of order statistics.
+        """
+        level, run = arguments.confidence(confidence_level), plan(options)
+        parameter, p = _resolve_parameter(parameter, p, period, per_period)
+        return fit_interval(
+            self._fitted(p.shape), self.method, parameter, p, level, run,
+            method=arguments.choice(method, "method", ("profile", "wald", "bootstrap")),
+            calibrated=arguments.choice(calibration, "calibration", ("auto", "asymptotic")) == "auto",
+            n_resamples=arguments.count(n_resamples, "n_resamples", 2),
+            key=key,
+        )  # fmt: skip
+
+    def __repr__(self) -> str:
+        model = "Pareto" if self.method == "pareto" else "GPD"
+        names = ("xi", "sigma", "threshold", "k", "n", "loglik")
+        title = f"{model} tail, fitted by {METHODS[self.method].title}"
+        return self._describe(title, **{name: getattr(self, name) for name in names})
+
+
+def _return_probability(period: Any, per_period: Any) -> np.ndarray:
+    span = arguments.positive(period, "period") * arguments.positive(per_period, "per_period")
+    arguments.require(span > 1, span, "period * per_period", "more than 1 observation")
+    return np.asarray(1 / span)
+
+
+def _resolve_parameter(
+    parameter: str, p: Any, period: Any, per_period: Any
+) -> tuple[str, np.ndarray]:
+    """Check that a parameter has just its own arguments. A return level is a value at risk."""
+    takes = {"value_at_risk": "p", "expected_shortfall": "p", "return_level": "period"}
+    arguments.choice(parameter, "parameter", ("xi", "sigma", *takes))
+    for name, value in (("p", p), ("period", period), ("per_period", per_period)):
+        if value is None and takes.get(parameter) == name:
+            raise ValueError(f"an interval for {parameter} needs {name}")
+        if value is not None and takes.get(parameter) != name.removeprefix("per_"):
+            raise ValueError(f"{name} does not apply to an interval for {parameter}")
+    if parameter == "return_level":
+        return "value_at_risk", _return_probability(period, 1 if per_period is None else per_period)
+    return parameter, np.array(np.nan) if p is None else arguments.probabilities(p, "p")
+
+
+def tail_fit(tails: Tails, method: str, options: RunOptions, optimizer: Any = None) -> TailFit:
+    """Fit tails that are already chosen."""
+    fit, k = fit_tails(tails, method, plan(options), optimizer)
+    xi, labels = fit.xi.astype(np.float64), tails.sample.labels
+    return TailFit(
+        xi, fit.sigma, tails.threshold, k, tails.n, fit.loglik, fit.status, method, labels, tails
+    )
+
+
+def fit_gpd(
+    x: Any,
+    k: Any = None,
+    *,
+    threshold: Any = None,
+    method: str = "mle",
+    optimizer: optax.GradientTransformation | None = None,
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> TailFit:
+    """Fit a generalised Pareto distribution to the excesses over a threshold.
+
+    Parameters
+    ----------
+    x : array_like
+        One series; a 2-D array with a series in each row; or a DataFrame with one in each column.
+    k : int or sequence of int
+        Put the threshold at the ``k + 1``-th largest value. Values tied with it are left out,
+        and the result's ``k`` is the count used. A sequence is tried on every series.
+    threshold : float or array_like
+        Instead of ``k``. It may lie below the minimum. For one series a sequence is a sweep; for
+        many it has a value for each, and ``[[u1, u2, ...]]`` is a sweep.
+    method : {"mle", "pwm", "mom", "zhang_stephens"}
+        ``"mle"`` is the global maximum of the likelihood over ``xi >= -1``. Formulas and
+        citations are with the ``fit_`` functions of `jaxtail.core`.
+    optimizer : optax.GradientTransformation, optional
+        Replaces the Newton steps of ``"mle"``.
+    axis : int, optional
+        The axis that runs along a series.
+    nan_policy : {"raise", "omit"}
+    **options
+        See `RunOptions`.
+
+    Returns
+    -------
+    TailFit
+        A fit that fails has NaN estimates and a status. Among many series or thresholds that
+        includes constant and empty tails, which alone are errors.
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> fit = fit_gpd(datasets.danish_fire(), threshold=10)
+    >>> print(f"{fit.xi:.3f} {fit.k} {fit.value_at_risk(0.001):.1f}")
+    0.497 109 94.3
+    """
+    arguments.choice(method, "method", GPD_METHODS)
+    if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
+        raise ValueError(f"optimizer must be like optax.lbfgs(); got {optimizer!r}")
+    if optimizer is not None and method != "mle":
+        raise ValueError(f"optimizer applies to method='mle' only; got method={method!r}")
+    tails = choose_tails(read(x, axis, nan_policy).sorted(), k, threshold, least=2)
+    return tail_fit(tails, method, options, optimizer)
+
+
+def fit_pareto(
+    x: Any,
+    k: Any = None,
+    *,
+    threshold: Any = None,
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> TailFit:
+    """Fit the Pareto tail ``(k / n) (x / threshold)**(-1 / xi)``, with Hill's estimate of ``xi``.
+
+    Its value at risk is Weissman's (1978) estimator, and ``sigma`` is ``xi * threshold``.
+    Arguments and failures are those of `fit_gpd`. The threshold must be positive, and a given
+    ``k`` is kept even if some of those values tie with it.
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> print(f"{fit_pareto(datasets.danish_fire(), k=109).value_at_risk(0.001):.1f}")
+    117.2
+    """
+    sample = read(x, axis, nan_policy).sorted()
+    tails = choose_tails(sample, k, threshold, logarithmic="The Pareto fit")
+    return tail_fit(tails, "pareto", options)

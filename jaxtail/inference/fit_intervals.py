@@ -1,0 +1,210 @@
+"""Profile, Wald and bootstrap intervals for a fitted tail. Limits have a last axis of low, high."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from jaxtail.core import Fit, Status, Tail, TailModel
+from jaxtail.core.profile import QUANTILE, SIGMA, XI, Target, profile_interval
+from jaxtail.engine.options import Run, seed_of
+from jaxtail.engine.rows import elementwise
+from jaxtail.engine.statistic import built_in
+from jaxtail.inference import empirical, pareto_intervals
+from jaxtail.inference.calibration import XI_NODES, root_cutoffs
+from jaxtail.inference.models import METHODS, fit_tails
+from jaxtail.inference.replicate_summaries import percentile_limits
+from jaxtail.inference.resampling import tail_resampler
+from jaxtail.inference.results import Interval, first_status
+from jaxtail.inference.tails import Tails, expand
+
+_KINDS = {"xi": XI, "sigma": SIGMA, "value_at_risk": QUANTILE}
+
+
+class Fitted(NamedTuple):
+    """Tails and their fits, all of one shape."""
+
+    tails: Tails
+    xi: np.ndarray
+    sigma: np.ndarray
+    k: np.ndarray
+    status: np.ndarray
+
+    @property
+    def rate(self) -> np.ndarray:
+        return self.k / np.maximum(self.tails.n, 1)
+
+    @property
+    def model(self) -> TailModel:
+        return TailModel(self.xi, self.sigma, self.tails.threshold, self.rate)
+
+    def in_body(self, p: np.ndarray) -> np.ndarray:
+        """Where a fit that succeeded leaves the quantile at ``p`` to the sample."""
+        return (p >= self.rate) & ~np.isnan(self.xi)
+
+    def expanded(self, shape: tuple[int, ...]) -> "Fitted":
+        return Fitted(self.tails.expanded(shape), *(expand(a, shape) for a in self[1:]))
+
+    def select(self, index: Any) -> "Fitted":
+        return Fitted(self.tails.select(index), *(np.asarray(a[index]) for a in self[1:]))
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """A parameter or risk measure of a model, as a kernel."""
+
+    name: str
+
+    def __call__(self, model: TailModel, p: Array) -> Array:
+        return (
+            getattr(model, self.name)
+            if self.name in ("xi", "sigma")
+            else getattr(model, self.name)(p)
+        )
+
+
+@dataclass(frozen=True)
+class _DeltaMethod:
+    quantity: _Quantity
+    covariance: Callable[[Array], Array]
+
+    def __call__(self, model: TailModel, k: Array, p: Array) -> tuple[Array, Array]:
+        def moved(by: Array) -> Array:
+            sigma, rate = model.sigma * jnp.exp(by[1]), model.rate * jnp.exp(by[2])
+            return self.quantity(TailModel(model.xi + by[0], sigma, model.threshold, rate), p)
+
+        value, gradient = jax.value_and_grad(moved)(jnp.zeros(3))
+        size = jnp.max(jnp.abs(gradient))
+        of_fit, of_rate = gradient[:2] / size, gradient[2] / size
+        variance = of_fit @ self.covariance(jnp.asarray(model.xi)) @ of_fit
+        return value, size * jnp.sqrt((variance + of_rate**2 * (1 - model.rate)) / k)
+
+
+def _wald(fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float) -> np.ndarray:
+    kernel = _DeltaMethod(_Quantity(parameter), METHODS[fit].covariance)
+    value, error = elementwise(kernel, fitted.model, fitted.k, p)
+    return value[:, None] + special.ndtri((1 + level) / 2) * error[:, None] * [-1, 1]
+
+
+def _profile_kernel(tail: Tail, fit: Fit, target: Target, cutoffs: Array) -> Array:
+    return profile_interval(
+        tail, fit, target, lambda end, xi: jnp.interp(xi, XI_NODES, cutoffs[end])
+    )
+
+
+def _gpd_profile(
+    fitted: Fitted, parameter: str, p: np.ndarray, level: float, calibrated: bool, run: Run
+) -> np.ndarray:
+    run, kind = replace(run, dtype=np.dtype(np.float64)), _KINDS[parameter]
+    ones, quantile = np.ones(len(p)), kind == QUANTILE
+    hazard = np.log(fitted.rate) - np.log(p) if quantile else ones
+    target = Target(
+        np.full(len(p), kind), hazard, ones * (1 - fitted.rate) * (quantile and calibrated)
+    )  # type: ignore[arg-type]
+    if calibrated:
+        cutoffs = root_cutoffs(target, fitted.k, level)
+    else:
+        cutoffs = np.full((len(p), 2, len(XI_NODES)), special.ndtri((1 + level) / 2))
+    mle = fit_tails(fitted.tails, "mle", run)[0]
+    limits = fitted.tails.apply(_profile_kernel, mle, target, cutoffs, run=run)
+    return limits + fitted.tails.threshold[:, None] * quantile
+
+
+def _pareto_profile(
+    fitted: Fitted, parameter: str, p: np.ndarray, level: float, calibrated: bool
+) -> np.ndarray:
+    ratios = pareto_intervals.exact_ratios if calibrated else pareto_intervals.profile_ratios
+    factors = np.array(ratios(fitted.k, level))
+    if parameter != "value_at_risk":
+        return (getattr(fitted, parameter) * factors).T
+    exponents = factors * np.log(fitted.rate / p)
+    if calibrated:
+        exponents = np.array(
+            pareto_intervals.quantile_exponents(fitted.k, fitted.tails.n, p, level)
+        )
+    with np.errstate(over="ignore"):
+        return (fitted.tails.threshold * np.exp(fitted.xi * exponents)).T
+
+
+@dataclass(frozen=True)
+class _Refit:
+    fit: Callable[[Tail], Fit]
+
+    def __call__(self, tail: Tail) -> TailModel:
+        return TailModel.from_fit(tail, self.fit(tail))
+
+
+def _bootstrap(
+    fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float, run: Run,
+    n_resamples: int, seed: int,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """Percentile limits with the threshold held fixed, and where some refits failed."""
+    limits, failures = np.empty((len(p), 2)), np.zeros(len(p), bool)
+    tails, statistic = fitted.tails, built_in(_Refit(METHODS[fit].fit))
+    distinct = np.unique(np.stack([tails.series, tails.threshold]), axis=1, return_inverse=True)[1]
+    for group in range(distinct.max() + 1):
+        rows = np.flatnonzero(distinct == group)
+        resampler = tail_resampler(tails.select(rows[0]), statistic, run, by_threshold=True)
+        models = resampler.replicates(n_resamples, seed, int(tails.series[rows[0]]))
+        failures[rows] = np.isnan(models.xi).any()
+        for row in rows:
+            if parameter == "expected_shortfall":
+                values = elementwise(_Quantity(parameter), models, np.minimum(p[row], models.rate))
+            else:
+                values = elementwise(_Quantity(parameter), models, p[row])
+                values[(p[row] > models.rate) & ~np.isnan(models.xi)] = -np.inf
+            limits[row] = percentile_limits(values, (1 - level) / 2, (1 + level) / 2)
+    return limits, failures
+
+
+def fit_interval(
+    fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float, run: Run,
+    *, method: str, calibrated: bool, n_resamples: int, key: Any,
+) -> Interval:  # fmt: skip
+    """The interval for ``parameter`` of each tail that was fitted by the method ``fit``."""
+    p = np.broadcast_to(p, fitted.k.shape)
+    in_body = fitted.in_body(p)
+    if parameter == "expected_shortfall":
+        if method == "profile":
+            raise ValueError(
+                "expected_shortfall has no profile interval; pass method='bootstrap' or 'wald'"
+            )
+        if in_body.any():
+            rate = fitted.rate[in_body].flat[0]
+            raise ValueError(f"p must be below k / n = {rate:.6g} here; got {p[in_body].flat[0]:g}")
+    seed = seed_of(key) if method == "bootstrap" else None
+    limits, failures = np.full((*p.shape, 2), np.nan), np.zeros(p.shape, bool)
+    modelled = ~np.isnan(fitted.xi) & ~in_body
+    if modelled.any():
+        some, chances = fitted.select(modelled), p[modelled]
+        if seed is not None:
+            found = _bootstrap(some, fit, parameter, chances, level, run, n_resamples, seed)
+            limits[modelled], failures[modelled] = found
+        elif method == "wald":
+            limits[modelled] = _wald(some, fit, parameter, chances, level)
+        elif fit == "pareto":
+            limits[modelled] = _pareto_profile(some, parameter, chances, level, calibrated)
+        else:
+            limits[modelled] = _gpd_profile(some, parameter, chances, level, calibrated, run)
+    if parameter == "value_at_risk":
+        # The model says nothing below its threshold, so there the order statistics take over.
+        free = empirical.quantile_limits(fitted.tails, p, level)
+        below = (limits[..., 0] <= fitted.tails.threshold) & (method != "wald") & ~failures
+        limits[..., 0] = np.where(
+            below, np.minimum(free[..., 0], fitted.tails.threshold), limits[..., 0]
+        )
+        limits = np.where(in_body[..., None], free, limits)
+    status = first_status(
+        (np.isnan(fitted.xi), fitted.status),
+        (
+            np.isnan(limits).any(axis=-1),
+            Status.IRREGULAR if method == "wald" else Status.NOT_CONVERGED,
+        ),
+        (failures, Status.FAILED_REPLICATES),
+    )
+    return Interval(limits[..., 0], limits[..., 1], level, method, status, seed)

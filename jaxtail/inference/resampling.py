@@ -1,0 +1,227 @@
+"""The bootstrap schemes: how a key becomes a resampled tail or series."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.core import Tail, TailModel, gpd, resample_top, smallest_uniforms, spliced_top
+from jaxtail.engine.batches import batch_size
+from jaxtail.engine.options import Run, scope
+from jaxtail.engine.padding import padded_size
+from jaxtail.engine.replicates import replicate
+from jaxtail.engine.rows import map_rows
+from jaxtail.engine.statistic import Statistic
+from jaxtail.inference.tails import Tails
+
+SCHEMES = ("nonparametric", "parametric", "semiparametric", "m_out_of_n")
+
+
+class Source(NamedTuple):
+    """What resamples of size ``m`` are drawn from: the sorted top of a series, or all of it."""
+
+    values: Any
+    n: Any
+    m: Any
+    k: Any = None
+    model: Any = None
+    observed: Any = np.False_
+    """Return the data themselves, so that the estimate needs no program of its own."""
+
+
+@dataclass(frozen=True)
+class TailScheme:
+    """Draws tails of ``size`` values. ``k`` is static, unless they are padded."""
+
+    name: str
+    size: int
+    k: int | None
+    by_threshold: bool
+
+    def cut(self, top: Array, source: Source, n: Array) -> Tail:
+        if self.by_threshold:
+            return Tail.above(top[: self.size], source.model.threshold, n)
+        return Tail.from_descending(top[: self.size + 1], self.k or source.k, n)
+
+    def draw(self, key: Array, source: Source) -> Tail:
+        data, model, size = source.values, source.model, self.size + 1
+        if self.name == "parametric":
+            count = jnp.sum(data > model.threshold)
+            survival = smallest_uniforms(key, count, size, data.dtype)
+            top = model.threshold + gpd.isf(survival, model.xi, model.sigma)
+        elif self.name == "semiparametric":
+            top = spliced_top(key, data, source.n, size, model)
+        else:
+            top = resample_top(key, data, source.n, size, source.m)
+        whole = jnp.where(jnp.arange(size) < source.n, data[:size], -jnp.inf)
+        return self.cut(jnp.where(source.observed, whole, top), source, source.m)
+
+    def without(self, index: Array, source: Source) -> Tail:
+        ranks = jnp.arange(self.size + 1)
+        top = jnp.where(ranks < source.n - 1, source.values[ranks + (ranks >= index)], -jnp.inf)
+        return self.cut(top, source, source.n - 1)
+
+    def redraw(self, key: Array, tail: Tail) -> Tail:
+        """Resample a tail's own values above its threshold, for a nested standard error."""
+        top = resample_top(key, tail.values, tail.k, self.size)
+        return tail._replace(values=jnp.maximum(top, tail.threshold))
+
+
+@dataclass(frozen=True)
+class SeriesScheme:
+    """Draws ``size`` values of a series independently, with replacement."""
+
+    size: int
+
+    def draw(self, key: Array, source: Source) -> Array:
+        picks = jax.random.randint(key, (self.size,), 0, len(source.values), jnp.int32)
+        return source.values[jnp.where(source.observed, jnp.arange(self.size), picks)]
+
+    def without(self, index: Array, source: Source) -> Array:
+        times = jnp.arange(self.size - 1)
+        return source.values[times + (times >= index)]
+
+    def redraw(self, key: Array, series: Array) -> Array:
+        return self.draw(key, Source(series, self.size, self.size))
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    scheme: TailScheme | SeriesScheme
+    statistic: Statistic
+
+    def __call__(self, key: Array, source: Source) -> Any:
+        draw_key, statistic_key = jax.random.split(key)
+        return self.statistic.evaluate(statistic_key, self.scheme.draw(draw_key, source))
+
+
+@dataclass(frozen=True)
+class _Deleted:
+    scheme: TailScheme | SeriesScheme
+    statistic: Statistic
+
+    def __call__(self, index: Array, source: Source) -> Any:
+        key = jax.random.key(0, impl="threefry2x32")  # shared, so that only the deletion differs
+        return self.statistic.evaluate(key, self.scheme.without(index, source))
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """A statistic with one series' scheme and data. ``effort`` scales a replicate's cost."""
+
+    scheme: TailScheme | SeriesScheme
+    source: Source
+    statistic: Statistic
+    run: Run
+    effort: int = 1
+
+    def pinned(self) -> "Resampler":
+        """Fix the statistic as it stands now; needed before each use of a user's function."""
+        if self.statistic.built_in:
+            return self
+        with scope():
+            example = jax.eval_shape(self.scheme.draw, jax.random.key(0), self.source)
+        if isinstance(self.scheme, TailScheme) and self.scheme.k:
+            example = example._replace(k=self.scheme.k)
+        return replace(self, statistic=self.statistic.pinned(example))
+
+    def replicates(self, count: int, seed: int, stream: int) -> Any:
+        kernel, cost = _Replicate(self.scheme, self.statistic), self.scheme.size * self.effort
+        return replicate(
+            kernel, self.source, count, seed=seed, run=self.run, cost=cost, stream=stream
+        )
+
+    def estimate(self, count: int, seed: int, stream: int) -> Any:
+        """The statistic of the data, from the program that ``count`` replicates would use."""
+        batch = batch_size(self.run, count, self.scheme.size * self.effort)
+        run = replace(self.run, batch=batch, progress=False)
+        observed = replace(self, source=self.source._replace(observed=np.True_), run=run)
+        return jax.tree.map(lambda a: a[0], observed.replicates(batch, seed, ~stream & 0xFFFFFFFF))
+
+    def jackknife(self) -> tuple[Any, np.ndarray]:
+        """The distinct leave-one-out values, and how many points give each.
+
+        Leaving out any point below the threshold gives the same tail.
+        """
+        n = int(self.source.n)
+        count = n if self.source.k is None else min(int(self.source.k) + 2, n)
+        values = map_rows(
+            _Deleted(self.scheme, self.statistic),
+            lambda rows: (np.arange(rows.start, rows.stop),),
+            count,
+            run=self.run,
+            cost=self.scheme.size,
+            shared=(self.source,),
+        )
+        return values, np.append(np.ones(count - 1), n - count + 1)
+
+
+def _beyond_reach(count: float) -> int:
+    """A bound that a binomial or gamma count of this mean passes with probability under 1e-20."""
+    return math.ceil(count + 10 * math.sqrt(count) + 50)
+
+
+def scaled_k(k: int, m: int, n: int) -> int:
+    """The tail of a resample of ``m`` that is the same share of it as ``k`` is of ``n``."""
+    return min(round(k * m / n), m - 1)
+
+
+def tail_resampler(
+    tail: Tails,
+    statistic: Statistic,
+    run: Run,
+    *,
+    by_threshold: bool,
+    scheme: str = "nonparametric",
+    m: int | None = None,
+    parameters: tuple[float, float] = (np.nan, np.nan),
+) -> Resampler:
+    """Set up one tail's bootstrap. ``parameters`` are the ``xi`` and ``sigma`` to draw from."""
+    n, k = int(tail.n), int(tail.k)
+    k, m = (k, n) if m is None else (scaled_k(k, m, n), m)
+    padded = by_threshold or statistic.built_in
+    size = min(_beyond_reach(k), n) if by_threshold else k
+    size = padded_size(size, 2**20) if padded else size
+    depth = padded_size(max(min(_beyond_reach((size + 1) * n / m), n), size + 2))
+    model = TailModel(*parameters, tail.threshold, tail.exceedances() / n)
+    source = Source(
+        cast(tail.descending(depth), run.dtype, int(tail.k)),
+        *(np.int64(count) for count in (n, m, k)),
+        TailModel(*(np.asarray(field, run.dtype) for field in model)),
+    )
+    return Resampler(
+        TailScheme(scheme, size, None if padded else k, by_threshold), source, statistic, run
+    )
+
+
+def series_resampler(
+    series: np.ndarray, statistic: Statistic, run: Run, m: int | None
+) -> Resampler:
+    """Set up the bootstrap of a statistic that takes a whole series."""
+    n = len(series)
+    source = Source(cast(series, run.dtype, n), np.int64(n), np.int64(m or n))
+    return Resampler(SeriesScheme(m or n), source, statistic, run)
+
+
+def cast(values: np.ndarray, dtype: np.dtype, k: int) -> np.ndarray:
+    """Change precision, unless that would blur the first ``k + 1`` values.
+
+    An arbitrary statistic cannot be centred and scaled on the user's behalf.
+    """
+    if dtype == np.float64:
+        return np.ascontiguousarray(values)
+    with np.errstate(over="ignore"):
+        rounded = values.astype(dtype)
+    top = values[: k + 1]
+    spread = np.median(top - top.min()) or np.ptp(top)
+    error = np.abs(rounded[: k + 1] - top)
+    if not np.isfinite(rounded).all() or np.median(error) > 1e-4 * spread or 0 < spread < 1e-33:
+        raise ValueError(
+            f"dtype={dtype.name} cannot hold these data, which run from {top.min():.9g} to "
+            f"{top.max():.9g}; subtract their offset or change their units, or use float64"
+        )
+    return rounded

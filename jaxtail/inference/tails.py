@@ -1,0 +1,220 @@
+"""From ``k`` or ``threshold`` to tails, and from tails to a kernel's results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtail.core import Tail
+from jaxtail.engine.memory import require_memory
+from jaxtail.engine.options import Run
+from jaxtail.engine.padding import fit_to, padded_size
+from jaxtail.engine.rows import map_rows
+from jaxtail.inference.arguments import finite, integers
+from jaxtail.inference.data import Sample
+
+_BYTES_PER_RESULT = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Tails:
+    """One tail for each entry of a result. ``sample`` is sorted, and ``series`` indexes it.
+
+    Where a series is too short for its ``k``, that is 0 and the threshold is NaN.
+    """
+
+    sample: Sample
+    series: np.ndarray
+    k: np.ndarray
+    threshold: np.ndarray
+
+    @property
+    def n(self) -> np.ndarray:
+        return self.sample.n[self.series]
+
+    @property
+    def maximum(self) -> np.ndarray:
+        return self.sample.values[self.series, 0]
+
+    @property
+    def constant(self) -> np.ndarray:
+        """Where the tail's values are all equal; for one value, equal to the threshold."""
+        last = self.sample.values[self.series, np.maximum(self.k, 2) - 1]
+        return (self.k > 0) & (self.maximum == last)
+
+    def exceedances(self) -> np.ndarray:
+        """How many values lie strictly above each threshold."""
+        return count_above(self.sample, self.series, self.threshold)
+
+    def units(self, dtype: np.dtype, centre: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The origin and unit that `apply` measures in, so that float32 loses nothing to them."""
+        if dtype == np.float64:
+            return np.zeros(self.k.shape), np.ones(self.k.shape)
+        origin = np.nan_to_num(self.threshold) * centre
+        unit = self.maximum - origin if centre else np.abs(self.threshold)
+        return origin, np.where(unit > 0, unit, 1)
+
+    def apply(
+        self,
+        kernel: Callable[..., Any],
+        *arguments: Any,
+        run: Run,
+        centre: bool = False,
+        shared: tuple[Any, ...] = (),
+        effort: int = 1,
+    ) -> Any:
+        """``kernel(tail, *arguments, *shared)`` for each tail; ``arguments`` have one entry each.
+
+        ``effort`` is the kernel's working memory, in tails.
+        """
+        size = padded_size(max(self.k.max(), 1), self.k.size * effort)
+        origin, unit = (a.ravel() for a in self.units(run.dtype, centre))
+        series, k, n = self.series.ravel(), self.k.ravel(), self.n.ravel()
+        threshold = np.nan_to_num(self.threshold).ravel()
+        flat = jax.tree.map(lambda a: np.reshape(a, (k.size, *a.shape[self.k.ndim :])), arguments)
+
+        def load(rows: slice) -> tuple[Any, ...]:
+            level = threshold[rows]
+            values = np.empty((len(level), size))
+            data = self.sample.values[series[rows], :size]
+            np.fmax(data, level[:, None], out=values[:, : data.shape[1]])
+            values[:, data.shape[1] :] = level[:, None]
+            values[k[rows] == 0] = level[k[rows] == 0, None]
+            if run.dtype != np.float64:
+                with np.errstate(over="ignore"):  # overflow becomes a status in the kernel
+                    values = ((values - origin[rows, None]) / unit[rows, None]).astype(run.dtype)
+                level = ((level - origin[rows]) / unit[rows]).astype(run.dtype)
+            return Tail(values, k[rows], n[rows], level), *jax.tree.map(lambda a: a[rows], flat)  # type: ignore[arg-type]
+
+        output = map_rows(kernel, load, k.size, run=run, cost=size * effort, shared=shared)
+        return jax.tree.map(lambda a: a.reshape(self.k.shape + a.shape[1:]), output)
+
+    def select(self, index: Any) -> "Tails":
+        """The tails at a NumPy index."""
+        picked = (np.asarray(a[index]) for a in (self.series, self.k, self.threshold))
+        return Tails(self.sample, *picked)
+
+    def expanded(self, shape: tuple[int, ...]) -> "Tails":
+        """Each tail repeated along new trailing axes."""
+        return Tails(
+            self.sample, *(expand(a, shape) for a in (self.series, self.k, self.threshold))
+        )
+
+    def descending(self, size: int) -> np.ndarray:
+        """The ``size`` largest values of the one series that this single tail belongs to."""
+        return fit_to(self.sample.values[self.series, : max(self.n, 1)], size)
+
+
+def expand(array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Repeat each entry along new trailing axes of this shape."""
+    array = np.asarray(array)
+    return np.broadcast_to(array.reshape(array.shape + (1,) * len(shape)), array.shape + shape)
+
+
+def count_above(sample: Sample, series: np.ndarray, level: np.ndarray | float) -> np.ndarray:
+    """How many values of each sorted series exceed its level: one bisection for them all."""
+    series, level = np.broadcast_arrays(series, level)
+    above, n = np.zeros(series.shape, np.int64), sample.n[series]
+    for bit in reversed(range(sample.values.shape[1].bit_length())):
+        trial = np.minimum(above + (1 << bit), n)
+        above = np.where(sample.values[series, trial - 1] > level, trial, above)
+    return above
+
+
+def per_series(sample: Sample, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Pair values with series: a 1-D array is for every series, a 2-D one has a row for each."""
+    rows = len(sample.n)
+    fits = values.ndim < 2 or (sample.many and values.ndim == 2 and len(values) in (1, rows))
+    if not values.size or not fits:
+        table = f", or a 2-D array with {rows} rows" if sample.many else ""
+        raise ValueError(
+            f"{name} must be one value or a list of them{table}; got shape {values.shape}"
+        )
+    shape = sample.shape + values.shape[-1:]
+    require_memory(int(np.prod(shape)) * _BYTES_PER_RESULT, f"a result of shape {shape}")
+    series = expand(np.arange(rows).reshape(sample.shape), values.shape[-1:])
+    return series, np.broadcast_to(values, shape)
+
+
+def at_counts(sample: Sample, k: np.ndarray) -> Tails:
+    """The tails of the top ``k`` values."""
+    series, k = per_series(sample, k, "k")
+    possible = k < sample.n[series]
+    k = np.where(possible, k, 0)
+    return Tails(sample, series, k, np.where(possible, sample.values[series, k], np.nan))
+
+
+def _at_thresholds(sample: Sample, threshold: np.ndarray, least: int) -> Tails:
+    if sample.many and threshold.ndim == 1:
+        if len(threshold) != len(sample.n):
+            raise ValueError(
+                f"threshold must have one value for each of the {len(sample.n)} series; got "
+                f"{len(threshold)}. To try several on every series, pass [[u1, u2, ...]]"
+            )
+        series = np.arange(len(sample.n))
+    else:
+        series, threshold = per_series(sample, threshold, "threshold")
+    k = count_above(sample, series, threshold)
+    largest = np.fmax.reduce(sample.values[:, 0])
+    if threshold.max() >= largest and not (sample.many and k.any()):
+        raise ValueError(
+            f"threshold must be below the maximum of x, {largest:.12g}; got {threshold.max():.12g}"
+        )
+    if not k.ndim and k < least:
+        raise ValueError(
+            f"threshold must be below {sample.values[0, least - 1]:.12g}, to leave at least "
+            f"{least} values above it; got {threshold:.12g}"
+        )
+    return Tails(sample, series, k, np.array(threshold))
+
+
+def choose_tails(
+    sample: Sample, k: Any, threshold: Any, *, least: int = 1, logarithmic: str | None = None
+) -> Tails:
+    """Check ``k`` or ``threshold`` against a sorted sample.
+
+    A tail needs ``least`` values. ``logarithmic`` names a method that needs a positive threshold.
+    Trouble with one series' data is an error; among many it is left for a status.
+    """
+    if (k is None) == (threshold is None):
+        raise ValueError(
+            f"give exactly one of k (from {least} to {sample.longest - 1}) and threshold (below "
+            f"the maximum of x); got {'neither' if k is None else 'both'}"
+        )
+    if k is None:
+        tails = _at_thresholds(sample, finite(threshold, "threshold"), least)
+    else:
+        why = f", below n = {sample.longest}"
+        tails = at_counts(sample, integers(k, "k", least, sample.longest - 1, why))
+    if logarithmic and not sample.many:
+        require_positive_threshold(tails, logarithmic)
+    if not tails.k.ndim and tails.constant:
+        raise constant_tail(sample)
+    return tails
+
+
+def constant_tail(sample: Sample) -> ValueError:
+    """The error for a tail of one sorted series that holds a single distinct value."""
+    top = sample.values[0, 0]
+    return ValueError(
+        f"the tail is constant: the largest {np.count_nonzero(sample.values[0] == top)} values "
+        f"all equal {top:g}; raise k or lower the threshold to take in more"
+    )
+
+
+def largest_positive_k(sample: Sample) -> int:
+    """The largest ``k`` whose threshold is positive in some series."""
+    return int(count_above(sample, np.arange(len(sample.n)), 0.0).max()) - 1
+
+
+def require_positive_threshold(tails: Tails, method: str) -> None:
+    """Raise if a method that takes logarithms meets a threshold at or below zero."""
+    if (tails.threshold <= 0).any():
+        largest = largest_positive_k(tails.sample)
+        advice = f"the largest k that works is {largest}" if largest > 0 else "no k works"
+        raise ValueError(
+            f"{method} needs a positive threshold, but at k = {tails.k.max()} the threshold is "
+            f"{tails.threshold.min():g}; {advice}"
+        )

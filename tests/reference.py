@@ -1,0 +1,83 @@
+"""Literal NumPy readings of the definitions, sharing no code with the package."""
+
+import numpy as np
+from scipy import optimize, stats
+
+
+def descending(x):
+    return np.sort(np.asarray(x, float))[::-1]
+
+
+def gpd_sample(rng, xi, size):
+    return stats.genpareto.isf(rng.random(size), xi)
+
+
+def log_moments(x, k):
+    d = descending(x)
+    logs = np.log(d[:k] / d[k])
+    return logs.mean(), (logs**2).mean()
+
+
+def hill(x, k):
+    return log_moments(x, k)[0]
+
+
+def moment(x, k):
+    m1, m2 = log_moments(x, k)
+    return m1 + 1 - 0.5 / (1 - m1**2 / m2)
+
+
+def pickands(x, k):
+    d = descending(x)
+    return np.log2((d[k - 1] - d[2 * k - 1]) / (d[2 * k - 1] - d[4 * k - 1]))
+
+
+def mom(y):
+    r = y.mean() ** 2 / y.var(ddof=1)
+    return (1 - r) / 2, y.mean() * (1 + r) / 2
+
+
+def pwm(y):
+    y = np.sort(y)
+    a0, a1 = y.mean(), np.mean(y * (1 - (np.arange(1, len(y) + 1) - 0.35) / len(y)))
+    return 2 - a0 / (a0 - 2 * a1), 2 * a0 * a1 / (a0 - 2 * a1)
+
+
+def profile(theta, y):
+    xi = np.log1p(np.multiply.outer(theta, y)).mean(-1)
+    return -len(y) * (np.log(xi / theta) + xi + 1), xi
+
+
+def zhang_stephens(y):
+    y, k = np.sort(y), len(y)
+    m = 20 + int(np.sqrt(k))
+    j = np.arange(1, m + 1)
+    thetas = (np.sqrt(m / (j - 0.5)) - 1) / (3 * y[int(k / 4 + 0.5) - 1]) - 1 / y[-1]
+    loglik = profile(thetas, y)[0]
+    theta = np.average(thetas, weights=np.exp(loglik - loglik.max()))
+    xi = np.log1p(theta * y).mean()
+    return xi, xi / theta
+
+
+def mle(y, points=600):
+    """Grid search on the profile, with every peak of the grid refined: (xi, sigma, loglik)."""
+    top = y.max()
+
+    def constrained(v):
+        loglik, xi = profile(np.expm1(v) / top, y)
+        return np.where(xi >= -1, loglik, -1e300)
+
+    grid = np.linspace(-20.01, np.log(top / y.min()) + 8, points)
+    values = constrained(grid)
+    best = (-1.0, top, -len(y) * np.log(top))
+    for i in np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1:
+        if values[i - 1] == -1e300:
+            continue
+        found = optimize.minimize_scalar(
+            lambda v: -constrained(v), bounds=grid[[i - 1, i + 1]], options={"xatol": 1e-10}
+        )
+        theta = np.expm1(found.x) / top
+        loglik, xi = profile(theta, y)
+        if loglik > best[2]:
+            best = (xi, xi / theta, loglik)
+    return best
