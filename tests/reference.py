@@ -81,3 +81,8 @@ def mle(y, points=600):
         if loglik > best[2]:
             best = (xi, xi / theta, loglik)
     return best
+
+
+def binomial_slack(rate, draws):
+    """Four standard errors of a simulated rate."""
+    return 4 * np.sqrt(rate * (1 - rate) / draws)

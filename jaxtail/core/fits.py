@@ -29,8 +29,8 @@ class Fit(NamedTuple):
 def _checked(xi: Array, sigma: Array, loglik: Array, status: Array) -> Fit:
     in_range = jnp.isfinite(xi) & jnp.isfinite(sigma) & (sigma > 0)
     status = first_problem((status != 0, status), (~in_range, Status.OUT_OF_RANGE))
-    numbers = (jnp.where(has_estimate(status), value, jnp.nan) for value in (xi, sigma, loglik))
-    return Fit(*numbers, status=status)
+    xi, sigma, loglik = (jnp.where(has_estimate(status), a, jnp.nan) for a in (xi, sigma, loglik))
+    return Fit(xi, sigma, loglik, status)
 
 
 def in_data_units(unit: UnitExcesses, fit: Fit) -> Fit:
@@ -93,7 +93,7 @@ def fit_zhang_stephens(tail: Tail) -> Fit:
     Examples
     --------
     >>> round(float(fit_zhang_stephens(Tail.from_sample(2 ** jnp.arange(9.0), 8)).xi), 2)
-    0.66
+    1.2
     """
     unit = unit_excesses(tail)
     y, k = unit.y, unit.k

@@ -98,7 +98,7 @@ def logpdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
 
 def from_hazard(hazard: Array, xi: ArrayLike) -> Array:
     """The unit-scale quantile whose survival probability is ``exp(-hazard)``."""
-    return hazard * expm1_ratio(xi * hazard)
+    return hazard * expm1_ratio(hazard * xi)
 
 
 @jax.jit

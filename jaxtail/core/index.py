@@ -75,7 +75,7 @@ def moment(tail: Tail) -> Array:
 def _pickands_at(tail: Tail, j: Array | int) -> Array:
     upper = tail.values[j - 1] - tail.values[2 * j - 1]
     lower = tail.values[2 * j - 1] - tail.values[jnp.minimum(4 * j, len(tail.values)) - 1]
-    works = (j > 0) & (4 * j <= tail.k) & (upper > 0) & (lower > 0)
+    works = (j > 0) & (4 * j <= tail.k) & (upper > 0) & (lower > 0) & ~jnp.isnan(tail.threshold)
     ratio = jnp.where(works, upper, 1) / jnp.where(works, lower, 1)
     return _finite_or_nan(jnp.where(works, jnp.log2(ratio), jnp.nan))
 
@@ -105,8 +105,8 @@ def hill_path(tail: Tail) -> Array:
 
     Examples
     --------
-    >>> hill_path(Tail.from_sample(jnp.exp(jnp.arange(4.0)), 3)).round(3).tolist()
-    [1.0, 1.5, 2.0]
+    >>> [f"{xi:.2f}" for xi in hill_path(Tail.from_sample(jnp.exp(jnp.arange(4.0)), 3))]
+    ['1.00', '1.50', '2.00']
     """
     # Weighted spacings are all positive, so the running sum has no cancellation.
     spacings = _log_ratio(tail.values, jnp.append(tail.values[1:], tail.threshold))
@@ -122,8 +122,8 @@ def moment_path(tail: Tail) -> Array:
 
     Examples
     --------
-    >>> moment_path(Tail.from_sample(jnp.exp(jnp.arange(4.0)), 3)).round(3).tolist()
-    [nan, -2.5, -0.5]
+    >>> [f"{xi:.2f}" for xi in moment_path(Tail.from_sample(jnp.exp(jnp.arange(4.0)), 3))]
+    ['nan', '-2.50', '-0.50']
     """
     mean, k = hill_path(tail), _ranks(tail)
     # Welford's update: the k-th log lies Hill(k - 1) below the mean of those before it.

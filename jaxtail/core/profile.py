@@ -5,7 +5,7 @@ three share one compiled program, so ``Target.kind`` is a value and not a static
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,9 +31,9 @@ class Target(NamedTuple):
     zero treats the exceedance rate as known.
     """
 
-    kind: Array | int
-    hazard: Array | float = 1.0
-    rate_variance: Array | float = 0.0
+    kind: Any
+    hazard: Any = 1.0
+    rate_variance: Any = 0.0
 
 
 class _Profile(NamedTuple):

@@ -92,7 +92,7 @@ def minimize(
         value, gradient, hessian, at_edge = _derivatives(f, x)
         step, state = optimizer.update(
             gradient, state, x, value=value, grad=gradient, hessian=hessian,
-            value_fn=lambda x: f(x)[0],
+            value_fn=lambda x, hessian=None: f(x)[0],  # line searches pass on extra arguments
         )  # fmt: skip
         converged = (jnp.abs(gradient) < tolerance * hessian) & ~at_edge
         step = jnp.where(converged, -gradient / hessian, jnp.clip(step, -MAX_STEP, MAX_STEP))

@@ -43,7 +43,7 @@ def replicate(
         return np.array([seed >> 32, seed & 0xFFFFFFFF, stream, start], np.uint32)
 
     batch = batch_size(run, count, cost)
-    with scope():
+    with scope(), jax.default_device(run.devices[0]):  # as in step, so that it is traced once
         placed = {device: jax.device_put(shared, device) for device in run.devices}
         shapes = _batch.eval_shape(kernel, batch, address(0), placed[run.devices[0]])
     each = sum(math.prod(a.shape[1:]) * a.dtype.itemsize for a in jax.tree.leaves(shapes))

@@ -27,7 +27,7 @@ def map_rows(
     shared: tuple[Any, ...] = (),
     batch: int | None = None,
 ) -> Any:
-    """Stack ``kernel(*row, *shared)`` over ``count`` rows, which ``load`` builds a slice at a time."""
+    """Stack ``kernel(*row, *shared)`` over ``count`` rows; ``load`` builds a slice of them."""
     size = batch or batch_size(run, count, cost)
 
     def step(start: int, device: Any) -> Any:

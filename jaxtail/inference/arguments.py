@@ -32,7 +32,7 @@ def as_float_array(value: Any, name: str) -> np.ndarray:
         raise ValueError(f"{name} is being traced; inside jit, vmap or grad use jaxtail.core")
     if isinstance(value, np.ma.MaskedArray):
         hidden = np.ma.getmaskarray(value)
-        data = np.where(hidden, None, value.data) if value.dtype == object else value.data
+        data = np.where(hidden, np.nan, value.data) if value.dtype == object else value.data
         return np.where(hidden, np.nan, as_float_array(data, name))
     if isinstance(value, list | tuple):
         return _from_items(value, name)

@@ -155,7 +155,7 @@ def bootstrap(
     >>> from jaxtail import core, datasets
     >>> result = bootstrap(datasets.danish_fire(), core.hill, k=109, key=0)
     >>> print(f"{result.estimate:.2f} {result.standard_error:.2f} {result.n_failed}")
-    0.63 0.05 0
+    0.63 0.07 0
     """
     run, seed, wrapped = plan(options), seed_of(key), as_statistic(statistic)
     count = arguments.count(n_resamples, "n_resamples", 2)

@@ -105,7 +105,7 @@ def _gpd_profile(
     hazard = np.log(fitted.rate) - np.log(p) if quantile else ones
     target = Target(
         np.full(len(p), kind), hazard, ones * (1 - fitted.rate) * (quantile and calibrated)
-    )  # type: ignore[arg-type]
+    )
     if calibrated:
         cutoffs = root_cutoffs(target, fitted.k, level)
     else:

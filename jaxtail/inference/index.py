@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -26,7 +26,8 @@ from jaxtail.inference.tails import (
 )
 
 
-class Estimator(NamedTuple):
+@dataclass(frozen=True)
+class Estimator:
     """An estimator's path, its asymptotic deviation, and the least k that it takes."""
 
     title: str

@@ -161,8 +161,8 @@ class Resampler:
 
 
 def _beyond_reach(count: float) -> int:
-    """A bound that a binomial or gamma count of this mean passes with probability under 1e-20."""
-    return math.ceil(count + 10 * math.sqrt(count) + 50)
+    """A bound that a binomial or gamma count of this mean passes with probability under 1e-14."""
+    return math.ceil(count + 8 * math.sqrt(count) + 14)
 
 
 def scaled_k(k: int, m: int, n: int) -> int:
@@ -190,7 +190,9 @@ def tail_resampler(
     model = TailModel(*parameters, tail.threshold, tail.exceedances() / n)
     source = Source(
         cast(tail.descending(depth), run.dtype, int(tail.k)),
-        *(np.int64(count) for count in (n, m, k)),
+        np.int64(n),
+        np.int64(m),
+        np.int64(k),
         TailModel(*(np.asarray(field, run.dtype) for field in model)),
     )
     return Resampler(

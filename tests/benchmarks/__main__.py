@@ -1,0 +1,22 @@
+"""Run the benchmarks: ``python -m tests.benchmarks [name ...]``, with nothing else running."""
+
+import argparse
+import os
+
+import jax
+import scipy
+
+from tests.benchmarks import fitting
+
+BENCHMARKS = {b.__name__: b for module in (fitting,) for b in module.BENCHMARKS}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}")
+names = parser.parse_args().names or BENCHMARKS
+if unknown := set(names) - set(BENCHMARKS):
+    parser.error(f"unknown benchmark {unknown.pop()!r}")
+devices = jax.local_devices()
+print(f"{len(devices)} x {devices[0].device_kind}, {os.cpu_count()} cores; ", end="")
+print(f"JAX {jax.__version__}, SciPy {scipy.__version__}; float64, warm")
+for name in names:
+    BENCHMARKS[name]()
