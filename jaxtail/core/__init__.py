@@ -5,6 +5,7 @@ failure is NaN, with a `Status` code where the result has room for one.
 """
 
 from jaxtail.core import gpd
+from jaxtail.core.evc import e_statistic, pe_statistic, t_statistic
 from jaxtail.core.fits import Fit, fit_mom, fit_pareto, fit_pwm, fit_zhang_stephens
 from jaxtail.core.index import hill, hill_path, moment, moment_path, pickands, pickands_path
 from jaxtail.core.mle import fit_mle
@@ -19,6 +20,7 @@ __all__ = [
     "Status",
     "Tail",
     "TailModel",
+    "e_statistic",
     "expected_shortfall",
     "fit_mle",
     "fit_mom",
@@ -31,10 +33,12 @@ __all__ = [
     "moment",
     "moment_path",
     "newton",
+    "pe_statistic",
     "pickands",
     "pickands_path",
     "resample_top",
     "smallest_uniforms",
     "spliced_top",
+    "t_statistic",
     "value_at_risk",
 ]

@@ -23,6 +23,14 @@ def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
     return -jnp.log1p(-jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg))
 
 
+def open_uniforms(key: Array, size: int, dtype: DTypeLike = float) -> Array:
+    """Uniforms in (0, 1) that keep their relative precision down to 2**-64, even in float32."""
+    dtype = jax.dtypes.canonicalize_dtype(dtype)
+    words = jax.random.bits(key, (size, 2), jnp.uint32).astype(dtype)
+    uniforms = (words[:, 0] + (words[:, 1] + 0.5) * 2.0**-32) * 2.0**-32
+    return jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg)
+
+
 def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = float) -> Array:
     """The ``size`` smallest of ``n`` uniforms, ascending; entries past the ``n``-th are 1.
 

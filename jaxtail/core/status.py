@@ -29,6 +29,7 @@ class Status(IntEnum):
     FAILED_REPLICATES = 10
     DEGENERATE = 11
     UNDEFINED = 12
+    USE_E = 13
 
     @property
     def message(self) -> str:
@@ -61,6 +62,7 @@ _MESSAGES = {
         "lie on one side of the estimate; try the semiparametric scheme"
     ),
     Status.UNDEFINED: "the statistic is NaN on the data",
+    Status.USE_E: "test T needs an estimate of xi above -1/2; use method='E'",
 }
 
 

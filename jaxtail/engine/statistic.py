@@ -23,6 +23,11 @@ class Statistic:
     built_in: bool = False
     """One of the package's own, which allow for padding and read no global state."""
 
+    @property
+    def ignores_padding(self) -> bool:
+        """Whether the result is known to be the same, in value and shape, on a padded tail."""
+        return self.built_in and not getattr(self.function, "__name__", "").endswith("_path")
+
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
 
@@ -45,7 +50,7 @@ def fingerprint(function: Callable[..., Any], *example: Any) -> Hashable:
 
     JAX caches by the function's identity. That would compile every new lambda again, and,
     worse, reuse a stale program after a notebook has changed a global that the function reads.
-    Python numbers in ``example`` stay static.
+    Python integers in ``example`` stay static.
     """
     leaves, structure = jax.tree.flatten(example)
 
@@ -54,7 +59,7 @@ def fingerprint(function: Callable[..., Any], *example: Any) -> Hashable:
         return function(*jax.tree.unflatten(structure, merged))
 
     with scope():
-        traced = jax.jit(afresh).trace([None if type(a) in (int, float) else a for a in leaves])
+        traced = jax.jit(afresh).trace([None if type(a) is int else a for a in leaves])
         digest = hashlib.sha256(traced.lower().as_text().encode())
         for constant in traced.jaxpr.consts:
             if not jnp.issubdtype(constant.dtype, jax.dtypes.prng_key):

@@ -70,7 +70,11 @@ def _tail_setups(
 def _require_padding_safe(resampler: Resampler, estimate: Any, seed: int, stream: int) -> None:
     """A statistic that read the padding as data would be wrong without any sign of it."""
     scheme = resampler.scheme
-    if isinstance(scheme, TailScheme) and scheme.by_threshold and not resampler.statistic.built_in:
+    if (
+        isinstance(scheme, TailScheme)
+        and scheme.by_threshold
+        and not resampler.statistic.ignores_padding
+    ):
         bare = replace(resampler, scheme=replace(scheme, size=int(resampler.source.k))).pinned()
         pairs = zip(*map(jax.tree.leaves, (estimate, bare.estimate(1, seed, stream))), strict=True)
         if not all(a.shape == b.shape and np.allclose(a, b, 1e-3, 0, True) for a, b in pairs):

@@ -1,6 +1,6 @@
 """Summaries of replicates along their first axis, where NaN marks one that failed."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,3 +38,40 @@ def deviation(values: np.ndarray) -> np.ndarray:
         centred = values - np.sum(values, 0, np.float64, where=usable) / valid
         spread = np.sqrt(np.sum(centred**2, axis=0, where=usable) / (valid - 1))
     return np.where(np.isinf(values).any(axis=0), np.inf, np.where(valid > 1, spread, np.nan))
+
+
+class Simulated(NamedTuple):
+    """A figure found by simulation, and its Monte Carlo standard error."""
+
+    value: Any
+    error: Any
+
+
+def simulated_mean(values: np.ndarray) -> Simulated:
+    """The mean of the replicates that succeeded."""
+    valid = np.count_nonzero(~np.isnan(values), axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return Simulated(
+            np.nansum(values, 0, np.float64) / valid, deviation(values) / np.sqrt(valid)
+        )
+
+
+def simulated_quantile(values: np.ndarray, q: np.ndarray) -> Simulated:
+    """Quantiles, on leading axes.
+
+    The error comes from the ranks two binomial deviations to either side, and is infinite if the
+    draws do not reach them.
+    """
+    ordered = np.sort(np.asarray(values, np.float64), axis=0)
+    valid = np.count_nonzero(~np.isnan(ordered), axis=0)
+
+    def at(level: float, deviations: int) -> np.ndarray:
+        rank = level * (valid - 1) + deviations * np.sqrt(valid * level * (1 - level))
+        return np.where(valid > 0, _interpolate(ordered, rank, valid), np.nan)
+
+    low, value, high = (
+        np.reshape([at(level, d) for level in q.flat], q.shape + values.shape[1:])
+        for d in (-2, 0, 2)
+    )
+    with np.errstate(invalid="ignore"):
+        return Simulated(value[()], np.where(np.isinf(value), np.inf, (high - low) / 4)[()])

@@ -183,7 +183,7 @@ def tail_resampler(
     """Set up one tail's bootstrap. ``parameters`` are the ``xi`` and ``sigma`` to draw from."""
     n, k = int(tail.n), int(tail.k)
     k, m = (k, n) if m is None else (scaled_k(k, m, n), m)
-    padded = by_threshold or statistic.built_in
+    padded = by_threshold or statistic.ignores_padding
     size = min(_beyond_reach(k), n) if by_threshold else k
     size = padded_size(size, 2**20) if padded else size
     depth = padded_size(max(min(_beyond_reach((size + 1) * n / m), n), size + 2))

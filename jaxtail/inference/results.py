@@ -29,8 +29,8 @@ def first_status(*checks: tuple[Any, Any]) -> np.ndarray:
 
 def show(value: Any) -> str:
     """A number, or a long array, in one short line."""
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | int):
+        return str(value)
     array = np.asarray(value)
     if not array.ndim:
         return f"{array.item():.6g}" if array.dtype.kind == "f" else str(array.item())

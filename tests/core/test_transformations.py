@@ -29,7 +29,7 @@ def model(x):
 
 OF_A_TAIL = (
     "fit_mle fit_mom fit_pareto fit_pwm fit_zhang_stephens hill hill_path moment moment_path "
-    "pickands pickands_path"
+    "pickands pickands_path e_statistic pe_statistic"
 )
 CASES = {
     **{name: lambda x, name=name: getattr(core, name)(tail(x)) for name in OF_A_TAIL.split()},
@@ -38,6 +38,7 @@ CASES = {
     "TailModel": lambda x: model(x).sf(x.max()),
     "value_at_risk": lambda x: core.value_at_risk(tail(x), core.fit_pwm(tail(x)), 0.01),
     "expected_shortfall": lambda x: core.expected_shortfall(tail(x), core.fit_mom(tail(x)), 0.01),
+    "t_statistic": lambda x: core.t_statistic(tail(x), core.fit_pwm(tail(x))),
     "newton": newton_step,
     "smallest_uniforms": lambda x: core.smallest_uniforms(key_of(x), 1000, 10, x.dtype),
     "resample_top": lambda x: core.resample_top(key_of(x), -jnp.sort(-x), len(x), 10),

@@ -1,6 +1,7 @@
 """The shared validation path, through every public function that takes data."""
 
 import datetime
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +24,7 @@ CALLS = {
     "pickands": (jaxtail.pickands, "xi"),
     "fit_gpd": (jaxtail.fit_gpd, "xi"),
     "fit_pareto": (jaxtail.fit_pareto, "xi"),
+    "evc_test": (partial(jaxtail.evc_test, calibration="asymptotic"), "pvalue"),
     "bootstrap": (bootstrap, "estimate"),
 }
 X = np.random.default_rng(0).permutation(np.unique((1e5 * np.arange(1, 201) ** -0.4).round()))

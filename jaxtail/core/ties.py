@@ -1,0 +1,18 @@
+"""How much ties weigh on a test that assumes continuous data."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxtail.core.tail import Tail
+
+
+def tie_load(tail: Tail) -> Array:
+    """What ties add to the Cramer-von Mises statistic: ``sum(m**3 - m) / (12 k**2)``.
+
+    The sum is over groups of ``m`` equal values among the top ``k``. Without ties the statistic
+    of a fitted GPD averages about 0.06.
+    """
+    ranks = jnp.arange(len(tail.values))
+    starts = jnp.where(tail.values == jnp.roll(tail.values, 1), 0, ranks)
+    earlier = jnp.where(tail.mask, ranks - lax.cummax(starts), 0).astype(tail.values.dtype)
+    return jnp.sum(earlier * (earlier + 1)) / (4 * jnp.asarray(tail.k, earlier.dtype) ** 2)

@@ -1,0 +1,53 @@
+"""Laws to simulate from. Each has ``isf``, ``xi``, ``sample`` and an O(k) ``tail``."""
+
+from jaxtail.distributions.base import Distribution, from_isf
+from jaxtail.distributions.closed_form import (
+    EV,
+    GPD,
+    Burr,
+    Cauchy,
+    Levy,
+    LogNormal,
+    Lomax,
+    Normal,
+    Pareto,
+    ReversedBurr,
+    Weibull,
+)
+from jaxtail.distributions.irregular import (
+    Exam1,
+    Exam2,
+    Exam3,
+    N2Ex1,
+    N2Ex2,
+    N2Ex3,
+    TruncatedExponential,
+)
+from jaxtail.distributions.tabulated import LogGamma, NegativeBinomial, Poisson, StudentT
+
+__all__ = [
+    "EV",
+    "GPD",
+    "Burr",
+    "Cauchy",
+    "Distribution",
+    "Exam1",
+    "Exam2",
+    "Exam3",
+    "Levy",
+    "LogGamma",
+    "LogNormal",
+    "Lomax",
+    "N2Ex1",
+    "N2Ex2",
+    "N2Ex3",
+    "NegativeBinomial",
+    "Normal",
+    "Pareto",
+    "Poisson",
+    "ReversedBurr",
+    "StudentT",
+    "TruncatedExponential",
+    "Weibull",
+    "from_isf",
+]

@@ -1,0 +1,169 @@
+"""Familiar laws whose inverse survival function has a closed form."""
+
+import math
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy import special
+
+from jaxtail.core import gpd
+from jaxtail.distributions.base import Distribution
+
+
+def hazard(p: Array) -> Array:
+    """``-ln p``, which is +0 at 1."""
+    return jnp.abs(jnp.log(p))
+
+
+class Pareto(Distribution):
+    """Survival function ``(x / scale)**-alpha``; ``xi = 1 / alpha``.
+
+    Examples
+    --------
+    >>> float(Pareto(2).isf(0.25))
+    2.0
+    """
+
+    alpha: float
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._require("alpha scale")
+
+    @property
+    def xi(self) -> float:
+        return 1 / self.alpha
+
+    def _isf(self, p: Array) -> Array:
+        return self.scale * jnp.exp(hazard(p) / self.alpha)
+
+
+class Lomax(Pareto):
+    """Survival function ``(1 + x / scale)**-alpha``; ``xi = 1 / alpha``."""
+
+    def _isf(self, p: Array) -> Array:
+        return self.scale * jnp.expm1(hazard(p) / self.alpha)
+
+
+class Burr(Distribution):
+    """Survival function ``(beta / (beta + x**tau))**lam``; ``xi = 1 / (tau lam)``."""
+
+    beta: float
+    tau: float
+    lam: float
+
+    def __post_init__(self) -> None:
+        self._require("beta tau lam")
+
+    @property
+    def xi(self) -> float:
+        return 1 / (self.tau * self.lam)
+
+    def _log_isf(self, p: Array) -> Array:
+        z = hazard(p) / self.lam
+        return (z + jnp.log(-jnp.expm1(-z) * self.beta)) / self.tau
+
+    def _isf(self, p: Array) -> Array:
+        return jnp.exp(self._log_isf(p))
+
+
+class ReversedBurr(Burr):
+    """Survival function ``(beta / (beta + (1 - x)**-tau))**lam``; ``xi = -1 / (tau lam)``."""
+
+    @property
+    def xi(self) -> float:
+        return -1 / (self.tau * self.lam)
+
+    def _isf(self, p: Array) -> Array:
+        return -jnp.expm1(-self._log_isf(p))
+
+    def _upper_end(self) -> Any:
+        return 1.0
+
+
+class Cauchy(Distribution):
+    """The standard Cauchy law; ``xi = 1``."""
+
+    xi: ClassVar[float] = 1.0
+
+    def _isf(self, p: Array) -> Array:
+        return jnp.sign(0.5 - p) / jnp.tan(math.pi * jnp.minimum(p, 1 - p))
+
+
+class Levy(Distribution):
+    """The law of ``1 / Z**2`` for a standard normal ``Z``; ``xi = 2``."""
+
+    xi: ClassVar[float] = 2.0
+
+    def _isf(self, p: Array) -> Array:
+        return 0.5 / special.erfinv(p) ** 2
+
+
+class Weibull(Distribution):
+    """Survival function ``exp(-lam x**tau)``; ``xi = 0``."""
+
+    lam: float
+    tau: float
+    xi: ClassVar[float] = 0.0
+
+    def __post_init__(self) -> None:
+        self._require("lam tau")
+
+    def _isf(self, p: Array) -> Array:
+        return (hazard(p) / self.lam) ** (1 / self.tau)
+
+
+class GPD(Distribution):
+    """Survival function ``(1 + xi x / sigma)**(-1 / xi)``, which is exponential at ``xi = 0``."""
+
+    xi: float
+    sigma: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._require_finite("xi")
+        self._require("sigma")
+
+    def _isf(self, p: Array) -> Array:
+        return self.sigma * gpd.from_hazard(hazard(p), self.xi)
+
+    def _upper_end(self) -> Any:
+        return gpd.isf(0.0, self.xi, self.sigma)
+
+
+class EV(Distribution):
+    """The extreme value law, with distribution function ``exp(-(1 + xi x)**(-1 / xi))``."""
+
+    xi: float
+
+    def __post_init__(self) -> None:
+        self._require_finite("xi")
+
+    def _isf(self, p: Array) -> Array:
+        inside = gpd.from_hazard(-jnp.log(-jnp.log1p(-jnp.where(p < 1, p, 0.5))), self.xi)
+        return jnp.where(p < 1, inside, -gpd.isf(0.0, -self.xi, 1.0))
+
+    def _upper_end(self) -> Any:
+        return gpd.isf(0.0, self.xi, 1.0)
+
+
+class Normal(Distribution):
+    """The normal law with mean ``mu`` and standard deviation ``sigma``; ``xi = 0``."""
+
+    mu: float = 0.0
+    sigma: float = 1.0
+    xi: ClassVar[float] = 0.0
+
+    def __post_init__(self) -> None:
+        self._require_finite("mu")
+        self._require("sigma")
+
+    def _isf(self, p: Array) -> Array:
+        return self.mu - self.sigma * special.ndtri(p)
+
+
+class LogNormal(Normal):
+    """The exponential of `Normal`; ``xi = 0``."""
+
+    def _isf(self, p: Array) -> Array:
+        return jnp.exp(super()._isf(p))

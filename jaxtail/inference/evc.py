@@ -1,0 +1,205 @@
+"""Does extreme value theory apply? Tests of the extreme value condition."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from jaxtail import core
+from jaxtail.core import Status, Tail
+from jaxtail.core.ties import tie_load
+from jaxtail.engine.options import Run, RunOptions, plan, seed_of
+from jaxtail.inference import arguments
+from jaxtail.inference.data import read
+from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest, warn_of_ties
+from jaxtail.inference.limit_law import DEFAULT_ETA, XI_LIMIT, checked_eta, eigen_law
+from jaxtail.inference.null_laws import K_NODES, Simulation, corners
+from jaxtail.inference.results import Value, first_status
+from jaxtail.inference.tails import Tails, choose_tails
+
+_CLEARLY_HEAVY = 0.05  # the paper's advice: T if both estimates of xi exceed this
+_LEAST_K = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EVCTest(HypothesisTest):
+    """A `HypothesisTest` of the extreme value condition.
+
+    Attributes
+    ----------
+    method
+        ``"E"``, ``"PE"`` or ``"T"``: the statistic that was used on each tail.
+    eta
+    xi
+        The estimate that goes with it: moment, Hill or maximum likelihood.
+    k
+        The number of values used: for T, those strictly above the threshold.
+    threshold
+    """
+
+    method: Value
+    eta: Value
+    xi: Value
+    k: Value
+    threshold: Value
+
+
+@dataclass(frozen=True)
+class _Observed:
+    """A statistic, its estimate of ``xi``, the status of its fit, and the weight of ties."""
+
+    method: str
+
+    def __call__(self, tail: Tail, eta: Array) -> tuple[Any, ...]:
+        if self.method == "T":
+            fit = core.fit_mle(tail)
+            return core.t_statistic(tail, fit, eta), fit.xi, fit.status, tie_load(tail)
+        if self.method == "E":
+            return core.e_statistic(tail, eta), core.moment(tail), jnp.int8(0), tie_load(tail)
+        return core.pe_statistic(tail, eta), core.hill(tail), jnp.int8(0), tie_load(tail)
+
+
+@dataclass(frozen=True)
+class _UnderNull:
+    """T sees GPD excesses. E and PE see a tail whose logarithms have them, with ``xi <= 0``."""
+
+    method: str
+
+    def __call__(self, tail: Tail, eta: Array) -> Array:
+        if self.method != "T":
+            tail = tail._replace(values=jnp.exp(tail.values), threshold=jnp.exp(tail.threshold))
+        return _Observed(self.method)(tail, eta)[0]
+
+
+def _xi_nodes(method: str, step: float) -> np.ndarray:
+    """Evenly spaced in ``ln(1 + |xi|)``, the scale on which the null law moves."""
+    outward = np.expm1(np.arange(0, np.log1p(XI_LIMIT), step))
+    if method == "T":
+        return np.append(np.linspace(-0.4999, 0, round(1 / step), endpoint=False), outward)
+    return -outward[::-1] if method == "E" else np.zeros(1)
+
+
+def _limit_scores(method: str, eta: float, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    nodes, total = _xi_nodes(method, 0.05), np.zeros(len(x))
+    for node, rows, weight in corners((nodes, xi)):
+        total[rows] += weight * eigen_law(method, nodes[node], eta).score(x[rows])
+    return total
+
+
+def _simulated_scores(
+    simulation: Simulation, method: str, x: np.ndarray, xi: np.ndarray, k: np.ndarray
+) -> np.ndarray:
+    """Past the largest simulated ``k``, the score nears the limit's at the rate ``k**-0.5``."""
+    scores = simulation.score(x, xi, k, _xi_nodes(method, 0.25))
+    if (large := k > K_NODES[-1]).any():
+        limit = _limit_scores(method, simulation.parameter, x[large], xi[large])
+        scores[large] = limit + (scores[large] - limit) * np.sqrt(K_NODES[-1] / k[large])
+    return scores
+
+
+def _observe(tails: Tails, method: str, eta: float, run: Run) -> dict[str, np.ndarray]:
+    is_t = method == "T"
+    kernel, shared = _Observed(method), (np.float64(eta),)
+    statistic, xi, code, ties = tails.apply(kernel, run=run, centre=is_t, shared=shared)
+    k = tails.exceedances() if is_t else tails.k
+    status = first_status(
+        (tails.constant, Status.CONSTANT_TAIL),
+        (k < _LEAST_K, Status.TOO_FEW),
+        ((tails.threshold <= 0) & (not is_t), Status.NONPOSITIVE_THRESHOLD),
+        (is_t & (xi <= -0.5), Status.USE_E),
+        (code != 0, code),
+        (~np.isfinite(statistic), Status.OUT_OF_RANGE),
+    )
+    statistic = np.where(status == 0, statistic, np.nan)
+    return {
+        "statistic": statistic, "status": status, "xi": xi, "k": k, "ties": ties * (status == 0),
+        "method": np.full(k.shape, method), "eta": np.full(k.shape, eta),
+    }  # fmt: skip
+
+
+def evc_test(
+    x: Any,
+    k: Any = None,
+    *,
+    threshold: Any = None,
+    method: str = "auto",
+    eta: float | None = None,
+    calibration: str = "auto",
+    n_draws: int = 9999,
+    key: Any = None,
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> EVCTest:
+    """Test that the data lie in a max-domain of attraction (Huesler and Li, 2006).
+
+    Parameters
+    ----------
+    x, k, threshold, axis, nan_policy
+        As for `fit_gpd`; ``k`` is at least 5.
+    method : {"auto", "E", "PE", "T"}
+        E takes any ``xi``, and PE ``xi >= 0``; both need a positive threshold. T needs an
+        estimate above -1/2. ``"auto"`` takes T where the moment and likelihood estimates both
+        exceed 0.05, as the paper advises, or where the threshold rules out E; otherwise E.
+    eta : float, optional
+        A smaller exponent gives the largest values more weight. The defaults are 2, 0.5 and 1.
+    calibration : {"auto", "asymptotic"}
+        The null law at this ``k``, by simulation; or the paper's `limit_law`.
+    n_draws, key
+        For the simulation.
+    **options
+        See `RunOptions`.
+
+    Returns
+    -------
+    EVCTest
+        A small p-value speaks against extreme value theory at this threshold. Heavy ties raise
+        a warning.
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> test = evc_test(datasets.danish_fire(), 109, calibration="asymptotic")
+    >>> print(f"{test.method} = {test.statistic:.3f}, p = {test.pvalue:.2f}")
+    T = 0.137, p = 0.57
+    """
+    arguments.choice(method, "method", ("auto", *DEFAULT_ETA))
+    simulated = arguments.choice(calibration, "calibration", CALIBRATIONS) == "auto"
+    run, seed, count = plan(options), seed_of(key), arguments.count(n_draws, "n_draws", 99)
+    methods = ("E", "T") if method == "auto" else (method,)
+    etas = {name: DEFAULT_ETA[name] if eta is None else checked_eta(eta) for name in methods}
+    sample = read(x, axis, nan_policy).sorted()
+    logarithmic = f"Test {method}" if method in ("E", "PE") else None
+    tails = choose_tails(sample, k, threshold, least=_LEAST_K, logarithmic=logarithmic)
+    found, *others = (_observe(tails, name, etas[name], run) for name in methods)
+    for t in others:
+        heavy = (found["xi"] > _CLEARLY_HEAVY) & (t["xi"] > _CLEARLY_HEAVY) & (t["status"] == 0)
+        use_t = heavy | (found["status"] == Status.NONPOSITIVE_THRESHOLD)
+        found = {name: np.where(use_t, t[name], found[name]) for name in found}
+    warn_of_ties(found.pop("ties"))
+    scores = np.full(tails.k.shape, np.nan)
+    for name in methods:
+        if (rows := (found["method"] == name) & (found["status"] == 0)).any():
+            values, xi, counts = (found[field][rows] for field in ("statistic", "xi", "k"))
+            if simulated:
+                simulation = Simulation(_UnderNull(name), etas[name], count, seed, run)
+                scores[rows] = _simulated_scores(simulation, name, values, xi, counts)
+            else:
+                scores[rows] = _limit_scores(name, etas[name], values, xi)
+    domain = "a max-domain of attraction" + {"PE": " with xi >= 0", "T": " with xi > -1/2"}.get(
+        method, ""
+    )
+    return EVCTest(
+        pvalue=special.ndtr(-scores),
+        name="Test of the extreme value condition",
+        null=f"the distribution lies in {domain}",
+        alternative="it does not",
+        calibration="simulated" if simulated else "asymptotic",
+        key=seed if simulated else None,
+        labels=sample.labels,
+        threshold=tails.threshold,
+        **found,
+    )

@@ -1,0 +1,1 @@
+"""Scripts that rebuild the papers' tables through the public API."""
