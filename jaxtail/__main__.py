@@ -1,7 +1,7 @@
 """``python -m jaxtail``: name the device, and analyse the Danish fire losses."""
 
 import argparse
-import time
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 
@@ -30,19 +30,18 @@ def main() -> None:
     print("Danish fire losses, 1980-1990, in millions of kroner")
     print(f"GPD fit to the {fit.k} of {fit.n:,} losses above {THRESHOLD:g}", flush=True)
 
-    started = time.perf_counter()
-    result = jaxtail.bootstrap(
-        losses, core.fit_mle, threshold=THRESHOLD, n_resamples=N_RESAMPLES, key=0
-    )
-    seconds = time.perf_counter() - started
-    print(f"{N_RESAMPLES:,} bootstrap refits took {seconds:.1f} s; {result.n_failed} failed\n")
+    with ThreadPoolExecutor() as pool:  # most of the time is compiling, which can overlap
+        at_risk = pool.submit(fit.confidence_interval, "value_at_risk", p=P)
+        result = jaxtail.bootstrap(
+            losses, core.fit_mle, threshold=THRESHOLD, n_resamples=N_RESAMPLES, key=0
+        )
+    print(f"{N_RESAMPLES:,} bootstrap refits, of which {result.n_failed} failed\n")
 
     low, high = result.confidence_interval()
     print(f"{'':32}{'estimate':>9}{'95% profile':>20}{'95% bootstrap':>20}")
     _row("shape xi", fit.xi, fit.confidence_interval("xi"), (low.xi, high.xi))
     _row("scale sigma", fit.sigma, fit.confidence_interval("sigma"), (low.sigma, high.sigma))
-    interval = fit.confidence_interval("value_at_risk", p=P)
-    _row(f"value at risk, p = {P}", fit.value_at_risk(P), interval)
+    _row(f"value at risk, p = {P}", fit.value_at_risk(P), at_risk.result())
     _row(f"expected shortfall, p = {P}", fit.expected_shortfall(P))
     _row("100-year return level", fit.return_level(100, per_period=fit.n / YEARS))
     print("\nPrefer the profile intervals: the bootstrap's cover less often than they claim.")

@@ -46,8 +46,7 @@ PRINTED_ERRORS = [  # T, E and PE, each at the three values of eta
     (d.Burr(1, 0.5, 1), [.501, .091, .092, .427, .318, .455, .800, .430, .763]),
     (d.Cauchy(), [.596, .070, .094, .148, .157, .457, .562, .440, .447]),
     (d.LogGamma(2, 5), [.794, .391, .330, 1.675, .872, .486, 1.272, .844, 2.217]),
-    (d.LogGamma(2, 4), [.794, .391, .330, 1.675, .872, .486, 1.272, .844, 2.217]),
-    (d.LogGamma(2, 6), [.794, .391, .330, 1.675, .872, .486, 1.272, .844, 2.217]),
+    (d.LogGamma(2, 3), [.794, .391, .330, 1.675, .872, .486, 1.272, .844, 2.217]),
     (d.Burr(1, 2, 2), [.896, .097, .451, 2.047, 1.055, .413, 1.067, 1.452, 3.369]),
     (d.Weibull(1, 0.5), [1.924, 1.255, 1.414, 6.188, 3.079, .569, 7.281, 13.08, 18.68]),
     (d.EV(-0.2), [1.573, .666, .664, 2.373, 1.037, .431]),
@@ -98,7 +97,7 @@ def _quantile_95(values: np.ndarray) -> tuple[float, float]:
 
 
 def total_relative_errors(study: Study) -> Rows:
-    """Table 4, and again with the printed limit, and with T's irregular fits counted."""
+    """Table 4, and again with the printed limit, and with T's fits in (-1, -1/2] counted."""
     for law, printed in study.some(PRINTED_ERRORS):
         runs = list(_simulate(study, law, CASES, 100_000))
         for j, ((method, eta), theirs) in enumerate(zip(TESTS, printed, strict=False)):
@@ -107,7 +106,7 @@ def total_relative_errors(study: Study) -> Rows:
             rounded = np.nan if row is None else row[LEVELS.index(0.95)] / 1000
             kept = [v[j][(xi[j] > -0.5) | (method != "T")] for _, _, v, xi in runs]
             found, errors = np.transpose([_quantile_95(values) for values in kept])
-            every = np.array([_quantile_95(v[j])[0] for _, _, v, _ in runs])
+            every = np.array([_quantile_95(v[j][xi[j] > -1])[0] for _, _, v, xi in runs])
             yield {
                 "law": law, "method": method, "eta": eta,
                 "ours": np.abs(found / limit - 1).sum(), "error": np.linalg.norm(errors) / limit,

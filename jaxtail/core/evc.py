@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtail.core import gpd
 from jaxtail.core.fits import Fit
 from jaxtail.core.index import log_excesses, moment_parts
+from jaxtail.core.logarithms import log
 from jaxtail.core.tail import Tail
 
 
@@ -19,7 +20,7 @@ def _quantile_distance(tail: Tail, g: Array, eta: ArrayLike) -> Array:
     k, p = jnp.asarray(tail.k, logs.dtype), jnp.asarray(eta, logs.dtype) + 1
     steps = logs * (k / jnp.sum(logs))
     following = jnp.append(steps[1:], jnp.zeros_like(k))
-    hazard = jnp.maximum(jnp.log(k / jnp.arange(1, len(logs) + 1, dtype=logs.dtype)), 0)
+    hazard = jnp.maximum(log(k / jnp.arange(1, len(logs) + 1, dtype=logs.dtype)), 0)
     cross = 2 * (1 - g) * (p * gpd.from_hazard(hazard, g) + 1) / (p - g)
     cells = (steps - following) * (steps + following - cross) * jnp.exp(-p * hazard)
     distance = k / p * (jnp.sum(cells) + 2 * (1 - g) ** 2 / ((p - g) * (p - 2 * g)))

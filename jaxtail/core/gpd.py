@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.core.logarithms import LOG1P_SERIES, log, log1p
 from jaxtail.core.numerics import (
-    LOG1P_SERIES,
     SERIES_RADIUS,
     as_floats,
     expm1_ratio,
@@ -27,9 +27,11 @@ def _hazard(x: Array, xi: Array, sigma: Array) -> Array:
     small = jnp.abs(xi * z) < SERIES_RADIUS
     series = z * polynomial(LOG1P_SERIES, jnp.where(small, xi * z, 0))
     safe_xi = jnp.where(small & ~huge, 1, xi)
-    in_logs = jnp.log(jnp.where(huge, xi, 1)) + jnp.log(jnp.where(huge, x, 1)) - jnp.log(sigma)
-    closed = jnp.where(huge, in_logs, jnp.log1p(jnp.where(small, 0, xi * z))) / safe_xi
-    return jnp.where(small & ~huge, series, closed)
+    factor = jnp.log(jnp.where(xi > 0, xi, 1)) - jnp.log(sigma)
+    closed = jnp.where(
+        huge, log(jnp.where(huge, x, 1)) + factor, log1p(jnp.where(small, 0, xi * z))
+    )
+    return jnp.where(small & ~huge, series, closed / safe_xi)
 
 
 def _past_end(x: Array, xi: Array, sigma: Array) -> Array:
@@ -113,7 +115,7 @@ def isf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     [2.0, 0.0]
     """
     x, xi, sigma = as_floats(x, xi, sigma)
-    inside = sigma * from_hazard(0 - jnp.log(jnp.where(x > 0, x, 1)), xi)
+    inside = sigma * from_hazard(0 - log(jnp.where(x > 0, x, 1)), xi)
     end = jnp.where(xi < 0, -sigma / jnp.where(xi < 0, xi, -1), jnp.inf)
     level = jnp.where((x >= 0) & (x <= 1), jnp.where(x > 0, inside, end), jnp.nan)
     return _nan_if_invalid(level, x, xi, sigma)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.core.logarithms import log1p
 from jaxtail.core.numerics import expm1_ratio
 from jaxtail.core.tail import Tail
 
@@ -15,7 +16,7 @@ _LN2 = math.log(2)
 def _log_ratio(upper: Array, lower: Array) -> Array:
     """``ln(upper / lower)`` without losing digits when they are close; NaN unless lower > 0."""
     safe = jnp.where(lower > 0, lower, 1)
-    return jnp.where(lower > 0, jnp.log1p(jnp.maximum(upper - safe, 0) / safe), jnp.nan)
+    return jnp.where(lower > 0, log1p(jnp.maximum(upper - safe, 0) / safe), jnp.nan)
 
 
 def _finite_or_nan(estimate: Array) -> Array:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.core.numerics import LOG1P_SERIES, polynomial, reciprocal, wide_log, wide_log1p
+from jaxtail.core.logarithms import LOG1P_SERIES, log, log1p
+from jaxtail.core.numerics import polynomial, reciprocal
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
 
@@ -64,7 +65,7 @@ def best_on_ray(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
     merged = _merge(y, theta)
     near_zero = jnp.abs(theta) < float(jnp.finfo(y.dtype).eps) ** 0.25
     series = merged * polynomial(LOG1P_SERIES[:5], jnp.where(near_zero, theta, 0) * merged)
-    mean = jnp.sum(jnp.where(near_zero, series, wide_log1p(theta * merged))) / k
+    mean = jnp.sum(jnp.where(near_zero, series, log1p(theta * merged))) / k
     inverse = reciprocal(jnp.where(near_zero, 1, theta))
     return mean * jnp.where(near_zero, theta, 1), mean * inverse
 
@@ -72,4 +73,4 @@ def best_on_ray(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
 def profile_loss(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
     """Minus the mean log-likelihood, minimised along the ray, and the ``xi`` that does it."""
     xi, sigma = best_on_ray(theta, y, k)
-    return wide_log(sigma) + xi + 1, xi
+    return log(sigma) + xi + 1, xi

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxtail.core import gpd
 from jaxtail.core.covariance import mle_covariance
-from jaxtail.core.numerics import expm1_ratio
+from jaxtail.core.numerics import expm1_ratio, running_sum
 
 
 class Grid(NamedTuple):
@@ -62,7 +62,7 @@ def limit_draw(key: Array, method: str, xi: Array, eta: Array, grid: Grid) -> Ar
     durations = jnp.diff(t, prepend=jnp.zeros_like(xi), append=jnp.ones_like(xi))
     normals = jax.random.normal(key, (len(t) + 3,), t.dtype)
     increments = normals[2:] * jnp.sqrt(durations)
-    path = jnp.cumsum(increments)
+    path = running_sum(increments)
     w, end = path[:-1], path[-1]
     if method == "T":
         a, v = _sensitivities(xi, t), mle_covariance(xi)

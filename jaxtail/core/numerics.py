@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 # Inside this radius the series are exact to float64; outside it, the closed forms lose
 # at most three digits in their second derivatives.
 SERIES_RADIUS = 0.05
-LOG1P_SERIES = [(-1) ** j / (j + 1) for j in range(15)]
 _EXPM1_SERIES = [1 / math.factorial(j + 1) for j in range(11)]
 
 
@@ -36,14 +36,6 @@ def expm1_ratio(x: Array) -> Array:
     return jnp.where(small, polynomial(_EXPM1_SERIES, jnp.where(small, x, 0)), jnp.expm1(far) / far)
 
 
-def log1p_ratio(x: Array) -> Array:
-    """``log1p(x) / x``, which is 1 at 0."""
-    small = jnp.abs(x) < SERIES_RADIUS
-    far = jnp.where(small, 1, x)
-    series = polynomial(LOG1P_SERIES, jnp.where(small, x, 0))
-    return jnp.where(small, series, wide_log1p(far) * reciprocal(far))
-
-
 @jax.custom_jvp
 def reciprocal(x: Array) -> Array:
     """``1 / x``, with derivatives that never form the underflowing ``x**-2``."""
@@ -56,23 +48,9 @@ def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
     return inverse, -(tangents[0] * inverse) * inverse
 
 
-@jax.custom_jvp
-def wide_log1p(x: Array) -> Array:
-    """``log1p(x)``, with second derivatives that survive up to the largest float."""
-    return jnp.log1p(x)
-
-
-@wide_log1p.defjvp
-def _wide_log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return wide_log1p(*primals), tangents[0] * reciprocal(1 + primals[0])
-
-
-@jax.custom_jvp
-def wide_log(x: Array) -> Array:
-    """``log(x)``, with second derivatives that survive down to the smallest float."""
-    return jnp.log(x)
-
-
-@wide_log.defjvp
-def _wide_log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return wide_log(*primals), tangents[0] * reciprocal(primals[0])
+def running_sum(x: Array) -> Array:
+    """``cumsum`` of finite values, by blocks: a small matrix product is three times as fast."""
+    blocks = jnp.pad(x, (0, -len(x) % 16)).reshape(-1, 16)
+    within = jnp.matmul(blocks, np.triu(np.ones((16, 16), x.dtype)), precision="highest")
+    before = jnp.cumsum(jnp.pad(within[:-1, -1], (1, 0)))
+    return (within + before[:, None]).ravel()[: len(x)]

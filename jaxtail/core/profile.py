@@ -14,7 +14,8 @@ from jax import Array, lax
 from jaxtail.core import gpd
 from jaxtail.core.fits import Fit
 from jaxtail.core.likelihood import UnitExcesses, best_on_ray, unit_excesses
-from jaxtail.core.numerics import log1p_ratio, reciprocal, wide_log
+from jaxtail.core.logarithms import log, log1p_ratio
+from jaxtail.core.numerics import reciprocal
 from jaxtail.core.solver import find_crossing, minimize
 from jaxtail.core.status import has_estimate
 from jaxtail.core.tail import Tail
@@ -78,7 +79,7 @@ def _constrained(profile: _Profile, value: Array) -> tuple[Array, Array]:
         sigma = jnp.where(for_quantile, span * reciprocal(hazard), sigma)
         weight = jnp.where(for_quantile & (target.rate_variance > 0), 0.5 / target.rate_variance, 0)
         penalty = weight * (hazard - target.hazard) ** 2
-        return wide_log(sigma) + best_xi + best_sigma * reciprocal(sigma) + penalty, theta * sigma
+        return log(sigma) + best_xi + best_sigma * reciprocal(sigma) + penalty, theta * sigma
 
     relative_theta = jnp.maximum(-profile.xi / profile.sigma / theta_floor, -0.9)
     start = jnp.where(for_xi, 0, jnp.log1p(relative_theta))

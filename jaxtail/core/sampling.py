@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
+from jaxtail.core.logarithms import log1p
+from jaxtail.core.numerics import running_sum
 from jaxtail.core.risk import TailModel
 
 
@@ -20,7 +22,7 @@ def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
     bits = jax.random.bits(key, (size + 1,), jnp.uint32).astype(dtype)
     fraction = jnp.where(jnp.arange(size) == 0, (bits[0] + 0.5) * 2.0**-32, 0.5)
     uniforms = (bits[1:] + fraction) * 2.0**-32
-    return -jnp.log1p(-jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg))
+    return -log1p(-jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg))
 
 
 def open_uniforms(key: Array, size: int, dtype: DTypeLike = float) -> Array:
@@ -46,7 +48,7 @@ def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = 
     dtype = jax.dtypes.canonicalize_dtype(dtype)
     count = jnp.asarray(float(n) if isinstance(n, int) else n, dtype)
     remaining = count - jnp.arange(size, dtype=dtype)
-    hazard = jnp.cumsum(_spacings(key, size, dtype) / jnp.maximum(remaining, 1))
+    hazard = running_sum(_spacings(key, size, dtype) / jnp.maximum(remaining, 1))
     return jnp.where(
         remaining > 0, jnp.minimum(-jnp.expm1(-hazard), 1 - jnp.finfo(dtype).epsneg), 1
     )

@@ -8,12 +8,13 @@ from jax import Array
 from jax.scipy import special
 
 from jaxtail.core import gpd
+from jaxtail.core.logarithms import log, log1p
 from jaxtail.distributions.base import Distribution
 
 
 def hazard(p: Array) -> Array:
     """``-ln p``, which is +0 at 1."""
-    return jnp.abs(jnp.log(p))
+    return jnp.abs(log(p))
 
 
 class Pareto(Distribution):
@@ -62,7 +63,7 @@ class Burr(Distribution):
 
     def _log_isf(self, p: Array) -> Array:
         z = hazard(p) / self.lam
-        return (z + jnp.log(-jnp.expm1(-z) * self.beta)) / self.tau
+        return (z + log(-jnp.expm1(-z) * self.beta)) / self.tau
 
     def _isf(self, p: Array) -> Array:
         return jnp.exp(self._log_isf(p))
@@ -111,7 +112,7 @@ class Weibull(Distribution):
         self._require("lam tau")
 
     def _isf(self, p: Array) -> Array:
-        return (hazard(p) / self.lam) ** (1 / self.tau)
+        return jnp.exp(log(hazard(p) / self.lam) / self.tau)
 
 
 class GPD(Distribution):
@@ -140,7 +141,7 @@ class EV(Distribution):
         self._require_finite("xi")
 
     def _isf(self, p: Array) -> Array:
-        inside = gpd.from_hazard(-jnp.log(-jnp.log1p(-jnp.where(p < 1, p, 0.5))), self.xi)
+        inside = gpd.from_hazard(-log(-log1p(-jnp.where(p < 1, p, 0.5))), self.xi)
         return jnp.where(p < 1, inside, -gpd.isf(0.0, -self.xi, 1.0))
 
     def _upper_end(self) -> Any:

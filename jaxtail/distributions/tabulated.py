@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from jaxtail.core.logarithms import log
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.closed_form import hazard
 
@@ -31,7 +32,7 @@ def _tabulate(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
 
 
 def _look_up(table: Any, p: Array) -> Array:
-    position = jnp.clip((jnp.log(hazard(p)) - _START) / _WIDTH, 0, _PIECES)
+    position = jnp.clip((log(hazard(p)) - _START) / _WIDTH, 0, _PIECES)
     piece = jnp.minimum(position.astype(jnp.int32), _PIECES - 1)
     z, value = 2 * (position - piece) - 1, jnp.zeros_like(p)
     for coefficients in jnp.asarray(table, p.dtype):
