@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+import jaxtail
 from jaxtail import datasets
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -51,6 +52,7 @@ def compilations():
 
     @contextlib.contextmanager
     def count():
+        jaxtail.hill([1, 2, 3], 1)  # the first call of a process also probes the compiler
         events = []
 
         def listen(event, *_, **__):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.engine.batches import batch_size, collect
+from jaxtail.engine.compiling import compiled
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, scope
 
@@ -20,7 +20,6 @@ Kernel = Callable[[Array, Any], Any]
 """Maps a key and shared arrays to one replicate. Kernels that compare equal compile once."""
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def _batch(kernel: Kernel, size: int, address: Array, shared: Any) -> Any:
     """Replicates from ``address``: two words of the key, the stream, and the first index."""
     stream = jax.random.fold_in(
@@ -42,10 +41,10 @@ def replicate(
     def address(start: int) -> np.ndarray:
         return np.array([seed >> 32, seed & 0xFFFFFFFF, stream, start], np.uint32)
 
-    batch = batch_size(run, count, cost)
+    batch, program = batch_size(run, count, cost), compiled(_batch, (0, 1))
     with scope(), jax.default_device(run.devices[0]):  # as in step, so that it is traced once
         placed = {device: jax.device_put(shared, device) for device in run.devices}
-        shapes = _batch.eval_shape(kernel, batch, address(0), placed[run.devices[0]])
+        shapes = program.trace(kernel, batch, address(0), placed[run.devices[0]]).out_info
     each = sum(math.prod(a.shape[1:]) * a.dtype.itemsize for a in jax.tree.leaves(shapes))
     require_memory(count * each, f"keeping {count:,} replicates")
     if count > MAX_REPLICATES:
@@ -53,7 +52,7 @@ def replicate(
 
     def step(start: int, device: Any) -> Any:
         with jax.default_device(device):
-            return _batch(kernel, batch, address(start), placed[device])
+            return program(kernel, batch, address(start), placed[device])
 
     return collect(step, count, batch, run)
 

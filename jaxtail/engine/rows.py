@@ -1,18 +1,17 @@
 """Applying a pure function to many rows, such as series or thresholds, in batches."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxtail.engine.batches import batch_size, collect
+from jaxtail.engine.compiling import compiled
 from jaxtail.engine.options import Run, plan
 from jaxtail.engine.padding import fit_to
 
 
-@partial(jax.jit, static_argnums=0)
 def _batch(kernel: Callable[..., Any], rows: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
     return jax.vmap(lambda row: kernel(*row, *shared))(rows)
 
@@ -33,7 +32,7 @@ def map_rows(
     def step(start: int, device: Any) -> Any:
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
         with jax.default_device(device):
-            return _batch(kernel, rows, shared)
+            return compiled(_batch, (0,))(kernel, rows, shared)
 
     return collect(step, count, size, run)
 
