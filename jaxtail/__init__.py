@@ -4,31 +4,39 @@ from jaxtail import core, datasets, distributions
 from jaxtail.core import Status
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
+from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
 from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.index import IndexEstimate, hill, moment, pickands
+from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
 from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
+from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
 from jaxtail.inference.replicate_summaries import Simulated
 from jaxtail.inference.results import Interval
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ARTailTest",
     "BootstrapResult",
     "EVCTest",
     "HypothesisTest",
     "IndexEstimate",
+    "IndexTest",
     "Interval",
     "LimitLaw",
     "MonteCarloResult",
+    "NormalityTests",
     "RunOptions",
     "Simulated",
     "Status",
     "TailFit",
+    "ar_tail_test",
+    "bias_test",
     "bootstrap",
     "core",
     "datasets",
@@ -40,7 +48,9 @@ __all__ = [
     "limit_law",
     "moment",
     "monte_carlo",
+    "normality_tests",
     "on_series",
     "pickands",
+    "tail_index_test",
     "with_key",
 ]

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+import jaxtail
+
 Row = dict[str, Any]
 Rows = Iterator[Row]
 
@@ -51,3 +53,10 @@ def rate(events: np.ndarray, name: str = "rate") -> Row:
     """The share of events, with its binomial error."""
     share = np.mean(events) if len(events) else np.nan
     return {name: share, f"{name}_error": np.sqrt(share * (1 - share) / max(len(events), 1))}
+
+
+def samples(study: Study, law: Any, n: int, count: int, top: int | None = None) -> np.ndarray:
+    """Simulated samples of ``n`` as rows: whole and in time order, or just the ``top`` values."""
+    statistic = (lambda tail: tail.values) if top else jaxtail.on_series(lambda series: series)
+    run = {"n_draws": study.draws(count), "key": study.key()}
+    return jaxtail.monte_carlo(law, statistic, n=n, k=top, **run).replicates

@@ -1,7 +1,7 @@
 """Literal NumPy readings of the definitions, sharing no code with the package."""
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 
 
 def descending(x):
@@ -86,3 +86,20 @@ def mle(y, points=600):
 def binomial_slack(rate, draws):
     """Four standard errors of a simulated rate."""
     return 4 * np.sqrt(rate * (1 - rate) / draws)
+
+
+def autoregression(rho, innovations):
+    return signal.lfilter([1], [1, *np.negative(rho)], innovations)
+
+
+def lagged(x, order):
+    return x[order:], np.column_stack([x[order - lag : -lag] for lag in range(1, order + 1)])
+
+
+def linear_programme(x, order):
+    response, rows = lagged(x, order)
+    size = np.maximum(np.abs(rows).max(axis=1), 1e-3)
+    options = {"presolve": False, "primal_feasibility_tolerance": 1e-10}
+    return optimize.linprog(
+        -np.ones(order), rows / size[:, None], response / size, bounds=(None, None), options=options
+    )

@@ -5,23 +5,28 @@ failure is NaN, with a `Status` code where the result has room for one.
 """
 
 from jaxtail.core import gpd
+from jaxtail.core.autoregression import ARFit, fit_ar_gm, fit_ar_gr, fit_ar_lp
 from jaxtail.core.evc import e_statistic, pe_statistic, t_statistic
 from jaxtail.core.fits import Fit, fit_mom, fit_pareto, fit_pwm, fit_zhang_stephens
 from jaxtail.core.index import hill, hill_path, moment, moment_path, pickands, pickands_path
 from jaxtail.core.mle import fit_mle
 from jaxtail.core.risk import TailModel, expected_shortfall, value_at_risk
-from jaxtail.core.sampling import resample_top, smallest_uniforms, spliced_top
+from jaxtail.core.sampling import resample_excesses, resample_top, smallest_uniforms, spliced_top
 from jaxtail.core.solver import newton
 from jaxtail.core.status import Status
 from jaxtail.core.tail import Tail
 
 __all__ = [
+    "ARFit",
     "Fit",
     "Status",
     "Tail",
     "TailModel",
     "e_statistic",
     "expected_shortfall",
+    "fit_ar_gm",
+    "fit_ar_gr",
+    "fit_ar_lp",
     "fit_mle",
     "fit_mom",
     "fit_pareto",
@@ -36,6 +41,7 @@ __all__ = [
     "pe_statistic",
     "pickands",
     "pickands_path",
+    "resample_excesses",
     "resample_top",
     "smallest_uniforms",
     "spliced_top",

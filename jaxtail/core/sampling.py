@@ -12,6 +12,7 @@ from jax.typing import DTypeLike
 from jaxtail.core.logarithms import log1p
 from jaxtail.core.numerics import running_sum
 from jaxtail.core.risk import TailModel
+from jaxtail.core.tail import Tail
 
 
 def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
@@ -77,6 +78,21 @@ def resample_top(
     """
     survival = smallest_uniforms(key, n if m is None else m, size, descending.dtype)
     return _empirical_isf(descending, n, survival)
+
+
+def resample_excesses(key: Array, tail: Tail) -> Tail:
+    """Resample the values strictly above a tail's threshold, keeping it and their number.
+
+    Under `jax.vmap` inside a statistic marked `with_key`, this is a nested bootstrap.
+
+    Examples
+    --------
+    >>> tail = Tail.from_sample(jnp.arange(100.0), 10)
+    >>> int(resample_excesses(jax.random.key(0), tail).n_exceedances)
+    10
+    """
+    top = resample_top(key, tail.values, tail.n_exceedances, len(tail.values))
+    return tail._replace(values=jnp.maximum(top, tail.threshold))
 
 
 def spliced_top(

@@ -30,6 +30,9 @@ class Status(IntEnum):
     DEGENERATE = 11
     UNDEFINED = 12
     USE_E = 13
+    INFEASIBLE = 14
+    UNBOUNDED = 15
+    NO_POWER = 16
 
     @property
     def message(self) -> str:
@@ -63,6 +66,16 @@ _MESSAGES = {
     ),
     Status.UNDEFINED: "the statistic is NaN on the data",
     Status.USE_E: "test T needs an estimate of xi above -1/2; use method='E'",
+    Status.INFEASIBLE: (
+        "no coefficients make all residuals positive, so the innovations are not; use "
+        "estimator='gm'"
+    ),
+    Status.UNBOUNDED: (
+        "the linear programme is unbounded, as for a negative series; use estimator='gm'"
+    ),
+    Status.NO_POWER: (
+        "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"
+    ),
 }
 
 

@@ -1,5 +1,6 @@
 """Laws to simulate from. Each has ``isf``, ``xi``, ``sample`` and an O(k) ``tail``."""
 
+from jaxtail.distributions.autoregressive import AR
 from jaxtail.distributions.base import Distribution, from_isf
 from jaxtail.distributions.closed_form import (
     EV,
@@ -26,6 +27,7 @@ from jaxtail.distributions.irregular import (
 from jaxtail.distributions.tabulated import LogGamma, NegativeBinomial, Poisson, StudentT
 
 __all__ = [
+    "AR",
     "EV",
     "GPD",
     "Burr",

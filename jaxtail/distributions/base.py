@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self, dataclass_transform
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -32,17 +32,21 @@ class Source:
     Parameters are the leaves, so changing one does not compile again.
     """
 
+    _static: ClassVar[tuple[str, ...]] = ()
+
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True)(cls)
         jax.tree_util.register_pytree_node_class(cls)
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...]]:
-        return tuple(vars(self).values()), tuple(vars(self))
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+        traced = {name: value for name, value in vars(self).items() if name not in self._static}
+        static = tuple((name, vars(self)[name]) for name in self._static)
+        return tuple(traced.values()), (tuple(traced), static)
 
     @classmethod
-    def tree_unflatten(cls, names: tuple[str, ...], values: tuple[Any, ...]) -> Self:
-        source = object.__new__(cls)
-        vars(source).update(zip(names, values, strict=True))
+    def tree_unflatten(cls, structure: Any, values: tuple[Any, ...]) -> Self:
+        source, (names, static) = object.__new__(cls), structure
+        vars(source).update([*zip(names, values, strict=True), *static])
         return source
 
     def _require(

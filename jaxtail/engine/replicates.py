@@ -20,11 +20,14 @@ Kernel = Callable[[Array, Any], Any]
 """Maps a key and shared arrays to one replicate. Kernels that compare equal compile once."""
 
 
+def stream_key(words: Array, stream: Array) -> Array:
+    """The key of one of the independent streams of a seed, which is given as two words."""
+    return jax.random.fold_in(jax.random.wrap_key_data(words, impl="threefry2x32"), stream)
+
+
 def _batch(kernel: Kernel, size: int, address: Array, shared: Any) -> Any:
     """Replicates from ``address``: two words of the key, the stream, and the first index."""
-    stream = jax.random.fold_in(
-        jax.random.wrap_key_data(address[:2], impl="threefry2x32"), address[2]
-    )
+    stream = stream_key(address[:2], address[2])
     indices = address[3] + jnp.arange(size, dtype=jnp.uint32)
     return jax.vmap(lambda index: kernel(jax.random.fold_in(stream, index), shared))(indices)
 

@@ -19,6 +19,7 @@ class Sample:
 
     def sorted(self) -> "Sample":
         """A copy with each row descending and its missing values last."""
+        self.require_variation()
         values = np.array(self.values, order="C")
         if (self.n == values.shape[1]).all():
             values.sort()
@@ -26,9 +27,12 @@ class Sample:
         else:
             np.negative(values, out=values).sort()
             np.negative(values, out=values)
-        if not self.many and values[0, 0] == values[0, self.n[0] - 1]:
-            raise ValueError(f"x is constant: all {self.n[0]} values equal {values[0, 0]:g}")
         return Sample(values, self.n, self.many, self.labels)
+
+    def require_variation(self) -> None:
+        """Raise if this is one series, and constant."""
+        if not self.many and np.ptp(row := self.row(0)) == 0:
+            raise ValueError(f"the sample is constant: all {len(row)} values equal {row[0]:g}")
 
     def row(self, index: int) -> np.ndarray:
         """One series, without its missing values."""
@@ -46,13 +50,15 @@ class Sample:
         return (len(self.n),) if self.many else ()
 
 
-def read(x: Any, axis: int | None, nan_policy: str) -> Sample:
+def read(x: Any, axis: int | None, nan_policy: str, name: str = "x") -> Sample:
     """Check the data and return them in time order."""
     choice(nan_policy, "nan_policy", ("raise", "omit"))
     frame = is_pandas(x, "DataFrame")
-    values = _from_frame(x) if frame else as_float_array(x, "x")
+    values = _from_frame(x) if frame else as_float_array(x, name)
     if values.ndim not in (1, 2):
-        raise ValueError(f"x must be one series or a 2-D array of them; got shape {values.shape}")
+        raise ValueError(
+            f"{name} must be one series or a 2-D array of them; got shape {values.shape}"
+        )
     if axis is None:
         if values.ndim == 2 and values.shape[1] == 1 and not frame:
             values = values[:, 0]
@@ -61,32 +67,32 @@ def read(x: Any, axis: int | None, nan_policy: str) -> Sample:
     labels = tuple(x.index if axis else x.columns) if frame else None
     rows = np.atleast_2d(np.moveaxis(values, axis, -1))
     if not rows.size:
-        raise ValueError(f"x is empty: it has shape {values.shape}")
-    sample = Sample(rows, _count_present(rows, nan_policy), values.ndim == 2, labels)
+        raise ValueError(f"{name} is empty: it has shape {values.shape}")
+    sample = Sample(rows, _count_present(rows, nan_policy, name), values.ndim == 2, labels)
     if sample.longest < 2:
-        raise ValueError(f"x must hold at least 2 values in a series; got {sample.longest}")
+        raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")
     return sample
 
 
 def _from_frame(frame: Any) -> np.ndarray:
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes):
         return frame.to_numpy(np.float64)
-    columns = [as_float_array(column, f"column {label!r} of x") for label, column in frame.items()]
+    columns = [as_float_array(column, f"column {label!r}") for label, column in frame.items()]
     return np.stack(columns).T
 
 
-def _count_present(rows: np.ndarray, nan_policy: str) -> np.ndarray:
+def _count_present(rows: np.ndarray, nan_policy: str, name: str) -> np.ndarray:
     present = np.isfinite(rows)
     if present.all():
         return np.full(len(rows), rows.shape[1])
     if infinite := np.count_nonzero(np.isinf(rows)):
         raise ValueError(
-            f"x holds {infinite} infinite value(s); remove or replace them, as "
+            f"{name} holds {infinite} infinite value(s); remove or replace them, as "
             "nan_policy='omit' drops missing values only"
         )
     if nan_policy == "raise":
         raise ValueError(
-            f"x holds {np.count_nonzero(~present)} missing value(s) (NaN, None, NA or masked); "
+            f"{name} holds {np.count_nonzero(~present)} missing value(s), such as NaN or NA; "
             'pass nan_policy="omit" to drop them'
         )
     return np.count_nonzero(present, axis=1)

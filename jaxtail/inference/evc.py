@@ -16,7 +16,7 @@ from jaxtail.inference import arguments
 from jaxtail.inference.data import read
 from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest, warn_of_ties
 from jaxtail.inference.limit_law import DEFAULT_ETA, XI_LIMIT, checked_eta, eigen_law
-from jaxtail.inference.null_laws import K_NODES, Simulation, corners
+from jaxtail.inference.null_laws import K_NODES, Simulation, corners, gpd_tail
 from jaxtail.inference.results import Value, first_status
 from jaxtail.inference.tails import Tails, choose_tails
 
@@ -68,7 +68,8 @@ class _UnderNull:
 
     method: str
 
-    def __call__(self, tail: Tail, eta: Array) -> Array:
+    def __call__(self, hazards: Tail, xi: Array, eta: Array) -> Array:
+        tail = gpd_tail(hazards, xi)
         if self.method != "T":
             tail = tail._replace(values=jnp.exp(tail.values), threshold=jnp.exp(tail.threshold))
         return _Observed(self.method)(tail, eta)[0]

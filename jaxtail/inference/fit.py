@@ -7,7 +7,7 @@ import numpy as np
 import optax
 
 from jaxtail.core import TailModel
-from jaxtail.engine.options import RunOptions, plan
+from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.rows import elementwise
 from jaxtail.inference import arguments, empirical
 from jaxtail.inference.data import read
@@ -172,9 +172,9 @@ def _resolve_parameter(
     return parameter, np.array(np.nan) if p is None else arguments.probabilities(p, "p")
 
 
-def tail_fit(tails: Tails, method: str, options: RunOptions, optimizer: Any = None) -> TailFit:
+def tail_fit(tails: Tails, method: str, run: Run, optimizer: Any = None) -> TailFit:
     """Fit tails that are already chosen."""
-    fit, k = fit_tails(tails, method, plan(options), optimizer)
+    fit, k = fit_tails(tails, method, run, optimizer)
     xi, labels = fit.xi.astype(np.float64), tails.sample.labels
     return TailFit(
         xi, fit.sigma, tails.threshold, k, tails.n, fit.loglik, fit.status, method, labels, tails
@@ -234,7 +234,7 @@ def fit_gpd(
     if optimizer is not None and method != "mle":
         raise ValueError(f"optimizer applies to method='mle' only; got method={method!r}")
     tails = choose_tails(read(x, axis, nan_policy).sorted(), k, threshold, least=2)
-    return tail_fit(tails, method, options, optimizer)
+    return tail_fit(tails, method, plan(options), optimizer)
 
 
 def fit_pareto(
@@ -260,4 +260,4 @@ def fit_pareto(
     """
     sample = read(x, axis, nan_policy).sorted()
     tails = choose_tails(sample, k, threshold, logarithmic="The Pareto fit")
-    return tail_fit(tails, "pareto", options)
+    return tail_fit(tails, "pareto", plan(options))

@@ -15,6 +15,7 @@ from jaxtail.engine.options import Run, plan
 from jaxtail.inference import arguments
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.pareto_intervals import exact_ratios
+from jaxtail.inference.pickands_law import pickands_limits
 from jaxtail.inference.results import Interval, Result, Value, first_status
 from jaxtail.inference.tails import (
     Tails,
@@ -84,15 +85,18 @@ class IndexEstimate(Result):
     ) -> Interval:
         """An interval for ``xi``.
 
-        Hill's is exact for a Pareto tail. The others, and any with
-        ``calibration="asymptotic"``, are the estimate plus or minus normal multiples of the
-        standard error.
+        Hill's is exact for a Pareto tail, and Pickands's for a GPD. The moment estimator's, and
+        any with ``calibration="asymptotic"``, is the estimate plus or minus a normal multiple
+        of the standard error.
         """
         level = arguments.confidence(confidence_level)
         arguments.choice(calibration, "calibration", ("auto", "asymptotic"))
         if calibration == "auto" and self.method == "hill":
             low, high = exact_ratios(self.k, level)
             return Interval(self.xi * low, self.xi * high, level, "exact", self.status)
+        if calibration == "auto" and self.method == "pickands":
+            low, high = pickands_limits(self.xi, self.k, level)
+            return Interval(low, high, level, "exact", self.status)
         reach = special.ndtri((1 + level) / 2) * self.standard_error
         return Interval(self.xi - reach, self.xi + reach, level, "wald", self.status)
 
@@ -116,7 +120,11 @@ def _quantile_tails(sample: Sample, k: Any) -> tuple[np.ndarray, Tails]:
     return k, tails
 
 
-def _logarithmic_tails(estimator: Estimator, sample: Sample, k: Any) -> tuple[np.ndarray, Tails]:
+def index_tails(method: str, sample: Sample, k: Any) -> tuple[np.ndarray, Tails]:
+    """The checked ``k``, or the whole path, and the tails that an estimator reads for it."""
+    estimator = ESTIMATORS[method]
+    if estimator.on_quantiles:
+        return _quantile_tails(sample, k)
     least = estimator.least
     if k is None:
         k, least = np.arange(1, max(largest_positive_k(sample), 1) + 1), 1
@@ -128,7 +136,7 @@ def estimate_index(method: str, sample: Sample, k: Any, run: Run) -> IndexEstima
     """Compute each sorted series' path as far as it is needed, and pick the wanted k from it."""
     estimator = ESTIMATORS[method]
     quantiles = estimator.on_quantiles
-    k, tails = _quantile_tails(sample, k) if quantiles else _logarithmic_tails(estimator, sample, k)
+    k, tails = index_tails(method, sample, k)
     series, k = per_series(sample, k, "k")
     nonpositive = (tails.threshold <= 0) & (not quantiles)
     depths = np.where(nonpositive, 0, tails.k).reshape(len(sample.n), -1)

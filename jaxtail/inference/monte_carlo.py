@@ -135,11 +135,11 @@ class _Draw:
 
 def _is_ours(source: Any) -> bool:
     """Whether drawing from it runs none of the user's code."""
-    if isinstance(source, jax.tree_util.Partial):
-        return False
-    inner = vars(source).values() if isinstance(source, Source) else ()
-    ours = not isinstance(source, Source) or type(source).__module__.startswith("jaxtail.")
-    return ours and all(map(_is_ours, inner))
+    if not isinstance(source, Source):
+        return not callable(source)
+    return type(source).__module__.startswith("jaxtail.") and all(
+        map(_is_ours, vars(source).values())
+    )
 
 
 def monte_carlo(

@@ -16,6 +16,7 @@ from jax import Array
 from scipy import special
 
 from jaxtail.core import Tail, gpd, smallest_uniforms
+from jaxtail.core.logarithms import log
 from jaxtail.engine.options import Run
 from jaxtail.engine.replicates import replicate
 
@@ -44,47 +45,63 @@ def exceedance_share(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
     return (1 + len(draws) - np.searchsorted(draws, x - slack)) / (1 + len(draws))
 
 
+def gpd_tail(hazards: Tail, xi: Array) -> Tail:
+    """Turn unit exponential excesses into those of a GPD."""
+    return hazards._replace(values=gpd.from_hazard(hazards.values, xi))
+
+
+NullStatistic = Callable[[Tail, Array, Array], Array]
+"""Maps unit exponential excesses, a node of the nuisance parameter and a constant to a draw."""
+
+
 @dataclass(frozen=True)
-class _OnExactTail:
-    statistic: Callable[[Tail, Any], Array]
+class _OnExponentials:
+    statistic: NullStatistic
     size: int
 
-    def __call__(self, key: Array, setting: tuple[Array, Array, Any]) -> Array:
-        xi, k, parameter = setting
-        excesses = gpd.isf(smallest_uniforms(key, k, self.size, xi.dtype), xi, 1.0)
-        return self.statistic(Tail(excesses, k, k, jnp.zeros_like(xi)), parameter)
+    def __call__(self, key: Array, setting: tuple[Array, Array, Array]) -> Array:
+        k, node, parameter = setting
+        hazards = jnp.abs(log(smallest_uniforms(key, k, self.size, node.dtype)))
+        return self.statistic(Tail(hazards, k, k, jnp.zeros_like(node)), node, parameter)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The law of ``statistic(tail, parameter)`` on ``k`` exact GPD excesses over zero.
+    """The null law of a statistic of ``k`` excesses, at nodes of ``k`` and a nuisance parameter.
 
     A draw is NaN if the test would have declined that sample. The data were not declined, so
     such draws are left out: the law is conditional on the test applying.
     """
 
-    statistic: Callable[[Tail, Any], Array]
+    statistic: NullStatistic
     parameter: float
     n_draws: int
     seed: int
     run: Run
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
-    def draws(self, xi: float, k: int) -> np.ndarray:
+    def draws(self, node: float, k: int) -> np.ndarray:
         """Ascending. Every node uses the same keys, so the law moves smoothly between them."""
-        size = next(size for size in _SIZES if size >= k)
-        real = self.run.dtype.type
-        setting = (real(xi), np.int64(k), real(self.parameter))
-        kernel = _OnExactTail(self.statistic, size)
+        size, real = next(size for size in _SIZES if size >= k), self.run.dtype.type
+        setting = (np.int64(k), real(node), real(self.parameter))
+        kernel = _OnExponentials(self.statistic, size)
         values = replicate(kernel, setting, self.n_draws, seed=self.seed, run=self.run, cost=size)
         return np.sort(values[~np.isnan(values)])
 
     def score(
-        self, x: np.ndarray, xi: np.ndarray, k: np.ndarray, xi_nodes: np.ndarray
+        self, x: np.ndarray, at: np.ndarray, k: np.ndarray, nodes: np.ndarray, upper: bool = True
     ) -> np.ndarray:
-        """The normal score of each ``x``. Past the last node of ``k``, it is the score there."""
+        """``-ndtri`` of each one-sided p-value. Past the last node of ``k``, that node's."""
         total = np.zeros(len(x))
-        for xi_node, k_node, rows, weight in corners((xi_nodes, xi), (np.log(K_NODES), np.log(k))):
-            share = exceedance_share(self.draws(xi_nodes[xi_node], K_NODES[k_node]), x[rows])
+        for node, k_node, rows, weight in corners((nodes, at), (np.log(K_NODES), np.log(k))):
+            draws = self.draws(nodes[node], K_NODES[k_node])
+            share = exceedance_share(*((draws, x[rows]) if upper else (-draws[::-1], -x[rows])))
             total[rows] -= weight * special.ndtri(np.minimum(share, 1 - 1e-16))
+        return total
+
+    def deviation(self, k: np.ndarray) -> np.ndarray:
+        """The standard deviation of a statistic that has no nuisance parameter."""
+        total = np.zeros(len(k))
+        for k_node, rows, weight in corners((np.log(K_NODES), np.log(k))):
+            total[rows] += weight * self.draws(0.0, K_NODES[k_node]).std()
         return total

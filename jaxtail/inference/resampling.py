@@ -9,7 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.core import Tail, TailModel, gpd, resample_top, smallest_uniforms, spliced_top
+from jaxtail.core import (
+    Tail,
+    TailModel,
+    gpd,
+    resample_excesses,
+    resample_top,
+    smallest_uniforms,
+    spliced_top,
+)
 from jaxtail.engine.batches import batch_size
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import padded_size
@@ -66,9 +74,7 @@ class TailScheme:
         return self.cut(top, source, source.n - 1)
 
     def redraw(self, key: Array, tail: Tail) -> Tail:
-        """Resample a tail's own values above its threshold, for a nested standard error."""
-        top = resample_top(key, tail.values, tail.k, self.size)
-        return tail._replace(values=jnp.maximum(top, tail.threshold))
+        return resample_excesses(key, tail)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,11 @@ import os
 import jax
 import scipy
 
-from tests.benchmarks import fitting, simulation
+from tests.benchmarks import fitting, index_tests, simulation
 
-BENCHMARKS = {b.__name__: b for module in (fitting, simulation) for b in module.BENCHMARKS}
+BENCHMARKS = {
+    b.__name__: b for module in (fitting, simulation, index_tests) for b in module.BENCHMARKS
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}")

@@ -17,9 +17,9 @@ def warm(function, repeats=5):
     return later, max(first - later, 0.0)
 
 
-def compare(work, ours, peer_name, peer, share, goal):
+def compare(work, ours, peer_name, peer, share, goal, repeats=5):
     """Print one row. ``peer`` does ``share`` of the work, and its time is scaled up."""
-    our_time, compile_time = warm(ours)
+    our_time, compile_time = warm(ours, repeats)
     peer_time = warm(peer, repeats=3)[0] / share
     ratio = peer_time / our_time
     print(

@@ -39,6 +39,11 @@ CASES = {
     "value_at_risk": lambda x: core.value_at_risk(tail(x), core.fit_pwm(tail(x)), 0.01),
     "expected_shortfall": lambda x: core.expected_shortfall(tail(x), core.fit_mom(tail(x)), 0.01),
     "t_statistic": lambda x: core.t_statistic(tail(x), core.fit_pwm(tail(x))),
+    **{
+        f"fit_ar_{name}": lambda x, name=name: getattr(core, f"fit_ar_{name}")(x, 2)
+        for name in ("lp", "gm", "gr")
+    },
+    "resample_excesses": lambda x: core.resample_excesses(key_of(x), tail(x)).values,
     "newton": newton_step,
     "smallest_uniforms": lambda x: core.smallest_uniforms(key_of(x), 1000, 10, x.dtype),
     "resample_top": lambda x: core.resample_top(key_of(x), -jnp.sort(-x), len(x), 10),
@@ -47,7 +52,7 @@ CASES = {
 
 
 def test_the_cases_cover_the_public_names():
-    assert set(CASES) == {*core.__all__, *gpd.__all__} - {"gpd", "Fit", "Status"}
+    assert set(CASES) == {*core.__all__, *gpd.__all__} - {"gpd", "ARFit", "Fit", "Status"}
 
 
 @pytest.mark.usefixtures("x64")

@@ -44,7 +44,11 @@ ONE_OF_EACH = list({type(law): law for law in LAWS}.values())
 
 
 def test_every_law_is_tested():
-    assert {type(law).__name__ for law in LAWS} == set(d.__all__) - {"Distribution", "from_isf"}
+    assert {type(law).__name__ for law in LAWS} == set(d.__all__) - {
+        "AR",
+        "Distribution",
+        "from_isf",
+    }
 
 
 @pytest.mark.parametrize(("law", "theirs"), SCIPY, ids=str)

@@ -25,6 +25,7 @@ CALLS = {
     "fit_gpd": (jaxtail.fit_gpd, "xi"),
     "fit_pareto": (jaxtail.fit_pareto, "xi"),
     "evc_test": (partial(jaxtail.evc_test, calibration="asymptotic"), "pvalue"),
+    "tail_index_test": (lambda x, k, **o: jaxtail.tail_index_test(x, 0.5, k, **o), "pvalue"),
     "bootstrap": (bootstrap, "estimate"),
 }
 X = np.random.default_rng(0).permutation(np.unique((1e5 * np.arange(1, 201) ** -0.4).round()))

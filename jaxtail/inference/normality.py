@@ -1,0 +1,191 @@
+"""Is an estimator unbiased, and normal? Tests for simulation studies, after van Zyl."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Unpack
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+from scipy import special
+
+from jaxtail.core import Status, Tail
+from jaxtail.core.normality import jarque_bera, lilliefors
+from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.inference import arguments
+from jaxtail.inference.data import Sample, read
+from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest
+from jaxtail.inference.null_laws import K_NODES, Simulation
+from jaxtail.inference.results import first_status
+from jaxtail.inference.tails import Tails
+
+_LEAST = 5
+
+
+class NormalityTests(NamedTuple):
+    """The tests of `normality_tests`. ``studentized`` is van Zyl's t*, or None."""
+
+    bias: HypothesisTest
+    jarque_bera: HypothesisTest
+    lilliefors: HypothesisTest
+    studentized: HypothesisTest | None
+
+    def __repr__(self) -> str:
+        return "\n".join(repr(test) for test in self if test is not None)
+
+
+def _t_test(ratio: Any, m: Any, status: Any, what: str, labels: Any = None) -> HypothesisTest:
+    """``ratio`` is a mean over the root mean square about it."""
+    t = np.where(status == 0, np.sqrt(np.maximum(m - 1, 0)) * ratio, np.nan)
+    pvalue = 2 * special.stdtr(np.maximum(m - 1, 1), -np.abs(t))
+    hypotheses = (f"the mean {what} is zero", "it is not")
+    return HypothesisTest(
+        t, pvalue, status, "Test of bias", *hypotheses, "asymptotic", None, labels
+    )
+
+
+def bias_test(bias: Any, rmse: Any, n_draws: Any, *, rescale_to: Any = None) -> HypothesisTest:
+    """Test that an estimator is unbiased, from the bias and RMSE that a simulation reported.
+
+    The statistic is van Zyl's ``t = sqrt(m - 1) bias / sqrt(rmse**2 - bias**2)``, on ``m - 1``
+    degrees of freedom. He offers it as a test of normality, but it reacts to bias alone.
+
+    Parameters
+    ----------
+    bias, rmse, n_draws : float or array_like
+        They broadcast. ``n_draws`` is ``m``, the number of simulated samples.
+    rescale_to : int, optional
+        Give the result that these figures would have from this many draws instead, to compare
+        studies of different sizes.
+
+    Examples
+    --------
+    >>> print(f"{bias_test(0.05, 0.22, 50_000, rescale_to=1000).statistic:.2f}")
+    7.38
+    """
+    bias, rmse = arguments.finite(bias, "bias"), arguments.positive(rmse, "rmse")
+    arguments.require(rmse > np.abs(bias), rmse, "rmse", "larger than the size of the bias")
+    m = arguments.integers(n_draws, "n_draws", 2)
+    if rescale_to is not None:
+        m = arguments.integers(rescale_to, "rescale_to", 2) + 0 * m
+    share, m = np.broadcast_arrays(bias / rmse, m)
+    return _t_test(
+        share / np.sqrt((1 - share) * (1 + share)), m, np.zeros(m.shape, np.int8), "error"
+    )
+
+
+def _mean_test(errors: np.ndarray, sample: Sample, status: np.ndarray, what: str) -> HypothesisTest:
+    present = ~np.isnan(errors)
+    m = present.sum(axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):  # such series have a status
+        errors = np.where(present, errors / np.fmax.reduce(np.abs(errors), 1, keepdims=True), 0)
+        mean = errors.sum(axis=1) / m
+        ratio = mean / np.sqrt(np.sum((errors - mean[:, None]) ** 2, axis=1, where=present) / m)
+    return _t_test(
+        ratio.reshape(sample.shape), m.reshape(sample.shape), status, what, sample.labels
+    )
+
+
+def _scaled_lilliefors(sample: Tail) -> Array:
+    return lilliefors(sample) * jnp.sqrt(jnp.asarray(sample.k, sample.values.dtype))
+
+
+@dataclass(frozen=True)
+class _OnNormals:
+    statistic: Callable[[Tail], Array]
+
+    def __call__(self, hazards: Tail, *_: Array) -> Array:
+        normals = -ndtri(jnp.exp(-hazards.values))
+        lowest = normals[hazards.k - 1]
+        return self.statistic(
+            hazards._replace(values=jnp.maximum(normals, lowest), threshold=lowest)
+        )
+
+
+def normality_tests(
+    estimates: Any,
+    true_value: Any,
+    *,
+    standard_errors: Any = None,
+    calibration: str = "auto",
+    n_draws: int = 9999,
+    key: Any = None,
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> NormalityTests:
+    """Test simulated estimates for bias and for normality.
+
+    Parameters
+    ----------
+    estimates : array_like
+        One study, or many as the series of `fit_gpd`.
+    true_value : float or array_like
+        One for all the studies, or one each.
+    standard_errors : array_like, optional
+        One for each estimate. The bias test is then repeated on the errors divided by them.
+    calibration : {"auto", "asymptotic"}
+        Whether the Jarque-Bera law is simulated or chi-squared. Lilliefors's is always simulated.
+    n_draws, key, axis, nan_policy, **options
+        As for `evc_test`.
+
+    Returns
+    -------
+    NormalityTests
+
+    Examples
+    --------
+    >>> skewed = np.random.default_rng(0).exponential(size=100)
+    >>> tests = normality_tests(skewed, 1.0, key=0)
+    >>> bool(tests.bias.pvalue > 0.05), bool(tests.lilliefors.pvalue > 0.05)
+    (True, False)
+    """
+    asymptotic = arguments.choice(calibration, "calibration", CALIBRATIONS) == "asymptotic"
+    run, seed, count = plan(options), seed_of(key), arguments.count(n_draws, "n_draws", 99)
+    sample, truth = (
+        read(estimates, axis, nan_policy, "estimates"),
+        arguments.finite(true_value, "true_value"),
+    )
+    if truth.shape not in ((), sample.shape):
+        raise ValueError(f"true_value must be one number, or one a study; got shape {truth.shape}")
+    if sample.longest < _LEAST:
+        raise ValueError(f"estimates must hold at least {_LEAST} values; got {sample.longest}")
+    ordered, series = sample.sorted(), np.arange(len(sample.n)).reshape(sample.shape)
+    m = sample.n[series]
+    tails = Tails(ordered, series, m, ordered.values[series, m - 1])
+    status = first_status((m < _LEAST, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
+    errors, studentized = sample.values - truth.reshape(-1, 1), None
+    if standard_errors is not None:
+        scales = read(standard_errors, axis, nan_policy, "standard_errors").values
+        if scales.shape != errors.shape:
+            raise ValueError("standard_errors must have the shape of estimates")
+        arguments.require(~(scales <= 0), scales, "standard_errors", "positive")
+        studentized = _mean_test(errors / scales, sample, status, "error over its standard error")
+
+    def shape_test(name: str, kernel: Callable[[Tail], Array], chi_squared: Any) -> HypothesisTest:
+        statistic = np.where(status == 0, tails.apply(kernel, run=run, centre=True), np.nan)
+        pvalue = np.where(status == 0, np.exp(-statistic / 2), np.nan)
+        if (rows := (status == 0) & ~chi_squared).any():
+            null = Simulation(_OnNormals(kernel), 0.0, count, seed, run)
+            pvalue[rows] = special.ndtr(
+                -null.score(statistic[rows], 0 * m[rows], m[rows], np.zeros(1))
+            )
+        return HypothesisTest(
+            statistic / np.sqrt(np.maximum(m, 1)) if kernel is _scaled_lilliefors else statistic,
+            pvalue,
+            status,
+            f"{name} test",
+            "the estimates are normal",
+            "they are not",
+            "simulated" if rows.any() else "asymptotic",
+            seed if rows.any() else None,
+            sample.labels,
+        )
+
+    return NormalityTests(
+        _mean_test(errors, sample, status, "error"),
+        shape_test("Jarque-Bera", jarque_bera, asymptotic | (m > K_NODES[-1])),
+        shape_test("Lilliefors", _scaled_lilliefors, np.False_),
+        studentized,
+    )
