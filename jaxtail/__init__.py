@@ -9,6 +9,7 @@ from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
+from jaxtail.inference.goodness_of_fit import FitTest, gpd_test, same_tail_test
 from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.index import IndexEstimate, hill, moment, pickands
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
@@ -17,6 +18,8 @@ from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
 from jaxtail.inference.replicate_summaries import Simulated
 from jaxtail.inference.results import Interval
+from jaxtail.inference.threshold import ThresholdChoice, select_threshold
+from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
 
 __version__ = "0.1.0"
 
@@ -24,6 +27,7 @@ __all__ = [
     "ARTailTest",
     "BootstrapResult",
     "EVCTest",
+    "FitTest",
     "HypothesisTest",
     "IndexEstimate",
     "IndexTest",
@@ -31,10 +35,12 @@ __all__ = [
     "LimitLaw",
     "MonteCarloResult",
     "NormalityTests",
+    "RiskEstimate",
     "RunOptions",
     "Simulated",
     "Status",
     "TailFit",
+    "ThresholdChoice",
     "ar_tail_test",
     "bias_test",
     "bootstrap",
@@ -44,6 +50,7 @@ __all__ = [
     "evc_test",
     "fit_gpd",
     "fit_pareto",
+    "gpd_test",
     "hill",
     "limit_law",
     "moment",
@@ -51,6 +58,9 @@ __all__ = [
     "normality_tests",
     "on_series",
     "pickands",
+    "same_tail_test",
+    "select_threshold",
     "tail_index_test",
+    "value_at_risk",
     "with_key",
 ]

@@ -8,7 +8,14 @@ from pathlib import Path
 
 from tables.study import Study
 
-STUDIES = ["huesler_li", "pekasiewicz", "van_zyl", "jureckova_koul_picek"]
+STUDIES = [
+    "huesler_li",
+    "pekasiewicz",
+    "van_zyl",
+    "jureckova_koul_picek",
+    "gonzalo_olmo",
+    "threshold_contest",
+]
 
 parser = argparse.ArgumentParser(prog="python -m tables", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(STUDIES)}, or study.table")

@@ -103,3 +103,8 @@ def linear_programme(x, order):
     return optimize.linprog(
         -np.ones(order), rows / size[:, None], response / size, bounds=(None, None), options=options
     )
+
+
+def anderson_darling(y, xi, sigma):
+    law, y, k = stats.genpareto(xi, scale=sigma), np.sort(y), len(y)
+    return -k - np.mean((2 * np.arange(k) + 1) * (law.logcdf(y) + law.logsf(y[::-1])))

@@ -6,8 +6,11 @@ failure is NaN, with a `Status` code where the result has room for one.
 
 from jaxtail.core import gpd
 from jaxtail.core.autoregression import ARFit, fit_ar_gm, fit_ar_gr, fit_ar_lp
+from jaxtail.core.candidates import Choice, Curve
+from jaxtail.core.distances import fit_statistic
 from jaxtail.core.evc import e_statistic, pe_statistic, t_statistic
 from jaxtail.core.fits import Fit, fit_mom, fit_pareto, fit_pwm, fit_zhang_stephens
+from jaxtail.core.hill_bootstrap import double_bootstrap
 from jaxtail.core.index import hill, hill_path, moment, moment_path, pickands, pickands_path
 from jaxtail.core.mle import fit_mle
 from jaxtail.core.risk import TailModel, expected_shortfall, value_at_risk
@@ -15,13 +18,26 @@ from jaxtail.core.sampling import resample_excesses, resample_top, smallest_unif
 from jaxtail.core.solver import newton
 from jaxtail.core.status import Status
 from jaxtail.core.tail import Tail
+from jaxtail.core.threshold_rules import (
+    anderson_darling_null,
+    fixed_fraction,
+    forward_stop,
+    pickands_rule,
+    quantile_discrepancy,
+    stability_rule,
+    weighted_pickands,
+)
 
 __all__ = [
     "ARFit",
+    "Choice",
+    "Curve",
     "Fit",
     "Status",
     "Tail",
     "TailModel",
+    "anderson_darling_null",
+    "double_bootstrap",
     "e_statistic",
     "expected_shortfall",
     "fit_ar_gm",
@@ -31,7 +47,10 @@ __all__ = [
     "fit_mom",
     "fit_pareto",
     "fit_pwm",
+    "fit_statistic",
     "fit_zhang_stephens",
+    "fixed_fraction",
+    "forward_stop",
     "gpd",
     "hill",
     "hill_path",
@@ -41,10 +60,14 @@ __all__ = [
     "pe_statistic",
     "pickands",
     "pickands_path",
+    "pickands_rule",
+    "quantile_discrepancy",
     "resample_excesses",
     "resample_top",
     "smallest_uniforms",
     "spliced_top",
+    "stability_rule",
     "t_statistic",
     "value_at_risk",
+    "weighted_pickands",
 ]

@@ -1,7 +1,17 @@
 """Distances between a sample and a fitted law."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 from jax import Array
+
+from jaxtail.core import gpd
+from jaxtail.core.fits import Fit
+from jaxtail.core.logarithms import log
+from jaxtail.core.tail import Tail
+
+KINDS = ("ks", "ad", "cvm")
 
 
 def kolmogorov_smirnov(survival: Array, k: Array) -> Array:
@@ -9,3 +19,34 @@ def kolmogorov_smirnov(survival: Array, k: Array) -> Array:
     ranks = jnp.arange(len(survival), dtype=survival.dtype)
     gaps = jnp.where(ranks < k, jnp.abs(survival - (ranks + 0.5) / k), 0)
     return jnp.where(jnp.isnan(survival[0]), jnp.nan, jnp.max(gaps) + 0.5 / k)
+
+
+@partial(jax.jit, static_argnames="kind")
+def fit_statistic(tail: Tail, fit: Fit, kind: str = "ks") -> Array:
+    """How far the strict excesses are from a fit, on a scale that settles as ``k`` grows.
+
+    ``"ks"`` is ``sqrt(k)`` times the Kolmogorov-Smirnov distance, ``"ad"`` the Anderson-Darling
+    statistic, and ``"cvm"`` the Cramer-von Mises one. Anderson-Darling is computed in logs, and
+    is infinite only if a value lies on or past the fitted endpoint. NaN if the fit failed.
+
+    Examples
+    --------
+    >>> from jaxtail.core import fit_mle
+    >>> tail = Tail.from_sample(jnp.arange(5.0), 4)
+    >>> float(fit_statistic(tail, fit_mle(tail)))
+    0.5
+    """
+    if kind not in KINDS:
+        raise ValueError(f"kind must be one of {KINDS}; got {kind!r}")
+    log_survival = gpd.logsf(tail.excesses, fit.xi, fit.sigma)
+    on_endpoint = (fit.xi == -1) & (tail.excesses >= fit.sigma)  # exactly, despite rounding
+    log_survival = jnp.where(on_endpoint, -jnp.inf, log_survival)
+    k = tail.n_exceedances.astype(log_survival.dtype)
+    k = jnp.where((k > 0) & ~jnp.isnan(log_survival[0]), k, jnp.nan)
+    if kind == "ks":
+        return jnp.sqrt(k) * kolmogorov_smirnov(jnp.exp(log_survival), k)
+    middle = (jnp.arange(len(log_survival), dtype=k.dtype) + 0.5) / k
+    if kind == "cvm":
+        return jnp.sum(jnp.where(middle < 1, jnp.exp(log_survival) - middle, 0) ** 2) + 1 / (12 * k)
+    terms = middle * log_survival + (1 - middle) * log(-jnp.expm1(log_survival))
+    return -k - 2 * jnp.sum(jnp.where(middle < 1, terms, 0))

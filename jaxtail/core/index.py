@@ -117,6 +117,15 @@ def hill_path(tail: Tail) -> Array:
     return _finite_or_nan(jnp.where(works, sums / k, jnp.nan))
 
 
+def log_moment_paths(tail: Tail) -> tuple[Array, Array]:
+    """The mean and variance of the log excesses, at each ``k``."""
+    mean, k = hill_path(tail), _ranks(tail)
+    # Welford's update: the k-th log lies Hill(k - 1) below the mean of those before it.
+    previous = jnp.nan_to_num(jnp.roll(mean, 1))
+    variance = jnp.cumsum(previous**2 * (k - 1) / k) / k
+    return mean, variance
+
+
 @jax.jit
 def moment_path(tail: Tail) -> Array:
     """`moment` at ``k = 1, ..., len(tail.values)``; NaN past ``tail.k`` and where it fails.
@@ -126,10 +135,7 @@ def moment_path(tail: Tail) -> Array:
     >>> [f"{xi:.2f}" for xi in moment_path(Tail.from_sample(jnp.exp(jnp.arange(4.0)), 3))]
     ['nan', '-2.50', '-0.50']
     """
-    mean, k = hill_path(tail), _ranks(tail)
-    # Welford's update: the k-th log lies Hill(k - 1) below the mean of those before it.
-    previous = jnp.nan_to_num(jnp.roll(mean, 1))
-    variance = jnp.cumsum(previous**2 * (k - 1) / k) / k
+    mean, variance = log_moment_paths(tail)
     return _finite_or_nan(mean + _negative_part(mean, variance))
 
 

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxtail.core.logarithms import log1p
+from jaxtail.core import gpd
+from jaxtail.core.logarithms import log, log1p
 from jaxtail.core.numerics import running_sum
 from jaxtail.core.risk import TailModel
 from jaxtail.core.tail import Tail
@@ -53,6 +54,17 @@ def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = 
     return jnp.where(
         remaining > 0, jnp.minimum(-jnp.expm1(-hazard), 1 - jnp.finfo(dtype).epsneg), 1
     )
+
+
+def model_tail(survival: Array, n: Array | int, xi: Array, model: str) -> Tail:
+    """The standard GPD or Pareto tail at ascending survival probabilities; 1 is padding.
+
+    Nothing scale-free depends on a Pareto tail's index, so that is taken as 1.
+    """
+    hazards, k = jnp.abs(log(survival)), jnp.sum(survival < 1, dtype=jnp.int32)
+    if model == "pareto":
+        return Tail(jnp.exp(hazards), k, n, jnp.ones_like(xi))
+    return Tail(gpd.from_hazard(hazards, xi), k, n, jnp.zeros_like(xi))
 
 
 def _empirical_isf(descending: Array, n: Array | int, survival: Array) -> Array:

@@ -33,6 +33,10 @@ class Status(IntEnum):
     INFEASIBLE = 14
     UNBOUNDED = 15
     NO_POWER = 16
+    NO_CANDIDATE = 17
+    ALL_REJECTED = 18
+    RULE_FAILED = 19
+    PAST_ENDPOINT = 20
 
     @property
     def message(self) -> str:
@@ -72,6 +76,14 @@ _MESSAGES = {
     ),
     Status.UNBOUNDED: (
         "the linear programme is unbounded, as for a negative series; use estimator='gm'"
+    ),
+    Status.NO_CANDIDATE: "no candidate threshold could be fitted; widen the range of k",
+    Status.ALL_REJECTED: "the fit was rejected at every candidate threshold; lower k_min",
+    Status.RULE_FAILED: (
+        "the double bootstrap found no smaller k in the smaller resamples; use another rule"
+    ),
+    Status.PAST_ENDPOINT: (
+        "a value lies on or past the null model's endpoint, so the statistic is infinite"
     ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"

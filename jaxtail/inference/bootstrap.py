@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import jax
 import numpy as np
 
-from jaxtail.core import Status
+from jaxtail.core import Status, TailModel
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import Statistic, as_statistic
@@ -61,7 +61,8 @@ def _tail_setups(
         if m and (m > tail.n or scaled_k(int(tail.k), m, int(tail.n)) < 2):
             return Status.TOO_FEW
         shared: Any = {"by_threshold": by_threshold, "scheme": scheme}
-        whole = tail_resampler(tail, statistic, run, parameters=(xi[index], sigma[index]), **shared)
+        fitted = TailModel(xi[index], sigma[index], tail.threshold, tail.exceedances() / tail.n)
+        whole = tail_resampler(tail, statistic, run, model=fitted, **shared)
         return whole, whole if m is None else tail_resampler(tail, statistic, run, m=m, **shared)
 
     return [setup(index) for index in np.ndindex(tails.k.shape)]

@@ -6,23 +6,23 @@ from scipy import special
 from jaxtail.inference.tails import Tails
 
 
-def _rank(tails: Tails, p: np.ndarray) -> np.ndarray:
+def rank(tails: Tails, p: np.ndarray) -> np.ndarray:
     """``floor(n p)``, where a product that is whole but for rounding counts as whole."""
     return np.minimum(np.floor(tails.n * p * (1 + 1e-14)), tails.n - 1).astype(np.int64)
 
 
 def quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
     """The smallest value that at most a share ``p`` of the sample exceeds."""
-    return tails.sample.values[tails.series, _rank(tails, p)]
+    return tails.sample.values[tails.series, rank(tails, p)]
 
 
 def quantile_integral(tails: Tails, k: np.ndarray, p: np.ndarray) -> np.ndarray:
     """The integral of `quantile` from ``k / n`` to ``p``."""
-    values, rank = tails.sample.values, np.maximum(_rank(tails, p), 0)
+    values, index = tails.sample.values, np.maximum(rank(tails, p), 0)
     # Summed from the bottom up, so that a huge maximum cannot swamp the body.
-    below = np.nancumsum(values[:, rank.max() :: -1], axis=1)[:, ::-1]
-    whole = below[tails.series, np.minimum(k, rank)] - below[tails.series, rank]
-    return (whole + (tails.n * p - rank) * values[tails.series, rank]) / np.maximum(tails.n, 1)
+    below = np.nancumsum(values[:, index.max() :: -1], axis=1)[:, ::-1]
+    whole = below[tails.series, np.minimum(k, index)] - below[tails.series, index]
+    return (whole + (tails.n * p - index) * values[tails.series, index]) / np.maximum(tails.n, 1)
 
 
 def quantile_limits(tails: Tails, p: np.ndarray, level: float) -> np.ndarray:
@@ -31,7 +31,7 @@ def quantile_limits(tails: Tails, p: np.ndarray, level: float) -> np.ndarray:
     limits = []
     for probability, shift, beyond in ((1 - outside, 0, -np.inf), (outside, -1, np.inf)):
         count = np.where((1 - p) ** n >= probability, 0, np.ceil(special.bdtrik(probability, n, p)))
-        rank = count.astype(np.int64) + shift
-        value = tails.sample.values[tails.series, np.clip(rank, 0, n - 1)]
-        limits.append(np.where((rank >= 0) & (rank < n), value, beyond))
+        index = count.astype(np.int64) + shift
+        value = tails.sample.values[tails.series, np.clip(index, 0, n - 1)]
+        limits.append(np.where((index >= 0) & (index < n), value, beyond))
     return np.stack(limits, axis=-1)

@@ -134,7 +134,7 @@ class TailFit(Result):
         """
         level, run = arguments.confidence(confidence_level), plan(options)
         arguments.choice(calibration, "calibration", ("auto", "asymptotic"))
-        parameter, p = _resolve_parameter(parameter, p, period, per_period)
+        parameter, p = resolve_parameter(parameter, p, period, per_period)
         return fit_interval(
             self._fitted(p.shape), self.method, parameter, p, level, run,
             method=arguments.choice(method, "method", ("profile", "wald", "bootstrap")),
@@ -156,7 +156,7 @@ def _return_probability(period: Any, per_period: Any) -> np.ndarray:
     return np.asarray(1 / span)
 
 
-def _resolve_parameter(
+def resolve_parameter(
     parameter: str, p: Any, period: Any, per_period: Any
 ) -> tuple[str, np.ndarray]:
     """Check that a parameter has just its own arguments. A return level is a value at risk."""

@@ -18,7 +18,7 @@ from jaxtail.inference.data import Sample, read
 from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest
 from jaxtail.inference.null_laws import K_NODES, Simulation
 from jaxtail.inference.results import first_status
-from jaxtail.inference.tails import Tails
+from jaxtail.inference.tails import whole
 
 _LEAST = 5
 
@@ -151,9 +151,8 @@ def normality_tests(
         raise ValueError(f"true_value must be one number, or one a study; got shape {truth.shape}")
     if sample.longest < _LEAST:
         raise ValueError(f"estimates must hold at least {_LEAST} values; got {sample.longest}")
-    ordered, series = sample.sorted(), np.arange(len(sample.n)).reshape(sample.shape)
-    m = sample.n[series]
-    tails = Tails(ordered, series, m, ordered.values[series, m - 1])
+    tails = whole(sample.sorted())
+    m = tails.k
     status = first_status((m < _LEAST, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
     errors, studentized = sample.values - truth.reshape(-1, 1), None
     if standard_errors is not None:

@@ -166,7 +166,7 @@ class Resampler:
         return values, np.append(np.ones(count - 1), n - count + 1)
 
 
-def _beyond_reach(count: float) -> int:
+def beyond_reach(count: float) -> int:
     """A bound that a binomial or gamma count of this mean passes with probability under 1e-14."""
     return math.ceil(count + 8 * math.sqrt(count) + 14)
 
@@ -184,16 +184,16 @@ def tail_resampler(
     by_threshold: bool,
     scheme: str = "nonparametric",
     m: int | None = None,
-    parameters: tuple[float, float] = (np.nan, np.nan),
+    model: TailModel | None = None,
 ) -> Resampler:
-    """Set up one tail's bootstrap. ``parameters`` are the ``xi`` and ``sigma`` to draw from."""
+    """Set up one tail's bootstrap. The fitted schemes draw from ``model``."""
     n, k = int(tail.n), int(tail.k)
     k, m = (k, n) if m is None else (scaled_k(k, m, n), m)
     padded = by_threshold or statistic.ignores_padding
-    size = min(_beyond_reach(k), n) if by_threshold else k
+    size = min(beyond_reach(k), n) if by_threshold else k
     size = padded_size(size, 2**20) if padded else size
-    depth = padded_size(max(min(_beyond_reach((size + 1) * n / m), n), size + 2))
-    model = TailModel(*parameters, tail.threshold, tail.exceedances() / n)
+    depth = padded_size(max(min(beyond_reach((size + 1) * n / m), n), size + 2))
+    model = model or TailModel(np.nan, np.nan, tail.threshold, np.nan)
     source = Source(
         cast(tail.descending(depth), run.dtype, int(tail.k)),
         np.int64(n),

@@ -138,6 +138,12 @@ def per_series(sample: Sample, values: np.ndarray, name: str) -> tuple[np.ndarra
     return series, np.broadcast_to(values, shape)
 
 
+def whole(sample: Sample) -> Tails:
+    """Each whole series as a tail, with its minimum as threshold."""
+    series = np.arange(len(sample.n)).reshape(sample.shape)
+    return Tails(sample, series, sample.n[series], sample.values[series, sample.n[series] - 1])
+
+
 def at_counts(sample: Sample, k: np.ndarray) -> Tails:
     """The tails of the top ``k`` values."""
     series, k = per_series(sample, k, "k")

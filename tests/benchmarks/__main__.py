@@ -6,10 +6,12 @@ import os
 import jax
 import scipy
 
-from tests.benchmarks import fitting, index_tests, simulation
+from tests.benchmarks import fitting, index_tests, simulation, thresholds
 
 BENCHMARKS = {
-    b.__name__: b for module in (fitting, simulation, index_tests) for b in module.BENCHMARKS
+    b.__name__: b
+    for module in (fitting, simulation, index_tests, thresholds)
+    for b in module.BENCHMARKS
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

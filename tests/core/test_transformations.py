@@ -27,6 +27,7 @@ def model(x):
     return TailModel.from_fit(tail(x), core.fit_pwm(tail(x)))
 
 
+KS = np.array([19, 27, 39])
 OF_A_TAIL = (
     "fit_mle fit_mom fit_pareto fit_pwm fit_zhang_stephens hill hill_path moment moment_path "
     "pickands pickands_path e_statistic pe_statistic"
@@ -44,6 +45,23 @@ CASES = {
         for name in ("lp", "gm", "gr")
     },
     "resample_excesses": lambda x: core.resample_excesses(key_of(x), tail(x)).values,
+    "fit_statistic": lambda x: core.fit_statistic(tail(x), core.fit_pareto(tail(x)), "ad"),
+    "weighted_pickands": lambda x: core.weighted_pickands(tail(x), KS, model="pareto"),
+    "pickands_rule": lambda x: core.pickands_rule(tail(x), KS),
+    "stability_rule": lambda x: core.stability_rule(tail(x), KS, model="pareto"),
+    "fixed_fraction": lambda x: core.fixed_fraction(tail(x), model="pareto"),
+    "quantile_discrepancy": lambda x: core.quantile_discrepancy(
+        key_of(x), tail(x), KS, model="pareto", n_resamples=3
+    ),
+    "anderson_darling_null": lambda x: core.anderson_darling_null(
+        key_of(x), 5, model="pareto", dtype=x.dtype
+    ),
+    "forward_stop": lambda x: core.forward_stop(
+        tail(x), KS, jnp.sort(x[:96].reshape(8, 12)), model="pareto"
+    ),
+    "double_bootstrap": lambda x: (
+        core.double_bootstrap(key_of(x), Tail.from_sample(x, 99), n_resamples=9).curve
+    ),
     "newton": newton_step,
     "smallest_uniforms": lambda x: core.smallest_uniforms(key_of(x), 1000, 10, x.dtype),
     "resample_top": lambda x: core.resample_top(key_of(x), -jnp.sort(-x), len(x), 10),
@@ -52,7 +70,14 @@ CASES = {
 
 
 def test_the_cases_cover_the_public_names():
-    assert set(CASES) == {*core.__all__, *gpd.__all__} - {"gpd", "ARFit", "Fit", "Status"}
+    assert set(CASES) == {*core.__all__, *gpd.__all__} - {
+        "gpd",
+        "ARFit",
+        "Choice",
+        "Curve",
+        "Fit",
+        "Status",
+    }
 
 
 @pytest.mark.usefixtures("x64")

@@ -26,6 +26,7 @@ CALLS = {
     "fit_pareto": (jaxtail.fit_pareto, "xi"),
     "evc_test": (partial(jaxtail.evc_test, calibration="asymptotic"), "pvalue"),
     "tail_index_test": (lambda x, k, **o: jaxtail.tail_index_test(x, 0.5, k, **o), "pvalue"),
+    "gpd_test": (partial(jaxtail.gpd_test, n_resamples=19, key=0), "statistic"),
     "bootstrap": (bootstrap, "estimate"),
 }
 X = np.random.default_rng(0).permutation(np.unique((1e5 * np.arange(1, 201) ** -0.4).round()))

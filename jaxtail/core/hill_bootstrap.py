@@ -1,0 +1,73 @@
+"""The double bootstrap for Hill's estimator (Danielsson, de Haan, Peng and de Vries, 2001)."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtail.core.candidates import Choice
+from jaxtail.core.index import log_moment_paths
+from jaxtail.core.sampling import resample_top
+from jaxtail.core.status import Status, first_problem
+from jaxtail.core.tail import Tail
+from jaxtail.core.threshold_rules import at_one_count
+
+_LEAST = 5  # below this the criterion is too erratic to minimise
+_CHUNK = 2**16
+
+
+def _criterion(key: Array, tail: Tail, m: Array, size: int, n_resamples: int) -> Array:
+    """The mean of ``(M2 - 2 M1**2)**2`` over resamples of ``m``, for ``k = 1, ..., size``."""
+    data, k = jnp.append(tail.values, tail.threshold), jnp.arange(1, size + 1)
+    width = min(n_resamples, max(1, _CHUNK // size))
+
+    def squares(index: Array) -> Array:
+        top = resample_top(jax.random.fold_in(key, index), data, tail.n, size + 1, m)
+        top = jnp.maximum(top, tail.threshold)
+        mean, variance = log_moment_paths(Tail(top[:-1], size, m, top[-1]))
+        return jnp.where(index < n_resamples, (variance - mean**2) ** 2, 0)
+
+    def add(chunk: Array, total: Array) -> Array:
+        return total + jax.vmap(squares)(chunk * width + jnp.arange(width)).sum(axis=0)
+
+    total = lax.fori_loop(0, -(-n_resamples // width), add, jnp.zeros(size, data.dtype))
+    # Beyond this, a resample's threshold would often fall below the values at hand.
+    expected = m * (tail.k / tail.n)
+    usable = (k >= _LEAST) & (k <= expected - 3 * jnp.sqrt(expected))
+    return jnp.where(usable, total / n_resamples, jnp.nan)
+
+
+@partial(jax.jit, static_argnames=("n_resamples", "model"))
+def double_bootstrap(
+    key: Array, tail: Tail, k_min: ArrayLike = 2, *, n_resamples: int = 500, model: str = "pareto"
+) -> Choice:
+    """Estimate the ``k`` that minimises the mean squared error of Hill's estimator.
+
+    ``k1`` and ``k2`` minimise the mean of ``(M2 - 2 M1**2)**2`` in resamples of ``n1 = n**0.9``
+    and ``n2 = n1**2 / n``. The choice, kept between ``k_min`` and ``tail.k``, is
+
+        k1**2 / k2 * (ln k1 / (2 ln n1 - ln k1))**(2 (ln n1 - ln k1) / ln n1)
+
+    The threshold must be positive. If ``k2 >= k1`` the status is ``RULE_FAILED``.
+    """
+    n = jnp.asarray(tail.n, tail.values.dtype)
+    n1 = jnp.round(n**0.9)
+    sizes = jnp.stack([n1, jnp.round(n1**2 / n)])
+    # n1 / n is at most len(values)**-0.1, which bounds the k that a resample can use.
+    size = int(len(tail.values) ** 0.9) + 1
+    criteria = lax.map(
+        lambda pair: _criterion(pair[0], tail, pair[1], size, n_resamples),
+        (jax.random.split(key), sizes),
+    )
+    k1, k2 = (jnp.nanargmin(criteria, axis=1) + 1).astype(n.dtype)
+    ln_k, ln_n = jnp.log(k1), jnp.log(n1)
+    k = k1**2 / k2 * (ln_k / (2 * ln_n - ln_k)) ** (2 * (ln_n - ln_k) / ln_n)
+    problem = first_problem(
+        (tail.threshold <= 0, Status.NONPOSITIVE_THRESHOLD),
+        (k2 < 1, Status.TOO_FEW),
+        (k2 >= k1, Status.RULE_FAILED),
+    )
+    k = jnp.clip(jnp.round(jnp.nan_to_num(k)), k_min, tail.k).astype(jnp.int32)
+    return at_one_count(tail, k, model, problem)

@@ -1,0 +1,178 @@
+"""The threshold rules by name: their candidates, their settings, and one kernel that runs them."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxtail import core
+from jaxtail.core import Choice, Tail
+from jaxtail.engine.compiling import compiled
+from jaxtail.engine.options import scope
+from jaxtail.engine.padding import fit_to, padded_size
+from jaxtail.inference import arguments
+
+DEFAULT = "stability"
+_COARSE, _FINE = 24, 64  # candidates on a geometric grid
+_DEFAULT_WORK, _MOST_WORK = 2**22, 2**28  # elements fitted, up to which every k is a candidate
+
+
+class Settings(NamedTuple):
+    """What a rule reads at run time: its one tuning constant, and its table, if it has them."""
+
+    tuning: Any
+    table: Any
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A kernel that runs the rule of this name."""
+
+    name: str
+    model: str
+    n_resamples: int | None
+    tuning: float = field(compare=False)  # passed in `Settings`, so that it compiles nothing
+
+    def __call__(self, key: Array, tail: Tail, candidates: Array, settings: Settings) -> Choice:
+        return RULES[self.name].run(self, key, tail, candidates, settings)
+
+    def settings(self, dtype: Any) -> Settings:
+        table = _null_table(self.model).astype(dtype) if self.name == "forward_stop" else None
+        return Settings(np.asarray(self.tuning, dtype), table)
+
+    @property
+    def effort(self) -> int:
+        return self.n_resamples or 1
+
+    def candidates(
+        self, k_min: int, k_max: int, n_candidates: int | None, given: bool
+    ) -> np.ndarray:
+        """Ascending values of ``k``: every one if that is affordable, else a geometric grid."""
+        kind = RULES[self.name]
+        if kind.grid is None:
+            return np.array([k_min])
+        every = np.arange(k_min, k_max + 1)
+        if self.name == "pickands" and (every % 4 == 3).any():
+            every = every[every % 4 == 3]
+        work, budget = len(every) * k_max * self.effort, _MOST_WORK if given else _DEFAULT_WORK
+        if (
+            n_candidates is None
+            and kind.exhaustive
+            and work <= budget
+            and (given or kind.grid == _FINE)
+        ):
+            return every
+        if len(every) <= (n_candidates or kind.grid):
+            return every
+        grid = np.geomspace(every[0], every[-1], n_candidates or kind.grid).round()
+        return np.unique(every[np.searchsorted(every, grid)])
+
+
+class Kind(NamedTuple):
+    """``tuning`` is the name and default of the rule's constant. ``grid`` is its usual number of
+    candidates, and ``exhaustive`` says whether it takes every ``k`` when it can."""
+
+    title: str
+    run: Callable[..., Choice]
+    grid: int | None
+    exhaustive: bool = False
+    tuning: tuple[str, float] | None = None
+    n_resamples: int | None = None
+
+
+RULES = {
+    "stability": Kind(
+        "the stability of xi",
+        lambda rule, key, tail, ks, settings: core.stability_rule(tail, ks, model=rule.model),
+        _COARSE,
+    ),
+    "weighted_pickands": Kind(
+        "the weighted Pickands distance",
+        lambda rule, key, tail, ks, settings: core.weighted_pickands(
+            tail, ks, settings.tuning, model=rule.model
+        ),
+        _FINE,
+        exhaustive=True,
+        tuning=("epsilon", 0.5),
+    ),
+    "pickands": Kind(
+        "Pickands's rule",
+        lambda rule, key, tail, ks, settings: core.pickands_rule(tail, ks),
+        _FINE,
+        exhaustive=True,
+    ),
+    "quantile_discrepancy": Kind(
+        "expected quantile discrepancy",
+        lambda rule, key, tail, ks, settings: core.quantile_discrepancy(
+            key, tail, ks, model=rule.model, n_resamples=rule.n_resamples
+        ),
+        _COARSE,
+        exhaustive=True,
+        n_resamples=100,
+    ),
+    "forward_stop": Kind(
+        "Anderson-Darling tests with ForwardStop",
+        lambda rule, key, tail, ks, settings: core.forward_stop(
+            tail, ks, settings.table, settings.tuning, model=rule.model
+        ),
+        _COARSE,
+        tuning=("alpha", 0.05),
+    ),
+    "double_bootstrap": Kind(
+        "the double bootstrap",
+        lambda rule, key, tail, ks, settings: core.double_bootstrap(
+            key, tail, ks[0], model=rule.model, n_resamples=rule.n_resamples
+        ),
+        None,
+        n_resamples=500,
+    ),
+    "fraction": Kind(
+        "a fixed fraction",
+        lambda rule, key, tail, ks, settings: core.fixed_fraction(
+            tail, settings.tuning, model=rule.model
+        ),
+        None,
+        tuning=("fraction", 0.1),
+    ),
+}
+
+
+def _simulate_null(model: str) -> Array:
+    return core.anderson_darling_null(jax.random.key(0, impl="threefry2x32"), model=model)
+
+
+@functools.cache
+def _null_table(model: str) -> np.ndarray:
+    with scope():
+        return np.asarray(compiled(_simulate_null, (0,))(model))
+
+
+def checked_rule(method: Any, model: Any, n_resamples: Any, **tunings: Any) -> Rule:
+    """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
+    name = DEFAULT if arguments.choice(method, "method", ("auto", *RULES)) == "auto" else method
+    kind = RULES[name]
+    model = model or ("pareto" if name == "double_bootstrap" else "gpd")
+    arguments.choice(model, "model", ("gpd", "pareto"))
+    own, tuning = kind.tuning or ("", 0.0)
+    for argument, value in (
+        tunings | {"n_resamples": None if kind.n_resamples else n_resamples}
+    ).items():
+        if value is not None and argument != own:
+            raise ValueError(f"{argument} does not apply to method={name!r}")
+    if tunings.get(own) is not None:
+        check = arguments.finite if own == "epsilon" else arguments.probabilities
+        tuning = arguments.single(check(tunings[own], own), own)
+        arguments.require(tuning >= 0, tuning, own, "at least 0")
+    count = kind.n_resamples if n_resamples is None else arguments.count(n_resamples, "n_resamples")
+    return Rule(name, model, count, tuning)
+
+
+def candidate_table(rows: list[np.ndarray]) -> np.ndarray:
+    """One row for each series, padded to a common length by repeating the last candidate."""
+    longest = max(map(len, rows))
+    width = next((w for w in (1, _COARSE, _FINE) if w >= longest), padded_size(longest, 2**20))
+    return np.stack([fit_to(row, width) for row in rows])

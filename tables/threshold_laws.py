@@ -1,0 +1,37 @@
+"""The laws on which the threshold rules compete."""
+
+import jax
+import jax.numpy as jnp
+
+from jaxtail import distributions as d
+
+
+def spliced(body: d.Distribution, share: float, xi: float, sigma: float) -> d.Distribution:
+    """A body whose top ``share`` is replaced by a GPD."""
+
+    def isf(p: jax.Array) -> jax.Array:
+        excess = d.GPD(xi, sigma).isf(jnp.minimum(p / share, 1))
+        return body.isf(jnp.maximum(p, share)) + excess
+
+    return d.from_isf(isf, xi)
+
+
+TRAINING = {
+    "Student(1)": d.StudentT(1),
+    "Student(4)": d.StudentT(4),
+    "Burr(1, 2, 2)": d.Burr(1, 2, 2),
+    "GPD(0.2)": d.GPD(0.2),
+    "lognormal": d.LogNormal(0, 0.5),
+    "normal": d.Normal(4, 1),
+    "reversed Burr(1, 4, 1)": d.ReversedBurr(1, 4, 1),
+    "uniform, then GPD(0.1)": spliced(d.GPD(-1), 0.15, 0.1, 0.5),
+    "normal, then GPD(0.5)": spliced(d.Normal(4, 1), 0.06, 0.5, 2),
+}
+HELD_OUT = {  # these played no part in designing or choosing the default
+    "Student(2)": d.StudentT(2),
+    "Burr(1, 0.5, 4)": d.Burr(1, 0.5, 4),
+    "log-gamma(2, 2)": d.LogGamma(2, 2),
+    "Weibull(1, 0.75)": d.Weibull(1, 0.75),
+    "EV(-0.3)": d.EV(-0.3),
+    "Lomax(3), then GPD(-0.1)": spliced(d.Lomax(3), 0.2, -0.1, 1),
+}
