@@ -7,6 +7,7 @@ from jaxtail.engine.statistic import on_series, with_key
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
+from jaxtail.inference.calls import Provenance
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
 from jaxtail.inference.goodness_of_fit import FitTest, gpd_test, same_tail_test
@@ -20,8 +21,7 @@ from jaxtail.inference.replicate_summaries import Simulated
 from jaxtail.inference.results import Interval
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
-
-__version__ = "0.1.0"
+from jaxtail.version import __version__
 
 __all__ = [
     "ARTailTest",
@@ -35,12 +35,14 @@ __all__ = [
     "LimitLaw",
     "MonteCarloResult",
     "NormalityTests",
+    "Provenance",
     "RiskEstimate",
     "RunOptions",
     "Simulated",
     "Status",
     "TailFit",
     "ThresholdChoice",
+    "__version__",
     "ar_tail_test",
     "bias_test",
     "bootstrap",

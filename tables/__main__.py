@@ -15,6 +15,7 @@ STUDIES = [
     "jureckova_koul_picek",
     "gonzalo_olmo",
     "threshold_contest",
+    "precision",
 ]
 
 parser = argparse.ArgumentParser(prog="python -m tables", description=__doc__)

@@ -140,11 +140,11 @@ def size_and_power(study: Study) -> Rows:
 def temperatures(study: Study) -> Rows:
     """Slides 29 and 30, on Melbourne's daily maxima less each calendar day's mean."""
     years = jaxtail.datasets.melbourne_max_temperature().reshape(-1, 365)
-    x, m0 = (years - years.mean(axis=0)).ravel(), np.arange(2.1, 3.51, 0.1)
+    x, m0 = (years - years.mean(axis=0)).ravel(), np.arange(1.6, 3.01, 0.1)
     tests = {
-        "rule_1": jaxtail.ar_tail_test(x, m0, calibration="asymptotic", **ONE),
-        "rule_2": jaxtail.ar_tail_test(x, m0, calibration="asymptotic", **TWO),
-        "default": jaxtail.ar_tail_test(x, m0),
+        "rule_1": jaxtail.ar_tail_test(x, m0, estimator="gm", calibration="asymptotic", **ONE),
+        "rule_2": jaxtail.ar_tail_test(x, m0, estimator="gm", calibration="asymptotic", **TWO),
+        "default": jaxtail.ar_tail_test(x, m0, estimator="gm"),
     }
     for j, m in enumerate(m0):
         yield {"m0": m, "rho": tests["default"].coefficients[j, 0]} | {

@@ -12,7 +12,7 @@ from tables.threshold_laws import HELD_OUT, TRAINING
 
 # Fewer resamples than the defaults keep the contest to minutes on two cores.
 RULES: dict[str, dict[str, Any]] = {
-    "stability": {},
+    "tempered_stop": {},
     "weighted_pickands": {"n_candidates": 64},
     "pickands": {"n_candidates": 64},
     "quantile_discrepancy": {"n_resamples": 20, "n_candidates": 12},

@@ -24,7 +24,7 @@ from jaxtail.core.threshold_rules import (
     forward_stop,
     pickands_rule,
     quantile_discrepancy,
-    stability_rule,
+    tempered_stop,
     weighted_pickands,
 )
 
@@ -66,8 +66,8 @@ __all__ = [
     "resample_top",
     "smallest_uniforms",
     "spliced_top",
-    "stability_rule",
     "t_statistic",
+    "tempered_stop",
     "value_at_risk",
     "weighted_pickands",
 ]

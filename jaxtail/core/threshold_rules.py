@@ -160,33 +160,21 @@ def forward_stop(
 
 
 @partial(jax.jit, static_argnames="model")
-def stability_rule(tail: Tail, candidates: ArrayLike, *, model: str = "gpd") -> Choice:
-    """Minimise an estimate of the mean squared error of ``xi``, from its path over the candidates.
+def tempered_stop(
+    tail: Tail, candidates: ArrayLike, null: Array, alpha: ArrayLike = 0.02, *, model: str = "gpd"
+) -> Choice:
+    """`forward_stop`, with a large ``k`` drawn a quarter of the way, in logs, to ``8 sqrt(n)``.
 
-    In units of the estimator's asymptotic variance, the criterion is
-
-        v(k) + 0.15**2 k / n + 0.05 drift(k)**2,    v(k) = (1 + 16 / k) / k
-
-    The first term is the variance. The second is a typical squared bias, which alone would give
-    ``k`` near ``7 sqrt(n)``. ``drift(k)`` is the most by which the estimate differs from one at
-    ``j <= k / 1.5``, beyond 2.5 deviations of ``sqrt(v(j) - v(k))``, as in Goldenshluger and
-    Lepski (2011). The constants were fitted by simulation, on a grid of 24 candidates.
+    The tests find a sharp break, but notice a gradual bias only after it has begun to cost. If
+    they reject every candidate, the highest threshold is taken. The constants were fitted by
+    simulation.
     """
-
-    def visit(top: Tail) -> tuple[Fit, Array]:
-        fit = MODELS[model](top)
-        return fit, fit.xi
-
-    curve = scan(tail, candidates, visit)
-    xi, k = curve.distance, curve.k.astype(curve.xi.dtype)
-    typical = jnp.nanmedian(xi)
-    deviation = typical if model == "pareto" else 1 + jnp.maximum(typical, -0.5)
-    variance = (1 + 16 / k) / k
-    noise = jnp.sqrt(jnp.maximum(variance - variance[:, None], 0))
-    surplus = jnp.abs(xi - xi[:, None]) / deviation - 2.5 * noise
-    drift = jnp.max(jnp.where((1.5 * k <= k[:, None]) & (surplus > 0), surplus, 0), axis=1)
-    error = deviation * jnp.sqrt(variance + 0.15**2 * k / tail.n + 0.05 * drift**2)
-    return choose_least(curve._replace(distance=jnp.where(jnp.isnan(xi), jnp.nan, error)))
+    stop = forward_stop(tail, candidates, null, alpha, model=model)
+    curve, real = stop.curve, stop.xi.dtype
+    found = jnp.log(jnp.maximum(stop.k, 1).astype(real))
+    target = found - jnp.maximum(found - jnp.log(8 * jnp.sqrt(jnp.asarray(tail.n, real))), 0) / 4
+    gaps = jnp.abs(jnp.log(curve.k.astype(real)) - target)
+    return choose(curve, jnp.argmin(jnp.where(jnp.isnan(curve.distance), jnp.inf, gaps)))
 
 
 @partial(jax.jit, static_argnames="model")

@@ -1,4 +1,4 @@
-"""Batch sizes, and the loop that keeps every device busy in bounded memory."""
+"""Batch sizes, and the loop that keeps every local device busy in bounded memory."""
 
 import os
 from collections import deque
@@ -10,66 +10,96 @@ import jax
 import numpy as np
 
 from jaxtail.engine.options import Run, scope
-from jaxtail.engine.progress import progress_bar
 
-# Array elements in one batch. A CPU is fastest while a batch stays in its cache.
-_CPU_ELEMENTS = 2**17
-_ACCELERATOR_ELEMENTS = 2**24
+_CPU_ELEMENTS = 2**17  # in one batch: a CPU is fastest while that stays in its cache
+_MOST_ELEMENTS = 2**26
+_BYTES_PER_ELEMENT = 512  # two batches in flight, each with some thirty float64 temporaries
 
-Step = Callable[[int, Any], Any]
-"""Starts the batch that begins at an index, on a device, and returns a pytree of arrays."""
+Step = Callable[[int, int, Any], Any]
+"""Starts the batch of a size that begins at an index, on a device; returns a pytree of arrays."""
+
+Pieces = Iterator[tuple[int, Any]]
+"""Consecutive results on the host, each after the index of its first item."""
+
+
+def _element_budget(device: Any) -> int:
+    if device.platform == "cpu":
+        return _CPU_ELEMENTS
+    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
+    return min(_MOST_ELEMENTS, memory // _BYTES_PER_ELEMENT)
 
 
 def batch_size(run: Run, count: int, cost: int) -> int:
     """How many items of ``cost`` elements each to compute at once."""
     if run.batch is not None:
         return min(run.batch, count)
-    budget = _CPU_ELEMENTS if run.devices[0].platform == "cpu" else _ACCELERATOR_ELEMENTS
+    budget = min(map(_element_budget, run.devices))
     largest = 1 << max(0, (budget // max(cost, 1)).bit_length() - 1)
-    return min(largest, next((size for size in (1, 64, 4096) if size >= count), largest))
+    share = -(-count // len(run.devices))  # so that a short run still reaches every device
+    return min(largest, next(size for size in (1, 64, 4096, 2**16, 2**63) if size >= share))
 
 
-def _workers(run: Run) -> list[Any]:
+def workers(run: Run) -> list[Any]:
     """A device for each thread. Batches are too small for XLA to spread over many cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     on_cpu = run.devices[0].platform == "cpu"
     return list(run.devices) * (max(1, (cores or 1) // len(run.devices)) if on_cpu else 2)
 
 
-def completed(step: Step, starts: range, run: Run) -> Iterator[tuple[int, Any]]:
-    """Yield each start with its batch on the host, in order, a few batches ahead."""
+def length(piece: Any) -> int:
+    """How many items a pytree of stacked results holds."""
+    return len(jax.tree.leaves(piece)[0])
 
-    def compute(start: int, device: Any) -> tuple[int, Any]:
-        with scope():
-            return start, jax.tree.map(np.asarray, step(start, device))
 
-    if starts:  # alone, so that it compiles once and errors come from the caller's thread
-        yield compute(starts[0], run.devices[0])
-    if len(starts) < 2:
-        return
-    workers = _workers(run)
-    pool = ThreadPoolExecutor(len(workers))
-    pending: deque[Future[tuple[int, Any]]] = deque()
-    try:
-        for index, start in enumerate(starts[1:], 1):
-            pending.append(pool.submit(compute, start, workers[index % len(workers)]))
-            if len(pending) > 2 * len(workers):
+def cut(piece: Any, start: int, stop: int) -> Any:
+    """Some of the items of a pytree of stacked results."""
+    return jax.tree.map(lambda a: a[start:stop], piece)
+
+
+def join(pieces: list[Any]) -> Any:
+    """The items of several pytrees of stacked results, in one."""
+    return pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *pieces)
+
+
+class Batches:
+    """Computes ranges of items. A device that runs out of memory gets half as many at once."""
+
+    def __init__(self, step: Step, size: int, run: Run) -> None:
+        self.step, self.size, self.run = step, size, run
+        self._fitting = size
+
+    def _compute(self, start: int, stop: int, device: Any) -> tuple[int, Any]:
+        parts, position = [], start
+        while position < stop:
+            size = self._fitting
+            try:
+                with scope(), jax.default_device(device):
+                    parts.append(jax.tree.map(np.asarray, self.step(position, size, device)))
+                position += size
+            except (jax.errors.JaxRuntimeError, ValueError) as error:
+                if "RESOURCE_EXHAUSTED" not in str(error) or size == 1:
+                    raise
+                self._fitting = min(self._fitting, (size + 1) // 2)
+        return start, cut(join(parts), 0, stop - start)
+
+    def __call__(self, start: int, stop: int) -> Pieces:
+        """Yield the items from ``start`` up to ``stop``, working a few batches ahead."""
+        if start < stop:  # alone, so that it compiles once and errors come from this thread
+            yield self._compute(start, min(start + self.size, stop), self.run.devices[0])
+        if start + self.size >= stop:
+            return
+        devices = workers(self.run)
+        pool = ThreadPoolExecutor(len(devices))
+        pending: deque[Future[tuple[int, Any]]] = deque()
+        try:
+            for index, first in enumerate(range(start + self.size, stop, self.size), 1):
+                last = min(first + self.size, stop)
+                pending.append(
+                    pool.submit(self._compute, first, last, devices[index % len(devices)])
+                )
+                while pending and (len(pending) > 4 * len(devices) or pending[0].done()):
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def collect(step: Step, count: int, batch: int, run: Run) -> Any:
-    """Run every batch and join the first ``count`` results into NumPy arrays."""
-    output = None
-    with progress_bar(count, run.progress if count > batch else bool(run.progress)) as advance:
-        for start, piece in completed(step, range(0, count, batch), run):
-            if output is None:
-                output = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), piece)
-            size = min(batch, count - start)
-            for whole, part in zip(jax.tree.leaves(output), jax.tree.leaves(piece), strict=True):
-                whole[start : start + size] = part[:size]
-            advance(size)
-    return output
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -4,7 +4,7 @@ import contextlib
 import numbers
 import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import jax
@@ -24,12 +24,15 @@ class RunOptions(TypedDict, total=False):
     dtype : {"float64", "float32"}
     progress : bool, optional
         By default a bar appears in a terminal or notebook once a run has taken two seconds.
+    checkpoint : path, optional
+        A folder where finished work is kept. The same call resumes from it.
     """
 
     batch: int | None
     devices: Any
     dtype: Any
     progress: bool | None
+    checkpoint: Any
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,13 @@ class Run:
     devices: tuple[Any, ...]
     dtype: np.dtype
     progress: bool | None
+    checkpoint: Any = None
+    hosts: bool = True
+    """Whether every process of `jax.distributed` is making this same call."""
+
+    def aside(self) -> "Run":
+        """For work that is not part of the call's own sequence: local, and not saved."""
+        return replace(self, checkpoint=None, hosts=False)
 
 
 def plan(options: RunOptions | None = None) -> Run:
@@ -54,7 +64,7 @@ def plan(options: RunOptions | None = None) -> Run:
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None; got {progress!r}")
     devices, dtype = _devices(options.get("devices")), _dtype(options.get("dtype"))
-    return Run(batch and int(batch), devices, dtype, progress)
+    return Run(batch and int(batch), devices, dtype, progress, options.get("checkpoint"))
 
 
 def _is_integer(value: Any) -> bool:
@@ -92,10 +102,20 @@ def scope() -> Iterator[None]:
         yield
 
 
+def from_first_host(number: int) -> int:
+    """Process 0's value of a non-negative integer, so that all processes agree on it."""
+    if jax.process_count() == 1:
+        return number
+    from jax.experimental import multihost_utils
+
+    with scope():
+        return int(multihost_utils.broadcast_one_to_all(np.int64(number)))
+
+
 def seed_of(key: Any) -> int:
     """The integer whose 64 bits are this key; a fresh one if there is none."""
     if key is None:
-        return secrets.randbits(63)
+        return from_first_host(secrets.randbits(63))
     if isinstance(key, jax.core.Tracer):
         raise ValueError("key is being traced; inside jit, vmap or grad use jaxtail.core")
     if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):

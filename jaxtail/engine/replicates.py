@@ -9,10 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.engine.batches import batch_size, collect
+from jaxtail.engine.batches import Batches, batch_size
+from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import compiled
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, scope
+from jaxtail.engine.statistic import digest_of
+from jaxtail.engine.summary import BYTES_PER_NUMBER, summarize
 
 MAX_REPLICATES = 2**32  # fold_in takes 32 bits
 
@@ -33,37 +36,44 @@ def _batch(kernel: Kernel, size: int, address: Array, shared: Any) -> Any:
 
 
 def replicate(
-    kernel: Kernel, shared: Any, count: int, *, seed: int, run: Run, cost: int, stream: int = 0
+    kernel: Kernel,
+    shared: Any,
+    count: int,
+    *,
+    seed: int,
+    run: Run,
+    cost: int,
+    stream: int = 0,
+    keep_all: bool = True,
 ) -> Any:
-    """Return ``count`` replicates of ``kernel``, stacked in NumPy arrays.
+    """Return ``count`` replicates of ``kernel``, stacked in NumPy arrays or else summarised.
 
-    Replicate ``i`` depends on ``seed``, ``stream`` and ``i`` alone, and so not on batches or
-    devices. ``cost`` is roughly the number of array elements that one replicate works on.
+    Replicate ``i`` depends on ``seed``, ``stream`` and ``i`` alone, and so not on batches,
+    devices or hosts. ``cost`` is roughly the number of array elements that one works on.
     """
 
     def address(start: int) -> np.ndarray:
-        return np.array([seed >> 32, seed & 0xFFFFFFFF, stream, start], np.uint32)
+        return np.array([seed >> 32, seed & 0xFFFFFFFF, stream, start % MAX_REPLICATES], np.uint32)
 
     batch, program = batch_size(run, count, cost), compiled(_batch, (0, 1))
-    with scope(), jax.default_device(run.devices[0]):  # as in step, so that it is traced once
+    with scope(), jax.default_device(run.devices[0]):  # as in a batch, so that it is traced once
         placed = {device: jax.device_put(shared, device) for device in run.devices}
         shapes = program.trace(kernel, batch, address(0), placed[run.devices[0]]).out_info
-    each = sum(math.prod(a.shape[1:]) * a.dtype.itemsize for a in jax.tree.leaves(shapes))
-    require_memory(count * each, f"keeping {count:,} replicates")
+    widths = [(math.prod(a.shape[1:]), a.dtype.itemsize) for a in jax.tree.leaves(shapes)]
+    if not widths:
+        raise ValueError("the statistic must return at least one array")
+    if keep_all:
+        require_memory(count * sum(map(math.prod, widths)), f"keeping {count:,} replicates")
+    else:
+        numbers = sum(width for width, _ in widths)
+        require_memory(numbers * BYTES_PER_NUMBER, f"summarising {numbers:,} numbers")
     if count > MAX_REPLICATES:
         raise ValueError(f"one key gives at most {MAX_REPLICATES:,} replicates; got {count:,}")
 
-    def step(start: int, device: Any) -> Any:
-        with jax.default_device(device):
-            return program(kernel, batch, address(start), placed[device])
+    def step(start: int, size: int, device: Any) -> Any:
+        return program(kernel, size, address(start), placed[device])
 
-    return collect(step, count, batch, run)
-
-
-def failed(replicates: Any, axes: int = 1) -> np.ndarray:
-    """Which replicates, indexed by the first ``axes`` axes, hold a NaN anywhere."""
-    flags = [
-        np.isnan(leaf).any(axis=tuple(range(axes, leaf.ndim)))
-        for leaf in jax.tree.leaves(replicates)
-    ]
-    return np.logical_or.reduce(flags)
+    into = keep if keep_all else summarize
+    return collect(
+        Batches(step, batch, run), count, into, share=run.hosts, program=digest_of(kernel)
+    )

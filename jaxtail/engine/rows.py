@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtail.engine.batches import batch_size, collect
+from jaxtail.engine.batches import Batches, batch_size
+from jaxtail.engine.collect import collect
 from jaxtail.engine.compiling import compiled
 from jaxtail.engine.options import Run, plan
 from jaxtail.engine.padding import fit_to
@@ -27,14 +28,12 @@ def map_rows(
     batch: int | None = None,
 ) -> Any:
     """Stack ``kernel(*row, *shared)`` over ``count`` rows; ``load`` builds a slice of them."""
-    size = batch or batch_size(run, count, cost)
 
-    def step(start: int, device: Any) -> Any:
+    def step(start: int, size: int, device: Any) -> Any:
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
-        with jax.default_device(device):
-            return compiled(_batch, (0,))(kernel, rows, shared)
+        return compiled(_batch, (0,))(kernel, rows, shared)
 
-    return collect(step, count, size, run)
+    return collect(Batches(step, batch or batch_size(run, count, cost), run), count)
 
 
 def elementwise(kernel: Callable[..., Any], *arguments: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 import jax
@@ -65,6 +65,13 @@ def fingerprint(function: Callable[..., Any], *example: Any) -> Hashable:
             if not jnp.issubdtype(constant.dtype, jax.dtypes.prng_key):
                 digest.update(np.asarray(constant).tobytes())
     return digest.hexdigest(), jax.tree.structure(traced.out_info)
+
+
+def digest_of(kernel: Any) -> str:
+    """The `fingerprint` of the user's code in a kernel; empty if it runs none."""
+    if isinstance(kernel, Statistic):
+        return str(kernel.identity[0]) if isinstance(kernel.identity, tuple) else ""
+    return "".join(map(digest_of, vars(kernel).values())) if is_dataclass(kernel) else ""
 
 
 def built_in(function: Callable[..., Any], **needs: bool) -> Statistic:

@@ -16,6 +16,7 @@ from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
 from jaxtail.inference import arguments
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest
 from jaxtail.inference.results import Value, first_status
@@ -152,6 +153,7 @@ def _binomial_pvalues(
     return np.average(special.bdtr(counts, n_blocks[..., None], chance), -1, _NORMAL_WEIGHTS)
 
 
+@with_run_options
 def ar_tail_test(
     x: Any,
     m0: Any,

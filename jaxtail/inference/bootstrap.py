@@ -13,8 +13,10 @@ from jaxtail.core import Status, TailModel
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import Statistic, as_statistic
+from jaxtail.engine.summary import BYTES_PER_NUMBER
 from jaxtail.inference import arguments
 from jaxtail.inference.bootstrap_result import BootstrapResult, SeriesBootstrap, combine
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.models import fit_tails
 from jaxtail.inference.resampling import (
@@ -87,7 +89,7 @@ def _require_padding_safe(resampler: Resampler, estimate: Any, seed: int, stream
 
 
 def _bootstrap_series(
-    setup: Setup, count: int, seed: int, stream: int, first: bool
+    setup: Setup, count: int, seed: int, stream: int, first: bool, keep_all: bool
 ) -> SeriesBootstrap:
     if isinstance(setup, Status):
         return SeriesBootstrap(setup)
@@ -99,12 +101,14 @@ def _bootstrap_series(
     if first and not whole.statistic.needs_key:
         _require_padding_safe(whole, estimate, seed, stream)
     sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
-    replicates = drawn.replicates(count, seed, stream)
+    replicates = drawn.replicates(count, seed, stream, keep_all)
+    whole, drawn = (replace(r, run=r.run.aside()) for r in (whole, drawn))
     return SeriesBootstrap(
         Status.OK, estimate, replicates, math.sqrt(sizes[0] / sizes[1]), whole, drawn
     )
 
 
+@with_run_options
 def bootstrap(
     x: Any,
     statistic: Callable[..., Any],
@@ -115,6 +119,7 @@ def bootstrap(
     model: str = "gpd",
     m: int | None = None,
     n_resamples: int = 9999,
+    keep: str = "replicates",
     key: Any = None,
     axis: int | None = None,
     nan_policy: str = "raise",
@@ -143,6 +148,8 @@ def bootstrap(
     m : int
         For ``"m_out_of_n"``. Errors and intervals are rescaled at the rate ``sqrt(k)``.
     n_resamples : int
+    keep : {"replicates", "summaries"}
+        ``"summaries"`` keeps running moments and a histogram in their place, in constant memory.
     key : int or JAX key, optional
         Left out, a fresh one is drawn and recorded in the result.
     axis, nan_policy
@@ -170,7 +177,9 @@ def bootstrap(
     if (m is None) == (scheme == "m_out_of_n"):
         raise ValueError(f"m goes with scheme='m_out_of_n', and only with it; got {m=}, {scheme=}")
     m = None if m is None else arguments.count(m, "m", 2, sample.longest)
-    require_memory(len(sample.n) * count * run.dtype.itemsize, f"keeping {count:,} replicates")
+    keep_all = arguments.choice(keep, "keep", ("replicates", "summaries")) == "replicates"
+    each = count * run.dtype.itemsize if keep_all else BYTES_PER_NUMBER
+    require_memory(len(sample.n) * each, f"keeping the {keep} of {count:,} resamples")
     if wrapped.needs_series:
         if k is not None or threshold is not None or scheme in ("parametric", "semiparametric"):
             raise ValueError("a statistic on the series takes no k, threshold or fitted scheme")
@@ -186,15 +195,15 @@ def bootstrap(
     parts: list[SeriesBootstrap] = []
     for stream, setup in enumerate(setups):
         first = all(part.status for part in parts)
-        parts.append(_bootstrap_series(setup, count, seed, stream, first))
-        if first:
+        parts.append(_bootstrap_series(setup, count, seed, stream, first, keep_all))
+        if first and keep_all:
             size = sum(leaf.nbytes for leaf in jax.tree.leaves(parts[-1].replicates))
             require_memory(size * len(setups), f"keeping {count:,} replicates of each series")
     if all(part.status for part in parts):
         if tails is not None and not sample.many and parts[0].estimate is not None:
             require_positive_threshold(tails, "the statistic is NaN on the data, and perhaps")
         raise ValueError(f"nothing can be bootstrapped: {parts[0].status.message}")
-    result = combine(parts, sample, scheme, count, seed)
+    result = combine(parts, sample, scheme, count, seed, keep_all)
     if n_failed := int(np.sum(result.n_failed, where=result.status == Status.FAILED_REPLICATES)):
         message = f"{n_failed:,} replicates failed; intervals are widened to allow for them"
         warnings.warn(message, RuntimeWarning, stacklevel=2)

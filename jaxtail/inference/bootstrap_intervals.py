@@ -10,7 +10,7 @@ from jax import Array
 from scipy import special
 
 from jaxtail.engine.statistic import Statistic
-from jaxtail.inference.replicate_summaries import deviation, percentile_limits
+from jaxtail.inference.replicate_summaries import counts, deviation, percentile_limits
 from jaxtail.inference.resampling import Resampler, SeriesScheme, TailScheme
 
 METHODS = ("percentile", "basic", "normal", "studentized", "bca")
@@ -35,7 +35,8 @@ def basic(estimate: np.ndarray, values: np.ndarray, level: float, widen: bool) -
 
 def normal(estimate: np.ndarray, values: np.ndarray, level: float, widen: bool) -> Limits:
     """Failed replicates use up their share of the probability outside the interval."""
-    lost = np.isnan(values).mean(axis=0) * widen
+    total, valid = counts(values)
+    lost = (1 - valid / total) * widen
     outside = np.maximum((1 - level) / 2 - lost, 0) / np.maximum(1 - lost, 1e-300)
     reach = -special.ndtri(outside) * deviation(values)
     return Limits(estimate - reach, estimate + reach, reach == 0)

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from jaxtail.core import Status
-from jaxtail.engine.replicates import failed
 from jaxtail.engine.statistic import Statistic, as_statistic
+from jaxtail.engine.summary import count_failed, failed
 from jaxtail.inference import arguments
 from jaxtail.inference import bootstrap_intervals as intervals
 from jaxtail.inference.data import Sample
@@ -48,7 +48,7 @@ class BootstrapResult(Result):
     estimate
         The statistic of the data, in the pytree that it returns.
     replicates
-        The same pytree, with a leading axis of ``n_resamples``.
+        The same pytree, with a leading axis of ``n_resamples``; None if only summaries were kept.
     standard_error
         The same pytree, from the replicates that succeeded.
     n_failed
@@ -119,14 +119,17 @@ class BootstrapResult(Result):
         self, stream: int, method: str, level: float, widen: bool, formula: Statistic | None
     ) -> tuple[Any, Any, Status]:
         part = self._parts[stream]
-        estimate, values = jax.tree.map(
-            lambda a: np.asarray(a[stream] if np.ndim(self.status) else a) * 1.0,
-            (self.estimate, self.replicates),
-        )
-        if part.shrink != 1 and method != "studentized":
-            values = jax.tree.map(lambda e, v: e + part.shrink * (v - e), estimate, values)
+
+        def own(a: Any) -> np.ndarray:
+            a = np.asarray(a[stream] if np.ndim(self.status) else a)
+            return a if a.dtype.kind == "f" else a.astype(np.float64)
+
+        estimate = jax.tree.map(own, self.estimate)
+        values = part.replicates if self.replicates is None else jax.tree.map(own, self.replicates)
         trees, rule, lost = [estimate, values], getattr(intervals, method), False
         if method in ("bca", "studentized"):
+            if self.replicates is None:
+                raise ValueError(f"method={method!r} needs keep='replicates'")
             if part.whole is None or part.drawn is None:
                 raise ValueError(f"method={method!r} needs the statistic, which pickling drops")
             if method == "bca":
@@ -142,6 +145,11 @@ class BootstrapResult(Result):
             jax.tree.map(lambda _, limits, end=end: limits[end], estimate, found)
             for end in range(3)
         )
+        if part.shrink != 1 and method != "studentized":
+            low, high = (
+                jax.tree.map(lambda e, v: e + part.shrink * (v - e), estimate, end)
+                for end in (low, high)
+            )
         undefined = failed(jax.tree.map(lambda a: np.asarray(a)[None], (low, high))).any()
         degenerate = undefined or any(map(np.any, named_leaves(flags).values()))
         problem = (
@@ -151,7 +159,7 @@ class BootstrapResult(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         """Functions and devices do not pickle, so the means to resample again are left behind."""
-        parts = tuple(SeriesBootstrap(part.status, shrink=part.shrink) for part in self._parts)
+        parts = tuple(part._replace(whole=None, drawn=None) for part in self._parts)
         return self.__dict__ | {"_parts": parts}
 
     def __repr__(self) -> str:
@@ -165,7 +173,12 @@ class BootstrapResult(Result):
 
 
 def combine(
-    parts: Sequence[SeriesBootstrap], sample: Sample, scheme: str, count: int, seed: int
+    parts: Sequence[SeriesBootstrap],
+    sample: Sample,
+    scheme: str,
+    count: int,
+    seed: int,
+    keep_all: bool,
 ) -> BootstrapResult:
     """One result from each series' run. A series with no run has failed in every replicate."""
     errors = [
@@ -175,11 +188,11 @@ def combine(
         for part in parts
     ]
     codes = np.reshape([part.status for part in parts], sample.shape)
-    counts = [count if part.status else failed(part.replicates).sum() for part in parts]
+    counts = [count if part.status else int(count_failed(part.replicates)) for part in parts]
     n_failed = np.reshape(counts, sample.shape)
     return BootstrapResult(
         _stack([part.estimate for part in parts], sample.many),
-        _stack([part.replicates for part in parts], sample.many),
+        _stack([part.replicates for part in parts], sample.many) if keep_all else None,
         _stack(errors, sample.many),
         n_failed,
         first_status((codes != 0, codes), (n_failed > 0, Status.FAILED_REPLICATES)),
@@ -187,5 +200,8 @@ def combine(
         count,
         seed,
         sample.labels,
-        tuple(part._replace(estimate=None, replicates=None) for part in parts),
+        tuple(
+            part._replace(estimate=None, replicates=None if keep_all else part.replicates)
+            for part in parts
+        ),
     )

@@ -41,7 +41,7 @@ def _root_at_truth(key: Array, setting: tuple[Array, Array, Target]) -> Array:
 def _departures(kind: int, k: int, hazard: float, rate_variance: float) -> np.ndarray:
     """Quantiles of the signed root less the normal's, at each of the nodes and scores."""
     target = Target(np.int64(kind), np.float64(hazard), np.float64(rate_variance))
-    run = plan({"progress": False})
+    run = plan({"progress": False}).aside()
     roots = [
         replicate(_root_at_truth, (xi, np.int64(k), target), _DRAWS, seed=0, run=run, cost=256)
         for xi in XI_NODES

@@ -13,6 +13,7 @@ from jaxtail.core import Status, Tail
 from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.inference import arguments
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import read
 from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest, warn_of_ties
 from jaxtail.inference.limit_law import DEFAULT_ETA, XI_LIMIT, checked_eta, eigen_law
@@ -121,6 +122,7 @@ def _observe(tails: Tails, method: str, eta: float, run: Run) -> dict[str, np.nd
     }  # fmt: skip
 
 
+@with_run_options
 def evc_test(
     x: Any,
     k: Any = None,

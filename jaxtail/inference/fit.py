@@ -10,6 +10,7 @@ from jaxtail.core import TailModel
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.rows import elementwise
 from jaxtail.inference import arguments, empirical
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import read
 from jaxtail.inference.fit_intervals import Fitted, fit_interval
 from jaxtail.inference.models import GPD_METHODS, METHODS, fit_tails
@@ -50,6 +51,10 @@ class TailFit(Result):
     method: str
     labels: tuple[Any, ...] | None
     _tails: Tails
+
+    def _inputs(self) -> tuple[Any, ...]:
+        """What identifies this to a checkpoint."""
+        return self.method, self.threshold, self._tails.sample.values
 
     def _fitted(self, shape: tuple[int, ...]) -> Fitted:
         return Fitted(self._tails, self.xi, self.sigma, self.k, self.status).expanded(shape)
@@ -93,6 +98,7 @@ class TailFit(Result):
         modelled = elementwise(TailModel.sf, fitted.model, x)
         return np.where((x < tails.threshold) & ~np.isnan(fitted.xi), share, modelled)[()]
 
+    @with_run_options
     def confidence_interval(
         self,
         parameter: str = "xi",
@@ -181,6 +187,7 @@ def tail_fit(tails: Tails, method: str, run: Run, optimizer: Any = None) -> Tail
     )
 
 
+@with_run_options
 def fit_gpd(
     x: Any,
     k: Any = None,
@@ -237,6 +244,7 @@ def fit_gpd(
     return tail_fit(tails, method, plan(options), optimizer)
 
 
+@with_run_options
 def fit_pareto(
     x: Any,
     k: Any = None,

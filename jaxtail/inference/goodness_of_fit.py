@@ -17,6 +17,7 @@ from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
 from jaxtail.inference import arguments
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest, warn_of_ties
 from jaxtail.inference.models import fit_tails
@@ -235,6 +236,7 @@ def _given(tails: Tails, model: str, xi: Any, sigma: Any) -> Fit:
     return Fit(xi, scale + 0 * xi, xi * np.nan, status)  # type: ignore[arg-type]
 
 
+@with_run_options
 def gpd_test(
     x: Any,
     k: Any = None,
@@ -316,6 +318,7 @@ def gpd_test(
     )
 
 
+@with_run_options
 def same_tail_test(
     x: Any,
     y: Any,

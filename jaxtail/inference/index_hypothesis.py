@@ -19,6 +19,7 @@ from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.replicates import stream_key
 from jaxtail.engine.rows import elementwise
 from jaxtail.inference import arguments
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.fit import TailFit, tail_fit
 from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest, warn_of_ties
@@ -197,6 +198,7 @@ def _estimate(
     return tails, tail_fit(tails, "mle" if method == "likelihood_ratio" else method, run)
 
 
+@with_run_options
 def tail_index_test(
     x: Any,
     xi0: float,

@@ -21,6 +21,7 @@ from jaxtail.core.limit_processes import (
 from jaxtail.engine.options import RunOptions, plan, scope, seed_of
 from jaxtail.engine.replicates import replicate
 from jaxtail.inference import arguments
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.chi_square_sum import ChiSquareSum
 from jaxtail.inference.replicate_summaries import Simulated, simulated_quantile
 from jaxtail.inference.results import Value
@@ -70,6 +71,10 @@ class LimitLaw:
     xi: float
     eta: float
 
+    def _inputs(self) -> tuple[Any, ...]:
+        """What identifies this to a checkpoint."""
+        return self.method, self.xi, self.eta
+
     def _score(self, x: Any) -> np.ndarray:
         x = arguments.as_float_array(x, "x")
         return np.where(x <= 0, -np.inf, eigen_law(self.method, self.xi, self.eta).score(x))
@@ -89,6 +94,7 @@ class LimitLaw:
         level = eigen_law(self.method, self.xi, self.eta).level(special.ndtri(q))
         return np.select([q == 0, q == 1], [0, np.inf], level)[()]
 
+    @with_run_options
     def simulate(
         self,
         n_draws: int,

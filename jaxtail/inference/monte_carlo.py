@@ -16,11 +16,19 @@ from jaxtail.distributions.base import Source
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
-from jaxtail.engine.replicates import failed, replicate
+from jaxtail.engine.replicates import replicate
 from jaxtail.engine.statistic import Statistic, as_statistic
+from jaxtail.engine.summary import Summary, count_failed, failed
 from jaxtail.inference import arguments
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.index import ESTIMATORS
-from jaxtail.inference.replicate_summaries import Simulated, simulated_mean, simulated_quantile
+from jaxtail.inference.replicate_summaries import (
+    Replicates,
+    Simulated,
+    simulated_mean,
+    simulated_quantile,
+    simulated_rmse,
+)
 from jaxtail.inference.results import Result, Value, named_leaves, show
 
 _INDEX_ESTIMATORS = [getattr(core, name + end) for name in ESTIMATORS for end in ("", "_path")]
@@ -36,7 +44,8 @@ class MonteCarloResult(Result):
     Attributes
     ----------
     replicates
-        The statistic's pytree, with a leading axis of ``n_draws``.
+        The statistic's pytree, with a leading axis of ``n_draws``; None if only summaries
+        were kept.
     n_failed
         How many replicates hold a NaN.
     status : Status
@@ -56,35 +65,34 @@ class MonteCarloResult(Result):
     n_draws: int
     key: int
     _estimates_xi: bool
+    _kept: Any
 
-    def _values(self, of: Any) -> np.ndarray:
-        leaves = named_leaves(self.replicates)
+    def _values(self, of: Any) -> Replicates:
+        leaves = named_leaves(self._kept)
         if of is None and len(leaves) == 1:
             return next(iter(leaves.values()))
         return leaves[arguments.choice("xi" if of is None else str(of), "of", leaves)]
 
-    def _errors(self, true_value: Any, of: Any) -> np.ndarray:
+    def _with_truth(self, true_value: Any, of: Any) -> tuple[Replicates, np.ndarray]:
         values = self._values(of)
         if true_value is None:
-            is_xi = self._estimates_xi or values is named_leaves(self.replicates).get("xi")
+            is_xi = self._estimates_xi or values is named_leaves(self._kept).get("xi")
             if self.xi is None or not is_xi:
                 raise ValueError("give true_value: it is known only for an estimator of xi")
             true_value = self.xi
-        return values - arguments.finite(true_value, "true_value")
+        return values, arguments.finite(true_value, "true_value")
 
     def mean(self, *, of: Any = None) -> Simulated:
         """The mean."""
-        return simulated_mean(self._values(of) * 1.0)
+        return simulated_mean(self._values(of))
 
     def bias(self, true_value: Any = None, *, of: Any = None) -> Simulated:
         """The mean error. For an estimator of ``xi`` the true value is the distribution's."""
-        return simulated_mean(self._errors(true_value, of))
+        return simulated_mean(*self._with_truth(true_value, of))
 
     def rmse(self, true_value: Any = None, *, of: Any = None) -> Simulated:
         """The root mean squared error, with arguments as for `bias`."""
-        square, error = simulated_mean(self._errors(true_value, of) ** 2)
-        root = np.sqrt(square)
-        return Simulated(root, error / np.where(np.isfinite(root) & (root > 0), 2 * root, 1))
+        return simulated_rmse(*self._with_truth(true_value, of))
 
     def quantile(self, q: Any, *, of: Any = None) -> Simulated:
         """Quantiles at cumulative probabilities ``q``."""
@@ -95,6 +103,12 @@ class MonteCarloResult(Result):
     ) -> Simulated:
         """The share of p-values up to ``alpha``, of values above ``critical_value``, or of True."""
         values = self._values(of)
+        if isinstance(values, Summary):
+            if not values.is_boolean:
+                raise ValueError(
+                    "with keep='summaries', let the statistic return whether it rejects"
+                )
+            return simulated_mean(values)
         if values.dtype == bool:
             return simulated_mean(values[~failed(self.replicates)] * 1.0)
         if critical_value is not None:
@@ -106,7 +120,7 @@ class MonteCarloResult(Result):
         return simulated_mean(np.where(np.isnan(values), np.nan, rejected))
 
     def __repr__(self) -> str:
-        means = {name: self.mean(of=name) for name in named_leaves(self.replicates)}
+        means = {name: self.mean(of=name) for name in named_leaves(self._kept)}
         lines = {f"mean {n}": f"{show(m.value)} +/- {show(m.error)}" for n, m in means.items()}
         title = f"{self.n_draws:,} samples of {self.n:,} from {self.distribution}"
         return self._describe(title, **lines, n_failed=self.n_failed, key=str(self.key))
@@ -142,6 +156,7 @@ def _is_ours(source: Any) -> bool:
     )
 
 
+@with_run_options
 def monte_carlo(
     distribution: Source,
     statistic: Callable[..., Any],
@@ -149,6 +164,7 @@ def monte_carlo(
     n: int,
     k: int | None = None,
     n_draws: int = 10_000,
+    keep: str = "replicates",
     key: Any = None,
     **options: Unpack[RunOptions],
 ) -> MonteCarloResult:
@@ -165,6 +181,8 @@ def monte_carlo(
     k : int
         The size of its tail. Leave it out for a statistic marked with `on_series`.
     n_draws : int
+    keep : {"replicates", "summaries"}
+        ``"summaries"`` keeps running moments and a histogram in their place, in constant memory.
     key : int or JAX key, optional
     **options
         See `RunOptions`.
@@ -202,13 +220,14 @@ def monte_carlo(
         draw, draw, needs_key=True, built_in=wrapped.built_in and _is_ours(distribution)
     )
     kernel = kernel.pinned(setting)
-    replicates = replicate(kernel, setting, count, seed=seed, run=run, cost=cost)
-    n_failed = failed(replicates).sum()
+    keep_all = arguments.choice(keep, "keep", ("replicates", "summaries")) == "replicates"
+    kept = replicate(kernel, setting, count, seed=seed, run=run, cost=cost, keep_all=keep_all)
+    n_failed = count_failed(kept)
     if n_failed:
         message = f"{n_failed:,} of {count:,} replicates failed; summaries describe the others"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return MonteCarloResult(
-        replicates,
+        kept if keep_all else None,
         n_failed,
         Status.FAILED_REPLICATES if n_failed else Status.OK,
         repr(distribution),
@@ -218,4 +237,5 @@ def monte_carlo(
         count,
         seed,
         any(wrapped.function is estimator for estimator in _INDEX_ESTIMATORS),
+        kept,
     )

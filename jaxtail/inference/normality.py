@@ -14,6 +14,7 @@ from jaxtail.core import Status, Tail
 from jaxtail.core.normality import jarque_bera, lilliefors
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.inference import arguments
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest
 from jaxtail.inference.null_laws import K_NODES, Simulation
@@ -103,6 +104,7 @@ class _OnNormals:
         )
 
 
+@with_run_options
 def normality_tests(
     estimates: Any,
     true_value: Any,

@@ -135,16 +135,23 @@ class Resampler:
             example = example._replace(k=self.scheme.k)
         return replace(self, statistic=self.statistic.pinned(example))
 
-    def replicates(self, count: int, seed: int, stream: int) -> Any:
+    def replicates(self, count: int, seed: int, stream: int, keep_all: bool = True) -> Any:
         kernel, cost = _Replicate(self.scheme, self.statistic), self.scheme.size * self.effort
         return replicate(
-            kernel, self.source, count, seed=seed, run=self.run, cost=cost, stream=stream
+            kernel,
+            self.source,
+            count,
+            seed=seed,
+            run=self.run,
+            cost=cost,
+            stream=stream,
+            keep_all=keep_all,
         )
 
     def estimate(self, count: int, seed: int, stream: int) -> Any:
         """The statistic of the data, from the program that ``count`` replicates would use."""
         batch = batch_size(self.run, count, self.scheme.size * self.effort)
-        run = replace(self.run, batch=batch, progress=False)
+        run = replace(self.run.aside(), batch=batch, progress=False)
         observed = replace(self, source=self.source._replace(observed=np.True_), run=run)
         return jax.tree.map(lambda a: a[0], observed.replicates(batch, seed, ~stream & 0xFFFFFFFF))
 

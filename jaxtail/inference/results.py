@@ -1,5 +1,6 @@
 """What all results share: frozen NumPy values and a readable repr."""
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
@@ -53,14 +54,19 @@ def show_status(status: Any) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Freezes its arrays, and makes scalars of those with no axes."""
+    """Freezes its arrays, and makes scalars of those with no axes.
+
+    ``provenance`` records how a call that takes run options was run.
+    """
+
+    provenance: Any = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
             if field.name == "status" and not np.ndim(value):
                 object.__setattr__(self, "status", Status(int(value)))
-            elif field.name != "labels" and not field.name.startswith("_"):
+            elif field.name not in ("labels", "provenance") and not field.name.startswith("_"):
                 object.__setattr__(self, field.name, jax.tree.map(_frozen, value))
 
     def _describe(self, title: str, /, **lines: Any) -> str:

@@ -16,7 +16,7 @@ from jaxtail.engine.options import scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.inference import arguments
 
-DEFAULT = "stability"
+DEFAULT = "tempered_stop"
 _COARSE, _FINE = 24, 64  # candidates on a geometric grid
 _DEFAULT_WORK, _MOST_WORK = 2**22, 2**28  # elements fitted, up to which every k is a candidate
 
@@ -41,7 +41,7 @@ class Rule:
         return RULES[self.name].run(self, key, tail, candidates, settings)
 
     def settings(self, dtype: Any) -> Settings:
-        table = _null_table(self.model).astype(dtype) if self.name == "forward_stop" else None
+        table = _null_table(self.model).astype(dtype) if self.name.endswith("_stop") else None
         return Settings(np.asarray(self.tuning, dtype), table)
 
     @property
@@ -85,10 +85,13 @@ class Kind(NamedTuple):
 
 
 RULES = {
-    "stability": Kind(
-        "the stability of xi",
-        lambda rule, key, tail, ks, settings: core.stability_rule(tail, ks, model=rule.model),
+    "tempered_stop": Kind(
+        "tempered ForwardStop",
+        lambda rule, key, tail, ks, settings: core.tempered_stop(
+            tail, ks, settings.table, settings.tuning, model=rule.model
+        ),
         _COARSE,
+        tuning=("alpha", 0.02),
     ),
     "weighted_pickands": Kind(
         "the weighted Pickands distance",

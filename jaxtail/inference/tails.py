@@ -48,9 +48,17 @@ class Tails:
         """How many values lie strictly above each threshold."""
         return count_above(self.sample, self.series, self.threshold)
 
+    def precision(self, dtype: np.dtype, centre: bool) -> np.dtype:
+        """A kernel that cannot be centred keeps float64 where float32 would blur the excesses."""
+        if centre or dtype == np.float64:
+            return dtype
+        middle = self.sample.values[self.series, self.k // 2] - self.threshold
+        blurred = (middle > 0) & (middle < 1e-3 * np.abs(self.threshold))
+        return np.dtype(np.float64) if blurred.any() else dtype
+
     def units(self, dtype: np.dtype, centre: bool) -> tuple[np.ndarray, np.ndarray]:
         """The origin and unit that `apply` measures in, so that float32 loses nothing to them."""
-        if dtype == np.float64:
+        if self.precision(dtype, centre) == np.float64:
             return np.zeros(self.k.shape), np.ones(self.k.shape)
         origin = np.nan_to_num(self.threshold) * centre
         unit = self.maximum - origin if centre else np.abs(self.threshold)
@@ -70,6 +78,7 @@ class Tails:
         ``effort`` is the kernel's working memory, in tails.
         """
         size = padded_size(max(self.k.max(), 1), self.k.size * effort)
+        dtype = self.precision(run.dtype, centre)
         origin, unit = (a.ravel() for a in self.units(run.dtype, centre))
         series, k, n = self.series.ravel(), self.k.ravel(), self.n.ravel()
         threshold = np.nan_to_num(self.threshold).ravel()
@@ -82,10 +91,10 @@ class Tails:
             np.fmax(data, level[:, None], out=values[:, : data.shape[1]])
             values[:, data.shape[1] :] = level[:, None]
             values[k[rows] == 0] = level[k[rows] == 0, None]
-            if run.dtype != np.float64:
+            if dtype != np.float64:
                 with np.errstate(over="ignore"):  # overflow becomes a status in the kernel
-                    values = ((values - origin[rows, None]) / unit[rows, None]).astype(run.dtype)
-                level = ((level - origin[rows]) / unit[rows]).astype(run.dtype)
+                    values = ((values - origin[rows, None]) / unit[rows, None]).astype(dtype)
+                level = ((level - origin[rows]) / unit[rows]).astype(dtype)
             return Tail(values, k[rows], n[rows], level), *jax.tree.map(lambda a: a[rows], flat)  # type: ignore[arg-type]
 
         output = map_rows(kernel, load, k.size, run=run, cost=size * effort, shared=shared)

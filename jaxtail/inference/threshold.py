@@ -13,6 +13,7 @@ from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.replicates import stream_key
 from jaxtail.engine.statistic import built_in
 from jaxtail.inference import arguments, bootstrap_intervals
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
 from jaxtail.inference.resampling import tail_resampler
@@ -84,6 +85,11 @@ class ThresholdChoice(Result):
     labels: tuple[Any, ...] | None
     _search: Search
 
+    def _inputs(self) -> tuple[Any, ...]:
+        """What identifies this to a checkpoint."""
+        return self.method, self.fit, self._search.candidates, self._search.rule.tuning
+
+    @with_run_options
     def confidence_interval(
         self,
         parameter: str = "xi",
@@ -253,6 +259,7 @@ def run_search(search: Search, seed: int, run: Run) -> ThresholdChoice:
     )
 
 
+@with_run_options
 def select_threshold(
     x: Any,
     *,
@@ -277,7 +284,7 @@ def select_threshold(
     x, axis, nan_policy
         As for `fit_gpd`.
     method : str
-        ``"stability"``, which ``"auto"`` means; ``"weighted_pickands"``; ``"pickands"``;
+        ``"tempered_stop"``, which ``"auto"`` means; ``"weighted_pickands"``; ``"pickands"``;
         ``"quantile_discrepancy"``; ``"forward_stop"``; ``"double_bootstrap"``; or ``"fraction"``.
         Formulas and citations are with the rules in `jaxtail.core`.
     model : {"gpd", "pareto"}, optional
@@ -289,7 +296,7 @@ def select_threshold(
         while that is quick and 64 otherwise, and the others 24. Given a range, those two and
         quantile discrepancy try every ``k`` in it, up to about ten seconds' work.
     epsilon, alpha, fraction : float, optional
-        For weighted Pickands (0.5), ForwardStop (0.05) and the fixed fraction (0.1).
+        For weighted Pickands (0.5), ForwardStop (0.05; tempered, 0.02) and the fraction (0.1).
     n_resamples : int, optional
         For quantile discrepancy (100) and the double bootstrap (500).
     key

@@ -14,6 +14,7 @@ from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
 from jaxtail.inference import arguments, bootstrap_intervals, empirical
+from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import read
 from jaxtail.inference.results import Interval, Result, Value, first_status
 from jaxtail.inference.tails import Tails, whole
@@ -43,6 +44,11 @@ class RiskEstimate(Result):
     labels: tuple[Any, ...] | None
     _tails: Tails | None
 
+    def _inputs(self) -> tuple[Any, ...]:
+        """What identifies this to a checkpoint."""
+        return self.method, self.p, self.choice, self._tails and self._tails.sample.values
+
+    @with_run_options
     def confidence_interval(
         self,
         confidence_level: float = 0.95,

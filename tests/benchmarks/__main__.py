@@ -6,11 +6,11 @@ import os
 import jax
 import scipy
 
-from tests.benchmarks import fitting, index_tests, simulation, thresholds
+from tests.benchmarks import fitting, index_tests, large_runs, peers, simulation, thresholds
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (fitting, simulation, index_tests, thresholds)
+    for module in (fitting, simulation, index_tests, thresholds, peers, large_runs)
     for b in module.BENCHMARKS
 }
 

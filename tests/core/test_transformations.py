@@ -48,7 +48,9 @@ CASES = {
     "fit_statistic": lambda x: core.fit_statistic(tail(x), core.fit_pareto(tail(x)), "ad"),
     "weighted_pickands": lambda x: core.weighted_pickands(tail(x), KS, model="pareto"),
     "pickands_rule": lambda x: core.pickands_rule(tail(x), KS),
-    "stability_rule": lambda x: core.stability_rule(tail(x), KS, model="pareto"),
+    "tempered_stop": lambda x: core.tempered_stop(
+        tail(x), KS, jnp.sort(x[:96].reshape(8, 12)), model="pareto"
+    ),
     "fixed_fraction": lambda x: core.fixed_fraction(tail(x), model="pareto"),
     "quantile_discrepancy": lambda x: core.quantile_discrepancy(
         key_of(x), tail(x), KS, model="pareto", n_resamples=3

@@ -13,7 +13,7 @@ from jaxtail.core.threshold_rules import _NULL_SHAPES
 from tests import reference
 
 FEW = {"quantile_discrepancy": {"n_resamples": 10}, "double_bootstrap": {"n_resamples": 100}}
-METHODS = ["stability", "weighted_pickands", "pickands", "forward_stop", "fraction", *FEW]
+METHODS = ["tempered_stop", "weighted_pickands", "pickands", "forward_stop", "fraction", *FEW]
 
 
 def excesses(x, k):
@@ -135,20 +135,22 @@ def test_double_bootstrap_follows_its_definition(rng, x64):
     )
 
 
-def test_stability_rule_follows_its_definition(rng):
-    x = np.append(rng.random(1900), 1 + rng.pareto(3, 100))
-    choice = jaxtail.select_threshold(x)
-    k = choice.curve.k
-    xi, v = np.array([reference.mle(excesses(x, j))[0] for j in k]), (1 + 16 / k) / k
-    unit, errors = 1 + np.median(xi), []
-    for i in range(len(k)):
-        earlier = k <= k[i] / 1.5
-        drift = max([0, *np.abs(xi[i] - xi[earlier]) / unit - 2.5 * np.sqrt(v[earlier] - v[i])])
-        errors.append(unit * np.sqrt(v[i] + 0.0225 * k[i] / 2000 + 0.05 * drift**2))
-    assert choice.k < 130
-    assert choice.method == "stability"
-    assert_allclose(choice.curve.distance, errors, rtol=1e-5)
-    assert choice.k == k[np.argmin(errors)]
+def test_the_default_tempers_forward_stop(rng):
+    x = [
+        rng.pareto(3, 2000),
+        np.append(rng.random(1900), 1 + rng.pareto(3, 100)),
+        rng.poisson(2000, 2000) // 20,
+    ]
+    choice, stop = (
+        jaxtail.select_threshold(x),
+        jaxtail.select_threshold(x, method="forward_stop", alpha=0.02),
+    )
+    assert choice.method == "tempered_stop"
+    target = stop.k[0] ** 0.75 * (8 * np.sqrt(2000)) ** 0.25
+    assert choice.k[0] == min(choice.curve.k[0], key=lambda k: abs(np.log(k / target))) < stop.k[0]
+    assert choice.k[1] == stop.k[1] < 130
+    assert stop.status[2] == Status.ALL_REJECTED
+    assert choice.k[2] == choice.curve.k[2][~np.isnan(choice.curve.distance[2])].min()
 
 
 def test_fixed_fraction(danish):

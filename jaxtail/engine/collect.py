@@ -1,0 +1,48 @@
+"""From batches to a result: through hosts, a checkpoint and a progress bar, into memory."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtail.engine.batches import Batches, Pieces, length
+from jaxtail.engine.hosts import across_hosts
+from jaxtail.engine.progress import progress_bar
+
+
+def keep(pieces: Pieces, count: int) -> Any:
+    """Join the pieces into NumPy arrays."""
+    output = None
+    for start, piece in pieces:
+        if output is None:
+            output = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), piece)
+        for whole, part in zip(jax.tree.leaves(output), jax.tree.leaves(piece), strict=True):
+            whole[start : start + len(part)] = part
+    return output
+
+
+def collect(
+    batches: Batches,
+    count: int,
+    into: Callable[[Pieces, int], Any] = keep,
+    *,
+    share: bool = False,
+    program: str = "",
+) -> Any:
+    """Compute ``count`` items. With ``share``, other hosts take part; ``program`` identifies any
+    of the user's code that runs."""
+    run = batches.run
+    compute: Any = partial(across_hosts, batches) if share and jax.process_count() > 1 else batches
+    source = run.checkpoint.resume(compute, count, program) if run.checkpoint else compute(0, count)
+    show = run.progress if count > batches.size else bool(run.progress)
+    with progress_bar(count, show) as advance, contextlib.closing(source):
+
+        def counted() -> Pieces:
+            for start, piece in source:
+                yield start, piece
+                advance(length(piece))
+
+        return into(counted(), count)

@@ -1,0 +1,210 @@
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxtail
+from jaxtail import core, datasets, distributions
+from jaxtail.engine import batches, checkpoint
+
+
+def run(path, x=None, statistic=core.hill, **options):
+    x = datasets.danish_fire() if x is None else x
+    options = {"k": 50, "n_resamples": 600, "key": 7, "batch": 100} | options
+    return jaxtail.bootstrap(x, statistic, checkpoint=path, **options)
+
+
+def contents(path):
+    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The sizes of the batches that are computed. Each is saved as a piece of its own."""
+    sizes, compute = [], batches.Batches._compute
+
+    def counting(self, start, stop, device):
+        if self.run.checkpoint:
+            sizes.append(stop - start)
+        return compute(self, start, stop, device)
+
+    monkeypatch.setattr(batches.Batches, "_compute", counting)
+    monkeypatch.setattr(checkpoint, "_SECONDS_AT_RISK", 0)
+    return sizes
+
+
+def test_resumes_extends_and_shortens_with_the_stored_key(tmp_path, computed):
+    first = run(tmp_path, key=None)
+    want = run(None, key=first.key, n_resamples=1000).replicates
+    computed.clear()
+    longer = run(tmp_path, list(datasets.danish_fire()), key=None, n_resamples=1000, batch=64)
+    assert longer.key == first.key
+    assert sum(computed) == 400 + checkpoint._PROBE
+    assert_allclose(longer.replicates, want, rtol=1e-13)
+    assert_allclose(run(tmp_path, key=None, n_resamples=250).replicates, want[:250], rtol=1e-13)
+    summary = run(tmp_path, key=None, n_resamples=1000, keep="summaries")
+    assert_allclose(summary.standard_error, want.std(ddof=1))
+
+
+def test_torn_and_missing_pieces_are_computed_again(tmp_path, computed):
+    want = run(tmp_path).replicates
+    files = sorted(tmp_path.rglob("*.npz"))
+    files[0].write_bytes(files[0].read_bytes()[:500])
+    flipped = bytearray(files[2].read_bytes())
+    flipped[-500] ^= 1
+    files[2].write_bytes(flipped)
+    files[3].unlink()
+    files[5].write_bytes(b"")
+    computed.clear()
+    assert_array_equal(run(tmp_path).replicates, want)
+    assert sum(computed) == 400 + checkpoint._PROBE
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"x": datasets.danish_fire()[1:]}, "x differs"),
+        ({"k": 51}, "k differs: it has 50.0, and this call has 51"),
+        ({"key": 8}, "key differs"),
+        ({"scheme": "parametric"}, "scheme differs"),
+        ({"dtype": "float32"}, "dtype differs"),
+        ({"statistic": core.moment}, "statistic differs"),
+    ],
+)
+def test_another_run_is_refused_and_left_alone(tmp_path, change, named):
+    run(tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match=named):
+        run(tmp_path, n_resamples=900, **change)
+    assert contents(tmp_path) == before
+
+
+def test_a_users_statistic_is_known_by_its_code_or_else_by_its_results(tmp_path, monkeypatch):
+    def capped(limit):
+        return lambda tail: jnp.minimum(tail.threshold, limit)
+
+    want = run(tmp_path, statistic=capped(1000.0)).replicates
+    assert_array_equal(run(tmp_path, statistic=capped(1000.0)).replicates, want)
+    with pytest.raises(ValueError, match="code or constants"):
+        run(tmp_path, statistic=capped(999.0))
+    monkeypatch.setattr("jaxtail.inference.calls._versions", lambda: {"jax": "later"})
+    assert_array_equal(run(tmp_path, statistic=capped(1000.0)).replicates, want)
+    with pytest.raises(ValueError, match="does not give the stored results"):
+        run(tmp_path, statistic=capped(10.0))
+
+
+def test_only_a_checkpoint_or_an_empty_folder_is_used(tmp_path):
+    with pytest.raises(ValueError, match="k must be"):
+        run(tmp_path, k=0)
+    assert not contents(tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    for path, message in ((tmp_path, "no readable manifest"), (tmp_path / "notes.txt", "a file")):
+        with pytest.raises(ValueError, match=message):
+            run(path)
+    (tmp_path / "manifest.json").write_text(json.dumps({"format": 2, "call": {}}))
+    with pytest.raises(ValueError, match="format is 2"):
+        run(tmp_path)
+
+
+def test_a_full_disk_loses_nothing_written(tmp_path, computed, monkeypatch):
+    run(tmp_path, n_resamples=300)
+    before = contents(tmp_path)
+
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        with pytest.raises(OSError, match="No space"):
+            run(tmp_path)
+    assert contents(tmp_path) == before
+    assert_array_equal(run(tmp_path).replicates, run(None).replicates)
+
+
+def test_an_interrupt_saves_what_was_finished(tmp_path, monkeypatch):
+    compute = batches.Batches._compute
+
+    def interrupted(self, start, stop, device):
+        if start == 400:
+            raise KeyboardInterrupt
+        return compute(self, start, stop, device)
+
+    monkeypatch.setattr(batches.Batches, "_compute", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path)
+    assert max(tmp_path.rglob("*.npz")).name.endswith("400.npz")
+
+
+CALLS = {
+    "monte_carlo": lambda x, **o: (
+        jaxtail.monte_carlo(distributions.Pareto(2), core.hill, n=99, k=9, **o).replicates
+    ),
+    "simulate": lambda x, **o: jaxtail.limit_law("PE").simulate(5000, **o),
+    "evc_test": lambda x, **o: jaxtail.evc_test(x, [30, 50], method="PE", **o).pvalue,
+    "gpd_test": lambda x, **o: jaxtail.gpd_test([x, x], 50, model="pareto", **o).pvalue,
+    "interval": lambda x, **o: tuple(
+        jaxtail.fit_pareto(x, 50).confidence_interval(method="bootstrap", **o)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_other_simulating_calls_resume(name, tmp_path, danish, computed):
+    want, work = CALLS[name](danish, checkpoint=tmp_path), sum(computed)
+    computed.clear()
+    assert_array_equal(CALLS[name](danish, checkpoint=tmp_path), want)
+    assert sum(computed) < work / 10
+
+
+def test_the_sample_of_format_1_opens(tmp_path, computed):
+    """Never regenerate this sample: it stands for what users have stored."""
+    path = shutil.copytree(Path(__file__).with_name("checkpoint_format_1"), tmp_path / "copy")
+    stored = np.concatenate([np.load(file)["leaf_0"] for file in sorted(path.rglob("*.npz"))])
+    result = run(path, statistic=core.fit_pwm, key=None, n_resamples=250)
+    assert (result.key, sum(computed)) == (7, 50 + checkpoint._PROBE)
+    assert_array_equal(result.replicates.xi[:200], stored)
+
+
+KILLED = """
+import sys, jaxtail
+from jaxtail.engine import checkpoint
+checkpoint._SECONDS_AT_RISK = 0.005  # so that kills often land inside a write
+x, options = jaxtail.datasets.danish_fire(), {"k": 50, "batch": 100, "key": 7}
+jaxtail.bootstrap(x, jaxtail.core.hill, n_resamples=100, **options)
+print(flush=True)
+jaxtail.bootstrap(x, jaxtail.core.hill, n_resamples=10**7, checkpoint=sys.argv[1], **options)
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+@pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
+def test_a_run_that_is_killed_ends_like_an_unbroken_one(tmp_path, rng, kills):
+    def saved():
+        return max((int(file.stem.split("-")[1]) for file in tmp_path.rglob("*.npz")), default=0)
+
+    for _ in range(kills):
+        before, deadline = saved(), time.monotonic() + 120
+        with subprocess.Popen(
+            [sys.executable, "-c", KILLED, tmp_path], stdout=subprocess.PIPE
+        ) as child:
+            child.stdout.readline()
+            while saved() == before and child.poll() is None and time.monotonic() < deadline:
+                time.sleep(0.01)
+            time.sleep(rng.uniform(0, 0.1))
+            child.kill()
+        assert child.returncode == -signal.SIGKILL
+        assert saved() > before
+    options = {"n_resamples": saved() + 1000, "batch": None}
+    assert_allclose(
+        run(tmp_path, **options).replicates, run(None, **options).replicates, rtol=1e-13
+    )
