@@ -10,7 +10,8 @@ from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.calls import Provenance
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
-from jaxtail.inference.goodness_of_fit import FitTest, gpd_test, same_tail_test
+from jaxtail.inference.fit_bootstrap import FitTest
+from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
 from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.index import IndexEstimate, hill, moment, pickands
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test

@@ -70,7 +70,8 @@ def scan(
         return Curve(top.k, top.threshold, fit.xi, fit.sigma, distance)
 
     curve = map_in_chunks(at, counts, len(tail.values) * effort)
-    fresh = (curve.k >= counts[0]) & (jnp.diff(curve.k, prepend=-1) != 0)
+    least = jnp.minimum(counts[0], curve.k[-1])  # ties may leave even the last one short
+    fresh = (curve.k >= least) & (jnp.diff(curve.k, prepend=-1) != 0)
     return curve._replace(distance=jnp.where(fresh, curve.distance, jnp.nan))
 
 

@@ -178,9 +178,11 @@ def tempered_stop(
 
 
 @partial(jax.jit, static_argnames="model")
-def fixed_fraction(tail: Tail, fraction: ArrayLike = 0.1, *, model: str = "gpd") -> Choice:
-    """Take the top ``fraction`` of the sample, or the whole tail if that is smaller."""
-    k = jnp.minimum(jnp.round(jnp.multiply(fraction, tail.n)).astype(jnp.int32), tail.k)
+def fixed_fraction(
+    tail: Tail, fraction: ArrayLike = 0.1, k_min: ArrayLike = 2, *, model: str = "gpd"
+) -> Choice:
+    """Take the top ``fraction`` of the sample, kept between ``k_min`` and ``tail.k``."""
+    k = jnp.clip(jnp.round(jnp.multiply(fraction, tail.n)).astype(jnp.int32), k_min, tail.k)
     return at_one_count(tail, k, model)
 
 

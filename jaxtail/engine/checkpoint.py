@@ -44,13 +44,20 @@ def _write_atomically(path: Path, content: bytes) -> None:
 
 
 class Checkpoint:
-    """One call's folder. Its runs of the engine are numbered in the order that they start."""
+    """One call's folder. Its runs of the engine are numbered in the order that they start.
 
-    def __init__(self, path: Any, call: dict[str, Any], environment: dict[str, str]) -> None:
+    ``variant`` stands for the arguments that may change between calls, such as the number of
+    resamples. Replicates do not depend on them, but results for rows may, and are kept apart.
+    """
+
+    def __init__(
+        self, path: Any, call: dict[str, Any], environment: dict[str, str], variant: str
+    ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"checkpoint must be the path of a folder; got {path!r}")
         self.path, self.environment = Path(path).expanduser(), environment
         self.call = json.loads(json.dumps(call))
+        self._variant = variant
         self._runs = itertools.count()
         from_first_host(0)  # so that no process reads while process 0 finishes an earlier call
         stored = self._stored_call()
@@ -82,9 +89,11 @@ class Checkpoint:
             self.refuse(f"its format is {version}, and this version of jaxtail reads {FORMAT}")
         return call
 
-    def resume(self, compute: Callable[[int, int], Pieces], count: int, program: str) -> Pieces:
+    def resume(
+        self, compute: Callable[[int, int], Pieces], count: int, program: str, rows: bool
+    ) -> Pieces:
         """Yield the first ``count`` results: those stored, and the rest as they are computed."""
-        folder = self.path / f"run-{next(self._runs):05}"
+        folder = self.path / (f"run-{next(self._runs):05}" + (f"-{self._variant}" if rows else ""))
         position, structure = 0, None
         for start, stop, file in _listing(folder):
             if stop <= position or start >= count or (arrays := _read(file, stop - start)) is None:

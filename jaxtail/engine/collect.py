@@ -29,14 +29,18 @@ def collect(
     count: int,
     into: Callable[[Pieces, int], Any] = keep,
     *,
-    share: bool = False,
+    rows: bool = False,
     program: str = "",
 ) -> Any:
-    """Compute ``count`` items. With ``share``, other hosts take part; ``program`` identifies any
-    of the user's code that runs."""
+    """Compute ``count`` replicates, which hosts share, or ``rows``, which each computes alone.
+
+    ``program`` identifies any of the user's code that runs.
+    """
     run = batches.run
-    compute: Any = partial(across_hosts, batches) if share and jax.process_count() > 1 else batches
-    source = run.checkpoint.resume(compute, count, program) if run.checkpoint else compute(0, count)
+    shared = run.hosts and not rows and jax.process_count() > 1
+    compute: Any = partial(across_hosts, batches) if shared else batches
+    saved = run.checkpoint
+    source = saved.resume(compute, count, program, rows) if saved else compute(0, count)
     show = run.progress if count > batches.size else bool(run.progress)
     with progress_bar(count, show) as advance, contextlib.closing(source):
 

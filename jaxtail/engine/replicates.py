@@ -74,6 +74,4 @@ def replicate(
         return program(kernel, size, address(start), placed[device])
 
     into = keep if keep_all else summarize
-    return collect(
-        Batches(step, batch, run), count, into, share=run.hosts, program=digest_of(kernel)
-    )
+    return collect(Batches(step, batch, run), count, into, program=digest_of(kernel))

@@ -33,7 +33,7 @@ def map_rows(
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
         return compiled(_batch, (0,))(kernel, rows, shared)
 
-    return collect(Batches(step, batch or batch_size(run, count, cost), run), count)
+    return collect(Batches(step, batch or batch_size(run, count, cost), run), count, rows=True)
 
 
 def elementwise(kernel: Callable[..., Any], *arguments: Any) -> Any:

@@ -88,6 +88,10 @@ def _require_padding_safe(resampler: Resampler, estimate: Any, seed: int, stream
             )
 
 
+def _shapes(tree: Any) -> list[tuple[int, ...]]:
+    return [np.shape(leaf) for leaf in jax.tree.leaves(tree)]
+
+
 def _bootstrap_series(
     setup: Setup, count: int, seed: int, stream: int, first: bool, keep_all: bool
 ) -> SeriesBootstrap:
@@ -100,6 +104,8 @@ def _bootstrap_series(
         return SeriesBootstrap(Status(getattr(estimate, "status", 0) or Status.UNDEFINED), estimate)
     if first and not whole.statistic.needs_key:
         _require_padding_safe(whole, estimate, seed, stream)
+    if drawn is not whole and _shapes(drawn.estimate(1, seed, stream)) != _shapes(estimate):
+        raise ValueError("scheme='m_out_of_n' needs a statistic whose shape does not depend on k")
     sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
     replicates = drawn.replicates(count, seed, stream, keep_all)
     whole, drawn = (replace(r, run=r.run.aside()) for r in (whole, drawn))

@@ -132,12 +132,13 @@ class BootstrapResult(Result):
                 raise ValueError(f"method={method!r} needs keep='replicates'")
             if part.whole is None or part.drawn is None:
                 raise ValueError(f"method={method!r} needs the statistic, which pickling drops")
+            whole = part.whole.unchanged()
             if method == "bca":
-                jackknife, weights = part.whole.pinned().jackknife()
+                jackknife, weights = whole.jackknife()
                 trees, rule = [*trees, jackknife], partial(rule, weights=weights)
             else:
                 run = (self.n_resamples, self.key, stream)
-                error = intervals.for_errors(part.whole, formula).estimate(*run)
+                error = intervals.for_errors(whole, formula).estimate(*run)
                 errors = intervals.for_errors(part.drawn, formula).replicates(*run)
                 trees, lost = [estimate, error, values, errors], bool(failed(errors).any())
         found = jax.tree.map(partial(rule, level=level, widen=widen), *trees)
@@ -172,6 +173,16 @@ class BootstrapResult(Result):
         return self._describe(title, **(lines | {"n_failed": self.n_failed, "key": str(self.key)}))
 
 
+def _n_failed(part: SeriesBootstrap, keep_all: bool) -> int:
+    """A number that is NaN on the data too, like the start of a path, is not a failure."""
+    values = part.replicates
+    if keep_all:
+        values = jax.tree.map(
+            lambda e, v: v[:, ~np.isnan(e)] if np.isnan(e).any() else v, part.estimate, values
+        )
+    return int(count_failed(values))
+
+
 def combine(
     parts: Sequence[SeriesBootstrap],
     sample: Sample,
@@ -188,11 +199,20 @@ def combine(
         for part in parts
     ]
     codes = np.reshape([part.status for part in parts], sample.shape)
-    counts = [count if part.status else int(count_failed(part.replicates)) for part in parts]
+    counts = [count if part.status else _n_failed(part, keep_all) for part in parts]
     n_failed = np.reshape(counts, sample.shape)
+
+    def with_status(path: Any, leaf: Any) -> Any:
+        if sample.many and jax.tree_util.keystr(path[-1:], simple=True) == "status":
+            leaf[codes != 0] = codes[codes != 0].reshape(-1, *[1] * (leaf.ndim - 1))
+        return leaf
+
+    def stacked(trees: list[Any]) -> Any:
+        return jax.tree.map_with_path(with_status, _stack(trees, sample.many))
+
     return BootstrapResult(
-        _stack([part.estimate for part in parts], sample.many),
-        _stack([part.replicates for part in parts], sample.many) if keep_all else None,
+        stacked([part.estimate for part in parts]),
+        stacked([part.replicates for part in parts]) if keep_all else None,
         _stack(errors, sample.many),
         n_failed,
         first_status((codes != 0, codes), (n_failed > 0, Status.FAILED_REPLICATES)),

@@ -75,7 +75,9 @@ def _open(function: Callable[..., Any], args: Any, kwargs: dict[str, Any], run: 
     if kwargs.get("key") is not None:
         call["key"] = seed_of(kwargs["key"])
     environment = _versions() | {"platform": run.devices[0].platform}
-    kwargs["checkpoint"] = checkpoint = Checkpoint(kwargs["checkpoint"], call, environment)
+    free = [_describe(given.get(name), name) for name in sorted(_FREE - {"options"})]
+    variant = hashlib.sha256(repr(free).encode()).hexdigest()[:12]
+    checkpoint = kwargs["checkpoint"] = Checkpoint(kwargs["checkpoint"], call, environment, variant)
     if "key" in signature.parameters:
         kwargs["key"] = checkpoint.call["key"] = seed_of(checkpoint.call.get("key"))
 

@@ -225,8 +225,8 @@ def fit_gpd(
     Returns
     -------
     TailFit
-        A fit that fails has NaN estimates and a status. Among many series or thresholds that
-        includes constant and empty tails, which alone are errors.
+        A fit that fails has NaN estimates and a status. Among many series that includes
+        constant and empty tails, which for one series are errors.
 
     Examples
     --------

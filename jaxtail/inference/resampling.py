@@ -126,7 +126,7 @@ class Resampler:
     effort: int = 1
 
     def pinned(self) -> "Resampler":
-        """Fix the statistic as it stands now; needed before each use of a user's function."""
+        """Identify a user's statistic by what it computes now."""
         if self.statistic.built_in:
             return self
         with scope():
@@ -134,6 +134,15 @@ class Resampler:
         if isinstance(self.scheme, TailScheme) and self.scheme.k:
             example = example._replace(k=self.scheme.k)
         return replace(self, statistic=self.statistic.pinned(example))
+
+    def unchanged(self) -> "Resampler":
+        """Raise if the statistic no longer computes what it did when it was `pinned`."""
+        if self.pinned().statistic != self.statistic:
+            raise ValueError(
+                "the statistic has changed since the bootstrap ran, through a variable that it "
+                "reads; restore that, or bootstrap again"
+            )
+        return self
 
     def replicates(self, count: int, seed: int, stream: int, keep_all: bool = True) -> Any:
         kernel, cost = _Replicate(self.scheme, self.statistic), self.scheme.size * self.effort
@@ -228,7 +237,7 @@ def cast(values: np.ndarray, dtype: np.dtype, k: int) -> np.ndarray:
     An arbitrary statistic cannot be centred and scaled on the user's behalf.
     """
     if dtype == np.float64:
-        return np.ascontiguousarray(values)
+        return values.copy()
     with np.errstate(over="ignore"):
         rounded = values.astype(dtype)
     top = values[: k + 1]

@@ -136,7 +136,7 @@ RULES = {
     "fraction": Kind(
         "a fixed fraction",
         lambda rule, key, tail, ks, settings: core.fixed_fraction(
-            tail, settings.tuning, model=rule.model
+            tail, settings.tuning, ks[0], model=rule.model
         ),
         None,
         tuning=("fraction", 0.1),

@@ -12,7 +12,7 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.rows import map_rows
-from jaxtail.inference.arguments import finite, integers
+from jaxtail.inference.arguments import as_float_array, integers, require
 from jaxtail.inference.data import Sample
 
 _BYTES_PER_RESULT = 80
@@ -199,7 +199,10 @@ def choose_tails(
             f"the maximum of x); got {'neither' if k is None else 'both'}"
         )
     if k is None:
-        tails = _at_thresholds(sample, finite(threshold, "threshold"), least)
+        levels = as_float_array(threshold, "threshold")
+        of_an_empty_series = np.isnan(levels) & (sample.many and levels.ndim == 1)
+        require(np.isfinite(levels) | of_an_empty_series, levels, "threshold", "finite")
+        tails = _at_thresholds(sample, levels, least)
     else:
         why = f", below n = {sample.longest}"
         tails = at_counts(sample, integers(k, "k", least, sample.longest - 1, why))

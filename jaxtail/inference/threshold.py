@@ -134,9 +134,12 @@ class ThresholdChoice(Result):
         chances = None if parameter == "xi" else tuple(p.ravel().tolist())
         for index in filter(lambda index: status[index] == 0, np.ndindex(status.shape)):
             tail, candidates = search.tails.select(index), search.candidates[index]
-            arguments.require(
-                ~(p >= tail.k / tail.n), p, "p", f"below k_max / n = {tail.k / tail.n:g}"
-            )
+            if (beyond := p >= tail.k / tail.n).any():
+                arguments.require(
+                    ~beyond | (status.ndim > 0), p, "p", f"below k_max / n = {tail.k / tail.n:g}"
+                )
+                status[index] = Status.TOO_FEW
+                continue
             kernel = _ChosenAgain(
                 search.rule, search.rule.tuning, tuple(candidates.tolist()), chances
             )
@@ -207,8 +210,8 @@ def plan_search(
     if rule.name == "fraction" and k_max is None:
         usual = np.round(rule.tuning * sample.n).astype(np.int64)
     else:
-        usual = np.maximum(sample.n // 2, k_min or 0)
-    highs = np.minimum(usual if k_max is None else k_max, deepest)
+        usual = sample.n // 2
+    highs = np.minimum(np.maximum(usual, k_min or 0) if k_max is None else k_max, deepest)
     lows = np.minimum(_USUAL_K_MIN, highs) if k_min is None else np.full_like(highs, k_min)
     highs = np.where((highs >= lows) & (highs >= _LEAST_K), highs, 0)
     ranges = list(zip(np.minimum(lows, highs).tolist(), highs.tolist(), strict=True))

@@ -167,10 +167,17 @@ def value_at_risk(
             x, method=select, model=method, axis=axis, nan_policy=nan_policy, **selection
         )
         return RiskEstimate(
-            choice.fit.value_at_risk(p), p, method, choice, choice.status, choice.labels, None
+            choice.fit.value_at_risk(p),
+            p,
+            method,
+            choice,
+            choice.status,
+            choice.labels,
+            None,
+            provenance=choice.provenance,
         )
     if selection or select != "auto":
-        raise ValueError(f"method={method!r} has no threshold to select")
+        raise ValueError(f"method={method!r} selects no threshold, and takes no further arguments")
     sample = read(x, axis, nan_policy).sorted()
     tails = whole(sample)
     beyond = (tails.n * p < 1 - 1e-14) & (method == "empirical")

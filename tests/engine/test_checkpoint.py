@@ -208,3 +208,13 @@ def test_a_run_that_is_killed_ends_like_an_unbroken_one(tmp_path, rng, kills):
     assert_allclose(
         run(tmp_path, **options).replicates, run(None, **options).replicates, rtol=1e-13
     )
+
+
+def test_rows_that_depend_on_the_number_of_resamples_are_computed_again(tmp_path, danish):
+    def choose(n_resamples, path):
+        options = {"method": "quantile_discrepancy", "model": "pareto", "k_max": 30, "key": 0}
+        return jaxtail.select_threshold(
+            danish, n_resamples=n_resamples, checkpoint=path, **options
+        ).distance
+
+    assert choose(2, tmp_path) != choose(5, tmp_path) == choose(5, None)

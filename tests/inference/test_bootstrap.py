@@ -176,7 +176,7 @@ def test_many_series_are_resampled_independently(danish):
     x = np.stack([danish, danish, np.full_like(danish, np.nan)])
     result = jaxtail.bootstrap(x, core.fit_pwm, k=50, n_resamples=2000, key=0, nan_policy="omit")
     alone = jaxtail.bootstrap(danish, core.fit_pwm, k=50, n_resamples=2000, key=0)
-    assert result.status.tolist() == [0, 0, Status.TOO_FEW]
+    assert result.status.tolist() == result.estimate.status.tolist() == [0, 0, Status.TOO_FEW]
     assert_allclose(result.replicates.xi[0], alone.replicates.xi)
     assert abs(np.corrcoef(result.replicates.xi[:2])[0, 1]) < 0.09
     low = result.confidence_interval(method="bca").low.xi
@@ -203,3 +203,25 @@ def test_pickling_keeps_the_replicates(danish):
     assert_allclose(copy.confidence_interval(), result.confidence_interval())
     with pytest.raises(ValueError, match="pickling"):
         copy.confidence_interval(method="bca")
+
+
+def test_later_intervals_refuse_a_changed_statistic_and_ignore_changed_data(danish):
+    rank, x = 3, danish[:50].copy()
+    result = jaxtail.bootstrap(
+        x, jaxtail.on_series(lambda s: s[rank:].mean()), n_resamples=200, key=0
+    )
+    before = tuple(result.confidence_interval(method="bca"))
+    x *= -1
+    assert tuple(result.confidence_interval(method="bca")) == before
+    rank = 4
+    with pytest.raises(ValueError, match="statistic has changed"):
+        result.confidence_interval(method="bca")
+
+
+def test_paths(rng):
+    x = 1 + rng.pareto(2, 300)
+    with pytest.warns(RuntimeWarning, match="failed"):  # some resamples tie at the top
+        result = jaxtail.bootstrap(x, core.moment_path, k=10, n_resamples=200, key=0)
+    assert result.n_failed == np.isnan(result.replicates[:, 1:]).any(axis=1).sum() < 200
+    with pytest.raises(ValueError, match="shape does not depend on k"):
+        jaxtail.bootstrap(x, core.hill_path, k=40, scheme="m_out_of_n", m=150)

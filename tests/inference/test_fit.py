@@ -152,7 +152,7 @@ def test_sweeps_and_thresholds_for_each_series(rng):
     )
     with pytest.raises(ValueError, match="each of the 3 series"):
         jaxtail.fit_gpd(x, threshold=[0.5, 1])
-    assert jaxtail.fit_gpd(x, threshold=[0.5, 1, 99]).status[2] == Status.TOO_FEW
+    assert (jaxtail.fit_gpd(x, threshold=[0.5, np.nan, 99]).status[1:] == Status.TOO_FEW).all()
 
 
 def test_results_are_frozen_readable_and_independent_of_the_input(danish):

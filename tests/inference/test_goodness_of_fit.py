@@ -109,3 +109,9 @@ def test_a_second_sample(rng):
     assert rejection_rate(jaxtail.same_tail_test(x, y, calibration="asymptotic", **options)) > 0.3
     assert rejection_rate(jaxtail.same_tail_test(x, 4 * y, **options)) > 0.3
     assert rejection_rate(jaxtail.same_tail_test(x, 4 * y, refit=True, **options)) < 0.15
+
+
+def test_a_second_sample_may_exceed_the_threshold_more_often(rng):
+    x, y = rng.pareto(3, (2, 150, 400)) * np.where(np.arange(400) < [[[30]], [[200]]], 1, -1)
+    test = jaxtail.same_tail_test(x, y, threshold=0, n_resamples=59, key=0)
+    assert rejection_rate(test) < 0.05 + reference.binomial_slack(0.05, 150)

@@ -230,3 +230,12 @@ def test_empirical_and_gaussian_value_at_risk(danish, rng):
         assert_allclose(risk.confidence_interval(0.8, n_resamples=4000, key=0), want, rtol=0.03)
     with pytest.raises(ValueError, match="at least 1 / n"):
         jaxtail.value_at_risk(x, 0.001, method="empirical")
+
+
+def test_one_candidate_survives_ties_and_one_series_does_not_stop_the_rest(danish):
+    rows = [danish, danish - np.sort(danish)[-70]]
+    risk = jaxtail.value_at_risk(rows[0], 0.001, method="pareto", k_min=63, k_max=63)
+    assert risk.choice.k == 62
+    assert np.isfinite(risk.confidence_interval(n_resamples=99, key=0)).all()
+    many = jaxtail.value_at_risk(rows, 0.04, method="pareto", k_max=120)
+    assert many.confidence_interval(n_resamples=99, key=0).status.tolist() == [0, Status.TOO_FEW]
