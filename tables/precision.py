@@ -57,7 +57,6 @@ QUANTITIES: dict[str, Callable[..., Any]] = {
         )
         for s in ("ks", "ad")
     },
-    "p: ar_tail_test": lambda x, xi, **o: jaxtail.ar_tail_test(x, 1 / max(xi, 0.25), **o).pvalue,
     "p: lilliefors": lambda x, _, **o: (
         jaxtail.normality_tests(x[:, :20], 0, key=0, n_draws=999, **o).lilliefors.pvalue
     ),

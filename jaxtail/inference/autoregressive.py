@@ -122,10 +122,9 @@ def _count(
         series = np.zeros((rows.stop - rows.start, size))
         for padded, index in zip(series, range(rows.start, rows.stop), strict=True):
             padded[: sample.n[index]] = sample.row(index) / scale
-        with np.errstate(over="ignore"):  # overflow becomes a status, or a threshold out of reach
-            return series.astype(run.dtype), sample.n[rows], thresholds[rows].astype(run.dtype)
+        return series, sample.n[rows], thresholds[rows]
 
-    cost, shared = size * max(kernel.order, len(m0)), (m0.astype(run.dtype),)
+    cost, shared = size * max(kernel.order, len(m0)), (m0,)
     return map_rows(kernel, load, len(sample.n), run=run, cost=cost, shared=shared)
 
 
@@ -196,7 +195,8 @@ def ar_tail_test(
         The binomial law of the count, corrected for the fitted coefficients; or the paper's
         normal law, which rejects too often.
     **options
-        See `RunOptions`.
+        See `RunOptions`. The test always runs in float64: a residual is a small difference of
+        values that may be huge.
 
     Returns
     -------
