@@ -4,7 +4,7 @@ Each takes a series in time order, of which only the first ``n`` values count if
 """
 
 import math
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -30,6 +30,12 @@ class ARFit(NamedTuple):
     status: Array
 
 
+def combine(columns: Array, coefficients: Array) -> Array:
+    """``columns @ coefficients``. Reducing over so short an axis would not vectorise."""
+    terms = (column * factor for column, factor in zip(columns.T, coefficients, strict=True))
+    return sum(terms, jnp.zeros(len(columns), columns.dtype))
+
+
 class Design(NamedTuple):
     """Each value beside its predecessors; rows past the end of the data are zero."""
 
@@ -41,7 +47,7 @@ class Design(NamedTuple):
     status: Array
 
     def residuals(self, coefficients: Array) -> Array:
-        return self.response - jnp.sum(self.lagged * coefficients, axis=1)
+        return self.response - combine(self.lagged, coefficients)
 
 
 def design(series: ArrayLike, order: int, n: Array | int | None) -> Design:
@@ -70,7 +76,7 @@ def _result(data: Design, coefficients: Array, status: Array) -> ARFit:
 
 def _unit_rows(rows: Array, bounds: Array) -> tuple[Array, Array]:
     """Rows differ by ten orders of magnitude and more, which no one tolerance would suit."""
-    size = jnp.max(jnp.abs(rows), axis=1)
+    size = reduce(jnp.maximum, jnp.abs(rows).T)
     size = jnp.where(size > 0, size, jnp.where(bounds != 0, jnp.abs(bounds), 1))
     return rows / size[:, None], bounds / size
 
@@ -154,7 +160,7 @@ def huber_fit(data: Standardized, max_steps: int = 500) -> HuberFit:
 
     def reweight(carry: tuple[HuberFit, Any]) -> tuple[HuberFit, Any]:
         (parameters, scale, _), steps = carry
-        residuals = y - jnp.sum(z * parameters, axis=1)
+        residuals = y - combine(z, parameters)
         psi = jnp.clip(residuals / scale, -_HUBER, _HUBER)
         rescale = jnp.sqrt(jnp.sum(w * psi**2) / (_PSI_SQUARED * jnp.sum(w)))
         weights = w * _HUBER / jnp.maximum(jnp.abs(residuals) / (scale * rescale), _HUBER)
@@ -172,10 +178,10 @@ def level_error(data: Standardized, fit: HuberFit) -> Array:
     Residuals keep the intercept, so this error shifts them all.
     """
     z, w = data.regressors, data.weights
-    scaled = (data.response - jnp.sum(z * fit.parameters, axis=1)) / fit.scale
+    scaled = (data.response - combine(z, fit.parameters)) / fit.scale
     level = jnp.append(w @ data.lagged / jnp.sum(w) + data.centre / data.unit, jnp.zeros_like(w[0]))
     direction = jnp.linalg.solve(_gram(z, w * (jnp.abs(scaled) < _HUBER), z), level)
-    influence = w * jnp.clip(scaled, -_HUBER, _HUBER) * jnp.sum(z * direction, axis=1)
+    influence = w * jnp.clip(scaled, -_HUBER, _HUBER) * combine(z, direction)
     return jnp.linalg.norm(influence) * fit.scale * data.unit
 
 
@@ -205,7 +211,7 @@ def fit_ar_gm(series: ArrayLike, order: int, n: Array | int | None = None) -> AR
 
 def _dispersion(data: Standardized, coefficients: Array) -> tuple[Array, Array]:
     """The weighted mean of ``|e[s] - e[t]|`` over pairs, and a subgradient, by one sort."""
-    residuals = data.response - jnp.sum(data.lagged * coefficients, axis=1)
+    residuals = data.response - combine(data.lagged, coefficients)
     order = jnp.argsort(residuals, stable=False)
     shares = data.weights[order] / jnp.sum(data.weights)
     scores = 2 * shares * (2 * jnp.cumsum(shares) - shares - 1)

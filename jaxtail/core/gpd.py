@@ -4,6 +4,8 @@
 broadcast. Values and gradients are right through ``xi = 0``, and ``sigma <= 0`` gives NaN.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -15,6 +17,7 @@ from jaxtail.core.numerics import (
     as_floats,
     expm1_ratio,
     polynomial,
+    reciprocal,
 )
 
 __all__ = ["cdf", "isf", "logpdf", "logsf", "sf"]
@@ -22,20 +25,18 @@ __all__ = ["cdf", "isf", "logpdf", "logsf", "sf"]
 
 def _hazard(x: Array, xi: Array, sigma: Array) -> Array:
     """``log1p(xi x / sigma) / xi`` at finite points inside the support."""
-    huge = xi * x * jnp.finfo(x.dtype).eps > sigma  # x / sigma itself may overflow
-    z = jnp.where(huge, 0, x) / sigma
-    small = jnp.abs(xi * z) < SERIES_RADIUS
-    series = z * polynomial(LOG1P_SERIES, jnp.where(small, xi * z, 0))
-    safe_xi = jnp.where(small & ~huge, 1, xi)
-    factor = jnp.log(jnp.where(xi > 0, xi, 1)) - jnp.log(sigma)
-    closed = jnp.where(
-        huge, log(jnp.where(huge, x, 1)) + factor, log1p(jnp.where(small, 0, xi * z))
-    )
-    return jnp.where(small & ~huge, series, closed / safe_xi)
+    limits, theta = jnp.finfo(x.dtype), xi / sigma
+    shrink = float(limits.max) ** -0.9 / float(limits.eps)
+    huge = x * theta > float(limits.max) ** 0.9  # it may have overflowed, so it is scaled down
+    product = x * (theta * jnp.where(huge, shrink, 1))
+    small = jnp.abs(product) < SERIES_RADIUS
+    series = jnp.where(small, x, 0) / sigma * polynomial(LOG1P_SERIES, jnp.where(small, product, 0))
+    closed = log1p(jnp.maximum(product, limits.epsneg - 1)) - jnp.where(huge, math.log(shrink), 0)
+    return jnp.where(small, series, closed * reciprocal(jnp.where(xi == 0, 1, xi)))
 
 
 def _past_end(x: Array, xi: Array, sigma: Array) -> Array:
-    return ((xi < 0) & (xi * (x / sigma) <= -1)) | (x == jnp.inf)
+    return ((xi < 0) & (-xi * x >= sigma)) | (x == jnp.inf)
 
 
 def _nan_if_invalid(value: Array, x: Array, xi: Array, sigma: Array) -> Array:
@@ -93,7 +94,7 @@ def logpdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     x, xi, sigma = as_floats(x, xi, sigma)
     outside = _past_end(x, xi, sigma) | (x < 0)
     inside = 0 - jnp.log(sigma) - (1 + xi) * _hazard(jnp.where(outside, 0, x), xi, sigma)
-    on_end = (xi <= -1) & (xi * (x / sigma) == -1)
+    on_end = (xi <= -1) & (-xi * x == sigma)
     edge = jnp.where(on_end, jnp.where(xi == -1, inside, jnp.inf), -jnp.inf)
     return _nan_if_invalid(jnp.where(outside, edge, inside), x, xi, sigma)
 

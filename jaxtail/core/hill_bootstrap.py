@@ -54,14 +54,12 @@ def double_bootstrap(
     """
     n = jnp.asarray(tail.n, tail.values.dtype)
     n1 = jnp.round(n**0.9)
-    sizes = jnp.stack([n1, jnp.round(n1**2 / n)])
-    # n1 / n is at most len(values)**-0.1, which bounds the k that a resample can use.
-    size = int(len(tail.values) ** 0.9) + 1
-    criteria = lax.map(
-        lambda pair: _criterion(pair[0], tail, pair[1], size, n_resamples),
-        (jax.random.split(key), sizes),
-    )
-    k1, k2 = (jnp.nanargmin(criteria, axis=1) + 1).astype(n.dtype)
+
+    def best_k(key: Array, m: Array, power: float) -> Array:
+        size = int(len(tail.values) ** power) + 1  # at least tail.k * m / n
+        return (jnp.nanargmin(_criterion(key, tail, m, size, n_resamples)) + 1).astype(n.dtype)
+
+    k1, k2 = map(best_k, jax.random.split(key), (n1, jnp.round(n1**2 / n)), (0.9, 0.8))
     ln_k, ln_n = jnp.log(k1), jnp.log(n1)
     k = k1**2 / k2 * (ln_k / (2 * ln_n - ln_k)) ** (2 * (ln_n - ln_k) / ln_n)
     problem = first_problem(

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.core.logarithms import LOG1P_SERIES, log, log1p
-from jaxtail.core.numerics import polynomial, reciprocal
+from jaxtail.core.numerics import computed_once, polynomial, reciprocal
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
 
@@ -40,7 +40,7 @@ def unit_excesses(tail: Tail) -> UnitExcesses:
     # Clipped because XLA may divide by multiplying with a rounded reciprocal.
     y = jnp.where(excesses >= scale, 1, excesses * reciprocal(scale))
     k = jnp.where(usable, count, 2).astype(excesses.dtype)
-    return UnitExcesses(jnp.where(usable, y, stand_in), k, scale, status)
+    return UnitExcesses(computed_once(jnp.where(usable, y, stand_in)), k, scale, status)
 
 
 def _merge(y: Array, theta: Array) -> Array:
@@ -52,7 +52,7 @@ def _merge(y: Array, theta: Array) -> Array:
     """
     if y.dtype != jnp.float64:
         return y
-    groups = list(jnp.split(jnp.pad(y, (0, -len(y) % 8)), 8))
+    groups = list(jnp.split(computed_once(jnp.pad(y, (0, -len(y) % 8))) if len(y) % 8 else y, 8))
     while len(groups) > 1:
         half = len(groups) // 2
         pairs = zip(groups[:half], groups[half:], strict=True)

@@ -1,5 +1,6 @@
 """A linear programme with a few free variables and many constraints, in pure JAX."""
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -30,17 +31,24 @@ def maximize(objective: Array, rows: Array, bounds: Array) -> tuple[Array, Array
     rows = jnp.concatenate([box, rows])
     bounds = jnp.pad(bounds, (size, 0))
     on_box = (jnp.arange(len(rows)) < size).astype(rows.dtype)
+    columns, index = list(rows.T), jnp.arange(len(rows), dtype=jnp.int32)
 
     def pivot(state: _Simplex) -> _Simplex:
         active = state.active
         vertex = jnp.linalg.solve(rows[active], jnp.stack([bounds[active], on_box[active]], axis=1))
-        near, far = (jnp.sum(rows * vertex[:, j], axis=1) for j in (0, 1))
-        near, far = (near - bounds).at[active].set(0), (far - on_box).at[active].set(0)
+        near, far = (
+            sum((column * u for column, u in zip(columns, vertex[:, j], strict=True)), -limit)
+            for j, limit in enumerate((bounds, on_box))
+        )
+        is_active = functools.reduce(jnp.logical_or, [index == row for row in active])
+        near, far = jnp.where(is_active, 0, near), jnp.where(is_active, 0, far)
         rounding = 64 * eps * jnp.sum(jnp.abs(vertex), axis=0)
         near = jnp.where(far < -rounding[1], -jnp.inf, near)
         escapes = jnp.max(far) > rounding[1]
-        entering = jnp.argmax(jnp.where(escapes, far, near))
-        optimal = ~escapes & (near[entering] <= rounding[0])
+        violation = jnp.where(escapes, far, near)
+        worst = jnp.max(violation)
+        entering = jnp.max(jnp.where(violation == worst, index, 0))  # much quicker than argmax
+        optimal = ~escapes & (worst <= rounding[0])
         weights, direction = jnp.linalg.solve(
             rows[active].T, jnp.stack([objective, rows[entering]], axis=1)
         ).T

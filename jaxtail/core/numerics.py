@@ -54,3 +54,12 @@ def running_sum(x: Array) -> Array:
     within = jnp.matmul(blocks, np.triu(np.ones((16, 16), x.dtype)), precision="highest")
     before = jnp.cumsum(jnp.pad(within[:-1, -1], (1, 0)))
     return (within + before[:, None]).ravel()[: len(x)]
+
+
+def computed_once(x: Array) -> Array:
+    """``x``, unchanged, but stored rather than recomputed by each of its users.
+
+    XLA copies long chains of cheap operations into every loop that reads them, and on a CPU
+    ignores `lax.optimization_barrier`. It does not copy a division.
+    """
+    return x / jnp.where(jnp.isnan(x), 2, 1).astype(x.dtype)

@@ -11,7 +11,7 @@ from jax.typing import DTypeLike
 
 from jaxtail.core import gpd
 from jaxtail.core.logarithms import log, log1p
-from jaxtail.core.numerics import running_sum
+from jaxtail.core.numerics import computed_once, running_sum
 from jaxtail.core.risk import TailModel
 from jaxtail.core.tail import Tail
 
@@ -61,10 +61,10 @@ def model_tail(survival: Array, n: Array | int, xi: Array, model: str) -> Tail:
 
     Nothing scale-free depends on a Pareto tail's index, so that is taken as 1.
     """
-    hazards, k = jnp.abs(log(survival)), jnp.sum(survival < 1, dtype=jnp.int32)
+    hazards, k = computed_once(jnp.abs(log(survival))), jnp.sum(survival < 1, dtype=jnp.int32)
     if model == "pareto":
         return Tail(jnp.exp(hazards), k, n, jnp.ones_like(xi))
-    return Tail(gpd.from_hazard(hazards, xi), k, n, jnp.zeros_like(xi))
+    return Tail(computed_once(gpd.from_hazard(hazards, xi)), k, n, jnp.zeros_like(xi))
 
 
 def _empirical_isf(descending: Array, n: Array | int, survival: Array) -> Array:
@@ -104,7 +104,7 @@ def resample_excesses(key: Array, tail: Tail) -> Tail:
     10
     """
     top = resample_top(key, tail.values, tail.n_exceedances, len(tail.values))
-    return tail._replace(values=jnp.maximum(top, tail.threshold))
+    return tail._replace(values=computed_once(jnp.maximum(top, tail.threshold)))
 
 
 def spliced_top(

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.core.numerics import as_floats
+from jaxtail.core.numerics import as_floats, computed_once
 
 
 class Tail(NamedTuple):
@@ -86,4 +86,4 @@ class Tail(NamedTuple):
 
 
 def _floor_at(values: Array, threshold: Array, k: Array | int) -> Array:
-    return jnp.where(jnp.arange(len(values)) < k, values, threshold)
+    return computed_once(jnp.where(jnp.arange(len(values)) < k, values, threshold))

@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-# The older CPU code generator compiles these programs a third faster, and they run as fast.
+# The older CPU code generator compiles a third faster, but its loops run at half the speed.
 _QUICKER = {"xla_cpu_use_fusion_emitters": False}
+_SMALL_PROGRAM = 2**14  # elements
 
 
 @functools.cache
@@ -21,6 +22,11 @@ def _compiler_options() -> dict[str, Any]:
 
 
 @functools.cache
-def compiled(function: Callable[..., Any], static_argnums: tuple[int, ...]) -> Any:
-    """`jax.jit`, made on first use so that importing starts no backend."""
-    return jax.jit(function, static_argnums=static_argnums, compiler_options=_compiler_options())
+def _jitted(function: Callable[..., Any], static_argnums: tuple[int, ...], small: bool) -> Any:
+    options = _compiler_options() if small else {}
+    return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
+
+
+def compiled(function: Callable[..., Any], static_argnums: tuple[int, ...], elements: int) -> Any:
+    """`jax.jit` for a program on this many array elements. Importing must start no backend."""
+    return _jitted(function, static_argnums, elements <= _SMALL_PROGRAM)

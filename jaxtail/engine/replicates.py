@@ -55,7 +55,8 @@ def replicate(
     def address(start: int) -> np.ndarray:
         return np.array([seed >> 32, seed & 0xFFFFFFFF, stream, start % MAX_REPLICATES], np.uint32)
 
-    batch, program = batch_size(run, count, cost), compiled(_batch, (0, 1))
+    batch = batch_size(run, count, cost)
+    program = compiled(_batch, (0, 1), batch * cost)
     with scope(), jax.default_device(run.devices[0]):  # as in a batch, so that it is traced once
         placed = {device: jax.device_put(shared, device) for device in run.devices}
         shapes = program.trace(kernel, batch, address(0), placed[run.devices[0]]).out_info

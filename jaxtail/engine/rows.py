@@ -31,7 +31,7 @@ def map_rows(
 
     def step(start: int, size: int, device: Any) -> Any:
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
-        return compiled(_batch, (0,))(kernel, rows, shared)
+        return compiled(_batch, (0,), size * cost)(kernel, rows, shared)
 
     return collect(Batches(step, batch or batch_size(run, count, cost), run), count, rows=True)
 

@@ -78,6 +78,7 @@ class _Count:
     estimator: str
     order: int
     block_size: int
+    corrected: bool
 
     def _fit(self, data: ar.Design) -> tuple[ARFit, Array, Array]:
         """The fit, its known bias in each residual, and the standard error of their shift."""
@@ -86,8 +87,10 @@ class _Count:
             return ARFit(no_bias[:0], data.status), no_bias, no_error
         if self.estimator == "lp":
             fit = fit_ar_lp(data.series, self.order, data.n)
+            if not self.corrected:
+                return fit, no_bias, no_error
             bias = jnp.nan_to_num(fit.coefficients - ar.lp_with_intercept(data))
-            return fit, jnp.sum(data.lagged * bias, axis=1), no_error
+            return fit, ar.combine(data.lagged, bias), no_error
         units = ar.standardized(data)
         huber = ar.huber_fit(units)
         is_gm = self.estimator == "gm"
@@ -237,7 +240,12 @@ def ar_tail_test(
     for name in np.unique(names):
         its = names == name
         part = _count(
-            sample, _Count(str(name), order, block_size), thresholds[:, its], m0[its], scale, run
+            sample,
+            _Count(str(name), order, block_size, not asymptotic),
+            thresholds[:, its],
+            m0[its],
+            scale,
+            run,
         )
         coefficients[:, its] = part.fit.coefficients[:, None]
         values = (part.fit.status[:, None], part.count, part.chance, part.shift_error[:, None])

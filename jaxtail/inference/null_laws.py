@@ -17,6 +17,7 @@ from scipy import special
 
 from jaxtail.core import Tail, gpd, smallest_uniforms
 from jaxtail.core.logarithms import log
+from jaxtail.core.numerics import computed_once
 from jaxtail.engine.options import Run
 from jaxtail.engine.replicates import replicate
 
@@ -47,7 +48,7 @@ def exceedance_share(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 def gpd_tail(hazards: Tail, xi: Array) -> Tail:
     """Turn unit exponential excesses into those of a GPD."""
-    return hazards._replace(values=gpd.from_hazard(hazards.values, xi))
+    return hazards._replace(values=computed_once(gpd.from_hazard(hazards.values, xi)))
 
 
 NullStatistic = Callable[[Tail, Array, Array], Array]
@@ -61,7 +62,7 @@ class _OnExponentials:
 
     def __call__(self, key: Array, setting: tuple[Array, Array, Array]) -> Array:
         k, node, parameter = setting
-        hazards = jnp.abs(log(smallest_uniforms(key, k, self.size, node.dtype)))
+        hazards = computed_once(jnp.abs(log(smallest_uniforms(key, k, self.size, node.dtype))))
         return self.statistic(Tail(hazards, k, k, jnp.zeros_like(node)), node, parameter)
 
 

@@ -151,7 +151,7 @@ def _simulate_null(model: str) -> Array:
 @functools.cache
 def _null_table(model: str) -> np.ndarray:
     with scope():
-        return np.asarray(compiled(_simulate_null, (0,))(model))
+        return np.asarray(compiled(_simulate_null, (0,), 0)(model))
 
 
 def checked_rule(method: Any, model: Any, n_resamples: Any, **tunings: Any) -> Rule:

@@ -172,8 +172,8 @@ def test_every_kernel_exports_for_cuda(dtype, danish, monkeypatch):
     """Each program is exported in place of being compiled, and returns placeholders."""
     kernels = set()
 
-    def exporting(function, static):
-        program = compiling.compiled(function, static)
+    def exporting(function, static, elements):
+        program = compiling.compiled(function, static, elements)
 
         def call(*arguments):
             with scope():
