@@ -69,7 +69,7 @@ def estimate_and_error(key: jax.Array, tail: core.Tail) -> tuple[jax.Array, jax.
 
 def z_values(xi: float, n: int, n_draws: int, key: int) -> np.ndarray:
     """The excesses of ``n`` values over their minimum, as in Table 1."""
-    run = {"n_draws": n_draws, "key": key, "batch": max(1, 256 // n)}
+    run = {"n_draws": n_draws, "key": key, "batch": max(1, 1024 // n)}
     estimate, error = jaxtail.monte_carlo(
         d.GPD(xi), estimate_and_error, n=n, k=n - 1, **run
     ).replicates

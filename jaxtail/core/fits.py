@@ -9,9 +9,12 @@ from jax import Array, lax
 
 from jaxtail.core import gpd
 from jaxtail.core.index import hill
-from jaxtail.core.likelihood import UnitExcesses, best_on_ray, profile_loss, unit_excesses
+from jaxtail.core.likelihood import UnitExcesses, best_on_ray, profile_losses, unit_excesses
+from jaxtail.core.numerics import computed_once
 from jaxtail.core.status import Status, first_problem, has_estimate
 from jaxtail.core.tail import Tail
+
+_AT_ONCE = 4  # points of Zhang and Stephens's grid: one vector register
 
 
 class Fit(NamedTuple):
@@ -97,12 +100,14 @@ def fit_zhang_stephens(tail: Tail) -> Fit:
     """
     unit = unit_excesses(tail)
     y, k = unit.y, unit.k
-    j = jnp.arange(1, 21 + math.isqrt(len(y)), dtype=y.dtype)
+    j = 1 + jnp.arange(-(-(20 + math.isqrt(len(y))) // _AT_ONCE) * _AT_ONCE, dtype=y.dtype)
     m = 20 + jnp.floor(jnp.sqrt(k + 0.5))
     quartile = y[(k - jnp.floor(k / 4 + 0.5)).astype(jnp.int32)]
     thetas = (jnp.sqrt(m / (jnp.minimum(j, m) - 0.5)) - 1) / (3 * quartile) - 1
-    at_once = min(len(j), max(1, 2**22 // len(y)))  # bounds the memory of a long tail
-    losses = lax.map(lambda theta: profile_loss(theta, y, k)[0], thetas, batch_size=at_once)
+    chunks = computed_once(thetas).reshape(
+        -1, len(j) if len(y) <= 4096 else _AT_ONCE
+    )  # bounds the memory
+    losses = lax.map(lambda chunk: profile_losses(chunk, y, k), chunks).ravel()
     weights = jax.nn.softmax(-k * losses, where=j <= m)
     theta = jnp.where(jnp.isfinite(losses).all(), jnp.sum(weights * thetas), jnp.nan)
     xi, sigma = best_on_ray(theta, y, k)

@@ -48,11 +48,11 @@ def _merge(y: Array, theta: Array) -> Array:
 
     ``(1 + theta a)(1 + theta b) = 1 + theta (a + b + theta a b)``, which keeps full accuracy
     near ``theta = 0``. Pairing distant ranks keeps the products moderate, though not moderate
-    enough for float32.
+    enough for float32. Many ``theta`` go on a second axis.
     """
-    if y.dtype != jnp.float64:
-        return y
-    groups = list(jnp.split(computed_once(jnp.pad(y, (0, -len(y) % 8))) if len(y) % 8 else y, 8))
+    if len(y) % 8 and y.dtype == jnp.float64:
+        y = computed_once(jnp.pad(y, (0, -len(y) % 8)))
+    groups = list(jnp.split(y[:, None] if theta.ndim else y, 8 if y.dtype == jnp.float64 else 1))
     while len(groups) > 1:
         half = len(groups) // 2
         pairs = zip(groups[:half], groups[half:], strict=True)
@@ -74,3 +74,10 @@ def profile_loss(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
     """Minus the mean log-likelihood, minimised along the ray, and the ``xi`` that does it."""
     xi, sigma = best_on_ray(theta, y, k)
     return log(sigma) + xi + 1, xi
+
+
+def profile_losses(thetas: Array, y: Array, k: Array) -> Array:
+    """`profile_loss` at many ``theta``, in the layout that vectorises best; for values only."""
+    thetas = jnp.where(thetas == 0, float(jnp.finfo(y.dtype).eps), thetas)
+    xi = jnp.sum(log1p(thetas * _merge(y, thetas)), axis=0) / k
+    return log(xi / thetas) + xi + 1

@@ -14,7 +14,7 @@ import optax
 from jax import Array, lax
 
 from jaxtail.core.fits import Fit, in_data_units
-from jaxtail.core.likelihood import best_on_ray, profile_loss, unit_excesses
+from jaxtail.core.likelihood import best_on_ray, profile_loss, profile_losses, unit_excesses
 from jaxtail.core.solver import minimize
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
@@ -40,7 +40,7 @@ def _scan(y: Array, k: Array) -> tuple[Array, Array]:
     reach = -jnp.log(picked[-1])
     spacing = (reach + jnp.log(2 + reach) + 1 - _SCAN_START) / (_SCAN_POINTS - 1)
     grid = _SCAN_START + spacing * jnp.arange(_SCAN_POINTS, dtype=y.dtype)
-    losses = jax.vmap(lambda v: _loss(v, few, m)[0])(grid)
+    losses = profile_losses(jnp.expm1(grid), few, m)
     padded = jnp.pad(losses, 1, constant_values=jnp.inf)
     left, right = padded[:-2] - losses, padded[2:] - losses
     vertex = jnp.where(jnp.isfinite(left + right), (left - right) / (2 * (left + right)), 0)
