@@ -4,7 +4,6 @@ The format is described in docs/large-runs.md. Files are only ever added, each b
 rename, so an interruption at any moment leaves what was written intact.
 """
 
-import contextlib
 import io
 import itertools
 import json
@@ -14,6 +13,7 @@ import secrets
 import time
 import zipfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -135,20 +135,22 @@ class Checkpoint:
         """Pass pieces on, writing them before one more batch would put a second's work at risk."""
         unsaved: list[tuple[int, Any]] = []
         saved_at = arrived_at = time.monotonic()
-        try:
-            for piece in pieces:
-                unsaved.append(piece)
-                now = time.monotonic()
-                if (now - saved_at) + (now - arrived_at) > _SECONDS_AT_RISK:
-                    self._save(unsaved, folder, program)
-                    unsaved, saved_at = [], now
-                arrived_at = now
-                yield piece
-        except BaseException:
-            with contextlib.suppress(OSError):
-                self._save(unsaved, folder, program)
-            raise
-        self._save(unsaved, folder, program)
+        with ThreadPoolExecutor(1) as writer:  # so that the devices do not wait for the disk
+            writing = writer.submit(lambda: None)
+            try:
+                for piece in pieces:
+                    unsaved.append(piece)
+                    now = time.monotonic()
+                    if (now - saved_at) + (now - arrived_at) > _SECONDS_AT_RISK:
+                        writing.result()
+                        writing = writer.submit(self._save, unsaved, folder, program)
+                        unsaved, saved_at = [], now
+                    arrived_at = now
+                    yield piece
+            finally:
+                last = writer.submit(self._save, unsaved, folder, program)
+        writing.result()
+        last.result()
 
     def _save(self, pieces: list[tuple[int, Any]], folder: Path, program: str) -> None:
         if not pieces or jax.process_index():

@@ -50,6 +50,9 @@ def in_new_process(work, script):
         f"{script}\n"
         "unit = 1 if sys.platform == 'darwin' else 1024\n"
         "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9\n"
+        "if sys.platform == 'linux':  # there it starts at the parent's\n"
+        "    status = open('/proc/self/status').read()\n"
+        "    peak = int(status.split('VmHWM:')[1].split()[0]) * 1024e-9\n"
         "print(f'    {time.perf_counter() - started:.3g} s with compiling, peak {peak:.2f} GB')"
     )
     print(work, flush=True)

@@ -19,20 +19,26 @@ def hill(n_resamples, **options):
 
 
 def growth():
-    short, long = (warm(lambda n=n: hill(n), repeats=3)[0] for n in (10**5, 10**6))
+    """Ten short runs alternate with one long one, so that both meet the same noise."""
+    hill(10**5)
+    pairs = [
+        (seconds(lambda: [hill(10**5) for _ in range(10)]) / 10, seconds(lambda: hill(10**6)))
+        for _ in range(4)
+    ]
+    short, long = np.mean(pairs, axis=0)
     print("Hill resamples, k = 100")
     print(f"    1e5 in {short:.3g} s, 1e6 in {long:.3g} s: {long / short:.1f}x")
 
 
 def checkpoints():
-    """Alternating runs, and the least of each, as the difference is smaller than the noise."""
+    """Alternating runs, as the difference is smaller than the noise."""
 
     def saved():
         with tempfile.TemporaryDirectory() as folder:
             return seconds(lambda: hill(10**6, checkpoint=folder))
 
     hill(10**5)
-    plain, kept = np.min([(seconds(lambda: hill(10**6)), saved()) for _ in range(6)], axis=0)
+    plain, kept = np.median([(seconds(lambda: hill(10**6)), saved()) for _ in range(9)], axis=0)
     print("1e6 Hill resamples")
     print(f"    {plain:.3g} s, {kept:.3g} s with a checkpoint: {kept / plain - 1:+.1%}")
 
