@@ -43,6 +43,10 @@ LAWS = [law for law, _ in SCIPY + COUNTING + QUANTILE_FUNCTIONS] + [d.LogGamma(2
 ONE_OF_EACH = list({type(law): law for law in LAWS}.values())
 
 
+def name(parameter):
+    return type(parameter).__name__
+
+
 def test_every_law_is_tested():
     assert {type(law).__name__ for law in LAWS} == set(d.__all__) - {
         "AR",
@@ -51,14 +55,14 @@ def test_every_law_is_tested():
     }
 
 
-@pytest.mark.parametrize(("law", "theirs"), SCIPY, ids=str)
+@pytest.mark.parametrize(("law", "theirs"), SCIPY, ids=name)
 def test_against_scipy(law, theirs):
     assert_allclose(theirs.sf(law.isf(P[1:])), P[1:], rtol=1e-9)
     assert_allclose(law.isf(P), theirs.isf(P), rtol=1e-9)
     assert_allclose(law.isf(np.array([1.0, 0.0])), theirs.support(), atol=1e-15)
 
 
-@pytest.mark.parametrize(("law", "theirs"), COUNTING, ids=str)
+@pytest.mark.parametrize(("law", "theirs"), COUNTING, ids=name)
 def test_counting_laws(law, theirs):
     p = np.append(P, 1e-200)
     level = np.asarray(law.isf(p))
@@ -67,7 +71,7 @@ def test_counting_laws(law, theirs):
     assert_array_equal(law.isf(np.array([1.0, 0.0])), theirs.support())
 
 
-@pytest.mark.parametrize(("law", "quantile"), QUANTILE_FUNCTIONS, ids=lambda a: str(a)[:12])
+@pytest.mark.parametrize(("law", "quantile"), QUANTILE_FUNCTIONS, ids=name)
 def test_against_the_definition(law, quantile):
     with mp.workdps(50):
         want = [float(quantile(1 / mp.mpf(p))) for p in P]
