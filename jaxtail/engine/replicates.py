@@ -23,6 +23,11 @@ Kernel = Callable[[Array, Any], Any]
 """Maps a key and shared arrays to one replicate. Kernels that compare equal compile once."""
 
 
+def seed_words(seed: int) -> np.ndarray:
+    """A seed as the high and low words that `stream_key` takes."""
+    return np.array(divmod(seed, 2**32), np.uint32)
+
+
 def stream_key(words: Array, stream: Array) -> Array:
     """The key of one of the independent streams of a seed, which is given as two words."""
     return jax.random.fold_in(jax.random.wrap_key_data(words, impl="threefry2x32"), stream)
@@ -51,9 +56,10 @@ def replicate(
     Replicate ``i`` depends on ``seed``, ``stream`` and ``i`` alone, and so not on batches,
     devices or hosts. ``cost`` is roughly the number of array elements that one works on.
     """
+    words = seed_words(seed)
 
     def address(start: int) -> np.ndarray:
-        return np.array([seed >> 32, seed & 0xFFFFFFFF, stream, start % MAX_REPLICATES], np.uint32)
+        return np.array([*words, stream, start % MAX_REPLICATES], np.uint32)
 
     batch = batch_size(run, count, cost)
     program = compiled(_batch, (0, 1), batch * cost)

@@ -126,6 +126,11 @@ def confidence(level: Any) -> float:
     return single(probabilities(level, "confidence_level"), "confidence_level")
 
 
+def is_asymptotic(calibration: Any) -> bool:
+    """Whether ``calibration`` asks for the paper's own rule."""
+    return choice(calibration, "calibration", ("auto", "asymptotic")) == "asymptotic"
+
+
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in options:

@@ -18,7 +18,7 @@ from jaxtail.engine.rows import map_rows
 from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
-from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest
+from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.results import Value, first_status
 from jaxtail.inference.tails import expand
 
@@ -212,7 +212,7 @@ def ar_tail_test(
     >>> (ar_tail_test(series, [1.0, 2.0]).pvalue < 0.05).tolist()
     [True, False]
     """
-    asymptotic = arguments.choice(calibration, "calibration", CALIBRATIONS) == "asymptotic"
+    asymptotic = arguments.is_asymptotic(calibration)
     arguments.choice(estimator, "estimator", ("auto", "lp", "gm", "gr"))
     order, block_size = (
         arguments.count(order, "order", 0, 50),

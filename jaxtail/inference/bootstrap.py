@@ -18,7 +18,7 @@ from jaxtail.inference import arguments
 from jaxtail.inference.bootstrap_result import BootstrapResult, SeriesBootstrap, combine
 from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
-from jaxtail.inference.models import fit_tails
+from jaxtail.inference.models import MODEL_METHODS, fit_tails
 from jaxtail.inference.resampling import (
     SCHEMES,
     Resampler,
@@ -52,7 +52,7 @@ def _tail_setups(
     status = first_status((tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
     xi = sigma = np.full(tails.k.shape, np.nan)
     if scheme in ("parametric", "semiparametric"):
-        method = "mle" if model == "gpd" else "pareto"
+        method = MODEL_METHODS[model]
         fit: Any = fit_tails(tails, method, replace(run, dtype=np.dtype(np.float64)))[0]
         xi, sigma, status = fit.xi, fit.sigma, np.where(np.isnan(fit.xi), fit.status, status)
 

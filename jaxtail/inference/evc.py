@@ -15,7 +15,7 @@ from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import read
-from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest, warn_of_ties
+from jaxtail.inference.hypothesis import HypothesisTest, warn_of_ties
 from jaxtail.inference.limit_law import DEFAULT_ETA, XI_LIMIT, checked_eta, eigen_law
 from jaxtail.inference.null_laws import K_NODES, Simulation, corners, gpd_tail
 from jaxtail.inference.results import Value, first_status
@@ -170,7 +170,7 @@ def evc_test(
     T = 0.137, p = 0.57
     """
     arguments.choice(method, "method", ("auto", *DEFAULT_ETA))
-    simulated = arguments.choice(calibration, "calibration", CALIBRATIONS) == "auto"
+    simulated = not arguments.is_asymptotic(calibration)
     run, seed, count = plan(options), seed_of(key), arguments.count(n_draws, "n_draws", 99)
     methods = ("E", "T") if method == "auto" else (method,)
     etas = {name: DEFAULT_ETA[name] if eta is None else checked_eta(eta) for name in methods}

@@ -139,12 +139,12 @@ class TailFit(Result):
         Where ``p >= k / n``, the interval for a quantile is a pair of order statistics.
         """
         level, run = arguments.confidence(confidence_level), plan(options)
-        arguments.choice(calibration, "calibration", ("auto", "asymptotic"))
+        calibrated = not arguments.is_asymptotic(calibration)
         parameter, p = resolve_parameter(parameter, p, period, per_period)
         return fit_interval(
             self._fitted(p.shape), self.method, parameter, p, level, run,
             method=arguments.choice(method, "method", ("profile", "wald", "bootstrap")),
-            calibrated=calibration == "auto",
+            calibrated=calibrated,
             n_resamples=arguments.count(n_resamples, "n_resamples", 2),
             key=key,
         )  # fmt: skip

@@ -16,7 +16,7 @@ from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
 from jaxtail.inference import arguments
-from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest
+from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.null_laws import exceedance_share
 from jaxtail.inference.resampling import beyond_reach
 from jaxtail.inference.results import Value, first_status
@@ -105,7 +105,7 @@ class Request(NamedTuple):
 def checked_request(
     statistic: str, model: str, calibration: str, n_resamples: Any, key: Any, options: RunOptions
 ) -> Request:
-    as_printed = arguments.choice(calibration, "calibration", CALIBRATIONS) == "asymptotic"
+    as_printed = arguments.is_asymptotic(calibration)
     measure = _Measure(arguments.choice(statistic, "statistic", KINDS), as_printed)
     count = arguments.count(n_resamples, "n_resamples")
     return Request(

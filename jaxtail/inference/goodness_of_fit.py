@@ -18,7 +18,7 @@ from jaxtail.inference.fit_bootstrap import (
     checked_request,
 )
 from jaxtail.inference.hypothesis import warn_of_ties
-from jaxtail.inference.models import fit_tails
+from jaxtail.inference.models import MODEL_METHODS, fit_tails
 from jaxtail.inference.results import first_status
 from jaxtail.inference.rules import RULES, checked_rule
 from jaxtail.inference.tails import Tails, choose_tails, count_above
@@ -77,7 +77,7 @@ def _tails_to_test(
 
 
 def _fitted(tails: Tails, request: Request) -> Fit:
-    return fit_tails(tails, "mle" if request.model == "gpd" else "pareto", plan())[0]
+    return fit_tails(tails, MODEL_METHODS[request.model], plan())[0]
 
 
 def _given(tails: Tails, model: str, xi: Any, sigma: Any) -> Fit:

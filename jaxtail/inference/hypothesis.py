@@ -8,8 +8,6 @@ import numpy as np
 
 from jaxtail.inference.results import Result, Value
 
-CALIBRATIONS = ("auto", "asymptotic")
-
 # At this load, rounding lifts the size of a 5% test of fit to about 6.5%.
 _HEAVY_TIES = 0.01
 

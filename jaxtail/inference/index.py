@@ -90,11 +90,11 @@ class IndexEstimate(Result):
         of the standard error.
         """
         level = arguments.confidence(confidence_level)
-        arguments.choice(calibration, "calibration", ("auto", "asymptotic"))
-        if calibration == "auto" and self.method == "hill":
+        calibrated = not arguments.is_asymptotic(calibration)
+        if calibrated and self.method == "hill":
             low, high = exact_ratios(self.k, level)
             return Interval(self.xi * low, self.xi * high, level, "exact", self.status)
-        if calibration == "auto" and self.method == "pickands":
+        if calibrated and self.method == "pickands":
             low, high = pickands_limits(self.xi, self.k, level)
             return Interval(low, high, level, "exact", self.status)
         reach = special.ndtri((1 + level) / 2) * self.standard_error

@@ -16,13 +16,13 @@ from jaxtail.core.moment_null import LOG_RATIOS, centred_moment
 from jaxtail.core.profile import XI, Target, signed_root
 from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
-from jaxtail.engine.replicates import stream_key
+from jaxtail.engine.replicates import seed_words, stream_key
 from jaxtail.engine.rows import elementwise
 from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.fit import TailFit, tail_fit
-from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest, warn_of_ties
+from jaxtail.inference.hypothesis import HypothesisTest, warn_of_ties
 from jaxtail.inference.index import ESTIMATORS, IndexEstimate, estimate_index, index_tails
 from jaxtail.inference.null_laws import Simulation, gpd_tail
 from jaxtail.inference.pickands_law import pickands_tail
@@ -166,7 +166,7 @@ def _zhang_stephens(problem: _Problem, asymptotic: bool) -> tuple[np.ndarray, Si
     if asymptotic:
         kernel, words = (
             _BootstrapError(problem.n_resamples),
-            np.array(divmod(problem.seed, 2**32), np.uint32),
+            seed_words(problem.seed),
         )
         streams, effort = tails.series.astype(np.uint32), 4 * problem.n_resamples
         return _normal(
@@ -249,7 +249,7 @@ def tail_index_test(
     """
     arguments.choice(method, "method", _TESTS)
     relations = _RELATIONS[arguments.choice(alternative, "alternative", _RELATIONS)]
-    asymptotic = arguments.choice(calibration, "calibration", CALIBRATIONS) == "asymptotic"
+    asymptotic = arguments.is_asymptotic(calibration)
     value, lowest = arguments.finite(xi0, "xi0"), _LOWEST_XI[method]
     valid = (value > lowest if method == "hill" else value >= lowest) & (value <= 50)
     rule = "positive and at most 50" if method == "hill" else f"from {lowest:g} to 50"

@@ -34,6 +34,7 @@ GPD_METHODS = {
 METHODS = GPD_METHODS | {
     "pareto": Method("Hill's estimator", core.fit_pareto, covariance.pareto_covariance)
 }
+MODEL_METHODS = {"gpd": "mle", "pareto": "pareto"}  # each model's maximum-likelihood fit
 
 
 @dataclass(frozen=True)

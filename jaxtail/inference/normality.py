@@ -16,7 +16,7 @@ from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
-from jaxtail.inference.hypothesis import CALIBRATIONS, HypothesisTest
+from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.null_laws import K_NODES, Simulation
 from jaxtail.inference.results import first_status
 from jaxtail.inference.tails import whole
@@ -143,7 +143,7 @@ def normality_tests(
     >>> bool(tests.bias.pvalue > 0.05), bool(tests.lilliefors.pvalue > 0.05)
     (True, False)
     """
-    asymptotic = arguments.choice(calibration, "calibration", CALIBRATIONS) == "asymptotic"
+    asymptotic = arguments.is_asymptotic(calibration)
     run, seed, count = plan(options), seed_of(key), arguments.count(n_draws, "n_draws", 99)
     sample, truth = (
         read(estimates, axis, nan_policy, "estimates"),

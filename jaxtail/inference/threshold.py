@@ -10,12 +10,13 @@ from jax import Array
 from jaxtail.core import Choice, Curve, Status, Tail, TailModel
 from jaxtail.core.candidates import MODELS
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
-from jaxtail.engine.replicates import stream_key
+from jaxtail.engine.replicates import seed_words, stream_key
 from jaxtail.engine.statistic import built_in
 from jaxtail.inference import arguments, bootstrap_intervals
 from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
 from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
+from jaxtail.inference.models import MODEL_METHODS
 from jaxtail.inference.resampling import tail_resampler
 from jaxtail.inference.results import Interval, Result, Value, first_status
 from jaxtail.inference.rules import RULES, Rule, Settings, candidate_table, checked_rule
@@ -228,7 +229,7 @@ def run_search(search: Search, seed: int, run: Run) -> ThresholdChoice:
     """Apply the rule to each series, and fit the tail that it chooses."""
     rule, tails = search.rule, search.tails
     centre = rule.model == "gpd" and rule.name != "double_bootstrap"
-    shared = (np.array(divmod(seed, 2**32), np.uint32), rule.settings(run.dtype))
+    shared = (seed_words(seed), rule.settings(run.dtype))
     found = tails.apply(
         _Choose(rule), search.candidates, tails.series.astype(np.uint32),
         run=run, centre=centre, shared=shared, effort=search.candidates.shape[-1] * rule.effort,
@@ -238,7 +239,7 @@ def run_search(search: Search, seed: int, run: Run) -> ThresholdChoice:
     )
     values, k = tails.sample.values, np.where(status == 0, found.k, 0).astype(np.int64)
     chosen = Tails(tails.sample, tails.series, k, np.where(k > 0, values[tails.series, k], np.nan))
-    fit = tail_fit(chosen, "mle" if rule.model == "gpd" else "pareto", run)
+    fit = tail_fit(chosen, MODEL_METHODS[rule.model], run)
     # Kernels in float32 work in units of their own.
     unit = tails.units(run.dtype, centre)[1]
     stretch = unit if rule.name == "quantile_discrepancy" else np.ones_like(unit)
