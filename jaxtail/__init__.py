@@ -4,10 +4,13 @@ from jaxtail import core, datasets, distributions
 from jaxtail.core import Status
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
+from jaxtail.inference.analysis.result import Analysis, Estimate
+from jaxtail.inference.analysis.steps import analyze
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.calls import Provenance
+from jaxtail.inference.dependence import Clusters, ExtremalIndex, decluster, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
 from jaxtail.inference.fit_bootstrap import FitTest
@@ -26,8 +29,12 @@ from jaxtail.version import __version__
 
 __all__ = [
     "ARTailTest",
+    "Analysis",
     "BootstrapResult",
+    "Clusters",
     "EVCTest",
+    "Estimate",
+    "ExtremalIndex",
     "FitTest",
     "HypothesisTest",
     "IndexEstimate",
@@ -44,13 +51,16 @@ __all__ = [
     "TailFit",
     "ThresholdChoice",
     "__version__",
+    "analyze",
     "ar_tail_test",
     "bias_test",
     "bootstrap",
     "core",
     "datasets",
+    "decluster",
     "distributions",
     "evc_test",
+    "extremal_index",
     "fit_gpd",
     "fit_pareto",
     "gpd_test",

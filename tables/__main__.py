@@ -15,6 +15,8 @@ STUDIES = [
     "jureckova_koul_picek",
     "gonzalo_olmo",
     "threshold_contest",
+    "calibration",
+    "whole_analysis",
     "precision",
 ]
 

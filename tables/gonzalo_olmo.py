@@ -48,7 +48,9 @@ def index_intervals(study: Study) -> Rows:
         choice = jaxtail.select_threshold(
             x, k_max=None if name == "mle, top 5%" else 250, **options
         )
-        ends = choice.confidence_interval(n_resamples=study.draws(999, 9), key=study.key())
+        ends = choice.confidence_interval(
+            method="basic", n_resamples=study.draws(999, 9), key=study.key()
+        )
         for (df, printed), low, high in zip(
             PRINTED_INTERVALS.items(), *np.reshape(ends, (2, 4, -1)), strict=True
         ):
@@ -123,7 +125,9 @@ def stock_indices(study: Study) -> Rows:
             )
             results[f"VaR: {method}"] = (risk.estimate, risk)
         for quantity, (estimates, result) in results.items():
-            ends = result.confidence_interval(n_resamples=study.draws(999, 9), key=study.key())
+            ends = result.confidence_interval(
+                method="basic", n_resamples=study.draws(999, 9), key=study.key()
+            )
             for index, estimate, low, high in zip(group, estimates, *ends, strict=True):
                 yield {
                     "index": index,

@@ -55,6 +55,18 @@ def rate(events: np.ndarray, name: str = "rate") -> Row:
     return {name: share, f"{name}_error": np.sqrt(share * (1 - share) / max(len(events), 1))}
 
 
+def rejections(pvalues: np.ndarray, name: str) -> Row:
+    """The share that a test at 5% rejects, of the samples that it does not decline."""
+    return rate(pvalues[~np.isnan(pvalues)] <= 0.05, name)
+
+
+def coverage(interval: Any, truth: Any, name: str) -> Row:
+    """The share of the intervals that hold the truth, of those that were not declined."""
+    low, high = (np.zeros(0),) * 2 if interval is None else interval
+    truth = 0 if interval is None else truth
+    return rate(((low <= truth) & (truth <= high))[~np.isnan(low)], name)
+
+
 def samples(study: Study, law: Any, n: int, count: int, top: int | None = None) -> np.ndarray:
     """Simulated samples of ``n`` as rows: whole and in time order, or just the ``top`` values."""
     statistic = (lambda tail: tail.values) if top else jaxtail.on_series(lambda series: series)

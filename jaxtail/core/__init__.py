@@ -7,6 +7,7 @@ failure is NaN, with a `Status` code where the result has room for one.
 from jaxtail.core import gpd
 from jaxtail.core.autoregression import ARFit, fit_ar_gm, fit_ar_gr, fit_ar_lp
 from jaxtail.core.candidates import Choice, Curve
+from jaxtail.core.clusters import extremal_index_intervals, extremal_index_runs
 from jaxtail.core.distances import fit_statistic
 from jaxtail.core.evc import e_statistic, pe_statistic, t_statistic
 from jaxtail.core.fits import Fit, fit_mom, fit_pareto, fit_pwm, fit_zhang_stephens
@@ -40,6 +41,8 @@ __all__ = [
     "double_bootstrap",
     "e_statistic",
     "expected_shortfall",
+    "extremal_index_intervals",
+    "extremal_index_runs",
     "fit_ar_gm",
     "fit_ar_gr",
     "fit_ar_lp",

@@ -6,6 +6,7 @@ data gives the likelihood on a whole ray of parameters.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -60,6 +61,7 @@ def _merge(y: Array, theta: Array) -> Array:
     return groups[0]
 
 
+@jax.jit
 def best_on_ray(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
     """The ``(xi, sigma)`` of largest likelihood among those with ``xi / sigma = theta``."""
     merged = _merge(y, theta)

@@ -18,6 +18,7 @@ _ATANH_SERIES = [4.0**-j / (2 * j + 1) for j in range(10)]  # of 2 atanh(s / 2) 
 
 
 @jax.jit
+@jax.jit
 def _log_float64(x: Array, x_less_one: Array) -> Array:
     """With ``x = m 2**e`` and ``m`` near 1, ``ln m = 2 atanh((m - 1) / (m + 1))``."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
@@ -58,6 +59,7 @@ def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     return log1p(*primals), tangents[0] * reciprocal(1 + primals[0])
 
 
+@jax.jit
 def log1p_ratio(x: Array) -> Array:
     """``log1p(x) / x``, which is 1 at 0."""
     small = jnp.abs(x) < SERIES_RADIUS

@@ -29,6 +29,7 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     return total
 
 
+@jax.jit
 def expm1_ratio(x: Array) -> Array:
     """``expm1(x) / x``, which is 1 at 0."""
     small = jnp.abs(x) < SERIES_RADIUS

@@ -1,9 +1,10 @@
-"""Profile likelihood of ``xi``, ``sigma`` or a quantile: its signed root, and intervals from it.
+"""Profile likelihood of ``xi``, ``sigma`` or a risk measure: its signed root, and intervals.
 
 Holding one of these fixed leaves a curve of parameters, traced by an unconstrained ``w``. All
-three share one compiled program, so ``Target.kind`` is a value and not a static argument.
+of them share one compiled program, so ``Target.kind`` is a value and not a static argument.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,18 +16,20 @@ from jaxtail.core import gpd
 from jaxtail.core.fits import Fit
 from jaxtail.core.likelihood import UnitExcesses, best_on_ray, unit_excesses
 from jaxtail.core.logarithms import log, log1p_ratio
-from jaxtail.core.numerics import reciprocal
+from jaxtail.core.numerics import expm1_ratio, reciprocal
 from jaxtail.core.solver import find_crossing, minimize
 from jaxtail.core.status import has_estimate
 from jaxtail.core.tail import Tail
 
-XI, SIGMA, QUANTILE = range(3)
+XI, SIGMA, QUANTILE, SHORTFALL = range(4)
 _EDGE = -30.0  # the w that stands for the end of a curve, where xi = -1 or the support closes
 _LOG_LIMITS = (40.0, 300.0)  # a positive parameter this far below or above is 0 or infinite
+_NEARLY_ONE = 1 - 1e-6  # the xi at which the search starts when the shortfall is infinite
 
 
 class Target(NamedTuple):
-    """What is profiled. A quantile is the excess at ``hazard = ln(k / (n p))``.
+    """What is profiled. A quantile is the excess at ``hazard = ln(k / (n p))``, and the
+    shortfall is the mean excess beyond it.
 
     ``rate_variance`` is ``k`` times the variance of ``ln(k / n)``, that is ``1 - k / n``;
     zero treats the exceedance rate as known.
@@ -35,6 +38,17 @@ class Target(NamedTuple):
     kind: Any
     hazard: Any = 1.0
     rate_variance: Any = 0.0
+
+    @property
+    def is_risk(self) -> Any:
+        return self.kind >= QUANTILE
+
+    def value(self, xi: Array, sigma: Any) -> Array:
+        """The profiled parameter of a GPD. An infinite shortfall is given as a huge one."""
+        xi = jnp.where(self.kind == SHORTFALL, jnp.minimum(xi, _NEARLY_ONE), xi)
+        quantile = gpd.from_hazard(jnp.asarray(self.hazard, xi.dtype), xi)
+        factor = jnp.where(self.kind == SHORTFALL, (quantile + 1) / (1 - xi), quantile)
+        return jnp.where(self.kind == XI, xi, sigma * jnp.where(self.is_risk, factor, 1))
 
 
 class _Profile(NamedTuple):
@@ -46,12 +60,33 @@ class _Profile(NamedTuple):
     @property
     def estimate(self) -> Array:
         """On the scale of the search: ``xi`` itself, or the log of a positive parameter."""
-        factor = jnp.where(self.target.kind == QUANTILE, _quantile(self.target, self.xi), 1)
-        return jnp.where(self.target.kind == XI, self.xi, jnp.log(self.sigma * factor))
+        value = self.target.value(self.xi, self.sigma)
+        return jnp.where(self.target.kind == XI, value, jnp.log(value))
 
 
-def _quantile(target: Target, xi: Array) -> Array:
-    return gpd.from_hazard(jnp.asarray(target.hazard, xi.dtype), xi)
+def _as_quantile(target: Target, log_growth: Array) -> Target:
+    """The quantile that equals a shortfall ``s``, given ``log_growth = ln(1 + s xi / sigma)``.
+
+    With ``t = -ln(1 - xi)``, the shortfall is the quantile at ``hazard + t / xi``, and ``t``
+    solves ``hazard * xi + t = log_growth``. The uncertain hazard is carried over linearly.
+    """
+
+    def newton_step(t: Array, growth: Array) -> tuple[Array, Array]:
+        bend = target.hazard * jnp.exp(-t)
+        return (growth - t + target.hazard * jnp.expm1(-t)) / (1 + bend), bend / (1 + bend)
+
+    growth = lax.stop_gradient(log_growth)
+    below = jnp.maximum(growth - target.hazard, -jnp.log1p(jnp.abs(growth) / target.hazard))
+    t = lax.fori_loop(0, 12, lambda _, t: t + newton_step(t, growth)[0], below)
+    step, curvature = newton_step(t, log_growth)
+    t = t + step + curvature * step**2 / 2  # this last step carries both derivatives
+    hazard = target.hazard + 1 / expm1_ratio(-t)
+    slope = jnp.maximum(hazard / (target.hazard + jnp.exp(jnp.minimum(t, 30))), 1e-3)
+    wanted = target.kind == SHORTFALL
+    return target._replace(
+        hazard=jnp.where(wanted, hazard, target.hazard),
+        rate_variance=target.rate_variance * jnp.where(wanted, slope**2, 1),
+    )
 
 
 def _best_hazard(target: Target, ratio: Array) -> Array:
@@ -63,10 +98,11 @@ def _best_hazard(target: Target, ratio: Array) -> Array:
 
 def _constrained(profile: _Profile, value: Array) -> tuple[Array, Array]:
     """The least mean loss with the parameter at ``value``, and the ``xi`` that attains it."""
-    unit, target = profile.unit, profile.target
-    for_xi, for_quantile = target.kind == XI, target.kind == QUANTILE
+    unit, asked = profile.unit, profile.target
+    for_xi, for_quantile = asked.kind == XI, asked.is_risk
     level = jnp.exp(jnp.where(for_xi, 0, value))
-    deepest = target.hazard + 8 * jnp.sqrt(target.rate_variance / unit.k)
+    deepest = asked.hazard + 8 * jnp.sqrt(asked.rate_variance / unit.k)
+    deepest += jnp.where(asked.kind == SHORTFALL, math.log(2), 0)
     theta_floor = jnp.maximum(-1, jnp.where(for_quantile, jnp.expm1(-deepest), -1) / level)
 
     def point(w: Array) -> tuple[Array, Array]:
@@ -74,10 +110,12 @@ def _constrained(profile: _Profile, value: Array) -> tuple[Array, Array]:
         theta = jnp.where(for_xi, value * reciprocal(sigma), -theta_floor * jnp.expm1(w))
         best_xi, best_sigma = best_on_ray(theta, unit.y, unit.k)
         span = level * log1p_ratio(jnp.where(for_quantile, theta * level, 0))
+        target = _as_quantile(asked, theta * span)
         hazard = _best_hazard(target, best_sigma * reciprocal(span))
         hazard = jnp.where(hazard < -theta * span, -theta * span, hazard)  # xi >= -1
         sigma = jnp.where(for_quantile, span * reciprocal(hazard), sigma)
-        weight = jnp.where(for_quantile & (target.rate_variance > 0), 0.5 / target.rate_variance, 0)
+        uncertain = for_quantile & (asked.rate_variance > 0)
+        weight = jnp.where(uncertain, 0.5 / jnp.where(uncertain, target.rate_variance, 1), 0)
         penalty = weight * (hazard - target.hazard) ** 2
         return log(sigma) + best_xi + best_sigma * reciprocal(sigma) + penalty, theta * sigma
 
@@ -104,6 +142,10 @@ def _profile(tail: Tail, fit: Fit, target: Target) -> _Profile:
     return _Profile(unit, Target(target.kind, *floats), xi, sigma)
 
 
+def _infinite(profile: _Profile) -> Array:
+    return (profile.target.kind == SHORTFALL) & (profile.xi >= _NEARLY_ONE)
+
+
 def signed_root(tail: Tail, fit: Fit, target: Target, value: Array) -> Array:
     """The signed root of the likelihood ratio against ``value``; ``fit`` must be the MLE.
 
@@ -111,7 +153,8 @@ def signed_root(tail: Tail, fit: Fit, target: Target, value: Array) -> Array:
     """
     profile = _profile(tail, fit, target)
     value = jnp.where(target.kind == XI, value, jnp.log(value / profile.unit.scale))
-    root = jnp.sign(profile.estimate - value) * _root(profile, value)[0]
+    side = jnp.where(_infinite(profile), 1, jnp.sign(profile.estimate - value))
+    root = side * _root(profile, value)[0]
     return jnp.where(has_estimate(fit.status), root, jnp.nan)
 
 
@@ -124,7 +167,7 @@ def profile_interval(
     """
     profile = _profile(tail, fit, target)
     for_xi = target.kind == XI
-    leverage = jnp.where(target.kind == QUANTILE, 0.5 + profile.target.hazard / 2, 1)
+    leverage = jnp.where(target.is_risk, 0.5 + profile.target.hazard / 2, 1)
     reach = 2 * leverage * (1 + jnp.maximum(profile.xi, -0.5)) / jnp.sqrt(profile.unit.k)
 
     def limit(end: Array) -> Array:
@@ -137,6 +180,7 @@ def profile_interval(
 
         distance = find_crossing(overshoot, -cutoff(end, profile.xi), room)
         value = jnp.where(distance == room, step * jnp.inf, profile.estimate + step * distance)
+        value = jnp.where(_infinite(profile) & ((end == 1) | (distance < 1e-3)), jnp.inf, value)
         return jnp.where(for_xi, jnp.maximum(value, -1), jnp.exp(value) * profile.unit.scale)
 
     return jnp.where(has_estimate(fit.status), lax.map(limit, jnp.arange(2)), jnp.nan)

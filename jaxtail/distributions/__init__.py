@@ -1,6 +1,6 @@
 """Laws to simulate from. Each has ``isf``, ``xi``, ``sample`` and an O(k) ``tail``."""
 
-from jaxtail.distributions.autoregressive import AR
+from jaxtail.distributions.autoregressive import AR, MaxAR
 from jaxtail.distributions.base import Distribution, from_isf
 from jaxtail.distributions.closed_form import (
     EV,
@@ -40,6 +40,7 @@ __all__ = [
     "LogGamma",
     "LogNormal",
     "Lomax",
+    "MaxAR",
     "N2Ex1",
     "N2Ex2",
     "N2Ex3",

@@ -1,4 +1,4 @@
-"""Autoregressive series with innovations from any law."""
+"""Series whose extremes cluster: linear and max-autoregressions."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxtail.distributions.base import Distribution, Source
+from jaxtail.distributions.closed_form import EV
 
 
 class AR(Source):
@@ -57,3 +58,36 @@ class AR(Source):
 
         rest = tuple(jnp.zeros_like(innovations[0]) for _ in self.coefficients)
         return lax.scan(advance, rest, innovations)[1][self.burn_in :]
+
+
+class MaxAR(Source):
+    """``X[t] = max(a X[t-1], (1 - a) Z[t])``, where ``Z`` and so ``X`` are unit Frechet.
+
+    It is stationary from the start, with ``xi = 1`` and extremal index ``theta = 1 - a``.
+
+    Examples
+    --------
+    >>> MaxAR(0.75).theta, MaxAR(0.75).sample(0, 1000).shape
+    (0.25, (1000,))
+    """
+
+    a: float
+    xi: ClassVar[float] = 1.0
+
+    def __post_init__(self) -> None:
+        self._require("a", "at least 0 and below 1", lambda a: 0 <= a < 1)
+
+    @property
+    def theta(self) -> float:
+        """The extremal index."""
+        return 1 - self.a
+
+    def sample(self, key: Array | int, n: int, dtype: DTypeLike = float) -> Array:
+        """Draw ``n`` consecutive values."""
+        frechet = 1 + EV(1.0).sample(key, n + 1, dtype)
+
+        def advance(last: Array, shock: Array) -> tuple[Array, Array]:
+            value = jnp.maximum(self.a * last, (1 - self.a) * shock).astype(last.dtype)
+            return value, value
+
+        return lax.scan(advance, frechet[0], frechet[1:])[1]

@@ -5,6 +5,7 @@ import functools
 import os
 from pathlib import Path
 
+BYTES_PER_KEY = 16  # of a resample inside a kernel: its key and its result
 _ASSUMED_BYTES = 64 * 2**30  # where the system does not say
 
 

@@ -12,6 +12,8 @@ from jaxtail.engine.compiling import compiled
 from jaxtail.engine.options import Run, plan
 from jaxtail.engine.padding import fit_to
 
+FEW_ROWS = 16  # these go one by one, through the program that a single row has compiled
+
 
 def _batch(kernel: Callable[..., Any], rows: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
     return jax.vmap(lambda row: kernel(*row, *shared))(rows)
@@ -33,7 +35,8 @@ def map_rows(
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
         return compiled(_batch, (0,), size * cost)(kernel, rows, shared)
 
-    return collect(Batches(step, batch or batch_size(run, count, cost), run), count, rows=True)
+    batch = batch or batch_size(run, 1 if count <= FEW_ROWS else count, cost)
+    return collect(Batches(step, batch, run), count, rows=True)
 
 
 def elementwise(kernel: Callable[..., Any], *arguments: Any) -> Any:

@@ -131,6 +131,11 @@ def is_asymptotic(calibration: Any) -> bool:
     return choice(calibration, "calibration", ("auto", "asymptotic")) == "asymptotic"
 
 
+def keeps_replicates(keep: Any) -> bool:
+    """Whether ``keep`` asks for every replicate."""
+    return choice(keep, "keep", ("replicates", "summaries")) == "replicates"
+
+
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in options:

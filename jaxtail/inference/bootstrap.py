@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import numpy as np
@@ -23,6 +23,7 @@ from jaxtail.inference.resampling import (
     SCHEMES,
     Resampler,
     TailScheme,
+    block_resampler,
     scaled_k,
     series_resampler,
     tail_resampler,
@@ -34,25 +35,61 @@ Setup = tuple[Resampler, Resampler] | Status
 """Resamplers for a series' estimate and for its replicates, or why it has none."""
 
 
-def _series_setups(sample: Sample, statistic: Statistic, m: int | None, run: Run) -> list[Setup]:
+class _Scheme(NamedTuple):
+    """The checked arguments that say how to resample."""
+
+    name: str
+    model: str
+    m: int | None
+    block_size: int | None
+
+    def block(self, n: int) -> int | None:
+        """The size of a block in a series of ``n``, if this scheme has blocks."""
+        return (self.block_size or math.isqrt(n)) if self.name == "block" else None
+
+    def suits(self, n: int) -> bool:
+        return n >= max(2, self.m or 0, 2 * (self.block_size or 0))
+
+
+def _checked_scheme(name: str, model: str, m: Any, block_size: Any, longest: int) -> _Scheme:
+    arguments.choice(name, "scheme", SCHEMES)
+    if (m is None) == (name == "m_out_of_n"):
+        raise ValueError(f"m goes with scheme='m_out_of_n', and only with it; got {m=}, {name!r}")
+    if block_size is not None and name != "block":
+        raise ValueError(f"block_size goes with scheme='block'; got scheme={name!r}")
+    return _Scheme(
+        name,
+        arguments.choice(model, "model", MODEL_METHODS),
+        None if m is None else arguments.count(m, "m", 2, longest),
+        None if block_size is None else arguments.count(block_size, "block_size", 1, longest // 2),
+    )
+
+
+def _series_setups(sample: Sample, statistic: Statistic, scheme: _Scheme, run: Run) -> list[Setup]:
     def setup(series: np.ndarray) -> Setup:
-        if len(series) < max(2, m or 0):
+        if not scheme.suits(len(series)):
             return Status.TOO_FEW
-        return series_resampler(series, statistic, run, None), series_resampler(
-            series, statistic, run, m
-        )
+        whole = series_resampler(series, statistic, run, None, scheme.block(len(series)))
+        if scheme.m is None:
+            return whole, whole
+        return whole, series_resampler(series, statistic, run, scheme.m, None)
 
     return [setup(sample.row(index)) for index in range(len(sample.n))]
 
 
 def _tail_setups(
-    tails: Tails, statistic: Statistic, scheme: str, model: str, m: int | None, run: Run,
+    sample: Sample,
+    tails: Tails,
+    statistic: Statistic,
+    scheme: _Scheme,
+    run: Run,
     by_threshold: bool,
-) -> list[Setup]:  # fmt: skip
+) -> list[Setup]:
+    m = scheme.m
     status = first_status((tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
     xi = sigma = np.full(tails.k.shape, np.nan)
-    if scheme in ("parametric", "semiparametric"):
-        method = MODEL_METHODS[model]
+    if scheme.name in ("parametric", "semiparametric"):
+        method = MODEL_METHODS[scheme.model]
         fit: Any = fit_tails(tails, method, replace(run, dtype=np.dtype(np.float64)))[0]
         xi, sigma, status = fit.xi, fit.sigma, np.where(np.isnan(fit.xi), fit.status, status)
 
@@ -60,9 +97,12 @@ def _tail_setups(
         tail = tails.select(index)
         if status[index]:
             return Status(status[index])
-        if m and (m > tail.n or scaled_k(int(tail.k), m, int(tail.n)) < 2):
+        if not scheme.suits(int(tail.n)) or (m and scaled_k(int(tail.k), m, int(tail.n)) < 2):
             return Status.TOO_FEW
-        shared: Any = {"by_threshold": by_threshold, "scheme": scheme}
+        if size := scheme.block(int(tail.n)):
+            series = sample.row(int(tail.series))
+            return (block_resampler(tail, series, statistic, run, by_threshold, size),) * 2
+        shared: Any = {"by_threshold": by_threshold, "scheme": scheme.name}
         fitted = TailModel(xi[index], sigma[index], tail.threshold, tail.exceedances() / tail.n)
         whole = tail_resampler(tail, statistic, run, model=fitted, **shared)
         return whole, whole if m is None else tail_resampler(tail, statistic, run, m=m, **shared)
@@ -93,12 +133,13 @@ def _shapes(tree: Any) -> list[tuple[int, ...]]:
 
 
 def _bootstrap_series(
-    setup: Setup, count: int, seed: int, stream: int, first: bool, keep_all: bool
-) -> SeriesBootstrap:
+    setup: Setup, count: int, seed: int, stream: int, first: bool, keep_all: bool,
+    known: dict[Any, Statistic],
+) -> SeriesBootstrap:  # fmt: skip
     if isinstance(setup, Status):
         return SeriesBootstrap(setup)
-    whole = setup[0].pinned()
-    drawn = whole if setup[1] is setup[0] else setup[1].pinned()
+    whole = setup[0].pinned(known)
+    drawn = whole if setup[1] is setup[0] else setup[1].pinned(known)
     estimate = whole.estimate(count if drawn is whole else 1, seed, stream)
     if all(np.isnan(leaf).all() for leaf in named_leaves(estimate).values()):
         return SeriesBootstrap(Status(getattr(estimate, "status", 0) or Status.UNDEFINED), estimate)
@@ -124,6 +165,7 @@ def bootstrap(
     scheme: str = "nonparametric",
     model: str = "gpd",
     m: int | None = None,
+    block_size: int | None = None,
     n_resamples: int = 9999,
     keep: str = "replicates",
     key: Any = None,
@@ -145,14 +187,17 @@ def bootstrap(
         Each resample's tail is its top ``k`` values, with the next as threshold.
     threshold : float
         Instead of ``k``: the tail is whatever exceeds this level, so its ``values`` are padded.
-    scheme : {"nonparametric", "parametric", "semiparametric", "m_out_of_n"}
+    scheme : {"nonparametric", "parametric", "semiparametric", "m_out_of_n", "block"}
         Draw ``n`` values from the data; draw the exceedances from the fitted tail, above the
         same threshold; draw ``n`` values from the fitted tail spliced onto the data below it
-        (Gonzalo and Olmo, 2004); or draw ``m`` values from the data, with ``k`` in proportion.
+        (Gonzalo and Olmo, 2004); draw ``m`` values from the data, with ``k`` in proportion; or,
+        for dependent data, draw circular blocks of consecutive values (Politis and Romano, 1992).
     model : {"gpd", "pareto"}
         The tail that the parametric and semiparametric schemes fit, by maximum likelihood.
     m : int
         For ``"m_out_of_n"``. Errors and intervals are rescaled at the rate ``sqrt(k)``.
+    block_size : int, optional
+        For ``"block"``: well above the length of a cluster. The default is ``sqrt(n)``.
     n_resamples : int
     keep : {"replicates", "summaries"}
         ``"summaries"`` keeps running moments and a histogram in their place, in constant memory.
@@ -177,19 +222,15 @@ def bootstrap(
     """
     run, seed, wrapped = plan(options), seed_of(key), as_statistic(statistic)
     count = arguments.count(n_resamples, "n_resamples", 2)
-    arguments.choice(scheme, "scheme", SCHEMES)
-    arguments.choice(model, "model", ("gpd", "pareto"))
     sample, tails = read(x, axis, nan_policy), None
-    if (m is None) == (scheme == "m_out_of_n"):
-        raise ValueError(f"m goes with scheme='m_out_of_n', and only with it; got {m=}, {scheme=}")
-    m = None if m is None else arguments.count(m, "m", 2, sample.longest)
-    keep_all = arguments.choice(keep, "keep", ("replicates", "summaries")) == "replicates"
+    drawing = _checked_scheme(scheme, model, m, block_size, sample.longest)
+    keep_all = arguments.keeps_replicates(keep)
     each = count * run.dtype.itemsize if keep_all else BYTES_PER_NUMBER
     require_memory(len(sample.n) * each, f"keeping the {keep} of {count:,} resamples")
     if wrapped.needs_series:
         if k is not None or threshold is not None or scheme in ("parametric", "semiparametric"):
             raise ValueError("a statistic on the series takes no k, threshold or fitted scheme")
-        setups = _series_setups(sample, wrapped, m, run)
+        setups = _series_setups(sample, wrapped, drawing, run)
     else:
         pareto = "The Pareto fit" if model == "pareto" else None
         tails = choose_tails(sample.sorted(), k, threshold, logarithmic=pareto)
@@ -197,11 +238,12 @@ def bootstrap(
             raise ValueError(
                 "k or threshold must be a single value; for a path, use core.hill_path"
             )
-        setups = _tail_setups(tails, wrapped, scheme, model, m, run, by_threshold=k is None)
+        setups = _tail_setups(sample, tails, wrapped, drawing, run, by_threshold=k is None)
     parts: list[SeriesBootstrap] = []
+    known: dict[Any, Statistic] = {}
     for stream, setup in enumerate(setups):
         first = all(part.status for part in parts)
-        parts.append(_bootstrap_series(setup, count, seed, stream, first, keep_all))
+        parts.append(_bootstrap_series(setup, count, seed, stream, first, keep_all, known))
         if first and keep_all:
             size = sum(leaf.nbytes for leaf in jax.tree.leaves(parts[-1].replicates))
             require_memory(size * len(setups), f"keeping {count:,} replicates of each series")

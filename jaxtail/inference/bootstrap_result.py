@@ -104,20 +104,24 @@ class BootstrapResult(Result):
             raise ValueError(f"standard_error applies to method='studentized'; got {method!r}")
         formula = None if standard_error is None else as_statistic(standard_error)
         lows, highs, codes = [], [], []
+        known: dict[Any, Statistic] = {}
         for stream, code in enumerate(np.ravel(self.status)):
             low = high = None
             if not self._parts[stream].status:
                 with np.errstate(all="ignore"):  # degenerate laws are expected, and get a status
-                    low, high, problem = self._limits(stream, method, level, widen, formula)
+                    low, high, problem = self._limits(stream, method, level, widen, formula, known)
                 code = code or problem
             lows.append(low), highs.append(high), codes.append(code)  # type: ignore[func-returns-value]
         many = np.ndim(self.status) > 0
         status = np.array(codes, np.int8).reshape(np.shape(self.status))
-        return Interval(_stack(lows, many), _stack(highs, many), level, method, status)
+        return Interval(
+            _stack(lows, many), _stack(highs, many), level, method, status, labels=self.labels
+        )
 
     def _limits(
-        self, stream: int, method: str, level: float, widen: bool, formula: Statistic | None
-    ) -> tuple[Any, Any, Status]:
+        self, stream: int, method: str, level: float, widen: bool, formula: Statistic | None,
+        known: dict[Any, Statistic],
+    ) -> tuple[Any, Any, Status]:  # fmt: skip
         part = self._parts[stream]
 
         def own(a: Any) -> np.ndarray:
@@ -128,11 +132,13 @@ class BootstrapResult(Result):
         values = part.replicates if self.replicates is None else jax.tree.map(own, self.replicates)
         trees, rule, lost = [estimate, values], getattr(intervals, method), False
         if method in ("bca", "studentized"):
+            if self.scheme == "block":
+                raise ValueError(f"method={method!r} takes the values as independent, not blocks")
             if self.replicates is None:
                 raise ValueError(f"method={method!r} needs keep='replicates'")
             if part.whole is None or part.drawn is None:
                 raise ValueError(f"method={method!r} needs the statistic, which pickling drops")
-            whole = part.whole.unchanged()
+            whole = part.whole.unchanged(known)
             if method == "bca":
                 jackknife, weights = whole.jackknife()
                 trees, rule = [*trees, jackknife], partial(rule, weights=weights)

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import metadata
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -45,6 +45,8 @@ def _describe(value: Any, name: str) -> Any:
     """An argument as JSON. Long arrays become a digest, and users' functions are checked apart."""
     if value is None or isinstance(value, str | bool):
         return value
+    if isinstance(value, Mapping):
+        return {field: _describe(item, field) for field, item in value.items()}
     if isinstance(value, Statistic):
         return [_describe(value.function, name), value.needs_key, value.needs_series]
     if hasattr(value, "_inputs"):

@@ -1,11 +1,16 @@
 """The one path by which users' data come in: checked, one series a row, and sorted once."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from jaxtail.engine.memory import require_memory
 from jaxtail.inference.arguments import as_float_array, choice, count, is_pandas
+
+MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
+_BYTES_PER_VALUE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +24,10 @@ class Sample:
 
     def sorted(self) -> "Sample":
         """A copy with each row descending and its missing values last."""
+        return self._sorted
+
+    @functools.cached_property
+    def _sorted(self) -> "Sample":
         self.require_variation()
         values = np.array(self.values, order="C")
         if (self.n == values.shape[1]).all():
@@ -33,6 +42,11 @@ class Sample:
         """Raise if this is one series, and constant."""
         if not self.many and np.ptp(row := self.row(0)) == 0:
             raise ValueError(f"the sample is constant: all {len(row)} values equal {row[0]:g}")
+
+    def is_monotone(self) -> np.ndarray:
+        """Which series only rise or only fall, as sorted data do."""
+        steps = (np.diff(self.row(index)) for index in range(len(self.n)))
+        return np.reshape([(s >= 0).all() or (s <= 0).all() for s in steps], self.shape)
 
     def row(self, index: int) -> np.ndarray:
         """One series, without its missing values."""
@@ -52,6 +66,8 @@ class Sample:
 
 def read(x: Any, axis: int | None, nan_policy: str, name: str = "x") -> Sample:
     """Check the data and return them in time order."""
+    if isinstance(x, Sample):
+        return x
     choice(nan_policy, "nan_policy", ("raise", "omit"))
     frame = is_pandas(x, "DataFrame")
     values = _from_frame(x) if frame else as_float_array(x, name)
@@ -68,6 +84,9 @@ def read(x: Any, axis: int | None, nan_policy: str, name: str = "x") -> Sample:
     rows = np.atleast_2d(np.moveaxis(values, axis, -1))
     if not rows.size:
         raise ValueError(f"{name} is empty: it has shape {values.shape}")
+    if rows.shape[1] > MAX_LENGTH:
+        raise ValueError(f"a series may hold at most {MAX_LENGTH:,} values; got {rows.shape[1]:,}")
+    require_memory(rows.size * _BYTES_PER_VALUE, f"sorting {rows.size:,} values")
     sample = Sample(rows, _count_present(rows, nan_policy, name), values.ndim == 2, labels)
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")

@@ -25,13 +25,18 @@ def quantile_integral(tails: Tails, k: np.ndarray, p: np.ndarray) -> np.ndarray:
     return (whole + (tails.n * p - index) * values[tails.series, index]) / np.maximum(tails.n, 1)
 
 
-def quantile_limits(tails: Tails, p: np.ndarray, level: float) -> np.ndarray:
-    """Order statistics that enclose the quantile whatever the law; last axis is low, high."""
-    n, outside = np.maximum(tails.n, 1), (1 - level) / 2
+def quantile_limits(
+    tails: Tails, p: np.ndarray, level: float, inflation: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """Order statistics that enclose the quantile whatever the law; last axis is low, high.
+
+    ``inflation`` multiplies the variance of the number of values beyond the quantile.
+    """
+    n, outside = np.maximum(np.round(tails.n / inflation), 1), (1 - level) / 2
     limits = []
     for probability, shift, beyond in ((1 - outside, 0, -np.inf), (outside, -1, np.inf)):
         count = np.where((1 - p) ** n >= probability, 0, np.ceil(special.bdtrik(probability, n, p)))
-        index = count.astype(np.int64) + shift
-        value = tails.sample.values[tails.series, np.clip(index, 0, n - 1)]
-        limits.append(np.where((index >= 0) & (index < n), value, beyond))
+        index = np.round(count * tails.n / n).astype(np.int64) + shift
+        value = tails.sample.values[tails.series, np.clip(index, 0, np.maximum(tails.n, 1) - 1)]
+        limits.append(np.where((index >= 0) & (index < tails.n), value, beyond))
     return np.stack(limits, axis=-1)

@@ -39,6 +39,8 @@ class EVCTest(HypothesisTest):
     k
         The number of values used: for T, those strictly above the threshold.
     threshold
+    ties
+        What ties add to a statistic of fit. Above 0.01 they distort the test.
     """
 
     method: Value
@@ -46,6 +48,7 @@ class EVCTest(HypothesisTest):
     xi: Value
     k: Value
     threshold: Value
+    ties: Value
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,8 @@ class _Observed:
 
     method: str
 
-    def __call__(self, tail: Tail, eta: Array) -> tuple[Any, ...]:
+    def __call__(self, tail: Tail, fit: Any, eta: Array) -> tuple[Any, ...]:
         if self.method == "T":
-            fit = core.fit_mle(tail)
             return core.t_statistic(tail, fit, eta), fit.xi, fit.status, tie_load(tail)
         if self.method == "E":
             return core.e_statistic(tail, eta), core.moment(tail), jnp.int8(0), tie_load(tail)
@@ -73,7 +75,8 @@ class _UnderNull:
         tail = gpd_tail(hazards, xi)
         if self.method != "T":
             tail = tail._replace(values=jnp.exp(tail.values), threshold=jnp.exp(tail.threshold))
-        return _Observed(self.method)(tail, eta)[0]
+        fit = core.fit_mle(tail) if self.method == "T" else None
+        return _Observed(self.method)(tail, fit, eta)[0]
 
 
 def _xi_nodes(method: str, step: float) -> np.ndarray:
@@ -105,7 +108,8 @@ def _simulated_scores(
 def _observe(tails: Tails, method: str, eta: float, run: Run) -> dict[str, np.ndarray]:
     is_t = method == "T"
     kernel, shared = _Observed(method), (np.float64(eta),)
-    statistic, xi, code, ties = tails.apply(kernel, run=run, centre=is_t, shared=shared)
+    fit = tails.apply(core.fit_mle, run=run, centre=True) if is_t else None  # compiled already
+    statistic, xi, code, ties = tails.apply(kernel, fit, run=run, centre=is_t, shared=shared)
     k = tails.exceedances() if is_t else tails.k
     status = first_status(
         (tails.constant, Status.CONSTANT_TAIL),
@@ -182,7 +186,7 @@ def evc_test(
         heavy = (found["xi"] > _CLEARLY_HEAVY) & (t["xi"] > _CLEARLY_HEAVY) & (t["status"] == 0)
         use_t = heavy | (found["status"] == Status.NONPOSITIVE_THRESHOLD)
         found = {name: np.where(use_t, t[name], found[name]) for name in found}
-    warn_of_ties(found.pop("ties"))
+    warn_of_ties(found["ties"])
     scores = np.full(tails.k.shape, np.nan)
     for name in methods:
         if (rows := (found["method"] == name) & (found["status"] == 0)).any():

@@ -15,7 +15,7 @@ from jaxtail.inference.data import read
 from jaxtail.inference.fit_intervals import Fitted, fit_interval
 from jaxtail.inference.models import GPD_METHODS, METHODS, fit_tails
 from jaxtail.inference.results import Interval, Result, Value
-from jaxtail.inference.tails import Tails, choose_tails, count_above
+from jaxtail.inference.tails import Tails, choose_tails, count_above, expand
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,8 +56,34 @@ class TailFit(Result):
         """What identifies this to a checkpoint."""
         return self.method, self.threshold, self._tails.sample.values
 
-    def _fitted(self, shape: tuple[int, ...]) -> Fitted:
-        return Fitted(self._tails, self.xi, self.sigma, self.k, self.status).expanded(shape)
+    def _theta(self, extremal_index: Any) -> np.ndarray:
+        """The checked extremal index of each fit. That of a failed fit may be NaN."""
+        theta = arguments.as_float_array(extremal_index, "extremal_index")
+        if theta.shape != np.shape(self.k)[: theta.ndim]:
+            raise ValueError(
+                f"extremal_index must be one value, or one for each of the fits, which have shape "
+                f"{np.shape(self.k)}; got shape {theta.shape}"
+            )
+        theta = np.where(np.isnan(self.xi), 1, expand(theta, np.shape(self.k)[theta.ndim :]))
+        arguments.require((theta > 0) & (theta <= 1), theta, "extremal_index", "in (0, 1]")
+        return theta
+
+    def _fitted(self, shape: tuple[int, ...], theta: Any = 1.0) -> Fitted:
+        inflation = np.broadcast_to((2 - theta) / theta, np.shape(self.k))
+        parts = (self._tails, self.xi, self.sigma, self.k, self.status, inflation)
+        return Fitted(*parts).expanded(shape)
+
+    def _question(
+        self, parameter: str, p: Any, period: Any, per_period: Any, extremal_index: Any
+    ) -> tuple[Fitted, str, np.ndarray]:
+        """The fits, the parameter and its probability, checked and all of the answer's shape."""
+        theta = self._theta(extremal_index)
+        name, p = resolve_parameter(parameter, p, period, per_period)
+        fitted = self._fitted(p.shape, theta)
+        if parameter == "return_level":
+            p = p / expand(theta, p.shape)
+            arguments.require(p < 1, 1 / p, "extremal_index * period * per_period", "above 1")
+        return fitted, name, np.broadcast_to(p, fitted.k.shape)
 
     def value_at_risk(self, p: Any) -> Value:
         """The level exceeded with probability ``p``: ``u + sigma ((n p / k)**-xi - 1) / xi``.
@@ -65,9 +91,7 @@ class TailFit(Result):
         For ``p >= k / n`` it is the empirical quantile.
         """
         p = arguments.probabilities(p, "p")
-        fitted = self._fitted(p.shape)
-        modelled = elementwise(TailModel.value_at_risk, fitted.model, p)
-        return np.where(fitted.in_body(p), empirical.quantile(fitted.tails, p), modelled)[()]
+        return _quantile(self._fitted(p.shape), p)
 
     def expected_shortfall(self, p: Any) -> Value:
         """The mean beyond ``value_at_risk(p)``, which is infinite for ``xi >= 1``.
@@ -84,9 +108,14 @@ class TailFit(Result):
             mean = np.where(in_body, (share * mean + body) / p, mean)
         return mean[()]
 
-    def return_level(self, period: Any, *, per_period: Any = 1) -> Value:
-        """The level exceeded once in ``period`` periods of ``per_period`` observations each."""
-        return self.value_at_risk(_return_probability(period, per_period))
+    def return_level(self, period: Any, *, per_period: Any = 1, extremal_index: Any = 1) -> Value:
+        """The level exceeded once in ``period`` periods of ``per_period`` observations each.
+
+        Given an `extremal_index` ``theta``, a cluster of exceedances counts once: the level is
+        the value at risk at ``p = 1 / (theta * period * per_period)``.
+        """
+        fitted, _, p = self._question("return_level", None, period, per_period, extremal_index)
+        return _quantile(fitted, p)
 
     def sf(self, x: Any) -> Value:
         """The probability of exceeding ``x``; below the threshold, the share of the sample."""
@@ -107,6 +136,7 @@ class TailFit(Result):
         p: Any = None,
         period: Any = None,
         per_period: Any = None,
+        extremal_index: Any = 1,
         method: str = "profile",
         calibration: str = "auto",
         n_resamples: int = 9999,
@@ -118,10 +148,12 @@ class TailFit(Result):
         Parameters
         ----------
         parameter : {"xi", "sigma", "value_at_risk", "return_level", "expected_shortfall"}
-            Expected shortfall has Wald and bootstrap intervals only.
         confidence_level : float
         p, period, per_period
             The arguments of the risk measure.
+        extremal_index : float or array_like
+            For clustered extremes; one value, or one for each fit. It moves a return level, and
+            multiplies variances by ``(2 - theta) / theta``, as geometric cluster sizes would.
         method : {"profile", "wald", "bootstrap"}
             The profile interval covers best. It rests on the likelihood, whichever method made
             the estimate. The bootstrap one is the percentile interval of refits to resamples.
@@ -139,12 +171,16 @@ class TailFit(Result):
         Where ``p >= k / n``, the interval for a quantile is a pair of order statistics.
         """
         level, run = arguments.confidence(confidence_level), plan(options)
-        calibrated = not arguments.is_asymptotic(calibration)
-        parameter, p = resolve_parameter(parameter, p, period, per_period)
+        fitted, parameter, p = self._question(parameter, p, period, per_period, extremal_index)
+        if method == "bootstrap" and (fitted.inflation > 1).any():
+            raise ValueError(
+                "method='bootstrap' takes the values as independent; with an extremal_index use "
+                "the profile interval, or jaxtail.bootstrap with scheme='block'"
+            )
         return fit_interval(
-            self._fitted(p.shape), self.method, parameter, p, level, run,
+            fitted, self.method, parameter, p, level, run,
             method=arguments.choice(method, "method", ("profile", "wald", "bootstrap")),
-            calibrated=calibrated,
+            calibration="asymptotic" if arguments.is_asymptotic(calibration) else "auto",
             n_resamples=arguments.count(n_resamples, "n_resamples", 2),
             key=key,
         )  # fmt: skip
@@ -154,6 +190,11 @@ class TailFit(Result):
         names = ("xi", "sigma", "threshold", "k", "n", "loglik")
         title = f"{model} tail, fitted by {METHODS[self.method].title}"
         return self._describe(title, **{name: getattr(self, name) for name in names})
+
+
+def _quantile(fitted: Fitted, p: np.ndarray) -> Value:
+    modelled = elementwise(TailModel.value_at_risk, fitted.model, p)
+    return np.where(fitted.in_body(p), empirical.quantile(fitted.tails, p), modelled)[()]
 
 
 def _return_probability(period: Any, per_period: Any) -> np.ndarray:

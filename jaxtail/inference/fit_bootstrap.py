@@ -12,6 +12,7 @@ from jaxtail.core import Fit, Status, Tail, fit_statistic, smallest_uniforms
 from jaxtail.core.candidates import MODELS
 from jaxtail.core.distances import KINDS
 from jaxtail.core.sampling import model_tail
+from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
@@ -42,6 +43,8 @@ class FitTest(HypothesisTest):
     n_resamples : int
     n_failed
         Failed replicates, which count as at least as extreme as the data.
+    ties
+        What ties add to a statistic of fit. Above 0.01 they distort the test.
     note : str or None
     """
 
@@ -52,6 +55,7 @@ class FitTest(HypothesisTest):
     sigma: Value
     n_resamples: int
     n_failed: Value
+    ties: Value
     note: str | None
 
 
@@ -67,6 +71,14 @@ class _Measure:
         if self.as_printed and self.kind == "ks":
             return statistic * jnp.sqrt(tail.n / tail.n_exceedances).astype(statistic.dtype)
         return statistic
+
+
+@dataclass(frozen=True)
+class _Observed:
+    measure: _Measure
+
+    def __call__(self, tail: Tail, fit: Fit) -> tuple[Array, Array]:
+        return self.measure(tail, fit), tie_load(tail)
 
 
 @dataclass(frozen=True)
@@ -118,7 +130,7 @@ def bootstrap_test(
     *, refit: bool, paired: bool, hypothesis: str, note: str | None,
 ) -> FitTest:  # fmt: skip
     """Measure ``tested`` against a fit, and simulate that from the ``null`` law of ``first``."""
-    statistic = tested.apply(request.measure, against, run=plan())
+    statistic, ties = tested.apply(_Observed(request.measure), against, run=plan())
     status = first_status(
         (problem != 0, problem),
         (np.minimum(first.k, tested.k) < LEAST_K, Status.TOO_FEW),
@@ -161,5 +173,6 @@ def bootstrap_test(
         null.sigma,
         request.n_resamples,
         n_failed,
+        np.where(valid, ties, 0),
         note,
     )

@@ -11,7 +11,7 @@ from jax import Array
 from scipy import special
 
 from jaxtail.core import Fit, Status, Tail, TailModel
-from jaxtail.core.profile import QUANTILE, SIGMA, XI, Target, profile_interval
+from jaxtail.core.profile import QUANTILE, SHORTFALL, SIGMA, XI, Target, profile_interval
 from jaxtail.engine.options import Run, seed_of
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.statistic import built_in
@@ -23,17 +23,25 @@ from jaxtail.inference.resampling import tail_resampler
 from jaxtail.inference.results import Interval, first_status
 from jaxtail.inference.tails import Tails, expand
 
-_KINDS = {"xi": XI, "sigma": SIGMA, "value_at_risk": QUANTILE}
+_KINDS = {"xi": XI, "sigma": SIGMA, "value_at_risk": QUANTILE, "expected_shortfall": SHORTFALL}
+# Above both of these, the chi-squared cut-off covers about 94% or more.
+_LARGE_K, _CLEARLY_BOUNDED = 100, -0.25
 
 
 class Fitted(NamedTuple):
-    """Tails and their fits, all of one shape."""
+    """Tails and their fits, all of one shape. Clusters multiply variances by ``inflation``."""
 
     tails: Tails
     xi: np.ndarray
     sigma: np.ndarray
     k: np.ndarray
     status: np.ndarray
+    inflation: np.ndarray
+
+    @property
+    def effective_k(self) -> np.ndarray:
+        """How many independent exceedances would be as informative."""
+        return self.k / self.inflation
 
     @property
     def rate(self) -> np.ndarray:
@@ -87,7 +95,7 @@ class _DeltaMethod:
 
 def _wald(fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float) -> np.ndarray:
     kernel = _DeltaMethod(_Quantity(parameter), METHODS[fit].covariance)
-    value, error = elementwise(kernel, fitted.model, fitted.k, p)
+    value, error = elementwise(kernel, fitted.model, fitted.effective_k, p)
     return value[:, None] + special.ndtri((1 + level) / 2) * error[:, None] * [-1, 1]
 
 
@@ -97,38 +105,46 @@ def _profile_kernel(tail: Tail, fit: Fit, target: Target, cutoffs: Array) -> Arr
     )
 
 
+def target_of(fitted: Fitted, parameter: str, p: np.ndarray, rate_known: bool) -> Target:
+    """What the profile likelihood of a parameter holds fixed, for each of a row of fits."""
+    kind, ones = _KINDS[parameter], np.ones(len(p))
+    if not Target(kind).is_risk:
+        return Target(np.full(len(p), kind), ones, 0 * ones)
+    hazard = np.log(fitted.rate) - np.log(p)
+    return Target(np.full(len(p), kind), hazard, (1 - fitted.rate) * (not rate_known))
+
+
 def _gpd_profile(
-    fitted: Fitted, parameter: str, p: np.ndarray, level: float, calibrated: bool, run: Run
+    fitted: Fitted, parameter: str, p: np.ndarray, level: float, calibration: str, run: Run
 ) -> np.ndarray:
-    run, kind = replace(run, dtype=np.dtype(np.float64)), _KINDS[parameter]
-    ones, quantile = np.ones(len(p)), kind == QUANTILE
-    hazard = np.log(fitted.rate) - np.log(p) if quantile else ones
-    target = Target(
-        np.full(len(p), kind), hazard, ones * (1 - fitted.rate) * (quantile and calibrated)
-    )
-    if calibrated:
-        cutoffs = root_cutoffs(target, fitted.k, level)
-    else:
-        cutoffs = np.full((len(p), 2, len(XI_NODES)), special.ndtri((1 + level) / 2))
+    run = replace(run, dtype=np.dtype(np.float64))
+    target = target_of(fitted, parameter, p, calibration == "asymptotic")
+    cutoffs = np.full((len(p), 2, len(XI_NODES)), special.ndtri((1 + level) / 2))
+    simulated = np.full(len(p), calibration == "auto")
+    if calibration == "where_needed":
+        simulated = (fitted.k < _LARGE_K) | (fitted.xi < _CLEARLY_BOUNDED)
+    if simulated.any():
+        some = Target(*(field[simulated] for field in target))
+        cutoffs[simulated] = root_cutoffs(some, fitted.k[simulated], level)
+    cutoffs *= np.sqrt(fitted.inflation)[:, None, None]
     mle = fit_tails(fitted.tails, "mle", run)[0]
     limits = fitted.tails.apply(_profile_kernel, mle, target, cutoffs, run=run)
-    return limits + fitted.tails.threshold[:, None] * quantile
+    return limits + (fitted.tails.threshold * target.is_risk)[:, None]
 
 
 def _pareto_profile(
-    fitted: Fitted, parameter: str, p: np.ndarray, level: float, calibrated: bool
+    fitted: Fitted, parameter: str, p: np.ndarray, level: float, exact: bool
 ) -> np.ndarray:
-    ratios = pareto_intervals.exact_ratios if calibrated else pareto_intervals.profile_ratios
-    factors = np.array(ratios(fitted.k, level))
-    if parameter != "value_at_risk":
-        return (getattr(fitted, parameter) * factors).T
-    exponents = factors * np.log(fitted.rate / p)
-    if calibrated:
-        exponents = np.array(
-            pareto_intervals.quantile_exponents(fitted.k, fitted.tails.n, p, level)
-        )
+    k = fitted.effective_k
+    if parameter in ("xi", "sigma"):
+        ratios = pareto_intervals.exact_ratios if exact else pareto_intervals.profile_ratios
+        return (getattr(fitted, parameter) * np.array(ratios(k, level))).T
+    logs = pareto_intervals.risk_limits(
+        fitted.xi, k, fitted.tails.n / fitted.inflation, p, level,
+        shortfall=parameter == "expected_shortfall", exact=exact,
+    )  # fmt: skip
     with np.errstate(over="ignore"):
-        return (fitted.tails.threshold * np.exp(fitted.xi * exponents)).T
+        return (fitted.tails.threshold * np.exp(logs)).T
 
 
 @dataclass(frozen=True)
@@ -164,19 +180,16 @@ def _bootstrap(
 
 def fit_interval(
     fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float, run: Run,
-    *, method: str, calibrated: bool, n_resamples: int, key: Any,
+    *, method: str = "profile", calibration: str, n_resamples: int = 0, key: Any = None,
 ) -> Interval:  # fmt: skip
-    """The interval for ``parameter`` of each tail that was fitted by the method ``fit``."""
+    """The interval for ``parameter`` of each tail that was fitted by the method ``fit``.
+
+    ``calibration="where_needed"`` is ``"auto"``, less the simulations that would change little.
+    """
     p = np.broadcast_to(p, fitted.k.shape)
     in_body = fitted.in_body(p)
-    if parameter == "expected_shortfall":
-        if method == "profile":
-            raise ValueError(
-                "expected_shortfall has no profile interval; pass method='bootstrap' or 'wald'"
-            )
-        if in_body.any():
-            rate = fitted.rate[in_body].flat[0]
-            raise ValueError(f"p must be below k / n = {rate:.6g} here; got {p[in_body].flat[0]:g}")
+    if parameter == "expected_shortfall" and not p.ndim and in_body:
+        raise ValueError(f"p must be below k / n = {fitted.rate:.6g} here; got {p:g}")
     seed = seed_of(key) if method == "bootstrap" else None
     limits, failures = np.full((*p.shape, 2), np.nan), np.zeros(p.shape, bool)
     modelled = ~np.isnan(fitted.xi) & ~in_body
@@ -188,12 +201,13 @@ def fit_interval(
         elif method == "wald":
             limits[modelled] = _wald(some, fit, parameter, chances, level)
         elif fit == "pareto":
-            limits[modelled] = _pareto_profile(some, parameter, chances, level, calibrated)
+            exact = calibration != "asymptotic"
+            limits[modelled] = _pareto_profile(some, parameter, chances, level, exact)
         else:
-            limits[modelled] = _gpd_profile(some, parameter, chances, level, calibrated, run)
+            limits[modelled] = _gpd_profile(some, parameter, chances, level, calibration, run)
     if parameter == "value_at_risk":
         # The model says nothing below its threshold, so there the order statistics take over.
-        free = empirical.quantile_limits(fitted.tails, p, level)
+        free = empirical.quantile_limits(fitted.tails, p, level, fitted.inflation)
         below = (limits[..., 0] <= fitted.tails.threshold) & (method != "wald") & ~failures
         limits[..., 0] = np.where(
             below, np.minimum(free[..., 0], fitted.tails.threshold), limits[..., 0]
@@ -201,10 +215,12 @@ def fit_interval(
         limits = np.where(in_body[..., None], free, limits)
     status = first_status(
         (np.isnan(fitted.xi), fitted.status),
+        (in_body & (parameter == "expected_shortfall"), Status.TOO_FEW),
         (
             np.isnan(limits).any(axis=-1),
             Status.IRREGULAR if method == "wald" else Status.NOT_CONVERGED,
         ),
         (failures, Status.FAILED_REPLICATES),
     )
-    return Interval(limits[..., 0], limits[..., 1], level, method, status, seed)
+    labels = fitted.tails.sample.labels
+    return Interval(limits[..., 0], limits[..., 1], level, method, status, seed, labels)

@@ -5,7 +5,6 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxtail.core import Fit, Status
-from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
@@ -21,11 +20,12 @@ from jaxtail.inference.hypothesis import warn_of_ties
 from jaxtail.inference.models import MODEL_METHODS, fit_tails
 from jaxtail.inference.results import first_status
 from jaxtail.inference.rules import RULES, checked_rule
+from jaxtail.inference.search import plan_search
 from jaxtail.inference.tails import Tails, choose_tails, count_above
-from jaxtail.inference.threshold import plan_search, run_search
+from jaxtail.inference.threshold import run_search
 
 _SPLIT = "the threshold was chosen on a random half of the data, and the other half was tested"
-_SAME_DATA = "the threshold was chosen on the data that were tested, so the size is near zero"
+SAME_DATA = "the threshold was chosen on the data that were tested, so the test rejects too rarely"
 
 
 def _halves(sample: Sample, seed: int) -> list[Sample]:
@@ -73,7 +73,7 @@ def _tails_to_test(
     search = plan_search(chooser, rule, **limits)
     choice = run_search(search, request.seed ^ 1, request.run)
     chosen = Tails(chooser, search.tails.series, np.asarray(choice.k), np.asarray(choice.threshold))
-    return _above(tested, chosen), np.asarray(choice.status), _SAME_DATA if same else _SPLIT
+    return _above(tested, chosen), np.asarray(choice.status), SAME_DATA if same else _SPLIT
 
 
 def _fitted(tails: Tails, request: Request) -> Fit:
@@ -161,8 +161,7 @@ def gpd_test(
     hypothesis = "the excesses over the threshold follow {}" + (
         "" if refit else " with the given parameters"
     )
-    warn_of_ties(tails.apply(tie_load, run=plan()) * (problem == 0))
-    return bootstrap_test(
+    test = bootstrap_test(
         request,
         tails,
         tails,
@@ -174,6 +173,8 @@ def gpd_test(
         hypothesis=hypothesis,
         note=note,
     )
+    warn_of_ties(test.ties)
+    return test
 
 
 @with_run_options
@@ -235,8 +236,7 @@ def same_tail_test(
     against = _fitted(tested, request) if refit else null
     if refit and not as_printed:
         first, null = tested, against
-    warn_of_ties(tested.apply(tie_load, run=plan()) * (problem == 0))
-    return bootstrap_test(
+    test = bootstrap_test(
         request,
         first,
         tested,
@@ -249,3 +249,5 @@ def same_tail_test(
         + ("" if refit else " that they share with those of x"),
         note=None if as_printed else note,
     )
+    warn_of_ties(test.ties)
+    return test

@@ -1,6 +1,7 @@
 """What every test of a hypothesis returns, and the warning that they share."""
 
 import warnings
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from jaxtail.inference.results import Result, Value
 
 # At this load, rounding lifts the size of a 5% test of fit to about 6.5%.
-_HEAVY_TIES = 0.01
+HEAVY_TIES = 0.01
+caller_reports_ties = ContextVar("caller_reports_ties", default=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +51,7 @@ class HypothesisTest(Result):
 
 def warn_of_ties(load: np.ndarray) -> None:
     """Warn the caller's caller if some tail's `tie_load` is enough to distort a test."""
-    if heavy := np.count_nonzero(load > _HEAVY_TIES):
+    if (heavy := np.count_nonzero(load > HEAVY_TIES)) and not caller_reports_ties.get():
         where = f"{heavy} of the {load.size} tails have" if load.ndim else "the tail has"
         warnings.warn(
             f"{where} enough ties to distort the test, which assumes continuous data; if they "

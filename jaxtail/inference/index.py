@@ -14,7 +14,8 @@ from jaxtail.core.index import hill_deviation, moment_deviation, pickands_deviat
 from jaxtail.engine.options import Run, plan
 from jaxtail.inference import arguments
 from jaxtail.inference.data import Sample, read
-from jaxtail.inference.pareto_intervals import exact_ratios
+from jaxtail.inference.moment_law import moment_limits
+from jaxtail.inference.pareto_intervals import hill_limits
 from jaxtail.inference.pickands_law import pickands_limits
 from jaxtail.inference.results import Interval, Result, Value, first_status
 from jaxtail.inference.tails import (
@@ -37,6 +38,8 @@ class Estimator:
     least: int = 1
     on_quantiles: bool = False
     """Compares the k-th, 2k-th and 4k-th values, where the others take logs of the top k."""
+    limits: Callable[[Any, Any, float], Any] | None = None
+    """Maps the estimate, ``k`` and a level to an interval. Left out, it is the normal one."""
 
     def __call__(self, tail: Tail) -> tuple[Array, Array]:
         path = self.path(tail)
@@ -44,10 +47,16 @@ class Estimator:
 
 
 ESTIMATORS = {
-    "hill": Estimator("Hill's estimator", core.hill_path, hill_deviation),
-    "moment": Estimator("The moment estimator", core.moment_path, moment_deviation, least=2),
+    "hill": Estimator("Hill's estimator", core.hill_path, hill_deviation, limits=hill_limits),
+    "moment": Estimator(
+        "The moment estimator", core.moment_path, moment_deviation, least=2, limits=moment_limits
+    ),
     "pickands": Estimator(
-        "Pickands's estimator", core.pickands_path, pickands_deviation, on_quantiles=True
+        "Pickands's estimator",
+        core.pickands_path,
+        pickands_deviation,
+        on_quantiles=True,
+        limits=pickands_limits,
     ),
 }
 
@@ -85,20 +94,20 @@ class IndexEstimate(Result):
     ) -> Interval:
         """An interval for ``xi``.
 
-        Hill's is exact for a Pareto tail, and Pickands's for a GPD. The moment estimator's, and
-        any with ``calibration="asymptotic"``, is the estimate plus or minus a normal multiple
-        of the standard error.
+        The default inverts the estimator's law at this ``k``: Hill's on a Pareto tail,
+        Pickands's on a GPD, and the moment estimator's, which is simulated, on a Pareto tail or
+        a bounded one far from zero. With ``calibration="asymptotic"`` it is the estimate plus or
+        minus a normal multiple of the standard error.
         """
         level = arguments.confidence(confidence_level)
         calibrated = not arguments.is_asymptotic(calibration)
-        if calibrated and self.method == "hill":
-            low, high = exact_ratios(self.k, level)
-            return Interval(self.xi * low, self.xi * high, level, "exact", self.status)
-        if calibrated and self.method == "pickands":
-            low, high = pickands_limits(self.xi, self.k, level)
-            return Interval(low, high, level, "exact", self.status)
-        reach = special.ndtri((1 + level) / 2) * self.standard_error
-        return Interval(self.xi - reach, self.xi + reach, level, "wald", self.status)
+        limits = ESTIMATORS[self.method].limits
+        if calibrated and limits is not None:
+            method, (low, high) = "inversion", limits(self.xi, self.k, level)
+        else:
+            reach = special.ndtri((1 + level) / 2) * self.standard_error
+            method, low, high = "wald", self.xi - reach, self.xi + reach
+        return Interval(low, high, level, method, self.status, labels=self.labels)
 
     def __repr__(self) -> str:
         names = ("xi", "standard_error", "k", "n", "threshold")

@@ -15,6 +15,7 @@ from jaxtail.core import Status, Tail
 from jaxtail.core.moment_null import LOG_RATIOS, centred_moment
 from jaxtail.core.profile import XI, Target, signed_root
 from jaxtail.core.ties import tie_load
+from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.replicates import seed_words, stream_key
 from jaxtail.engine.rows import elementwise
@@ -259,6 +260,7 @@ def tail_index_test(
         run = replace(run, dtype=np.dtype(np.float64))  # a small difference of large sums
     usual = 999 if asymptotic else 9999
     count = arguments.count(usual if n_resamples is None else n_resamples, "n_resamples", 19)
+    require_memory(count * BYTES_PER_KEY, f"keeping {count:,} resamples")
     sample = read(x, axis, nan_policy).sorted()
     tails, estimate = _estimate(sample, k, method, run)
     statistic, pvalue = np.full(tails.k.shape, np.nan), np.full(tails.k.shape, np.nan)

@@ -21,6 +21,7 @@ from jaxtail.engine.statistic import Statistic, as_statistic
 from jaxtail.engine.summary import Summary, count_failed, failed
 from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
+from jaxtail.inference.export import as_frame
 from jaxtail.inference.index import ESTIMATORS
 from jaxtail.inference.replicate_summaries import (
     Replicates,
@@ -118,6 +119,13 @@ class MonteCarloResult(Result):
         else:
             rejected = values <= arguments.single(arguments.probabilities(alpha, "alpha"), "alpha")
         return simulated_mean(np.where(np.isnan(values), np.nan, rejected))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each draw; if none was kept, one row of means."""
+        if self.replicates is not None:
+            return as_frame({"replicates": self.replicates}, (self.n_draws,), None)
+        means = {name or "value": self.mean(of=name) for name in named_leaves(self._kept)}
+        return as_frame({"mean": means}, (), None)
 
     def __repr__(self) -> str:
         means = {name: self.mean(of=name) for name in named_leaves(self._kept)}
@@ -220,7 +228,7 @@ def monte_carlo(
         draw, draw, needs_key=True, built_in=wrapped.built_in and _is_ours(distribution)
     )
     kernel = kernel.pinned(setting)
-    keep_all = arguments.choice(keep, "keep", ("replicates", "summaries")) == "replicates"
+    keep_all = arguments.keeps_replicates(keep)
     kept = replicate(kernel, setting, count, seed=seed, run=run, cost=cost, keep_all=keep_all)
     n_failed = count_failed(kept)
     if n_failed:

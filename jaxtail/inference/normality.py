@@ -16,6 +16,7 @@ from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
 from jaxtail.inference.data import Sample, read
+from jaxtail.inference.export import as_plain, stack_frames
 from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.null_laws import K_NODES, Simulation
 from jaxtail.inference.results import first_status
@@ -31,6 +32,14 @@ class NormalityTests(NamedTuple):
     jarque_bera: HypothesisTest
     lilliefors: HypothesisTest
     studentized: HypothesisTest | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each test's ``to_dict``, by name."""
+        return as_plain(self._asdict())
+
+    def to_frame(self) -> Any:
+        """Each test's ``to_frame``, stacked under its name."""
+        return stack_frames({n: t.to_frame() for n, t in self._asdict().items() if t}, "test")
 
     def __repr__(self) -> str:
         return "\n".join(repr(test) for test in self if test is not None)

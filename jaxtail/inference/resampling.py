@@ -18,15 +18,16 @@ from jaxtail.core import (
     smallest_uniforms,
     spliced_top,
 )
+from jaxtail.core.blocks import block_times, block_top
 from jaxtail.engine.batches import batch_size
 from jaxtail.engine.options import Run, scope
-from jaxtail.engine.padding import padded_size
+from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import replicate
 from jaxtail.engine.rows import map_rows
 from jaxtail.engine.statistic import Statistic
 from jaxtail.inference.tails import Tails
 
-SCHEMES = ("nonparametric", "parametric", "semiparametric", "m_out_of_n")
+SCHEMES = ("nonparametric", "parametric", "semiparametric", "m_out_of_n", "block")
 
 
 class Source(NamedTuple):
@@ -39,16 +40,23 @@ class Source(NamedTuple):
     model: Any = None
     observed: Any = np.False_
     """Return the data themselves, so that the estimate needs no program of its own."""
+    block_size: Any = None
+    times: Any = None
+    """For blocks: when each of the sorted ``values`` occurred."""
 
 
 @dataclass(frozen=True)
 class TailScheme:
-    """Draws tails of ``size`` values. ``k`` is static, unless they are padded."""
+    """Draws tails of ``size`` values. ``k`` is static, unless they are padded.
+
+    ``room`` bounds the number of blocks in the block scheme.
+    """
 
     name: str
     size: int
     k: int | None
     by_threshold: bool
+    room: int = 0
 
     def cut(self, top: Array, source: Source, n: Array) -> Tail:
         if self.by_threshold:
@@ -63,6 +71,8 @@ class TailScheme:
             top = model.threshold + gpd.isf(survival, model.xi, model.sigma)
         elif self.name == "semiparametric":
             top = spliced_top(key, data, source.n, size, model)
+        elif self.name == "block":
+            top = block_top(key, data, source.times, source.n, size, source.block_size, self.room)
         else:
             top = resample_top(key, data, source.n, size, source.m)
         whole = jnp.where(jnp.arange(size) < source.n, data[:size], -jnp.inf)
@@ -79,12 +89,15 @@ class TailScheme:
 
 @dataclass(frozen=True)
 class SeriesScheme:
-    """Draws ``size`` values of a series independently, with replacement."""
+    """Draws ``size`` values of a series with replacement, one by one or in blocks."""
 
     size: int
 
     def draw(self, key: Array, source: Source) -> Array:
-        picks = jax.random.randint(key, (self.size,), 0, len(source.values), jnp.int32)
+        if source.block_size is None:
+            picks = jax.random.randint(key, (self.size,), 0, len(source.values), jnp.int32)
+        else:
+            picks = block_times(key, self.size, source.block_size)
         return source.values[jnp.where(source.observed, jnp.arange(self.size), picks)]
 
     def without(self, index: Array, source: Source) -> Array:
@@ -125,19 +138,26 @@ class Resampler:
     run: Run
     effort: int = 1
 
-    def pinned(self) -> "Resampler":
-        """Identify a user's statistic by what it computes now."""
+    def pinned(self, known: dict[Any, Statistic] | None = None) -> "Resampler":
+        """Identify a user's statistic by what it computes now.
+
+        That takes a trace, so the series of one call share theirs through ``known``.
+        """
         if self.statistic.built_in:
             return self
+        if known is not None:
+            if self.scheme not in known:
+                known[self.scheme] = self.pinned().statistic
+            return replace(self, statistic=known[self.scheme])
         with scope():
             example = jax.eval_shape(self.scheme.draw, jax.random.key(0), self.source)
         if isinstance(self.scheme, TailScheme) and self.scheme.k:
             example = example._replace(k=self.scheme.k)
         return replace(self, statistic=self.statistic.pinned(example))
 
-    def unchanged(self) -> "Resampler":
+    def unchanged(self, known: dict[Any, Statistic]) -> "Resampler":
         """Raise if the statistic no longer computes what it did when it was `pinned`."""
-        if self.pinned().statistic != self.statistic:
+        if self.pinned(known).statistic != self.statistic:
             raise ValueError(
                 "the statistic has changed since the bootstrap ran, through a variable that it "
                 "reads; restore that, or bootstrap again"
@@ -222,12 +242,34 @@ def tail_resampler(
     )
 
 
+def block_resampler(
+    tail: Tails, series: np.ndarray, statistic: Statistic, run: Run, by_threshold: bool, size: int
+) -> Resampler:
+    """Set up the bootstrap of one tail of ``series``, by blocks of this ``size``."""
+    n, plain = len(series), tail_resampler(tail, statistic, run, by_threshold=by_threshold)
+
+    def reach(count: int) -> int:  # at worst the largest values share blocks, and come together
+        return min(size * beyond_reach(count / size + 1), n)
+
+    length = padded_size(reach(int(tail.k)), 2**20) if by_threshold else plain.scheme.size
+    depth = padded_size(max(reach(length + 1), length + 2), 2**20)
+    source = plain.source._replace(
+        values=cast(tail.descending(depth), run.dtype, int(tail.k)),
+        block_size=np.int64(size),
+        times=fit_to(np.argsort(-series, kind="stable"), depth),
+    )
+    room = padded_size(n // size + 1, 2**20)
+    scheme = TailScheme("block", length, getattr(plain.scheme, "k", None), by_threshold, room)
+    return Resampler(scheme, source, statistic, run, effort=-(-max(depth, room) // length))
+
+
 def series_resampler(
-    series: np.ndarray, statistic: Statistic, run: Run, m: int | None
+    series: np.ndarray, statistic: Statistic, run: Run, m: int | None, block_size: int | None
 ) -> Resampler:
     """Set up the bootstrap of a statistic that takes a whole series."""
     n = len(series)
     source = Source(cast(series, run.dtype, n), np.int64(n), np.int64(m or n))
+    source = source._replace(block_size=block_size and np.int64(block_size))
     return Resampler(SeriesScheme(m or n), source, statistic, run)
 
 

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxtail.core import Status
+from jaxtail.inference.export import as_frame, as_plain
 
 Value = Any
 """A NumPy scalar for one series and one choice of tail, and otherwise an array."""
@@ -20,6 +21,12 @@ def _frozen(leaf: Any) -> Any:
     view = leaf.view()
     view.flags.writeable = False
     return view[()]
+
+
+def _all_frozen(tree: Any) -> Any:
+    if type(tree) is dict:  # as a pytree it would come back sorted
+        return {name: _all_frozen(item) for name, item in tree.items()}
+    return jax.tree.map(_frozen, tree)
 
 
 def first_status(*checks: tuple[Any, Any]) -> np.ndarray:
@@ -67,7 +74,27 @@ class Result:
             if field.name == "status" and not np.ndim(value):
                 object.__setattr__(self, "status", Status(int(value)))
             elif field.name not in ("labels", "provenance") and not field.name.startswith("_"):
-                object.__setattr__(self, field.name, jax.tree.map(_frozen, value))
+                object.__setattr__(self, field.name, _all_frozen(value))
+
+    def _public(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain Python: numbers, lists, dicts, and statuses by name."""
+        return as_plain(self._public())
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each entry of ``status``, under the series' labels.
+
+        Replicates, curves and results within this one are left out.
+        """
+        shown = {
+            name: value
+            for name, value in self._public().items()
+            if name not in ("provenance", "labels", "replicates", "curve")
+            and not isinstance(value, Result)
+        }
+        return as_frame(shown, np.shape(shown["status"]), getattr(self, "labels", None))
 
     def _describe(self, title: str, /, **lines: Any) -> str:
         lines["status"] = show_status(self.status)  # type: ignore[attr-defined]
@@ -90,6 +117,7 @@ class Interval(Result):
     status : Status or array
     key : int or None
         The key of an interval that was bootstrapped on request.
+    labels : tuple or None
     """
 
     low: Value
@@ -98,6 +126,7 @@ class Interval(Result):
     method: str
     status: Value
     key: int | None = None
+    labels: tuple[Any, ...] | None = None
 
     def __iter__(self) -> Iterator[Value]:
         return iter((self.low, self.high))

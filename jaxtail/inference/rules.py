@@ -12,6 +12,7 @@ from jax import Array
 from jaxtail import core
 from jaxtail.core import Choice, Tail
 from jaxtail.engine.compiling import compiled
+from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.options import scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.inference import arguments
@@ -38,11 +39,19 @@ class Rule:
     tuning: float = field(compare=False)  # passed in `Settings`, so that it compiles nothing
 
     def __call__(self, key: Array, tail: Tail, candidates: Array, settings: Settings) -> Choice:
-        return RULES[self.name].run(self, key, tail, candidates, settings)
+        return self.kind.run(self, key, tail, candidates, settings)
 
     def settings(self, dtype: Any) -> Settings:
-        table = _null_table(self.model).astype(dtype) if self.name.endswith("_stop") else None
+        table = _null_table(self.model).astype(dtype) if self.kind.reads_null_table else None
         return Settings(np.asarray(self.tuning, dtype), table)
+
+    @property
+    def kind(self) -> "Kind":
+        return RULES[self.name]
+
+    @property
+    def logarithmic(self) -> bool:
+        return "pareto" in (self.model, self.kind.model)
 
     @property
     def effort(self) -> int:
@@ -52,7 +61,7 @@ class Rule:
         self, k_min: int, k_max: int, n_candidates: int | None, given: bool
     ) -> np.ndarray:
         """Ascending values of ``k``: every one if that is affordable, else a geometric grid."""
-        kind = RULES[self.name]
+        kind = self.kind
         if kind.grid is None:
             return np.array([k_min])
         every = np.arange(k_min, k_max + 1)
@@ -74,7 +83,8 @@ class Rule:
 
 class Kind(NamedTuple):
     """``tuning`` is the name and default of the rule's constant. ``grid`` is its usual number of
-    candidates, and ``exhaustive`` says whether it takes every ``k`` when it can."""
+    candidates, and ``exhaustive`` says whether it takes every ``k`` when it can. ``model`` is its
+    default; a rule made for the Pareto model takes logarithms under either."""
 
     title: str
     run: Callable[..., Choice]
@@ -82,6 +92,9 @@ class Kind(NamedTuple):
     exhaustive: bool = False
     tuning: tuple[str, float] | None = None
     n_resamples: int | None = None
+    model: str = "gpd"
+    reads_null_table: bool = False
+    distance_has_units: bool = False
 
 
 RULES = {
@@ -92,6 +105,7 @@ RULES = {
         ),
         _COARSE,
         tuning=("alpha", 0.02),
+        reads_null_table=True,
     ),
     "weighted_pickands": Kind(
         "the weighted Pickands distance",
@@ -116,6 +130,7 @@ RULES = {
         _COARSE,
         exhaustive=True,
         n_resamples=100,
+        distance_has_units=True,
     ),
     "forward_stop": Kind(
         "Anderson-Darling tests with ForwardStop",
@@ -124,6 +139,7 @@ RULES = {
         ),
         _COARSE,
         tuning=("alpha", 0.05),
+        reads_null_table=True,
     ),
     "double_bootstrap": Kind(
         "the double bootstrap",
@@ -132,6 +148,7 @@ RULES = {
         ),
         None,
         n_resamples=500,
+        model="pareto",
     ),
     "fraction": Kind(
         "a fixed fraction",
@@ -158,7 +175,7 @@ def checked_rule(method: Any, model: Any, n_resamples: Any, **tunings: Any) -> R
     """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
     name = DEFAULT if arguments.choice(method, "method", ("auto", *RULES)) == "auto" else method
     kind = RULES[name]
-    model = model or ("pareto" if name == "double_bootstrap" else "gpd")
+    model = model or kind.model
     arguments.choice(model, "model", ("gpd", "pareto"))
     own, tuning = kind.tuning or ("", 0.0)
     for argument, value in (
@@ -171,6 +188,7 @@ def checked_rule(method: Any, model: Any, n_resamples: Any, **tunings: Any) -> R
         tuning = arguments.single(check(tunings[own], own), own)
         arguments.require(tuning >= 0, tuning, own, "at least 0")
     count = kind.n_resamples if n_resamples is None else arguments.count(n_resamples, "n_resamples")
+    require_memory((count or 0) * BYTES_PER_KEY, f"the keys of {count or 0:,} resamples")
     return Rule(name, model, count, tuning)
 
 

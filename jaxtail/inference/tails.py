@@ -1,5 +1,6 @@
 """From ``k`` or ``threshold`` to tails, and from tails to a kernel's results."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +12,12 @@ from jaxtail.core import Tail
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import fit_to, padded_size
-from jaxtail.engine.rows import map_rows
+from jaxtail.engine.rows import FEW_ROWS, map_rows
 from jaxtail.inference.arguments import as_float_array, integers, require
 from jaxtail.inference.data import Sample
 
 _BYTES_PER_RESULT = 80
+_USUAL_SIZE = 4096  # a few tails of up to this many values all share one compiled program
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,8 @@ class Tails:
 
         ``effort`` is the kernel's working memory, in tails.
         """
-        size = padded_size(max(self.k.max(), 1), self.k.size * effort)
+        work = self.k.size * effort
+        size = padded_size(max(self.k.max(), _USUAL_SIZE if work <= FEW_ROWS else 1), work)
         dtype = self.precision(run.dtype, centre)
         origin, unit = (a.ravel() for a in self.units(run.dtype, centre))
         series, k, n = self.series.ravel(), self.k.ravel(), self.n.ravel()
@@ -107,6 +110,7 @@ class Tails:
 
     def expanded(self, shape: tuple[int, ...]) -> "Tails":
         """Each tail repeated along new trailing axes."""
+        _require_room(self.k.shape + shape)
         return Tails(
             self.sample, *(expand(a, shape) for a in (self.series, self.k, self.threshold))
         )
@@ -114,6 +118,10 @@ class Tails:
     def descending(self, size: int) -> np.ndarray:
         """The ``size`` largest values of the one series that this single tail belongs to."""
         return fit_to(self.sample.values[self.series, : max(self.n, 1)], size)
+
+
+def _require_room(shape: tuple[int, ...]) -> None:
+    require_memory(math.prod(shape) * _BYTES_PER_RESULT, f"a result of shape {shape}")
 
 
 def expand(array: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -142,7 +150,7 @@ def per_series(sample: Sample, values: np.ndarray, name: str) -> tuple[np.ndarra
             f"{name} must be one value or a list of them{table}; got shape {values.shape}"
         )
     shape = sample.shape + values.shape[-1:]
-    require_memory(int(np.prod(shape)) * _BYTES_PER_RESULT, f"a result of shape {shape}")
+    _require_room(shape)
     series = expand(np.arange(rows).reshape(sample.shape), values.shape[-1:])
     return series, np.broadcast_to(values, shape)
 

@@ -1,42 +1,33 @@
-"""Where does the tail begin? Choosing the threshold, and intervals that allow for the choice."""
+"""Where does the tail begin? Choosing the threshold."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Unpack
+from functools import partial
+from typing import Any, Unpack
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.core import Choice, Curve, Status, Tail, TailModel
-from jaxtail.core.candidates import MODELS
+from jaxtail.core import Choice, Curve, Status, Tail
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.replicates import seed_words, stream_key
-from jaxtail.engine.statistic import built_in
-from jaxtail.inference import arguments, bootstrap_intervals
+from jaxtail.inference import arguments
 from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import Sample, read
+from jaxtail.inference.choice_intervals import (
+    RESAMPLING_METHODS,
+    chosen_again,
+    envelope,
+    resampled_interval,
+    too_deep,
+)
+from jaxtail.inference.data import read
 from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
 from jaxtail.inference.models import MODEL_METHODS
-from jaxtail.inference.resampling import tail_resampler
 from jaxtail.inference.results import Interval, Result, Value, first_status
-from jaxtail.inference.rules import RULES, Rule, Settings, candidate_table, checked_rule
+from jaxtail.inference.rules import RULES, Rule, Settings, checked_rule
+from jaxtail.inference.search import Search, plan_search
 from jaxtail.inference.tails import (
     Tails,
-    at_counts,
-    constant_tail,
-    count_above,
-    require_positive_threshold,
 )
-
-_LEAST_K, _USUAL_K_MIN = 3, 25
-
-
-class Search(NamedTuple):
-    """A rule, with the deepest tail and the candidates of each series."""
-
-    rule: Rule
-    tails: Tails
-    candidates: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -99,61 +90,52 @@ class ThresholdChoice(Result):
         p: Any = None,
         period: Any = None,
         per_period: Any = None,
-        method: str = "basic",
+        extremal_index: Any = 1,
+        method: str = "envelope",
         scheme: str | None = None,
         n_resamples: int = 999,
         key: Any = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
-        """A bootstrap interval, with the threshold chosen again in every resample.
+        """An interval that allows for the choice of threshold.
 
         Parameters
         ----------
-        parameter : {"xi", "value_at_risk", "return_level"}
-        confidence_level, p, period, per_period
+        parameter : {"xi", "value_at_risk", "return_level", "expected_shortfall"}
+        confidence_level, p, period, per_period, extremal_index
             As for `TailFit.confidence_interval`.
-        method : {"basic", "percentile"}
+        method : {"envelope", "basic", "percentile"}
+            The envelope is the profile interval at a threshold with a quarter of the
+            exceedances, where the bias is smaller, stretched to hold the middle of the one at
+            the chosen threshold. The others are bootstrap intervals, for ``xi`` or a quantile
+            of independent data, with the threshold chosen again in every resample.
         scheme : {"nonparametric", "semiparametric"}, optional
-            As in Gonzalo and Olmo's equations 25 and 45, the default is the first for ``xi`` and
-            the second for a quantile.
+            For the bootstrap. As in Gonzalo and Olmo's equations 25 and 45, the default is the
+            first for ``xi`` and the second for a quantile.
         n_resamples, key, **options
             As for `bootstrap`.
         """
-        arguments.choice(parameter, "parameter", ("xi", "value_at_risk", "return_level"))
-        parameter, p = resolve_parameter(parameter, p, period, per_period)
-        level, run, seed = arguments.confidence(confidence_level), plan(options), seed_of(key)
-        rule = getattr(
-            bootstrap_intervals, arguments.choice(method, "method", ("basic", "percentile"))
-        )
-        scheme = scheme or ("nonparametric" if parameter == "xi" else "semiparametric")
+        names = ("xi", "value_at_risk", "return_level", "expected_shortfall")
+        arguments.choice(method, "method", ("envelope", *RESAMPLING_METHODS))
+        arguments.choice(parameter, "parameter", names if method == "envelope" else names[:3])
+        level, run = arguments.confidence(confidence_level), plan(options)
+        fitted, name, chances = self.fit._question(parameter, p, period, per_period, extremal_index)
+        if method == "envelope":
+            if scheme is not None:
+                raise ValueError("scheme applies to method='basic' or 'percentile'")
+            return envelope(fitted, self.fit.method, name, chances, level, run)
+        if (fitted.inflation > 1).any():
+            raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
+        p = None if name == "xi" else resolve_parameter(parameter, p, period, per_period)[1]
+        scheme = scheme or ("nonparametric" if p is None else "semiparametric")
         arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric"))
-        count, search = arguments.count(n_resamples, "n_resamples", 2), self._search
-        status, fit = np.array(self.status, np.int8), self.fit
-        estimates = np.asarray(self.xi if parameter == "xi" else fit.value_at_risk(p))
-        limits = np.full((2, *estimates.shape), np.nan)
-        models = np.array([fit.xi, fit.sigma, fit.threshold, fit.k / np.maximum(fit.n, 1)])
-        chances = None if parameter == "xi" else tuple(p.ravel().tolist())
-        for index in filter(lambda index: status[index] == 0, np.ndindex(status.shape)):
-            tail, candidates = search.tails.select(index), search.candidates[index]
-            if (beyond := p >= tail.k / tail.n).any():
-                arguments.require(
-                    ~beyond | (status.ndim > 0), p, "p", f"below k_max / n = {tail.k / tail.n:g}"
-                )
-                status[index] = Status.TOO_FEW
-                continue
-            kernel = _ChosenAgain(
-                search.rule, search.rule.tuning, tuple(candidates.tolist()), chances
-            )
-            resampler = tail_resampler(
-                tail, built_in(kernel, needs_key=True), run,
-                by_threshold=False, scheme=scheme, model=TailModel(*models[:, *index]),
-            )  # fmt: skip
-            resampler = replace(resampler, effort=len(candidates) * search.rule.effort)
-            values = resampler.replicates(count, seed, int(tail.series)).reshape(count, *p.shape)
-            limits[:, *index] = rule(estimates[index], values, level, True)[:2]
-            status[index] = Status.FAILED_REPLICATES if np.isnan(values).any() else Status.OK
-        status = np.broadcast_to(status.reshape(status.shape + (1,) * p.ndim), estimates.shape)
-        return Interval(limits[0], limits[1], level, method, status, seed)
+        count, seed = arguments.count(n_resamples, "n_resamples", 2), seed_of(key)
+        draw = partial(chosen_again, self._search, self.fit, p, scheme, count, seed, run)
+        estimates = self.xi if p is None else self.fit.value_at_risk(p)
+        status = first_status(
+            (self.status != 0, self.status), (too_deep(self._search, p), Status.TOO_FEW)
+        )
+        return resampled_interval(estimates, status, draw, level, method, seed, self.labels)
 
     def __repr__(self) -> str:
         shown = {
@@ -162,73 +144,10 @@ class ThresholdChoice(Result):
         return self._describe(f"Threshold chosen by {RULES[self.method].title}", **shown)
 
 
-@dataclass(frozen=True)
-class _ChosenAgain:
-    """The statistic that chooses a resample's threshold, and gives its ``xi`` or quantiles."""
-
-    rule: Rule
-    tuning: float  # the rule's own is not compared, and here it is compiled in
-    candidates: tuple[int, ...]
-    p: tuple[float, ...] | None
-
-    def __call__(self, key: Array, tail: Tail) -> Array:
-        rule, dtype = self.rule, tail.values.dtype
-        choice = rule(key, tail, jnp.array(self.candidates), rule.settings(dtype))
-        if self.p is None:
-            return choice.xi
-        fit: Any = choice if rule.name != "pickands" else MODELS[rule.model](tail.top(choice.k))
-        p, rate = jnp.array(self.p, dtype), (choice.k / tail.n).astype(dtype)
-        modelled = TailModel(fit.xi, fit.sigma, choice.threshold, rate).value_at_risk(p)
-        body = tail.values[jnp.floor(tail.n * p).astype(jnp.int32)]
-        return jnp.where((p >= rate) & (choice.status == 0), body, modelled)
-
-
-def plan_search(
-    sample: Sample,
-    rule: Rule,
-    k_min: Any = None,
-    k_max: Any = None,
-    n_candidates: Any = None,
-) -> Search:
-    """Work out each sorted series' range of ``k``, and its candidates."""
-    given, last = k_min is not None or k_max is not None, sample.longest - 1
-    if last < 2 * _LEAST_K:
-        raise ValueError(
-            f"x must hold more than {2 * _LEAST_K} values to choose a threshold; got {last + 1}"
-        )
-    k_min = None if k_min is None else arguments.count(k_min, "k_min", _LEAST_K, last)
-    k_max = None if k_max is None else arguments.count(k_max, "k_max", k_min or _LEAST_K, last)
-    n_candidates = (
-        None if n_candidates is None else arguments.count(n_candidates, "n_candidates", 2, 4096)
-    )
-    logarithmic = rule.model == "pareto" or rule.name == "double_bootstrap"
-    deepest = sample.n - 1
-    if logarithmic:
-        deepest = count_above(sample, np.arange(len(sample.n)), 0.0) - 1
-        if not sample.many:
-            wanted = at_counts(sample, np.array(k_max or k_min or _LEAST_K))
-            require_positive_threshold(wanted, "The Pareto model")
-    if rule.name == "fraction" and k_max is None:
-        usual = np.round(rule.tuning * sample.n).astype(np.int64)
-    else:
-        usual = sample.n // 2
-    highs = np.minimum(np.maximum(usual, k_min or 0) if k_max is None else k_max, deepest)
-    lows = np.minimum(_USUAL_K_MIN, highs) if k_min is None else np.full_like(highs, k_min)
-    highs = np.where((highs >= lows) & (highs >= _LEAST_K), highs, 0)
-    ranges = list(zip(np.minimum(lows, highs).tolist(), highs.tolist(), strict=True))
-    grids = {span: rule.candidates(*span, n_candidates, given) for span in set(ranges)}
-    candidates = candidate_table([grids[span] for span in ranges])
-    series, k = np.arange(len(highs)).reshape(sample.shape), highs.reshape(sample.shape)
-    tails = Tails(sample, series, k, np.where(k > 0, sample.values[series, k], np.nan))
-    if not sample.many and tails.constant:
-        raise constant_tail(sample)
-    return Search(rule, tails, candidates.reshape(*sample.shape, -1))
-
-
 def run_search(search: Search, seed: int, run: Run) -> ThresholdChoice:
     """Apply the rule to each series, and fit the tail that it chooses."""
     rule, tails = search.rule, search.tails
-    centre = rule.model == "gpd" and rule.name != "double_bootstrap"
+    centre = not rule.logarithmic
     shared = (seed_words(seed), rule.settings(run.dtype))
     found = tails.apply(
         _Choose(rule), search.candidates, tails.series.astype(np.uint32),
@@ -242,7 +161,7 @@ def run_search(search: Search, seed: int, run: Run) -> ThresholdChoice:
     fit = tail_fit(chosen, MODEL_METHODS[rule.model], run)
     # Kernels in float32 work in units of their own.
     unit = tails.units(run.dtype, centre)[1]
-    stretch = unit if rule.name == "quantile_discrepancy" else np.ones_like(unit)
+    stretch = unit if rule.kind.distance_has_units else np.ones_like(unit)
     length = np.count_nonzero(np.diff(search.candidates), axis=-1).max() + 1
     counts, _, xi, sigma, distance = (a[..., :length] for a in found.curve)
     thresholds = values[tails.series[..., None], counts]

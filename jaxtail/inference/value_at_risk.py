@@ -13,8 +13,9 @@ from jaxtail.core import Status, smallest_uniforms
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
-from jaxtail.inference import arguments, bootstrap_intervals, empirical
+from jaxtail.inference import arguments, empirical
 from jaxtail.inference.calls import with_run_options
+from jaxtail.inference.choice_intervals import RESAMPLING_METHODS, resampled_interval
 from jaxtail.inference.data import read
 from jaxtail.inference.results import Interval, Result, Value, first_status
 from jaxtail.inference.tails import Tails, whole
@@ -53,34 +54,45 @@ class RiskEstimate(Result):
         self,
         confidence_level: float = 0.95,
         *,
-        method: str = "basic",
+        method: str = "auto",
         n_resamples: int = 999,
         key: Any = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
-        """The bootstrap interval of Gonzalo and Olmo's equation 45.
+        """An interval for the value at risk.
 
-        Resamples come from the law that the estimate assumes, and a threshold is chosen again
-        in each. Arguments are those of `ThresholdChoice.confidence_interval`.
+        Parameters
+        ----------
+        confidence_level : float
+        method : {"auto", "basic", "percentile"}
+            By default the envelope of `ThresholdChoice.confidence_interval` for a fitted tail,
+            two order statistics for the sample's own quantile, and ``"basic"`` for the normal
+            law. The others are Gonzalo and Olmo's equation 45: resamples come from the law that
+            the estimate assumes, and a threshold is chosen again in each.
+        n_resamples, key, **options
+            As for `bootstrap`.
         """
+        usual = arguments.choice(method, "method", ("auto", *RESAMPLING_METHODS)) == "auto"
         if self.choice is not None:
-            run: Any = {"method": method, "n_resamples": n_resamples, "key": key, **options}
             return self.choice.confidence_interval(
-                "value_at_risk", confidence_level, p=self.p, **run
-            )
-        assert self._tails is not None
-        level, seed = arguments.confidence(confidence_level), seed_of(key)
-        rule = getattr(
-            bootstrap_intervals, arguments.choice(method, "method", ("basic", "percentile"))
+                "value_at_risk", confidence_level, p=self.p, method="envelope" if usual else method,
+                n_resamples=n_resamples, key=key, **options,
+            )  # fmt: skip
+        level, tails = arguments.confidence(confidence_level), self._tails
+        assert tails is not None
+        if usual and self.method == "empirical":
+            limits = empirical.quantile_limits(tails, np.array(self.p), level)
+            low, high = np.where(self.status == 0, np.moveaxis(limits, -1, 0), np.nan)
+            return Interval(low, high, level, "exact", self.status, labels=self.labels)
+        count, seed = arguments.count(n_resamples, "n_resamples", 2), seed_of(key)
+
+        def draw(index: tuple[int, ...]) -> np.ndarray:
+            return _DRAWS[self.method](tails.select(index), self.p, count, seed, plan(options))
+
+        method = "basic" if usual else method
+        return resampled_interval(
+            self.estimate, self.status, draw, level, method, seed, self.labels
         )
-        count, draw = arguments.count(n_resamples, "n_resamples", 2), _DRAWS[self.method]
-        status, limits = np.asarray(self.status), np.full((2, *np.shape(self.status)), np.nan)
-        for index in filter(lambda index: status[index] == 0, np.ndindex(status.shape)):
-            values = draw(self._tails.select(index), self.p, count, seed, plan(options))
-            limits[(slice(None), *index)] = rule(
-                np.asarray(self.estimate)[index], values, level, True
-            )[:2]
-        return Interval(limits[0], limits[1], level, method, status, seed)
 
     def __repr__(self) -> str:
         return self._describe(f"Value at risk ({self.method})", p=self.p, estimate=self.estimate)

@@ -64,6 +64,8 @@ CASES = {
     "double_bootstrap": lambda x: (
         core.double_bootstrap(key_of(x), Tail.from_sample(x, 99), n_resamples=9).curve
     ),
+    "extremal_index_intervals": lambda x: core.extremal_index_intervals(jnp.sin(x.cumsum() / 4), 0),
+    "extremal_index_runs": lambda x: core.extremal_index_runs(x, 1.5, 2),
     "newton": newton_step,
     "smallest_uniforms": lambda x: core.smallest_uniforms(key_of(x), 1000, 10, x.dtype),
     "resample_top": lambda x: core.resample_top(key_of(x), -jnp.sort(-x), len(x), 10),

@@ -148,7 +148,7 @@ def every_kind_of_call(x, **run):
     yield from (fit.xi, fit.value_at_risk(0.001), fit.expected_shortfall(0.001), fit.sf(99.0))
     yield tuple(fit.confidence_interval(calibration="asymptotic", **run))
     yield tuple(fit.confidence_interval(method="wald"))
-    for scheme in ("nonparametric", "parametric", "semiparametric"):
+    for scheme in ("nonparametric", "parametric", "semiparametric", "block"):
         yield jaxtail.bootstrap(x, core.moment, k=50, scheme=scheme, **draws).standard_error
     yield jaxtail.monte_carlo(
         distributions.AR([0.5], distributions.StudentT(3)), core.hill, n=99, k=9, key=0, **run
@@ -164,7 +164,9 @@ def every_kind_of_call(x, **run):
     yield jaxtail.normality_tests(x[:50], 3, n_draws=99, key=0, **run).lilliefors.statistic
     yield jaxtail.ar_tail_test(x, [1, 3], **run).pvalue
     yield jaxtail.same_tail_test(x[::2], x[1::2], 50, **draws).statistic
-    yield tuple(jaxtail.select_threshold(x, k_max=100, **run).confidence_interval(**draws))
+    choice = jaxtail.select_threshold(x, k_max=100, **run)
+    yield tuple(choice.confidence_interval(method="basic", **draws))
+    yield jaxtail.extremal_index(x, 50, **run).theta
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])

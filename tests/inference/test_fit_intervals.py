@@ -42,6 +42,21 @@ def test_chi_squared_limits_lie_on_the_likelihood_contour(xi, k, rng):
                     assert_allclose(ratio, stats.chi2.ppf(0.9, 1), atol=1e-4, err_msg=name)
 
 
+@pytest.mark.parametrize(("xi", "k"), [(-0.7, 20), (0.0, 200), (0.5, 30), (1.1, 60), (3.0, 40)])
+def test_shortfall_limits_lie_on_the_likelihood_contour(xi, k, rng):
+    def curve(shortfall):
+        return lambda t: (t, shortfall * (1 - t) / (1 + stats.genpareto.isf(0.01, t)))
+
+    for y in reference.gpd_sample(rng, xi, (4, k)):
+        fit, options = jaxtail.fit_gpd(y, threshold=0), {"calibration": "asymptotic"}
+        limits = fit.confidence_interval("expected_shortfall", 0.9, p=0.01, **options)
+        for limit, shape in zip(limits, fit.confidence_interval("xi", 0.9, **options), strict=True):
+            assert np.isinf(limit) == (shape >= 1)
+            if shape < 1:
+                ratio = 2 * (fit.loglik - best_loglik(y, curve(limit), -1, 1 - 1e-9))
+                assert_allclose(ratio, stats.chi2.ppf(0.9, 1), atol=1e-4)
+
+
 def coverage(fit, name, truth, **options):
     low, high = fit.confidence_interval(name, **options)
     return np.mean((low <= truth) & (truth <= high))
@@ -54,6 +69,7 @@ def test_default_intervals_cover(xi, rng):
     rates = [
         coverage(fit, "xi", xi),
         coverage(fit, "sigma", 1 + xi * fit.threshold),
+        coverage(fit, "expected_shortfall", (stats.genpareto.isf(1e-3, xi) + 1) / (1 - xi), p=1e-3),
         *(coverage(fit, "value_at_risk", stats.genpareto.isf(p, xi), p=p) for p in (1e-3, 0.08)),
     ]
     assert_allclose(rates, 0.95, atol=reference.binomial_slack(0.95, 5000))
@@ -140,7 +156,8 @@ def test_batched_intervals_scale_with_the_data_and_skip_failed_fits(method, rng)
         ({"parameter": "value_at_risk"}, "needs p"),
         ({"parameter": "xi", "p": 0.1}, "p does not apply"),
         ({"parameter": "return_level", "period": 0.5}, "more than 1"),
-        ({"parameter": "expected_shortfall", "p": 0.01}, "no profile interval"),
+        ({"parameter": "expected_shortfall", "p": 0.1}, "below k / n"),
+        ({"extremal_index": 0.5, "method": "bootstrap"}, "independent"),
         ({"confidence_level": 95}, "between 0 and 1"),
     ],
 )

@@ -80,3 +80,11 @@ def test_pickands_limits(rng):
     tied = jaxtail.pickands(np.repeat([1.0, 2.0], 20), 10)
     assert tied.status is Status.TIED_QUANTILES
     assert np.isnan(tied.xi)
+
+
+@pytest.mark.parametrize("xi", [-0.3, 0.7])
+def test_the_moment_interval_misses_equally_on_each_side(xi, rng):
+    x = reference.gpd_sample(rng, xi, (5000, 200)) + (1 / xi if xi > 0 else 1000)
+    low, high = jaxtail.moment(x, 50).confidence_interval()
+    misses = [np.mean(low > xi), np.mean(high < xi)]
+    assert_allclose(misses, 0.025, atol=reference.binomial_slack(0.025, 5000))

@@ -197,7 +197,7 @@ def test_intervals_choose_the_threshold_again(danish, rng):
     x, options = danish[:500], {"method": "weighted_pickands", "model": "pareto", "k_max": 120}
     choice, resampled = jaxtail.select_threshold(x, **options), rng.choice(x, (1500, 500))
     again = jaxtail.select_threshold(resampled, **options)
-    low, high = choice.confidence_interval("xi", 0.8, n_resamples=1500, key=0)
+    low, high = choice.confidence_interval("xi", 0.8, method="basic", n_resamples=1500, key=0)
     assert_allclose(
         [np.mean(again.xi < 2 * choice.xi - end) for end in (high, low)], [0.1, 0.9], atol=0.044
     )
@@ -227,7 +227,8 @@ def test_empirical_and_gaussian_value_at_risk(danish, rng):
         risk = jaxtail.value_at_risk(x, 0.1, method=method)
         assert_allclose(risk.estimate, estimator(x))
         want = 2 * estimator(x) - np.quantile(estimator(resamples), [0.9, 0.1])
-        assert_allclose(risk.confidence_interval(0.8, n_resamples=4000, key=0), want, rtol=0.03)
+        interval = risk.confidence_interval(0.8, method="basic", n_resamples=4000, key=0)
+        assert_allclose(interval, want, rtol=0.03)
     with pytest.raises(ValueError, match="at least 1 / n"):
         jaxtail.value_at_risk(x, 0.001, method="empirical")
 
@@ -236,6 +237,25 @@ def test_one_candidate_survives_ties_and_one_series_does_not_stop_the_rest(danis
     rows = [danish, danish - np.sort(danish)[-70]]
     risk = jaxtail.value_at_risk(rows[0], 0.001, method="pareto", k_min=63, k_max=63)
     assert risk.choice.k == 62
-    assert np.isfinite(risk.confidence_interval(n_resamples=99, key=0)).all()
+    assert np.isfinite(risk.confidence_interval(method="basic", n_resamples=99, key=0)).all()
     many = jaxtail.value_at_risk(rows, 0.04, method="pareto", k_max=120)
-    assert many.confidence_interval(n_resamples=99, key=0).status.tolist() == [0, Status.TOO_FEW]
+    assert many.confidence_interval(method="basic", n_resamples=99, key=0).status.tolist() == [
+        0,
+        Status.TOO_FEW,
+    ]
+
+
+@pytest.mark.parametrize("model", ["gpd", "pareto"])
+def test_the_envelope_joins_two_profile_intervals(danish, model):
+    choice = jaxtail.select_threshold(danish, method="fraction", fraction=0.05, model=model)
+    fit = jaxtail.fit_gpd if model == "gpd" else jaxtail.fit_pareto
+    inner, higher = 2 * stats.norm.cdf(stats.norm.ppf(0.95) / 2) - 1, fit(danish, choice.k // 4)
+    envelope = choice.confidence_interval("value_at_risk", 0.9, p=1e-3)
+    narrow = choice.fit.confidence_interval("value_at_risk", inner, p=1e-3)
+    wide = higher.confidence_interval("value_at_risk", 0.9, p=1e-3)
+    assert_allclose(envelope, [min(narrow.low, wide.low), max(narrow.high, wide.high)], rtol=0.03)
+
+
+def test_the_default_interval_of_a_sample_quantile_is_exact(danish):
+    interval = jaxtail.value_at_risk(danish, 0.1, method="empirical").confidence_interval()
+    assert_allclose(interval, stats.quantile_test(danish, p=0.9).confidence_interval())

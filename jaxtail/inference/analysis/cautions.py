@@ -1,0 +1,95 @@
+"""When an analysis should not be trusted, in plain words."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxtail.core import Status
+from jaxtail.inference.analysis.result import Analysis
+from jaxtail.inference.hypothesis import HEAVY_TIES, HypothesisTest
+
+_FEW = 50  # exceedances; below this, error rates are measurably off
+_FAR = 10  # times the length of the record
+_SIGNIFICANCE = 0.05
+
+Caution = tuple[str, Any, Callable[[Any], str]]
+"""A flag's name, where it applies, and the warning for the series at an index."""
+
+
+def _at(value: Any, index: tuple[int, ...]) -> Any:
+    return np.asarray(value)[index]
+
+
+def _of_the_data(analysis: Analysis) -> Iterator[Caution]:
+    fit, theta = analysis.fit, analysis.theta
+    yield "few_exceedances", fit.k < _FEW, lambda i: (
+        f"Only {_at(fit.k, i)} values lie beyond the threshold. With fewer than {_FEW}, estimates "
+        "are rough and the tests have little power."
+    )  # fmt: skip
+    tests = [test for test in (analysis.evc, analysis.fit_test) if test]
+    yield "ties", np.any([test.ties > HEAVY_TIES for test in tests], axis=0), lambda i: (
+        "Many of the extreme values are tied, as rounding would make them. The tests then reject "
+        "too often, and a chosen threshold may be higher than it need be."
+    )  # fmt: skip
+    yield "clustering", theta < 1, lambda i: (
+        f"The extremes come in clusters, of about {1 / _at(theta, i):.1f} on average (extremal "
+        f"index {_at(theta, i):.2f}); seasons and trends look like this too. Return levels count "
+        "a cluster once, and the intervals are widened. The fit keeps every exceedance, as "
+        "declustering would bias value at risk. The tests assume independence and may reject too "
+        "often."
+    )  # fmt: skip
+
+
+def _rejection(name: str, test: HypothesisTest | None, wording: str) -> Caution:
+    pvalue = test.pvalue if test else np.nan
+    return name, pvalue <= _SIGNIFICANCE, lambda i: wording.format(_at(pvalue, i))
+
+
+def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
+    xi = analysis.xi
+    yield "boundary", analysis.status == Status.BOUNDARY, lambda i: (
+        "The fit lies on the boundary xi = -1: it ends the distribution at the most extreme value "
+        "seen, and so understates the risk beyond it."
+    )  # fmt: skip
+    yield _rejection(
+        "condition_rejected",
+        analysis.evc,
+        "The extreme value condition is rejected (p = {:.2g}), so extrapolation from this "
+        "threshold is in doubt. Try a more extreme one.",
+    )
+    yield _rejection(
+        "fit_rejected",
+        analysis.fit_test,
+        "The model does not fit the values beyond the threshold (p = {:.2g}). Look at a Q-Q plot, "
+        "and try a more extreme threshold.",
+    )
+    yield "infinite_mean", (xi.value >= 1) | (xi.high >= 1), lambda i: (
+        f"The mean {'appears to' if _at(xi.value, i) >= 1 else 'may'} be infinite (xi is "
+        f"{_at(xi.value, i):.2f}, and may be {_at(xi.high, i):.2f}), so expected shortfall has no "
+        "bound. Value at risk and return levels are not affected."
+    )  # fmt: skip
+    rarest = max(1 / analysis.p.min(), analysis.period.max() * analysis.per_period)
+    reach = rarest / np.maximum(analysis.fit.n, 1)
+    yield "extrapolation", reach > _FAR, lambda i: (
+        f"The rarest level asked for is passed once in {_at(reach, i):,.0f} records of this "
+        "length. So far out it rests on the model alone, and no interval allows for the model "
+        "being wrong."
+    )  # fmt: skip
+
+
+def cautions(analysis: Analysis) -> tuple[dict[str, Any], tuple[Any, ...]]:
+    """The flags by name, and the warnings of the series or of each one."""
+    failed, shape = np.isnan(analysis.fit.xi), np.shape(analysis.status)
+
+    def cause(index: tuple[int, ...]) -> str:
+        return f"There is no fit: {Status(_at(analysis.status, index)).message}."
+
+    found: list[Caution] = [("no_fit", failed, cause)]
+    for name, applies, words in (*_of_the_data(analysis), *_of_the_model(analysis)):
+        found.append((name, applies & ~failed, words))
+    each = tuple(
+        tuple(words(index) for _, applies, words in found if _at(applies, index))
+        for index in np.ndindex(shape)
+    )
+    return {name: applies for name, applies, _ in found}, each if shape else each[0]

@@ -1,0 +1,67 @@
+"""Results as plain Python values, and as pandas tables."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtail.core import Status
+
+_STATUS_NAMES = np.array([status.name for status in Status], object)
+
+
+def _readable(name: Any, value: Any) -> Any:
+    is_code = name == "status" and np.asarray(value).dtype.kind in "iu"
+    if is_code and np.isin(value, list(Status)).all():
+        return _STATUS_NAMES[np.asarray(value)]
+    return value
+
+
+def as_plain(value: Any) -> Any:
+    """Arrays as lists, NumPy scalars as Python's, and results and named tuples as dicts."""
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {name: as_plain(_readable(name, item)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: pip install pandas; or use to_dict") from error
+    return pandas
+
+
+def _index(shape: tuple[int, ...], labels: tuple[Any, ...] | None) -> Any:
+    pandas = _pandas()
+    if len(shape) < 2:
+        return None if labels is None else pandas.Index(labels)
+    levels = [range(size) for size in shape]
+    if labels is not None:
+        levels[0] = pandas.Index(labels, tupleize_cols=False)
+    return pandas.MultiIndex.from_product(levels)
+
+
+def as_frame(values: dict[str, Any], shape: tuple[int, ...], labels: tuple[Any, ...] | None) -> Any:
+    """A row for each entry of ``shape``. Pytrees and further axes are spread over columns."""
+    columns = {}
+    for name, tree in values.items():
+        for path, leaf in jax.tree.leaves_with_path(tree):
+            parts = [name, *(jax.tree_util.keystr((step,), simple=True) for step in path)]
+            array = np.asarray(_readable(parts[-1], leaf), object if name == "key" else None)
+            extra = array.shape[len(shape) :]
+            array = np.broadcast_to(array, shape + extra)
+            for place in np.ndindex(extra):
+                columns[".".join([*parts, *map(str, place)])] = array[..., *place].ravel()
+    return _pandas().DataFrame(columns, index=_index(shape, labels))
+
+
+def stack_frames(frames: dict[str, Any], name: str) -> Any:
+    """One table under the other, with a first level of the index that is called ``name``."""
+    return _pandas().concat(frames, names=[name])

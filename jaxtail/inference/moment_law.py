@@ -1,0 +1,74 @@
+"""An interval for the moment estimator, by inverting its simulated law.
+
+The normal interval is lopsided, as the estimator is biased and skewed downwards. The law is that
+of a Pareto tail, or for ``xi <= 0`` of a GPD far from zero. The key is fixed.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from jaxtail.core import Tail, gpd, smallest_uniforms
+from jaxtail.core.index import moment_deviation, moment_parts
+from jaxtail.core.logarithms import log
+from jaxtail.engine.options import plan
+from jaxtail.engine.replicates import replicate
+from jaxtail.engine.rows import elementwise
+from jaxtail.inference.calibration import K_NODES, SCORES, nearest
+
+_BOUNDED = np.array([-4, -2, -1.2, -0.8, -0.55, -0.35, -0.15, 0])
+_HEAVY = np.array([0.25, 0.5, 0.8, 1.2, 2, 4, 10])
+_NODES = np.append(_BOUNDED, _HEAVY)
+_DRAWS = 16384
+
+
+def _estimates(key: Array, k: Array) -> Array:
+    """The estimate at each node, from one set of exponentials."""
+    hazards = jnp.abs(log(smallest_uniforms(key, k, int(K_NODES[-1]))))
+
+    def parts(xi: Array) -> tuple[Array, Array]:
+        return moment_parts(Tail(jnp.exp(gpd.from_hazard(hazards, xi)), k, k, jnp.ones_like(xi)))
+
+    positive, negative = jax.vmap(parts)(jnp.asarray(_BOUNDED))
+    return jnp.append(negative, _HEAVY * positive[-1] + negative[-1])
+
+
+@functools.cache
+def _departures(k: int) -> np.ndarray:
+    """Quantiles of the standardised error less the normal's, at each of the nodes and scores."""
+    run = plan({"progress": False}).aside()
+    draws = replicate(_estimates, np.int64(k), _DRAWS, seed=0, run=run, cost=1024)
+    errors = (draws - _NODES) * np.sqrt(k) / elementwise(moment_deviation, _NODES)
+    return np.nanquantile(errors, special.ndtr(SCORES), axis=0).T - SCORES
+
+
+def _invert(quantiles: np.ndarray, estimate: np.ndarray, unreached: float) -> np.ndarray:
+    """The ``xi`` whose quantile is the estimate. Beyond the nodes, errors grow linearly."""
+    segment = np.clip(np.sum(quantiles <= estimate[:, None], axis=1) - 1, 0, len(_NODES) - 2)
+    start, end = (quantiles[np.arange(len(segment)), segment + step] for step in (0, 1))
+    share = (estimate - start) / np.where(end > start, end - start, 1)
+    xi = np.where(end > start, _NODES[segment] + share * np.diff(_NODES)[segment], unreached)
+    return np.where(np.isnan(estimate), np.nan, xi)
+
+
+def moment_limits(xi: np.ndarray, k: np.ndarray, level: float) -> list[np.ndarray]:
+    """The lower and upper limit. The departure from the normal law is scaled by ``k**-0.5``."""
+    shape, estimate, k = np.shape(xi), np.ravel(xi).astype(np.float64), np.ravel(k)
+    nodes, which = np.unique(nearest(K_NODES, k), return_inverse=True)
+    limits, error = [], elementwise(moment_deviation, _NODES) / np.sqrt(k)[:, None]
+    for side in (1, -1):
+        z = side * special.ndtri((1 + level) / 2)
+        shifts = np.array([[np.interp(z, SCORES, row) for row in _departures(n)] for n in nodes])
+        scores = z + shifts[which] * np.sqrt(nodes[which] / k)[:, None]
+        quantiles = _NODES + side * np.maximum(side * scores, 0) * error
+        # Where they do not rise with xi, take the side that makes the interval wider.
+        if side > 0:
+            quantiles = np.maximum.accumulate(quantiles, axis=1)
+        else:
+            quantiles = np.minimum.accumulate(quantiles[:, ::-1], axis=1)[:, ::-1]
+        limits.append(_invert(quantiles, estimate, -side * np.inf).reshape(shape))
+    return limits

@@ -1,0 +1,128 @@
+"""The true size of each test and coverage of each interval, at a given k, in samples of 5,000."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import jaxtail
+from jaxtail import core
+from jaxtail import distributions as d
+from tables.calibration_laws import EXACT, INEXACT, Law
+from tables.study import Row, Rows, Study, coverage, rejections, samples
+
+N = 5000
+COUNTS = (25, 50, 200, 1000)
+
+
+def _settings(study: Study) -> Iterator[tuple[Row, Law, np.ndarray, int]]:
+    for name, law in study.some((EXACT | INEXACT).items()):
+        for k in study.some(COUNTS):
+            x = law.offset + samples(study, law.source, N, 4000 if law.exact else 1000)
+            yield {"law": name, "exact": law.exact, "xi": law.xi, "k": k}, law, x, k
+
+
+def _tests(study: Study, law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str, Any, Any]]:
+    """Each test that applies, with its default p-values and the usual ones."""
+
+    def both(test: Any, *arguments: Any, **options: Any) -> list[np.ndarray]:
+        ways = ("auto", "asymptotic")
+        return [test(*arguments, calibration=way, **options).pvalue for way in ways]
+
+    draws = study.draws(9999)
+    for method in study.some(("auto", "E", "T", *["PE"] * (law.xi > 0))):
+        yield (
+            f"evc_test: {method}",
+            *both(jaxtail.evc_test, x, k, method=method, n_draws=draws, key=k),
+        )
+    methods = ("pickands", "moment", "likelihood_ratio", *["hill"] * (law.xi > 0))
+    for method in study.some(methods):
+        options = {"method": method, "n_resamples": draws, "key": study.key()}
+        yield f"tail_index_test: {method}", *both(jaxtail.tail_index_test, x, law.xi, k, **options)
+    options = {"method": "zhang_stephens", "n_resamples": draws, "key": study.key()}
+    default = jaxtail.tail_index_test(x, law.xi, k, **options).pvalue
+    yield "tail_index_test: zhang_stephens", default, np.zeros(0)  # van_zyl has the paper's
+    # With 19 replicates a test at 5% rejects when the data are the most extreme of 20.
+    few = {"n_resamples": 19, "batch": 19}
+    for statistic in study.some(("ks", "ad", "cvm") if law.exact else ("ks",)):
+        test = jaxtail.gpd_test(x, k, statistic=statistic, key=study.key(), **few)
+        naive = stats.kstwobign.sf(test.statistic) if statistic == "ks" else np.zeros(0)
+        yield f"gpd_test: {statistic}", test.pvalue, naive
+    halves = np.split(x, 2)
+    yield "same_tail_test", *both(jaxtail.same_tail_test, *halves, k, key=study.key(), **few)
+
+
+def sizes(study: Study) -> Rows:
+    """The usual way is the asymptotic law; for ``gpd_test``, that of known parameters."""
+    for setting, law, x, k in _settings(study):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*ties")
+            for name, default, usual in _tests(study, law, x, k):
+                rates = rejections(default, "default") | rejections(usual, "usual")
+                yield setting | {"test": name} | rates | {"declined": np.isnan(default).mean()}
+
+
+def normality_sizes(study: Study) -> Rows:
+    for m in study.some(COUNTS):
+        tests = jaxtail.normality_tests(samples(study, d.Normal(), m, 10_000), 0, key=study.key())
+        for name in ("bias", "jarque_bera", "lilliefors"):
+            yield {"test": name, "m": m} | rejections(getattr(tests, name).pvalue, "default")
+
+
+def _intervals(law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str, Any, list[Any]]]:
+    """Each interval that applies, with the truth and its default, chi-squared and Wald forms."""
+    ways = ({}, {"calibration": "asymptotic"}, {"method": "wald"})
+    for function in (jaxtail.fit_gpd, *[jaxtail.fit_pareto] * (law.xi > 0)):
+        fit = function(x, k)
+        truths = {"xi": law.xi, "value_at_risk": law.value_at_risk(1 / N)}
+        if law.exact and function is jaxtail.fit_gpd:
+            truths["sigma"] = 1 + law.xi * (fit.threshold - law.offset)
+        if law.xi < 1:
+            truths["expected_shortfall"] = law.expected_shortfall(1 / N)
+        for name, truth in truths.items():
+            p = None if name in ("xi", "sigma") else 1 / N
+            found = [fit.confidence_interval(name, p=p, **way) for way in ways]
+            yield f"{function.__name__}: {name}", truth, found
+    for function in (jaxtail.moment, jaxtail.pickands, *[jaxtail.hill] * (law.xi > 0)):
+        interval = function(x, k).confidence_interval
+        yield function.__name__, law.xi, [interval(), None, interval(calibration="asymptotic")]
+
+
+def intervals(study: Study) -> Rows:
+    """Risk measures are at p = 1 / n."""
+    for setting, law, x, k in _settings(study):
+        for name, truth, (default, chi_squared, wald) in _intervals(law, x, k):
+            rates = coverage(default, truth, "default") | coverage(
+                chi_squared, truth, "chi_squared"
+            )
+            rates |= coverage(wald, truth, "wald") | {"declined": np.isnan(default.low).mean()}
+            yield setting | {"interval": name} | rates
+
+
+def bootstrap_intervals(study: Study) -> Rows:
+    def statistic(tail: core.Tail) -> dict[str, Any]:
+        fit = core.fit_mle(tail)
+        quantile = core.value_at_risk(tail, fit, 1 / N)
+        return {"hill": core.hill(tail), "mle": fit.xi, "value_at_risk": quantile}
+
+    for name in study.some(("GPD(0.3)", "GPD(-0.2)", "GPD(1)")):
+        law = EXACT[name]
+        truths = {"hill": law.xi} if law.xi > 0 else {}
+        truths |= {"mle": law.xi, "value_at_risk": law.value_at_risk(1 / N)}
+        for k in study.some((50, 200)):
+            x = law.offset + samples(study, law.source, N, 1000)
+            count = study.draws(999, 19)
+            result = jaxtail.bootstrap(x, statistic, k=k, n_resamples=count, key=study.key())
+            found = {
+                m: result.confidence_interval(method=m) for m in ("bca", "percentile", "basic")
+            }
+            for quantity, truth in truths.items():
+                row: Row = {"law": name, "k": k, "statistic": quantity}
+                for method, (low, high) in found.items():
+                    row |= coverage((low[quantity], high[quantity]), truth, method)
+                yield row
+
+
+TABLES = [sizes, normality_sizes, intervals, bootstrap_intervals]

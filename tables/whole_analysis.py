@@ -1,0 +1,102 @@
+"""How `analyze` fares with the threshold left to it, on independent and on clustered samples."""
+
+import numpy as np
+
+import jaxtail
+from jaxtail import core
+from jaxtail import distributions as d
+from tables.calibration_laws import INEXACT, exact, independent, max_autoregression
+from tables.study import Row, Rows, Study, coverage, rate, rejections, samples
+
+N = 2000
+LAWS = {
+    "GPD(0.2)": independent(d.GPD(0.2)),
+    **{f"GPD({xi:g})": exact(xi) for xi in (-0.4, 0, 1, 2)},
+    **{f"Student({df})": independent(d.StudentT(df)) for df in (1, 2, 3, 4, 8)},
+    "Burr(1, 2, 2)": independent(d.Burr(1, 2, 2)),
+    "Burr(1, 0.5, 4)": independent(d.Burr(1, 0.5, 4)),
+    "Burr(1, 4, 0.5)": independent(d.Burr(1, 4, 0.5)),
+    "lognormal": INEXACT["lognormal"],
+    "AR(0.5), Cauchy": INEXACT["AR(0.5), Cauchy"],
+    "MaxAR(0.5)": max_autoregression(0.5),
+}
+
+
+def _ends(estimate: jaxtail.Estimate) -> tuple[np.ndarray, np.ndarray]:
+    return estimate.low.reshape(-1), estimate.high.reshape(-1)
+
+
+def reports(study: Study) -> Rows:
+    """Risk measures are at p = 1 / n. ``given`` takes the chosen threshold as given."""
+    for name, law in study.some(LAWS.items()):
+        x, p = law.offset + samples(study, law.source, N, 2000), 1 / N
+        fit_test = {"n_resamples": 19, "batch": 19}
+        analysis = jaxtail.analyze(x, p=p, fit_test=fit_test, key=study.key())
+        given, quantile = analysis.fit.confidence_interval, law.value_at_risk(p)
+        shortfall = _ends(analysis.expected_shortfall) if law.xi < 1 else None
+        yield {
+            "law": name,
+            "median_k": np.median(analysis.fit.k),
+            **coverage(_ends(analysis.value_at_risk), quantile, "quantile"),
+            **coverage(given("value_at_risk", p=p), quantile, "quantile_given"),
+            **coverage(shortfall, law.expected_shortfall(p), "shortfall"),
+            **coverage(_ends(analysis.xi), law.xi, "xi"),
+            **coverage(given("xi"), law.xi, "xi_given"),
+            **rejections(analysis.evc.pvalue, "condition_rejected"),
+            **rejections(analysis.fit_test.pvalue, "fit_rejected"),
+            **rate(analysis.flags["clustering"], "clustering"),
+            **rate(np.array([not warnings for warnings in analysis.warnings]), "no_warning"),
+            "declined": np.isnan(analysis.value_at_risk.low).mean(),
+        }
+
+
+def chosen_again(study: Study) -> Rows:
+    """Gonzalo and Olmo's interval for the quantile, which chooses again in each resample."""
+    for name in study.some(("GPD(0.2)", "Student(4)")):
+        law = LAWS[name]
+        choice = jaxtail.select_threshold(samples(study, law.source, N, study.draws(200, 2)))
+        run = {"p": 1 / N, "n_resamples": study.draws(199, 19), "key": study.key()}
+        row: Row = {"law": name}
+        for method in ("envelope", "basic", "percentile"):
+            interval = choice.confidence_interval("value_at_risk", method=method, **run)
+            row |= coverage(interval, law.value_at_risk(1 / N), method)
+        yield row
+
+
+def extremal_indices(study: Study) -> Rows:
+    for a in study.some((0, 0.25, 0.5, 0.75, 0.9)):
+        for n, k in study.some(((2000, 100), (20_000, 400))):
+            x = samples(study, d.MaxAR(a), n, 2000)
+            for method in ("intervals", "runs"):
+                index = jaxtail.extremal_index(x, k, method=method)
+                yield {
+                    "theta": 1 - a, "n": n, "k": k, "method": method,
+                    "mean": index.theta.mean(),
+                    "mean_error": index.theta.std() / np.sqrt(len(x)),
+                    "rmse": np.sqrt(np.mean((index.theta - (1 - a)) ** 2)),
+                    **coverage(index.confidence_interval(), 1 - a, "coverage"),
+                }  # fmt: skip
+
+
+def block_bootstrap(study: Study) -> Rows:
+    """Percentile intervals for Hill's estimate at k = 500 of n = 10,000, and the fit's own."""
+    n, k, span = 10_000, 500, 10_000
+    for a in study.some((0, 0.5, 0.75)):
+        law, row = max_autoregression(a), {"theta": 1 - a}
+        x = samples(study, law.source, n, 1000)
+        for scheme in ("block", "nonparametric"):
+            run = {"scheme": scheme, "n_resamples": study.draws(499, 19), "key": study.key()}
+            result = jaxtail.bootstrap(x, core.hill, k=k, **run)
+            row |= coverage(result.confidence_interval(method="percentile"), 1, scheme)
+        interval, level = (
+            jaxtail.fit_gpd(x, k).confidence_interval,
+            law.value_at_risk(1 / ((1 - a) * span)),
+        )
+        for name, theta in (("with_index", jaxtail.extremal_index(x, k).theta), ("without", 1)):
+            row |= coverage(interval(extremal_index=theta), 1, f"xi_{name}")
+            ends = interval("return_level", period=span, extremal_index=theta)
+            row |= coverage(ends, level, f"return_level_{name}")
+        yield row
+
+
+TABLES = [reports, chosen_again, extremal_indices, block_bootstrap]

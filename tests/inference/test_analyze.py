@@ -1,0 +1,155 @@
+import html.parser
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import jaxtail
+from jaxtail import datasets
+from tests import reference
+
+
+def raised(analysis):
+    return {name for name, applies in analysis.flags.items() if applies}
+
+
+def test_it_is_made_of_the_public_functions(danish):
+    analysis = jaxtail.analyze(danish, p=[0.01, 1e-3], period=50, per_period=197, key=3)
+    choice = jaxtail.select_threshold(danish)
+    assert (analysis.threshold, analysis.theta, analysis.warnings) == (choice.threshold, 1, ())
+    assert_allclose(analysis.xi[:3], [choice.xi, *choice.confidence_interval()])
+    for name, at in (
+        ("value_at_risk", {"p": [0.01, 1e-3]}),
+        ("expected_shortfall", {"p": [0.01, 1e-3]}),
+        ("return_level", {"period": [50], "per_period": 197}),
+    ):
+        want = [getattr(choice.fit, name)(**at), *choice.confidence_interval(name, **at)]
+        assert_allclose(getattr(analysis, name)[:3], want)
+    assert analysis.estimators["hill"].value == jaxtail.hill(danish, choice.k).xi
+    assert (
+        analysis.fit_test.statistic == jaxtail.gpd_test(danish, choice.k, n_resamples=999).statistic
+    )
+    assert "too rarely" in analysis.fit_test.note
+    again = jaxtail.analyze(danish, p=[0.01, 1e-3], period=50, per_period=197, key=analysis.key)
+    assert repr(again) == repr(analysis)
+
+
+def test_it_notices_rounding_and_clusters_in_the_bundled_data():
+    assert "ties" in raised(jaxtail.analyze(datasets.rain(), per_period=365, key=0))
+    closes = [*datasets.eu_stock_closes().values(), datasets.sp500_closes()]
+    for returns in (np.diff(np.log(series)) for series in closes):
+        analysis = jaxtail.analyze(returns, tail="lower", key=0)
+        assert raised(analysis) & {"clustering", "ties"} == {"clustering"}
+        risk = analysis.value_at_risk
+        assert risk.low[0] < np.quantile(returns, 0.01) < risk.high[0]
+    heat = jaxtail.analyze(datasets.melbourne_max_temperature(), per_period=365, key=0)
+    assert heat.xi.value < 0
+    assert 40 < heat.return_level.value[-1] < 48
+
+
+def test_the_lower_tail_mirrors_the_upper(danish):
+    upper = jaxtail.analyze(danish, threshold=10, p=0.01, key=0)
+    lower = jaxtail.analyze(-danish, tail="lower", threshold=-10, p=0.01, key=0)
+    assert (lower.threshold, lower.xi) == (-10, upper.xi)
+    for name in ("value_at_risk", "expected_shortfall", "return_level"):
+        value, low, high, _ = getattr(upper, name)
+        assert_array_equal(getattr(lower, name)[:3], [-value, -high, -low])
+
+
+def test_each_warning_has_its_cause(rng):
+    def flags(x, **options):
+        analysis = jaxtail.analyze(x, **{"p": 0.01, "key": 0} | options)
+        assert len(analysis.warnings) == len(raised(analysis))
+        assert all(" ".join(repr(analysis).split()).count(text) for text in analysis.warnings)
+        return raised(analysis)
+
+    clean = rng.permutation(stats.genpareto.isf((np.arange(2000) + 0.5) / 2000, 0.2))
+    assert flags(clean, clustering=False) == set()
+    assert "few_exceedances" in flags(clean, k=49)
+    assert "ties" in flags(np.round(clean, 1) // 0.5, k=400)
+    assert "clustering" in flags(np.maximum(clean, np.roll(clean, 1) - 0.01))
+    assert "boundary" in flags(1 - rng.uniform(size=2000) ** 2)
+    assert "infinite_mean" in flags(np.exp(2 * rng.exponential(size=2000)))
+    assert "extrapolation" in flags(clean, p=4e-5) & flags(clean, period=100, per_period=365)
+    lumpy = rng.permutation(np.r_[clean, rng.normal(4, 0.1, 200)])
+    assert {"condition_rejected", "fit_rejected"} <= flags(lumpy, k=500)
+    assert flags(np.r_[clean[1:], 1e200]) == {"no_fit"}
+
+
+def test_clusters_move_return_levels_and_widen_intervals(danish):
+    alone, clustered = (jaxtail.analyze(danish, clustering=c, key=0) for c in (False, 0.5))
+    assert_array_equal(clustered.value_at_risk.value, alone.value_at_risk.value)
+    assert (clustered.value_at_risk.high > alone.value_at_risk.high).all()
+    assert clustered.return_level.value == alone.fit.value_at_risk(2 / len(danish))
+
+
+def test_sorted_data_are_not_taken_for_one_cluster(danish):
+    analysis = jaxtail.analyze(np.sort(danish), key=0)
+    assert "sorted" in analysis.skipped["extremal_index"]
+    assert analysis.xi == jaxtail.analyze(danish, key=0).xi
+
+
+def test_each_step_can_be_overridden(danish):
+    analysis = jaxtail.analyze(
+        danish,
+        select={"method": "fraction", "fraction": 0.25},
+        method="pwm",
+        evc={"method": "PE"},
+        fit_test=False,
+        clustering={"method": "runs", "k": 50},
+    )
+    assert analysis.fit.xi == jaxtail.fit_gpd(danish, round(len(danish) / 4), method="pwm").xi
+    assert (analysis.evc.method, analysis.fit_test, analysis.extremal_index.k) == ("PE", None, 50)
+    pareto = jaxtail.analyze(danish, k=109, model="pareto", fit_test=False)
+    assert_allclose(pareto.xi[:3], pareto.estimators["hill"][:3])
+    for options, message in (
+        ({"tail": "left"}, "tail must be"),
+        ({"k": 50, "select": "fraction"}, "just one"),
+        ({"k": [50, 60]}, "single value"),
+        ({"evc": {"eta": -1}}, "eta must be"),
+        ({"evc": "T"}, "evc must be"),
+        ({"clustering": 2}, r"\(0, 1\]"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            jaxtail.analyze(danish, **options)
+
+
+def test_steps_that_the_data_rule_out_are_explained(danish):
+    analysis = jaxtail.analyze(danish - 100, key=0)
+    assert set(analysis.estimators) == {"pickands"}
+    assert "positive threshold" in analysis.skipped["hill"]
+    assert "not tested: threshold must" in repr(jaxtail.analyze(danish[:30], k=3, key=0))
+
+
+def test_labels_stay_text_in_html(danish):
+    labels = ["<script>alert(1)</script>", "a & <b>b</b>"]
+    frame = pd.DataFrame({labels[0]: danish, labels[1]: np.nan})
+    analysis, tags, text = jaxtail.analyze(frame, nan_policy="omit", key=0), set(), []
+    parser = html.parser.HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), text.append
+    parser.feed(analysis._repr_html_())
+    assert "script" not in tags
+    assert set(labels) <= set(text)
+    assert labels[1] in text[-1]
+    assert analysis.to_frame()["no_fit"].to_dict() == dict(zip(labels, [False, True], strict=True))
+
+
+def test_it_resumes_from_a_checkpoint(danish, tmp_path):
+    first, again = (jaxtail.analyze(danish, evc={"eta": 1}, checkpoint=tmp_path) for _ in "12")
+    assert (again.key, repr(again)) == (first.key, repr(first))
+
+
+@pytest.mark.parametrize(
+    "law", [stats.t(4), stats.burr12(2, 2), stats.genpareto(0.2)], ids=["t", "burr", "gpd"]
+)
+def test_the_far_quantile_is_covered(law, rng):
+    x, clean = law.rvs((400, 2000), rng), law.dist.name == "genpareto"
+    fit_test = clean and {"n_resamples": 19}
+    analysis = jaxtail.analyze(x, p=1 / 2000, fit_test=fit_test, key=0)
+    risk, truth = analysis.value_at_risk, law.isf(1 / 2000)
+    covered = np.mean((risk.low <= truth) & (truth <= risk.high))
+    assert 0.9 <= covered <= 0.95 + reference.binomial_slack(0.95, 400)
+    if clean:
+        assert np.mean([not warnings for warnings in analysis.warnings]) >= 0.8
