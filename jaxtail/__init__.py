@@ -1,6 +1,6 @@
 """Inference on the tails of distributions, on JAX."""
 
-from jaxtail import core, datasets, distributions
+from jaxtail import core, datasets, distributions, plot
 from jaxtail.core import Status
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
@@ -71,6 +71,7 @@ __all__ = [
     "normality_tests",
     "on_series",
     "pickands",
+    "plot",
     "same_tail_test",
     "select_threshold",
     "tail_index_test",

@@ -133,4 +133,19 @@ def sp500(study: Study) -> Rows:
     yield {"quantity": "upper limit", "ours": test.xi + 1.96 * error, "printed": 0.3677}
 
 
-TABLES = [normality, bootstrap_test, published_results, sp500]
+def estimates(study: Study) -> Rows:
+    """Figure 1: Zhang and Stephens's estimates from samples of 250 with xi = 0.75."""
+    run = {"n_draws": study.draws(1000), "key": study.key()}
+    found = jaxtail.monte_carlo(d.GPD(0.75), core.fit_zhang_stephens, n=250, k=249, **run)
+    yield from ({"xi": xi} for xi in found.replicates.xi)
+
+
+def probabilities(study: Study) -> Rows:
+    """Figure 2: the P-P plot of the 150 largest returns."""
+    x = np.sort(np.diff(np.log10(jaxtail.datasets.sp500_closes())))
+    fit = jaxtail.fit_gpd(x, 150, method="zhang_stephens")
+    for rank, share in enumerate(fit.sf(x[-150:]) * fit.n / fit.k, 1):
+        yield {"empirical": rank / 151, "fitted": 1 - share}
+
+
+TABLES = [normality, bootstrap_test, published_results, sp500, estimates, probabilities]

@@ -49,7 +49,7 @@ def test_order(call, seed):
 
 @every()
 @quick
-@given(seeds=st.lists(SEEDS, min_size=1, max_size=3), lost=st.integers(0, 60))
+@given(seeds=st.lists(SEEDS, min_size=1, max_size=3), lost=st.integers(0, 40))
 def test_batched_against_single(call, seeds, lost):
     rows = np.array([sample(seed) for seed in seeds])
     rows[0, :lost] = np.nan

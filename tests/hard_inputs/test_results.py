@@ -34,7 +34,7 @@ def test_a_sweep_has_a_row_for_each_series_and_k():
     assert table.loc["north", "k"].tolist() == [20, 30, 40]
     assert_array_equal(table["xi"], fit.xi.ravel())
     interval = fit.confidence_interval("value_at_risk", p=[0.01, 0.001], method="wald")
-    assert_array_equal(interval.to_frame().loc["north", "high"], interval.high[0].ravel())
+    assert_array_equal(interval.to_frame()["high"]["north"], interval.high[0].ravel())
     test = jaxtail.ar_tail_test(FRAME, [2.5, 3], order=2, scale=1e4)
     assert_array_equal(test.to_frame()["coefficients.1"], test.coefficients[..., 1].ravel())
     assert test.to_frame()["m0"].tolist() == [2.5, 3, 2.5, 3]

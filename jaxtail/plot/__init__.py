@@ -1,0 +1,28 @@
+"""Figures of data and results, on matplotlib.
+
+Each function shows one series. It draws on ``ax``, or else on a new figure, returns the axes, and
+changes no global style. Long series are thinned towards the body, never at the extreme end.
+"""
+
+from jaxtail.plot.fits import pp, qq, survival
+from jaxtail.plot.panel import diagnostics
+from jaxtail.plot.risk import profile_likelihood, return_levels
+from jaxtail.plot.simulations import rejection_curve, replicates
+from jaxtail.plot.statistics import statistic_path
+from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshold_curve
+
+__all__ = [
+    "diagnostics",
+    "index_path",
+    "mean_excess",
+    "pp",
+    "profile_likelihood",
+    "qq",
+    "rejection_curve",
+    "replicates",
+    "return_levels",
+    "stability",
+    "statistic_path",
+    "survival",
+    "threshold_curve",
+]

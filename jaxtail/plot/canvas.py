@@ -1,0 +1,119 @@
+"""What the figures share: matplotlib on demand, colours, thinning, and reading their input."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxtail.inference.analysis.result import Analysis
+from jaxtail.inference.data import Sample, read
+from jaxtail.inference.fit import TailFit
+from jaxtail.inference.threshold import ThresholdChoice
+
+Axes = Any
+"""A `matplotlib.axes.Axes`. matplotlib is optional, so its types cannot be named."""
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, RED, GREEN, ORANGE, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "0.25"
+_STYLES = tuple(
+    {"color": colour, "linestyle": line}
+    for colour, line in zip(
+        (BLUE, RED, GREEN, ORANGE, PINK, GREY),
+        ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))),
+        strict=True,
+    )
+)
+_CURVE = "jaxtail curve"
+K_LABEL = "number of extremes, $k$"
+
+
+def pyplot() -> Any:
+    """`matplotlib.pyplot`, or an error that says how to get it."""
+    try:
+        import matplotlib.pyplot
+    except ImportError as error:
+        raise ImportError("jaxtail.plot needs matplotlib: pip install matplotlib") from error
+    return matplotlib.pyplot
+
+
+def axes(ax: Axes | None, xlabel: str, ylabel: str, **settings: Any) -> Axes:
+    """The given axes or new ones, labelled."""
+    if ax is None:
+        ax = pyplot().subplots(figsize=(6, 4), layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel, **settings)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            _label_plainly(axis)
+    return ax
+
+
+def _label_plainly(axis: Any) -> None:
+    """Ticks such as 20 and 50 where the range is short, as minor labels in powers would collide."""
+    from matplotlib import ticker
+
+    def label(value: float, _: Any) -> str:
+        low, high = sorted(axis.get_view_interval())
+        decades, digit = np.log10(high / low), float(f"{value:.3e}".split("e")[0])
+        wanted = digit == 1 or decades < 0.6 or (decades < 2.2 and digit in (2, 5))
+        return f"{value:,g}" if wanted else ""
+
+    axis.set_major_formatter(ticker.FuncFormatter(label))
+    axis.set_minor_formatter(ticker.FuncFormatter(label))
+
+
+def curve(ax: Axes, x: Any, y: Any, label: str | None, band: Any = None, **style: Any) -> None:
+    """A line in the next colour and dash, with a band if there is one."""
+    drawn = sum(line.get_gid() == _CURVE for line in ax.lines)
+    style = _STYLES[drawn % len(_STYLES)] | style
+    ax.plot(x, y, label=label, gid=_CURVE, **style)
+    if band is not None:
+        ax.fill_between(x, *band, color=style["color"], alpha=0.18, linewidth=0)
+
+
+def points(ax: Axes, x: Any, y: Any, label: str) -> None:
+    """The data."""
+    ax.plot(x, y, "o", markersize=3, color=GREY, label=label)
+
+
+def legend(ax: Axes, place: str = "best") -> Axes:
+    """Add a legend, if anything is labelled, and return the axes."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc=place, fontsize="small", framealpha=0.85)
+    return ax
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def thinned(count: int, most: int = 1000) -> np.ndarray:
+    """Indices below ``count``: all of the first, and then fewer and fewer."""
+    if count <= 2 * most:
+        return np.arange(count)
+    spaced = (np.geomspace(1, count, most).round() - 1, np.linspace(0, count - 1, most).round())
+    return np.unique(spaced).astype(np.int64)
+
+
+def one_series(source: Any, nan_policy: str = "raise") -> Sample:
+    """Data, or those behind a result."""
+    if isinstance(source, Analysis | ThresholdChoice | TailFit):
+        sample = getattr(source, "fit", source)._tails.sample
+    else:
+        sample = read(source, None, nan_policy)
+    if sample.many:
+        raise ValueError(f"a plot shows one series; got {len(sample.n)}")
+    return sample
+
+
+def one_fit(source: Any) -> TailFit:
+    """The single fit of a result, which must have succeeded."""
+    fit = getattr(source, "fit", source)
+    if not isinstance(fit, TailFit):
+        raise ValueError(
+            f"expected the result of fit_gpd, fit_pareto, select_threshold or analyze; got "
+            f"{type(source).__name__}"
+        )
+    if np.ndim(fit.k):
+        raise ValueError(f"a plot shows one series at one threshold; got shape {fit.k.shape}")
+    if np.isnan(fit.xi):
+        raise ValueError(f"there is no fit to show: {fit.status.message}")
+    return fit

@@ -1,0 +1,100 @@
+"""Figures of risk measures and their uncertainty."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from jaxtail.inference import arguments
+from jaxtail.inference.analysis.result import Analysis
+from jaxtail.plot import canvas
+from jaxtail.plot.canvas import Axes
+
+_SYMBOLS = {"xi": r"tail index $\xi$", "sigma": r"scale $\sigma$"}
+_ROOTS = np.linspace(0.15, 3, 20)  # of the deviance
+
+
+def return_levels(
+    fit: Any,
+    *,
+    per_period: float | None = None,
+    extremal_index: float | None = None,
+    period: Any = None,
+    confidence_level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The return level against its period, with the default interval and the observed extremes.
+
+    Parameters
+    ----------
+    fit : TailFit, ThresholdChoice or Analysis
+        Where the threshold was chosen, the band allows for that.
+    per_period, extremal_index : float, optional
+        As for `TailFit.return_level`. The defaults are an analysis's own, or else 1.
+    period : sequence of float, optional
+        By default from near the threshold to five times the length of the record.
+    """
+    model, source, sign, usual = canvas.one_fit(fit), fit, 1, (1.0, 1.0)
+    if isinstance(fit, Analysis):
+        source, sign = fit.choice or model, 1 if fit.tail == "upper" else -1
+        usual = (fit.per_period, fit.theta)
+    each = arguments.positive(usual[0] if per_period is None else per_period, "per_period")
+    theta = model._theta(usual[1] if extremal_index is None else extremal_index)
+    ranks = 1 + canvas.thinned(int(model.k))
+    observed = (model.n + 1) / (ranks * theta * each)
+    if period is None:
+        period = np.geomspace(1.5 * observed[-1], 5 * observed[0], 16)
+    asked = {"period": np.sort(np.ravel(period)), "per_period": each, "extremal_index": theta}
+    band = source.confidence_interval("return_level", confidence_level, **asked)
+    values = canvas.one_series(model).values[0, ranks - 1]
+    scale = "log" if sign > 0 and model.threshold > 0 and model.xi > 0.25 else "linear"
+    unit = ", in observations" if each == 1 else ""
+    ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
+    canvas.points(ax, observed, sign * values, "observed")
+    label = f"model, with {canvas.percent(confidence_level)} band"
+    canvas.curve(
+        ax, asked["period"], sign * model.return_level(**asked), label, sign * np.array(band)
+    )
+    return canvas.legend(ax, "upper left" if sign > 0 else "lower left")
+
+
+def profile_likelihood(
+    fit: Any,
+    parameter: str = "xi",
+    *,
+    confidence_level: float = 0.95,
+    p: float | None = None,
+    period: float | None = None,
+    per_period: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The profile log-likelihood of a parameter, with the chi-squared cut-off.
+
+    Arguments are those of `TailFit.confidence_interval`, for one value of ``p`` or ``period``.
+    """
+    model, level = canvas.one_fit(fit), arguments.confidence(confidence_level)
+    asked: Any = {"p": p, "period": period, "per_period": per_period, "calibration": "asymptotic"}
+    cutoff = special.ndtri((1 + level) / 2)
+    roots = np.append(1e-4, _ROOTS * max(1, cutoff / 2.5))
+    ends = np.array([
+        tuple(model.confidence_interval(parameter, 2 * special.ndtr(root) - 1, **asked))
+        for root in roots
+    ])  # fmt: skip
+    if ends.ndim > 2:
+        raise ValueError("p or period must be a single number")
+    if parameter not in _SYMBOLS and ends[0, 0] <= model.threshold:
+        raise ValueError("that level lies below the threshold, where there is no likelihood")
+    # An end that has stopped at xi = -1, or at the threshold, is no longer on the curve.
+    floor = {"xi": -1, "sigma": 0}.get(parameter, model.threshold)
+    ends[1:][ends[1:] <= floor] = np.nan
+    name = _SYMBOLS.get(parameter, parameter.replace("_", " "))
+    finite = ends[np.isfinite(ends)]
+    wide = parameter != "xi" and finite.size and 0 < 8 * finite.min() < finite.max()
+    ax = canvas.axes(
+        ax, name, "log-likelihood, less its maximum", xscale="log" if wide else "linear"
+    )
+    drop = -(roots**2) / 2
+    canvas.curve(ax, np.append(ends[::-1, 0], ends[:, 1]), np.append(drop[::-1], drop), "profile")
+    label = rf"{canvas.percent(level)} $\chi^2$ cut-off"
+    ax.axhline(-(cutoff**2) / 2, color=canvas.RED, linestyle="--", label=label)
+    return canvas.legend(ax, "lower center")

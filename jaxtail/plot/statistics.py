@@ -1,0 +1,60 @@
+"""A test along a path of ``k``."""
+
+import numpy as np
+from scipy import special
+
+from jaxtail.inference import arguments
+from jaxtail.inference.evc import EVCTest
+from jaxtail.inference.hypothesis import HypothesisTest
+from jaxtail.inference.index_hypothesis import IndexTest
+from jaxtail.inference.limit_law import XI_LIMIT, limit_law
+from jaxtail.plot import canvas
+from jaxtail.plot.canvas import K_LABEL, Axes
+
+_XI_STEP = 0.02  # each distinct xi costs an eigendecomposition
+
+
+def _limit_quantiles(test: EVCTest, alpha: float) -> np.ndarray:
+    xi = np.clip(np.round(test.xi / _XI_STEP) * _XI_STEP, -XI_LIMIT, XI_LIMIT)
+    xi = np.select([test.method == "T", test.method == "E"], [np.fmax(xi, -0.49), np.fmin(xi, 0)])
+    return np.array([
+        np.nan if status else limit_law(str(method), xi=at, eta=eta).ppf(1 - alpha)
+        for method, at, eta, status in zip(test.method, xi, test.eta, test.status, strict=True)
+    ])  # fmt: skip
+
+
+def _critical_values(test: HypothesisTest, alpha: float) -> list[np.ndarray]:
+    if isinstance(test, EVCTest):
+        return [_limit_quantiles(test, alpha)]
+    signs = [-1, 1] if "!=" in test.alternative else [1 if ">" in test.alternative else -1]
+    return [np.full(len(test.pvalue), -s * special.ndtri(alpha / len(signs))) for s in signs]
+
+
+def statistic_path(test: HypothesisTest, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+    """A test's statistic against ``k``, beside its limit law's critical value.
+
+    ``test`` is for one series and a sequence of ``k``. Crosses mark where its own p-value is at
+    most ``alpha``. A test of fit has no limit law here, so its p-values are drawn instead.
+    """
+    alpha, k = (
+        arguments.single(arguments.probabilities(alpha, "alpha"), "alpha"),
+        getattr(test, "k", 0),
+    )
+    if not isinstance(test, HypothesisTest) or np.ndim(k) != 1 or len(np.unique(k)) < 2:
+        raise ValueError("expected a test of one series at a sequence of k")
+    if isinstance(test, EVCTest | IndexTest):
+        name, values, limits = "statistic", test.statistic, _critical_values(test, alpha)
+        label = f"{canvas.percent(alpha)} critical value"
+    else:
+        name, values, limits = "p-value", test.pvalue, [np.full(len(test.pvalue), alpha)]
+        label = canvas.percent(alpha)
+    order = np.argsort(k)
+    k, values, rejected = np.asarray(k)[order], values[order], test.pvalue[order] <= alpha
+    ax = canvas.axes(ax, K_LABEL, name)
+    methods = " or ".join(np.unique(test.method)) if isinstance(test, EVCTest) else ""
+    canvas.curve(ax, k, values, f"{name} {methods}".strip())
+    for limit, text in zip(limits, (label, ""), strict=False):
+        ax.plot(k, limit[order], color=canvas.RED, linestyle="--", label=text)
+    if rejected.any():
+        ax.plot(k[rejected], values[rejected], "x", color=canvas.GREY, label="rejected")
+    return canvas.legend(ax)

@@ -1,0 +1,128 @@
+import subprocess
+import sys
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxtail
+from jaxtail import core, plot
+from jaxtail.plot.envelopes import survival_envelope
+from tests import reference
+
+mpl.use("agg")
+K = np.arange(50, 400, 50)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def fit(x):
+    return jaxtail.fit_gpd(x, threshold=10)
+
+
+def drawn(ax, label):
+    return next(line for line in ax.lines if line.get_label().startswith(label)).get_data()
+
+
+FIGURES = {
+    "index_path": lambda x: [x, "pickands"],
+    "mean_excess": lambda x: [fit(x)],
+    "stability": lambda x: [x, "sigma"],
+    "threshold_curve": lambda x: [jaxtail.select_threshold(x)],
+    "qq": lambda x: [fit(x)],
+    "pp": lambda x: [jaxtail.fit_pareto(x, 109)],
+    "survival": lambda x: [fit(x)],
+    "return_levels": lambda x: [jaxtail.select_threshold(x)],
+    "profile_likelihood": lambda x: [fit(x)],
+    "replicates": lambda x: [jaxtail.bootstrap(x, core.hill, k=50, key=0)],
+    "statistic_path": lambda x: [jaxtail.evc_test(x, K, calibration="asymptotic")],
+    "rejection_curve": lambda x: [[1, 2], [0.05, (0.5, 0.01)]],
+}
+
+
+def test_every_figure_is_listed():
+    assert {*FIGURES, "diagnostics"} == set(plot.__all__)
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_it_draws_on_the_given_axes_and_changes_no_style(name, danish):
+    before, (figure, ax) = dict(mpl.rcParams), plt.subplots()
+    assert getattr(plot, name)(*FIGURES[name](danish), ax=ax) is ax
+    figure.canvas.draw()
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+    assert ax.has_data()
+    assert plt.get_fignums() == [figure.number]
+    assert dict(mpl.rcParams) == before
+
+
+def test_the_panel(danish):
+    grid = plot.diagnostics(jaxtail.analyze(-danish, tail="lower", key=0))
+    grid[0, 0].figure.canvas.draw()
+    assert len({ax.get_title() for ax in grid.flat}) == 6
+    assert drawn(grid[1, 2], "observed")[1][0] == -danish.max()
+
+
+def test_the_numbers_behind_the_figures(danish):
+    model, top = fit(danish), np.sort(danish)[::-1]
+    law = stats.genpareto(model.xi, 10, model.sigma)
+    positions = np.arange(1, 110) / 110
+    assert_allclose(drawn(plot.qq(model), "exceedances"), [law.isf(positions), top[:109]])
+    assert_allclose(drawn(plot.pp(model), "exceedances"), [1 - positions, law.cdf(top[:109])])
+    levels, means = drawn(plot.mean_excess(danish), "sample")
+    assert_allclose(means[::97], [np.mean(top[top > u] - u) for u in levels[::97]])
+    k, xi = drawn(plot.index_path(danish), "Hill")
+    assert_allclose(xi[::50], [np.log(top[:j] / top[j]).mean() for j in k[::50]])
+    for xi, drop in np.transpose(drawn(plot.profile_likelihood(model), "profile"))[::9]:
+        sigma = stats.genpareto.fit(top[:109], fc=xi, floc=10)[2]
+        best = stats.genpareto.logpdf(top[:109], xi, 10, sigma).sum()
+        assert_allclose(drop, best - model.loglik, atol=1e-4)
+    test = jaxtail.evc_test(danish, K, method="T", calibration="asymptotic")
+    critical = drawn(plot.statistic_path(test, alpha=0.3), "30%")[1]
+    assert ((test.statistic > critical) == (test.pvalue < 0.3)).all()
+
+
+@pytest.mark.parametrize("k", [60, 1000])
+def test_envelopes_hold_their_share_of_refitted_samples(k, rng):
+    y, ranks = -np.sort(-reference.gpd_sample(rng, 0.3, (2000, k))), np.array([1, k // 10, k // 2])
+    fits = jaxtail.fit_gpd(y, threshold=0)
+    survival = stats.genpareto.sf(y[:, ranks - 1], fits.xi[:, None], scale=fits.sigma[:, None])
+    low, high = survival_envelope(jaxtail.fit_gpd(y[0], threshold=0), ranks, 0.9, 0)
+    assert_allclose(np.mean((low < survival) & (survival < high), axis=0), 0.9, atol=0.045)
+
+
+def test_a_million_points_are_thinned_but_the_extremes_stay(rng):
+    x = 1 + rng.pareto(3, 10**6)
+    model = jaxtail.fit_pareto(x, 10**6 - 1)
+    for ax in (plot.survival(model), plot.mean_excess(x), plot.index_path(jaxtail.hill(x))):
+        assert max(len(line.get_xdata()) for line in ax.lines) <= 2000
+    assert_allclose(drawn(plot.qq(model), "exceedances")[1][:100], np.sort(x)[:-101:-1])
+
+
+def test_what_cannot_be_drawn_is_named(danish):
+    many = np.stack([danish, danish])
+    for function, source, message in (
+        (plot.mean_excess, many, "one series"),
+        (plot.qq, jaxtail.fit_gpd(many, 50), "one series"),
+        (plot.qq, danish, "result of fit_gpd"),
+        (plot.index_path, jaxtail.hill(danish, 50), "many k"),
+        (plot.index_path, [1, np.nan, 3], "missing"),
+        (plot.diagnostics, fit(danish), "analyze"),
+        (plot.replicates, jaxtail.bootstrap(danish, core.hill, k=50, keep="summaries"), "kept"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            function(source)
+
+
+def test_without_matplotlib_the_error_says_what_to_install():
+    script = "import sys; sys.modules['matplotlib'] = None\n"
+    script += "import jaxtail; jaxtail.plot.mean_excess(range(99))"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "ImportError: jaxtail.plot needs matplotlib: pip install matplotlib" in result.stderr
