@@ -77,7 +77,17 @@ def points(ax: Axes, x: Any, y: Any, label: str) -> None:
 def legend(ax: Axes, place: str = "best") -> Axes:
     """Add a legend, if anything is labelled, and return the axes."""
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=place, fontsize="small", framealpha=0.85)
+        ax.legend(loc=place, fontsize="small", framealpha=1)
+    return ax
+
+
+def legend_above(ax: Axes) -> Axes:
+    """Add a legend in room made for it, for a curve that may go anywhere."""
+    left, low, _, height = ax.dataLim.bounds
+    if np.isfinite(height):
+        ax.update_datalim([(left, low + 1.2 * height)])
+        ax.autoscale_view()
+    ax.legend(loc="upper center", ncols=2, fontsize="small", framealpha=1, columnspacing=1)
     return ax
 
 
@@ -95,10 +105,8 @@ def thinned(count: int, most: int = 1000) -> np.ndarray:
 
 def one_series(source: Any, nan_policy: str = "raise") -> Sample:
     """Data, or those behind a result."""
-    if isinstance(source, Analysis | ThresholdChoice | TailFit):
-        sample = getattr(source, "fit", source)._tails.sample
-    else:
-        sample = read(source, None, nan_policy)
+    fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source
+    sample = fit._tails.sample if isinstance(fit, TailFit) else read(source, None, nan_policy)
     if sample.many:
         raise ValueError(f"a plot shows one series; got {len(sample.n)}")
     return sample

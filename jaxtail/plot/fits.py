@@ -80,4 +80,4 @@ def survival(
     canvas.curve(ax, found.level(found.positions), shares, found.label)
     colour = ax.lines[-1].get_color()
     ax.fill_betweenx(shares, *found.level(found.envelope), color=colour, alpha=0.18, linewidth=0)
-    return canvas.legend(ax, "lower left")
+    return canvas.legend(ax, "upper right" if found.fit.xi > 0.25 else "lower left")

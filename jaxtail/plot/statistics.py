@@ -57,4 +57,4 @@ def statistic_path(test: HypothesisTest, *, alpha: float = 0.05, ax: Axes | None
         ax.plot(k, limit[order], color=canvas.RED, linestyle="--", label=text)
     if rejected.any():
         ax.plot(k[rejected], values[rejected], "x", color=canvas.GREY, label="rejected")
-    return canvas.legend(ax)
+    return canvas.legend_above(ax)

@@ -9,7 +9,7 @@ from scipy import special
 from jaxtail.engine.options import plan
 from jaxtail.inference import arguments
 from jaxtail.inference.analysis.result import Analysis
-from jaxtail.inference.fit import fit_gpd
+from jaxtail.inference.fit import TailFit, fit_gpd
 from jaxtail.inference.index import ESTIMATORS, IndexEstimate, estimate_index
 from jaxtail.inference.rules import RULES
 from jaxtail.inference.tails import count_above, largest_positive_k
@@ -21,10 +21,15 @@ _LEAST = 10  # extremes; with fewer, the noise would set the scale of the figure
 
 
 def _mark(ax: Axes, source: Any, by_count: bool) -> None:
-    fit = getattr(source, "fit", source)
-    if hasattr(fit, "threshold") and not np.ndim(fit.k):
+    if _marked_count(source):
+        fit = getattr(source, "fit", source)
         at, label = (fit.k, f"$k$ = {fit.k:,}") if by_count else (fit.threshold, "threshold")
         ax.axvline(at, color=canvas.GREY, linestyle=":", label=label)
+
+
+def _marked_count(source: Any) -> int:
+    fit = getattr(source, "fit", source)
+    return int(fit.k) if isinstance(fit, TailFit) and not np.ndim(fit.k) else 0
 
 
 def _path_of(x: Any, method: str, nan_policy: str) -> IndexEstimate:
@@ -70,7 +75,7 @@ def index_path(
 def mean_excess(
     x: Any, *, confidence_level: float = 0.95, nan_policy: str = "raise", ax: Axes | None = None
 ) -> Axes:
-    """The mean excess over each threshold, which for a GPD is a line of slope ``xi / (1 - xi)``.
+    """The mean excess over high thresholds, which for a GPD is a line of slope ``xi / (1 - xi)``.
 
     ``x`` is data, or a fit or analysis, whose threshold is marked. The band is the normal one,
     and is too narrow for ``xi >= 1/2``.
@@ -78,7 +83,8 @@ def mean_excess(
     z = special.ndtri((1 + arguments.confidence(confidence_level)) / 2)
     sample = canvas.one_series(x, nan_policy).sorted()
     values = sample.row(0)
-    levels = np.unique(values[canvas.thinned(len(values))][min(_LEAST, len(values) // 2) :])
+    depth = min(max(len(values) // 2 + 1, 2 * _marked_count(x)), len(values))
+    levels = np.unique(values[canvas.thinned(depth)][min(_LEAST, depth // 2) :])
     k = count_above(sample, np.array(0), levels)
     levels, k = levels[k > 1], k[k > 1]
     origin, unit = np.median(values), np.ptp(values)
@@ -150,6 +156,6 @@ def threshold_curve(choice: ThresholdChoice | Analysis, *, ax: Axes | None = Non
     k, distance = found.curve.k[usable], found.curve.distance[usable]
     canvas.curve(ax, k, distance, kind.title, marker="." if len(k) <= 64 else None)
     if not found.status:
-        label = f"chosen: $k$ = {found.k:,}, threshold {found.threshold:.3g}"
+        label = f"$k$ = {found.k:,}"
         ax.plot(found.k, found.distance, "D", color=canvas.RED, markersize=7, label=label)
-    return canvas.legend(ax)
+    return canvas.legend_above(ax)
