@@ -9,20 +9,21 @@ from jaxtail.inference.analysis.steps import analyze
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
-from jaxtail.inference.calls import Provenance
-from jaxtail.inference.dependence import Clusters, ExtremalIndex, decluster, extremal_index
+from jaxtail.inference.common.calls import Provenance
+from jaxtail.inference.common.hypothesis import HypothesisTest
+from jaxtail.inference.common.replicate_summaries import Simulated
+from jaxtail.inference.common.results import Interval
+from jaxtail.inference.declustering import Clusters, decluster
+from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
-from jaxtail.inference.fit_bootstrap import FitTest
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
-from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.index import IndexEstimate, hill, moment, pickands
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
+from jaxtail.inference.laws.fit_bootstrap import FitTest
 from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
-from jaxtail.inference.replicate_summaries import Simulated
-from jaxtail.inference.results import Interval
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
 from jaxtail.version import __version__

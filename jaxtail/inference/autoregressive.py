@@ -15,12 +15,12 @@ from jaxtail.core.logarithms import log, log1p
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import Sample, read
-from jaxtail.inference.hypothesis import HypothesisTest
-from jaxtail.inference.results import Value, first_status
-from jaxtail.inference.tails import expand
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import Sample, read
+from jaxtail.inference.common.hypothesis import HypothesisTest
+from jaxtail.inference.common.results import Value, first_status
+from jaxtail.inference.common.tails import expand
 
 _LEAST_BLOCKS = 3
 _NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)

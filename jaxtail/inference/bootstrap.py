@@ -14,11 +14,13 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import Statistic, as_statistic
 from jaxtail.engine.summary import BYTES_PER_NUMBER
-from jaxtail.inference import arguments
 from jaxtail.inference.bootstrap_result import BootstrapResult, SeriesBootstrap, combine
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import Sample, read
-from jaxtail.inference.models import MODEL_METHODS, fit_tails
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import Sample, read
+from jaxtail.inference.common.models import MODEL_METHODS, fit_tails
+from jaxtail.inference.common.results import first_status, named_leaves
+from jaxtail.inference.common.tails import Tails, choose_tails, require_positive_threshold
 from jaxtail.inference.resampling import (
     SCHEMES,
     Resampler,
@@ -28,8 +30,6 @@ from jaxtail.inference.resampling import (
     series_resampler,
     tail_resampler,
 )
-from jaxtail.inference.results import first_status, named_leaves
-from jaxtail.inference.tails import Tails, choose_tails, require_positive_threshold
 
 Setup = tuple[Resampler, Resampler] | Status
 """Resamplers for a series' estimate and for its replicates, or why it has none."""

@@ -11,12 +11,19 @@ import numpy as np
 from jaxtail.core import Status
 from jaxtail.engine.statistic import Statistic, as_statistic
 from jaxtail.engine.summary import count_failed, failed
-from jaxtail.inference import arguments
-from jaxtail.inference import bootstrap_intervals as intervals
-from jaxtail.inference.data import Sample
-from jaxtail.inference.replicate_summaries import deviation
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.data import Sample
+from jaxtail.inference.common.replicate_summaries import deviation
+from jaxtail.inference.common.results import (
+    Interval,
+    Result,
+    Value,
+    first_status,
+    named_leaves,
+    show,
+)
+from jaxtail.inference.intervals import bootstrap_intervals as intervals
 from jaxtail.inference.resampling import Resampler
-from jaxtail.inference.results import Interval, Result, Value, first_status, named_leaves, show
 
 
 class SeriesBootstrap(NamedTuple):

@@ -12,14 +12,14 @@ from jaxtail import core
 from jaxtail.core import Status, Tail
 from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import read
-from jaxtail.inference.hypothesis import HypothesisTest, warn_of_ties
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import read
+from jaxtail.inference.common.hypothesis import HypothesisTest, warn_of_ties
+from jaxtail.inference.common.results import Value, first_status
+from jaxtail.inference.common.tails import Tails, choose_tails
+from jaxtail.inference.laws.null_laws import K_NODES, Simulation, corners, gpd_tail
 from jaxtail.inference.limit_law import DEFAULT_ETA, XI_LIMIT, checked_eta, eigen_law
-from jaxtail.inference.null_laws import K_NODES, Simulation, corners, gpd_tail
-from jaxtail.inference.results import Value, first_status
-from jaxtail.inference.tails import Tails, choose_tails
 
 _CLEARLY_HEAVY = 0.05  # the paper's advice: T if both estimates of xi exceed this
 _LEAST_K = 5

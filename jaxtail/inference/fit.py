@@ -9,13 +9,14 @@ import optax
 from jaxtail.core import TailModel
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.rows import elementwise
-from jaxtail.inference import arguments, empirical
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import read
-from jaxtail.inference.fit_intervals import Fitted, fit_interval
-from jaxtail.inference.models import GPD_METHODS, METHODS, fit_tails
-from jaxtail.inference.results import Interval, Result, Value
-from jaxtail.inference.tails import Tails, choose_tails, count_above, expand
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import read
+from jaxtail.inference.common.models import GPD_METHODS, METHODS, fit_tails
+from jaxtail.inference.common.results import Interval, Result, Value
+from jaxtail.inference.common.tails import Tails, choose_tails, count_above, expand
+from jaxtail.inference.intervals import empirical
+from jaxtail.inference.intervals.fit_intervals import Fitted, fit_interval
 
 
 @dataclass(frozen=True, eq=False, repr=False)

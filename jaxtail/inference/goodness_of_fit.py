@@ -6,22 +6,22 @@ import numpy as np
 
 from jaxtail.core import Fit, Status
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import Sample, read
-from jaxtail.inference.fit_bootstrap import (
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import Sample, read
+from jaxtail.inference.common.hypothesis import warn_of_ties
+from jaxtail.inference.common.models import MODEL_METHODS, fit_tails
+from jaxtail.inference.common.results import first_status
+from jaxtail.inference.common.tails import Tails, choose_tails, count_above
+from jaxtail.inference.laws.fit_bootstrap import (
     LEAST_K,
     FitTest,
     Request,
     bootstrap_test,
     checked_request,
 )
-from jaxtail.inference.hypothesis import warn_of_ties
-from jaxtail.inference.models import MODEL_METHODS, fit_tails
-from jaxtail.inference.results import first_status
 from jaxtail.inference.rules import RULES, checked_rule
 from jaxtail.inference.search import plan_search
-from jaxtail.inference.tails import Tails, choose_tails, count_above
 from jaxtail.inference.threshold import run_search
 
 _SPLIT = "the threshold was chosen on a random half of the data, and the other half was tested"

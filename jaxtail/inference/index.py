@@ -12,13 +12,10 @@ from jaxtail import core
 from jaxtail.core import Status, Tail
 from jaxtail.core.index import hill_deviation, moment_deviation, pickands_deviation
 from jaxtail.engine.options import Run, plan
-from jaxtail.inference import arguments
-from jaxtail.inference.data import Sample, read
-from jaxtail.inference.moment_law import moment_limits
-from jaxtail.inference.pareto_intervals import hill_limits
-from jaxtail.inference.pickands_law import pickands_limits
-from jaxtail.inference.results import Interval, Result, Value, first_status
-from jaxtail.inference.tails import (
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.data import Sample, read
+from jaxtail.inference.common.results import Interval, Result, Value, first_status
+from jaxtail.inference.common.tails import (
     Tails,
     at_counts,
     choose_tails,
@@ -26,6 +23,9 @@ from jaxtail.inference.tails import (
     largest_positive_k,
     per_series,
 )
+from jaxtail.inference.intervals.pareto_intervals import hill_limits
+from jaxtail.inference.laws.moment_law import moment_limits
+from jaxtail.inference.laws.pickands_law import pickands_limits
 
 
 @dataclass(frozen=True)

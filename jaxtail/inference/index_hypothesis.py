@@ -19,16 +19,16 @@ from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.replicates import seed_words, stream_key
 from jaxtail.engine.rows import elementwise
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import Sample, read
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import Sample, read
+from jaxtail.inference.common.hypothesis import HypothesisTest, warn_of_ties
+from jaxtail.inference.common.results import Interval, Value, first_status
+from jaxtail.inference.common.tails import Tails, choose_tails
 from jaxtail.inference.fit import TailFit, tail_fit
-from jaxtail.inference.hypothesis import HypothesisTest, warn_of_ties
 from jaxtail.inference.index import ESTIMATORS, IndexEstimate, estimate_index, index_tails
-from jaxtail.inference.null_laws import Simulation, gpd_tail
-from jaxtail.inference.pickands_law import pickands_tail
-from jaxtail.inference.results import Interval, Value, first_status
-from jaxtail.inference.tails import Tails, choose_tails
+from jaxtail.inference.laws.null_laws import Simulation, gpd_tail
+from jaxtail.inference.laws.pickands_law import pickands_tail
 
 _RELATIONS = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}
 _LOWEST_XI = {

@@ -20,11 +20,11 @@ from jaxtail.core.limit_processes import (
 )
 from jaxtail.engine.options import RunOptions, plan, scope, seed_of
 from jaxtail.engine.replicates import replicate
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.chi_square_sum import ChiSquareSum
-from jaxtail.inference.replicate_summaries import Simulated, simulated_quantile
-from jaxtail.inference.results import Value
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.replicate_summaries import Simulated, simulated_quantile
+from jaxtail.inference.common.results import Value
+from jaxtail.inference.laws.chi_square_sum import ChiSquareSum
 
 DEFAULT_ETA = {"E": 2.0, "PE": 0.5, "T": 1.0}
 XI_LIMIT = 50.0

@@ -19,18 +19,18 @@ from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
 from jaxtail.engine.statistic import Statistic, as_statistic
 from jaxtail.engine.summary import Summary, count_failed, failed
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.export import as_frame
-from jaxtail.inference.index import ESTIMATORS
-from jaxtail.inference.replicate_summaries import (
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.export import as_frame
+from jaxtail.inference.common.replicate_summaries import (
     Replicates,
     Simulated,
     simulated_mean,
     simulated_quantile,
     simulated_rmse,
 )
-from jaxtail.inference.results import Result, Value, named_leaves, show
+from jaxtail.inference.common.results import Result, Value, named_leaves, show
+from jaxtail.inference.index import ESTIMATORS
 
 _INDEX_ESTIMATORS = [getattr(core, name + end) for name in ESTIMATORS for end in ("", "_path")]
 

@@ -13,14 +13,14 @@ from scipy import special
 from jaxtail.core import Status, Tail
 from jaxtail.core.normality import jarque_bera, lilliefors
 from jaxtail.engine.options import RunOptions, plan, seed_of
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import Sample, read
-from jaxtail.inference.export import as_plain, stack_frames
-from jaxtail.inference.hypothesis import HypothesisTest
-from jaxtail.inference.null_laws import K_NODES, Simulation
-from jaxtail.inference.results import first_status
-from jaxtail.inference.tails import whole
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import Sample, read
+from jaxtail.inference.common.export import as_plain, stack_frames
+from jaxtail.inference.common.hypothesis import HypothesisTest
+from jaxtail.inference.common.results import first_status
+from jaxtail.inference.common.tails import whole
+from jaxtail.inference.laws.null_laws import K_NODES, Simulation
 
 _LEAST = 5
 

@@ -25,7 +25,7 @@ from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import replicate
 from jaxtail.engine.rows import map_rows
 from jaxtail.engine.statistic import Statistic
-from jaxtail.inference.tails import Tails
+from jaxtail.inference.common.tails import Tails
 
 SCHEMES = ("nonparametric", "parametric", "semiparametric", "m_out_of_n", "block")
 

@@ -15,7 +15,7 @@ from jaxtail.engine.compiling import compiled
 from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.options import scope
 from jaxtail.engine.padding import fit_to, padded_size
-from jaxtail.inference import arguments
+from jaxtail.inference.common import arguments
 
 DEFAULT = "tempered_stop"
 _COARSE, _FINE = 24, 64  # candidates on a geometric grid

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.inference import arguments
-from jaxtail.inference.data import Sample
-from jaxtail.inference.rules import Rule, candidate_table
-from jaxtail.inference.tails import (
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.data import Sample
+from jaxtail.inference.common.tails import (
     Tails,
     at_counts,
     constant_tail,
     count_above,
     require_positive_threshold,
 )
+from jaxtail.inference.rules import Rule, candidate_table
 
 _LEAST_K, _USUAL_K_MIN = 3, 25
 

@@ -10,24 +10,24 @@ from jax import Array
 from jaxtail.core import Choice, Curve, Status, Tail
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.replicates import seed_words, stream_key
-from jaxtail.inference import arguments
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.choice_intervals import (
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import read
+from jaxtail.inference.common.models import MODEL_METHODS
+from jaxtail.inference.common.results import Interval, Result, Value, first_status
+from jaxtail.inference.common.tails import (
+    Tails,
+)
+from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
+from jaxtail.inference.intervals.choice_intervals import (
     RESAMPLING_METHODS,
     chosen_again,
     envelope,
     resampled_interval,
     too_deep,
 )
-from jaxtail.inference.data import read
-from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
-from jaxtail.inference.models import MODEL_METHODS
-from jaxtail.inference.results import Interval, Result, Value, first_status
 from jaxtail.inference.rules import RULES, Rule, Settings, checked_rule
 from jaxtail.inference.search import Search, plan_search
-from jaxtail.inference.tails import (
-    Tails,
-)
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,13 @@ from jaxtail.core import Status, smallest_uniforms
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
-from jaxtail.inference import arguments, empirical
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.choice_intervals import RESAMPLING_METHODS, resampled_interval
-from jaxtail.inference.data import read
-from jaxtail.inference.results import Interval, Result, Value, first_status
-from jaxtail.inference.tails import Tails, whole
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import read
+from jaxtail.inference.common.results import Interval, Result, Value, first_status
+from jaxtail.inference.common.tails import Tails, whole
+from jaxtail.inference.intervals import empirical
+from jaxtail.inference.intervals.choice_intervals import RESAMPLING_METHODS, resampled_interval
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 
 

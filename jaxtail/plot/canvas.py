@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.inference.analysis.result import Analysis
-from jaxtail.inference.data import Sample, read
+from jaxtail.inference.common.data import Sample, read
 from jaxtail.inference.fit import TailFit
 from jaxtail.inference.threshold import ThresholdChoice
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.inference import arguments
+from jaxtail.inference.common import arguments
 from jaxtail.inference.fit import TailFit
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes

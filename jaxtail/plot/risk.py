@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jaxtail.inference import arguments
 from jaxtail.inference.analysis.result import Analysis
+from jaxtail.inference.common import arguments
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.inference import arguments
 from jaxtail.inference.bootstrap_result import BootstrapResult
-from jaxtail.inference.hypothesis import HypothesisTest
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.hypothesis import HypothesisTest
+from jaxtail.inference.common.replicate_summaries import Simulated, simulated_mean
+from jaxtail.inference.common.results import named_leaves
 from jaxtail.inference.monte_carlo import MonteCarloResult
-from jaxtail.inference.replicate_summaries import Simulated, simulated_mean
-from jaxtail.inference.results import named_leaves
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from jaxtail.inference import arguments
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.hypothesis import HypothesisTest
 from jaxtail.inference.evc import EVCTest
-from jaxtail.inference.hypothesis import HypothesisTest
 from jaxtail.inference.index_hypothesis import IndexTest
 from jaxtail.inference.limit_law import XI_LIMIT, limit_law
 from jaxtail.plot import canvas

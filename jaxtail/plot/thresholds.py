@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from jaxtail.engine.options import plan
-from jaxtail.inference import arguments
 from jaxtail.inference.analysis.result import Analysis
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.tails import count_above, largest_positive_k
 from jaxtail.inference.fit import TailFit, fit_gpd
 from jaxtail.inference.index import ESTIMATORS, IndexEstimate, estimate_index
 from jaxtail.inference.rules import RULES
-from jaxtail.inference.tails import count_above, largest_positive_k
 from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import K_LABEL, Axes

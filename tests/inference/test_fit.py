@@ -1,5 +1,6 @@
 import pickle
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +10,7 @@ from scipy import stats
 
 import jaxtail
 from jaxtail import Status
+from jaxtail.inference.common.models import GPD_METHODS, Method
 from tests import reference
 
 METHODS = ["mle", "pwm", "mom", "zhang_stephens"]
@@ -166,3 +168,19 @@ def test_results_are_frozen_readable_and_independent_of_the_input(danish):
         fit.xi = 0
     with pytest.raises(ValueError, match="read-only"):
         fit.xi[0] = 0
+
+
+def fit_exponential(tail):
+    sigma, k = tail.excesses.sum() / tail.n_exceedances, tail.n_exceedances
+    return jaxtail.core.Fit(0 * sigma, sigma, -k * (jnp.log(sigma) + 1), jnp.int8(0))
+
+
+def test_a_new_estimator_takes_one_function_and_one_line(danish, monkeypatch):
+    monkeypatch.setitem(GPD_METHODS, "exponential", Method("the mean excess", fit_exponential))
+    fit = jaxtail.fit_gpd(danish, threshold=10, method="exponential")
+    mean = np.mean(danish[danish > 10] - 10)
+    assert_allclose(fit.value_at_risk(0.001), 10 + mean * np.log(109 / 2.167))
+    low, high = fit.confidence_interval("sigma", method="bootstrap", n_resamples=99, key=0)
+    assert low < mean < high
+    with pytest.raises(ValueError, match="the mean excess has no Wald"):
+        fit.confidence_interval(method="wald")

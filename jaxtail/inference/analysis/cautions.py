@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxtail.core import Status
 from jaxtail.inference.analysis.result import Analysis
-from jaxtail.inference.hypothesis import HEAVY_TIES, HypothesisTest
+from jaxtail.inference.common.hypothesis import HEAVY_TIES, HypothesisTest
 
 _FEW = 50  # exceedances; below this, error rates are measurably off
 _FAR = 10  # times the length of the record

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxtail.core import Status
-from jaxtail.inference.models import METHODS
+from jaxtail.inference.common.models import METHODS
 from jaxtail.inference.rules import RULES
 
 if TYPE_CHECKING:

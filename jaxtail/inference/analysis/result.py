@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtail.inference.analysis import report
+from jaxtail.inference.common.export import as_frame
+from jaxtail.inference.common.results import Result, Value
 from jaxtail.inference.dependence import ExtremalIndex
 from jaxtail.inference.evc import EVCTest
-from jaxtail.inference.export import as_frame
 from jaxtail.inference.fit import TailFit
-from jaxtail.inference.fit_bootstrap import FitTest
-from jaxtail.inference.results import Result, Value
+from jaxtail.inference.laws.fit_bootstrap import FitTest
 from jaxtail.inference.threshold import ThresholdChoice
 
 

@@ -10,19 +10,19 @@ import jax
 import numpy as np
 
 from jaxtail.engine.options import RunOptions, seed_of
-from jaxtail.inference import arguments
 from jaxtail.inference.analysis.cautions import cautions
 from jaxtail.inference.analysis.result import Analysis, Estimate
-from jaxtail.inference.calls import with_run_options
-from jaxtail.inference.data import Sample, read
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.calls import with_run_options
+from jaxtail.inference.common.data import Sample, read
+from jaxtail.inference.common.hypothesis import caller_reports_ties
+from jaxtail.inference.common.models import GPD_METHODS, MODEL_METHODS
+from jaxtail.inference.common.results import Interval
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto, resolve_parameter
 from jaxtail.inference.goodness_of_fit import SAME_DATA, gpd_test
-from jaxtail.inference.hypothesis import caller_reports_ties
 from jaxtail.inference.index import hill, moment, pickands
-from jaxtail.inference.models import GPD_METHODS, MODEL_METHODS
-from jaxtail.inference.results import Interval
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 
 _CLUSTER_SHARE = 0.1  # clusters are sought in at most this top share, where they are distinct

@@ -18,7 +18,7 @@ from jaxtail.core.logarithms import log
 from jaxtail.engine.options import plan
 from jaxtail.engine.replicates import replicate
 from jaxtail.engine.rows import elementwise
-from jaxtail.inference.calibration import K_NODES, SCORES, nearest
+from jaxtail.inference.laws.calibration import K_NODES, SCORES, nearest
 
 _BOUNDED = np.array([-4, -2, -1.2, -0.8, -0.55, -0.35, -0.15, 0])
 _HEAVY = np.array([0.25, 0.5, 0.8, 1.2, 2, 4, 10])

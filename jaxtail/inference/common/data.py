@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.engine.memory import require_memory
-from jaxtail.inference.arguments import as_float_array, choice, count, is_pandas
+from jaxtail.inference.common.arguments import as_float_array, choice, count, is_pandas
 
 MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
 _BYTES_PER_VALUE = 8

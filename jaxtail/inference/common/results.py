@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxtail.core import Status
-from jaxtail.inference.export import as_frame, as_plain
+from jaxtail.inference.common.export import as_frame, as_plain
 
 Value = Any
 """A NumPy scalar for one series and one choice of tail, and otherwise an array."""

@@ -10,7 +10,7 @@ from jax import Array
 from scipy import special
 
 from jaxtail.engine.statistic import Statistic
-from jaxtail.inference.replicate_summaries import counts, deviation, percentile_limits
+from jaxtail.inference.common.replicate_summaries import counts, deviation, percentile_limits
 from jaxtail.inference.resampling import Resampler, SeriesScheme, TailScheme
 
 METHODS = ("percentile", "basic", "normal", "studentized", "bca")

@@ -13,8 +13,8 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.rows import FEW_ROWS, map_rows
-from jaxtail.inference.arguments import as_float_array, integers, require
-from jaxtail.inference.data import Sample
+from jaxtail.inference.common.arguments import as_float_array, integers, require
+from jaxtail.inference.common.data import Sample
 
 _BYTES_PER_RESULT = 80
 _USUAL_SIZE = 4096  # a few tails of up to this many values all share one compiled program

@@ -14,8 +14,8 @@ from jaxtail.distributions.base import Source
 from jaxtail.engine.checkpoint import Checkpoint
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.statistic import Statistic
-from jaxtail.inference.arguments import as_float_array
-from jaxtail.inference.results import Result
+from jaxtail.inference.common.arguments import as_float_array
+from jaxtail.inference.common.results import Result
 from jaxtail.version import __version__
 
 P = ParamSpec("P")

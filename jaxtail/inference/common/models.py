@@ -1,5 +1,6 @@
 """The ways to fit a tail, by name."""
 
+from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,15 +12,15 @@ from jax import Array
 from jaxtail import core
 from jaxtail.core import Fit, Tail, covariance
 from jaxtail.engine.options import Run
-from jaxtail.inference.tails import Tails
+from jaxtail.inference.common.tails import Tails
 
 
 class Method(NamedTuple):
-    """A fit, its asymptotic covariance, and its working memory in tails."""
+    """A fit, its asymptotic covariance if that is known, and its working memory in tails."""
 
     title: str
     fit: Callable[[Tail], Fit]
-    covariance: Callable[[Array], Array]
+    covariance: Callable[[Array], Array] | None = None
     effort: int = 1
 
 
@@ -31,9 +32,10 @@ GPD_METHODS = {
         "Zhang and Stephens's method", core.fit_zhang_stephens, covariance.mle_covariance, 4
     ),
 }
-METHODS = GPD_METHODS | {
-    "pareto": Method("Hill's estimator", core.fit_pareto, covariance.pareto_covariance)
-}
+METHODS = ChainMap(
+    GPD_METHODS,
+    {"pareto": Method("Hill's estimator", core.fit_pareto, covariance.pareto_covariance)},
+)
 MODEL_METHODS = {"gpd": "mle", "pareto": "pareto"}  # each model's maximum-likelihood fit
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.inference.results import Result, Value
+from jaxtail.inference.common.results import Result, Value
 
 # At this load, rounding lifts the size of a 5% test of fit to about 6.5%.
 HEAVY_TIES = 0.01

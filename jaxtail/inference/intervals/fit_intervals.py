@@ -15,13 +15,13 @@ from jaxtail.core.profile import QUANTILE, SHORTFALL, SIGMA, XI, Target, profile
 from jaxtail.engine.options import Run, seed_of
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.statistic import built_in
-from jaxtail.inference import empirical, pareto_intervals
-from jaxtail.inference.calibration import XI_NODES, root_cutoffs
-from jaxtail.inference.models import METHODS, fit_tails
-from jaxtail.inference.replicate_summaries import percentile_limits
+from jaxtail.inference.common.models import METHODS, fit_tails
+from jaxtail.inference.common.replicate_summaries import percentile_limits
+from jaxtail.inference.common.results import Interval, first_status
+from jaxtail.inference.common.tails import Tails, expand
+from jaxtail.inference.intervals import empirical, pareto_intervals
+from jaxtail.inference.laws.calibration import XI_NODES, root_cutoffs
 from jaxtail.inference.resampling import tail_resampler
-from jaxtail.inference.results import Interval, first_status
-from jaxtail.inference.tails import Tails, expand
 
 _KINDS = {"xi": XI, "sigma": SIGMA, "value_at_risk": QUANTILE, "expected_shortfall": SHORTFALL}
 # Above both of these, the chi-squared cut-off covers about 94% or more.
@@ -94,7 +94,9 @@ class _DeltaMethod:
 
 
 def _wald(fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float) -> np.ndarray:
-    kernel = _DeltaMethod(_Quantity(parameter), METHODS[fit].covariance)
+    if (covariance := METHODS[fit].covariance) is None:
+        raise ValueError(f"a fit by {METHODS[fit].title} has no Wald interval; use the default")
+    kernel = _DeltaMethod(_Quantity(parameter), covariance)
     value, error = elementwise(kernel, fitted.model, fitted.effective_k, p)
     return value[:, None] + special.ndtri((1 + level) / 2) * error[:, None] * [-1, 1]
 

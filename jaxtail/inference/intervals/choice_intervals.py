@@ -13,15 +13,16 @@ from jaxtail.core import Status, Tail, TailModel
 from jaxtail.core.candidates import MODELS
 from jaxtail.engine.options import Run
 from jaxtail.engine.statistic import built_in
-from jaxtail.inference import arguments, bootstrap_intervals
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.models import fit_tails
+from jaxtail.inference.common.results import Interval, first_status
+from jaxtail.inference.common.tails import Tails, expand
 from jaxtail.inference.fit import TailFit
-from jaxtail.inference.fit_intervals import Fitted, fit_interval
-from jaxtail.inference.models import fit_tails
+from jaxtail.inference.intervals import bootstrap_intervals
+from jaxtail.inference.intervals.fit_intervals import Fitted, fit_interval
 from jaxtail.inference.resampling import tail_resampler
-from jaxtail.inference.results import Interval, first_status
 from jaxtail.inference.rules import Rule
 from jaxtail.inference.search import Search
-from jaxtail.inference.tails import Tails, expand
 
 RESAMPLING_METHODS = ("basic", "percentile")
 _FEWEST = 20  # exceedances at the higher threshold

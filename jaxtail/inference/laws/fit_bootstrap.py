@@ -16,12 +16,12 @@ from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.replicates import replicate
-from jaxtail.inference import arguments
-from jaxtail.inference.hypothesis import HypothesisTest
-from jaxtail.inference.null_laws import exceedance_share
+from jaxtail.inference.common import arguments
+from jaxtail.inference.common.hypothesis import HypothesisTest
+from jaxtail.inference.common.results import Value, first_status
+from jaxtail.inference.common.tails import Tails
+from jaxtail.inference.laws.null_laws import exceedance_share
 from jaxtail.inference.resampling import beyond_reach
-from jaxtail.inference.results import Value, first_status
-from jaxtail.inference.tails import Tails
 
 LEAST_K = 3
 _TITLES = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from jaxtail.inference.tails import Tails
+from jaxtail.inference.common.tails import Tails
 
 
 def rank(tails: Tails, p: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""What every public function shares: arguments, data, tails, results and run options."""

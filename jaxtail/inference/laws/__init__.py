@@ -1,0 +1,1 @@
+"""The sampling laws of estimators and statistics, from which p-values and cut-offs come."""
