@@ -55,6 +55,8 @@ def short(law: str) -> str:
 
 def huesler_li() -> Figures:
     table = read("huesler_li_rejection_rates").query("n == 2000")
+    light = table["law"].str.match(r"Weibull|EV|Reversed|N2Ex2\(xi=-")
+    table = table[~light | (table["method"] != "PE")]  # PE is for a heavy tail
     chosen = table["eta"] == table["method"].map({"T": 1, "E": 2, "PE": 0.5})
     regular = table["figure"] == "1-2"
     parts = {"1": table[regular & chosen], "2": table[regular & (table["method"] != "PE")]}
@@ -62,7 +64,7 @@ def huesler_li() -> Figures:
     for number, rows in parts.items():
         title = f"Hüsler and Li, Figure {number}: {'size' if number < '7' else 'power'}, n = 2,000"
         for (law,), part, ax in panels(rows, ["law"], title):
-            for (method, eta), path in part.groupby(["method", "eta"]):
+            for (method, eta), path in part.groupby(["method", "eta"], sort=False):
                 curve(ax, path, "k", "rate", rf"{method}, $\eta$ = {eta:g}", "$k$")
             ax.set_title(short(law), fontsize="medium")
         yield f"huesler_li_{number}", ax.figure

@@ -25,6 +25,10 @@ class Study:
     def key(self) -> int:
         return next(self._keys)
 
+    def skip_keys(self, count: int) -> None:
+        """Pass over keys that a method was adjusted on, so that it is measured on fresh ones."""
+        self._keys = itertools.islice(self._keys, count, None)
+
     def draws(self, count: int, quick: int = 200) -> int:
         return min(count, quick) if self.quick else count
 

@@ -28,6 +28,7 @@ def _ends(estimate: jaxtail.Estimate) -> tuple[np.ndarray, np.ndarray]:
 
 def reports(study: Study) -> Rows:
     """Risk measures are at p = 1 / n. ``given`` takes the chosen threshold as given."""
+    study.skip_keys(1000)
     for name, law in study.some(LAWS.items()):
         x, p = law.offset + samples(study, law.source, N, 2000), 1 / N
         fit_test = {"n_resamples": 19, "batch": 19}

@@ -3,6 +3,7 @@ import json
 from pathlib import Path
 
 import jax
+import matplotlib as mpl
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -10,6 +11,7 @@ from hypothesis import settings
 import jaxtail
 from jaxtail import datasets
 
+mpl.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -13,7 +13,6 @@ from jaxtail import core, plot
 from jaxtail.plot.envelopes import survival_envelope
 from tests import reference
 
-mpl.use("agg")
 K = np.arange(50, 400, 50)
 
 

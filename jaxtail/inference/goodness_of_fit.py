@@ -25,7 +25,7 @@ from jaxtail.inference.search import plan_search
 from jaxtail.inference.threshold import run_search
 
 _SPLIT = "the threshold was chosen on a random half of the data, and the other half was tested"
-SAME_DATA = "the threshold was chosen on the data that were tested, so the test rejects too rarely"
+SAME_DATA = "the threshold was chosen on the data that were tested, so it may reject too rarely"
 
 
 def _halves(sample: Sample, seed: int) -> list[Sample]:

@@ -1,5 +1,7 @@
 """Long runs, start-up, and each kernel's cost in passes over its data."""
 
+import subprocess
+import sys
 import tempfile
 
 import jax
@@ -86,4 +88,36 @@ def kernel_costs():
             print(f"    {name:20}{time / unit:6.1f}{1e9 * time / y.size:8.2f} ns a value")
 
 
-BENCHMARKS = [growth, checkpoints, first_fit, kernel_costs, summaries_only]
+def whole_analysis():
+    script = (
+        "import time; started = time.perf_counter(); import jaxtail\n"
+        "for call in ('in a new process, with the import', 'again'):\n"
+        "    repr(jaxtail.analyze(jaxtail.datasets.danish_fire()))\n"
+        "    print(f'    {time.perf_counter() - started:.3g} s {call}')\n"
+        "    started = time.perf_counter()"
+    )
+    print("analyze on the Danish losses", flush=True)
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def large_plots():
+    import matplotlib.pyplot as plt
+
+    x = np.random.default_rng(0).pareto(3, 10**6) + 1
+    fit, plot = jaxtail.fit_gpd(x, threshold=1), jaxtail.plot
+    print("Plots of a million values, all of them exceedances")
+    for name in ("index_path", "mean_excess", "stability", "qq", "survival", "return_levels"):
+        later, first = warm(lambda: getattr(plot, name)(fit).figure.canvas.draw(), 1)  # noqa: B023
+        print(f"    {name}: {later:.2g} s (compiling {first:.2g} s)", flush=True)
+        plt.close("all")
+
+
+BENCHMARKS = [
+    growth,
+    checkpoints,
+    first_fit,
+    kernel_costs,
+    summaries_only,
+    whole_analysis,
+    large_plots,
+]

@@ -153,3 +153,12 @@ def test_the_far_quantile_is_covered(law, rng):
     assert 0.9 <= covered <= 0.95 + reference.binomial_slack(0.95, 400)
     if clean:
         assert np.mean([not warnings for warnings in analysis.warnings]) >= 0.8
+
+
+def test_the_condition_is_tested_by_t_unless_that_declines(rng):
+    x = 10 + np.array([reference.gpd_sample(rng, xi, 2000) for xi in (-0.1, -0.8)])
+    test = jaxtail.analyze(x, k=300, fit_test=False).evc
+    assert test.method.tolist() == ["T", "E"]
+    for row, method, pvalue in zip(x, "TE", test.pvalue, strict=True):
+        alone = jaxtail.evc_test(row, 300, method=method, calibration="asymptotic")
+        assert_allclose(pvalue, alone.pvalue)

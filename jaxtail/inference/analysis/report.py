@@ -70,7 +70,7 @@ def _verdict(analysis: "Analysis", step: str) -> str:
         return f"not tested: {test.status.message}"
     verdict = f"{'rejected' if test.pvalue <= 0.05 else 'not rejected'} (p = {test.pvalue:.2g})"
     lenient = step == "fit_test" and analysis.choice and test.threshold == analysis.fit.threshold
-    return verdict + ("; lenient, as these data chose the threshold" if lenient else "")
+    return verdict + ("; may be lenient, as these data chose the threshold" if lenient else "")
 
 
 def _left_out(analysis: "Analysis", step: str) -> str:

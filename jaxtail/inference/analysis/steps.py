@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import jax
 import numpy as np
 
+from jaxtail.core import Status
 from jaxtail.engine.options import RunOptions, seed_of
 from jaxtail.inference.analysis.cautions import cautions
 from jaxtail.inference.analysis.result import Analysis, Estimate
@@ -19,7 +20,7 @@ from jaxtail.inference.common.hypothesis import caller_reports_ties
 from jaxtail.inference.common.models import GPD_METHODS, MODEL_METHODS
 from jaxtail.inference.common.results import Interval
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
-from jaxtail.inference.evc import evc_test
+from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto, resolve_parameter
 from jaxtail.inference.goodness_of_fit import SAME_DATA, gpd_test
 from jaxtail.inference.index import hill, moment, pickands
@@ -116,6 +117,18 @@ def _clusters(steps: _Steps, fit: TailFit, wish: Any) -> tuple[ExtremalIndex | N
     if index is None:
         return None, ones
     return index, np.where((index.confidence_interval().high < 1) & ~ordered, index.theta, ones)
+
+
+def _condition(steps: _Steps, wish: Any, model: str, tested: dict[str, Any]) -> EVCTest | None:
+    """The test that goes with the model. E, which moves with the origin, only where T declines."""
+    run = partial(steps.optional, "evc", evc_test, wish, calibration="asymptotic", **tested)
+    test = run(method="T" if model == "gpd" else "PE")
+    if not test or not np.any(declined := test.status == Status.USE_E):
+        return test
+    other = run(method="auto")
+    differing = ("statistic", "pvalue", "status", "method", "eta", "xi", "k", "ties")
+    merged = {n: np.where(declined, getattr(other, n), getattr(test, n)) for n in differing}
+    return replace(test, null=other.null, **merged)
 
 
 def _other_estimators(steps: _Steps, fit: TailFit, level: float) -> dict[str, Estimate]:
@@ -270,7 +283,7 @@ def analyze(
     found = steps.side_by_side({
         "risks": risks,
         "fit_test": partial(steps.optional, "fit_test", gpd_test, fit_test, **tested, **resampled),
-        "evc": partial(steps.optional, "evc", evc_test, evc, **tested, calibration="asymptotic"),
+        "evc": partial(_condition, steps, evc, model, tested),
         "estimators": partial(_other_estimators, steps, fit, level),
     })  # fmt: skip
     test = found["fit_test"]

@@ -10,7 +10,7 @@ import optax
 from jax import Array
 
 from jaxtail import core
-from jaxtail.core import Fit, Tail, covariance
+from jaxtail.core import Fit, Tail, covariance, fits
 from jaxtail.engine.options import Run
 from jaxtail.inference.common.tails import Tails
 
@@ -26,15 +26,15 @@ class Method(NamedTuple):
 
 GPD_METHODS = {
     "mle": Method("maximum likelihood", core.fit_mle, covariance.mle_covariance),
-    "pwm": Method("probability-weighted moments", core.fit_pwm, covariance.pwm_covariance),
-    "mom": Method("moments", core.fit_mom, covariance.mom_covariance),
+    "pwm": Method("probability-weighted moments", fits.fit_pwm, covariance.pwm_covariance),
+    "mom": Method("moments", fits.fit_mom, covariance.mom_covariance),
     "zhang_stephens": Method(
-        "Zhang and Stephens's method", core.fit_zhang_stephens, covariance.mle_covariance, 4
+        "Zhang and Stephens's method", fits.fit_zhang_stephens, covariance.mle_covariance, 4
     ),
 }
 METHODS = ChainMap(
     GPD_METHODS,
-    {"pareto": Method("Hill's estimator", core.fit_pareto, covariance.pareto_covariance)},
+    {"pareto": Method("Hill's estimator", fits.fit_pareto, covariance.pareto_covariance)},
 )
 MODEL_METHODS = {"gpd": "mle", "pareto": "pareto"}  # each model's maximum-likelihood fit
 

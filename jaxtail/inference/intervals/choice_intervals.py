@@ -51,12 +51,12 @@ def envelope(
     """The profile interval at a higher threshold, joined to a narrower one at the chosen one.
 
     A rule that aims at a small error leaves a bias as large as the standard error, which a
-    quarter of the exceedances are nearly free of. The second interval has half the normal score;
-    at the full level their union would cover 98% where there is no bias.
+    quarter of the exceedances are nearly free of. The second interval has a third of the normal
+    score; at the full level their union would cover 98% where there is no bias.
     """
     beneath = np.ceil(2 * fitted.tails.n * p) if parameter == "expected_shortfall" else 0 * fitted.k
     higher = _higher(fitted, fit, np.maximum(beneath, _FEWEST), run)
-    inner = 2 * special.ndtr(special.ndtri((1 + level) / 2) / 2) - 1
+    inner = 2 * special.ndtr(special.ndtri((1 + level) / 2) / 3) - 1
     narrow, wide = (
         fit_interval(fits, fit, parameter, p, at, run, calibration="where_needed")
         for fits, at in ((fitted, inner), (higher, level))

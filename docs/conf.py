@@ -1,0 +1,23 @@
+"""Build the manual with ``python -m sphinx -W docs build/docs``."""
+
+import jaxtail
+
+project, release = "jaxtail", jaxtail.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_show_copyright = False
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "py:obj"
+autodoc_default_options = {"members": True, "inherited-members": "tuple,int,dict"}
+autodoc_typehints = "none"
+autodoc_member_order = "groupwise"
+napoleon_use_ivar = True
+
+
+def _is_tuple_field(app: object, what: str, name: str, member: object, *_: object) -> bool | None:
+    return (member.__doc__ or "").startswith("Alias for field") or None
+
+
+def setup(app: object) -> None:
+    app.connect("autodoc-skip-member", _is_tuple_field)
