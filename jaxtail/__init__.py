@@ -4,8 +4,8 @@ from jaxtail import core, datasets, distributions, plot
 from jaxtail.core import Status
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
+from jaxtail.inference.analysis.analyze import analyze
 from jaxtail.inference.analysis.result import Analysis, Estimate
-from jaxtail.inference.analysis.steps import analyze
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult

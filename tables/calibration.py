@@ -45,7 +45,7 @@ def _tests(study: Study, law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str,
     default = jaxtail.tail_index_test(x, law.xi, k, **options).pvalue
     yield "tail_index_test: zhang_stephens", default, np.zeros(0)  # van_zyl has the paper's
     # With 19 replicates a test at 5% rejects when the data are the most extreme of 20.
-    few = {"n_resamples": 19, "batch": 19}
+    few = {"n_resamples": 19}
     for statistic in study.some(("ks", "ad", "cvm") if law.exact else ("ks",)):
         test = jaxtail.gpd_test(x, k, statistic=statistic, key=study.key(), **few)
         naive = stats.kstwobign.sf(test.statistic) if statistic == "ks" else np.zeros(0)

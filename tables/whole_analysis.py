@@ -31,8 +31,7 @@ def reports(study: Study) -> Rows:
     study.skip_keys(1000)
     for name, law in study.some(LAWS.items()):
         x, p = law.offset + samples(study, law.source, N, 2000), 1 / N
-        fit_test = {"n_resamples": 19, "batch": 19}
-        analysis = jaxtail.analyze(x, p=p, fit_test=fit_test, key=study.key())
+        analysis = jaxtail.analyze(x, p=p, fit_test={"n_resamples": 19}, key=study.key())
         given, quantile = analysis.fit.confidence_interval, law.value_at_risk(p)
         shortfall = _ends(analysis.expected_shortfall) if law.xi < 1 else None
         yield {

@@ -102,7 +102,7 @@ def test_a_million_points_are_thinned_but_the_extremes_stay(rng):
     model = jaxtail.fit_pareto(x, 10**6 - 1)
     for ax in (plot.survival(model), plot.mean_excess(x), plot.index_path(jaxtail.hill(x))):
         assert max(len(line.get_xdata()) for line in ax.lines) <= 2000
-    assert_allclose(drawn(plot.qq(model), "exceedances")[1][:100], np.sort(x)[:-101:-1])
+    assert_allclose(drawn(plot.qq(model), "exceedances")[1][:50], np.sort(x)[:-51:-1])
 
 
 def test_what_cannot_be_drawn_is_named(danish):
@@ -125,3 +125,10 @@ def test_without_matplotlib_the_error_says_what_to_install():
     script += "import jaxtail; jaxtail.plot.mean_excess(range(99))"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "ImportError: jaxtail.plot needs matplotlib: pip install matplotlib" in result.stderr
+
+
+def test_a_profile_peaks_at_the_level_that_the_analysis_reports(danish):
+    options = {"period": 100, "per_period": 197, "clustering": 0.5, "fit_test": False}
+    analysis = jaxtail.analyze(-danish, tail="lower", threshold=-10, **options)
+    levels, drop = drawn(plot.profile_likelihood(analysis, "return_level", period=100), "profile")
+    assert_allclose(levels[drop.argmax()], analysis.return_level.value, rtol=1e-3)

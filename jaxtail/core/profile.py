@@ -172,7 +172,8 @@ def profile_interval(
 
     def limit(end: Array) -> Array:
         step = jnp.where(end == 0, -reach, reach)
-        room = jnp.where(for_xi & (end == 0), profile.xi + 1, jnp.array(_LOG_LIMITS)[end]) / reach
+        span = jnp.where(target.kind == SHORTFALL, _LOG_LIMITS[0], jnp.array(_LOG_LIMITS)[end])
+        room = jnp.where(for_xi & (end == 0), profile.xi + 1, span) / reach
 
         def overshoot(distance: Array) -> Array:
             root, xi = _root(profile, profile.estimate + step * distance)

@@ -37,6 +37,8 @@ class Status(IntEnum):
     ALL_REJECTED = 18
     RULE_FAILED = 19
     PAST_ENDPOINT = 20
+    NOT_IN_TAIL = 21
+    UNEVEN = 22
 
     @property
     def message(self) -> str:
@@ -52,7 +54,7 @@ _MESSAGES = {
     ),
     Status.NOT_CONVERGED: "the solver did not converge; allow more steps or use the default one",
     Status.TOO_FEW: "there are too few values above the threshold; lower it or raise k",
-    Status.CONSTANT_TAIL: "the tail is constant: its values are all equal; raise k",
+    Status.CONSTANT_TAIL: "the tail is constant: its values are all equal; raise k if you can",
     Status.NONPOSITIVE_THRESHOLD: (
         "the method takes logarithms and needs a positive threshold; lower k"
     ),
@@ -84,6 +86,14 @@ _MESSAGES = {
     ),
     Status.PAST_ENDPOINT: (
         "a value lies on or past the null model's endpoint, so the statistic is infinite"
+    ),
+    Status.NOT_IN_TAIL: (
+        "the level is passed too often for the fitted tail to describe it; ask for a rarer one, "
+        "or raise k"
+    ),
+    Status.UNEVEN: (
+        "the exceedances all fall in one part of the record, as with a trend or sorted data, and "
+        "the estimate describes that part alone"
     ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"

@@ -1,7 +1,8 @@
 """The one path from a key to replicates, which bootstraps and simulations all take."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -14,10 +15,12 @@ from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import compiled
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, scope
+from jaxtail.engine.rows import FEW_ROWS, map_rows
 from jaxtail.engine.statistic import digest_of
 from jaxtail.engine.summary import BYTES_PER_NUMBER, summarize
 
 MAX_REPLICATES = 2**32  # fold_in takes 32 bits
+_SHORT_RUN = 2**17  # elements
 
 Kernel = Callable[[Array, Any], Any]
 """Maps a key and shared arrays to one replicate. Kernels that compare equal compile once."""
@@ -82,3 +85,44 @@ def replicate(
 
     into = keep if keep_all else summarize
     return collect(Batches(step, batch, run), count, into, program=digest_of(kernel))
+
+
+@dataclass(frozen=True)
+class _AllOfARow:
+    kernel: Kernel
+    count: int
+
+    def __call__(self, address: Array, setting: Any) -> Any:
+        return _batch(self.kernel, self.count, address, setting)
+
+
+def replicate_each(
+    kernel: Kernel,
+    settings: Any,
+    streams: np.ndarray,
+    count: int,
+    *,
+    seed: int,
+    run: Run,
+    cost: int,
+) -> Iterator[Any]:
+    """Yield `replicate` for each stream, with its row of ``settings``.
+
+    Many short runs share batches, as starting each would cost more than its work.
+    """
+
+    def load(rows: Any) -> Any:
+        return jax.tree.map(lambda a: a[rows], settings)
+
+    together = len(streams) > FEW_ROWS and count * cost <= _SHORT_RUN and not run.checkpoint
+    if not together:
+        for row, stream in enumerate(streams.tolist()):
+            yield replicate(kernel, load(row), count, seed=seed, run=run, cost=cost, stream=stream)
+        return
+    addresses = np.array([[*seed_words(seed), stream, 0] for stream in streams], np.uint32)
+    run = replace(run, batch=run.batch and max(run.batch // count, 1))
+    values = map_rows(
+        _AllOfARow(kernel, count), lambda rows: (addresses[rows], load(rows)), len(streams),
+        run=run, cost=count * cost,
+    )  # fmt: skip
+    yield from (jax.tree.map(lambda a, row=row: a[row], values) for row in range(len(streams)))

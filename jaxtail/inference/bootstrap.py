@@ -251,8 +251,11 @@ def bootstrap(
         if tails is not None and not sample.many and parts[0].estimate is not None:
             require_positive_threshold(tails, "the statistic is NaN on the data, and perhaps")
         raise ValueError(f"nothing can be bootstrapped: {parts[0].status.message}")
-    result = combine(parts, sample, scheme, count, seed, keep_all)
+    sizes = np.reshape([drawing.block(n) for n in sample.n], sample.shape)
+    result = combine(
+        parts, sample, scheme, sizes if scheme == "block" else None, count, seed, keep_all
+    )
     if n_failed := int(np.sum(result.n_failed, where=result.status == Status.FAILED_REPLICATES)):
         message = f"{n_failed:,} replicates failed; intervals are widened to allow for them"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     return result

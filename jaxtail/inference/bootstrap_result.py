@@ -62,6 +62,8 @@ class BootstrapResult(Result):
         How many replicates hold a NaN.
     status : Status or array
     scheme : str
+    block_size
+        For the block scheme; otherwise None.
     n_resamples : int
     key : int
         Pass it as ``key`` to repeat the run.
@@ -74,6 +76,7 @@ class BootstrapResult(Result):
     n_failed: Value
     status: Value
     scheme: str
+    block_size: Value
     n_resamples: int
     key: int
     labels: tuple[Any, ...] | None
@@ -200,6 +203,7 @@ def combine(
     parts: Sequence[SeriesBootstrap],
     sample: Sample,
     scheme: str,
+    block_size: Any,
     count: int,
     seed: int,
     keep_all: bool,
@@ -230,6 +234,7 @@ def combine(
         n_failed,
         first_status((codes != 0, codes), (n_failed > 0, Status.FAILED_REPLICATES)),
         scheme,
+        block_size,
         count,
         seed,
         sample.labels,

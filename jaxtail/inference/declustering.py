@@ -10,8 +10,7 @@ from jaxtail.inference.common import arguments
 from jaxtail.inference.common.data import read
 from jaxtail.inference.common.export import as_frame
 from jaxtail.inference.common.results import Result, Value
-from jaxtail.inference.common.tails import choose_tails
-from jaxtail.inference.dependence import estimate_theta
+from jaxtail.inference.dependence import estimate_theta, exceedances
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,13 +108,11 @@ def decluster(
     """
     run_length = None if run_length is None else arguments.count(run_length, "run_length", 0)
     sample = read(x, axis, nan_policy)
-    tails = choose_tails(sample.sorted(), k, threshold, least=2)
+    tails, status = exceedances(sample, k, threshold, least=1)
     if tails.k.shape != sample.shape:
         raise ValueError("k or threshold must be a single value for each series")
-    index, levels = (
-        estimate_theta(sample, tails, "intervals", None, plan()),
-        tails.threshold.ravel(),
-    )
+    index = estimate_theta(sample, tails, status, "intervals", None, plan())
+    levels = tails.threshold.ravel()
     found = (
         _clusters(series, level, run_length, theta)
         for series, level, theta in zip(sample.values, levels, np.ravel(index.theta), strict=True)

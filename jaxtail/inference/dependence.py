@@ -17,6 +17,7 @@ from jaxtail.inference.common.results import Interval, Result, Value, first_stat
 from jaxtail.inference.common.tails import Tails, choose_tails
 
 _KERNELS: dict[str, Any] = {"intervals": extremal_index_intervals, "runs": extremal_index_runs}
+_IMPLAUSIBLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +27,8 @@ class ExtremalIndex(Result):
     Attributes
     ----------
     theta
-        In (0, 1]: the reciprocal of the mean cluster size. NaN unless ``status`` is ``OK``.
+        In (0, 1]: the reciprocal of the mean cluster size. NaN unless ``status`` is ``OK`` or
+        ``UNEVEN``, which says that the exceedances fill too little of the record for chance.
     standard_error
         The asymptotic one if cluster sizes are geometric.
     k
@@ -48,12 +50,18 @@ class ExtremalIndex(Result):
     run_length: int | None
     labels: tuple[Any, ...] | None
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """The values of ``theta`` whose own standard error puts the estimate within reach.
+    @property
+    def clustered(self) -> Value:
+        """Whether the 95% interval lies below the value for independent data.
 
-        An upper limit below 1 is evidence of clustering by the intervals estimator only: the runs
-        estimator also counts exceedances that are neighbours by chance.
+        That is 1 for the intervals estimator. The runs estimator also joins exceedances that are
+        neighbours by chance, so for it the value is ``(1 - k / n)**run_length``.
         """
+        by_chance = (1 - self.k / np.maximum(self.n, 1)) ** (self.run_length or 0)
+        return self.confidence_interval().high < by_chance
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+        """The values of ``theta`` whose own standard error puts the estimate within reach."""
         level = arguments.confidence(confidence_level)
         ceiling, count = _variance_terms(self.method, self.k, self.n)
         share, margin = self.theta / ceiling, special.ndtri((1 + level) / 2) ** 2 / (2 * count)
@@ -75,8 +83,23 @@ def _variance_terms(method: str, k: Any, n: Any) -> tuple[float, np.ndarray]:
     return 2.0, (k - 1) * np.maximum(1 - k / np.maximum(n, 1), 1 / k) ** 2
 
 
+def exceedances(sample: Sample, k: Any, threshold: Any, least: int) -> tuple[Tails, np.ndarray]:
+    """The tails and their status. Above a given level, equal values will do, as for events."""
+    tails = choose_tails(sample.sorted(), k, threshold, least=least, may_be_constant=k is None)
+    count = tails.exceedances()
+    constant = tails.constant & ((k is not None) | (count == tails.n))
+    return tails, first_status((constant, Status.CONSTANT_TAIL), (count < least, Status.TOO_FEW))
+
+
+def _is_uneven(series: np.ndarray, level: float) -> bool:
+    """Whether the exceedances span under half of the record, and far too little for chance."""
+    times = np.flatnonzero(series > level)
+    span, k = (np.ptp(times) + 1) / len(series), len(times)
+    return bool(span < 0.5 and k * span ** (k - 1) < _IMPLAUSIBLE)
+
+
 def estimate_theta(
-    sample: Sample, tails: Tails, method: str, run_length: int | None, run: Run
+    sample: Sample, tails: Tails, status: np.ndarray, method: str, run_length: int | None, run: Run
 ) -> ExtremalIndex:
     """Estimate at the thresholds of ``tails``, from ``sample`` in time order."""
     series, levels = tails.series.ravel(), tails.threshold.ravel()
@@ -91,8 +114,10 @@ def estimate_theta(
     shared = (np.float64(0.5), *(() if run_length is None else (np.int64(run_length),)))
     theta = map_rows(_KERNELS[method], load, len(series), run=run, cost=size, shared=shared)
     k = tails.exceedances()
-    status = first_status((tails.constant, Status.CONSTANT_TAIL), (k < 2, Status.TOO_FEW))
     theta = np.where(status == 0, theta.reshape(k.shape), np.nan)
+    usable = zip(~np.isnan(theta).ravel(), series, levels, strict=True)
+    uneven = [works and _is_uneven(sample.row(index), level) for works, index, level in usable]
+    status = first_status((np.reshape(uneven, k.shape), Status.UNEVEN), (True, status))
     ceiling, count = _variance_terms(method, k, tails.n)
     error = np.sqrt(theta * (ceiling - theta) / count)
     return ExtremalIndex(
@@ -142,5 +167,5 @@ def extremal_index(
     elif run_length is not None:
         raise ValueError(f"run_length applies to method='runs'; got method={method!r}")
     sample = read(x, axis, nan_policy)
-    tails = choose_tails(sample.sorted(), k, threshold, least=2)
-    return estimate_theta(sample, tails, method, run_length, plan(options))
+    tails, status = exceedances(sample, k, threshold, least=2)
+    return estimate_theta(sample, tails, status, method, run_length, plan(options))

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import optax
 
-from jaxtail.core import TailModel
+from jaxtail.core import Status, TailModel
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.rows import elementwise
 from jaxtail.inference.common import arguments
@@ -59,7 +59,8 @@ class TailFit(Result):
 
     def _theta(self, extremal_index: Any) -> np.ndarray:
         """The checked extremal index of each fit. That of a failed fit may be NaN."""
-        theta = arguments.as_float_array(extremal_index, "extremal_index")
+        given = getattr(extremal_index, "theta", extremal_index)
+        theta = arguments.as_float_array(given, "extremal_index")
         if theta.shape != np.shape(self.k)[: theta.ndim]:
             raise ValueError(
                 f"extremal_index must be one value, or one for each of the fits, which have shape "
@@ -83,7 +84,12 @@ class TailFit(Result):
         fitted = self._fitted(p.shape, theta)
         if parameter == "return_level":
             p = p / expand(theta, p.shape)
-            arguments.require(p < 1, 1 / p, "extremal_index * period * per_period", "above 1")
+            arguments.require(
+                (p < 1) | (p.ndim > 0), 1 / p, "theta * period * per_period", "above 1"
+            )
+            lost, p = (p >= 1) & ~np.isnan(fitted.xi), np.where(p < 1, p, 0.5)
+            status = np.where(lost, Status.NOT_IN_TAIL, fitted.status)
+            fitted = fitted._replace(xi=np.where(lost, np.nan, fitted.xi), status=status)
         return fitted, name, np.broadcast_to(p, fitted.k.shape)
 
     def value_at_risk(self, p: Any) -> Value:
@@ -113,7 +119,8 @@ class TailFit(Result):
         """The level exceeded once in ``period`` periods of ``per_period`` observations each.
 
         Given an `extremal_index` ``theta``, a cluster of exceedances counts once: the level is
-        the value at risk at ``p = 1 / (theta * period * per_period)``.
+        the value at risk at ``p = 1 / (theta * period * per_period)``, and NaN if that is no
+        probability.
         """
         fitted, _, p = self._question("return_level", None, period, per_period, extremal_index)
         return _quantile(fitted, p)
@@ -152,7 +159,7 @@ class TailFit(Result):
         confidence_level : float
         p, period, per_period
             The arguments of the risk measure.
-        extremal_index : float or array_like
+        extremal_index : float, array_like or ExtremalIndex
             For clustered extremes; one value, or one for each fit. It moves a return level, and
             multiplies variances by ``(2 - theta) / theta``, as geometric cluster sizes would.
         method : {"profile", "wald", "bootstrap"}

@@ -233,7 +233,7 @@ def monte_carlo(
     n_failed = count_failed(kept)
     if n_failed:
         message = f"{n_failed:,} of {count:,} replicates failed; summaries describe the others"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     return MonteCarloResult(
         kept if keep_all else None,
         n_failed,

@@ -103,6 +103,16 @@ def thinned(count: int, most: int = 1000) -> np.ndarray:
     return np.unique(spaced).astype(np.int64)
 
 
+def sign_of(source: Any) -> int:
+    """-1 for the analysis of a lower tail, whose fit is to the negated data."""
+    return -1 if isinstance(source, Analysis) and source.tail == "lower" else 1
+
+
+def of_values(label: str, source: Any) -> str:
+    """An axis label, which says so if the data were negated."""
+    return label if sign_of(source) > 0 else f"{label} (data negated)"
+
+
 def one_series(source: Any, nan_policy: str = "raise") -> Sample:
     """Data, or those behind a result."""
     fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source

@@ -50,7 +50,9 @@ def qq(fit: Any, *, confidence_level: float = 0.95, key: Any = 0, ax: Axes | Non
     found = _compare(fit, confidence_level, key)
     expected = found.level(found.positions)
     scale = "log" if found.fit.threshold > 0 and found.fit.xi > 0.25 else "linear"
-    ax = canvas.axes(ax, "fitted quantile", "observed value", xscale=scale, yscale=scale)
+    ax = canvas.axes(
+        ax, "fitted quantile", canvas.of_values("observed value", fit), xscale=scale, yscale=scale
+    )
     canvas.points(ax, expected, found.values, "exceedances")
     canvas.curve(ax, expected, expected, found.label, found.level(found.envelope))
     return canvas.legend(ax, "upper left")
@@ -75,7 +77,13 @@ def survival(
     """
     found = _compare(fit, confidence_level, key)
     shares, scale = found.positions * found.rate, "log" if found.fit.threshold > 0 else "linear"
-    ax = canvas.axes(ax, "value", "probability of exceeding it", xscale=scale, yscale="log")
+    ax = canvas.axes(
+        ax,
+        canvas.of_values("value", fit),
+        "probability of exceeding it",
+        xscale=scale,
+        yscale="log",
+    )
     canvas.points(ax, found.values, shares, "exceedances")
     canvas.curve(ax, found.level(found.positions), shares, found.label)
     colour = ax.lines[-1].get_color()

@@ -20,7 +20,6 @@ def diagnostics(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
         ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")[1]
     if np.size(ax) != 6:
         raise ValueError(f"ax must hold six axes; got {np.size(ax)}")
-    negated = " (negated data)" if analysis.tail == "lower" else ""
     first = ("Threshold", thresholds.threshold_curve) if analysis.choice else ("P-P", fits.pp)
     figures = dict([first]) | {
         "Stability of the index": thresholds.stability,
@@ -30,7 +29,7 @@ def diagnostics(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
     }
     *others, last = np.ravel(ax)
     for (title, draw), one in zip(figures.items(), others, strict=True):
-        draw(analysis, ax=one).set_title(title + negated)  # type: ignore[operator]
+        draw(analysis, ax=one).set_title(title)  # type: ignore[operator]
     risk.return_levels(analysis, confidence_level=analysis.confidence_level, ax=last)
     last.set_title("Return levels")
     return ax

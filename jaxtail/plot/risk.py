@@ -14,6 +14,14 @@ _SYMBOLS = {"xi": r"tail index $\xi$", "sigma": r"scale $\sigma$"}
 _ROOTS = np.linspace(0.15, 3, 20)  # of the deviance
 
 
+def _calendar(fit: Any, per_period: Any, extremal_index: Any) -> tuple[float, Any]:
+    """The arguments of a return level. The defaults are an analysis's own, or else 1."""
+    usual = (fit.per_period, fit.theta) if isinstance(fit, Analysis) else (1, 1)
+    each = arguments.positive(usual[0] if per_period is None else per_period, "per_period")
+    theta = canvas.one_fit(fit)._theta(usual[1] if extremal_index is None else extremal_index)
+    return arguments.single(each, "per_period"), theta
+
+
 def return_levels(
     fit: Any,
     *,
@@ -34,12 +42,9 @@ def return_levels(
     period : sequence of float, optional
         By default from near the threshold to five times the length of the record.
     """
-    model, source, sign, usual = canvas.one_fit(fit), fit, 1, (1.0, 1.0)
-    if isinstance(fit, Analysis):
-        source, sign = fit.choice or model, 1 if fit.tail == "upper" else -1
-        usual = (fit.per_period, fit.theta)
-    each = arguments.positive(usual[0] if per_period is None else per_period, "per_period")
-    theta = model._theta(usual[1] if extremal_index is None else extremal_index)
+    model, sign = canvas.one_fit(fit), canvas.sign_of(fit)
+    source = (fit.choice or model) if isinstance(fit, Analysis) else fit
+    each, theta = _calendar(fit, per_period, extremal_index)
     ranks = 1 + canvas.thinned(int(model.k))
     observed = (model.n + 1) / (ranks * theta * each)
     if period is None:
@@ -66,14 +71,19 @@ def profile_likelihood(
     p: float | None = None,
     period: float | None = None,
     per_period: float | None = None,
+    extremal_index: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The profile log-likelihood of a parameter, with the chi-squared cut-off.
 
     Arguments are those of `TailFit.confidence_interval`, for one value of ``p`` or ``period``.
+    An analysis supplies its own ``per_period`` and extremal index, which flattens the curve.
     """
     model, level = canvas.one_fit(fit), arguments.confidence(confidence_level)
     asked: Any = {"p": p, "period": period, "per_period": per_period, "calibration": "asymptotic"}
+    each, asked["extremal_index"] = _calendar(fit, per_period, extremal_index)
+    if parameter == "return_level":
+        asked["per_period"] = each
     cutoff = special.ndtri((1 + level) / 2)
     roots = np.append(1e-4, _ROOTS * max(1, cutoff / 2.5))
     ends = np.array([
@@ -88,6 +98,8 @@ def profile_likelihood(
     floor = {"xi": -1, "sigma": 0}.get(parameter, model.threshold)
     ends[1:][ends[1:] <= floor] = np.nan
     name = _SYMBOLS.get(parameter, parameter.replace("_", " "))
+    if parameter not in _SYMBOLS:
+        ends *= canvas.sign_of(fit)
     finite = ends[np.isfinite(ends)]
     wide = parameter != "xi" and finite.size and 0 < 8 * finite.min() < finite.max()
     ax = canvas.axes(

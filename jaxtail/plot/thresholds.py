@@ -92,7 +92,7 @@ def mean_excess(
     mean, square = (np.cumsum(scaled**power)[k - 1] / k for power in (1, 2))
     excess = origin - levels + unit * mean
     reach = z * unit * np.sqrt(np.maximum(square - mean**2, 0) / (k - 1))
-    ax = canvas.axes(ax, "threshold", "mean excess")
+    ax = canvas.axes(ax, canvas.of_values("threshold", x), "mean excess")
     label = f"sample, with {canvas.percent(confidence_level)} band"
     canvas.curve(ax, levels, excess, label, (excess - reach, excess + reach))
     _mark(ax, x, by_count=False)

@@ -76,8 +76,9 @@ def test_survival_far_out_and_past_the_end():
 
 @every("ties")
 def test_rounding_is_warned_of(call, rng):
-    with pytest.warns(RuntimeWarning, match="ties"):
+    with pytest.warns(RuntimeWarning, match="ties") as caught:
         call.run(np.ceil(rng.pareto(3, 2000) * 4), 400)
+    assert "hard_inputs" in caught[0].filename
 
 
 @every("threshold", "gpd")

@@ -157,7 +157,7 @@ def test_bad_series_among_many_get_a_status(call):
         assert result.status.tolist() == [0, few, few, constant, 0]
         assert_allclose(call.number(result), want, rtol=1e-9)
     assert result.labels == tuple("abcde")
-    assert "TOO_FEW" in repr(result)
+    assert "too few" in repr(result)
     assert {"a", "e"} <= set(result.to_frame().index)
 
 

@@ -28,6 +28,13 @@ def test_conversion_and_pickling(call):
     assert list(result.to_frame().index.unique()) == list(FRAME.columns)
 
 
+def test_dates_as_labels_become_text():
+    frame = FRAME.set_axis(pd.date_range("2020", periods=2), axis=1)
+    assert (
+        json.loads(json.dumps(jaxtail.hill(frame, 20).to_dict()))["labels"][1][:10] == "2020-01-02"
+    )
+
+
 def test_a_sweep_has_a_row_for_each_series_and_k():
     fit = jaxtail.fit_gpd(FRAME, [20, 30, 40])
     table = fit.to_frame()

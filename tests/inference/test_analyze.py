@@ -51,7 +51,8 @@ def test_it_notices_rounding_and_clusters_in_the_bundled_data():
 
 def test_the_lower_tail_mirrors_the_upper(danish):
     upper = jaxtail.analyze(danish, threshold=10, p=0.01, key=0)
-    lower = jaxtail.analyze(-danish, tail="lower", threshold=-10, p=0.01, key=0)
+    lower = jaxtail.analyze(-danish, tail="lower", threshold=-10, p=0.01, evc={"threshold": -10})
+    assert lower.evc.pvalue == upper.evc.pvalue
     assert (lower.threshold, lower.xi) == (-10, upper.xi)
     for name in ("value_at_risk", "expected_shortfall", "return_level"):
         value, low, high, _ = getattr(upper, name)
@@ -68,7 +69,8 @@ def test_each_warning_has_its_cause(rng):
     clean = rng.permutation(stats.genpareto.isf((np.arange(2000) + 0.5) / 2000, 0.2))
     assert flags(clean, clustering=False) == set()
     assert "few_exceedances" in flags(clean, k=49)
-    assert "ties" in flags(np.round(clean, 1) // 0.5, k=400)
+    assert "ties" in flags(np.round(clean, 1) // 0.5, k=400, evc=False, fit_test=False)
+    assert "poor_estimator" in flags(clean**4, k=200, method="mom")
     assert "clustering" in flags(np.maximum(clean, np.roll(clean, 1) - 0.01))
     assert "boundary" in flags(1 - rng.uniform(size=2000) ** 2)
     assert "infinite_mean" in flags(np.exp(2 * rng.exponential(size=2000)))
@@ -109,6 +111,10 @@ def test_each_step_can_be_overridden(danish):
         ({"k": 50, "select": "fraction"}, "just one"),
         ({"k": [50, 60]}, "single value"),
         ({"evc": {"eta": -1}}, "eta must be"),
+        ({"evc": {"k": [50, 60], "calibration": "asymptotic"}}, "single value"),
+        ({"clustering": None}, "clustering must be"),
+        ({"select": {"model": "pareto"}}, "analyze itself"),
+        ({"tail": "lower", "threshold": 0}, "upper tail of -x"),
         ({"evc": "T"}, "evc must be"),
         ({"clustering": 2}, r"\(0, 1\]"),
     ):

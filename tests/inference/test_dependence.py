@@ -134,9 +134,12 @@ def test_return_levels_count_a_cluster_once(rng):
     assert_allclose(levels[1, 1], fit.value_at_risk(1 / (0.5 * 2000))[1])
     exceeded = np.mean(x[0].reshape(-1, 100).max(axis=1) > levels[0, 0])
     assert abs(exceeded - -np.expm1(-0.1)) < reference.binomial_slack(0.1, 2000)
-    for bad, message in ((0, r"\(0, 1\]"), ([1, 1, 1], "shape"), (1e-4, "above 1")):
+    for bad, message in ((0, r"\(0, 1\]"), ([1, 1, 1], "shape")):
         with pytest.raises(ValueError, match=message):
             fit.return_level(1000, extremal_index=bad)
+    interval = fit.confidence_interval("return_level", period=3, extremal_index=theta)
+    assert interval.status.tolist() == [jaxtail.Status.NOT_IN_TAIL, 0]
+    assert np.isnan(fit.return_level(3, extremal_index=theta)).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("function", [jaxtail.fit_gpd, jaxtail.fit_pareto])
@@ -149,3 +152,28 @@ def test_the_index_restores_coverage(function, rng):
             rates.append(np.mean((low <= truth) & (truth <= high)))
         assert abs(rates[0] - 0.95) < reference.binomial_slack(0.95, 600)
         assert rates[1] < 0.85
+
+
+def test_only_the_times_of_exceedances_matter(rng):
+    x = max_ar(rng, 0.5, (2000,))
+    events, index = (x > 20) * 1, jaxtail.extremal_index(x, threshold=20)
+    assert jaxtail.extremal_index(events, threshold=0.5).theta == index.theta
+    assert jaxtail.decluster([0, 5, 0], threshold=1, run_length=1).peaks.tolist() == [5]
+    fit = jaxtail.fit_gpd(x, 100)
+    assert fit.return_level(99, extremal_index=index) == fit.value_at_risk(1 / (99 * index.theta))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "runs"}, {"method": "runs", "run_length": 5}])
+def test_chance_neighbours_are_no_evidence_of_clustering(options, rng):
+    alone, clustered = (
+        jaxtail.extremal_index(max_ar(rng, a, (400, 2000)), 200, **options) for a in (0, 0.5)
+    )
+    assert alone.clustered.mean() < 0.06
+    assert clustered.clustered.mean() > 0.9
+
+
+def test_one_burst_is_not_passed_as_independent(rng):
+    x = rng.normal(size=2000)
+    x[1000:1200] += 10
+    assert jaxtail.extremal_index(x, 200).status == jaxtail.Status.UNEVEN
+    assert jaxtail.analyze(x, k=200, fit_test=False).flags["uneven"]

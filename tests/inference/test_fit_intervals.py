@@ -42,7 +42,9 @@ def test_chi_squared_limits_lie_on_the_likelihood_contour(xi, k, rng):
                     assert_allclose(ratio, stats.chi2.ppf(0.9, 1), atol=1e-4, err_msg=name)
 
 
-@pytest.mark.parametrize(("xi", "k"), [(-0.7, 20), (0.0, 200), (0.5, 30), (1.1, 60), (3.0, 40)])
+@pytest.mark.parametrize(
+    ("xi", "k"), [(-0.7, 20), (-0.1, 8), (0.0, 200), (0.5, 30), (1.1, 60), (3.0, 40)]
+)
 def test_shortfall_limits_lie_on_the_likelihood_contour(xi, k, rng):
     def curve(shortfall):
         return lambda t: (t, shortfall * (1 - t) / (1 + stats.genpareto.isf(0.01, t)))

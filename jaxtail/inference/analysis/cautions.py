@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.core import Status
 from jaxtail.inference.analysis.result import Analysis
 from jaxtail.inference.common.hypothesis import HEAVY_TIES, HypothesisTest
+from jaxtail.inference.common.models import MODEL_METHODS
 
 _FEW = 50  # exceedances; below this, error rates are measurably off
 _FAR = 10  # times the length of the record
@@ -27,8 +28,7 @@ def _of_the_data(analysis: Analysis) -> Iterator[Caution]:
         f"Only {_at(fit.k, i)} values lie beyond the threshold. With fewer than {_FEW}, estimates "
         "are rough and the tests have little power."
     )  # fmt: skip
-    tests = [test for test in (analysis.evc, analysis.fit_test) if test]
-    yield "ties", np.any([test.ties > HEAVY_TIES for test in tests], axis=0), lambda i: (
+    yield "ties", analysis.ties > HEAVY_TIES, lambda i: (
         "Many of the extreme values are tied, as rounding would make them. The tests then reject "
         "too often, and a chosen threshold may be higher than it need be."
     )  # fmt: skip
@@ -39,6 +39,12 @@ def _of_the_data(analysis: Analysis) -> Iterator[Caution]:
         "declustering would bias value at risk. The tests assume independence and may reject too "
         "often."
     )  # fmt: skip
+    index = analysis.extremal_index
+    yield "uneven", (index.status if index else Status.OK) == Status.UNEVEN, lambda i: (
+        "The extremes all fall in one part of the record, as with a trend, a single episode or "
+        "sorted data. Unless the order means nothing, the results describe that part alone, and "
+        "the intervals are too narrow."
+    )  # fmt: skip
 
 
 def _rejection(name: str, test: HypothesisTest | None, wording: str) -> Caution:
@@ -46,11 +52,23 @@ def _rejection(name: str, test: HypothesisTest | None, wording: str) -> Caution:
     return name, pvalue <= _SIGNIFICANCE, lambda i: wording.format(_at(pvalue, i))
 
 
+def _off_the_likelihood(analysis: Analysis) -> Any:
+    risks = (analysis.value_at_risk, analysis.expected_shortfall, analysis.return_level)
+    outside = (analysis.xi.value < analysis.xi.low) | (analysis.xi.value > analysis.xi.high)
+    for risk in risks:
+        outside = outside | ((risk.value < risk.low) | (risk.value > risk.high)).any(axis=-1)
+    return outside & (analysis.fit.method not in MODEL_METHODS.values())
+
+
 def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
     xi = analysis.xi
     yield "boundary", analysis.status == Status.BOUNDARY, lambda i: (
         "The fit lies on the boundary xi = -1: it ends the distribution at the most extreme value "
         "seen, and so understates the risk beyond it."
+    )  # fmt: skip
+    yield "poor_estimator", _off_the_likelihood(analysis), lambda i: (
+        "This method's estimates lie outside the intervals, which rest on the likelihood. Moments "
+        "and PWM fail for heavy tails; use method='mle'."
     )  # fmt: skip
     yield _rejection(
         "condition_rejected",
@@ -66,8 +84,8 @@ def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
     )
     yield "infinite_mean", (xi.value >= 1) | (xi.high >= 1), lambda i: (
         f"The mean {'appears to' if _at(xi.value, i) >= 1 else 'may'} be infinite (xi is "
-        f"{_at(xi.value, i):.2f}, and may be {_at(xi.high, i):.2f}), so expected shortfall has no "
-        "bound. Value at risk and return levels are not affected."
+        f"{_at(xi.value, i):.3g}, and may be {_at(xi.high, i):.3g}), so expected shortfall's "
+        "interval has no far end. Value at risk and return levels are not affected."
     )  # fmt: skip
     rarest = max(1 / analysis.p.min(), analysis.period.max() * analysis.per_period)
     reach = rarest / np.maximum(analysis.fit.n, 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxtail.core import Status
 from jaxtail.inference.common.models import METHODS
+from jaxtail.inference.goodness_of_fit import SAME_DATA
 from jaxtail.inference.rules import RULES
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def _digits(low: float, high: float) -> int:
 
 def _cells(value: float, low: float, high: float, status: int) -> list[str]:
     if np.isnan(low):
-        return [_number(value), f"none ({Status(status).name})"]
+        return [_number(value), f"none ({Status(status).name.replace('_', ' ').lower()})"]
     digits = _digits(low, high)
     return [_number(value, digits), f"{_number(low, digits)} to {_number(high, digits)}"]
 
@@ -69,7 +70,7 @@ def _verdict(analysis: "Analysis", step: str) -> str:
     if np.isnan(test.pvalue):
         return f"not tested: {test.status.message}"
     verdict = f"{'rejected' if test.pvalue <= 0.05 else 'not rejected'} (p = {test.pvalue:.2g})"
-    lenient = step == "fit_test" and analysis.choice and test.threshold == analysis.fit.threshold
+    lenient = getattr(test, "note", None) == SAME_DATA
     return verdict + ("; may be lenient, as these data chose the threshold" if lenient else "")
 
 
@@ -84,7 +85,7 @@ def _clustering(analysis: "Analysis") -> str:
     if index is None:
         return _left_out(analysis, "extremal_index")
     if index.status:
-        return f"not tested: {index.status.message}"
+        return f"not measured: {index.status.message}"
     return f"none evident (extremal index {index.theta:.2f})"
 
 

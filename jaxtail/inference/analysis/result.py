@@ -42,11 +42,13 @@ class Analysis(Result):
         For many series, one such tuple for each.
     flags : dict
         Whether each warning applies: ``no_fit``, ``few_exceedances``, ``ties``, ``clustering``,
-        ``boundary``, ``condition_rejected``, ``fit_rejected``, ``infinite_mean`` and
-        ``extrapolation``.
+        ``uneven``, ``boundary``, ``poor_estimator``, ``condition_rejected``, ``fit_rejected``,
+        ``infinite_mean`` and ``extrapolation``.
     threshold
     theta
         The extremal index that was used, which is 1 unless clustering was evident or given.
+    ties
+        What ties among the fitted values add to a statistic of fit. Above 0.01 they are heavy.
     fit : TailFit
     choice : ThresholdChoice or None
     evc : EVCTest or None
@@ -70,6 +72,7 @@ class Analysis(Result):
     flags: dict[str, Value]
     threshold: Value
     theta: Value
+    ties: Value
     fit: TailFit
     choice: ThresholdChoice | None
     evc: EVCTest | None

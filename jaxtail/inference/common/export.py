@@ -18,7 +18,8 @@ def _readable(name: Any, value: Any) -> Any:
 
 
 def as_plain(value: Any) -> Any:
-    """Arrays as lists, NumPy scalars as Python's, and results and named tuples as dicts."""
+    """Arrays as lists, NumPy scalars as Python's, results and named tuples as dicts, and any other
+    label, such as a date, as text."""
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if hasattr(value, "_asdict"):
@@ -27,7 +28,9 @@ def as_plain(value: Any) -> Any:
         return {name: as_plain(_readable(name, item)) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind not in "Mm":
+        return value.tolist()
+    return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
 def _pandas() -> Any:

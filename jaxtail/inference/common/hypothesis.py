@@ -50,12 +50,12 @@ class HypothesisTest(Result):
 
 
 def warn_of_ties(load: np.ndarray) -> None:
-    """Warn the caller's caller if some tail's `tie_load` is enough to distort a test."""
+    """Warn the user if some tail's `tie_load` is enough to distort a test."""
     if (heavy := np.count_nonzero(load > HEAVY_TIES)) and not caller_reports_ties.get():
         where = f"{heavy} of the {load.size} tails have" if load.ndim else "the tail has"
         warnings.warn(
             f"{where} enough ties to distort the test, which assumes continuous data; if they "
             "come from rounding, raise the threshold or spread the values over the rounding step",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -194,8 +194,9 @@ def _at_thresholds(sample: Sample, threshold: np.ndarray, least: int) -> Tails:
 
 
 def choose_tails(
-    sample: Sample, k: Any, threshold: Any, *, least: int = 1, logarithmic: str | None = None
-) -> Tails:
+    sample: Sample, k: Any, threshold: Any, *, least: int = 1, logarithmic: str | None = None,
+    may_be_constant: bool = False,
+) -> Tails:  # fmt: skip
     """Check ``k`` or ``threshold`` against a sorted sample.
 
     A tail needs ``least`` values. ``logarithmic`` names a method that needs a positive threshold.
@@ -216,7 +217,7 @@ def choose_tails(
         tails = at_counts(sample, integers(k, "k", least, sample.longest - 1, why))
     if logarithmic and not sample.many:
         require_positive_threshold(tails, logarithmic)
-    if not tails.k.ndim and tails.constant:
+    if not tails.k.ndim and tails.constant and not may_be_constant:
         raise constant_tail(sample)
     return tails
 

@@ -217,7 +217,7 @@ def fit_interval(
         limits = np.where(in_body[..., None], free, limits)
     status = first_status(
         (np.isnan(fitted.xi), fitted.status),
-        (in_body & (parameter == "expected_shortfall"), Status.TOO_FEW),
+        (in_body & (parameter == "expected_shortfall"), Status.NOT_IN_TAIL),
         (
             np.isnan(limits).any(axis=-1),
             Status.IRREGULAR if method == "wald" else Status.NOT_CONVERGED,

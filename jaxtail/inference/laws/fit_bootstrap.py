@@ -15,7 +15,7 @@ from jaxtail.core.sampling import model_tail
 from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
-from jaxtail.engine.replicates import replicate
+from jaxtail.engine.replicates import replicate_each
 from jaxtail.inference.common import arguments
 from jaxtail.inference.common.hypothesis import HypothesisTest
 from jaxtail.inference.common.results import Value, first_status
@@ -143,16 +143,21 @@ def bootstrap_test(
     n_failed, real = np.zeros(status.shape, np.int64), request.run.dtype.type
     drawn = [first, tested] if paired else [first]
     k, n = (np.stack([getattr(tails, name) for tails in drawn], axis=-1) for name in "kn")
-    for index in filter(valid.__getitem__, np.ndindex(status.shape)):
-        size = padded_size(min(beyond_reach(k[index].max()), n[index].max()), 2**20)
-        draws = replicate(
+    longest = zip(k.max(axis=-1).flat, n.max(axis=-1).flat, strict=True)
+    sizes = np.reshape(
+        [padded_size(min(beyond_reach(a), b), 2**20) for a, b in longest], valid.shape
+    )
+    for size in np.unique(sizes[valid]).tolist():
+        rows = valid & (sizes == size)
+        runs = replicate_each(
             _NullReplicate(request.measure, request.model, refit, size),
-            (real(null.xi[index]), real(k[index] / n[index]), n[index]),
-            request.n_resamples, seed=request.seed, run=request.run, cost=size * (1 + paired),
-            stream=int(first.series[index]),
+            (np.asarray(null.xi, real)[rows], (k[rows] / n[rows]).astype(real), n[rows]),
+            first.series[rows], request.n_resamples,
+            seed=request.seed, run=request.run, cost=size * (1 + paired),
         )  # fmt: skip
-        n_failed[index] = np.isnan(draws).sum()
-        pvalue[index] = exceedance_share(np.sort(draws), statistic[index])  # NaN sorts last
+        for index, draws in zip(map(tuple, np.argwhere(rows)), runs, strict=True):
+            n_failed[index] = np.isnan(draws).sum()
+            pvalue[index] = exceedance_share(np.sort(draws), statistic[index])  # NaN sorts last
     counts = tested.n if request.measure.as_printed else tested.k
     distance = statistic / np.sqrt(np.maximum(counts, 1)) if request.measure.kind == "ks" else None
     law = "a GPD" if request.model == "gpd" else "a Pareto law"
