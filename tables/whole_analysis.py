@@ -64,6 +64,7 @@ def chosen_again(study: Study) -> Rows:
 
 
 def extremal_indices(study: Study) -> Rows:
+    study.skip_keys(1000)
     for a in study.some((0, 0.25, 0.5, 0.75, 0.9)):
         for n, k in study.some(((2000, 100), (20_000, 400))):
             x = samples(study, d.MaxAR(a), n, 2000)

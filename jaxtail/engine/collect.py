@@ -1,6 +1,7 @@
 """From batches to a result: through hosts, a checkpoint and a progress bar, into memory."""
 
 import contextlib
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -42,11 +43,13 @@ def collect(
     saved = run.checkpoint
     source = saved.resume(compute, count, program, rows) if saved else compute(0, count)
     show = run.progress if count > batches.size else bool(run.progress)
-    with progress_bar(count, show) as advance, contextlib.closing(source):
+    with contextlib.closing(source):
+        first = list(itertools.islice(source, 1))  # before the bar, which should not time compiling
+        with progress_bar(count, show) as advance:
 
-        def counted() -> Pieces:
-            for start, piece in source:
-                yield start, piece
-                advance(length(piece))
+            def counted() -> Pieces:
+                for start, piece in itertools.chain(first, source):
+                    yield start, piece
+                    advance(length(piece))
 
-        return into(counted(), count)
+            return into(counted(), count)

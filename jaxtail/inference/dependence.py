@@ -18,6 +18,7 @@ from jaxtail.inference.common.tails import Tails, choose_tails
 
 _KERNELS: dict[str, Any] = {"intervals": extremal_index_intervals, "runs": extremal_index_runs}
 _IMPLAUSIBLE = 1e-6
+_PEAK = 0.3678  # just under 1 / e, the largest value of x exp(-x)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,27 +53,35 @@ class ExtremalIndex(Result):
 
     @property
     def clustered(self) -> Value:
-        """Whether the 95% interval lies below the value for independent data.
-
-        That is 1 for the intervals estimator. The runs estimator also joins exceedances that are
-        neighbours by chance, so for it the value is ``(1 - k / n)**run_length``.
-        """
-        by_chance = (1 - self.k / np.maximum(self.n, 1)) ** (self.run_length or 0)
-        return self.confidence_interval().high < by_chance
+        """Whether the 95% interval lies below 1."""
+        return self.confidence_interval().high < 1
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """The values of ``theta`` whose own standard error puts the estimate within reach."""
+        """The values of ``theta`` whose own standard error puts the estimate within reach.
+
+        The runs estimator also joins clusters that are neighbours by chance, which lowers it to
+        ``theta (1 - k / n)**(theta run_length)``. Its interval allows for that.
+        """
         level = arguments.confidence(confidence_level)
         ceiling, count = _variance_terms(self.method, self.k, self.n)
         share, margin = self.theta / ceiling, special.ndtri((1 + level) / 2) ** 2 / (2 * count)
         reach = np.sqrt(margin * (2 * share * (1 - share) + margin))
         low, high = (ceiling * (share + margin + s * reach) / (1 + 2 * margin) for s in (-1, 1))
+        if self.run_length:
+            chance = -self.run_length * np.log1p(-self.k / (np.maximum(self.n, 1) + 1))
+            low, high = np.minimum(_unjoined(low, chance), self.theta), _unjoined(high, chance)
         return Interval(low, np.minimum(high, 1), level, "score", self.status, labels=self.labels)
 
     def __repr__(self) -> str:
         names = ("theta", "standard_error", "k", "n", "threshold")
         title = f"Extremal index, by the {self.method} estimator"
         return self._describe(title, **{name: getattr(self, name) for name in names})
+
+
+def _unjoined(estimate: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """The least ``theta`` with ``theta exp(-chance theta) = estimate``, or 1 if there is none."""
+    root = np.exp(-special.lambertw(-np.minimum(chance * estimate, _PEAK)).real) * estimate
+    return np.where(chance * estimate > _PEAK, 1, root)
 
 
 def _variance_terms(method: str, k: Any, n: Any) -> tuple[float, np.ndarray]:

@@ -77,7 +77,7 @@ def test_each_warning_has_its_cause(rng):
     assert "extrapolation" in flags(clean, p=4e-5) & flags(clean, period=100, per_period=365)
     lumpy = rng.permutation(np.r_[clean, rng.normal(4, 0.1, 200)])
     assert {"condition_rejected", "fit_rejected"} <= flags(lumpy, k=500)
-    assert flags(np.r_[clean[1:], 1e200], k=100) == {"no_fit"}
+    assert flags(np.r_[clean.clip(max=3), 9], k=20) == {"no_fit"}
 
 
 def test_clusters_move_return_levels_and_widen_intervals(danish):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_SERIES = 12
 _WIDTH = 88
-_ESTIMATORS = {"hill": "Hill", "moment": "moment", "pickands": "Pickands"}
+_ESTIMATORS = {"hill": "Hill, if Pareto", "moment": "moment", "pickands": "Pickands"}
 
 
 class Report(NamedTuple):
