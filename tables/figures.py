@@ -1,4 +1,4 @@
-"""Draw the papers' figures from the CSV files: ``python -m tables.figures [folder]``."""
+"""Draw the papers' figures from the CSV files, and the README's: ``python -m tables.figures``."""
 
 import argparse
 import re
@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from jaxtail import plot
+from jaxtail import analyze, datasets, plot
 
 HERE = Path(__file__).parent
 WAYS = {"paper": "the paper's rule", "default": "jaxtail's default"}
@@ -121,12 +121,17 @@ def van_zyl() -> Figures:
     yield "van_zyl", figure
 
 
+def readme() -> Figures:
+    analysis = analyze(datasets.danish_fire(), p=0.001, period=100, per_period=197, key=0)
+    yield "danish_fire", plot.diagnostics(analysis)[0, 0].figure
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tables.figures", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=HERE.parent / "docs" / "figures")
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
-    for paper in (huesler_li, pekasiewicz, jureckova_koul_picek, van_zyl):
+    for paper in (huesler_li, pekasiewicz, jureckova_koul_picek, van_zyl, readme):
         for name, figure in paper():
             figure.savefig(folder / f"{name}.png", dpi=90)
             plt.close(figure)
