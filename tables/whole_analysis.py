@@ -28,7 +28,7 @@ def _ends(estimate: jaxtail.Estimate) -> tuple[np.ndarray, np.ndarray]:
 
 def reports(study: Study) -> Rows:
     """Risk measures are at p = 1 / n. ``given`` takes the chosen threshold as given."""
-    study.skip_keys(1000)
+    study.skip_keys(4000)
     for name, law in study.some(LAWS.items()):
         x, p = law.offset + samples(study, law.source, N, 2000), 1 / N
         analysis = jaxtail.analyze(x, p=p, fit_test={"n_resamples": 19}, key=study.key())
@@ -52,6 +52,7 @@ def reports(study: Study) -> Rows:
 
 def chosen_again(study: Study) -> Rows:
     """Gonzalo and Olmo's interval for the quantile, which chooses again in each resample."""
+    study.skip_keys(5000)
     for name in study.some(("GPD(0.2)", "Student(4)")):
         law = LAWS[name]
         choice = jaxtail.select_threshold(samples(study, law.source, N, study.draws(200, 2)))

@@ -105,9 +105,9 @@ class ThresholdChoice(Result):
         confidence_level, p, period, per_period, extremal_index
             As for `TailFit.confidence_interval`.
         method : {"envelope", "basic", "percentile"}
-            The envelope is the profile interval at a threshold with a quarter of the
-            exceedances, where the bias is smaller, stretched to hold the middle of the one at
-            the chosen threshold. The others are bootstrap intervals, for ``xi`` or a quantile
+            The envelope is the union of the profile intervals at the chosen threshold and at
+            one with a third to a sixth of its exceedances, where the bias is smaller.
+            The others are bootstrap intervals, for ``xi`` or a quantile
             of independent data, with the threshold chosen again in every resample.
         scheme : {"nonparametric", "semiparametric"}, optional
             For the bootstrap. As in Gonzalo and Olmo's equations 25 and 45, the default is the

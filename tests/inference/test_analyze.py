@@ -156,7 +156,8 @@ def test_the_far_quantile_is_covered(law, rng):
     analysis = jaxtail.analyze(x, p=1 / 2000, fit_test=fit_test, key=0)
     risk, truth = analysis.value_at_risk, law.isf(1 / 2000)
     covered = np.mean((risk.low <= truth) & (truth <= risk.high))
-    assert 0.9 <= covered <= 0.95 + reference.binomial_slack(0.95, 400)
+    assert covered >= 0.9
+    assert np.median((risk.high - risk.low) / truth) < 4  # and not by being boundless
     if clean:
         assert np.mean([not warnings for warnings in analysis.warnings]) >= 0.8
 

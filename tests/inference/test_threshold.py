@@ -249,9 +249,9 @@ def test_one_candidate_survives_ties_and_one_series_does_not_stop_the_rest(danis
 def test_the_envelope_joins_two_profile_intervals(danish, model):
     choice = jaxtail.select_threshold(danish, method="fraction", fraction=0.05, model=model)
     fit = jaxtail.fit_gpd if model == "gpd" else jaxtail.fit_pareto
-    inner, higher = 2 * stats.norm.cdf(stats.norm.ppf(0.95) / 3) - 1, fit(danish, choice.k // 4)
+    higher = fit(danish, choice.k // 3)
     envelope = choice.confidence_interval("value_at_risk", 0.9, p=1e-3)
-    narrow = choice.fit.confidence_interval("value_at_risk", inner, p=1e-3)
+    narrow = choice.fit.confidence_interval("value_at_risk", 0.9, p=1e-3)
     wide = higher.confidence_interval("value_at_risk", 0.9, p=1e-3)
     assert_allclose(envelope, [min(narrow.low, wide.low), max(narrow.high, wide.high)], rtol=0.03)
 

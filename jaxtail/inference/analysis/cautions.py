@@ -36,8 +36,8 @@ def _of_the_data(analysis: Analysis) -> Iterator[Caution]:
         f"The extremes come in clusters, of about {1 / _at(theta, i):.1f} on average (extremal "
         f"index {_at(theta, i):.2f}); seasons and trends look like this too. Return levels count "
         "a cluster once, and the intervals are widened. The fit keeps every exceedance, as "
-        "declustering would bias value at risk. The tests assume independence and may reject too "
-        "often."
+        "declustering would bias value at risk. The tests assume independence, so their p-values "
+        "are rough."
     )  # fmt: skip
     index = analysis.extremal_index
     yield "uneven", (index.status if index else Status.OK) == Status.UNEVEN, lambda i: (

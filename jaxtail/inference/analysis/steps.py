@@ -21,9 +21,17 @@ from jaxtail.inference.index import hill, moment, pickands
 from jaxtail.inference.laws.fit_bootstrap import FitTest
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 
-_CLUSTER_SHARE = 0.1  # clusters are sought in at most this top share, where they are distinct
-_LEAST_FOR_CLUSTERS = 20
 _LARGE_K = 200  # from here the moment estimator's normal interval is near enough, and quicker
+
+
+def _merged(result: Any, other: Any, where: Any) -> Any:
+    """One result, with the entries of another for some series."""
+    arrays = (
+        n for n, v in result._public().items() if isinstance(v, np.ndarray | np.generic | Status)
+    )
+    return replace(
+        result, **{n: np.where(where, getattr(other, n), getattr(result, n)) for n in arrays}
+    )
 
 
 def choose_and_fit(
@@ -61,9 +69,16 @@ def find_clusters(runner: Runner, fit: TailFit, wish: Any) -> tuple[ExtremalInde
     if wish is True and sample.is_monotone().all():
         runner.skipped["extremal_index"] = "the data are sorted, so their order in time is lost"
         return None, ones
-    share = min(max(_CLUSTER_SHARE, _LEAST_FOR_CLUSTERS / sample.longest), 0.5)
-    usual = {"threshold": np.maximum(fit.threshold, fit.value_at_risk(share)), **runner.options}
-    index = runner.optional("extremal_index", extremal_index, wish, **usual)
+
+    def in_top(share: float, count: int) -> ExtremalIndex | None:
+        level = fit.value_at_risk(min(max(share, count / sample.longest), 0.5))
+        usual = {"threshold": np.maximum(fit.threshold, level), **runner.options}
+        return runner.optional("extremal_index", extremal_index, wish, **usual)
+
+    # A lower level shows clusters more surely, but a higher one shows those that matter for risk.
+    index = in_top(0.1, 20)
+    if index and sample.longest > 1000 and np.any(index.clustered) and (high := in_top(0.02, 100)):
+        index = _merged(index, high, index.clustered & high.clustered)
     return index, np.where(index.clustered, index.theta, ones) if index else ones
 
 
@@ -74,9 +89,7 @@ def check_condition(runner: Runner, wish: Any, model: str, usual: dict[str, Any]
     if not test or not np.any(declined := test.status == Status.USE_E):
         return test
     other = run(method="auto")
-    differing = ("statistic", "pvalue", "status", "method", "eta", "xi", "k", "ties")
-    merged = {n: np.where(declined, getattr(other, n), getattr(test, n)) for n in differing}
-    return replace(test, null=other.null, **merged)
+    return replace(_merged(test, other, declined), null=other.null)
 
 
 def check_fit(

@@ -7,7 +7,6 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special
 
 from jaxtail.core import Status, Tail, TailModel
 from jaxtail.core.candidates import MODELS
@@ -25,13 +24,14 @@ from jaxtail.inference.rules import Rule
 from jaxtail.inference.search import Search
 
 RESAMPLING_METHODS = ("basic", "percentile")
-_FEWEST = 20  # exceedances at the higher threshold
+_FEWEST, _AMPLE = 20, 100  # exceedances at the higher threshold
 
 
 def _higher(fitted: Fitted, fit: str, floor: np.ndarray, run: Run) -> Fitted:
-    """The fits to a quarter of the exceedances, or to ``floor`` of them if that is more."""
+    """The fits to a sixth of the exceedances, or to a third if few; and to at least ``floor``."""
     sample, series = fitted.tails.sample, fitted.tails.series
-    k = np.minimum(fitted.k, np.maximum(fitted.k // 4, floor)).astype(np.int64)
+    share = np.clip(_AMPLE, fitted.k // 6, fitted.k // 3)
+    k = np.minimum(fitted.k, np.maximum(share, floor)).astype(np.int64)
     tails = Tails(sample, series, k, sample.values[series, k])
     # Ties can leave too few values above that threshold to fit.
     usable = (tails.exceedances() >= (floor + 1) // 2) & ~tails.constant
@@ -48,18 +48,16 @@ def _higher(fitted: Fitted, fit: str, floor: np.ndarray, run: Run) -> Fitted:
 def envelope(
     fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float, run: Run
 ) -> Interval:
-    """The profile interval at a higher threshold, joined to a narrower one at the chosen one.
+    """The union of the profile intervals at the chosen threshold and at a higher one.
 
-    A rule that aims at a small error leaves a bias as large as the standard error, which a
-    quarter of the exceedances are nearly free of. The second interval has a third of the normal
-    score; at the full level their union would cover 98% where there is no bias.
+    A rule that aims at a small error leaves a bias as large as the standard error, which is
+    much less at the higher threshold.
     """
     beneath = np.ceil(2 * fitted.tails.n * p) if parameter == "expected_shortfall" else 0 * fitted.k
     higher = _higher(fitted, fit, np.maximum(beneath, _FEWEST), run)
-    inner = 2 * special.ndtr(special.ndtri((1 + level) / 2) / 3) - 1
     narrow, wide = (
-        fit_interval(fits, fit, parameter, p, at, run, calibration="where_needed")
-        for fits, at in ((fitted, inner), (higher, level))
+        fit_interval(fits, fit, parameter, p, level, run, calibration="where_needed")
+        for fits in (fitted, higher)
     )
     status = first_status((narrow.status != 0, narrow.status), (True, wide.status))
     low, high = np.minimum(narrow.low, wide.low), np.maximum(narrow.high, wide.high)
