@@ -86,6 +86,7 @@ def test_the_cases_cover_the_public_names():
 
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.thorough
 def test_jit_vmap_float32_and_cuda_export(rng, name):
     function, x = CASES[name], rng.pareto(3, (3, 100)) + 1
     batched, single = jax.jit(jax.vmap(function)), jax.jit(function)

@@ -64,6 +64,7 @@ def on_one_device(danish, key=7, **options):
     ).replicates
 
 
+@pytest.mark.thorough
 def test_one_three_and_eight_devices_agree(danish, tmp_path):
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "8", "JAX_PLATFORMS": "cpu"}
     subprocess.run(
@@ -170,6 +171,7 @@ def every_kind_of_call(x, **run):
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.thorough
 def test_every_kernel_exports_for_cuda(dtype, danish, monkeypatch):
     """Each program is exported in place of being compiled, and returns placeholders."""
     kernels = set()

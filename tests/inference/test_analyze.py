@@ -150,6 +150,7 @@ def test_it_resumes_from_a_checkpoint(danish, tmp_path):
 @pytest.mark.parametrize(
     "law", [stats.t(4), stats.burr12(2, 2), stats.genpareto(0.2)], ids=["t", "burr", "gpd"]
 )
+@pytest.mark.thorough
 def test_the_far_quantile_is_covered(law, rng):
     x, clean = law.rvs((400, 2000), rng), law.dist.name == "genpareto"
     fit_test = clean and {"n_resamples": 19}

@@ -143,6 +143,7 @@ def test_return_levels_count_a_cluster_once(rng):
 
 
 @pytest.mark.parametrize("function", [jaxtail.fit_gpd, jaxtail.fit_pareto])
+@pytest.mark.thorough
 def test_the_index_restores_coverage(function, rng):
     fit = function(max_ar(rng, 0.5, (600, 4000)), 300)
     for name, p, truth in (("xi", None, 1), ("value_at_risk", 1e-3, -1 / np.log1p(-1e-3))):

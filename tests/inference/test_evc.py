@@ -54,6 +54,7 @@ def test_real_data(data, k, samples, expected):
 
 
 @pytest.mark.parametrize(("k", "xi"), [(25, 0.2), (100, 1.0)])
+@pytest.mark.thorough
 def test_default_holds_its_level_on_pareto_samples(k, xi, rng):
     test = jaxtail.evc_test(rng.random((10_000, k + 1)) ** -xi, k, key=0)
     assert 0.035 < np.mean(test.pvalue <= 0.05) < 0.065

@@ -65,6 +65,7 @@ def coverage(fit, name, truth, **options):
 
 
 @pytest.mark.parametrize("xi", [-0.4, 0.3])
+@pytest.mark.thorough
 def test_default_intervals_cover(xi, rng):
     x = reference.gpd_sample(rng, xi, (5000, 500))
     fit = jaxtail.fit_gpd(x, k=50)

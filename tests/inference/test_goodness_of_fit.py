@@ -42,17 +42,19 @@ def rejection_rate(test):
         {"select": "weighted_pickands", "k_max": 120},
     ],
 )
+@pytest.mark.thorough
 def test_holds_its_level(options, rng):
     x = 1 + rng.pareto(2, (1500, 400))
     test = jaxtail.gpd_test(x, n_resamples=59, key=0, **options)
     assert abs(rejection_rate(test) - 0.05) < reference.binomial_slack(0.05, 1500)
 
 
+@pytest.mark.thorough
 def test_the_papers_way_of_selecting_almost_never_rejects(rng):
     x, options = rng.pareto(2, (300, 400)), {"select": "weighted_pickands", "k_max": 120}
     test = jaxtail.gpd_test(x, calibration="asymptotic", n_resamples=59, key=0, **options)
     assert rejection_rate(test) < 0.01
-    assert "near zero" in repr(test)
+    assert "too rarely" in repr(test)
 
 
 def test_power_and_the_smallest_pvalue(rng):
@@ -99,6 +101,7 @@ def test_bad_arguments(options, message, danish):
         jaxtail.gpd_test(danish, **options)
 
 
+@pytest.mark.thorough
 def test_a_second_sample(rng):
     x, y = rng.pareto(3, (2, 600, 400))
     options = {"k": 40, "n_resamples": 59, "key": 0}

@@ -78,6 +78,7 @@ def test_exact_law_of_pickands_estimator(xi, k, rng):
     [("hill", 0.5), ("pickands", 0.5), ("moment", 0.5), ("moment", 0.0), ("moment", -0.3),
      ("zhang_stephens", 0.5), ("likelihood_ratio", -0.3)],
 )  # fmt: skip
+@pytest.mark.thorough
 def test_defaults_hold_their_level_on_each_side_and_have_power(method, xi0, rng):
     x = reference.gpd_sample(rng, xi0, (8000, 120)) + (2 if method == "hill" else 0)
     for side in ("greater", "less"):

@@ -1,4 +1,4 @@
-"""The steps of an analysis. Each only calls public functions."""
+"""The steps of an analysis. They hold no statistics of their own."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -71,15 +71,17 @@ def find_clusters(runner: Runner, fit: TailFit, wish: Any) -> tuple[ExtremalInde
         return None, ones
 
     def in_top(share: float, count: int) -> ExtremalIndex | None:
-        level = fit.value_at_risk(min(max(share, count / sample.longest), 0.5))
+        rank = np.minimum(np.maximum(share * sample.n, count), sample.n // 2).astype(np.int64)
+        level = sample.sorted().values[np.arange(len(rank)), rank].reshape(sample.shape)
         usual = {"threshold": np.maximum(fit.threshold, level), **runner.options}
         return runner.optional("extremal_index", extremal_index, wish, **usual)
 
     # A lower level shows clusters more surely, but a higher one shows those that matter for risk.
-    index = in_top(0.1, 20)
-    if index and sample.longest > 1000 and np.any(index.clustered) and (high := in_top(0.02, 100)):
-        index = _merged(index, high, index.clustered & high.clustered)
-    return index, np.where(index.clustered, index.theta, ones) if index else ones
+    if not (index := in_top(0.1, 20)):
+        return None, ones
+    if np.any(index.clustered) and (high := in_top(0.02, 100)):
+        index = _merged(index, high, index.clustered & high.clustered & (high.k < index.k))
+    return index, np.where(index.clustered, index.theta, ones)
 
 
 def check_condition(runner: Runner, wish: Any, model: str, usual: dict[str, Any]) -> EVCTest | None:
