@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.engine.batches import Batches, batch_size
@@ -16,6 +17,9 @@ FEW_ROWS = 16  # these go one by one, through the program that a single row has 
 
 
 def _batch(kernel: Callable[..., Any], rows: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
+    if len(jax.tree.leaves(rows)[0]) == 1:  # vmapped loops take far longer to trace and compile
+        output = kernel(*jax.tree.map(lambda a: a[0], rows), *shared)
+        return jax.tree.map(lambda a: jnp.asarray(a)[None], output)
     return jax.vmap(lambda row: kernel(*row, *shared))(rows)
 
 

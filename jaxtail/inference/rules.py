@@ -1,21 +1,18 @@
 """The threshold rules by name: their candidates, their settings, and one kernel that runs them."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 
 from jaxtail import core
 from jaxtail.core import Choice, Tail
-from jaxtail.engine.compiling import compiled
 from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
-from jaxtail.engine.options import scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.inference.common import arguments
+from jaxtail.inference.laws.ordered_tests import null_table
 
 DEFAULT = "tempered_stop"
 _COARSE, _FINE = 24, 64  # candidates on a geometric grid
@@ -42,7 +39,7 @@ class Rule:
         return self.kind.run(self, key, tail, candidates, settings)
 
     def settings(self, dtype: Any) -> Settings:
-        table = _null_table(self.model).astype(dtype) if self.kind.reads_null_table else None
+        table = null_table(self.model).astype(dtype) if self.kind.reads_null_table else None
         return Settings(np.asarray(self.tuning, dtype), table)
 
     @property
@@ -159,16 +156,6 @@ RULES = {
         tuning=("fraction", 0.1),
     ),
 }
-
-
-def _simulate_null(model: str) -> Array:
-    return core.anderson_darling_null(jax.random.key(0, impl="threefry2x32"), model=model)
-
-
-@functools.cache
-def _null_table(model: str) -> np.ndarray:
-    with scope():
-        return np.asarray(compiled(_simulate_null, (0,), 0)(model))
 
 
 def checked_rule(method: Any, model: Any, n_resamples: Any, **tunings: Any) -> Rule:

@@ -18,6 +18,7 @@ from jaxtail.plot import canvas
 from jaxtail.plot.canvas import K_LABEL, Axes
 
 _LEAST = 10  # extremes; with fewer, the noise would set the scale of the figure
+_LONG = 4096  # extremes; with more, a Wald band looks like the profile's, and is quicker
 
 
 def _mark(ax: Axes, source: Any, by_count: bool) -> None:
@@ -125,13 +126,20 @@ def stability(
     if k is None:
         half = max(sample.longest // 2, 2)
         k = np.unique(np.geomspace(min(2 * _LEAST, max(half // 2, 2)), half, 40).round())
-    # One by one, the short tails are not padded to the longest.
-    fits = [fit_gpd(sample, [count]) for count in np.sort(np.ravel(k))]
+    k = np.sort(np.ravel(k))
+    # In two groups, so that the short tails are not padded to the longest.
+    fits = [fit_gpd(sample, group) for group in (k[k <= _LONG], k[k > _LONG]) if len(group)]
     names = ("k", "xi", "sigma", "threshold")
     k, xi, sigma, u = (np.concatenate([getattr(fit, name) for fit in fits]) for name in names)
     if parameter == "xi":
-        ends = [fit.confidence_interval("xi", level, calibration="asymptotic") for fit in fits]
-        title, value, band = r"tail index $\xi$", xi, np.array(ends)[..., 0].T
+        ways = (
+            "wald" if fit.k.min() > _LONG and (fit.xi > -0.5).all() else "profile" for fit in fits
+        )
+        ends = [
+            tuple(fit.confidence_interval("xi", level, method=way, calibration="asymptotic"))
+            for fit, way in zip(fits, ways, strict=True)
+        ]
+        title, value, band = r"tail index $\xi$", xi, np.concatenate(ends, axis=1)
     else:
         regular = np.where(xi > -0.5, 1 + xi, np.nan)
         variance = regular * (2 * sigma**2 + 2 * sigma * u + regular * u**2) / np.maximum(k, 1)

@@ -99,6 +99,8 @@ def check_fit(
 ) -> FitTest | None:
     """The test of fit, with a note if it is at a threshold that these data chose."""
     count = 199 if runner.sample.many else 999
+    if runner.overlap and wish is True:
+        usual = {"batch": 8} | usual  # a small program compiles in half the time
     test = runner.optional("fit_test", gpd_test, wish, model=model, n_resamples=count, **usual)
     if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
         return replace(test, note=SAME_DATA)
