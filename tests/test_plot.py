@@ -89,6 +89,7 @@ def test_the_numbers_behind_the_figures(danish):
 
 
 @pytest.mark.parametrize("k", [60, 1000])
+@pytest.mark.thorough
 def test_envelopes_hold_their_share_of_refitted_samples(k, rng):
     y, ranks = -np.sort(-reference.gpd_sample(rng, 0.3, (2000, k))), np.array([1, k // 10, k // 2])
     fits = jaxtail.fit_gpd(y, threshold=0)
@@ -97,6 +98,7 @@ def test_envelopes_hold_their_share_of_refitted_samples(k, rng):
     assert_allclose(np.mean((low < survival) & (survival < high), axis=0), 0.9, atol=0.045)
 
 
+@pytest.mark.thorough
 def test_a_million_points_are_thinned_but_the_extremes_stay(rng):
     x = 1 + rng.pareto(3, 10**6)
     model = jaxtail.fit_pareto(x, 10**6 - 1)

@@ -52,6 +52,7 @@ def excess_tail(y):
 
 
 @pytest.mark.parametrize("optimizer", [optax.lbfgs(), optax.adam(0.1)], ids=["lbfgs", "adam"])
+@pytest.mark.thorough
 def test_other_optimizers_reach_the_same_fit(rng, optimizer):
     x = reference.gpd_sample(rng, np.linspace(-0.95, 3, 40)[:, None], (40, 60))
     fit, default = (jaxtail.fit_gpd(x, threshold=0, optimizer=o) for o in (optimizer, None))

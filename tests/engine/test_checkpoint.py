@@ -188,6 +188,7 @@ jaxtail.bootstrap(x, jaxtail.core.hill, n_resamples=10**7, checkpoint=sys.argv[1
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 @pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_a_run_that_is_killed_ends_like_an_unbroken_one(tmp_path, rng, kills):
     def saved():
         return max((int(file.stem.split("-")[1]) for file in tmp_path.rglob("*.npz")), default=0)

@@ -76,6 +76,7 @@ def test_one_three_and_eight_devices_agree(danish, tmp_path):
         assert_allclose(found["fits"], jaxtail.fit_pareto(danish[:2100].reshape(21, 100), 20).xi)
 
 
+@pytest.mark.thorough
 def test_two_processes_share_the_work_the_key_and_a_checkpoint(danish, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -57,6 +57,7 @@ def test_data_past_the_limits_are_refused_before_they_are_read(call):
 
 
 @every()
+@pytest.mark.thorough
 def test_new_lengths_compile_nothing(call, compilations, rng):
     x = 1e4 * (1 + rng.pareto(3, 250))
     for length in (150, 250):

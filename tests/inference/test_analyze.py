@@ -36,6 +36,7 @@ def test_it_is_made_of_the_public_functions(danish):
     assert repr(again) == repr(analysis)
 
 
+@pytest.mark.thorough
 def test_it_notices_rounding_and_clusters_in_the_bundled_data():
     assert "ties" in raised(jaxtail.analyze(datasets.rain(), per_period=365, key=0))
     closes = [*datasets.eu_stock_closes().values(), datasets.sp500_closes()]
@@ -59,6 +60,7 @@ def test_the_lower_tail_mirrors_the_upper(danish):
         assert_array_equal(getattr(lower, name)[:3], [-value, -high, -low])
 
 
+@pytest.mark.thorough
 def test_each_warning_has_its_cause(rng):
     def flags(x, **options):
         analysis = jaxtail.analyze(x, **{"p": 0.01, "key": 0} | options)

@@ -102,6 +102,7 @@ def test_bad_arguments(options, message):
         jaxtail.ar_tail_test(**{"x": np.arange(100), "m0": 1} | options)
 
 
+@pytest.mark.thorough
 def test_series_follow_the_recursion_and_run_in_monte_carlo(x64):
     law, key = distributions.StudentT(3), jax.random.key(0)
     model = distributions.AR([0.6, -0.3, 0.2], law, burn_in=20)

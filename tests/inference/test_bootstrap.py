@@ -91,6 +91,7 @@ def test_intervals_match_scipy_on_the_same_replicates(method, danish):
     assert_allclose(ours.confidence_interval(method=method), theirs.confidence_interval, rtol=1e-9)
 
 
+@pytest.mark.thorough
 def test_normal_and_studentized_intervals(danish):
     result = jaxtail.bootstrap(danish, core.hill, k=100, n_resamples=3000, key=0)
     xi, values = result.estimate, result.replicates
@@ -124,6 +125,7 @@ def test_degenerate_laws_give_a_finite_interval(method, danish):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.thorough
 def test_failures_are_counted_and_never_narrow_an_interval(method, danish):
     whole = jaxtail.bootstrap(danish, core.hill, k=30, n_resamples=3000, key=0)
     cut = np.quantile(whole.replicates, 0.99)

@@ -66,6 +66,7 @@ def test_positions_count_missing_values_and_runs_do_not():
 
 
 @pytest.mark.parametrize("a", [0.25, 0.75])
+@pytest.mark.thorough
 def test_the_index_of_a_max_autoregression_is_recovered(a, rng):
     x = max_ar(rng, a, (400, 20_000))
     for method in ("intervals", "runs"):
@@ -92,6 +93,7 @@ def literal_blocks(rng, x, size, count):
 
 
 @pytest.mark.parametrize("size", [1, 23, 250])
+@pytest.mark.thorough
 def test_block_resamples_have_the_law_of_joining_blocks(size, rng):
     x = max_ar(rng, 0.8, (503,))
     x[-1] = x[0] = 1e4  # so that wrapping round matters

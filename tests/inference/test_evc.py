@@ -67,6 +67,7 @@ def test_power_against_a_law_outside_every_domain(rng):
 
 
 @pytest.mark.parametrize("method", ["E", "T"])
+@pytest.mark.thorough
 def test_interpolating_the_limit_over_xi(method, rng):
     x = 50 + reference.gpd_sample(rng, np.linspace(-0.4, 1.5, 12)[:, None], (12, 200))
     test = jaxtail.evc_test(x, 199, method=method, calibration="asymptotic")

@@ -95,6 +95,7 @@ def test_pareto_chi_squared_limits(danish):
 
 
 @pytest.mark.parametrize("method", ["mle", "pwm", "mom", "zhang_stephens"])
+@pytest.mark.thorough
 def test_wald_errors_are_the_spread_of_the_estimates(method, rng):
     fit = jaxtail.fit_gpd(reference.gpd_sample(rng, -0.1, (1500, 2000)), threshold=1, method=method)
     estimates = {"xi": fit.xi, "sigma": fit.sigma}

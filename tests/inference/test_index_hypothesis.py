@@ -48,6 +48,7 @@ def test_likelihood_ratio(xi0, danish):
     assert np.sign(test.statistic) == np.sign(test.xi - xi0)
 
 
+@pytest.mark.thorough
 def test_zhang_stephens_with_a_bootstrap_variance(samples, rng):
     x = samples["sp500_closes"]
     top = reference.descending(x)

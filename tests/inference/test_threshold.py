@@ -72,6 +72,7 @@ def test_pickands_own_rule(decimals, rng):
     assert_allclose([choice.distance, choice.threshold, choice.xi], min(found.values()), atol=1e-9)
 
 
+@pytest.mark.thorough
 def test_quantile_discrepancy_follows_its_definition(danish, x64):
     key, candidates, p = jax.random.key(0), [30, 60, 120], np.arange(1, 51) / 51
     tail, want = Tail.from_sample(danish, 120), []
@@ -111,6 +112,7 @@ def test_forward_stop_says_when_it_rejects_everything(rng):
     assert np.isnan([choice.threshold, choice.fit.xi]).all()
 
 
+@pytest.mark.thorough
 def test_double_bootstrap_follows_its_definition(rng, x64):
     n, key = 2000, jax.random.key(0)
     x = reference.descending(1 / rng.exponential(size=n))
