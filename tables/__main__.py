@@ -16,6 +16,7 @@ STUDIES = [
     "gonzalo_olmo",
     "threshold_contest",
     "calibration",
+    "bootstrap_coverage",
     "whole_analysis",
     "precision",
 ]

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import stats
 
 import jaxtail
-from jaxtail import core
 from jaxtail import distributions as d
 from tables.calibration_laws import EXACT, INEXACT, Law
 from tables.study import Row, Rows, Study, coverage, rejections, samples
@@ -101,28 +100,4 @@ def intervals(study: Study) -> Rows:
             yield setting | {"interval": name} | rates
 
 
-def bootstrap_intervals(study: Study) -> Rows:
-    def statistic(tail: core.Tail) -> dict[str, Any]:
-        fit = core.fit_mle(tail)
-        quantile = core.value_at_risk(tail, fit, 1 / N)
-        return {"hill": core.hill(tail), "mle": fit.xi, "value_at_risk": quantile}
-
-    for name in study.some(("GPD(0.3)", "GPD(-0.2)", "GPD(1)")):
-        law = EXACT[name]
-        truths = {"hill": law.xi} if law.xi > 0 else {}
-        truths |= {"mle": law.xi, "value_at_risk": law.value_at_risk(1 / N)}
-        for k in study.some((50, 200)):
-            x = law.offset + samples(study, law.source, N, 1000)
-            count = study.draws(999, 19)
-            result = jaxtail.bootstrap(x, statistic, k=k, n_resamples=count, key=study.key())
-            found = {
-                m: result.confidence_interval(method=m) for m in ("bca", "percentile", "basic")
-            }
-            for quantity, truth in truths.items():
-                row: Row = {"law": name, "k": k, "statistic": quantity}
-                for method, (low, high) in found.items():
-                    row |= coverage((low[quantity], high[quantity]), truth, method)
-                yield row
-
-
-TABLES = [sizes, normality_sizes, intervals, bootstrap_intervals]
+TABLES = [sizes, normality_sizes, intervals]

@@ -64,6 +64,29 @@ def chosen_again(study: Study) -> Rows:
         yield row
 
 
+def risk_estimates(study: Study) -> Rows:
+    """The default intervals of `value_at_risk`. That of ``method="gpd"`` is in `reports`."""
+    study.skip_keys(6000)
+    laws = LAWS | {"GPD(0.3)": exact(0.3), "normal": independent(d.Normal())}
+    settings = [
+        *(("gaussian", "normal", n, 0.01) for n in (50, N)),
+        *(("empirical", "Student(4)", N, p) for p in (0.1, 0.025, 0.005)),
+        *(("pareto", name, N, 1 / N) for name in ("GPD(0.3)", "GPD(1)", "GPD(2)")),
+        *(("pareto", name, N, 1 / N) for name in ("Student(2)", "Student(4)", "Burr(1, 2, 2)")),
+    ]
+    for method, name, n, p in study.some(settings):
+        law = laws[name]
+        risk = jaxtail.value_at_risk(
+            law.offset + samples(study, law.source, n, 2000), p, method=method
+        )
+        interval = risk.confidence_interval(key=study.key())
+        yield {
+            "method": method, "law": name, "n": n, "p": p,
+            **coverage(interval, law.value_at_risk(p), "coverage"),
+            "declined": np.isnan(interval.low).mean(),
+        }  # fmt: skip
+
+
 def extremal_indices(study: Study) -> Rows:
     study.skip_keys(1000)
     for a in study.some((0, 0.25, 0.5, 0.75, 0.9)):
@@ -81,7 +104,7 @@ def extremal_indices(study: Study) -> Rows:
 
 
 def block_bootstrap(study: Study) -> Rows:
-    """Percentile intervals for Hill's estimate at k = 500 of n = 10,000, and the fit's own."""
+    """Bootstrap intervals for Hill's estimate at k = 500 of n = 10,000, and the fit's own."""
     n, k, span = 10_000, 500, 10_000
     for a in study.some((0, 0.5, 0.75)):
         law, row = max_autoregression(a), {"theta": 1 - a}
@@ -89,7 +112,8 @@ def block_bootstrap(study: Study) -> Rows:
         for scheme in ("block", "nonparametric"):
             run = {"scheme": scheme, "n_resamples": study.draws(499, 19), "key": study.key()}
             result = jaxtail.bootstrap(x, core.hill, k=k, **run)
-            row |= coverage(result.confidence_interval(method="percentile"), 1, scheme)
+            for name, method in (("default", "auto"), ("percentile", "percentile")):
+                row |= coverage(result.confidence_interval(method=method), 1, f"{scheme}_{name}")
         interval, level = (
             jaxtail.fit_gpd(x, k).confidence_interval,
             law.value_at_risk(1 / ((1 - a) * span)),
@@ -101,4 +125,4 @@ def block_bootstrap(study: Study) -> Rows:
         yield row
 
 
-TABLES = [reports, chosen_again, extremal_indices, block_bootstrap]
+TABLES = [reports, chosen_again, risk_estimates, extremal_indices, block_bootstrap]

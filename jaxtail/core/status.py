@@ -67,8 +67,8 @@ _MESSAGES = {
     ),
     Status.FAILED_REPLICATES: "some replicates failed, and the result allows for them",
     Status.DEGENERATE: (
-        "the bootstrap law is degenerate: the replicates or their errors do not vary, or all "
-        "lie on one side of the estimate; try the semiparametric scheme"
+        "the bootstrap law is degenerate: the replicates or their errors do not vary, all lie on "
+        "one side of the estimate, or the jackknife is not finite; try the semiparametric scheme"
     ),
     Status.UNDEFINED: "the statistic is NaN on the data",
     Status.USE_E: "test T needs an estimate of xi above -1/2; use method='E'",

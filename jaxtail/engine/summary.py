@@ -54,8 +54,7 @@ class Summary:
                 z = (x - self._centre[j]) / self._scale[j]
                 squares = z * z
                 self._sums[:, j] += z.sum(), squares.sum(), (squares * z).sum(), (squares**2).sum()
-            bins = np.clip(np.rint(4 * np.arcsinh(np.arcsinh(z) / 4) / _STEP), -_HALF, _HALF)
-            self._counts[j] += np.bincount(bins.astype(np.int64) + _HALF, minlength=2 * _HALF + 1)
+            self._counts[j] += np.bincount(_bin(z), minlength=2 * _HALF + 1)
             self._least[j], self._most[j] = (
                 x.min(initial=self._least[j]),
                 x.max(initial=self._most[j]),
@@ -74,6 +73,14 @@ class Summary:
             value = self._centre + self._scale * np.sinh(4 * np.sinh(bins * _STEP / 4))
         return np.clip(value, self._least, self._most).reshape(self.shape)
 
+    def below(self, value: np.ndarray) -> np.ndarray:
+        """How many replicates lie in bins below that of ``value``, and half of those in it."""
+        with np.errstate(over="ignore"):
+            z = (np.ravel(value) - self._centre) / self._scale
+        place = np.arange(len(z)), _bin(np.nan_to_num(z))
+        count = np.cumsum(self._counts, axis=1)[place] - self._counts[place] / 2
+        return np.where(np.isnan(z), 0, count).reshape(self.shape)
+
     def moments(self, about: Any) -> np.ndarray:
         """The means of the first four powers of ``replicate - about``."""
         with np.errstate(all="ignore"):  # no valid replicates give NaN, and infinite ones inf
@@ -86,6 +93,11 @@ class Summary:
             ]
         infinite = np.isinf(self._sums)
         return np.where(infinite, self._sums, moments).reshape(4, *self.shape)
+
+
+def _bin(z: np.ndarray) -> np.ndarray:
+    steps = np.rint(4 * np.arcsinh(np.arcsinh(z) / 4) / _STEP)
+    return np.clip(steps, -_HALF, _HALF).astype(np.int64) + _HALF
 
 
 def _centre_and_scale(pilot: np.ndarray) -> tuple[float, float]:

@@ -21,7 +21,9 @@ from jaxtail.inference.common.data import Sample, read
 from jaxtail.inference.common.models import MODEL_METHODS, fit_tails
 from jaxtail.inference.common.results import first_status, named_leaves
 from jaxtail.inference.common.tails import Tails, choose_tails, require_positive_threshold
+from jaxtail.inference.intervals.jackknife import jackknife
 from jaxtail.inference.resampling import (
+    FITTED_SCHEMES,
     SCHEMES,
     Resampler,
     TailScheme,
@@ -88,7 +90,7 @@ def _tail_setups(
     m = scheme.m
     status = first_status((tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
     xi = sigma = np.full(tails.k.shape, np.nan)
-    if scheme.name in ("parametric", "semiparametric"):
+    if scheme.name in FITTED_SCHEMES:
         method = MODEL_METHODS[scheme.model]
         fit: Any = fit_tails(tails, method, replace(run, dtype=np.dtype(np.float64)))[0]
         xi, sigma, status = fit.xi, fit.sigma, np.where(np.isnan(fit.xi), fit.status, status)
@@ -149,10 +151,14 @@ def _bootstrap_series(
         raise ValueError("scheme='m_out_of_n' needs a statistic whose shape does not depend on k")
     sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
     replicates = drawn.replicates(count, seed, stream, keep_all)
+    centre = deleted = None
+    if drawn is whole and isinstance(whole.scheme, TailScheme):
+        deleted = jackknife(replace(whole, run=replace(whole.run.aside(), progress=False)), True)
+        if whole.scheme.name in FITTED_SCHEMES:
+            centre = whole.of_the_model(count, seed, stream)
     whole, drawn = (replace(r, run=r.run.aside()) for r in (whole, drawn))
-    return SeriesBootstrap(
-        Status.OK, estimate, replicates, math.sqrt(sizes[0] / sizes[1]), whole, drawn
-    )
+    shrink = math.sqrt(sizes[0] / sizes[1])
+    return SeriesBootstrap(Status.OK, estimate, replicates, shrink, whole, drawn, centre, deleted)
 
 
 @with_run_options
@@ -228,7 +234,7 @@ def bootstrap(
     each = count * run.dtype.itemsize if keep_all else BYTES_PER_NUMBER
     require_memory(len(sample.n) * each, f"keeping the {keep} of {count:,} resamples")
     if wrapped.needs_series:
-        if k is not None or threshold is not None or scheme in ("parametric", "semiparametric"):
+        if k is not None or threshold is not None or scheme in FITTED_SCHEMES:
             raise ValueError("a statistic on the series takes no k, threshold or fitted scheme")
         setups = _series_setups(sample, wrapped, drawing, run)
     else:

@@ -23,11 +23,17 @@ from jaxtail.inference.common.results import (
     show,
 )
 from jaxtail.inference.intervals import bootstrap_intervals as intervals
+from jaxtail.inference.intervals.jackknife import Jackknife, jackknife
 from jaxtail.inference.resampling import Resampler
 
 
 class SeriesBootstrap(NamedTuple):
-    """One series' run. ``shrink`` rescales deviations from a smaller resample to the data."""
+    """One series' run.
+
+    ``shrink`` rescales deviations from a smaller resample to the data, and ``centre`` is the
+    statistic of a fitted law. The default interval's ``jackknife`` is taken with the run, so that
+    it outlives pickling and any change to the statistic.
+    """
 
     status: Status
     estimate: Any = None
@@ -35,6 +41,8 @@ class SeriesBootstrap(NamedTuple):
     shrink: float = 1.0
     whole: Resampler | None = None
     drawn: Resampler | None = None
+    centre: Any = None
+    jackknife: Jackknife | None = None
 
 
 def _stack(trees: Sequence[Any], many: bool) -> Any:
@@ -86,7 +94,7 @@ class BootstrapResult(Result):
         self,
         confidence_level: float = 0.95,
         *,
-        method: str = "percentile",
+        method: str = "auto",
         standard_error: Callable[..., Any] | None = None,
         on_failure: str = "widen",
     ) -> Interval:
@@ -95,9 +103,11 @@ class BootstrapResult(Result):
         Parameters
         ----------
         confidence_level : float
-        method : {"percentile", "basic", "normal", "studentized", "bca"}
-            Where the last two are undefined, they give the percentile interval and the status
-            ``DEGENERATE``.
+        method : {"auto", "expanded_bca", "bca", "studentized", "percentile", "basic", "normal"}
+            ``"auto"`` is the expanded BCa interval, which takes Student's quantile for the
+            normal one; for ``scheme="m_out_of_n"`` and statistics `on_series` it is the
+            percentile interval. Where a BCa or studentised interval is undefined, the percentile
+            one is given, with the status ``DEGENERATE``.
         standard_error : callable, optional
             For ``"studentized"``: a function like the statistic that gives its standard error.
             Left out, each resample's tail is itself resampled 50 times.
@@ -108,7 +118,9 @@ class BootstrapResult(Result):
         """
         level = arguments.confidence(confidence_level)
         spelling = {"BCa": "bca", "studentised": "studentized"}.get(method, method)
-        method = arguments.choice(spelling, "method", intervals.METHODS)
+        method = arguments.choice(spelling, "method", ("auto", *intervals.METHODS))
+        if method == "auto":
+            method = "expanded_bca" if any(p.jackknife for p in self._parts) else "percentile"
         widen = arguments.choice(on_failure, "on_failure", ("widen", "omit")) == "widen"
         if standard_error is not None and method != "studentized":
             raise ValueError(f"standard_error applies to method='studentized'; got {method!r}")
@@ -140,23 +152,30 @@ class BootstrapResult(Result):
 
         estimate = jax.tree.map(own, self.estimate)
         values = part.replicates if self.replicates is None else jax.tree.map(own, self.replicates)
-        trees, rule, lost = [estimate, values], getattr(intervals, method), False
-        if method in ("bca", "studentized"):
-            if self.scheme == "block":
-                raise ValueError(f"method={method!r} takes the values as independent, not blocks")
+        centre = estimate
+        if part.centre is not None:
+            centre = jax.tree.map(
+                lambda c, e: np.where(np.isfinite(c), c, e), part.centre, estimate
+            )
+        trees, lost = (
+            [estimate, values] + [centre] * (method not in ("percentile", "normal")),
+            False,
+        )
+        rule = getattr(intervals, method.removeprefix("expanded_"))
+        if method.endswith("bca"):
+            expanded = method == "expanded_bca"
+            deleted = part.jackknife if expanded else None
+            deleted = deleted or jackknife(self._resamplers(part, method, known)[0])
+            trees.append(deleted.values)
+            rule = partial(rule, weights=deleted.weights, expanded=expanded)
+        elif method == "studentized":
             if self.replicates is None:
                 raise ValueError(f"method={method!r} needs keep='replicates'")
-            if part.whole is None or part.drawn is None:
-                raise ValueError(f"method={method!r} needs the statistic, which pickling drops")
-            whole = part.whole.unchanged(known)
-            if method == "bca":
-                jackknife, weights = whole.jackknife()
-                trees, rule = [*trees, jackknife], partial(rule, weights=weights)
-            else:
-                run = (self.n_resamples, self.key, stream)
-                error = intervals.for_errors(whole, formula).estimate(*run)
-                errors = intervals.for_errors(part.drawn, formula).replicates(*run)
-                trees, lost = [estimate, error, values, errors], bool(failed(errors).any())
+            whole, drawn = self._resamplers(part, method, known)
+            run = (self.n_resamples, self.key, stream)
+            error = intervals.for_errors(whole, formula).estimate(*run)
+            errors = intervals.for_errors(drawn, formula).replicates(*run)
+            trees, lost = [*trees, error, errors], bool(failed(errors).any())
         found = jax.tree.map(partial(rule, level=level, widen=widen), *trees)
         low, high, flags = (
             jax.tree.map(lambda _, limits, end=end: limits[end], estimate, found)
@@ -173,6 +192,16 @@ class BootstrapResult(Result):
             Status.DEGENERATE if degenerate else Status.FAILED_REPLICATES if lost else Status.OK
         )
         return low, high, problem
+
+    def _resamplers(
+        self, part: SeriesBootstrap, method: str, known: dict[Any, Statistic]
+    ) -> tuple[Resampler, Resampler]:
+        """The means to call the statistic again, if ``method`` may."""
+        if self.scheme == "block" and (method == "studentized" or part.jackknife is None):
+            raise ValueError(f"method={method!r} takes these values as independent, not blocks")
+        if part.whole is None or part.drawn is None:
+            raise ValueError(f"method={method!r} needs the statistic, which pickling drops")
+        return part.whole.unchanged(known), part.drawn
 
     def __getstate__(self) -> dict[str, Any]:
         """Functions and devices do not pickle, so the means to resample again are left behind."""

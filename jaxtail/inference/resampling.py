@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import special
 
 from jaxtail.core import (
     Tail,
@@ -23,11 +24,11 @@ from jaxtail.engine.batches import batch_size
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import replicate
-from jaxtail.engine.rows import map_rows
 from jaxtail.engine.statistic import Statistic
 from jaxtail.inference.common.tails import Tails
 
-SCHEMES = ("nonparametric", "parametric", "semiparametric", "m_out_of_n", "block")
+FITTED_SCHEMES = ("parametric", "semiparametric")
+SCHEMES = ("nonparametric", *FITTED_SCHEMES, "m_out_of_n", "block")
 
 
 class Source(NamedTuple):
@@ -66,7 +67,7 @@ class TailScheme:
     def draw(self, key: Array, source: Source) -> Tail:
         data, model, size = source.values, source.model, self.size + 1
         if self.name == "parametric":
-            count = jnp.sum(data > model.threshold)
+            count = jnp.minimum(jnp.sum(data > model.threshold), source.n)  # less the padding
             survival = smallest_uniforms(key, count, size, data.dtype)
             top = model.threshold + gpd.isf(survival, model.xi, model.sigma)
         elif self.name == "semiparametric":
@@ -79,9 +80,14 @@ class TailScheme:
         return self.cut(jnp.where(source.observed, whole, top), source, source.m)
 
     def without(self, index: Array, source: Source) -> Tail:
+        """The tail with the value of this rank left out, or with this block."""
         ranks = jnp.arange(self.size + 1)
-        top = jnp.where(ranks < source.n - 1, source.values[ranks + (ranks >= index)], -jnp.inf)
-        return self.cut(top, source, source.n - 1)
+        if source.block_size is None:
+            n, kept = source.n - 1, ranks + (ranks >= index)
+        else:
+            n = source.n - jnp.minimum(source.block_size, source.n - index * source.block_size)
+            (kept,) = jnp.nonzero(source.times // source.block_size != index, size=len(ranks))
+        return self.cut(jnp.where(ranks < n, source.values[kept], -jnp.inf), source, n)
 
     def redraw(self, key: Array, tail: Tail) -> Tail:
         return resample_excesses(key, tail)
@@ -116,16 +122,6 @@ class _Replicate:
     def __call__(self, key: Array, source: Source) -> Any:
         draw_key, statistic_key = jax.random.split(key)
         return self.statistic.evaluate(statistic_key, self.scheme.draw(draw_key, source))
-
-
-@dataclass(frozen=True)
-class _Deleted:
-    scheme: TailScheme | SeriesScheme
-    statistic: Statistic
-
-    def __call__(self, index: Array, source: Source) -> Any:
-        key = jax.random.key(0, impl="threefry2x32")  # shared, so that only the deletion differs
-        return self.statistic.evaluate(key, self.scheme.without(index, source))
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,22 +180,21 @@ class Resampler:
         observed = replace(self, source=self.source._replace(observed=np.True_), run=run)
         return jax.tree.map(lambda a: a[0], observed.replicates(batch, seed, ~stream & 0xFFFFFFFF))
 
-    def jackknife(self) -> tuple[Any, np.ndarray]:
-        """The distinct leave-one-out values, and how many points give each.
+    def of_the_model(self, count: int, seed: int, stream: int) -> Any:
+        """The statistic of the fitted law, as `estimate` gives that of the data.
 
-        Leaving out any point below the threshold gives the same tail.
+        Each exceedance is moved to the mean hazard of its share of that law.
         """
-        n = int(self.source.n)
-        count = n if self.source.k is None else min(int(self.source.k) + 2, n)
-        values = map_rows(
-            _Deleted(self.scheme, self.statistic),
-            lambda rows: (np.arange(rows.start, rows.stop),),
-            count,
-            run=self.run,
-            cost=self.scheme.size,
-            shared=(self.source,),
-        )
-        return values, np.append(np.ones(count - 1), n - count + 1)
+        model, values = self.source.model, self.source.values.copy()
+        k = int(np.sum(values[: int(self.source.n)] > model.threshold))
+        shares = np.arange(k + 1) / k
+        hazards = k * np.diff(shares + special.entr(shares))
+        with np.errstate(over="ignore"):
+            values[:k] = model.threshold + model.sigma * hazards * special.exprel(
+                model.xi * hazards
+            )
+        typical = replace(self, source=self.source._replace(values=values))
+        return typical.estimate(count, seed, stream)
 
 
 def beyond_reach(count: float) -> int:

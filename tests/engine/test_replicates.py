@@ -84,7 +84,7 @@ def test_equal_lambdas_and_new_lengths_do_not_compile_again(danish, compilations
     with compilations() as events:
         for n in range(1000, 1040):
             jaxtail.bootstrap(danish[:n], lambda t: t.values[3] / t.threshold, k=33, n_resamples=20)
-    assert len(events) == 1
+    assert len(events) == 2  # the resamples and the jackknife
 
 
 def test_fifty_values_of_k_compile_at_most_five_times(danish, compilations):

@@ -65,7 +65,7 @@ def test_rejections_and_infinities(studies):
         summarised.rejection_rate(of="fails")
 
 
-@pytest.mark.parametrize("method", ["percentile", "basic", "normal"])
+@pytest.mark.parametrize("method", ["auto", "percentile", "basic", "normal"])
 def test_bootstrap_intervals_from_summaries(danish, method):
     kept, summarised = (
         jaxtail.bootstrap([danish, danish**2], core.hill, k=50, key=0, keep=keep)
@@ -79,4 +79,4 @@ def test_bootstrap_intervals_from_summaries(danish, method):
         rtol=1e-3,
     )
     with pytest.raises(ValueError, match="keep='replicates'"):
-        summarised.confidence_interval(method="bca")
+        summarised.confidence_interval(method="studentized")

@@ -11,7 +11,7 @@ import jaxtail
 from jaxtail import Status, core
 from tests import reference
 
-METHODS = ["percentile", "basic", "normal", "studentized", "bca"]
+METHODS = ["percentile", "basic", "normal", "studentized", "bca", "expanded_bca"]
 
 
 def summary(tail):
@@ -68,6 +68,15 @@ def test_fitted_schemes(scheme, danish, rng):
         ours.replicates.T, (top[:, 0], top[:, 40], top[:, :40].mean(1)), strict=True
     ):
         assert_same_law(column, values)
+
+
+def test_the_parametric_scheme_draws_n_values_above_a_threshold_below_the_minimum(danish, rng):
+    x, run = danish[:30], {"scheme": "parametric", "n_resamples": 4000, "key": 0}
+    fit = jaxtail.fit_gpd(x, threshold=0)
+    ours = jaxtail.bootstrap(x, lambda t: t.excesses.sum(), threshold=0, **run)
+    assert_same_law(
+        ours.replicates, fit.sigma * reference.gpd_sample(rng, fit.xi, (4000, 30)).sum(1)
+    )
 
 
 def test_parametric_pareto_hill_is_gamma(danish):

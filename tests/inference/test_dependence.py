@@ -126,7 +126,7 @@ def test_block_arguments(danish):
         jaxtail.bootstrap(danish, core.hill, k=50, scheme="block", block_size=2000)
     result = jaxtail.bootstrap(danish, core.hill, k=50, scheme="block", n_resamples=50)
     with pytest.raises(ValueError, match="independent"):
-        result.confidence_interval(method="bca")
+        result.confidence_interval(method="studentized")
 
 
 def test_return_levels_count_a_cluster_once(rng):

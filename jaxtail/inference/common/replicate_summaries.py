@@ -37,6 +37,14 @@ def counts(values: Replicates) -> tuple[int, np.ndarray]:
     return len(values), np.asarray(np.count_nonzero(~np.isnan(values), axis=0))
 
 
+def share_below(values: Replicates, value: np.ndarray, rounding: np.ndarray) -> np.ndarray:
+    """The share of the successful replicates below ``value``; those that tie count as half."""
+    if isinstance(values, Summary):
+        return values.below(value) / values.valid
+    tied = np.abs(values - value) <= rounding
+    return (np.sum((values < value) & ~tied, axis=0) + np.sum(tied, axis=0) / 2) / counts(values)[1]
+
+
 def _ranked(values: Replicates) -> Summary | _Sorted:
     return values if isinstance(values, Summary) else _Sorted(values)
 

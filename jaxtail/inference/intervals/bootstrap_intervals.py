@@ -1,4 +1,8 @@
-"""The five bootstrap intervals, for one array of replicates (Efron and Tibshirani, 1993)."""
+"""The bootstrap intervals, for one array of replicates (Efron and Tibshirani, 1993).
+
+``centre`` is the statistic of the law that was resampled, from which a replicate's error is
+measured. It is the estimate, unless that law was fitted.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -10,10 +14,16 @@ from jax import Array
 from scipy import special
 
 from jaxtail.engine.statistic import Statistic
-from jaxtail.inference.common.replicate_summaries import counts, deviation, percentile_limits
+from jaxtail.inference.common.replicate_summaries import (
+    counts,
+    deviation,
+    percentile_limits,
+    share_below,
+)
+from jaxtail.inference.intervals.jackknife import influence_shape
 from jaxtail.inference.resampling import Resampler, SeriesScheme, TailScheme
 
-METHODS = ("percentile", "basic", "normal", "studentized", "bca")
+METHODS = ("percentile", "basic", "normal", "studentized", "bca", "expanded_bca")
 _NESTED_RESAMPLES = 50
 
 
@@ -23,17 +33,21 @@ class Limits(NamedTuple):
     degenerate: Any = False
 
 
-def percentile(estimate: np.ndarray, values: np.ndarray, level: float, widen: bool) -> Limits:
+def percentile(estimate: np.ndarray, values: np.ndarray, *, level: float, widen: bool) -> Limits:
     low, high = percentile_limits(values, (1 - level) / 2, (1 + level) / 2, widen)
     return Limits(low, high, low == high)
 
 
-def basic(estimate: np.ndarray, values: np.ndarray, level: float, widen: bool) -> Limits:
-    low, high, degenerate = percentile(estimate, values, level, widen)
-    return Limits(2 * estimate - high, 2 * estimate - low, degenerate)
+def basic(
+    estimate: np.ndarray, values: np.ndarray, centre: np.ndarray | None = None,
+    *, level: float, widen: bool,
+) -> Limits:  # fmt: skip
+    low, high, degenerate = percentile(estimate, values, level=level, widen=widen)
+    mirror = estimate + (estimate if centre is None else centre)
+    return Limits(mirror - high, mirror - low, degenerate)
 
 
-def normal(estimate: np.ndarray, values: np.ndarray, level: float, widen: bool) -> Limits:
+def normal(estimate: np.ndarray, values: np.ndarray, *, level: float, widen: bool) -> Limits:
     """Failed replicates use up their share of the probability outside the interval."""
     total, valid = counts(values)
     lost = (1 - valid / total) * widen
@@ -43,36 +57,39 @@ def normal(estimate: np.ndarray, values: np.ndarray, level: float, widen: bool) 
 
 
 def bca(
-    estimate: np.ndarray, values: np.ndarray, jackknife: np.ndarray,
-    *, weights: np.ndarray, level: float, widen: bool,
+    estimate: np.ndarray, values: np.ndarray, centre: np.ndarray, jackknife: np.ndarray,
+    *, weights: np.ndarray, expanded: bool, level: float, widen: bool,
 ) -> Limits:  # fmt: skip
-    """Bias-corrected and accelerated; the percentile interval where that is undefined."""
-    rounding = 100 * np.finfo(np.result_type(values, np.float32)).eps * np.abs(estimate)
-    tied = np.abs(values - estimate) <= rounding
-    below = np.sum((values < estimate) & ~tied, axis=0) + np.sum(tied, axis=0) / 2
-    bias = special.ndtri(below / np.sum(~np.isnan(values), axis=0))
-    influence = np.average(jackknife.astype(np.float64), 0, weights) - jackknife
-    size = np.abs(influence).max(axis=0)
-    influence = np.where(size <= rounding, 0, influence / size)
-    skew, spread = (np.tensordot(weights, influence**power, 1) for power in (3, 2))
-    acceleration = np.where(spread == 0, 0, skew / (6 * spread**1.5))
-    undefined = ~np.isfinite(bias + acceleration)
-    bias, acceleration = np.where(undefined, 0, bias), np.where(undefined, 0, acceleration)
-    scores = (bias + special.ndtri(q) for q in ((1 - level) / 2, (1 + level) / 2))
-    lower, upper = (special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-9)) for z in scores)
+    """Bias-corrected and accelerated; the percentile interval where that is undefined.
+
+    If ``expanded``, Student's quantile replaces the normal one. The spread of the replicates
+    rests on a few extreme values, and is itself uncertain.
+    """
+    rounding = 100 * np.finfo(np.result_type(estimate, np.float32)).eps * np.abs(estimate)
+    place, bias = (special.ndtri(share_below(values, at, rounding)) for at in (estimate, centre))
+    acceleration, degrees = influence_shape(jackknife, weights, rounding)
+    undefined = ~np.isfinite(place + bias + acceleration)
+    place, bias, acceleration = (np.where(undefined, 0, a) for a in (place, bias, acceleration))
+    reach = special.ndtri((1 + level) / 2)
+    if expanded:
+        reach = np.where(undefined, reach, special.stdtrit(degrees, (1 + level) / 2))
+    lower, upper = (
+        special.ndtr(place + z / np.maximum(1 - acceleration * z, 1e-9))
+        for z in (bias - reach, bias + reach)
+    )
     low, high = percentile_limits(values, lower, upper, widen)
-    return Limits(low, high, undefined | (low == high))
+    return Limits(low, high, (undefined & ~np.isnan(estimate)) | (low == high))
 
 
 def studentized(
-    estimate: np.ndarray, error: np.ndarray, values: np.ndarray, errors: np.ndarray,
-    *, level: float, widen: bool,
+    estimate: np.ndarray, values: np.ndarray, centre: np.ndarray, error: np.ndarray,
+    errors: np.ndarray, *, level: float, widen: bool,
 ) -> Limits:  # fmt: skip
     """Bootstrap-t; the percentile interval where errors of zero leave it undefined."""
-    pivots = np.where(values == estimate, 0, (values - estimate) / errors)
+    pivots = np.where(values == centre, 0, (values - centre) / errors)
     low, high = percentile_limits(pivots, (1 - level) / 2, (1 + level) / 2, widen)
     undefined = ~(error > 0) | ((errors == 0).any(axis=0) & ~np.isfinite(high - low))
-    plain = percentile(estimate, values, level, widen)
+    plain = percentile(estimate, values, level=level, widen=widen)
     return Limits(
         np.where(undefined, plain.low, estimate - high * error),
         np.where(undefined, plain.high, estimate - low * error),

@@ -120,7 +120,7 @@ def resampled_interval(
     limits, rule = np.full((2, *estimates.shape), np.nan), getattr(bootstrap_intervals, method)
     for index in filter(lambda index: status[index] == 0, np.ndindex(status.shape)):
         values = draw(index)
-        limits[:, *index] = rule(estimates[index], values, level, True)[:2]
+        limits[:, *index] = rule(estimates[index], values, level=level, widen=True)[:2]
         status[index] = Status.FAILED_REPLICATES if np.isnan(values).any() else Status.OK
     status = expand(status, estimates.shape[status.ndim :])
     return Interval(limits[0], limits[1], level, method, status, seed, labels)
