@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxtail.engine.memory import require_memory
 from jaxtail.inference.common.arguments import as_float_array, choice, count, is_pandas
+from jaxtail.inference.common.near_ties import merge_near_ties
 
 MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
 _BYTES_PER_VALUE = 8
@@ -23,7 +24,7 @@ class Sample:
     labels: tuple[Any, ...] | None
 
     def sorted(self) -> "Sample":
-        """A copy with each row descending and its missing values last."""
+        """A copy with each row descending, its missing values last, and near ties made exact."""
         return self._sorted
 
     @functools.cached_property
@@ -36,6 +37,7 @@ class Sample:
         else:
             np.negative(values, out=values).sort()
             np.negative(values, out=values)
+        merge_near_ties(values, self.n)
         return Sample(values, self.n, self.many, self.labels)
 
     def require_variation(self) -> None:

@@ -15,6 +15,7 @@ from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.rows import FEW_ROWS, map_rows
 from jaxtail.inference.common.arguments import as_float_array, integers, require
 from jaxtail.inference.common.data import Sample
+from jaxtail.inference.common.near_ties import past_near_ties
 
 _BYTES_PER_RESULT = 80
 _USUAL_SIZE = 4096  # a few tails of up to this many values all share one compiled program
@@ -180,6 +181,8 @@ def _at_thresholds(sample: Sample, threshold: np.ndarray, least: int) -> Tails:
     else:
         series, threshold = per_series(sample, threshold, "threshold")
     k = count_above(sample, series, threshold)
+    threshold = past_near_ties(sample.values, series, k, threshold)
+    k = count_above(sample, series, threshold)
     largest = np.fmax.reduce(sample.values[:, 0])
     if threshold.max() >= largest and not (sample.many and k.any()):
         raise ValueError(
@@ -190,7 +193,7 @@ def _at_thresholds(sample: Sample, threshold: np.ndarray, least: int) -> Tails:
             f"threshold must be below {sample.values[0, least - 1]:.12g}, to leave at least "
             f"{least} values above it; got {threshold:.12g}"
         )
-    return Tails(sample, series, k, np.array(threshold))
+    return Tails(sample, series, k, threshold)
 
 
 def choose_tails(

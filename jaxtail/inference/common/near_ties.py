@@ -1,0 +1,55 @@
+"""Values that are equal but for floating-point error, as differences of rounded readings are.
+
+Taken as distinct, they are excesses of almost zero, on which a likelihood builds a spike.
+"""
+
+import numpy as np
+
+_ERROR = 1e-5  # relative; allows for a few operations in float32
+_CLEAR = 1000  # how many times a real gap must exceed an error
+_REPEATS = 4  # equal real gaps that show a grid
+_WINDOW = 32  # gaps inspected in each series, so that continuous data cost next to nothing
+
+
+def merge_near_ties(descending: np.ndarray, n: np.ndarray) -> None:
+    """Make such values equal to their largest, in place, in each row that lies on a grid."""
+    width = min(_WINDOW + 1, descending.shape[1])
+    columns = np.maximum(n - width, 0)[:, None] // 2 + np.arange(width)
+    with np.errstate(over="ignore"):
+        gaps = -np.diff(np.take_along_axis(descending, columns, 1))
+        usual = np.nansum(gaps, axis=1, keepdims=True) / width
+        for row in np.flatnonzero(np.sum(gaps <= usual / _CLEAR, axis=1) > 1):
+            _merge(descending[row, : n[row]])
+
+
+def _merge(values: np.ndarray) -> None:
+    gaps = -np.diff(values)
+    sizes = np.sort(gaps[gaps > 0])
+    below, step, repeat = sizes[:-_REPEATS], sizes[1 : 1 - _REPEATS], sizes[_REPEATS:]
+    errors = below[(step > _CLEAR * below) & (repeat < 1.01 * step)]
+    if len(errors):
+        starts = np.flatnonzero(np.append(True, gaps > errors[0]))
+        tops = np.repeat(values[starts], np.diff(starts, append=len(values)))
+        np.copyto(values, tops, where=tops - values <= _ERROR * np.abs(tops))
+
+
+def past_near_ties(
+    descending: np.ndarray, series: np.ndarray, k: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Raise each level to the lowest of its ``k`` exceedances, if that is a blurred copy of it.
+
+    A value with a short decimal form is exact, and a level just under it is taken as meant.
+    """
+    lowest = descending[series, np.maximum(k - 1, 0)]
+    with np.errstate(over="ignore"):
+        close = (k > 0) & (lowest - levels <= _ERROR * np.abs(levels))
+        in_float32 = levels.astype(np.float32)
+    raised = np.array(levels)
+    for index in map(tuple, np.argwhere(close)):
+        above, value = descending[series[index], : k[index]], lowest[index]
+        higher = above[above > value]
+        blurred = len(above) - len(higher) > 1 or value == in_float32[index]
+        clear = len(higher) and higher[-1] - value > _CLEAR * (value - levels[index])
+        if blurred and clear and float(f"{value:.12g}") != value:
+            raised[index] = value
+    return raised
