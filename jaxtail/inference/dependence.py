@@ -69,7 +69,9 @@ class ExtremalIndex(Result):
         low, high = (ceiling * (share + margin + s * reach) / (1 + 2 * margin) for s in (-1, 1))
         if self.run_length:
             chance = -self.run_length * np.log1p(-self.k / (np.maximum(self.n, 1) + 1))
-            low, high = np.minimum(_unjoined(low, chance), self.theta), _unjoined(high, chance)
+            low = np.minimum(_unjoined(low, chance), self.theta)
+            # Past theta = 1 / chance the estimate falls again, so a low one may mean theta = 1.
+            high = np.where(high >= np.exp(-chance), 1, _unjoined(high, chance))
         return Interval(low, np.minimum(high, 1), level, "score", self.status, labels=self.labels)
 
     def __repr__(self) -> str:

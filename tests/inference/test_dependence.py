@@ -180,3 +180,10 @@ def test_one_burst_is_not_passed_as_independent(rng):
     x[1000:1200] += 10
     assert jaxtail.extremal_index(x, 200).status == jaxtail.Status.UNEVEN
     assert jaxtail.analyze(x, k=200, fit_test=False).flags["uneven"]
+
+
+@pytest.mark.parametrize("run_length", [5, 20])
+def test_long_runs_do_not_make_independent_data_clustered(run_length, rng):
+    x = rng.normal(size=(200, 10_000))
+    index = jaxtail.extremal_index(x, 1000, method="runs", run_length=run_length)
+    assert index.clustered.mean() < 0.06
