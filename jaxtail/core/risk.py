@@ -32,8 +32,13 @@ class TailModel(NamedTuple):
 
     @classmethod
     def from_fit(cls, tail: Tail, fit: Fit) -> "TailModel":
-        """The model whose rate is the share of the sample strictly above the threshold."""
-        rate = tail.n_exceedances.astype(fit.xi.dtype) / tail.n
+        """The model whose rate is the share of the sample that was fitted.
+
+        That is what lies strictly above the threshold. A Pareto fit, which is known by
+        ``sigma = xi threshold``, also takes in those of the top ``k`` that tie with it.
+        """
+        count = jnp.where(fit.sigma == fit.xi * tail.threshold, tail.k, tail.n_exceedances)
+        rate = count.astype(fit.xi.dtype) / tail.n
         return cls(fit.xi, fit.sigma, tail.threshold, rate)
 
     def value_at_risk(self, p: ArrayLike) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -53,11 +54,13 @@ def replicate(
     cost: int,
     stream: int = 0,
     keep_all: bool = True,
+    estimate: Any = None,
 ) -> Any:
     """Return ``count`` replicates of ``kernel``, stacked in NumPy arrays or else summarised.
 
     Replicate ``i`` depends on ``seed``, ``stream`` and ``i`` alone, and so not on batches,
     devices or hosts. ``cost`` is roughly the number of array elements that one works on.
+    Summaries count no failure for a number that is NaN in ``estimate``.
     """
     words = seed_words(seed)
 
@@ -83,7 +86,7 @@ def replicate(
     def step(start: int, size: int, device: Any) -> Any:
         return program(kernel, size, address(start), placed[device])
 
-    into = keep if keep_all else summarize
+    into: Any = keep if keep_all else partial(summarize, estimate=estimate)
     return collect(Batches(step, batch, run), count, into, program=digest_of(kernel))
 
 

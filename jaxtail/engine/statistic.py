@@ -105,7 +105,7 @@ def with_key(function: Callable[..., Any]) -> Statistic:
 
     Examples
     --------
-    >>> with_key(lambda key, tail: jax.random.choice(key, tail.values)).needs_key
+    >>> with_key(lambda key, tail: tail.values[jax.random.randint(key, (), 0, tail.k)]).needs_key
     True
     """
     return replace(as_statistic(function), needs_key=True)

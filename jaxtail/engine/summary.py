@@ -15,16 +15,21 @@ _HALF = 11_750  # bins on each side of the centre, enough for every finite float
 BYTES_PER_NUMBER = 3 * 8 * (2 * _HALF + 1)
 
 
-def failed(replicates: Any) -> np.ndarray:
-    """Which replicates hold a NaN anywhere."""
+def failed(replicates: Any, estimate: Any = None) -> np.ndarray:
+    """Which replicates hold a NaN, other than where ``estimate`` does, as at a path's start."""
+    if estimate is not None:
+        replicates = jax.tree.map(
+            lambda e, v: v[:, ~np.isnan(e)] if np.isnan(e).any() else v, estimate, replicates
+        )
     leaves = jax.tree.leaves(replicates)
     return np.logical_or.reduce([np.isnan(a).any(axis=tuple(range(1, a.ndim))) for a in leaves])
 
 
-def count_failed(replicates: Any) -> np.int64:
-    """How many replicates hold a NaN anywhere, whether they were kept or summarised."""
+def count_failed(replicates: Any, estimate: Any = None) -> np.int64:
+    """How many replicates have `failed`, whether they were kept or summarised."""
     first = jax.tree.leaves(replicates)[0]
-    return np.int64(first.n_failed if isinstance(first, Summary) else failed(replicates).sum())
+    summarised = isinstance(first, Summary)
+    return np.int64(first.n_failed if summarised else failed(replicates, estimate).sum())
 
 
 class Summary:
@@ -107,7 +112,7 @@ def _centre_and_scale(pilot: np.ndarray) -> tuple[float, float]:
     return middle, (high - low) or np.ptp(pilot) or abs(middle) or 1.0
 
 
-def summarize(pieces: Pieces, count: int) -> Any:
+def summarize(pieces: Pieces, count: int, estimate: Any = None) -> Any:
     """Reduce the pieces to a pytree with a `Summary` for each array."""
     summaries, waiting, absorbed = None, [], 0
     for start, piece in pieces:
@@ -117,7 +122,7 @@ def summarize(pieces: Pieces, count: int) -> Any:
             block, waiting, absorbed = join(waiting), [], seen
             if summaries is None:
                 summaries = jax.tree.map(Summary, cut(block, 0, _PILOT))
-            lost = failed(block)
+            lost = failed(block, estimate)
             for summary, values in zip(*map(jax.tree.leaves, (summaries, block)), strict=True):
                 summary.add(values, lost)
     return summaries

@@ -22,6 +22,7 @@ from jaxtail.inference.common.models import MODEL_METHODS, fit_tails
 from jaxtail.inference.common.results import first_status, named_leaves
 from jaxtail.inference.common.tails import Tails, choose_tails, require_positive_threshold
 from jaxtail.inference.intervals.jackknife import jackknife
+from jaxtail.inference.padding_check import may_read_padding, require_padding_safe
 from jaxtail.inference.resampling import (
     FITTED_SCHEMES,
     SCHEMES,
@@ -90,9 +91,11 @@ def _tail_setups(
     m = scheme.m
     status = first_status((tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
     xi = sigma = np.full(tails.k.shape, np.nan)
+    k = tails.k
     if scheme.name in FITTED_SCHEMES:
         method = MODEL_METHODS[scheme.model]
-        fit: Any = fit_tails(tails, method, replace(run, dtype=np.dtype(np.float64)))[0]
+        fit: Any
+        fit, k = fit_tails(tails, method, replace(run, dtype=np.dtype(np.float64)))
         xi, sigma, status = fit.xi, fit.sigma, np.where(np.isnan(fit.xi), fit.status, status)
 
     def setup(index: tuple[int, ...]) -> Setup:
@@ -105,29 +108,11 @@ def _tail_setups(
             series = sample.row(int(tail.series))
             return (block_resampler(tail, series, statistic, run, by_threshold, size),) * 2
         shared: Any = {"by_threshold": by_threshold, "scheme": scheme.name}
-        fitted = TailModel(xi[index], sigma[index], tail.threshold, tail.exceedances() / tail.n)
+        fitted = TailModel(xi[index], sigma[index], tail.threshold, k[index] / tail.n)
         whole = tail_resampler(tail, statistic, run, model=fitted, **shared)
         return whole, whole if m is None else tail_resampler(tail, statistic, run, m=m, **shared)
 
     return [setup(index) for index in np.ndindex(tails.k.shape)]
-
-
-def _require_padding_safe(resampler: Resampler, estimate: Any, seed: int, stream: int) -> None:
-    """A statistic that read the padding as data would be wrong without any sign of it."""
-    scheme = resampler.scheme
-    if (
-        isinstance(scheme, TailScheme)
-        and scheme.by_threshold
-        and not resampler.statistic.ignores_padding
-    ):
-        bare = replace(resampler, scheme=replace(scheme, size=int(resampler.source.k))).pinned()
-        pairs = zip(*map(jax.tree.leaves, (estimate, bare.estimate(1, seed, stream))), strict=True)
-        if not all(a.shape == b.shape and np.allclose(a, b, 1e-3, 0, True) for a, b in pairs):
-            raise ValueError(
-                "with threshold=, the number of exceedances varies, so tail.values is padded with "
-                "the threshold, and this statistic changes with the padding; use tail.mask and "
-                "tail.k in it, or pass k= instead"
-            )
 
 
 def _shapes(tree: Any) -> list[tuple[int, ...]]:
@@ -135,7 +120,7 @@ def _shapes(tree: Any) -> list[tuple[int, ...]]:
 
 
 def _bootstrap_series(
-    setup: Setup, count: int, seed: int, stream: int, first: bool, keep_all: bool,
+    setup: Setup, count: int, seed: int, stream: int, check: bool, keep_all: bool,
     known: dict[Any, Statistic],
 ) -> SeriesBootstrap:  # fmt: skip
     if isinstance(setup, Status):
@@ -145,12 +130,12 @@ def _bootstrap_series(
     estimate = whole.estimate(count if drawn is whole else 1, seed, stream)
     if all(np.isnan(leaf).all() for leaf in named_leaves(estimate).values()):
         return SeriesBootstrap(Status(getattr(estimate, "status", 0) or Status.UNDEFINED), estimate)
-    if first and not whole.statistic.needs_key:
-        _require_padding_safe(whole, estimate, seed, stream)
+    if check and may_read_padding(whole):
+        require_padding_safe(whole, count, seed)
     if drawn is not whole and _shapes(drawn.estimate(1, seed, stream)) != _shapes(estimate):
         raise ValueError("scheme='m_out_of_n' needs a statistic whose shape does not depend on k")
     sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
-    replicates = drawn.replicates(count, seed, stream, keep_all)
+    replicates = drawn.replicates(count, seed, stream, keep_all, estimate)
     centre = deleted = None
     if drawn is whole and isinstance(whole.scheme, TailScheme):
         deleted = jackknife(replace(whole, run=replace(whole.run.aside(), progress=False)), True)
@@ -247,9 +232,12 @@ def bootstrap(
         setups = _tail_setups(sample, tails, wrapped, drawing, run, by_threshold=k is None)
     parts: list[SeriesBootstrap] = []
     known: dict[Any, Statistic] = {}
+    unchecked = True
     for stream, setup in enumerate(setups):
         first = all(part.status for part in parts)
-        parts.append(_bootstrap_series(setup, count, seed, stream, first, keep_all, known))
+        part = _bootstrap_series(setup, count, seed, stream, unchecked, keep_all, known)
+        unchecked &= not (part.whole and may_read_padding(part.whole))
+        parts.append(part)
         if first and keep_all:
             size = sum(leaf.nbytes for leaf in jax.tree.leaves(parts[-1].replicates))
             require_memory(size * len(setups), f"keeping {count:,} replicates of each series")

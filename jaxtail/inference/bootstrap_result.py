@@ -67,7 +67,7 @@ class BootstrapResult(Result):
     standard_error
         The same pytree, from the replicates that succeeded.
     n_failed
-        How many replicates hold a NaN.
+        How many replicates hold a NaN where the estimate does not.
     status : Status or array
     scheme : str
     block_size
@@ -218,16 +218,6 @@ class BootstrapResult(Result):
         return self._describe(title, **(lines | {"n_failed": self.n_failed, "key": str(self.key)}))
 
 
-def _n_failed(part: SeriesBootstrap, keep_all: bool) -> int:
-    """A number that is NaN on the data too, like the start of a path, is not a failure."""
-    values = part.replicates
-    if keep_all:
-        values = jax.tree.map(
-            lambda e, v: v[:, ~np.isnan(e)] if np.isnan(e).any() else v, part.estimate, values
-        )
-    return int(count_failed(values))
-
-
 def combine(
     parts: Sequence[SeriesBootstrap],
     sample: Sample,
@@ -245,7 +235,7 @@ def combine(
         for part in parts
     ]
     codes = np.reshape([part.status for part in parts], sample.shape)
-    counts = [count if part.status else _n_failed(part, keep_all) for part in parts]
+    counts = [count if p.status else int(count_failed(p.replicates, p.estimate)) for p in parts]
     n_failed = np.reshape(counts, sample.shape)
 
     def with_status(path: Any, leaf: Any) -> Any:

@@ -67,7 +67,7 @@ class TailScheme:
     def draw(self, key: Array, source: Source) -> Tail:
         data, model, size = source.values, source.model, self.size + 1
         if self.name == "parametric":
-            count = jnp.minimum(jnp.sum(data > model.threshold), source.n)  # less the padding
+            count = jnp.round(model.rate * source.n)
             survival = smallest_uniforms(key, count, size, data.dtype)
             top = model.threshold + gpd.isf(survival, model.xi, model.sigma)
         elif self.name == "semiparametric":
@@ -87,7 +87,10 @@ class TailScheme:
         else:
             n = source.n - jnp.minimum(source.block_size, source.n - index * source.block_size)
             (kept,) = jnp.nonzero(source.times // source.block_size != index, size=len(ranks))
-        return self.cut(jnp.where(ranks < n, source.values[kept], -jnp.inf), source, n)
+        top = source.values[kept]
+        # If only k values are left, the least of them has to serve as the threshold too.
+        past_the_end = -jnp.inf if self.by_threshold else top[jnp.minimum(n - 1, self.size)]
+        return self.cut(jnp.where(ranks < n, top, past_the_end), source, n)
 
     def redraw(self, key: Array, tail: Tail) -> Tail:
         return resample_excesses(key, tail)
@@ -160,7 +163,9 @@ class Resampler:
             )
         return self
 
-    def replicates(self, count: int, seed: int, stream: int, keep_all: bool = True) -> Any:
+    def replicates(
+        self, count: int, seed: int, stream: int, keep_all: bool = True, estimate: Any = None
+    ) -> Any:
         kernel, cost = _Replicate(self.scheme, self.statistic), self.scheme.size * self.effort
         return replicate(
             kernel,
@@ -171,6 +176,7 @@ class Resampler:
             cost=cost,
             stream=stream,
             keep_all=keep_all,
+            estimate=estimate,
         )
 
     def estimate(self, count: int, seed: int, stream: int) -> Any:
@@ -186,7 +192,7 @@ class Resampler:
         Each exceedance is moved to the mean hazard of its share of that law.
         """
         model, values = self.source.model, self.source.values.copy()
-        k = int(np.sum(values[: int(self.source.n)] > model.threshold))
+        k = round(float(model.rate) * int(self.source.n))
         shares = np.arange(k + 1) / k
         hazards = k * np.diff(shares + special.entr(shares))
         with np.errstate(over="ignore"):

@@ -15,9 +15,7 @@ from jaxtail.inference.common.calls import with_run_options
 from jaxtail.inference.common.data import read
 from jaxtail.inference.common.models import MODEL_METHODS
 from jaxtail.inference.common.results import Interval, Result, Value, first_status
-from jaxtail.inference.common.tails import (
-    Tails,
-)
+from jaxtail.inference.common.tails import Tails
 from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
 from jaxtail.inference.intervals.choice_intervals import (
     RESAMPLING_METHODS,
@@ -135,7 +133,8 @@ class ThresholdChoice(Result):
         status = first_status(
             (self.status != 0, self.status), (too_deep(self._search, p), Status.TOO_FEW)
         )
-        return resampled_interval(estimates, status, draw, level, method, seed, self.labels)
+        centre = self.fit.xi if p is None and scheme == "semiparametric" else None
+        return resampled_interval(estimates, status, draw, level, method, seed, self.labels, centre)
 
     def __repr__(self) -> str:
         shown = {

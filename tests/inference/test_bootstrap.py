@@ -49,9 +49,28 @@ def test_a_fixed_threshold_has_a_binomial_count(threshold, rng):
     assert_same_law(ours.replicates[1], excesses.sum(1))
 
 
-def test_a_statistic_that_reads_the_padding_is_refused(danish):
-    with pytest.raises(ValueError, match=r"tail\.mask"):
-        jaxtail.bootstrap(danish, lambda t: t.values.mean(), threshold=10)
+@pytest.mark.parametrize("keep", ["replicates", "summaries"])
+def test_a_number_that_is_nan_on_the_data_too_is_no_failure(keep, danish):
+    def statistic(tail):
+        return jnp.array([jnp.nan, tail.threshold])
+
+    result = jaxtail.bootstrap(danish, statistic, k=50, keep=keep, n_resamples=99, key=0)
+    assert (result.n_failed, result.status) == (0, Status.OK)
+
+
+@pytest.mark.parametrize("scheme", ["parametric", "semiparametric"])
+def test_a_pareto_fit_counts_its_ties_with_the_threshold_everywhere(scheme, danish):
+    x, k = np.ceil(danish), 400
+    fit = jaxtail.fit_pareto(x, k)
+    assert np.sum(x > fit.threshold) < 0.95 * k
+
+    def statistic(tail):
+        refit = core.fit_pareto(tail)
+        return refit.xi, core.value_at_risk(tail, refit, 0.001)
+
+    result = jaxtail.bootstrap(x, statistic, k=k, scheme=scheme, model="pareto", key=0)
+    assert_allclose(result.estimate[1], fit.threshold * (0.001 * len(x) / k) ** -fit.xi)
+    assert_allclose(result.replicates[0].mean(), fit.xi, rtol=0.02)
 
 
 @pytest.mark.parametrize("scheme", ["parametric", "semiparametric"])

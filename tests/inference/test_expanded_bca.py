@@ -79,3 +79,21 @@ def test_a_fitted_scheme_covers_with_another_estimator(rng):
     for method in ("auto", "basic"):
         low, high = result.confidence_interval(method=method)
         assert stats.binomtest(np.sum((low <= 0.3) & (high >= 0.3)), 600, 0.95).pvalue > 1e-3
+
+
+def test_an_estimate_far_from_a_fitted_laws_centre_is_not_cut_at_the_last_replicate(rng):
+    x = 1 + rng.pareto(2, 2000)
+    rare = stats.gamma.ppf(0.998, 20, scale=reference.hill(x, 1000) / 20)
+    x[np.argsort(x)[-20:]] *= np.exp(rare - reference.hill(x, 20))
+    result = jaxtail.bootstrap(
+        x, lambda t: core.hill(t.top(20)), k=1000, scheme="parametric", model="pareto", key=0
+    )
+    assert 0.99 < np.mean(result.replicates < result.estimate) < 1
+    low, high = result.confidence_interval()
+    assert low < result.estimate - 1.5 * result.standard_error
+    assert high > result.replicates.max()
+
+
+def test_a_tail_of_all_but_one_value_has_a_jackknife(danish):
+    interval = jaxtail.bootstrap(danish[:60], core.hill, k=59, key=0).confidence_interval()
+    assert interval.status == jaxtail.Status.OK

@@ -168,3 +168,12 @@ def test_batched_intervals_scale_with_the_data_and_skip_failed_fits(method, rng)
 def test_bad_arguments(danish, arguments, message):
     with pytest.raises(ValueError, match=message):
         jaxtail.fit_gpd(danish, k=109).confidence_interval(**arguments)
+
+
+def test_a_pareto_fit_with_ties_is_resampled_at_its_own_k(danish, rng):
+    x = np.ceil(danish)
+    fit = jaxtail.fit_pareto(x, 480)
+    assert np.sum(x > fit.threshold) < 400
+    literal = [reference.hill(rng.choice(x, len(x)), 480) for _ in range(3000)]
+    interval = fit.confidence_interval(method="bootstrap", key=0)
+    assert_allclose(interval, np.quantile(literal, [0.025, 0.975]), rtol=0.03)

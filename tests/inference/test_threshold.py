@@ -266,3 +266,12 @@ def test_the_default_interval_of_a_sample_quantile_is_exact(danish):
 
 def test_the_stored_null_table_is_what_the_simulation_gives():
     assert_allclose(ordered_tests.null_table("gpd"), ordered_tests.simulate("gpd"), rtol=1e-5)
+
+
+def test_a_semiparametric_basic_interval_measures_errors_from_the_fitted_law(danish):
+    choice = jaxtail.select_threshold(danish, method="pickands", k_max=300)
+    assert abs(choice.xi - choice.fit.xi) > 0.01
+    run = {"scheme": "semiparametric", "n_resamples": 99, "key": 0}
+    low, high = choice.confidence_interval(method="percentile", **run)
+    errors = np.array([high, low]) - choice.fit.xi
+    assert_allclose(choice.confidence_interval(method="basic", **run), choice.xi - errors)

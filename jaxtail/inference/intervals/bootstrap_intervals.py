@@ -73,11 +73,16 @@ def bca(
     reach = special.ndtri((1 + level) / 2)
     if expanded:
         reach = np.where(undefined, reach, special.stdtrit(degrees, (1 + level) / 2))
+    # Far from a fitted law's centre the replicates run out, so the rest of the way is a shift.
+    anchor, shift = np.clip(place, bias - 1, bias + 1), np.zeros(())
+    if np.any(anchor != place):
+        start = percentile_limits(values, special.ndtr(anchor), 1, widen=False)[0]
+        shift = np.where((anchor != place) & np.isfinite(start), estimate - start, 0)
     lower, upper = (
-        special.ndtr(place + z / np.maximum(1 - acceleration * z, 1e-9))
+        special.ndtr(anchor + z / np.maximum(1 - acceleration * z, 1e-9))
         for z in (bias - reach, bias + reach)
     )
-    low, high = percentile_limits(values, lower, upper, widen)
+    low, high = (end + shift for end in percentile_limits(values, lower, upper, widen))
     return Limits(low, high, (undefined & ~np.isnan(estimate)) | (low == high))
 
 

@@ -113,14 +113,18 @@ def chosen_again(
 
 def resampled_interval(
     estimates: Any, status: Any, draw: Callable[[tuple[int, ...]], np.ndarray], level: float,
-    method: str, seed: int, labels: tuple[Any, ...] | None,
+    method: str, seed: int, labels: tuple[Any, ...] | None, centres: Any = None,
 ) -> Interval:  # fmt: skip
-    """The basic or percentile interval of each series, from the replicates that ``draw`` gives."""
+    """The basic or percentile interval of each series, from the replicates that ``draw`` gives.
+
+    ``centres`` are the values under the laws that are resampled, if not the estimates.
+    """
     estimates, status = np.asarray(estimates), np.array(status, np.int8)
     limits, rule = np.full((2, *estimates.shape), np.nan), getattr(bootstrap_intervals, method)
     for index in filter(lambda index: status[index] == 0, np.ndindex(status.shape)):
         values = draw(index)
-        limits[:, *index] = rule(estimates[index], values, level=level, widen=True)[:2]
+        centre = [] if centres is None or method != "basic" else [np.asarray(centres)[index]]
+        limits[:, *index] = rule(estimates[index], values, *centre, level=level, widen=True)[:2]
         status[index] = Status.FAILED_REPLICATES if np.isnan(values).any() else Status.OK
     status = expand(status, estimates.shape[status.ndim :])
     return Interval(limits[0], limits[1], level, method, status, seed, labels)

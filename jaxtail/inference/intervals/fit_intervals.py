@@ -161,14 +161,20 @@ def _bootstrap(
     fitted: Fitted, fit: str, parameter: str, p: np.ndarray, level: float, run: Run,
     n_resamples: int, seed: int,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """Percentile limits with the threshold held fixed, and where some refits failed."""
+    """Percentile limits with the threshold held fixed, and where some refits failed.
+
+    A Pareto fit that counts some ties with its threshold is defined by ``k``, so that is held.
+    """
     limits, failures = np.empty((len(p), 2)), np.zeros(len(p), bool)
     tails, statistic = fitted.tails, built_in(_Refit(METHODS[fit].fit))
-    distinct = np.unique(np.stack([tails.series, tails.threshold]), axis=1, return_inverse=True)[1]
+    settings = np.stack([tails.series, tails.threshold, fitted.k])
+    distinct = np.unique(settings, axis=1, return_inverse=True)[1]
+    strict = fitted.k == tails.exceedances()
     for group in range(distinct.max() + 1):
         rows = np.flatnonzero(distinct == group)
-        resampler = tail_resampler(tails.select(rows[0]), statistic, run, by_threshold=True)
-        models = resampler.replicates(n_resamples, seed, int(tails.series[rows[0]]))
+        tail, by_threshold = tails.select(rows[0]), bool(strict[rows[0]])
+        resampler = tail_resampler(tail, statistic, run, by_threshold=by_threshold)
+        models = resampler.replicates(n_resamples, seed, int(tail.series))
         failures[rows] = np.isnan(models.xi).any()
         for row in rows:
             if parameter == "expected_shortfall":

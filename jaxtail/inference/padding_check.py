@@ -1,0 +1,59 @@
+"""Refusing a statistic that reads a tail's padding as data, which would leave no other sign."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from jaxtail.engine.batches import batch_size
+from jaxtail.inference.common.replicate_summaries import deviation, simulated_mean
+from jaxtail.inference.resampling import Resampler, TailScheme
+
+_DRAWS = 256
+
+
+def may_read_padding(resampler: Resampler) -> bool:
+    """Whether the data's own tail is padded, for a statistic that is not known to allow for it."""
+    scheme = resampler.scheme
+    padded = isinstance(scheme, TailScheme) and scheme.by_threshold
+    return padded and resampler.source.k < scheme.size and not resampler.statistic.ignores_padding
+
+
+def _draws(resampler: Resampler, count: int, seed: int, observed: bool) -> list[np.ndarray]:
+    """The statistic of the data or of resamples, from the program for ``count`` replicates."""
+    batch = batch_size(resampler.run, count, resampler.scheme.size * resampler.effort)
+    run = replace(resampler.run.aside(), batch=batch, progress=False)
+    source = resampler.source._replace(observed=np.bool_(observed))
+    wanted = _DRAWS if resampler.statistic.needs_key or not observed else 2
+    draws = replace(resampler, source=source, run=run).replicates(max(wanted, batch), seed, 0)
+    return [leaf[:wanted] for leaf in jax.tree.leaves(draws)]
+
+
+def _agree(padded: np.ndarray, bare: np.ndarray, resampled: np.ndarray) -> bool:
+    """Whether the means differ by no more than chance, rounding, and a trifle of the error."""
+    if padded.shape != bare.shape:
+        return False
+    (one, error), (other, its_error) = simulated_mean(padded), simulated_mean(bare)
+    rounding = 16 * np.finfo(np.result_type(padded, np.float32)).eps * np.abs(one)
+    trifle = np.fmin(1e-3 * np.abs(one), 1e-2 * deviation(resampled))
+    allowed = np.nan_to_num(6 * np.hypot(error, its_error)) + rounding + trifle
+    same = (one == other) | (np.isnan(one) & np.isnan(other))
+    return bool(np.all(same | (np.abs(one - other) <= np.nan_to_num(allowed, posinf=0))))
+
+
+def require_padding_safe(resampler: Resampler, count: int, seed: int) -> None:
+    """Compare the statistic of the data with and without the padding; over keys, if random."""
+    bare = replace(resampler, scheme=replace(resampler.scheme, size=int(resampler.source.k)))
+    versions = (
+        _draws(resampler, count, seed, observed=True),
+        _draws(bare.pinned(), 2, seed, observed=True),
+        _draws(resampler, count, seed, observed=False),
+    )
+    with np.errstate(all="ignore"):
+        safe = all(_agree(*leaves) for leaves in zip(*versions, strict=True))
+    if not safe:
+        raise ValueError(
+            "with threshold=, the number of exceedances varies, so tail.values is padded with "
+            "the threshold, and this statistic changes with the padding; use tail.mask and "
+            "tail.k in it, or pass k= instead"
+        )
