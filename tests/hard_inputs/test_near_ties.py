@@ -20,7 +20,7 @@ CHANGES = np.diff(CELSIUS)
 def test_differences_of_rounded_readings_fit_as_if_rounded_again(dtype):
     blurred, exact = np.diff(CELSIUS.astype(dtype)), CHANGES.round(1)
     assert len(np.unique(blurred)) > 2 * len(np.unique(exact))
-    for where in ({"k": np.arange(20, 120)}, {"threshold": np.arange(60, 100) / 10}):
+    for where in ({"k": np.arange(20, 120)}, {"threshold": np.arange(60, 130) / 10}):
         ours, theirs = jaxtail.fit_gpd(blurred, **where), jaxtail.fit_gpd(exact, **where)
         assert_array_equal(ours.k, theirs.k)
         assert_allclose(ours.xi, theirs.xi, atol=1e-4)

@@ -5,20 +5,21 @@ Taken as distinct, they are excesses of almost zero, on which a likelihood build
 
 import numpy as np
 
-_ERROR = 1e-5  # relative; allows for a few operations in float32
-_CLEAR = 1000  # how many times a real gap must exceed an error
-_REPEATS = 4  # equal real gaps that show a grid
-_WINDOW = 32  # gaps inspected in each series, so that continuous data cost next to nothing
+_ERROR = 1e-3  # relative; allows for differences in float32
+_CLEAR = 100  # how many times a real gap must exceed an error
+_REPEATS = 4  # equal gaps that show a grid
+_WINDOW = 16  # gaps inspected in each series, so that continuous data cost next to nothing
 
 
 def merge_near_ties(descending: np.ndarray, n: np.ndarray) -> None:
     """Make such values equal to their largest, in place, in each row that lies on a grid."""
     width = min(_WINDOW + 1, descending.shape[1])
-    columns = np.maximum(n - width, 0)[:, None] // 2 + np.arange(width)
+    windows = np.lib.stride_tricks.sliding_window_view(descending, width, axis=1)
+    middle = windows[np.arange(len(n)), np.maximum(n - width, 0) // 2]
     with np.errstate(over="ignore"):
-        gaps = -np.diff(np.take_along_axis(descending, columns, 1))
-        usual = np.nansum(gaps, axis=1, keepdims=True) / width
-        for row in np.flatnonzero(np.sum(gaps <= usual / _CLEAR, axis=1) > 1):
+        tiny = (middle[:, :1] - middle[:, -1:]) / (width * _CLEAR)
+        ties = np.count_nonzero(middle[:, :-1] - middle[:, 1:] <= tiny, axis=1)
+        for row in np.flatnonzero((ties >= _REPEATS) | (n < width)):
             _merge(descending[row, : n[row]])
 
 
@@ -38,17 +39,19 @@ def past_near_ties(
 ) -> np.ndarray:
     """Raise each level to the lowest of its ``k`` exceedances, if that is a blurred copy of it.
 
-    A value with a short decimal form is exact, and a level just under it is taken as meant.
+    It may be so in data with ties, or in float32. A value with a short decimal form is exact,
+    and a level just under it is taken as meant.
     """
-    lowest = descending[series, np.maximum(k - 1, 0)]
+    lowest, second = (descending[series, np.maximum(k - rank, 0)] for rank in (1, 2))
     with np.errstate(over="ignore"):
         close = (k > 0) & (lowest - levels <= _ERROR * np.abs(levels))
+        close &= (second == lowest) | (second - lowest > _CLEAR * (lowest - levels))
         in_float32 = levels.astype(np.float32)
     raised = np.array(levels)
     for index in map(tuple, np.argwhere(close)):
-        above, value = descending[series[index], : k[index]], lowest[index]
-        higher = above[above > value]
-        blurred = len(above) - len(higher) > 1 or value == in_float32[index]
+        top, value = descending[series[index], : k[index] + _WINDOW], lowest[index]
+        higher = top[top > value]
+        blurred = np.sum(top[1:] == top[:-1]) >= _REPEATS or value == in_float32[index]
         clear = len(higher) and higher[-1] - value > _CLEAR * (value - levels[index])
         if blurred and clear and float(f"{value:.12g}") != value:
             raised[index] = value
