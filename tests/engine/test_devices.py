@@ -46,12 +46,17 @@ jax.distributed.initialize(address, 2, index, coordinator_bind_address=address,
 import jaxtail
 from jaxtail.engine.batches import Batches
 sizes, compute = [], Batches._compute
-Batches._compute = lambda self, a, b, device: sizes.append(b - a) or compute(self, a, b, device)
+def counted(self, a, b, device):
+    sizes.append((self.run.hosts, b - a))
+    return compute(self, a, b, device)
+Batches._compute = counted
 def run(**options):
     x = jaxtail.datasets.danish_fire()
     return jaxtail.bootstrap(x, jaxtail.core.hill, k=50, batch=50, **options)
 given = run(key=7, n_resamples=999)
-assert sum(sizes) < 600 and given.provenance.n_processes == 2
+assert sum(size for shared, size in sizes if shared) == 500, sizes
+assert sum(size for shared, size in sizes if not shared) == 50 + 52  # estimate and jackknife
+assert given.provenance.n_processes == 2
 run(n_resamples=500, checkpoint=folder + "/saved")
 fresh = run(n_resamples=999, checkpoint=folder + "/saved")
 np.savez(f"{folder}/{index}", given=given.replicates, fresh=fresh.replicates, key=fresh.key)
