@@ -5,7 +5,6 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jaxtail.engine.batches import batch_size
 from jaxtail.inference.common.replicate_summaries import deviation, simulated_mean
 from jaxtail.inference.resampling import Resampler, TailScheme
 
@@ -17,16 +16,6 @@ def may_read_padding(resampler: Resampler) -> bool:
     scheme = resampler.scheme
     padded = isinstance(scheme, TailScheme) and scheme.by_threshold
     return padded and resampler.source.k < scheme.size and not resampler.statistic.ignores_padding
-
-
-def _draws(resampler: Resampler, count: int, seed: int, observed: bool) -> list[np.ndarray]:
-    """The statistic of the data or of resamples, from the program for ``count`` replicates."""
-    batch = batch_size(resampler.run, count, resampler.scheme.size * resampler.effort)
-    run = replace(resampler.run.aside(), batch=batch, progress=False)
-    source = resampler.source._replace(observed=np.bool_(observed))
-    wanted = _DRAWS if resampler.statistic.needs_key or not observed else 2
-    draws = replace(resampler, source=source, run=run).replicates(max(wanted, batch), seed, 0)
-    return [leaf[:wanted] for leaf in jax.tree.leaves(draws)]
 
 
 def _agree(padded: np.ndarray, bare: np.ndarray, resampled: np.ndarray) -> bool:
@@ -44,13 +33,14 @@ def _agree(padded: np.ndarray, bare: np.ndarray, resampled: np.ndarray) -> bool:
 def require_padding_safe(resampler: Resampler, count: int, seed: int) -> None:
     """Compare the statistic of the data with and without the padding; over keys, if random."""
     bare = replace(resampler, scheme=replace(resampler.scheme, size=int(resampler.source.k)))
+    keys = _DRAWS if resampler.statistic.needs_key else 2
     versions = (
-        _draws(resampler, count, seed, observed=True),
-        _draws(bare.pinned(), 2, seed, observed=True),
-        _draws(resampler, count, seed, observed=False),
+        resampler.pilot(keys, count, seed, 0, observed=True),
+        bare.pinned().pilot(keys, 2, seed, 0, observed=True),
+        resampler.pilot(_DRAWS, count, seed, 0, observed=False),
     )
     with np.errstate(all="ignore"):
-        safe = all(_agree(*leaves) for leaves in zip(*versions, strict=True))
+        safe = all(_agree(*leaves) for leaves in zip(*map(jax.tree.leaves, versions), strict=True))
     if not safe:
         raise ValueError(
             "with threshold=, the number of exceedances varies, so tail.values is padded with "

@@ -20,7 +20,7 @@ from jaxtail.core import (
     spliced_top,
 )
 from jaxtail.core.blocks import block_times, block_top
-from jaxtail.engine.batches import batch_size
+from jaxtail.engine.batches import batch_size, cut
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import replicate
@@ -179,12 +179,20 @@ class Resampler:
             estimate=estimate,
         )
 
-    def estimate(self, count: int, seed: int, stream: int) -> Any:
-        """The statistic of the data, from the program that ``count`` replicates would use."""
+    def pilot(self, wanted: int, count: int, seed: int, stream: int, *, observed: bool) -> Any:
+        """The statistic of the data or of resamples, ``wanted`` times, aside from the run.
+
+        It comes from the program that ``count`` replicates would use.
+        """
         batch = batch_size(self.run, count, self.scheme.size * self.effort)
         run = replace(self.run.aside(), batch=batch, progress=False)
-        observed = replace(self, source=self.source._replace(observed=np.True_), run=run)
-        return jax.tree.map(lambda a: a[0], observed.replicates(batch, seed, ~stream & 0xFFFFFFFF))
+        aside = replace(self, source=self.source._replace(observed=np.bool_(observed)), run=run)
+        return cut(aside.replicates(max(wanted, batch), seed, stream), 0, wanted)
+
+    def estimate(self, count: int, seed: int, stream: int) -> Any:
+        """The statistic of the data, from the program that ``count`` replicates would use."""
+        once = self.pilot(1, count, seed, ~stream & 0xFFFFFFFF, observed=True)
+        return jax.tree.map(lambda a: a[0], once)
 
     def of_the_model(self, count: int, seed: int, stream: int) -> Any:
         """The statistic of the fitted law, as `estimate` gives that of the data.

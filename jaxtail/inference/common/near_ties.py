@@ -36,23 +36,23 @@ def _merge(values: np.ndarray) -> None:
 
 def past_near_ties(
     descending: np.ndarray, series: np.ndarray, k: np.ndarray, levels: np.ndarray
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Raise each level to the lowest of its ``k`` exceedances, if that is a blurred copy of it.
 
     It may be so in data with ties, or in float32. A value with a short decimal form is exact,
-    and a level just under it is taken as meant.
+    and a level just under it is taken as meant. Returns the counts and the levels.
     """
     lowest, second = (descending[series, np.maximum(k - rank, 0)] for rank in (1, 2))
     with np.errstate(over="ignore"):
         close = (k > 0) & (lowest - levels <= _ERROR * np.abs(levels))
         close &= (second == lowest) | (second - lowest > _CLEAR * (lowest - levels))
         in_float32 = levels.astype(np.float32)
-    raised = np.array(levels)
+    counts, raised = np.array(k), np.array(levels)
     for index in map(tuple, np.argwhere(close)):
         top, value = descending[series[index], : k[index] + _WINDOW], lowest[index]
         higher = top[top > value]
         blurred = np.sum(top[1:] == top[:-1]) >= _REPEATS or value == in_float32[index]
         clear = len(higher) and higher[-1] - value > _CLEAR * (value - levels[index])
         if blurred and clear and float(f"{value:.12g}") != value:
-            raised[index] = value
-    return raised
+            counts[index], raised[index] = len(higher), value
+    return counts, raised

@@ -181,8 +181,7 @@ def _at_thresholds(sample: Sample, threshold: np.ndarray, least: int) -> Tails:
     else:
         series, threshold = per_series(sample, threshold, "threshold")
     k = count_above(sample, series, threshold)
-    threshold = past_near_ties(sample.values, series, k, threshold)
-    k = count_above(sample, series, threshold)
+    k, threshold = past_near_ties(sample.values, series, k, threshold)
     largest = np.fmax.reduce(sample.values[:, 0])
     if threshold.max() >= largest and not (sample.many and k.any()):
         raise ValueError(
