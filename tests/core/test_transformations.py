@@ -103,6 +103,7 @@ def test_jit_vmap_float32_and_cuda_export(rng, name):
 
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("name", [n for n in OF_A_TAIL.split() if "path" not in n])
+@pytest.mark.thorough
 def test_padding_changes_nothing_and_bad_values_give_nan(rng, name):
     function, x = (
         jax.jit(lambda x, k: getattr(core, name)(Tail.from_sample(x, k))),

@@ -159,6 +159,7 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.thorough
 def test_other_simulating_calls_resume(name, tmp_path, danish, computed):
     want, work = CALLS[name](danish, checkpoint=tmp_path), sum(computed)
     computed.clear()

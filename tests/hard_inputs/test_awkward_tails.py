@@ -24,6 +24,7 @@ AWKWARD = {
 
 
 @every()
+@pytest.mark.thorough
 def test_a_finite_answer_or_a_status(call):
     for name, values in AWKWARD.items():
         x = np.random.default_rng(0).permutation(values)

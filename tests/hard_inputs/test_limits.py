@@ -43,6 +43,7 @@ TOO_LARGE = {
 
 
 @pytest.mark.parametrize("name", TOO_LARGE)
+@pytest.mark.thorough
 def test_work_too_large_for_memory_is_refused_with_its_size(name):
     with pytest.raises(ValueError, match=r"would need [\d,.]+ GB"):
         TOO_LARGE[name]()

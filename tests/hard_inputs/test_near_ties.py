@@ -33,6 +33,7 @@ def test_a_threshold_is_compared_with_float32_data_as_numpy_would():
     assert_allclose(fit.xi, jaxtail.fit_gpd(CELSIUS, threshold=levels).xi, atol=1e-4)
 
 
+@pytest.mark.thorough
 @every("k")
 def test_every_call_sees_the_ties(call):
     with warnings.catch_warnings():

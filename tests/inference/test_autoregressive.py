@@ -39,6 +39,7 @@ def test_independent_data_get_the_exact_binomial(rng):
 
 
 @pytest.mark.parametrize("m0", [2, 3])
+@pytest.mark.thorough
 def test_the_default_holds_its_level_where_the_fit_matters_most(m0, rng):
     x = pareto_series(rng, [0.9], m0, 4000)
     test = jaxtail.ar_tail_test(x, m0)
@@ -49,6 +50,7 @@ def test_the_default_holds_its_level_where_the_fit_matters_most(m0, rng):
         assert np.mean(plain <= 0.05) > 0.1
 
 
+@pytest.mark.thorough
 def test_the_estimator_follows_m0_and_units_follow_scale(rng, x64):
     x = pareto_series(rng, [0.5], 2, 1)[0]
     test = jaxtail.ar_tail_test(x, [2, 2.1])

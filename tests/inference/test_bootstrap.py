@@ -59,6 +59,7 @@ def test_a_number_that_is_nan_on_the_data_too_is_no_failure(keep, danish):
 
 
 @pytest.mark.parametrize("scheme", ["parametric", "semiparametric"])
+@pytest.mark.thorough
 def test_a_pareto_fit_counts_its_ties_with_the_threshold_everywhere(scheme, danish):
     x, k = np.ceil(danish), 400
     fit = jaxtail.fit_pareto(x, k)
@@ -107,7 +108,7 @@ def test_parametric_pareto_hill_is_gamma(danish):
 def test_intervals_match_scipy_on_the_same_replicates(method, danish):
     x = danish[:300]
     ours = jaxtail.bootstrap(x, core.hill, k=40, key=0)
-    earlier = stats.bootstrap((x,), np.mean, n_resamples=9)
+    earlier = stats.bootstrap((x,), np.mean, n_resamples=9, method="percentile")
     earlier.bootstrap_distribution = ours.replicates
     theirs = stats.bootstrap(
         (x,),

@@ -79,6 +79,7 @@ def test_interpolating_the_limit_over_xi(method, rng):
     assert_allclose(test.pvalue[ok], exact, atol=1e-3)
 
 
+@pytest.mark.thorough
 def test_interpolating_the_simulation_over_xi_and_k(rng):
     test = jaxtail.evc_test(rng.pareto(3, 38), 37, method="T", n_draws=50_000, key=0)
     with pytest.warns(RuntimeWarning, match="failed"):

@@ -120,6 +120,7 @@ def test_a_second_sample_may_exceed_the_threshold_more_often(rng):
     assert rejection_rate(test) < 0.05 + reference.binomial_slack(0.05, 150)
 
 
+@pytest.mark.thorough
 def test_series_that_share_batches_get_the_same_replicates(rng, tmp_path):
     x, options = rng.pareto(3, (20, 300)) + 1, {"model": "pareto", "n_resamples": 99, "key": 0}
     together, apart = (jaxtail.gpd_test(x, 40, checkpoint=c, **options) for c in (None, tmp_path))

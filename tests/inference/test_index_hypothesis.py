@@ -99,6 +99,7 @@ def test_intervals_invert_the_exact_tests(method, danish):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.thorough
 def test_paths_units_and_bad_series(method, danish):
     alone = jaxtail.tail_index_test(danish, 0.5, 25, method=method, key=0)
     many = jaxtail.tail_index_test(

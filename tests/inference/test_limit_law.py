@@ -31,6 +31,7 @@ def test_the_papers_tables():
     [("E", 0, 2), ("E", -0.47, 0.5), ("E", -0.499, 1), ("E", 4, 0.5), ("PE", 0, 0.5),
      ("T", -0.47, 1), ("T", -0.499, 0.5), ("T", 4, 0.5), ("T", 0, 0.1)],
 )  # fmt: skip
+@pytest.mark.thorough
 def test_the_two_routes_agree(method, xi, eta, draws):
     law, q = jaxtail.limit_law(method, xi=xi, eta=eta), [0.1, 0.5, 0.95, 0.99]
     value, error = law.simulate_quantiles(q, draws, key=0)

@@ -165,6 +165,7 @@ def test_fixed_fraction(danish):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.thorough
 def test_units_and_bad_series(method, rng):
     x = 1 / rng.exponential(size=500)
     rows = [x * 1e30, x * 1e-30, x * np.nan, x * 0 + 1]
@@ -196,6 +197,7 @@ def test_bad_arguments(options, message):
         jaxtail.select_threshold(np.arange(-100, 100), **options)
 
 
+@pytest.mark.thorough
 def test_intervals_choose_the_threshold_again(danish, rng):
     x, options = danish[:500], {"method": "weighted_pickands", "model": "pareto", "k_max": 120}
     choice, resampled = jaxtail.select_threshold(x, **options), rng.choice(x, (1500, 500))
@@ -236,6 +238,7 @@ def test_empirical_and_gaussian_value_at_risk(danish, rng):
         jaxtail.value_at_risk(x, 0.001, method="empirical")
 
 
+@pytest.mark.thorough
 def test_one_candidate_survives_ties_and_one_series_does_not_stop_the_rest(danish):
     rows = [danish, danish - np.sort(danish)[-70]]
     risk = jaxtail.value_at_risk(rows[0], 0.001, method="pareto", k_min=63, k_max=63)
