@@ -17,10 +17,10 @@ from jaxtail.inference.declustering import Clusters, decluster
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
+from jaxtail.inference.fit_bootstrap import FitTest
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
 from jaxtail.inference.index import IndexEstimate, hill, moment, pickands
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
-from jaxtail.inference.laws.fit_bootstrap import FitTest
 from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests

@@ -1,6 +1,8 @@
 import contextlib
 import json
+import os
 from pathlib import Path
+from unittest import mock
 
 import jax
 import matplotlib as mpl
@@ -8,9 +10,11 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-import jaxtail
 from jaxtail import datasets
+from jaxtail.engine import compiling
 
+# Programs are shared between workers and runs, but stay out of the user's own cache.
+os.environ.setdefault("JAXTAIL_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "jaxtail"))
 mpl.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -54,16 +58,25 @@ def compilations():
 
     @contextlib.contextmanager
     def count():
-        jaxtail.hill([1, 2, 3], 1)  # the first call of a process also probes the compiler
         events = []
 
-        def listen(event, *_, **__):
-            if event.endswith("backend_compile_duration"):
-                events.append(event)
+        look_up = compiling.Cache.by_name
+
+        def listening(cache, name):
+            """Counts a program once, whether it is then compiled or found on disk."""
+            if (found := look_up(cache, name)) is not None:
+                events.append(name)
+            return found
+
+        def listen(event, *_, **details):
+            # Lowering a statistic to identify it is no compilation.
+            if event.endswith("mlir_module_duration") and "afresh" not in details["fun_name"]:
+                events.append(details.get("fun_name"))
 
         jax.monitoring.register_event_duration_secs_listener(listen)
         try:
-            yield events
+            with mock.patch.object(compiling.Cache, "by_name", listening):
+                yield events
         finally:
             jax.monitoring.unregister_event_duration_listener(listen)
 

@@ -69,8 +69,12 @@ def scan(
         fit, distance = visit(top)
         return Curve(top.k, top.threshold, fit.xi, fit.sigma, distance)
 
-    curve = map_in_chunks(at, counts, len(tail.values) * effort)
-    least = jnp.minimum(counts[0], curve.k[-1])  # ties may leave even the last one short
+    return without_repeats(map_in_chunks(at, counts, len(tail.values) * effort), counts[0])
+
+
+def without_repeats(curve: Curve, k_min: Array) -> Curve:
+    """Blank the candidates where ties repeat a threshold, or leave under ``k_min`` above it."""
+    least = jnp.minimum(k_min, curve.k[-1])  # ties may leave even the last one short
     fresh = (curve.k >= least) & (jnp.diff(curve.k, prepend=-1) != 0)
     return curve._replace(distance=jnp.where(fresh, curve.distance, jnp.nan))
 

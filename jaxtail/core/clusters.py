@@ -16,8 +16,8 @@ def _gaps(series: Array, threshold: Array) -> Array:
     return jnp.where(above & (previous >= 0), times - previous, 0).astype(series.dtype)
 
 
-def _unless_undefined(theta: Array, series: Array, gaps: Array) -> Array:
-    return jnp.where(gaps.any() & ~jnp.isnan(series).any(), theta, jnp.nan)
+def _unless_missing(theta: Array, series: Array) -> Array:
+    return jnp.where(jnp.isnan(series).any(), jnp.nan, theta)
 
 
 @jax.jit
@@ -34,12 +34,17 @@ def extremal_index_intervals(series: ArrayLike, threshold: ArrayLike) -> Array:
     0.49
     """
     series, threshold = as_floats(series, threshold)
-    gaps = _gaps(series, threshold)
-    waits, count = jnp.maximum(gaps - 1, 0), jnp.sum(gaps > 0).astype(gaps.dtype)
+    return _unless_missing(index_by_intervals(_gaps(series, threshold)), series)
+
+
+def index_by_intervals(gaps: Array) -> Array:
+    """`extremal_index_intervals` from the gaps between exceedances; zeros are padding."""
+    waits = jnp.maximum(gaps - 1, 0)
+    count = jnp.sum(gaps > 0).astype(gaps.dtype)
     spread = jnp.sum(waits * (waits - 1))
     # With gaps of 1 and 2 alone, their other formula, 2 mean(T)**2 / mean(T**2), is above 1.
     theta = jnp.where(spread > 0, 2 * jnp.sum(waits) ** 2 / jnp.maximum(count * spread, 1), 1)
-    return _unless_undefined(jnp.minimum(theta, 1), series, gaps)
+    return jnp.where(count > 0, jnp.minimum(theta, 1), jnp.nan)
 
 
 @jax.jit
@@ -58,6 +63,10 @@ def extremal_index_runs(
     0.25
     """
     series, threshold = as_floats(series, threshold)
-    gaps = _gaps(series, threshold)
+    return _unless_missing(index_by_runs(_gaps(series, threshold), run_length), series)
+
+
+def index_by_runs(gaps: Array, run_length: ArrayLike) -> Array:
+    """`extremal_index_runs` from the gaps between exceedances; zeros are padding."""
     clusters, exceedances = (1 + jnp.sum(gaps > g).astype(gaps.dtype) for g in (run_length, 0))
-    return _unless_undefined(clusters / exceedances, series, gaps)
+    return jnp.where(exceedances > 1, clusters / exceedances, jnp.nan)

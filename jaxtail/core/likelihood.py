@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.core.logarithms import LOG1P_SERIES, log, log1p
 from jaxtail.core.numerics import computed_once, polynomial, reciprocal
 from jaxtail.core.status import Status, first_problem
-from jaxtail.core.tail import Tail
+from jaxtail.core.tail import RoomyTail, Tail
+
+_CHUNK = 512
 
 
 class UnitExcesses(NamedTuple):
@@ -44,6 +46,11 @@ def unit_excesses(tail: Tail) -> UnitExcesses:
     return UnitExcesses(computed_once(jnp.where(usable, y, stand_in)), k, scale, status)
 
 
+def for_passes(unit: UnitExcesses, tail: Tail) -> Array:
+    """The excesses for `best_on_ray`. Those of a roomy tail come in rows, so that it can stop."""
+    return unit.y.reshape(-1, _CHUNK) if isinstance(tail, RoomyTail) else unit.y
+
+
 def _merge(y: Array, theta: Array) -> Array:
     """Combine excesses so that one logarithm serves for eight.
 
@@ -64,10 +71,18 @@ def _merge(y: Array, theta: Array) -> Array:
 @jax.jit
 def best_on_ray(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
     """The ``(xi, sigma)`` of largest likelihood among those with ``xi / sigma = theta``."""
-    merged = _merge(y, theta)
     near_zero = jnp.abs(theta) < float(jnp.finfo(y.dtype).eps) ** 0.25
-    series = merged * polynomial(LOG1P_SERIES[:5], jnp.where(near_zero, theta, 0) * merged)
-    mean = jnp.sum(jnp.where(near_zero, series, log1p(theta * merged))) / k
+
+    def total(values: Array) -> Array:
+        merged = _merge(values, theta)
+        series = merged * polynomial(LOG1P_SERIES[:5], jnp.where(near_zero, theta, 0) * merged)
+        return jnp.sum(jnp.where(near_zero, series, log1p(theta * merged)))
+
+    if y.ndim == 1:
+        mean = total(y) / k
+    else:
+        rows = jnp.ceil(k / y.shape[1]).astype(jnp.int32)
+        mean = lax.fori_loop(0, rows, lambda row, so_far: so_far + total(y[row]), 0 * theta) / k
     inverse = reciprocal(jnp.where(near_zero, 1, theta))
     return mean * jnp.where(near_zero, theta, 1), mean * inverse
 

@@ -18,7 +18,6 @@ _ATANH_SERIES = [4.0**-j / (2 * j + 1) for j in range(10)]  # of 2 atanh(s / 2) 
 
 
 @jax.jit
-@jax.jit
 def _log_float64(x: Array, x_less_one: Array) -> Array:
     """With ``x = m 2**e`` and ``m`` near 1, ``ln m = 2 atanh((m - 1) / (m + 1))``."""
     bits = lax.bitcast_convert_type(x, jnp.int64)

@@ -14,7 +14,13 @@ import optax
 from jax import Array, lax
 
 from jaxtail.core.fits import Fit, in_data_units
-from jaxtail.core.likelihood import best_on_ray, profile_loss, profile_losses, unit_excesses
+from jaxtail.core.likelihood import (
+    best_on_ray,
+    for_passes,
+    profile_loss,
+    profile_losses,
+    unit_excesses,
+)
 from jaxtail.core.solver import minimize
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
@@ -24,10 +30,10 @@ _SCAN_POINTS = 24
 _SCAN_START = -1.5
 
 
-def _loss(v: Array, y: Array, k: Array) -> tuple[Array, Array]:
+def _loss(v: Array, y: Array, k: Array) -> tuple[Array, tuple[Array, Array]]:
     """The profile loss and whether ``xi <= -1``, where only the boundary lies further on."""
     value, xi = profile_loss(jnp.expm1(v), y, k)
-    return value, xi <= -1
+    return value, (xi <= -1, xi)
 
 
 def _scan(y: Array, k: Array) -> tuple[Array, Array]:
@@ -53,7 +59,7 @@ def _maximize(
     y: Array, k: Array, optimizer: optax.GradientTransformation | None, max_steps: int
 ) -> tuple[Array, Array, Array]:
     """The ``xi`` and ``sigma`` of the best peak, and a status."""
-    starts, in_range = _scan(y, k)
+    starts, in_range = _scan(y.ravel(), k)
 
     def climb_next(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         start, best, stalled = carry
@@ -83,6 +89,7 @@ def _maximize_jvp(
     """The implicit function theorem at an interior peak; the boundary point does not move."""
     (y, k), (dy, _) = primals, tangents
     xi, sigma, status = _maximize(y, k, optimizer, max_steps)
+    y, dy = y.ravel(), dy.ravel()
     interior = status == 0
     v = jnp.log1p(jnp.where(interior, xi / sigma, 1))
     slope = jax.grad(lambda v, y: _loss(v, y, k)[0])
@@ -118,5 +125,5 @@ def fit_mle(
     (-1.0, 8.0, <Status.BOUNDARY: 1>)
     """
     unit = unit_excesses(tail)
-    xi, sigma, status = _maximize(unit.y, unit.k, optimizer, max_steps)
+    xi, sigma, status = _maximize(for_passes(unit, tail), unit.k, optimizer, max_steps)
     return in_data_units(unit, Fit(xi, sigma, -unit.k * (jnp.log(sigma) + xi + 1), status))

@@ -6,15 +6,15 @@ of them share one compiled program, so ``Target.kind`` is a value and not a stat
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.core import gpd
 from jaxtail.core.fits import Fit
-from jaxtail.core.likelihood import UnitExcesses, best_on_ray, unit_excesses
+from jaxtail.core.likelihood import UnitExcesses, best_on_ray, for_passes, unit_excesses
 from jaxtail.core.logarithms import log, log1p_ratio
 from jaxtail.core.numerics import expm1_ratio, reciprocal
 from jaxtail.core.solver import find_crossing, minimize
@@ -122,8 +122,14 @@ def _constrained(profile: _Profile, value: Array) -> tuple[Array, Array]:
     relative_theta = jnp.maximum(-profile.xi / profile.sigma / theta_floor, -0.9)
     start = jnp.where(for_xi, 0, jnp.log1p(relative_theta))
     floor = -8 - jnp.log(unit.k)
-    descent = minimize(lambda w: (point(w)[0], w < floor), start)
-    losses, xis = jax.vmap(point)(jnp.stack([descent.x, jnp.full_like(start, _EDGE)]))
+
+    def objective(w: Array) -> tuple[Array, tuple[Array, Array]]:
+        loss, xi = point(w)
+        return loss, (w < floor, xi)
+
+    # The end of the curve is a descent that stops at once, so that `point` is compiled only once.
+    ends = lax.map(partial(minimize, objective), jnp.stack([start, jnp.full_like(start, _EDGE)]))
+    losses, xis = jnp.where(jnp.isfinite(ends.x), ends.value, jnp.nan), ends.extra
     best = (losses[1] < losses[0]).astype(jnp.int32)
     return losses[best], xis[best]
 
@@ -139,6 +145,7 @@ def _profile(tail: Tail, fit: Fit, target: Target) -> _Profile:
     unit, usable = unit_excesses(tail), has_estimate(fit.status)
     xi, sigma = jnp.where(usable, fit.xi, -1), jnp.where(usable, fit.sigma / unit.scale, 1)
     floats = (jnp.asarray(field, xi.dtype) for field in target[1:])
+    unit = unit._replace(y=for_passes(unit, tail))
     return _Profile(unit, Target(target.kind, *floats), xi, sigma)
 
 

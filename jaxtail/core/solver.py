@@ -56,26 +56,34 @@ class Descent(NamedTuple):
     x: Array
     converged: Array
     at_edge: Array
+    value: Array
+    """The loss there. After a last Newton step it is the one that the step promised."""
+    extra: Array
+    """What the function gave beside its value, at the last point that it was called on."""
 
 
-def _derivatives(f: Callable[[Array], tuple[Array, Array]], x: Array) -> tuple[Array, ...]:
-    """Value, gradient and second derivative of ``f`` in one forward pass, and its flag."""
+Objective = Callable[[Array], tuple[Array, tuple[Array, Array]]]
+"""Gives a loss, and beside it whether the edge of its domain is reached and one more number."""
 
-    def with_gradient(x: Array) -> tuple[tuple[Array, Array], Array]:
-        value, gradient, flag = jax.jvp(f, (x,), (jnp.ones_like(x),), has_aux=True)
-        return (value, gradient), flag
 
-    first, second, flag = jax.jvp(with_gradient, (x,), (jnp.ones_like(x),), has_aux=True)
-    return *first, second[1], flag
+def _derivatives(f: Objective, x: Array) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+    """Value, gradient and second derivative of ``f`` in one forward pass, and what is beside it."""
+
+    def with_gradient(x: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        value, gradient, beside = jax.jvp(f, (x,), (jnp.ones_like(x),), has_aux=True)
+        return (value, gradient), beside
+
+    first, second, beside = jax.jvp(with_gradient, (x,), (jnp.ones_like(x),), has_aux=True)
+    return *first, second[1], beside
 
 
 def minimize(
-    f: Callable[[Array], tuple[Array, Array]],
+    f: Objective,
     start: Array,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 100,
 ) -> Descent:
-    """Descend on ``f``, which returns its value and whether its domain's edge is reached.
+    """Descend on ``f`` to a minimum, or to the edge of its domain.
 
     The descent has converged once the Newton step is so small that taking it leaves only
     rounding error; that last step is taken whatever the optimiser.
@@ -88,8 +96,9 @@ def minimize(
         return ~descent.converged & ~descent.at_edge & jnp.isfinite(descent.x) & (steps < max_steps)
 
     def advance(carry: tuple[Descent, Any, Array]) -> tuple[Descent, Any, Array]:
-        (x, _, _), state, steps = carry
-        value, gradient, hessian, at_edge = _derivatives(f, x)
+        descent, state, steps = carry
+        x = descent.x
+        value, gradient, hessian, (at_edge, extra) = _derivatives(f, x)
         step, state = optimizer.update(
             gradient, state, x, value=value, grad=gradient, hessian=hessian,
             value_fn=lambda x, hessian=None: f(x)[0],  # line searches pass on extra arguments
@@ -97,10 +106,16 @@ def minimize(
         converged = (jnp.abs(gradient) < tolerance * hessian) & ~at_edge
         step = jnp.where(converged, -gradient / hessian, jnp.clip(step, -MAX_STEP, MAX_STEP))
         x = jnp.where(at_edge, x, x + step.astype(x.dtype))
-        return Descent(x, converged, at_edge), state, steps + 1
+        value += jnp.where(converged, gradient * step / 2, 0)
+        return Descent(x, converged, at_edge, value, extra), state, steps + 1
 
     no = jnp.zeros((), bool)
-    initial = (Descent(start, no, no), optimizer.init(start), jnp.zeros((), jnp.int32))
+    unknown = jnp.full_like(start, jnp.nan)
+    initial = (
+        Descent(start, no, no, unknown, unknown),
+        optimizer.init(start),
+        jnp.zeros((), jnp.int32),
+    )
     return lax.while_loop(unfinished, advance, initial)[0]
 
 

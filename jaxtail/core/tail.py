@@ -85,5 +85,12 @@ class Tail(NamedTuple):
         return Tail.from_descending(jnp.where(k <= self.k, descending, jnp.nan), k, self.n)
 
 
+class RoomyTail(Tail):
+    """A tail that is mostly padding, which the GPD's likelihood passes over.
+
+    So one compiled program serves every ``k``, at a cost that follows ``k``.
+    """
+
+
 def _floor_at(values: Array, threshold: Array, k: Array | int) -> Array:
     return computed_once(jnp.where(jnp.arange(len(values)) < k, values, threshold))

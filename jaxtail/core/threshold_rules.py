@@ -144,13 +144,21 @@ def forward_stop(
 
     def visit(top: Tail) -> tuple[Fit, Array]:
         fit = MODELS[model](top)
-        statistic = fit_statistic(top, fit, "ad")
-        below = jax.vmap(jnp.searchsorted, (0, None))(null, statistic).astype(statistic.dtype)
-        shares = (null.shape[1] + 1 - below) / (null.shape[1] + 2)
-        pvalue = jnp.interp(fit.xi, np.array(_NULL_SHAPES, statistic.dtype), shares)
-        return fit, jnp.where(jnp.isnan(statistic), jnp.nan, pvalue)
+        return fit, anderson_darling_pvalue(fit_statistic(top, fit, "ad"), fit.xi, null)
 
-    curve = scan(tail, candidates, visit)
+    return stop_forward(scan(tail, candidates, visit), alpha)
+
+
+def anderson_darling_pvalue(statistic: Array, xi: Array, null: Array) -> Array:
+    """The p-value of one fit, from the table of `anderson_darling_null`."""
+    below = jax.vmap(jnp.searchsorted, (0, None))(null, statistic).astype(statistic.dtype)
+    shares = (null.shape[1] + 1 - below) / (null.shape[1] + 2)
+    pvalue = jnp.interp(xi, np.array(_NULL_SHAPES, statistic.dtype), shares)
+    return jnp.where(jnp.isnan(statistic), jnp.nan, pvalue)
+
+
+def stop_forward(curve: Curve, alpha: ArrayLike) -> Choice:
+    """The choice of `forward_stop`, from a curve of p-values."""
     tested, position = ~jnp.isnan(curve.distance), jnp.arange(len(curve.k))
     evidence = jnp.nancumsum(-jnp.log1p(-curve.distance[::-1]))[::-1]
     rejects = tested & (evidence <= alpha * jnp.cumsum(tested[::-1])[::-1])
@@ -169,10 +177,14 @@ def tempered_stop(
     they reject every candidate, the highest threshold is taken. The constants were fitted by
     simulation.
     """
-    stop = forward_stop(tail, candidates, null, alpha, model=model)
+    return temper(forward_stop(tail, candidates, null, alpha, model=model), tail.n)
+
+
+def temper(stop: Choice, n: Array | int) -> Choice:
+    """The choice of `tempered_stop`, from that of `forward_stop` in a sample of ``n``."""
     curve, real = stop.curve, stop.xi.dtype
     found = jnp.log(jnp.maximum(stop.k, 1).astype(real))
-    target = found - jnp.maximum(found - jnp.log(8 * jnp.sqrt(jnp.asarray(tail.n, real))), 0) / 4
+    target = found - jnp.maximum(found - jnp.log(8 * jnp.sqrt(jnp.asarray(n, real))), 0) / 4
     gaps = jnp.abs(jnp.log(curve.k.astype(real)) - target)
     return choose(curve, jnp.argmin(jnp.where(jnp.isnan(curve.distance), jnp.inf, gaps)))
 

@@ -4,47 +4,83 @@ The format is described in docs/large-runs.md. Files are only ever added, each b
 rename, so an interruption at any moment leaves what was written intact.
 """
 
-import io
+import contextlib
+import hashlib
 import itertools
 import json
 import os
-import re
-import secrets
 import time
-import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, Self
 
 import jax
 import numpy as np
 
-from jaxtail.engine.batches import Pieces, cut, join, length
+from jaxtail.engine.batches import Pieces, cut, join
+from jaxtail.engine.files import FolderLock, write_atomically
 from jaxtail.engine.options import from_first_host
+from jaxtail.engine.pieces import Content, Origin, StoredPiece, pieces_in, write_piece
+from jaxtail.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "manifest.json"
-_PIECE = re.compile(r"(\d+)-(\d+)\.npz")
 _SECONDS_AT_RISK = 0.8
-_PROBE = 32  # stored results that are computed again, to confirm that they are this call's
+_PROBE = 32  # stored results that are computed again, to confirm that they are this run's
+_OTHER_RESULTS = "the statistic differs: it does not give the stored results"
+
+Compute = Callable[[int, int], Pieces]
 
 
-def _write_atomically(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with temporary.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+class _Probe:
+    """Compares stored results with a few that are computed again."""
+
+    def __init__(self, compute: Compute, count: int) -> None:
+        self._compute = compute
+        self._count = count
+        self._fresh: dict[tuple[int, int], list[np.ndarray]] = {}
+        self.structure: Any = None
+
+    def agrees(self, piece: StoredPiece, content: Content) -> bool:
+        wanted = min(piece.stop, self._count) - piece.start
+        skipped = _leading_failures([leaf[:wanted] for leaf in content.leaves])
+        span = (piece.start + skipped, piece.start + min(skipped + _PROBE, wanted))
+        if span not in self._fresh:
+            results = join([part for _, part in self._compute(*span)])
+            self._fresh[span], self.structure = jax.tree.flatten(results)
+        stored = [leaf[skipped : skipped + span[1] - span[0]] for leaf in content.leaves]
+        fresh = self._fresh[span]
+        return len(stored) == len(fresh) and all(map(_close, stored, fresh))
+
+
+def _leading_failures(leaves: list[np.ndarray]) -> int:
+    """How many items come before the first with a number in it. All failures look alike."""
+    floats = [leaf.reshape(len(leaf), -1) for leaf in leaves if leaf.dtype.kind == "f"]
+    return int(np.argmax(sum((~np.isnan(leaf)).any(axis=1) for leaf in floats) == len(floats)))
+
+
+def _close(stored: np.ndarray, fresh: np.ndarray) -> bool:
+    if (stored.shape, stored.dtype) != (fresh.shape, fresh.dtype):
+        return False
+    tolerance = 1e-2 if fresh.dtype == np.float32 else 1e-6
+    close = np.isclose(stored, fresh, tolerance, 0, equal_nan=True)
+    # Rounding on another device may tip a few discontinuous results.
+    return close.sum() >= 0.9 * close.size
+
+
+def _read(run: Path, count: int) -> Iterator[tuple[StoredPiece, Content]]:
+    """The intact pieces of a run that begin among its first ``count`` results."""
+    for piece in pieces_in(run):
+        if piece.start < count and (content := piece.read()):
+            yield piece, content
 
 
 class Checkpoint:
-    """One call's folder. Its runs of the engine are numbered in the order that they start.
+    """One call's folder, which is held against other writers inside ``with``.
+
+    The call's runs of the engine are numbered in the order that they start. Another release may
+    order them differently, so its runs are recognised by their results.
 
     ``variant`` stands for the arguments that may change between calls, such as the number of
     resamples. Replicates do not depend on them, but results for rows may, and are kept apart.
@@ -55,83 +91,117 @@ class Checkpoint:
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"checkpoint must be the path of a folder; got {path!r}")
-        self.path, self.environment = Path(path).expanduser(), environment
+        self.path = Path(path).expanduser()
         self.call = json.loads(json.dumps(call))
+        self.environment = environment
+        self.format = FORMAT
         self._variant = variant
         self._runs = itertools.count()
-        from_first_host(0)  # so that no process reads while process 0 finishes an earlier call
-        stored = self._stored_call()
-        if stored is not None and self.call.get("key") is None and "key" in stored:
-            self.call["key"] = stored["key"]
-        for name in sorted({*stored, *self.call}) if stored is not None else ():
-            old, new = (c.get(name, "the default") for c in (stored, self.call))  # type: ignore[union-attr]
-            if old != new:
-                self.refuse(f"{name} differs: it has {old}, and this call has {new}")
+        self._lock = FolderLock(self.path)
+        self._own = self.path / f"release-{__version__}"
+        self._unclaimed: list[list[Path]] = []
+        self._made_the_folder = False
 
-    def refuse(self, why: str) -> None:
+    def __enter__(self) -> Self:
+        if self.path.exists() and not self.path.is_dir():
+            self.refuse("it is a file, not a folder")
+        busy = False
+        if not jax.process_index():
+            self._made_the_folder = not self.path.exists()
+            self.path.mkdir(parents=True, exist_ok=True)
+            busy = not self._lock.acquire()
+        if from_first_host(int(busy)):  # also waits for process 0 to finish an earlier call
+            self.refuse("that run is still writing to it")
+        try:
+            self._check_manifest()
+        except BaseException:
+            self._lock.release()
+            raise
+        others = [self.path, *sorted(set(self.path.glob("release-*")) - {self._own})]
+        self._unclaimed = [sorted(release.glob("run-*")) for release in others]
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._made_the_folder:
+            with contextlib.suppress(OSError):
+                self.path.rmdir()  # succeeds only if nothing was written
+        self._lock.release()
+
+    def refuse(self, why: str) -> NoReturn:
         raise ValueError(
             f"checkpoint {str(self.path)!r} is of another run, and is left as it is; {why}"
         )
 
-    def _stored_call(self) -> dict[str, Any] | None:
-        if not self.path.exists():
-            return None
-        if not self.path.is_dir():
-            self.refuse("it is a file, not a folder")
-        if all(entry.name.startswith(".") for entry in self.path.iterdir()):
-            return None
+    def _check_manifest(self) -> None:
+        """Refuse the folder of another call. A call without a key takes the stored one."""
+        if all(entry.name.startswith(".") for entry in self.path.glob("*")):
+            return
         try:
             manifest = json.loads((self.path / _MANIFEST).read_bytes())
-            version, call = manifest["format"], dict(manifest["call"])
+            self.format = manifest["format"]
+            stored = dict(manifest["call"])
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             self.refuse(f"it holds files, but no readable {_MANIFEST}")
-        if version != FORMAT:
-            self.refuse(f"its format is {version}, and this version of jaxtail reads {FORMAT}")
-        return call
+        if self.format not in range(1, FORMAT + 1):
+            self.refuse(f"its format is {self.format}, and this jaxtail reads up to {FORMAT}")
+        if self.call.get("key") is None and "key" in stored:
+            self.call["key"] = stored["key"]
+        for name in sorted({*stored, *self.call}):
+            old, new = (call.get(name, "the default") for call in (stored, self.call))
+            if old != new:
+                self.refuse(f"{name} differs: it has {old}, and this call has {new}")
 
-    def resume(
-        self, compute: Callable[[int, int], Pieces], count: int, program: str, rows: bool
-    ) -> Pieces:
+    def resume(self, compute: Compute, count: int, program: str, rows: bool) -> Pieces:
         """Yield the first ``count`` results: those stored, and the rest as they are computed."""
-        folder = self.path / (f"run-{next(self._runs):05}" + (f"-{self._variant}" if rows else ""))
-        position, structure = 0, None
-        for start, stop, file in _listing(folder):
-            if stop <= position or start >= count or (arrays := _read(file, stop - start)) is None:
+        suffix = f"-{self._variant}" if rows else ""
+        folder = self._own / f"run-{next(self._runs):05}{suffix}"
+        owner = hashlib.sha256(json.dumps(self.call, sort_keys=True).encode()).hexdigest()
+        origin = Origin(owner, program, self.environment)
+        probe = _Probe(compute, count)
+        inherited = self._inherit(probe, count, origin, suffix)
+        position, confirmed = 0, False
+        for piece in sorted(pieces_in(folder) + inherited):
+            if piece.stop <= position or piece.start >= count:
                 continue
-            leaves, stop = self._leaves(arrays, program), min(stop, count)
-            if structure is None:
-                fresh = join([piece for _, piece in compute(start, min(start + _PROBE, stop))])
-                structure = self._confirm(leaves, fresh)
-            yield from self._saving(compute(position, start), folder, program)
-            position = max(position, start)
-            yield (
-                position,
-                cut(jax.tree.unflatten(structure, leaves), position - start, stop - start),
-            )
+            content = piece.read()
+            if content is None or content.origin.owner not in (owner, None):
+                continue
+            if piece.file.parent != folder:
+                # In format 1, two calls could write to one folder, so each piece is checked.
+                if not probe.agrees(piece, content):
+                    continue
+            else:
+                self._require_same_program(content.origin, origin)
+                if not (confirmed := confirmed or probe.agrees(piece, content)):
+                    self.refuse(_OTHER_RESULTS)
+            yield from self._saving(compute(position, piece.start), folder, origin)
+            position, stop = max(position, piece.start), min(piece.stop, count)
+            results = jax.tree.unflatten(probe.structure, content.leaves)
+            yield position, cut(results, position - piece.start, stop - piece.start)
             position = stop
-        yield from self._saving(compute(position, count), folder, program)
+        yield from self._saving(compute(position, count), folder, origin)
 
-    def _leaves(self, arrays: dict[str, np.ndarray], program: str) -> list[np.ndarray]:
+    def _require_same_program(self, stored: Origin, origin: Origin) -> None:
         """A program's digest changes with JAX and the device, so only then is it not compared."""
-        if (
-            json.loads(str(arrays["environment"])) == self.environment
-            and arrays["program"] != program
-        ):
+        if stored.environment == origin.environment and stored.program != origin.program:
             self.refuse("the statistic or distribution differs: its code or constants have changed")
-        return [arrays[f"leaf_{index}"] for index in range(len(arrays) - 2)]
 
-    def _confirm(self, stored: list[np.ndarray], fresh: Any) -> Any:
-        leaves, structure = jax.tree.flatten(fresh)
-        if [(a.shape[1:], a.dtype) for a in stored] != [(a.shape[1:], a.dtype) for a in leaves]:
-            self.refuse("the statistic differs: its results have another shape")
-        for old, new in zip(stored, leaves, strict=True):
-            tolerance = 1e-2 if new.dtype == np.float32 else 1e-6
-            # Rounding on another device may tip a few discontinuous results.
-            if np.isclose(old[: len(new)], new, tolerance, 0, equal_nan=True).mean() < 0.9:
-                self.refuse("the statistic differs: it does not give the stored results")
-        return structure
+    def _inherit(self, probe: _Probe, count: int, origin: Origin, suffix: str) -> list[StoredPiece]:
+        """From each other release, the pieces of the first run that has this one's results."""
+        inherited = []
+        for runs in self._unclaimed:
+            alike = [run for run in runs if run.name[len("run-00000") :] == suffix]
+            ours = (run for run in alike if any(itertools.starmap(probe.agrees, _read(run, count))))
+            if run := next(ours, None):
+                inherited += pieces_in(run)
+                runs.remove(run)
+            elif origin.program and any(
+                c.origin.program for r in alike for _, c in _read(r, count)
+            ):
+                self.refuse(_OTHER_RESULTS)
+        return inherited
 
-    def _saving(self, pieces: Pieces, folder: Path, program: str) -> Pieces:
+    def _saving(self, pieces: Pieces, folder: Path, origin: Origin) -> Pieces:
         """Pass pieces on, writing them before one more batch would put a second's work at risk."""
         unsaved: list[tuple[int, Any]] = []
         saved_at = arrived_at = time.monotonic()
@@ -143,51 +213,22 @@ class Checkpoint:
                     now = time.monotonic()
                     if (now - saved_at) + (now - arrived_at) > _SECONDS_AT_RISK:
                         writing.result()
-                        writing = writer.submit(self._save, unsaved, folder, program)
+                        writing = writer.submit(self._save, unsaved, folder, origin)
                         unsaved, saved_at = [], now
                     arrived_at = now
                     yield piece
             finally:
-                last = writer.submit(self._save, unsaved, folder, program)
+                last = writer.submit(self._save, unsaved, folder, origin)
         writing.result()
         last.result()
 
-    def _save(self, pieces: list[tuple[int, Any]], folder: Path, program: str) -> None:
+    def _save(self, pieces: list[tuple[int, Any]], folder: Path, origin: Origin) -> None:
         if not pieces or jax.process_index():
             return
-        if not (self.path / _MANIFEST).exists():
+        if (self.path / _MANIFEST).exists():
+            self._check_manifest()  # where folders cannot be locked, another call may have come
+        else:
             manifest = {"format": FORMAT, "call": self.call, "environment": self.environment}
-            _write_atomically(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode())
-        start, whole = pieces[0][0], join([piece for _, piece in pieces])
-        arrays = {f"leaf_{index}": leaf for index, leaf in enumerate(jax.tree.leaves(whole))}
-        content = io.BytesIO()
-        np.savez(content, program=program, environment=json.dumps(self.environment), **arrays)
-        _write_atomically(
-            folder / f"{start:012}-{start + length(whole):012}.npz", content.getvalue()
-        )
-
-
-def _listing(folder: Path) -> Iterator[tuple[int, int, Path]]:
-    for file in sorted(folder.glob("*.npz")):
-        if match := _PIECE.fullmatch(file.name):
-            yield int(match[1]), int(match[2]), file
-
-
-def _read(file: Path, size: int) -> dict[str, np.ndarray] | None:
-    """A piece's arrays, or None if it is torn, which the archive's checksums reveal."""
-    content = io.BytesIO(file.read_bytes())
-    try:
-        with zipfile.ZipFile(content) as archive:
-            if archive.testzip() is not None:
-                return None
-        content.seek(0)
-        arrays = dict(np.load(content, allow_pickle=False))
-    except (zipfile.BadZipFile, ValueError, EOFError, OSError, RuntimeError):
-        return None
-    names = {
-        "program",
-        "environment",
-        *(f"leaf_{index}" for index in range(max(len(arrays) - 2, 1))),
-    }
-    whole = set(arrays) == names and all(len(arrays[n]) == size for n in names if n[0] == "l")
-    return arrays if whole else None
+            content = json.dumps(manifest, indent=1).encode()
+            write_atomically(self.path / _MANIFEST, content, durable=True)
+        write_piece(folder, pieces[0][0], join([piece for _, piece in pieces]), origin)

@@ -1,32 +1,133 @@
 """Compiling the engine's programs. For most calls this takes longer than running them."""
 
+import enum
 import functools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
-import numpy as np
 
-# The older CPU code generator compiles a third faster, but its loops run at half the speed.
-_QUICKER = {"xla_cpu_use_fusion_emitters": False}
-_SMALL_PROGRAM = 2**14  # elements
+from jaxtail.engine.cache import Cache
+from jaxtail.engine.identity import identity_of
+from jaxtail.engine.progress import compiling_notice
+
+_MOST_PROGRAMS = 512
+_SMALL_BATCH = 2**14  # elements
+_SMALL_ROW = 2**16
 
 
-@functools.cache
-def _compiler_options() -> dict[str, Any]:
+class Effort(enum.Enum):
+    """How hard XLA works on a CPU program. It depends on shapes alone, so results repeat."""
+
+    LEAST = enum.auto()
+    """Half the time of `SOME`, for code that runs at a third of its speed."""
+    SOME = enum.auto()
+    """Two thirds of the time of `FULL`, for loops that run at half of its speed."""
+    FULL = enum.auto()
+
+    @classmethod
+    def for_batch(cls, size: int, cost: int) -> "Effort":
+        """What repays itself on a batch of ``size`` items, of ``cost`` elements each."""
+        if size == 1 and cost <= _SMALL_ROW:
+            return cls.LEAST
+        return cls.SOME if size * cost <= _SMALL_BATCH else cls.FULL
+
+
+_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+_CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
+    Effort.LEAST: {
+        **_OLDER_EMITTERS,
+        "xla_backend_optimization_level": 0,
+        "xla_cpu_parallel_codegen_split_count": 1,
+    },
+    Effort.SOME: {
+        **_OLDER_EMITTERS,
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_parallel_codegen_split_count": 2,
+        # The first makes several kernels of a sum, and the second wakes threads for tiny loops.
+        "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
+    },
+    Effort.FULL: {},
+}
+
+
+def _compile(lowered: jax.stages.Lowered, options: dict[str, Any]) -> jax.stages.Compiled:
     try:
-        jax.jit(lambda x: x).lower(np.int8(0)).compile(_QUICKER)  # type: ignore[arg-type]
-    except jax.errors.JaxRuntimeError:  # later versions of XLA have removed the option
-        return {}
-    return _QUICKER
+        return lowered.compile(options or None)
+    except jax.errors.JaxRuntimeError as error:  # versions of XLA differ in their options
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+        return _compile(lowered, known)
 
 
 @functools.cache
-def _jitted(function: Callable[..., Any], static_argnums: tuple[int, ...], small: bool) -> Any:
-    options = _compiler_options() if small else {}
-    return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
+def _jitted(function: Callable[..., Any], n_static: int) -> Any:
+    # With unused arguments dropped, two programs that read different ones could look the same.
+    return jax.jit(function, static_argnums=tuple(range(n_static)), keep_unused=True)
 
 
-def compiled(function: Callable[..., Any], static_argnums: tuple[int, ...], elements: int) -> Any:
-    """`jax.jit` for a program on this many array elements. Importing must start no backend."""
-    return _jitted(function, static_argnums, elements <= _SMALL_PROGRAM)
+@dataclass
+class _Slot:
+    """Holds one executable. Threads that want it wait for the first, and compile nothing."""
+
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    executable: jax.stages.Compiled | None = None
+
+
+@functools.lru_cache(maxsize=_MOST_PROGRAMS)
+def _slot(signature: Hashable) -> _Slot:
+    return _Slot()
+
+
+def forget_programs() -> None:
+    """Drop this process's executables, as `jax.clear_caches` does JAX's own."""
+    _slot.cache_clear()
+
+
+def _shape_and_type(leaf: Any) -> object:
+    return (leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf)
+
+
+@dataclass(frozen=True)
+class Program:
+    """``function`` with its first arguments fixed, compiled for the default device on demand."""
+
+    function: Callable[..., Any]
+    static: tuple[Hashable, ...]
+    effort: Effort
+    progress: bool | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._executable(arguments, build=True)(*arguments)
+
+    def output_shapes(self, *arguments: Any) -> Any:
+        """The shapes and types of what it returns. This compiles nothing."""
+        return (self._executable(arguments, build=False) or self._trace(arguments)).out_info
+
+    def _trace(self, arguments: tuple[Any, ...]) -> jax.stages.Traced:
+        return _jitted(self.function, len(self.static)).trace(*self.static, *arguments)
+
+    def _executable(self, arguments: tuple[Any, ...], build: bool) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        signature = (self.function, self.static, structure, tuple(map(_shape_and_type, leaves)))
+        device = _default_device()
+        slot = _slot((signature, self.effort, device))
+        with slot.lock:
+            if slot.executable is None:
+                options = _CPU_OPTIONS[self.effort] if device.platform == "cpu" else {}
+                cache, name = Cache(device, options), identity_of(signature)
+                slot.executable = cache.by_name(name)
+                if slot.executable is None and build:
+                    with compiling_notice(self.progress):
+                        lowered = self._trace(arguments).lower()
+                        compile_ = functools.partial(_compile, lowered, options)
+                        slot.executable = cache.by_text(lowered, name, compile_)
+            return slot.executable
+
+
+def _default_device() -> jax.Device:
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]

@@ -47,6 +47,11 @@ class Run:
     hosts: bool = True
     """Whether every process of `jax.distributed` is making this same call."""
 
+    @property
+    def resumes_format_1(self) -> bool:
+        """Whether the checkpoint was begun by a release that had no tables of null laws."""
+        return getattr(self.checkpoint, "format", None) == 1
+
     def aside(self) -> "Run":
         """For work that is not part of the call's own sequence: local, and not saved."""
         return replace(self, checkpoint=None, hosts=False)

@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxtail.engine.batches import Batches, batch_size
 from jaxtail.engine.collect import collect, keep
-from jaxtail.engine.compiling import compiled
+from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.rows import FEW_ROWS, map_rows
@@ -23,8 +23,11 @@ from jaxtail.engine.summary import BYTES_PER_NUMBER, summarize
 MAX_REPLICATES = 2**32  # fold_in takes 32 bits
 _SHORT_RUN = 2**17  # elements
 
-Kernel = Callable[[Array, Any], Any]
-"""Maps a key and shared arrays to one replicate. Kernels that compare equal compile once."""
+Kernel = Callable[..., Any]
+"""Maps a key and shared arrays to one replicate. Kernels that compare equal compile once.
+
+One whose attribute ``indexed`` is true is also given the replicate's index.
+"""
 
 
 def seed_words(seed: int) -> np.ndarray:
@@ -41,7 +44,12 @@ def _batch(kernel: Kernel, size: int, address: Array, shared: Any) -> Any:
     """Replicates from ``address``: two words of the key, the stream, and the first index."""
     stream = stream_key(address[:2], address[2])
     indices = address[3] + jnp.arange(size, dtype=jnp.uint32)
-    return jax.vmap(lambda index: kernel(jax.random.fold_in(stream, index), shared))(indices)
+
+    def one(index: Array) -> Any:
+        key = jax.random.fold_in(stream, index)
+        return kernel(key, shared, *([index] if getattr(kernel, "indexed", False) else []))
+
+    return jax.vmap(one)(indices)
 
 
 def replicate(
@@ -68,10 +76,15 @@ def replicate(
         return np.array([*words, stream, start % MAX_REPLICATES], np.uint32)
 
     batch = batch_size(run, count, cost)
-    program = compiled(_batch, (0, 1), batch * cost)
+
+    def program(size: int) -> Program:
+        # Replicates are many, even if they come one at a time.
+        effort = Effort.for_batch(max(size, 2), cost)
+        return Program(_batch, (kernel, size), effort, run.progress)
+
     with scope(), jax.default_device(run.devices[0]):  # as in a batch, so that it is traced once
         placed = {device: jax.device_put(shared, device) for device in run.devices}
-        shapes = program.trace(kernel, batch, address(0), placed[run.devices[0]]).out_info
+        shapes = program(batch).output_shapes(address(0), placed[run.devices[0]])
     widths = [(math.prod(a.shape[1:]), a.dtype.itemsize) for a in jax.tree.leaves(shapes)]
     if not widths:
         raise ValueError("the statistic must return at least one array")
@@ -84,7 +97,7 @@ def replicate(
         raise ValueError(f"one key gives at most {MAX_REPLICATES:,} replicates; got {count:,}")
 
     def step(start: int, size: int, device: Any) -> Any:
-        return program(kernel, size, address(start), placed[device])
+        return program(size)(address(start), placed[device])
 
     into: Any = keep if keep_all else partial(summarize, estimate=estimate)
     return collect(Batches(step, batch, run), count, into, program=digest_of(kernel))

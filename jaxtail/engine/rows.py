@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtail.engine.batches import Batches, batch_size
 from jaxtail.engine.collect import collect
-from jaxtail.engine.compiling import compiled
+from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.options import Run, plan
 from jaxtail.engine.padding import fit_to
 
@@ -32,12 +32,14 @@ def map_rows(
     cost: int,
     shared: tuple[Any, ...] = (),
     batch: int | None = None,
+    effort: Effort | None = None,
 ) -> Any:
     """Stack ``kernel(*row, *shared)`` over ``count`` rows; ``load`` builds a slice of them."""
 
     def step(start: int, size: int, device: Any) -> Any:
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
-        return compiled(_batch, (0,), size * cost)(kernel, rows, shared)
+        program = Program(_batch, (kernel,), effort or Effort.for_batch(size, cost), run.progress)
+        return program(rows, shared)
 
     batch = batch or batch_size(run, 1 if count <= FEW_ROWS else count, cost)
     return collect(Batches(step, batch, run), count, rows=True)
@@ -56,5 +58,6 @@ def elementwise(kernel: Callable[..., Any], *arguments: Any) -> Any:
         run=plan({"progress": False}),
         cost=1,
         batch=256 if count <= 4096 else 16384,
+        effort=Effort.LEAST if count <= 4096 else Effort.SOME,
     )
     return jax.tree.map(lambda a: a[: arrays[0].size].reshape(shape + a.shape[1:]), output)

@@ -138,7 +138,8 @@ def _bootstrap_series(
     replicates = drawn.replicates(count, seed, stream, keep_all, estimate)
     centre = deleted = None
     if drawn is whole and isinstance(whole.scheme, TailScheme):
-        deleted = jackknife(replace(whole, run=replace(whole.run.aside(), progress=False)), True)
+        aside = replace(whole, run=replace(whole.run.aside(), progress=False))
+        deleted = jackknife(aside, grouped=True, count=count)
         if whole.scheme.name in FITTED_SCHEMES:
             centre = whole.of_the_model(count, seed, stream)
     whole, drawn = (replace(r, run=r.run.aside()) for r in (whole, drawn))

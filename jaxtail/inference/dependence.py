@@ -6,7 +6,8 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import special
 
-from jaxtail.core import Status, extremal_index_intervals, extremal_index_runs
+from jaxtail.core import Status
+from jaxtail.core.clusters import index_by_intervals, index_by_runs
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
@@ -16,7 +17,7 @@ from jaxtail.inference.common.data import Sample, read
 from jaxtail.inference.common.results import Interval, Result, Value, first_status
 from jaxtail.inference.common.tails import Tails, choose_tails
 
-_KERNELS: dict[str, Any] = {"intervals": extremal_index_intervals, "runs": extremal_index_runs}
+_KERNELS: dict[str, Any] = {"intervals": index_by_intervals, "runs": index_by_runs}
 _IMPLAUSIBLE = 1e-6
 _PEAK = 0.3678  # just under 1 / e, the largest value of x exp(-x)
 
@@ -114,15 +115,16 @@ def estimate_theta(
 ) -> ExtremalIndex:
     """Estimate at the thresholds of ``tails``, from ``sample`` in time order."""
     series, levels = tails.series.ravel(), tails.threshold.ravel()
-    size = padded_size(max(sample.n.max(), 2), len(series))
+    size = padded_size(max(tails.k.max(), 16384 if len(series) <= 16 else 2), len(series))
 
     def load(rows: slice) -> tuple[np.ndarray, ...]:
-        above = np.zeros((len(levels[rows]), size))
-        for row, index, level in zip(above, series[rows], levels[rows], strict=True):
-            row[: sample.n[index]] = sample.row(index) > level
-        return (above,)
+        gaps = np.zeros((len(levels[rows]), size))
+        for row, index, level in zip(gaps, series[rows], levels[rows], strict=True):
+            found = np.diff(np.flatnonzero(sample.row(index) > level))
+            row[: len(found)] = found
+        return (gaps,)
 
-    shared = (np.float64(0.5), *(() if run_length is None else (np.int64(run_length),)))
+    shared = () if run_length is None else (np.int64(run_length),)
     theta = map_rows(_KERNELS[method], load, len(series), run=run, cost=size, shared=shared)
     k = tails.exceedances()
     theta = np.where(status == 0, theta.reshape(k.shape), np.nan)

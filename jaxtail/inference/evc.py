@@ -9,6 +9,9 @@ from jax import Array
 from scipy import special
 
 from jaxtail import core
+from jaxtail.calibration.evc_laws import finite_scores, limit_scores, null_law
+from jaxtail.calibration.limit_laws import DEFAULT_ETA
+from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status, Tail
 from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
@@ -18,8 +21,7 @@ from jaxtail.inference.common.data import read
 from jaxtail.inference.common.hypothesis import HypothesisTest, warn_of_ties
 from jaxtail.inference.common.results import Value, first_status
 from jaxtail.inference.common.tails import Tails, choose_tails
-from jaxtail.inference.laws.null_laws import K_NODES, Simulation, corners, gpd_tail
-from jaxtail.inference.limit_law import DEFAULT_ETA, XI_LIMIT, checked_eta, eigen_law
+from jaxtail.inference.limit_law import checked_eta
 
 _CLEARLY_HEAVY = 0.05  # the paper's advice: T if both estimates of xi exceed this
 _LEAST_K = 5
@@ -65,50 +67,10 @@ class _Observed:
         return core.pe_statistic(tail, eta), core.hill(tail), jnp.int8(0), tie_load(tail)
 
 
-@dataclass(frozen=True)
-class _UnderNull:
-    """T sees GPD excesses. E and PE see a tail whose logarithms have them, with ``xi <= 0``."""
-
-    method: str
-
-    def __call__(self, hazards: Tail, xi: Array, eta: Array) -> Array:
-        tail = gpd_tail(hazards, xi)
-        if self.method != "T":
-            tail = tail._replace(values=jnp.exp(tail.values), threshold=jnp.exp(tail.threshold))
-        fit = core.fit_mle(tail) if self.method == "T" else None
-        return _Observed(self.method)(tail, fit, eta)[0]
-
-
-def _xi_nodes(method: str, step: float) -> np.ndarray:
-    """Evenly spaced in ``ln(1 + |xi|)``, the scale on which the null law moves."""
-    outward = np.expm1(np.arange(0, np.log1p(XI_LIMIT), step))
-    if method == "T":
-        return np.append(np.linspace(-0.4999, 0, round(1 / step), endpoint=False), outward)
-    return -outward[::-1] if method == "E" else np.zeros(1)
-
-
-def _limit_scores(method: str, eta: float, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
-    nodes, total = _xi_nodes(method, 0.05), np.zeros(len(x))
-    for node, rows, weight in corners((nodes, xi)):
-        total[rows] += weight * eigen_law(method, nodes[node], eta).score(x[rows])
-    return total
-
-
-def _simulated_scores(
-    simulation: Simulation, method: str, x: np.ndarray, xi: np.ndarray, k: np.ndarray
-) -> np.ndarray:
-    """Past the largest simulated ``k``, the score nears the limit's at the rate ``k**-0.5``."""
-    scores = simulation.score(x, xi, k, _xi_nodes(method, 0.25))
-    if (large := k > K_NODES[-1]).any():
-        limit = _limit_scores(method, simulation.parameter, x[large], xi[large])
-        scores[large] = limit + (scores[large] - limit) * np.sqrt(K_NODES[-1] / k[large])
-    return scores
-
-
 def _observe(tails: Tails, method: str, eta: float, run: Run) -> dict[str, np.ndarray]:
     is_t = method == "T"
     kernel, shared = _Observed(method), (np.float64(eta),)
-    fit = tails.apply(core.fit_mle, run=run, centre=True) if is_t else None  # compiled already
+    fit = tails.apply(core.fit_mle, run=run, centre=True, roomy=True) if is_t else None
     statistic, xi, code, ties = tails.apply(kernel, fit, run=run, centre=is_t, shared=shared)
     k = tails.exceedances() if is_t else tails.k
     status = first_status(
@@ -135,7 +97,7 @@ def evc_test(
     method: str = "auto",
     eta: float | None = None,
     calibration: str = "auto",
-    n_draws: int = 9999,
+    n_draws: int = arguments.Usual(9999),
     key: Any = None,
     axis: int | None = None,
     nan_policy: str = "raise",
@@ -153,8 +115,9 @@ def evc_test(
         exceed 0.05, as the paper advises, or where the threshold rules out E; otherwise E.
     eta : float, optional
         A smaller exponent gives the largest values more weight. The defaults are 2, 0.5 and 1.
-    calibration : {"auto", "asymptotic"}
-        The null law at this ``k``, by simulation; or the paper's `limit_law`.
+    calibration : {"auto", "simulated", "asymptotic"}
+        The null law at this ``k``, or the paper's `limit_law`. By default the first is read from
+        a shipped table, and simulated only off it, or if ``n_draws`` is given.
     n_draws, key
         For the simulation.
     **options
@@ -174,7 +137,7 @@ def evc_test(
     T = 0.137, p = 0.57
     """
     arguments.choice(method, "method", ("auto", *DEFAULT_ETA))
-    simulated = not arguments.is_asymptotic(calibration)
+    asymptotic = arguments.is_asymptotic(calibration, "simulated")
     run, seed, count = plan(options), seed_of(key), arguments.count(n_draws, "n_draws", 99)
     methods = ("E", "T") if method == "auto" else (method,)
     etas = {name: DEFAULT_ETA[name] if eta is None else checked_eta(eta) for name in methods}
@@ -188,14 +151,21 @@ def evc_test(
         found = {name: np.where(use_t, t[name], found[name]) for name in found}
     warn_of_ties(found["ties"])
     scores = np.full(tails.k.shape, np.nan)
+    source = "asymptotic" if asymptotic else "tabulated"
     for name in methods:
-        if (rows := (found["method"] == name) & (found["status"] == 0)).any():
-            values, xi, counts = (found[field][rows] for field in ("statistic", "xi", "k"))
-            if simulated:
-                simulation = Simulation(_UnderNull(name), etas[name], count, seed, run)
-                scores[rows] = _simulated_scores(simulation, name, values, xi, counts)
-            else:
-                scores[rows] = _limit_scores(name, etas[name], values, xi)
+        rows = (found["method"] == name) & (found["status"] == 0)
+        if asymptotic:
+            scores[rows] = limit_scores(
+                name, etas[name], found["statistic"][rows], found["xi"][rows]
+            )
+            continue
+        tabulated = null_law(name, etas[name]).covers(found["xi"], found["k"])
+        tabulated &= not arguments.insists_on_simulation(calibration, n_draws, run)
+        for some, draws in ((rows & tabulated, None), (rows & ~tabulated, Draws(count, seed, run))):
+            if some.any():
+                values, xi, counts = (found[field][some] for field in ("statistic", "xi", "k"))
+                scores[some] = finite_scores(name, etas[name], values, xi=xi, k=counts, draws=draws)
+                source = "simulated" if draws else source
     domain = "a max-domain of attraction" + {"PE": " with xi >= 0", "T": " with xi > -1/2"}.get(
         method, ""
     )
@@ -204,8 +174,8 @@ def evc_test(
         name="Test of the extreme value condition",
         null=f"the distribution lies in {domain}",
         alternative="it does not",
-        calibration="simulated" if simulated else "asymptotic",
-        key=seed if simulated else None,
+        calibration=source,
+        key=None if asymptotic else seed,
         labels=sample.labels,
         threshold=tails.threshold,
         **found,

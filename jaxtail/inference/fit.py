@@ -18,6 +18,8 @@ from jaxtail.inference.common.tails import Tails, choose_tails, count_above, exp
 from jaxtail.inference.intervals import empirical
 from jaxtail.inference.intervals.fit_intervals import Fitted, fit_interval
 
+_CALIBRATIONS = ("auto", "simulated", "asymptotic")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailFit(Result):
@@ -165,12 +167,13 @@ class TailFit(Result):
         method : {"profile", "wald", "bootstrap"}
             The profile interval covers best. It rests on the likelihood, whichever method made
             the estimate. The bootstrap one is the percentile interval of refits to resamples.
-        calibration : {"auto", "asymptotic"}
-            For the profile interval. By default its cut-offs are simulated for this ``k`` (for
-            a Pareto fit, exact), and it allows for the error in ``k / n``. ``"asymptotic"``
-            takes the chi-squared cut-off, and ``k / n`` as known.
+        calibration : {"auto", "simulated", "asymptotic"}
+            For the profile interval. By default its cut-offs come from a shipped simulation at
+            this ``k`` (for a Pareto fit they are exact), and it allows for the error in ``k / n``.
+            ``"simulated"`` draws them afresh. ``"asymptotic"`` takes the chi-squared cut-off, and
+            ``k / n`` as known.
         n_resamples, key
-            For the bootstrap interval.
+            For the bootstrap interval, or the simulation.
         **options
             See `RunOptions`.
 
@@ -188,7 +191,7 @@ class TailFit(Result):
         return fit_interval(
             fitted, self.method, parameter, p, level, run,
             method=arguments.choice(method, "method", ("profile", "wald", "bootstrap")),
-            calibration="asymptotic" if arguments.is_asymptotic(calibration) else "auto",
+            calibration=arguments.choice(calibration, "calibration", _CALIBRATIONS),
             n_resamples=arguments.count(n_resamples, "n_resamples", 2),
             key=key,
         )  # fmt: skip

@@ -13,7 +13,7 @@ from jaxtail.inference.common.hypothesis import warn_of_ties
 from jaxtail.inference.common.models import MODEL_METHODS, fit_tails
 from jaxtail.inference.common.results import first_status
 from jaxtail.inference.common.tails import Tails, choose_tails, count_above
-from jaxtail.inference.laws.fit_bootstrap import (
+from jaxtail.inference.fit_bootstrap import (
     LEAST_K,
     FitTest,
     Request,
@@ -108,7 +108,7 @@ def gpd_test(
     xi: float | None = None,
     sigma: float | None = None,
     calibration: str = "auto",
-    n_resamples: int = 999,
+    n_resamples: int = arguments.Usual(999),
     key: Any = None,
     axis: int | None = None,
     nan_policy: str = "raise",
@@ -133,10 +133,11 @@ def gpd_test(
     model : {"gpd", "pareto"}
     xi, sigma : float, optional
         Test these parameters, and fit none. A Pareto law takes ``xi`` alone.
-    calibration : {"auto", "asymptotic"}
-        ``"asymptotic"`` is the paper's procedure. It scales the Kolmogorov-Smirnov distance by
-        ``sqrt(n)``, and lets ``select`` see the data that are tested, after which the test
-        almost never rejects.
+    calibration : {"auto", "simulated", "asymptotic"}
+        By default the law of the Kolmogorov-Smirnov statistic of a fit is read from a shipped
+        table, unless ``n_resamples`` is given. ``"asymptotic"`` is the paper's procedure. It
+        scales the Kolmogorov-Smirnov distance by ``sqrt(n)``, and lets ``select`` see the data
+        that are tested, after which the test almost never rejects.
     n_resamples, key, **options
         As for `bootstrap`.
 

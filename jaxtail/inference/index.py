@@ -9,6 +9,8 @@ from jax import Array
 from scipy import special
 
 from jaxtail import core
+from jaxtail.calibration.moment_law import moment_limits
+from jaxtail.calibration.pickands_law import pickands_limits
 from jaxtail.core import Status, Tail
 from jaxtail.core.index import hill_deviation, moment_deviation, pickands_deviation
 from jaxtail.engine.options import Run, plan
@@ -24,8 +26,6 @@ from jaxtail.inference.common.tails import (
     per_series,
 )
 from jaxtail.inference.intervals.pareto_intervals import hill_limits
-from jaxtail.inference.laws.moment_law import moment_limits
-from jaxtail.inference.laws.pickands_law import pickands_limits
 
 
 @dataclass(frozen=True)

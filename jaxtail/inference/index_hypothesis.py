@@ -11,6 +11,8 @@ from jax import Array, lax
 from scipy import special
 
 from jaxtail import core
+from jaxtail.calibration.null_laws import Draws, NullLaw, gpd_tail
+from jaxtail.calibration.pickands_law import pickands_tail
 from jaxtail.core import Status, Tail
 from jaxtail.core.moment_null import LOG_RATIOS, centred_moment
 from jaxtail.core.profile import XI, Target, signed_root
@@ -27,8 +29,6 @@ from jaxtail.inference.common.results import Interval, Value, first_status
 from jaxtail.inference.common.tails import Tails, choose_tails
 from jaxtail.inference.fit import TailFit, tail_fit
 from jaxtail.inference.index import ESTIMATORS, IndexEstimate, estimate_index, index_tails
-from jaxtail.inference.laws.null_laws import Simulation, gpd_tail
-from jaxtail.inference.laws.pickands_law import pickands_tail
 
 _RELATIONS = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}
 _LOWEST_XI = {
@@ -70,16 +70,19 @@ class IndexTest(HypothesisTest):
 
 
 class _Problem(NamedTuple):
-    """The tails whose estimate succeeded, in one axis. ``null`` simulates under ``xi0``."""
+    """The tails whose estimate succeeded, in one axis."""
 
     tails: Tails
     xi: np.ndarray
     k: np.ndarray
     xi0: float
     run: Run
-    null: Callable[[Callable[..., Array]], Simulation]
     n_resamples: int
     seed: int
+
+    @property
+    def draws(self) -> Draws:
+        return Draws(self.n_resamples, self.seed, self.run)
 
 
 Sides = Callable[[bool], np.ndarray]
@@ -99,7 +102,8 @@ def _simulated(
     problem: _Problem, kernel: Callable[..., Array], x: np.ndarray, at: Any = None
 ) -> Sides:
     nodes, at = (np.zeros(1), np.zeros(len(x))) if at is None else (LOG_RATIOS[::4], at)
-    return lambda upper: special.ndtr(-problem.null(kernel).score(x, at, problem.k, nodes, upper))
+    law = NullLaw(kernel, tuple(nodes.tolist()), problem.xi0)
+    return lambda upper: special.ndtr(-law.scores(x, at, problem.k, problem.draws, upper))
 
 
 def _hill(problem: _Problem, asymptotic: bool) -> tuple[np.ndarray, Sides]:
@@ -177,7 +181,9 @@ def _zhang_stephens(problem: _Problem, asymptotic: bool) -> tuple[np.ndarray, Si
             )
         )
     scaled = gap * np.sqrt(problem.k)
-    deviation = problem.null(_zhang_stephens_under_null).deviation(problem.k)
+    deviation = NullLaw(_zhang_stephens_under_null, parameter=problem.xi0).deviation(
+        problem.k, problem.draws
+    )
     return scaled / deviation, _simulated(problem, _zhang_stephens_under_null, scaled)
 
 
@@ -268,7 +274,7 @@ def tail_index_test(
         warn_of_ties(tails.apply(tie_load, run=run, centre=True) * rows)
         problem = _Problem(
             tails.select(rows), np.float64(estimate.xi[rows]).ravel(), estimate.k[rows], xi0, run,
-            lambda kernel: Simulation(kernel, xi0, count, seed, run), count, seed,
+            count, seed,
         )  # fmt: skip
         statistic[rows], side = _TESTS[method](problem, asymptotic)
         if alternative == "two-sided":

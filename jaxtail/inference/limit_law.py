@@ -1,34 +1,28 @@
 """The limit laws of the statistics E, PE and T, by eigenvalues and by simulated paths."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-import jax
 import numpy as np
 from jax import Array
 from scipy import special
 
+from jaxtail.calibration.limit_laws import DEFAULT_ETA, XI_LIMIT, eigen_law
 from jaxtail.core.limit_processes import (
     Grid,
     graded_grid,
-    limit_covariance,
     limit_draw,
     uniform_grid,
 )
-from jaxtail.engine.options import RunOptions, plan, scope, seed_of
+from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.replicates import replicate
 from jaxtail.inference.common import arguments
 from jaxtail.inference.common.calls import with_run_options
 from jaxtail.inference.common.replicate_summaries import Simulated, simulated_quantile
 from jaxtail.inference.common.results import Value
-from jaxtail.inference.laws.chi_square_sum import ChiSquareSum
 
-DEFAULT_ETA = {"E": 2.0, "PE": 0.5, "T": 1.0}
-XI_LIMIT = 50.0
-_EIGEN_POINTS = 400
 _GRIDS = {"graded": (graded_grid, 253), "uniform": (uniform_grid, 100_000)}
 
 
@@ -37,19 +31,6 @@ def checked_eta(eta: Any) -> float:
     value = arguments.finite(eta, "eta")
     arguments.require((value >= 0.05) & (value <= 20), value, "eta", "from 0.05 to 20")
     return arguments.single(value, "eta")
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _covariance(method: str, xi: Array, eta: Array) -> Array:
-    return limit_covariance(method, xi, eta, graded_grid(_EIGEN_POINTS, eta))
-
-
-@functools.lru_cache(maxsize=1024)
-def eigen_law(method: str, xi: float, eta: float) -> ChiSquareSum:
-    """The limit as a weighted sum of chi-squares."""
-    with scope():
-        covariance = np.asarray(_covariance(method, np.float64(xi), np.float64(eta)))
-    return ChiSquareSum(np.linalg.eigvalsh(covariance))
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,16 @@
 """Is an estimator unbiased, and normal? Tests for simulation studies, after van Zyl."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Unpack
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import ndtri
 from scipy import special
 
+from jaxtail.calibration.normality_laws import JARQUE_BERA, LILLIEFORS, scaled_lilliefors
+from jaxtail.calibration.null_laws import K_NODES, Draws, NullLaw
 from jaxtail.core import Status, Tail
-from jaxtail.core.normality import jarque_bera, lilliefors
+from jaxtail.core.normality import jarque_bera
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.inference.common import arguments
 from jaxtail.inference.common.calls import with_run_options
@@ -20,7 +19,6 @@ from jaxtail.inference.common.export import as_plain, stack_frames
 from jaxtail.inference.common.hypothesis import HypothesisTest
 from jaxtail.inference.common.results import first_status
 from jaxtail.inference.common.tails import whole
-from jaxtail.inference.laws.null_laws import K_NODES, Simulation
 
 _LEAST = 5
 
@@ -97,22 +95,6 @@ def _mean_test(errors: np.ndarray, sample: Sample, status: np.ndarray, what: str
     )
 
 
-def _scaled_lilliefors(sample: Tail) -> Array:
-    return lilliefors(sample) * jnp.sqrt(jnp.asarray(sample.k, sample.values.dtype))
-
-
-@dataclass(frozen=True)
-class _OnNormals:
-    statistic: Callable[[Tail], Array]
-
-    def __call__(self, hazards: Tail, *_: Array) -> Array:
-        normals = -ndtri(jnp.exp(-hazards.values))
-        lowest = normals[hazards.k - 1]
-        return self.statistic(
-            hazards._replace(values=jnp.maximum(normals, lowest), threshold=lowest)
-        )
-
-
 @with_run_options
 def normality_tests(
     estimates: Any,
@@ -120,7 +102,7 @@ def normality_tests(
     *,
     standard_errors: Any = None,
     calibration: str = "auto",
-    n_draws: int = 9999,
+    n_draws: int = arguments.Usual(9999),
     key: Any = None,
     axis: int | None = None,
     nan_policy: str = "raise",
@@ -136,8 +118,8 @@ def normality_tests(
         One for all the studies, or one each.
     standard_errors : array_like, optional
         One for each estimate. The bias test is then repeated on the errors divided by them.
-    calibration : {"auto", "asymptotic"}
-        Whether the Jarque-Bera law is simulated or chi-squared. Lilliefors's is always simulated.
+    calibration : {"auto", "simulated", "asymptotic"}
+        As for `evc_test`. Only the Jarque-Bera test has an asymptotic law, the chi-squared one.
     n_draws, key, axis, nan_policy, **options
         As for `evc_test`.
 
@@ -152,7 +134,7 @@ def normality_tests(
     >>> bool(tests.bias.pvalue > 0.05), bool(tests.lilliefors.pvalue > 0.05)
     (True, False)
     """
-    asymptotic = arguments.is_asymptotic(calibration)
+    asymptotic = arguments.is_asymptotic(calibration, "simulated")
     run, seed, count = plan(options), seed_of(key), arguments.count(n_draws, "n_draws", 99)
     sample, truth = (
         read(estimates, axis, nan_policy, "estimates"),
@@ -173,29 +155,31 @@ def normality_tests(
         arguments.require(~(scales <= 0), scales, "standard_errors", "positive")
         studentized = _mean_test(errors / scales, sample, status, "error over its standard error")
 
-    def shape_test(name: str, kernel: Callable[[Tail], Array], chi_squared: Any) -> HypothesisTest:
+    simulates = arguments.insists_on_simulation(calibration, n_draws, run)
+    draws = Draws(count, seed, run) if simulates else None
+
+    def shape_test(
+        name: str, kernel: Callable[[Tail], Array], law: NullLaw, chi_squared: Any
+    ) -> HypothesisTest:
         statistic = np.where(status == 0, tails.apply(kernel, run=run, centre=True), np.nan)
         pvalue = np.where(status == 0, np.exp(-statistic / 2), np.nan)
         if (rows := (status == 0) & ~chi_squared).any():
-            null = Simulation(_OnNormals(kernel), 0.0, count, seed, run)
-            pvalue[rows] = special.ndtr(
-                -null.score(statistic[rows], 0 * m[rows], m[rows], np.zeros(1))
-            )
+            pvalue[rows] = special.ndtr(-law.scores(statistic[rows], 0 * m[rows], m[rows], draws))
         return HypothesisTest(
-            statistic / np.sqrt(np.maximum(m, 1)) if kernel is _scaled_lilliefors else statistic,
+            statistic / np.sqrt(np.maximum(m, 1)) if kernel is scaled_lilliefors else statistic,
             pvalue,
             status,
             f"{name} test",
             "the estimates are normal",
             "they are not",
-            "simulated" if rows.any() else "asymptotic",
+            ("simulated" if simulates else "tabulated") if rows.any() else "asymptotic",
             seed if rows.any() else None,
             sample.labels,
         )
 
     return NormalityTests(
         _mean_test(errors, sample, status, "error"),
-        shape_test("Jarque-Bera", jarque_bera, asymptotic | (m > K_NODES[-1])),
-        shape_test("Lilliefors", _scaled_lilliefors, np.False_),
+        shape_test("Jarque-Bera", jarque_bera, JARQUE_BERA, asymptotic | (m > K_NODES[-1])),
+        shape_test("Lilliefors", scaled_lilliefors, LILLIEFORS, np.False_),
         studentized,
     )

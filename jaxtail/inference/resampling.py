@@ -29,6 +29,8 @@ from jaxtail.inference.common.tails import Tails
 
 FITTED_SCHEMES = ("parametric", "semiparametric")
 SCHEMES = ("nonparametric", *FITTED_SCHEMES, "m_out_of_n", "block")
+MOST_OMISSIONS = 128
+_NONE = np.iinfo(np.int32).max
 
 
 class Source(NamedTuple):
@@ -44,6 +46,8 @@ class Source(NamedTuple):
     block_size: Any = None
     times: Any = None
     """For blocks: when each of the sorted ``values`` occurred."""
+    omitted: Any = np.full(MOST_OMISSIONS, _NONE, np.int32)
+    """With ``observed``, the rank that each replicate leaves out: a jackknife, likewise."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class TailScheme:
             return Tail.above(top[: self.size], source.model.threshold, n)
         return Tail.from_descending(top[: self.size + 1], self.k or source.k, n)
 
-    def draw(self, key: Array, source: Source) -> Tail:
+    def draw(self, key: Array, source: Source, omitted: Array | int = _NONE) -> Tail:
         data, model, size = source.values, source.model, self.size + 1
         if self.name == "parametric":
             count = jnp.round(model.rate * source.n)
@@ -76,8 +80,16 @@ class TailScheme:
             top = block_top(key, data, source.times, source.n, size, source.block_size, self.room)
         else:
             top = resample_top(key, data, source.n, size, source.m)
-        whole = jnp.where(jnp.arange(size) < source.n, data[:size], -jnp.inf)
-        return self.cut(jnp.where(source.observed, whole, top), source, source.m)
+        fewer = (omitted != _NONE) * jnp.ones_like(source.n)
+        kept = jnp.where(jnp.arange(size) < omitted, data[:size], data[1 : size + 1])
+        least = data[source.n - 1 - (omitted == source.n - 1)]
+        whole = self._ended(kept, source.n - fewer, least, shortened=fewer > 0)
+        return self.cut(jnp.where(source.observed, whole, top), source, source.m - fewer)
+
+    def _ended(self, top: Array, n: Array, least: Array, shortened: Any = True) -> Array:
+        """If only ``k`` values are left, the least of them has to serve as the threshold too."""
+        past_the_end = jnp.where(shortened & (not self.by_threshold), least, -jnp.inf)
+        return jnp.where(jnp.arange(len(top)) < n, top, past_the_end)
 
     def without(self, index: Array, source: Source) -> Tail:
         """The tail with the value of this rank left out, or with this block."""
@@ -88,9 +100,7 @@ class TailScheme:
             n = source.n - jnp.minimum(source.block_size, source.n - index * source.block_size)
             (kept,) = jnp.nonzero(source.times // source.block_size != index, size=len(ranks))
         top = source.values[kept]
-        # If only k values are left, the least of them has to serve as the threshold too.
-        past_the_end = -jnp.inf if self.by_threshold else top[jnp.minimum(n - 1, self.size)]
-        return self.cut(jnp.where(ranks < n, top, past_the_end), source, n)
+        return self.cut(self._ended(top, n, top[jnp.minimum(n - 1, self.size)]), source, n)
 
     def redraw(self, key: Array, tail: Tail) -> Tail:
         return resample_excesses(key, tail)
@@ -102,7 +112,7 @@ class SeriesScheme:
 
     size: int
 
-    def draw(self, key: Array, source: Source) -> Array:
+    def draw(self, key: Array, source: Source, omitted: Array | int = _NONE) -> Array:
         if source.block_size is None:
             picks = jax.random.randint(key, (self.size,), 0, len(source.values), jnp.int32)
         else:
@@ -121,10 +131,12 @@ class SeriesScheme:
 class _Replicate:
     scheme: TailScheme | SeriesScheme
     statistic: Statistic
+    indexed = True
 
-    def __call__(self, key: Array, source: Source) -> Any:
+    def __call__(self, key: Array, source: Source, index: Array) -> Any:
         draw_key, statistic_key = jax.random.split(key)
-        return self.statistic.evaluate(statistic_key, self.scheme.draw(draw_key, source))
+        data = self.scheme.draw(draw_key, source, source.omitted[index % MOST_OMISSIONS])
+        return self.statistic.evaluate(statistic_key, data)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxtail import core
-from jaxtail.core import Choice, Tail
+from jaxtail.calibration.ordered_tests import null_table
+from jaxtail.core import Choice, Curve, Tail
+from jaxtail.core.threshold_rules import stop_forward, temper
 from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.inference.common import arguments
-from jaxtail.inference.laws.ordered_tests import null_table
 
 DEFAULT = "tempered_stop"
 _COARSE, _FINE = 24, 64  # candidates on a geometric grid
@@ -91,6 +92,7 @@ class Kind(NamedTuple):
     n_resamples: int | None = None
     model: str = "gpd"
     reads_null_table: bool = False
+    from_pvalues: Callable[[Curve, Array, Array], Choice] | None = None
     distance_has_units: bool = False
 
 
@@ -102,6 +104,7 @@ RULES = {
         ),
         _COARSE,
         tuning=("alpha", 0.02),
+        from_pvalues=lambda curve, alpha, n: temper(stop_forward(curve, alpha), n),
         reads_null_table=True,
     ),
     "weighted_pickands": Kind(
@@ -136,6 +139,7 @@ RULES = {
         ),
         _COARSE,
         tuning=("alpha", 0.05),
+        from_pvalues=lambda curve, alpha, n: stop_forward(curve, alpha),
         reads_null_table=True,
     ),
     "double_bootstrap": Kind(

@@ -4,18 +4,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
+import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.core import Choice, Curve, Status, Tail
-from jaxtail.engine.options import Run, RunOptions, plan, seed_of
+from jaxtail.core import Choice, Curve, Fit, Status, Tail, fit_statistic
+from jaxtail.core.candidates import without_repeats
+from jaxtail.core.threshold_rules import anderson_darling_pvalue
+from jaxtail.engine.compiling import Effort, Program
+from jaxtail.engine.options import Run, RunOptions, plan, scope, seed_of
 from jaxtail.engine.replicates import seed_words, stream_key
 from jaxtail.inference.common import arguments
 from jaxtail.inference.common.calls import with_run_options
 from jaxtail.inference.common.data import read
-from jaxtail.inference.common.models import MODEL_METHODS
+from jaxtail.inference.common.models import MODEL_METHODS, fit_tails
 from jaxtail.inference.common.results import Interval, Result, Value, first_status
-from jaxtail.inference.common.tails import Tails
+from jaxtail.inference.common.tails import Tails, at_counts
 from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
 from jaxtail.inference.intervals.choice_intervals import (
     RESAMPLING_METHODS,
@@ -36,6 +40,35 @@ class _Choose:
         self, tail: Tail, candidates: Array, stream: Array, words: Array, settings: Settings
     ) -> Choice:
         return self.rule(stream_key(words, stream), tail, candidates, settings)
+
+
+def _anderson_darling(tail: Tail, fit: Fit) -> Array:
+    return fit_statistic(tail, fit, "ad")
+
+
+@dataclass(frozen=True)
+class _Stop:
+    rule: Rule
+
+    def __call__(self, curve: Curve, k_min: Array, n: Array, settings: Settings) -> Choice:
+        read_table = jax.vmap(anderson_darling_pvalue, (0, 0, None))
+        curve = curve._replace(distance=read_table(curve.distance, curve.xi, settings.table))
+        assert self.rule.kind.from_pvalues is not None
+        return self.rule.kind.from_pvalues(without_repeats(curve, k_min), settings.tuning, n)
+
+
+def _in_steps(search: Search, run: Run) -> Choice:
+    """Search one series with the programs that its fit needs anyway, whatever its length."""
+    rule, sample = search.rule, search.tails.sample
+    tails = at_counts(sample, search.candidates)
+    tails = replace(tails, k=tails.exceedances())
+    fit = fit_tails(tails, MODEL_METHODS[rule.model], run)[0]
+    statistic = tails.apply_by_size(_anderson_darling, fit, run=run)
+    curve = Curve(tails.k, tails.threshold, fit.xi, fit.sigma, statistic)
+    program = Program(_Stop(rule), (), Effort.LEAST, run.progress)
+    with scope(), jax.default_device(run.devices[0]):
+        choice = program(curve, search.candidates[0], sample.n[0], rule.settings(run.dtype))
+        return jax.tree.map(np.asarray, choice)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,10 +181,14 @@ def run_search(search: Search, seed: int, run: Run) -> ThresholdChoice:
     rule, tails = search.rule, search.tails
     centre = not rule.logarithmic
     shared = (seed_words(seed), rule.settings(run.dtype))
-    found = tails.apply(
-        _Choose(rule), search.candidates, tails.series.astype(np.uint32),
-        run=run, centre=centre, shared=shared, effort=search.candidates.shape[-1] * rule.effort,
-    )  # fmt: skip
+    plain = run.dtype == np.float64 and not (run.checkpoint or tails.sample.many)
+    if plain and rule.kind.from_pvalues and len(search.candidates) <= 64 and 0 < tails.k <= 2**16:
+        found = _in_steps(search, run)
+    else:
+        found = tails.apply(
+            _Choose(rule), search.candidates, tails.series.astype(np.uint32),
+            run=run, centre=centre, shared=shared, effort=search.candidates.shape[-1] * rule.effort,
+        )  # fmt: skip
     status = first_status(
         (tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL), (True, found.status)
     )

@@ -1,5 +1,6 @@
 """How far the order statistics of a sample stray from its own fit, if the model is right."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,19 @@ from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
 _DRAWS, _LARGEST = 999, 256
 
 
-def _refitted_survival(fit: TailFit, size: int, seed: int) -> np.ndarray:
+@functools.lru_cache(maxsize=8)
+def _refitted_survival(method: str, xi: float, size: int, seed: int) -> np.ndarray:
     """Each simulated sample's survival probabilities under its own fit, ascending."""
     uniforms = np.sort(1 - np.random.default_rng(seed).random((_DRAWS, size)))
-    if fit.method == "pareto":
+    if method == "pareto":
         return uniforms ** (1 / fit_pareto(1 / uniforms, threshold=1).xi[:, None])
-    excesses = elementwise(gpd.isf, uniforms, fit.xi, 1.0)
-    refit = fit_gpd(excesses, threshold=0, method=fit.method)
-    return elementwise(gpd.sf, excesses, refit.xi[:, None], refit.sigma[:, None])
+    excesses = elementwise(gpd.isf, uniforms, xi, 1.0)
+    # In groups so small that they go through the program that the fit itself has compiled.
+    refits = [fit_gpd(group, threshold=0, method=method) for group in np.array_split(excesses, 16)]
+    shapes, scales = (
+        np.concatenate([getattr(f, name) for f in refits]) for name in ("xi", "sigma")
+    )
+    return elementwise(gpd.sf, excesses, shapes[:, None], scales[:, None])
 
 
 def survival_envelope(fit: TailFit, ranks: np.ndarray, level: float, key: Any) -> np.ndarray:
@@ -31,7 +37,9 @@ def survival_envelope(fit: TailFit, ranks: np.ndarray, level: float, key: Any) -
     """
     size = min(int(fit.k), _LARGEST)
     few, outside = np.arange(1, size + 1), [(1 - level) / 2, (1 + level) / 2]
-    limits = np.nanquantile(_refitted_survival(fit, size, seed_of(key)), outside, axis=0)
+    limits = np.nanquantile(
+        _refitted_survival(fit.method, fit.xi, size, seed_of(key)), outside, axis=0
+    )
     narrowed = special.betainc(few, size + 1 - few, limits)
     shares = [np.interp(ranks / (fit.k + 1), few / (size + 1), row) for row in narrowed]
     return special.betaincinv(ranks, fit.k + 1 - ranks, np.array(shares))

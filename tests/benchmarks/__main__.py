@@ -6,11 +6,19 @@ import os
 import jax
 import scipy
 
-from tests.benchmarks import fitting, index_tests, large_runs, peers, simulation, thresholds
+from tests.benchmarks import (
+    fitting,
+    index_tests,
+    large_runs,
+    peers,
+    simulation,
+    start_up,
+    thresholds,
+)
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (fitting, simulation, index_tests, thresholds, peers, large_runs)
+    for module in (fitting, simulation, index_tests, thresholds, peers, large_runs, start_up)
     for b in module.BENCHMARKS
 }
 
@@ -19,6 +27,7 @@ parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}")
 names = parser.parse_args().names or BENCHMARKS
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown benchmark {unknown.pop()!r}")
+os.environ["JAXTAIL_CACHE"] = "off"  # so that compile times are those of a new machine
 devices = jax.local_devices()
 print(f"{len(devices)} x {devices[0].device_kind}, {os.cpu_count()} cores; ", end="")
 print(f"JAX {jax.__version__}, SciPy {scipy.__version__}; float64, warm")

@@ -6,16 +6,14 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import jax.numpy as jnp
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
 from jaxtail import core, datasets, distributions
-from jaxtail.engine import batches, checkpoint
+from jaxtail.engine import batches, checkpoint, files
 
 
 def run(path, x=None, statistic=core.hill, **options):
@@ -58,13 +56,13 @@ def test_resumes_extends_and_shortens_with_the_stored_key(tmp_path, computed):
 
 def test_torn_and_missing_pieces_are_computed_again(tmp_path, computed):
     want = run(tmp_path).replicates
-    files = sorted(tmp_path.rglob("*.npz"))
-    files[0].write_bytes(files[0].read_bytes()[:500])
-    flipped = bytearray(files[2].read_bytes())
+    pieces = sorted(tmp_path.rglob("*.npz"))
+    pieces[0].write_bytes(pieces[0].read_bytes()[:500])
+    flipped = bytearray(pieces[2].read_bytes())
     flipped[-500] ^= 1
-    files[2].write_bytes(flipped)
-    files[3].unlink()
-    files[5].write_bytes(b"")
+    pieces[2].write_bytes(flipped)
+    pieces[3].unlink()
+    pieces[5].write_bytes(b"")
     computed.clear()
     assert_array_equal(run(tmp_path).replicates, want)
     assert sum(computed) == 400 + checkpoint._PROBE
@@ -111,8 +109,8 @@ def test_only_a_checkpoint_or_an_empty_folder_is_used(tmp_path):
     for path, message in ((tmp_path, "no readable manifest"), (tmp_path / "notes.txt", "a file")):
         with pytest.raises(ValueError, match=message):
             run(path)
-    (tmp_path / "manifest.json").write_text(json.dumps({"format": 2, "call": {}}))
-    with pytest.raises(ValueError, match="format is 2"):
+    (tmp_path / "manifest.json").write_text(json.dumps({"format": 3, "call": {}}))
+    with pytest.raises(ValueError, match="format is 3"):
         run(tmp_path)
 
 
@@ -150,8 +148,10 @@ CALLS = {
         jaxtail.monte_carlo(distributions.Pareto(2), core.hill, n=99, k=9, **o).replicates
     ),
     "simulate": lambda x, **o: jaxtail.limit_law("PE").simulate(5000, **o),
-    "evc_test": lambda x, **o: jaxtail.evc_test(x, [30, 50], method="PE", **o).pvalue,
-    "gpd_test": lambda x, **o: jaxtail.gpd_test([x, x], 50, model="pareto", **o).pvalue,
+    "evc_test": lambda x, **o: jaxtail.evc_test(x, [30, 50], method="PE", n_draws=9999, **o).pvalue,
+    "gpd_test": lambda x, **o: (
+        jaxtail.gpd_test([x, x], 50, model="pareto", n_resamples=999, **o).pvalue
+    ),
     "interval": lambda x, **o: tuple(
         jaxtail.fit_pareto(x, 50).confidence_interval(method="bootstrap", **o)
     ),
@@ -167,13 +167,43 @@ def test_other_simulating_calls_resume(name, tmp_path, danish, computed):
     assert sum(computed) < work / 10
 
 
-def test_the_sample_of_format_1_opens(tmp_path, computed):
-    """Never regenerate this sample: it stands for what users have stored."""
-    path = shutil.copytree(Path(__file__).with_name("checkpoint_format_1"), tmp_path / "copy")
-    stored = np.concatenate([np.load(file)["leaf_0"] for file in sorted(path.rglob("*.npz"))])
-    result = run(path, statistic=core.fit_pwm, key=None, n_resamples=250)
-    assert (result.key, sum(computed)) == (7, 50 + checkpoint._PROBE)
-    assert_array_equal(result.replicates.xi[:200], stored)
+def test_a_folder_has_one_writer(tmp_path, monkeypatch):
+    compute, refusals = batches.Batches._compute, []
+
+    def with_a_rival(self, start, stop, device):
+        if self.run.checkpoint and not start and not refusals:
+            with pytest.raises(ValueError, match="still writing") as refusal:
+                run(tmp_path, key=2)
+            refusals.append(refusal)
+        return compute(self, start, stop, device)
+
+    monkeypatch.setattr(batches.Batches, "_compute", with_a_rival)
+    first = run(tmp_path, key=1).replicates
+    assert refusals
+    assert_array_equal(run(tmp_path, key=1).replicates, first)
+
+
+def test_without_locks_a_rival_is_refused_when_it_comes_to_write(tmp_path, monkeypatch):
+    compute, first = batches.Batches._compute, []
+
+    def overtaken(self, start, stop, device):
+        if self.run.checkpoint and self.run.checkpoint.call["key"] == 2 and not start:
+            first.append(run(tmp_path, key=1).replicates)
+        return compute(self, start, stop, device)
+
+    monkeypatch.setattr(files.FolderLock, "acquire", lambda _: True)
+    monkeypatch.setattr(batches.Batches, "_compute", overtaken)
+    with pytest.raises(ValueError, match="key differs"):
+        run(tmp_path, key=2)
+    assert_array_equal(run(tmp_path, key=1).replicates, first[0])
+
+
+def test_another_calls_piece_is_passed_over(tmp_path, computed):
+    want = run(tmp_path / "mine", key=1).replicates
+    run(tmp_path / "theirs", key=2)
+    mine, theirs = (sorted((tmp_path / name).rglob("*.npz")) for name in ("mine", "theirs"))
+    shutil.copy(theirs[3], mine[3])
+    assert_array_equal(run(tmp_path / "mine", key=1).replicates, want)
 
 
 KILLED = """

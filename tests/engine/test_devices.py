@@ -1,3 +1,4 @@
+import functools
 import os
 import socket
 import subprocess
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import jaxtail
 from jaxtail import core, distributions
-from jaxtail.engine import batches, compiling, replicates, rows
+from jaxtail.engine import batches, compiling
 from jaxtail.engine.options import plan, scope
 
 ON_DEVICES = """
@@ -182,25 +183,17 @@ def test_every_kernel_exports_for_cuda(dtype, danish, monkeypatch):
     """Each program is exported in place of being compiled, and returns placeholders."""
     kernels = set()
 
-    def exporting(function, static, elements):
-        program = compiling.compiled(function, static, elements)
+    def exporting(program, *arguments):
+        with scope():
+            function = jax.jit(functools.partial(program.function, *program.static))
+            exported = jax.export.export(function, platforms=["cuda"])(*arguments)
+        assert "callback" not in exported.mlir_module()
+        kernels.add(program.static[:1] or program.function)
+        leaves = [np.full(a.shape, 0.25).astype(a.dtype) for a in exported.out_avals]
+        output = jax.tree.unflatten(exported.out_tree, leaves)
+        return output._replace(k=output.k + 50) if isinstance(output, core.Choice) else output
 
-        def call(*arguments):
-            with scope():
-                exported = jax.export.export(
-                    jax.jit(function, static_argnums=static), platforms=["cuda"]
-                )(*arguments)
-            assert "callback" not in exported.mlir_module()
-            kernels.add(arguments[0])
-            leaves = [np.full(a.shape, 0.25).astype(a.dtype) for a in exported.out_avals]
-            output = jax.tree.unflatten(exported.out_tree, leaves)
-            return output._replace(k=output.k + 50) if isinstance(output, core.Choice) else output
-
-        call.trace = program.trace
-        return call
-
-    for module in (replicates, rows):
-        monkeypatch.setattr(module, "compiled", exporting)
+    monkeypatch.setattr(compiling.Program, "__call__", exporting)
     with np.errstate(all="ignore"), pytest.warns(RuntimeWarning, match="ties"):
         list(every_kind_of_call(danish, dtype=dtype, batch=99))
     assert len(kernels) > 25

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
 from jaxtail import core
+from jaxtail.engine.compiling import forget_programs
 
 
 def hill_replicates(x, n_resamples=300, **options):
@@ -84,11 +85,12 @@ def test_equal_lambdas_and_new_lengths_do_not_compile_again(danish, compilations
     with compilations() as events:
         for n in range(1000, 1040):
             jaxtail.bootstrap(danish[:n], lambda t: t.values[3] / t.threshold, k=33, n_resamples=20)
-    assert len(events) == 2  # the resamples and the jackknife
+    assert len(events) == 1
 
 
 def test_fifty_values_of_k_compile_at_most_five_times(danish, compilations):
     jax.clear_caches()
+    forget_programs()
     with compilations() as events:
         for k in np.linspace(10, 2000, 50).astype(int):
             jaxtail.fit_gpd(danish, k=k)

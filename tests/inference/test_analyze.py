@@ -170,5 +170,5 @@ def test_the_condition_is_tested_by_t_unless_that_declines(rng):
     test = jaxtail.analyze(x, k=300, fit_test=False).evc
     assert test.method.tolist() == ["T", "E"]
     for row, method, pvalue in zip(x, "TE", test.pvalue, strict=True):
-        alone = jaxtail.evc_test(row, 300, method=method, calibration="asymptotic")
+        alone = jaxtail.evc_test(row, 300, method=method)
         assert_allclose(pvalue, alone.pvalue)

@@ -80,10 +80,10 @@ def test_a_value_on_or_past_the_endpoint():
 
 
 def test_units_shifts_and_ties(danish):
-    pvalues = {
-        jaxtail.gpd_test(x, 109, key=0).pvalue for x in (danish, danish * 1e-30, danish + 1e9)
-    }
-    assert len(pvalues) == 1
+    forms = (danish, danish * 1e-30, danish + 1e9)
+    assert len({jaxtail.gpd_test(x, 109, n_resamples=999, key=0).pvalue for x in forms}) == 1
+    # A tabulated p-value is continuous, so it follows the rounding of the shifted data.
+    assert np.ptp([jaxtail.gpd_test(x, 109).pvalue for x in forms]) < 1e-6
     with pytest.warns(RuntimeWarning, match="ties"):
         jaxtail.gpd_test(np.round(danish), 109)
 

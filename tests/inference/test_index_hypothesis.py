@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxtail
-from jaxtail.inference.laws.pickands_law import pickands_tail
+from jaxtail.calibration.pickands_law import pickands_tail
 from tests import reference
 
 METHODS = ["hill", "pickands", "moment", "zhang_stephens", "likelihood_ratio"]

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxtail
-from jaxtail.inference.laws.chi_square_sum import ChiSquareSum
+from jaxtail.calibration.chi_square_sum import ChiSquareSum
 from tables.huesler_li import LEVELS, PRINTED_QUANTILES
 
 MISPRINTS = {0.25: 0.200, -0.45: 0.272, -0.499: 0.284}  # T, at p = 0.7

@@ -10,7 +10,6 @@ import jaxtail
 from jaxtail import Status, core
 from jaxtail.core import Tail
 from jaxtail.core.threshold_rules import _NULL_SHAPES
-from jaxtail.inference.laws import ordered_tests
 from tests import reference
 
 FEW = {"quantile_discrepancy": {"n_resamples": 10}, "double_bootstrap": {"n_resamples": 100}}
@@ -265,10 +264,6 @@ def test_the_envelope_joins_two_profile_intervals(danish, model):
 def test_the_default_interval_of_a_sample_quantile_is_exact(danish):
     interval = jaxtail.value_at_risk(danish, 0.1, method="empirical").confidence_interval()
     assert_allclose(interval, stats.quantile_test(danish, p=0.9).confidence_interval())
-
-
-def test_the_stored_null_table_is_what_the_simulation_gives():
-    assert_allclose(ordered_tests.null_table("gpd"), ordered_tests.simulate("gpd"), rtol=1e-5)
 
 
 def test_a_semiparametric_basic_interval_measures_errors_from_the_fitted_law(danish):

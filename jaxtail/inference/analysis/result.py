@@ -11,7 +11,7 @@ from jaxtail.inference.common.results import Result, Value
 from jaxtail.inference.dependence import ExtremalIndex
 from jaxtail.inference.evc import EVCTest
 from jaxtail.inference.fit import TailFit
-from jaxtail.inference.laws.fit_bootstrap import FitTest
+from jaxtail.inference.fit_bootstrap import FitTest
 from jaxtail.inference.threshold import ThresholdChoice
 
 

@@ -12,13 +12,14 @@ from jaxtail.core.ties import tie_load
 from jaxtail.engine.options import plan
 from jaxtail.inference.analysis.result import Estimate
 from jaxtail.inference.analysis.runner import Runner
+from jaxtail.inference.common.arguments import Usual
 from jaxtail.inference.common.results import Interval
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
+from jaxtail.inference.fit_bootstrap import FitTest
 from jaxtail.inference.goodness_of_fit import SAME_DATA, gpd_test
 from jaxtail.inference.index import hill, moment, pickands
-from jaxtail.inference.laws.fit_bootstrap import FitTest
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 
 _LARGE_K = 200  # from here the moment estimator's normal interval is near enough, and quicker
@@ -86,7 +87,8 @@ def find_clusters(runner: Runner, fit: TailFit, wish: Any) -> tuple[ExtremalInde
 
 def check_condition(runner: Runner, wish: Any, model: str, usual: dict[str, Any]) -> EVCTest | None:
     """The test that goes with the model. E, which moves with the origin, only where T declines."""
-    run = partial(runner.optional, "evc", evc_test, wish, calibration="asymptotic", **usual)
+    calibration = "asymptotic" if plan(runner.options).resumes_format_1 else "auto"
+    run = partial(runner.optional, "evc", evc_test, wish, calibration=calibration, **usual)
     test = run(method="T" if model == "gpd" else "PE")
     if not test or not np.any(declined := test.status == Status.USE_E):
         return test
@@ -98,9 +100,7 @@ def check_fit(
     runner: Runner, wish: Any, model: str, chosen: bool, usual: dict[str, Any]
 ) -> FitTest | None:
     """The test of fit, with a note if it is at a threshold that these data chose."""
-    count = 199 if runner.sample.many else 999
-    if runner.overlap and wish is True:
-        usual = {"batch": 8} | usual  # a small program compiles in half the time
+    count = Usual(199 if runner.sample.many else 999)
     test = runner.optional("fit_test", gpd_test, wish, model=model, n_resamples=count, **usual)
     if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
         return replace(test, note=SAME_DATA)

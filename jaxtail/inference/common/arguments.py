@@ -9,6 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxtail.engine.options import Run
+
 _KINDS = {
     "b": "booleans",
     "c": "complex numbers",
@@ -126,9 +128,19 @@ def confidence(level: Any) -> float:
     return single(probabilities(level, "confidence_level"), "confidence_level")
 
 
-def is_asymptotic(calibration: Any) -> bool:
+def is_asymptotic(calibration: Any, *others: str) -> bool:
     """Whether ``calibration`` asks for the paper's own rule."""
-    return choice(calibration, "calibration", ("auto", "asymptotic")) == "asymptotic"
+    return choice(calibration, "calibration", ("auto", "asymptotic", *others)) == "asymptotic"
+
+
+class Usual(int):
+    """A default number of replicates, which can be told from the same number given by the user."""
+
+
+def insists_on_simulation(calibration: str, n_replicates: Any, run: Run) -> bool:
+    """Whether to simulate a law even if it is tabulated, as a checkpoint from 0.1.0 has done."""
+    asked = calibration == "simulated" or not isinstance(n_replicates, Usual)
+    return asked or run.resumes_format_1
 
 
 def keeps_replicates(keep: Any) -> bool:

@@ -1,9 +1,10 @@
 """What wraps every call that takes run options: its checkpoint, and the record of how it ran."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib import metadata
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -64,7 +65,10 @@ def _describe(value: Any, name: str) -> Any:
     return f"data of shape {array.shape} with SHA-256 {digest.hexdigest()}"
 
 
-def _open(function: Callable[..., Any], args: Any, kwargs: dict[str, Any], run: Any) -> None:
+@contextlib.contextmanager
+def _opened(
+    function: Callable[..., Any], args: Any, kwargs: dict[str, Any], run: Any
+) -> Iterator[None]:
     """Replace the path in ``kwargs`` by an open checkpoint, and settle the key."""
     signature = inspect.signature(function)
     given = signature.bind(*args, **kwargs).arguments
@@ -79,9 +83,11 @@ def _open(function: Callable[..., Any], args: Any, kwargs: dict[str, Any], run: 
     environment = _versions() | {"platform": run.devices[0].platform}
     free = [_describe(given.get(name), name) for name in sorted(_FREE - {"options"})]
     variant = hashlib.sha256(repr(free).encode()).hexdigest()[:12]
-    checkpoint = kwargs["checkpoint"] = Checkpoint(kwargs["checkpoint"], call, environment, variant)
-    if "key" in signature.parameters:
-        kwargs["key"] = checkpoint.call["key"] = seed_of(checkpoint.call.get("key"))
+    with Checkpoint(kwargs["checkpoint"], call, environment, variant) as checkpoint:
+        kwargs["checkpoint"] = checkpoint
+        if "key" in signature.parameters:
+            kwargs["key"] = checkpoint.call["key"] = seed_of(checkpoint.call.get("key"))
+        yield
 
 
 def with_run_options(function: Callable[P, R]) -> Callable[P, R]:
@@ -92,9 +98,9 @@ def with_run_options(function: Callable[P, R]) -> Callable[P, R]:
         options: Any = {n: kwargs[n] for n in RunOptions.__annotations__ if n in kwargs}
         path = options.pop("checkpoint", None)
         run = plan(options)
-        if path is not None and not isinstance(path, Checkpoint):
-            _open(function, args, kwargs, run)
-        output = function(*args, **kwargs)
+        is_open = path is None or isinstance(path, Checkpoint)
+        with contextlib.nullcontext() if is_open else _opened(function, args, kwargs, run):
+            output = function(*args, **kwargs)
         devices = tuple(f"{device.device_kind}:{device.id}" for device in run.devices)
         for result in output if isinstance(output, tuple) else (output,):
             if isinstance(result, Result):

@@ -26,7 +26,8 @@ class HypothesisTest(Result):
     name, null, alternative : str
         The test and its hypotheses, in words.
     calibration : str
-        Where the p-value comes from: ``"asymptotic"``, ``"exact"`` or ``"simulated"``.
+        Where the p-value comes from: ``"asymptotic"``, ``"exact"``, ``"tabulated"`` (a simulation
+        that ships with the package) or ``"simulated"``.
     key : int or None
         Repeats a simulated calibration.
     labels : tuple or None

@@ -53,6 +53,7 @@ def fit_tails(
     """Fit each tail, and return the fits in the data's units with the counts that they used."""
     kernel = METHODS[method].fit if optimizer is None else _WithOptimizer(optimizer)
     centre = method != "pareto"
-    fit = tails.apply(kernel, run=run, centre=centre, effort=METHODS[method].effort)
+    roomy = kernel is core.fit_mle
+    fit = tails.apply(kernel, run=run, centre=centre, effort=METHODS[method].effort, roomy=roomy)
     k, unit = tails.exceedances() if centre else tails.k, tails.units(run.dtype, centre)[1]
     return fit._replace(sigma=fit.sigma * unit, loglik=fit.loglik - k * np.log(unit)), k

@@ -9,6 +9,8 @@ import jax
 import numpy as np
 
 from jaxtail.core import Tail
+from jaxtail.core.tail import RoomyTail
+from jaxtail.engine.compiling import Effort
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import fit_to, padded_size
@@ -19,6 +21,8 @@ from jaxtail.inference.common.near_ties import past_near_ties
 
 _BYTES_PER_RESULT = 80
 _USUAL_SIZE = 4096  # a few tails of up to this many values all share one compiled program
+_ROOM = 2**16
+_MOST_ROOMY = 64  # tails; more repay a batched program
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +79,17 @@ class Tails:
         centre: bool = False,
         shared: tuple[Any, ...] = (),
         effort: int = 1,
+        roomy: bool = False,
     ) -> Any:
         """``kernel(tail, *arguments, *shared)`` for each tail; ``arguments`` have one entry each.
 
-        ``effort`` is the kernel's working memory, in tails.
+        ``effort`` is the kernel's working memory, in tails. If ``roomy``, it is quick on a
+        `RoomyTail`, and a few tails of any length go one by one through a single program.
         """
         work = self.k.size * effort
         size = padded_size(max(self.k.max(), _USUAL_SIZE if work <= FEW_ROWS else 1), work)
+        roomy = roomy and self.k.size <= _MOST_ROOMY and self.k.max() <= _ROOM and not run.batch
+        size, kind = (_ROOM, RoomyTail) if roomy else (size, Tail)
         dtype = self.precision(run.dtype, centre)
         origin, unit = (a.ravel() for a in self.units(run.dtype, centre))
         series, k, n = self.series.ravel(), self.k.ravel(), self.n.ravel()
@@ -91,7 +99,7 @@ class Tails:
         def load(rows: slice) -> tuple[Any, ...]:
             level = threshold[rows]
             values = np.empty((len(level), size))
-            data = self.sample.values[series[rows], :size]
+            data = self.sample.values[series[rows], : k[rows].max()]
             np.fmax(data, level[:, None], out=values[:, : data.shape[1]])
             values[:, data.shape[1] :] = level[:, None]
             values[k[rows] == 0] = level[k[rows] == 0, None]
@@ -99,10 +107,22 @@ class Tails:
                 with np.errstate(over="ignore"):  # overflow becomes a status in the kernel
                     values = ((values - origin[rows, None]) / unit[rows, None]).astype(dtype)
                 level = ((level - origin[rows]) / unit[rows]).astype(dtype)
-            return Tail(values, k[rows], n[rows], level), *jax.tree.map(lambda a: a[rows], flat)  # type: ignore[arg-type]
+            return kind(values, k[rows], n[rows], level), *jax.tree.map(lambda a: a[rows], flat)  # type: ignore[arg-type]
 
-        output = map_rows(kernel, load, k.size, run=run, cost=size * effort, shared=shared)
+        lone: Any = {"batch": 1, "effort": Effort.SOME} if roomy else {}
+        output = map_rows(kernel, load, k.size, run=run, cost=size * effort, shared=shared, **lone)
         return jax.tree.map(lambda a: a.reshape(self.k.shape + a.shape[1:]), output)
+
+    def apply_by_size(self, kernel: Callable[..., Any], *arguments: Any, run: Run) -> np.ndarray:
+        """`apply` for a few dozen tails of very different lengths, one by one."""
+        short = self.k <= _USUAL_SIZE
+        output = np.empty(self.k.shape)
+        for group in (short, ~short):
+            for rows in np.array_split(np.flatnonzero(group), 8):
+                if len(rows):
+                    picked = jax.tree.map(lambda a, rows=rows: a[rows], arguments)
+                    output[rows] = self.select(rows).apply(kernel, *picked, run=run)
+        return output
 
     def select(self, index: Any) -> "Tails":
         """The tails at a NumPy index."""

@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from jaxtail.calibration.cutoffs import XI_NODES, root_cutoffs
+from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Fit, Status, Tail, TailModel
 from jaxtail.core.profile import QUANTILE, SHORTFALL, SIGMA, XI, Target, profile_interval
 from jaxtail.engine.options import Run, seed_of
@@ -20,7 +22,6 @@ from jaxtail.inference.common.replicate_summaries import percentile_limits
 from jaxtail.inference.common.results import Interval, first_status
 from jaxtail.inference.common.tails import Tails, expand
 from jaxtail.inference.intervals import empirical, pareto_intervals
-from jaxtail.inference.laws.calibration import XI_NODES, root_cutoffs
 from jaxtail.inference.resampling import tail_resampler
 
 _KINDS = {"xi": XI, "sigma": SIGMA, "value_at_risk": QUANTILE, "expected_shortfall": SHORTFALL}
@@ -117,20 +118,26 @@ def target_of(fitted: Fitted, parameter: str, p: np.ndarray, rate_known: bool) -
 
 
 def _gpd_profile(
-    fitted: Fitted, parameter: str, p: np.ndarray, level: float, calibration: str, run: Run
+    fitted: Fitted,
+    parameter: str,
+    p: np.ndarray,
+    level: float,
+    calibration: str,
+    run: Run,
+    draws: Draws | None,
 ) -> np.ndarray:
     run = replace(run, dtype=np.dtype(np.float64))
     target = target_of(fitted, parameter, p, calibration == "asymptotic")
     cutoffs = np.full((len(p), 2, len(XI_NODES)), special.ndtri((1 + level) / 2))
-    simulated = np.full(len(p), calibration == "auto")
+    simulated = np.full(len(p), calibration != "asymptotic")
     if calibration == "where_needed":
         simulated = (fitted.k < _LARGE_K) | (fitted.xi < _CLEARLY_BOUNDED)
     if simulated.any():
         some = Target(*(field[simulated] for field in target))
-        cutoffs[simulated] = root_cutoffs(some, fitted.k[simulated], level)
+        cutoffs[simulated] = root_cutoffs(some, fitted.k[simulated], level, draws)
     cutoffs *= np.sqrt(fitted.inflation)[:, None, None]
     mle = fit_tails(fitted.tails, "mle", run)[0]
-    limits = fitted.tails.apply(_profile_kernel, mle, target, cutoffs, run=run)
+    limits = fitted.tails.apply(_profile_kernel, mle, target, cutoffs, run=run, roomy=True)
     return limits + (fitted.tails.threshold * target.is_risk)[:, None]
 
 
@@ -192,18 +199,20 @@ def fit_interval(
 ) -> Interval:  # fmt: skip
     """The interval for ``parameter`` of each tail that was fitted by the method ``fit``.
 
-    ``calibration="where_needed"`` is ``"auto"``, less the simulations that would change little.
+    ``calibration="where_needed"`` is ``"auto"``, with the chi-squared cut-off where that is near.
     """
     p = np.broadcast_to(p, fitted.k.shape)
     in_body = fitted.in_body(p)
     if parameter == "expected_shortfall" and not p.ndim and in_body:
         raise ValueError(f"p must be below k / n = {fitted.rate:.6g} here; got {p:g}")
-    seed = seed_of(key) if method == "bootstrap" else None
+    simulates = calibration == "simulated" and method == "profile" and fit != "pareto"
+    seed = seed_of(key) if method == "bootstrap" or simulates else None
+    draws = None if seed is None else Draws(n_resamples, seed, run)
     limits, failures = np.full((*p.shape, 2), np.nan), np.zeros(p.shape, bool)
     modelled = ~np.isnan(fitted.xi) & ~in_body
     if modelled.any():
         some, chances = fitted.select(modelled), p[modelled]
-        if seed is not None:
+        if method == "bootstrap" and seed is not None:
             found = _bootstrap(some, fit, parameter, chances, level, run, n_resamples, seed)
             limits[modelled], failures[modelled] = found
         elif method == "wald":
@@ -212,7 +221,9 @@ def fit_interval(
             exact = calibration != "asymptotic"
             limits[modelled] = _pareto_profile(some, parameter, chances, level, exact)
         else:
-            limits[modelled] = _gpd_profile(some, parameter, chances, level, calibration, run)
+            limits[modelled] = _gpd_profile(
+                some, parameter, chances, level, calibration, run, draws
+            )
     if parameter == "value_at_risk":
         # The model says nothing below its threshold, so there the order statistics take over.
         free = empirical.quantile_limits(fitted.tails, p, level, fitted.inflation)

@@ -1,6 +1,6 @@
 """The jackknife of a resampled statistic, and what it says of the statistic's sampling law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxtail.engine.batches import batch_size
+from jaxtail.engine.padding import fit_to
 from jaxtail.engine.rows import map_rows
 from jaxtail.engine.statistic import Statistic
-from jaxtail.inference.resampling import Resampler, SeriesScheme, Source, TailScheme
+from jaxtail.inference.resampling import MOST_OMISSIONS, Resampler, SeriesScheme, Source, TailScheme
 
-_GROUPS = 128
+_GROUPS = MOST_OMISSIONS
 
 
 class Jackknife(NamedTuple):
@@ -50,11 +51,12 @@ def _distinct_deletions(source: Source) -> tuple[np.ndarray, int]:
     return np.append(extreme, quiet), n_blocks - len(extreme) - len(quiet)
 
 
-def jackknife(resampler: Resampler, grouped: bool = False) -> Jackknife:
+def jackknife(resampler: Resampler, grouped: bool = False, count: int = 0) -> Jackknife:
     """Leave out each value, or block, in turn.
 
     If ``grouped``, one deletion stands for its neighbours in rank. The groups grow with the
-    distance from the maximum, where influence changes fastest, so the cost is O(k).
+    distance from the maximum, where influence changes fastest, so the cost is O(k). Given
+    the ``count`` of a run's replicates, that run's program is used where it can be.
     """
     deletions, others = _distinct_deletions(resampler.source)
     edges = np.arange(len(deletions) + 1)
@@ -63,6 +65,11 @@ def jackknife(resampler: Resampler, grouped: bool = False) -> Jackknife:
         edges = np.unique([0, *growing, *edges[-2:]])
     chosen, weights = deletions[(edges[:-1] + edges[1:]) // 2], np.diff(edges).astype(np.float64)
     weights[-1] += others
+    source = resampler.source
+    if count and source.block_size is None and not resampler.statistic.needs_key:
+        source = source._replace(omitted=fit_to(chosen, MOST_OMISSIONS).astype(np.int32))
+        values = replace(resampler, source=source).pilot(len(chosen), count, 0, 0, observed=True)
+        return Jackknife(values, weights)
     run, cost = resampler.run, resampler.scheme.size
     values = map_rows(
         _Deleted(resampler.scheme, resampler.statistic),

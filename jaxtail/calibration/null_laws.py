@@ -1,7 +1,7 @@
 """Null laws that depend on ``xi`` and ``k``, shared among many tests by interpolation.
 
-A law is computed only at the nodes that some test lies between. Normal scores are interpolated
-with positive weights, so a p-value stays monotone in the statistic.
+A law is read from a shipped table, or simulated at the nodes that some test lies between.
+Normal scores are interpolated with positive weights, so a p-value stays monotone in the statistic.
 """
 
 import functools
@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from jaxtail.calibration import stored
 from jaxtail.core import Tail, gpd, smallest_uniforms
 from jaxtail.core.logarithms import log
 from jaxtail.core.numerics import computed_once
@@ -22,7 +23,18 @@ from jaxtail.engine.options import Run
 from jaxtail.engine.replicates import replicate
 
 K_NODES = np.unique(np.append(np.arange(1, 16), np.round(2 ** np.arange(4, 11.1, 0.5)))).astype(int)
+TABLE_SCORES = np.linspace(-3.7, 3.7, 75)  # so a tabulated p-value is at least 0.0001
+LEAST_TABULATED_K = 5
 _SIZES = (128, 512, 2048)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """How to simulate a law."""
+
+    count: int
+    seed: int
+    run: Run
 
 
 def corners(*axes: tuple[np.ndarray, np.ndarray]) -> Iterator[tuple[Any, ...]]:
@@ -67,42 +79,65 @@ class _OnExponentials:
 
 
 @dataclass(frozen=True)
-class Simulation:
+class NullLaw:
     """The null law of a statistic of ``k`` excesses, at nodes of ``k`` and a nuisance parameter.
 
     A draw is NaN if the test would have declined that sample. The data were not declined, so
     such draws are left out: the law is conditional on the test applying.
+
+    ``table`` names the shipped quantiles, if there are any. They cover the nodes ``tabulated``.
     """
 
     statistic: NullStatistic
-    parameter: float
-    n_draws: int
-    seed: int
-    run: Run
+    nodes: tuple[float, ...] = (0.0,)
+    parameter: float = 0.0
+    table: str | None = None
+    tabulated: range = range(1)
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
-    def draws(self, node: float, k: int) -> np.ndarray:
+    def simulate(self, node: int, k: int, draws: Draws) -> np.ndarray:
         """Ascending. Every node uses the same keys, so the law moves smoothly between them."""
-        size, real = next(size for size in _SIZES if size >= k), self.run.dtype.type
-        setting = (np.int64(k), real(node), real(self.parameter))
+        size = next(size for size in _SIZES if size >= k)
+        real = draws.run.dtype.type
+        setting = (np.int64(k), real(self.nodes[node]), real(self.parameter))
         kernel = _OnExponentials(self.statistic, size)
-        values = replicate(kernel, setting, self.n_draws, seed=self.seed, run=self.run, cost=size)
+        values = replicate(kernel, setting, draws.count, seed=draws.seed, run=draws.run, cost=size)
         return np.sort(values[~np.isnan(values)])
 
-    def score(
-        self, x: np.ndarray, at: np.ndarray, k: np.ndarray, nodes: np.ndarray, upper: bool = True
+    def covers(self, at: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """Which tests lie on the shipped table."""
+        position = np.interp(at, self.nodes, range(len(self.nodes)))
+        inside = (position >= self.tabulated[0]) & (position <= self.tabulated[-1])
+        return inside & (k >= LEAST_TABULATED_K) & (self.table is not None)
+
+    def scores(
+        self, x: np.ndarray, at: np.ndarray, k: np.ndarray, draws: Draws | None, upper: bool = True
     ) -> np.ndarray:
-        """``-ndtri`` of each one-sided p-value. Past the last node of ``k``, that node's."""
+        """``-ndtri`` of each one-sided p-value; from the table, unless there are ``draws``.
+
+        Past the last node of ``k``, the law is that node's.
+        """
         total = np.zeros(len(x))
-        for node, k_node, rows, weight in corners((nodes, at), (np.log(K_NODES), np.log(k))):
-            draws = self.draws(nodes[node], K_NODES[k_node])
-            share = exceedance_share(*((draws, x[rows]) if upper else (-draws[::-1], -x[rows])))
-            total[rows] -= weight * special.ndtri(np.minimum(share, 1 - 1e-16))
+        axes = (np.array(self.nodes), at), (np.log(K_NODES), np.log(k))
+        for node, k_node, rows, weight in corners(*axes):
+            if draws is None:
+                quantiles = stored.table(self.table)[self.tabulated.index(node), k_node]
+                score = np.interp(x[rows], quantiles, TABLE_SCORES) * (1 if upper else -1)
+            else:
+                score = _simulated_score(
+                    self.simulate(node, K_NODES[k_node], draws), x[rows], upper
+                )
+            total[rows] += weight * score
         return total
 
-    def deviation(self, k: np.ndarray) -> np.ndarray:
+    def deviation(self, k: np.ndarray, draws: Draws) -> np.ndarray:
         """The standard deviation of a statistic that has no nuisance parameter."""
         total = np.zeros(len(k))
         for k_node, rows, weight in corners((np.log(K_NODES), np.log(k))):
-            total[rows] += weight * self.draws(0.0, K_NODES[k_node]).std()
+            total[rows] += weight * self.simulate(0, K_NODES[k_node], draws).std()
         return total
+
+
+def _simulated_score(ascending: np.ndarray, x: np.ndarray, upper: bool) -> np.ndarray:
+    share = exceedance_share(ascending, x) if upper else exceedance_share(-ascending[::-1], -x)
+    return -special.ndtri(np.minimum(share, 1 - 1e-16))

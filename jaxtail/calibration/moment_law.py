@@ -1,10 +1,10 @@
-"""An interval for the moment estimator, by inverting its simulated law.
+"""An interval for the moment estimator, by inverting its tabulated law.
 
 The normal interval is lopsided, as the estimator is biased and skewed downwards. The law is that
-of a Pareto tail, or for ``xi <= 0`` of a GPD far from zero. The key is fixed.
+of a Pareto tail, or for ``xi <= 0`` of a GPD far from zero.
 """
 
-import functools
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,18 +12,18 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from jaxtail.calibration import stored
+from jaxtail.calibration.cutoffs import K_NODES, SCORES, nearest
+from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Tail, gpd, smallest_uniforms
 from jaxtail.core.index import moment_deviation, moment_parts
 from jaxtail.core.logarithms import log
-from jaxtail.engine.options import plan
 from jaxtail.engine.replicates import replicate
 from jaxtail.engine.rows import elementwise
-from jaxtail.inference.laws.calibration import K_NODES, SCORES, nearest
 
 _BOUNDED = np.array([-4, -2, -1.2, -0.8, -0.55, -0.35, -0.15, 0])
 _HEAVY = np.array([0.25, 0.5, 0.8, 1.2, 2, 4, 10])
 _NODES = np.append(_BOUNDED, _HEAVY)
-_DRAWS = 16384
 
 
 def _estimates(key: Array, k: Array) -> Array:
@@ -37,12 +37,12 @@ def _estimates(key: Array, k: Array) -> Array:
     return jnp.append(negative, _HEAVY * positive[-1] + negative[-1])
 
 
-@functools.cache
-def _departures(k: int) -> np.ndarray:
+def simulate_departures(k: int, draws: Draws) -> np.ndarray:
     """Quantiles of the standardised error less the normal's, at each of the nodes and scores."""
-    run = plan({"progress": False}).aside()
-    draws = replicate(_estimates, np.int64(k), _DRAWS, seed=0, run=run, cost=1024)
-    errors = (draws - _NODES) * np.sqrt(k) / elementwise(moment_deviation, _NODES)
+    found = replicate(
+        _estimates, np.int64(k), draws.count, seed=draws.seed, run=draws.run, cost=1024
+    )
+    errors = (found - _NODES) * np.sqrt(k) / elementwise(moment_deviation, _NODES)
     return np.nanquantile(errors, special.ndtr(SCORES), axis=0).T - SCORES
 
 
@@ -58,12 +58,13 @@ def _invert(quantiles: np.ndarray, estimate: np.ndarray, unreached: float) -> np
 def moment_limits(xi: np.ndarray, k: np.ndarray, level: float) -> list[np.ndarray]:
     """The lower and upper limit. The departure from the normal law is scaled by ``k**-0.5``."""
     shape, estimate, k = np.shape(xi), np.ravel(xi).astype(np.float64), np.ravel(k)
-    nodes, which = np.unique(nearest(K_NODES, k), return_inverse=True)
+    nodes = nearest(K_NODES, k)
+    which = np.searchsorted(K_NODES, nodes)
     limits, error = [], elementwise(moment_deviation, _NODES) / np.sqrt(k)[:, None]
     for side in (1, -1):
         z = side * special.ndtri((1 + level) / 2)
-        shifts = np.array([[np.interp(z, SCORES, row) for row in _departures(n)] for n in nodes])
-        scores = z + shifts[which] * np.sqrt(nodes[which] / k)[:, None]
+        shifts = np.apply_along_axis(partial(np.interp, z, SCORES), -1, stored.table("moment"))
+        scores = z + shifts[which] * np.sqrt(nodes / k)[:, None]
         quantiles = _NODES + side * np.maximum(side * scores, 0) * error
         # Where they do not rise with xi, take the side that makes the interval wider.
         if side > 0:

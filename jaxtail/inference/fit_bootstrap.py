@@ -7,7 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import special
 
+from jaxtail.calibration.fit_laws import KOLMOGOROV_SMIRNOV
+from jaxtail.calibration.null_laws import exceedance_share
 from jaxtail.core import Fit, Status, Tail, fit_statistic, smallest_uniforms
 from jaxtail.core.candidates import MODELS
 from jaxtail.core.distances import KINDS
@@ -20,7 +23,6 @@ from jaxtail.inference.common import arguments
 from jaxtail.inference.common.hypothesis import HypothesisTest
 from jaxtail.inference.common.results import Value, first_status
 from jaxtail.inference.common.tails import Tails
-from jaxtail.inference.laws.null_laws import exceedance_share
 from jaxtail.inference.resampling import beyond_reach
 
 LEAST_K = 3
@@ -41,6 +43,7 @@ class FitTest(HypothesisTest):
     xi, sigma
         The null model.
     n_resamples : int
+        0 if every p-value was read from the shipped table.
     n_failed
         Failed replicates, which count as at least as extreme as the data.
     ties
@@ -112,16 +115,24 @@ class Request(NamedTuple):
     n_resamples: int
     seed: int
     run: Run
+    simulates: bool
+    """Whether to simulate the null law even where it is tabulated."""
 
 
 def checked_request(
     statistic: str, model: str, calibration: str, n_resamples: Any, key: Any, options: RunOptions
 ) -> Request:
-    as_printed = arguments.is_asymptotic(calibration)
+    as_printed = arguments.is_asymptotic(calibration, "simulated")
     measure = _Measure(arguments.choice(statistic, "statistic", KINDS), as_printed)
     count = arguments.count(n_resamples, "n_resamples")
+    run = plan(options)
     return Request(
-        measure, arguments.choice(model, "model", MODELS), count, seed_of(key), plan(options)
+        measure=measure,
+        model=arguments.choice(model, "model", MODELS),
+        n_resamples=count,
+        seed=seed_of(key),
+        run=run,
+        simulates=arguments.insists_on_simulation(calibration, n_resamples, run),
     )
 
 
@@ -147,8 +158,15 @@ def bootstrap_test(
     sizes = np.reshape(
         [padded_size(min(beyond_reach(a), b), 2**20) for a, b in longest], valid.shape
     )
-    for size in np.unique(sizes[valid]).tolist():
-        rows = valid & (sizes == size)
+    xi = np.asarray(null.xi)
+    table = KOLMOGOROV_SMIRNOV[request.model]
+    usual = refit and not paired and request.measure == _Measure("ks", as_printed=False)
+    tabulated = valid & table.covers(xi, first.k) & (usual and not request.simulates)
+    scores = table.scores(statistic[tabulated], xi[tabulated], first.k[tabulated], None)
+    pvalue[tabulated] = special.ndtr(-scores)
+    simulated = (valid & ~tabulated).any() or not tabulated.any()
+    for size in np.unique(sizes[valid & ~tabulated]).tolist():
+        rows = valid & ~tabulated & (sizes == size)
         runs = replicate_each(
             _NullReplicate(request.measure, request.model, refit, size),
             (np.asarray(null.xi, real)[rows], (k[rows] / n[rows]).astype(real), n[rows]),
@@ -168,7 +186,7 @@ def bootstrap_test(
         f"{_TITLES[request.measure.kind]} test of the tail",
         hypothesis.format(law),
         "they do not",
-        "simulated",
+        "simulated" if simulated else "tabulated",
         request.seed,
         first.sample.labels,
         distance,
@@ -176,7 +194,7 @@ def bootstrap_test(
         tested.threshold,
         null.xi,
         null.sigma,
-        request.n_resamples,
+        request.n_resamples if simulated else 0,
         n_failed,
         np.where(valid, ties, 0),
         note,

@@ -1,0 +1,109 @@
+"""Cut-offs for the likelihood ratio, from its law at the user's own number of exceedances.
+
+The chi-squared cut-off covers too little in small light-tailed samples. The signed root of the
+ratio is free of ``sigma``, so its law is tabulated on a grid of ``xi`` and interpolated.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from jaxtail.calibration import stored
+from jaxtail.calibration.null_laws import Draws
+from jaxtail.core import Tail, fit_mle, gpd, smallest_uniforms
+from jaxtail.core.profile import QUANTILE, SHORTFALL, SIGMA, XI, Target, signed_root
+from jaxtail.engine.replicates import replicate
+
+XI_NODES = np.array([-0.75, -0.6, -0.45, -0.3, -0.15, 0.0, 0.3, 1.0, 3.0])
+SCORES = np.linspace(-2.75, 2.75, 23)
+K_NODES = np.array([3, 5, 8, 12, 18, 27, 40, 64, 128])
+_HAZARD_NODES = np.array([0.1, 0.3, 0.7, 1.3, 2.0, 3.0, 4.5, 7.0, 11.0, 20.0])
+_VARIANCE_NODES = np.array([0.0, 0.3, 0.9])
+_FINITE_MEAN = 0.9  # the shortfall's stand-in for larger nodes
+
+
+class Cell(NamedTuple):
+    """What is profiled, and the setting at which its law is simulated."""
+
+    kind: int
+    k: int
+    hazard: float = 1.0
+    rate_variance: float = 0.0
+
+
+CELLS = [Cell(kind, k) for kind in (XI, SIGMA) for k in K_NODES.tolist()] + [
+    Cell(kind, k, hazard, variance)
+    for kind in (QUANTILE, SHORTFALL)
+    for k in K_NODES.tolist()
+    for hazard in _HAZARD_NODES.tolist()
+    for variance in _VARIANCE_NODES.tolist()
+]
+_ROWS = {cell: row for row, cell in enumerate(CELLS)}
+
+
+def _root_at_truth(key: Array, setting: tuple[Array, Array, Target]) -> Array:
+    xi, k, target = setting
+    sample_key, rate_key = jax.random.split(key)
+    excesses = gpd.isf(smallest_uniforms(sample_key, k, int(K_NODES[-1]), xi.dtype), xi, 1.0)
+    tail = Tail(excesses, k, k, jnp.zeros_like(xi))
+    noise = jnp.sqrt(target.rate_variance / k) * jax.random.normal(rate_key, dtype=xi.dtype)
+    truth = target._replace(hazard=jnp.maximum(target.hazard + noise, 1e-9)).value(xi, 1.0)
+    return signed_root(tail, fit_mle(tail), target, truth)
+
+
+def simulate_departures(cell: Cell, draws: Draws) -> np.ndarray:
+    """Quantiles of the signed root less the normal's, at each of the nodes and scores."""
+    target = Target(np.int64(cell.kind), np.float64(cell.hazard), np.float64(cell.rate_variance))
+    shapes = np.minimum(XI_NODES, _FINITE_MEAN if cell.kind == SHORTFALL else np.inf)
+    roots = [
+        replicate(
+            _root_at_truth,
+            (xi, np.int64(cell.k), target),
+            draws.count,
+            seed=draws.seed,
+            run=draws.run,
+            cost=256,
+        )
+        for xi in shapes
+    ]
+    return np.nanquantile(roots, special.ndtr(SCORES), axis=1).T - SCORES
+
+
+def _departures(cell: Cell, draws: Draws | None) -> np.ndarray:
+    if draws is None:
+        return stored.table("likelihood_ratio")[_ROWS[cell]]
+    return simulate_departures(cell, draws)
+
+
+def nearest(nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The node that is nearest to each value."""
+    return nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)]
+
+
+def root_cutoffs(
+    target: Target, k: np.ndarray, level: float, draws: Draws | None = None
+) -> np.ndarray:
+    """Cut-offs of shape ``(len(k), 2, len(XI_NODES))``, for the lower and the upper limit.
+
+    Tails share the law at the nearest node, which is simulated afresh if ``draws`` says how. The
+    departure from the normal law is then scaled by ``k**-0.5``, the rate at which it vanishes.
+    """
+    z = special.ndtri((1 + level) / 2)
+    k_nodes = nearest(K_NODES, k)
+    hazards = np.where(target.is_risk, nearest(_HAZARD_NODES, target.hazard), 1.0)
+    variances = np.where(target.is_risk, nearest(_VARIANCE_NODES, target.rate_variance), 0.0)
+    settings = np.stack([target.kind, k_nodes, hazards, variances], axis=1)
+    distinct, which = np.unique(settings, axis=0, return_inverse=True)
+
+    def shifts_at(kind: float, node: float, hazard: float, variance: float) -> np.ndarray:
+        departures = _departures(Cell(int(kind), int(node), hazard, variance), draws)
+        return np.transpose([np.interp([z, -z], SCORES, row) for row in departures])
+
+    shifts = np.array([shifts_at(*setting) for setting in distinct])[which.ravel()]
+    shifts *= np.sqrt(k_nodes / k)[:, None, None]
+    # An interval always holds the estimate, however biased that is.
+    return np.maximum(z + shifts * np.array([[1], [-1]]), z / 10)

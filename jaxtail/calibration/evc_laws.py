@@ -1,0 +1,98 @@
+"""The null laws of E, PE and T at a finite ``k``, and their approach to the limit."""
+
+import functools
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail import core
+from jaxtail.calibration import stored
+from jaxtail.calibration.limit_laws import DEFAULT_ETA, XI_LIMIT, eigen_law
+from jaxtail.calibration.null_laws import (
+    K_NODES,
+    TABLE_SCORES,
+    Draws,
+    NullLaw,
+    corners,
+    gpd_tail,
+)
+from jaxtail.core import Tail
+
+_WIDEST_TABULATED = 5.0  # |xi|
+
+
+@dataclass(frozen=True)
+class _UnderNull:
+    """T sees GPD excesses. E and PE see a tail whose logarithms have them, with ``xi <= 0``."""
+
+    method: str
+
+    def __call__(self, hazards: Tail, xi: Array, eta: Array) -> Array:
+        tail = gpd_tail(hazards, xi)
+        if self.method == "T":
+            return core.t_statistic(tail, core.fit_mle(tail), eta)
+        tail = tail._replace(values=jnp.exp(tail.values), threshold=jnp.exp(tail.threshold))
+        return (core.e_statistic if self.method == "E" else core.pe_statistic)(tail, eta)
+
+
+def _xi_nodes(method: str, step: float) -> np.ndarray:
+    """Evenly spaced in ``ln(1 + |xi|)``, the scale on which the null law moves."""
+    outward = np.expm1(np.arange(0, np.log1p(XI_LIMIT), step))
+    if method == "T":
+        return np.append(np.linspace(-0.4999, 0, round(1 / step), endpoint=False), outward)
+    return -outward[::-1] if method == "E" else np.zeros(1)
+
+
+@functools.cache
+def null_law(method: str, eta: float) -> NullLaw:
+    """The law of a statistic. It is tabulated for the default ``eta``."""
+    nodes = _xi_nodes(method, 0.25)
+    near = np.flatnonzero(np.abs(nodes) <= _WIDEST_TABULATED)
+    return NullLaw(
+        _UnderNull(method),
+        nodes=tuple(nodes.tolist()),
+        parameter=eta,
+        table=f"evc_{method}" if eta == DEFAULT_ETA[method] else None,
+        tabulated=range(near[0], near[-1] + 1),
+    )
+
+
+def limit_scores(method: str, eta: float, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    """``-ndtri`` of each p-value under the limit law."""
+    nodes = _xi_nodes(method, 0.05)
+    total = np.zeros(len(x))
+    for node, rows, weight in corners((nodes, xi)):
+        total[rows] += weight * eigen_law(method, nodes[node], eta).score(x[rows])
+    return total
+
+
+def limit_quantiles(method: str) -> np.ndarray:
+    """The table of the limit law, at the nodes of the finite one."""
+    law = null_law(method, DEFAULT_ETA[method])
+    limits = (eigen_law(method, law.nodes[node], law.parameter) for node in law.tabulated)
+    return np.array([limit.level(TABLE_SCORES) for limit in limits])
+
+
+def _tabulated_limit_scores(law: NullLaw, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    quantiles = stored.table(f"{law.table}_limit")
+    total = np.zeros(len(x))
+    for node, rows, weight in corners((np.take(law.nodes, law.tabulated), xi)):
+        total[rows] += weight * np.interp(x[rows], quantiles[node], TABLE_SCORES)
+    return total
+
+
+def finite_scores(
+    method: str, eta: float, x: np.ndarray, *, xi: np.ndarray, k: np.ndarray, draws: Draws | None
+) -> np.ndarray:
+    """Past the largest node of ``k``, the score nears the limit's at the rate ``k**-0.5``."""
+    law = null_law(method, eta)
+    scores = law.scores(x, xi, k, draws)
+    if (large := k > K_NODES[-1]).any():
+        if draws is None:
+            limit = _tabulated_limit_scores(law, x[large], xi[large])
+        else:
+            limit = limit_scores(method, eta, x[large], xi[large])
+        scores[large] = limit + (scores[large] - limit) * np.sqrt(K_NODES[-1] / k[large])
+    return scores

@@ -1,0 +1,82 @@
+"""The files of a checkpoint, each holding a stretch of one run's results."""
+
+import io
+import json
+import re
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxtail.engine.batches import length
+from jaxtail.engine.files import write_atomically
+
+_NAME = re.compile(r"(\d+)-(\d+)\.npz")
+
+
+class Origin(NamedTuple):
+    """Whose a piece is: digests of the call and of any user's code, and the libraries' versions.
+
+    A piece of format 1 has no ``owner``.
+    """
+
+    owner: str | None
+    program: str
+    environment: dict[str, str]
+
+
+class Content(NamedTuple):
+    origin: Origin
+    leaves: list[np.ndarray]
+
+
+class StoredPiece(NamedTuple):
+    """The results from ``start`` up to ``stop``."""
+
+    start: int
+    stop: int
+    file: Path
+
+    def read(self) -> Content | None:
+        """None if the file is torn, which the archive's checksums reveal."""
+        content = io.BytesIO(self.file.read_bytes())
+        try:
+            with zipfile.ZipFile(content) as archive:
+                if archive.testzip() is not None:
+                    return None
+            content.seek(0)
+            arrays = dict(np.load(content, allow_pickle=False))
+            origin = Origin(
+                owner=str(arrays.pop("owner")) if "owner" in arrays else None,
+                program=str(arrays.pop("program")),
+                environment=json.loads(str(arrays.pop("environment"))),
+            )
+            leaves = [arrays[f"leaf_{index}"] for index in range(max(len(arrays), 1))]
+        except (zipfile.BadZipFile, ValueError, KeyError, EOFError, OSError, RuntimeError):
+            return None
+        whole = all(len(leaf) == self.stop - self.start for leaf in leaves)
+        return Content(origin, leaves) if whole else None
+
+
+def pieces_in(folder: Path) -> list[StoredPiece]:
+    """The pieces of one run, in order."""
+    matches = ((_NAME.fullmatch(file.name), file) for file in folder.glob("*.npz"))
+    return sorted(StoredPiece(int(m[1]), int(m[2]), file) for m, file in matches if m)
+
+
+def write_piece(folder: Path, start: int, results: Any, origin: Origin) -> None:
+    """Add the pytree of results that begins at ``start``."""
+    leaves = {f"leaf_{index}": leaf for index, leaf in enumerate(jax.tree.leaves(results))}
+    content = io.BytesIO()
+    np.savez(
+        content,
+        owner=str(origin.owner),
+        program=origin.program,
+        environment=json.dumps(origin.environment),
+        **leaves,
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    name = f"{start:012}-{start + length(results):012}.npz"
+    write_atomically(folder / name, content.getvalue(), durable=True)

@@ -1,0 +1,84 @@
+"""Write the laws that the package ships: ``python -m tables.null_laws [name ...]``.
+
+All of them take about a quarter of an hour on two CPU cores. The keys are fixed, so a run
+reproduces the files up to rounding. Unlike the studies, this script reads the package's internals.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import special
+
+from jaxtail.calibration import (
+    cutoffs,
+    evc_laws,
+    fit_laws,
+    moment_law,
+    normality_laws,
+    ordered_tests,
+    stored,
+)
+from jaxtail.calibration.limit_laws import DEFAULT_ETA
+from jaxtail.calibration.null_laws import K_NODES, LEAST_TABULATED_K, TABLE_SCORES, Draws, NullLaw
+from jaxtail.engine.options import plan
+
+NULL_LAWS = [
+    *(evc_laws.null_law(method, eta) for method, eta in DEFAULT_ETA.items()),
+    *fit_laws.KOLMOGOROV_SMIRNOV.values(),
+    normality_laws.JARQUE_BERA,
+    normality_laws.LILLIEFORS,
+]
+
+
+def draws(count: int, seed: int = 0) -> Draws:
+    return Draws(count, seed, plan({"progress": False}))
+
+
+def quantiles(law: NullLaw) -> np.ndarray:
+    """By node of the nuisance parameter, node of ``k`` and normal score."""
+    table = np.full((len(law.tabulated), len(K_NODES), len(TABLE_SCORES)), np.nan)
+    for row, node in enumerate(law.tabulated):
+        for column in np.flatnonzero(K_NODES >= LEAST_TABULATED_K):
+            simulated = law.simulate(node, K_NODES[column], draws(30_000))
+            table[row, column] = np.quantile(simulated, special.ndtr(TABLE_SCORES))
+    return table
+
+
+def likelihood_ratio() -> np.ndarray:
+    return np.array([cutoffs.simulate_departures(cell, draws(8192)) for cell in cutoffs.CELLS])
+
+
+def moment() -> np.ndarray:
+    return np.array([moment_law.simulate_departures(k, draws(16_384)) for k in cutoffs.K_NODES])
+
+
+RECIPES: dict[str, Callable[[], np.ndarray]] = {
+    "moment": moment,
+    **{f"anderson_darling_{m}": partial(ordered_tests.simulate, m) for m in ("gpd", "pareto")},
+    **{f"evc_{method}_limit": partial(evc_laws.limit_quantiles, method) for method in DEFAULT_ETA},
+    **{law.table: partial(quantiles, law) for law in NULL_LAWS},
+    "likelihood_ratio": likelihood_ratio,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m tables.null_laws", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(RECIPES)}")
+    names = parser.parse_args().names or list(RECIPES)
+    if unknown := set(names) - set(RECIPES):
+        parser.error(f"unknown table {unknown.pop()!r}")
+    for name in names:
+        started = time.perf_counter()
+        table = RECIPES[name]().astype(np.float32)
+        np.save(Path(stored.__file__).with_name(f"{name}.npy"), table)
+        print(
+            f"{name}: {table.size:,} numbers in {time.perf_counter() - started:.0f} s", flush=True
+        )
+
+
+if __name__ == "__main__":
+    main()
