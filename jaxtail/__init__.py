@@ -1,31 +1,33 @@
 """Inference on the tails of distributions, on JAX."""
 
 from jaxtail import core, datasets, distributions, plot
+from jaxtail.analysis.analyze import analyze
+from jaxtail.analysis.result import Analysis, Estimate
 from jaxtail.core import Status
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
-from jaxtail.inference.analysis.analyze import analyze
-from jaxtail.inference.analysis.result import Analysis, Estimate
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
-from jaxtail.inference.common.calls import Provenance
-from jaxtail.inference.common.hypothesis import HypothesisTest
-from jaxtail.inference.common.replicate_summaries import Simulated
-from jaxtail.inference.common.results import Interval
 from jaxtail.inference.declustering import Clusters, decluster
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
-from jaxtail.inference.fit import TailFit, fit_gpd, fit_pareto
-from jaxtail.inference.fit_bootstrap import FitTest
+from jaxtail.inference.fit import fit_gpd, fit_pareto, fit_tail
+from jaxtail.inference.fit_result import TailFit
+from jaxtail.inference.fit_test import FitTest
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
-from jaxtail.inference.index import IndexEstimate, hill, moment, pickands
+from jaxtail.inference.index import IndexEstimate, hill, moment, pickands, tail_index
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
 from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
+from jaxtail.resampling.summaries import Simulated
+from jaxtail.results.hypothesis import HypothesisTest
+from jaxtail.results.interval import Interval
+from jaxtail.results.provenance import Provenance
+from jaxtail.results.summary import FitSummary
 from jaxtail.version import __version__
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "EVCTest",
     "Estimate",
     "ExtremalIndex",
+    "FitSummary",
     "FitTest",
     "HypothesisTest",
     "IndexEstimate",
@@ -64,6 +67,7 @@ __all__ = [
     "extremal_index",
     "fit_gpd",
     "fit_pareto",
+    "fit_tail",
     "gpd_test",
     "hill",
     "limit_law",
@@ -75,6 +79,7 @@ __all__ = [
     "plot",
     "same_tail_test",
     "select_threshold",
+    "tail_index",
     "tail_index_test",
     "value_at_risk",
     "with_key",

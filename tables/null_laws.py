@@ -22,12 +22,12 @@ from jaxtail.calibration import (
     ordered_tests,
     stored,
 )
-from jaxtail.calibration.limit_laws import DEFAULT_ETA
 from jaxtail.calibration.null_laws import K_NODES, LEAST_TABULATED_K, TABLE_SCORES, Draws, NullLaw
+from jaxtail.core.statistics.evc import CONDITIONS
 from jaxtail.engine.options import plan
 
 NULL_LAWS = [
-    *(evc_laws.null_law(method, eta) for method, eta in DEFAULT_ETA.items()),
+    *(evc_laws.null_law(method, test.eta) for method, test in CONDITIONS.items()),
     *fit_laws.KOLMOGOROV_SMIRNOV.values(),
     normality_laws.JARQUE_BERA,
     normality_laws.LILLIEFORS,
@@ -59,7 +59,7 @@ def moment() -> np.ndarray:
 RECIPES: dict[str, Callable[[], np.ndarray]] = {
     "moment": moment,
     **{f"anderson_darling_{m}": partial(ordered_tests.simulate, m) for m in ("gpd", "pareto")},
-    **{f"evc_{method}_limit": partial(evc_laws.limit_quantiles, method) for method in DEFAULT_ETA},
+    **{f"evc_{method}_limit": partial(evc_laws.limit_quantiles, method) for method in CONDITIONS},
     **{law.table: partial(quantiles, law) for law in NULL_LAWS},
     "likelihood_ratio": likelihood_ratio,
 }

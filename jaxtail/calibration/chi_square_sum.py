@@ -32,7 +32,8 @@ def _log_smaller_tail(
     for _ in range(50):
         saddle = (low + high) / 2
         beyond = cumulant(saddle, 1) - 1 / saddle > x
-        low, high = np.where(beyond, low, saddle), np.where(beyond, saddle, high)
+        low = np.where(beyond, low, saddle)
+        high = np.where(beyond, saddle, high)
     width = (cumulant(saddle, 2) + saddle**-2) ** -0.5
     bend = (
         (cumulant(saddle, 3) + 2 * np.maximum(-(saddle**-3), 0))[:, None] * width[:, None] ** 3 / 6

@@ -15,10 +15,16 @@ from scipy import special
 from jaxtail.calibration import stored
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Tail, fit_mle, gpd, smallest_uniforms
-from jaxtail.core.profile import QUANTILE, SHORTFALL, SIGMA, XI, Target, signed_root
-from jaxtail.engine.replicates import replicate
+from jaxtail.core.models.gpd_profile import (
+    QUANTILE,
+    SHORTFALL,
+    SIGMA,
+    XI,
+    XI_NODES,
+    Target,
+    signed_root,
+)
 
-XI_NODES = np.array([-0.75, -0.6, -0.45, -0.3, -0.15, 0.0, 0.3, 1.0, 3.0])
 SCORES = np.linspace(-2.75, 2.75, 23)
 K_NODES = np.array([3, 5, 8, 12, 18, 27, 40, 64, 128])
 _HAZARD_NODES = np.array([0.1, 0.3, 0.7, 1.3, 2.0, 3.0, 4.5, 7.0, 11.0, 20.0])
@@ -59,17 +65,7 @@ def simulate_departures(cell: Cell, draws: Draws) -> np.ndarray:
     """Quantiles of the signed root less the normal's, at each of the nodes and scores."""
     target = Target(np.int64(cell.kind), np.float64(cell.hazard), np.float64(cell.rate_variance))
     shapes = np.minimum(XI_NODES, _FINITE_MEAN if cell.kind == SHORTFALL else np.inf)
-    roots = [
-        replicate(
-            _root_at_truth,
-            (xi, np.int64(cell.k), target),
-            draws.count,
-            seed=draws.seed,
-            run=draws.run,
-            cost=256,
-        )
-        for xi in shapes
-    ]
+    roots = [draws.of(_root_at_truth, (xi, np.int64(cell.k), target), cost=256) for xi in shapes]
     return np.nanquantile(roots, special.ndtr(SCORES), axis=1).T - SCORES
 
 

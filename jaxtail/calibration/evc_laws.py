@@ -3,22 +3,23 @@
 import functools
 from dataclasses import dataclass
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail import core
 from jaxtail.calibration import stored
-from jaxtail.calibration.limit_laws import DEFAULT_ETA, XI_LIMIT, eigen_law
+from jaxtail.calibration.limit_laws import XI_LIMIT, eigen_law
 from jaxtail.calibration.null_laws import (
     K_NODES,
     TABLE_SCORES,
     Draws,
     NullLaw,
     corners,
-    gpd_tail,
 )
 from jaxtail.core import Tail
+from jaxtail.core.models.gpd import from_hazards
+from jaxtail.core.models.pareto import exponentiated
+from jaxtail.core.statistics.evc import CONDITIONS, Condition
 
 _WIDEST_TABULATED = 5.0  # |xi|
 
@@ -27,14 +28,13 @@ _WIDEST_TABULATED = 5.0  # |xi|
 class _UnderNull:
     """T sees GPD excesses. E and PE see a tail whose logarithms have them, with ``xi <= 0``."""
 
-    method: str
+    condition: Condition
 
     def __call__(self, hazards: Tail, xi: Array, eta: Array) -> Array:
-        tail = gpd_tail(hazards, xi)
-        if self.method == "T":
-            return core.t_statistic(tail, core.fit_mle(tail), eta)
-        tail = tail._replace(values=jnp.exp(tail.values), threshold=jnp.exp(tail.threshold))
-        return (core.e_statistic if self.method == "E" else core.pe_statistic)(tail, eta)
+        tail = from_hazards(hazards, xi)
+        if self.condition.estimator is None:
+            return self.condition.statistic(tail, core.fit_mle(tail), eta)
+        return self.condition.statistic(exponentiated(tail), eta)
 
 
 def _xi_nodes(method: str, step: float) -> np.ndarray:
@@ -51,10 +51,10 @@ def null_law(method: str, eta: float) -> NullLaw:
     nodes = _xi_nodes(method, 0.25)
     near = np.flatnonzero(np.abs(nodes) <= _WIDEST_TABULATED)
     return NullLaw(
-        _UnderNull(method),
+        _UnderNull(CONDITIONS[method]),
         nodes=tuple(nodes.tolist()),
         parameter=eta,
-        table=f"evc_{method}" if eta == DEFAULT_ETA[method] else None,
+        table=f"evc_{method}" if eta == CONDITIONS[method].eta else None,
         tabulated=range(near[0], near[-1] + 1),
     )
 
@@ -70,7 +70,7 @@ def limit_scores(method: str, eta: float, x: np.ndarray, xi: np.ndarray) -> np.n
 
 def limit_quantiles(method: str) -> np.ndarray:
     """The table of the limit law, at the nodes of the finite one."""
-    law = null_law(method, DEFAULT_ETA[method])
+    law = null_law(method, CONDITIONS[method].eta)
     limits = (eigen_law(method, law.nodes[node], law.parameter) for node in law.tabulated)
     return np.array([limit.level(TABLE_SCORES) for limit in limits])
 

@@ -1,29 +1,104 @@
-"""The null law of the Kolmogorov-Smirnov statistic of a fitted tail, given its count."""
+"""The null laws of the statistics of fit: tabulated, or by drawing from the fit and refitting."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxtail import core
-from jaxtail.calibration.null_laws import NullLaw, gpd_tail
-from jaxtail.core import Tail
+from jaxtail.calibration.null_laws import Draws, NullLaw, exceedance_share
+from jaxtail.core import Fit, Model, Tail, fit_statistic, smallest_uniforms
+from jaxtail.core.models import GPD, PARETO
+from jaxtail.core.models.gpd import from_hazards
+from jaxtail.core.models.pareto import exponentiated
+from jaxtail.core.sampling import standard_tail
+from jaxtail.core.statistics.distances import FitMeasure
+from jaxtail.engine.padding import beyond_reach, padded_size
+from jaxtail.engine.replicates import replicate_each
 
 # The last node only marks where the table ends.
 _SHAPES = (-1, -0.85, -0.7, -0.6, -0.5, -0.4, -0.27, -0.14, 0, 0.3, 0.7, 1.3, 2.5, 5, 50)
 
 
 def _of_a_gpd(hazards: Tail, xi: Array, _: Array) -> Array:
-    tail = gpd_tail(hazards, xi)
-    return core.fit_statistic(tail, core.fit_mle(tail))
+    tail = from_hazards(hazards, xi)
+    return fit_statistic(tail, GPD.fit(tail))
 
 
 def _of_a_pareto_law(hazards: Tail, *_: Array) -> Array:
-    tail = hazards._replace(values=jnp.exp(hazards.values), threshold=jnp.exp(hazards.threshold))
-    return core.fit_statistic(tail, core.fit_pareto(tail))
+    tail = exponentiated(hazards)
+    return fit_statistic(tail, PARETO.fit(tail))
 
 
 KOLMOGOROV_SMIRNOV = {
-    "gpd": NullLaw(
+    GPD: NullLaw(
         _of_a_gpd, _SHAPES, table="kolmogorov_smirnov_gpd", tabulated=range(len(_SHAPES) - 1)
     ),
-    "pareto": NullLaw(_of_a_pareto_law, table="kolmogorov_smirnov_pareto"),
+    PARETO: NullLaw(_of_a_pareto_law, table="kolmogorov_smirnov_pareto"),
 }
+"""For a fitted tail, given its number of exceedances."""
+
+
+class Experiment(NamedTuple):
+    """What a replicate does: it draws samples, fits the first if asked, and measures the last."""
+
+    measure: FitMeasure
+    model: Model
+    refit: bool
+
+
+@dataclass(frozen=True)
+class _NullReplicate:
+    experiment: Experiment
+    size: int
+
+    def __call__(self, key: Array, setting: tuple[Array, Array, Array]) -> Array:
+        measure, model, refit = self.experiment
+        xi, rates, sizes = setting
+
+        def draw(key: Array, rate: Array, n: Array) -> Tail:
+            survival = smallest_uniforms(key, n, self.size, xi.dtype)
+            return standard_tail(model, jnp.minimum(survival / rate, 1), n, xi)
+
+        tails = jax.vmap(draw)(jax.random.split(key, len(sizes)), rates, sizes)
+        first, last = (jax.tree.map(lambda a, j=j: a[j], tails) for j in (0, -1))
+        one = jnp.ones_like(xi)
+        truth = Fit(one if model.tuned.logarithmic else xi, one, one, jnp.int8(0))
+        return measure(last, model.fit(first) if refit else truth)
+
+
+class NullSamples(NamedTuple):
+    """For a row of tests: the null's index, the stream, and each sample's ``k`` and ``n``."""
+
+    xi: np.ndarray
+    streams: np.ndarray
+    k: np.ndarray
+    n: np.ndarray
+
+
+def simulated_pvalues(
+    experiment: Experiment, statistic: np.ndarray, null: NullSamples, draws: Draws
+) -> tuple[np.ndarray, np.ndarray]:
+    """The p-values, and the numbers of failed replicates, which count as extreme."""
+    pvalue = np.empty(len(statistic))
+    n_failed = np.empty(len(statistic), np.int64)
+    real = draws.run.dtype.type
+    longest = zip(null.k.max(axis=-1), null.n.max(axis=-1), strict=True)
+    sizes = np.array([padded_size(min(beyond_reach(k), n), 2**20) for k, n in longest], np.int64)
+    for size in np.unique(sizes).tolist():
+        rows = np.flatnonzero(sizes == size)
+        runs = replicate_each(
+            _NullReplicate(experiment, size),
+            (null.xi[rows].astype(real), (null.k[rows] / null.n[rows]).astype(real), null.n[rows]),
+            null.streams[rows],
+            draws.count,
+            seed=draws.seed,
+            run=draws.run,
+            cost=size * null.k.shape[-1],
+        )
+        for row, values in zip(rows, runs, strict=True):
+            n_failed[row] = np.isnan(values).sum()
+            pvalue[row] = exceedance_share(np.sort(values), statistic[row])  # NaN sorts last
+    return pvalue, n_failed

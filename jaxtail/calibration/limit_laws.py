@@ -6,11 +6,10 @@ import numpy as np
 from jax import Array
 
 from jaxtail.calibration.chi_square_sum import ChiSquareSum
-from jaxtail.core.limit_processes import graded_grid, limit_covariance
+from jaxtail.core.statistics.limit_processes import graded_grid, limit_covariance
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.options import scope
 
-DEFAULT_ETA = {"E": 2.0, "PE": 0.5, "T": 1.0}
 XI_LIMIT = 50.0
 _EIGEN_POINTS = 400
 

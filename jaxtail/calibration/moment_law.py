@@ -15,10 +15,9 @@ from scipy import special
 from jaxtail.calibration import stored
 from jaxtail.calibration.cutoffs import K_NODES, SCORES, nearest
 from jaxtail.calibration.null_laws import Draws
-from jaxtail.core import Tail, gpd, smallest_uniforms
-from jaxtail.core.index import moment_deviation, moment_parts
+from jaxtail.core import Estimator, Tail, gpd, smallest_uniforms
+from jaxtail.core.estimators.moment import moment_deviation, moment_parts
 from jaxtail.core.logarithms import log
-from jaxtail.engine.replicates import replicate
 from jaxtail.engine.rows import elementwise
 
 _BOUNDED = np.array([-4, -2, -1.2, -0.8, -0.55, -0.35, -0.15, 0])
@@ -39,9 +38,7 @@ def _estimates(key: Array, k: Array) -> Array:
 
 def simulate_departures(k: int, draws: Draws) -> np.ndarray:
     """Quantiles of the standardised error less the normal's, at each of the nodes and scores."""
-    found = replicate(
-        _estimates, np.int64(k), draws.count, seed=draws.seed, run=draws.run, cost=1024
-    )
+    found = draws.of(_estimates, np.int64(k), cost=1024)
     errors = (found - _NODES) * np.sqrt(k) / elementwise(moment_deviation, _NODES)
     return np.nanquantile(errors, special.ndtr(SCORES), axis=0).T - SCORES
 
@@ -55,15 +52,21 @@ def _invert(quantiles: np.ndarray, estimate: np.ndarray, unreached: float) -> np
     return np.where(np.isnan(estimate), np.nan, xi)
 
 
-def moment_limits(xi: np.ndarray, k: np.ndarray, level: float) -> list[np.ndarray]:
+def tabulated_limits(
+    estimator: Estimator, xi: np.ndarray, k: np.ndarray, level: float
+) -> list[np.ndarray]:
     """The lower and upper limit. The departure from the normal law is scaled by ``k**-0.5``."""
-    shape, estimate, k = np.shape(xi), np.ravel(xi).astype(np.float64), np.ravel(k)
+    estimate = np.ravel(xi).astype(np.float64)
+    k = np.maximum(np.ravel(k), 1)
     nodes = nearest(K_NODES, k)
     which = np.searchsorted(K_NODES, nodes)
-    limits, error = [], elementwise(moment_deviation, _NODES) / np.sqrt(k)[:, None]
+    error = elementwise(estimator.deviation, _NODES) / np.sqrt(k)[:, None]
+    limits = []
     for side in (1, -1):
         z = side * special.ndtri((1 + level) / 2)
-        shifts = np.apply_along_axis(partial(np.interp, z, SCORES), -1, stored.table("moment"))
+        shifts = np.apply_along_axis(
+            partial(np.interp, z, SCORES), -1, stored.table(str(estimator.tuned.table))
+        )
         scores = z + shifts[which] * np.sqrt(nodes / k)[:, None]
         quantiles = _NODES + side * np.maximum(side * scores, 0) * error
         # Where they do not rise with xi, take the side that makes the interval wider.
@@ -71,5 +74,5 @@ def moment_limits(xi: np.ndarray, k: np.ndarray, level: float) -> list[np.ndarra
             quantiles = np.maximum.accumulate(quantiles, axis=1)
         else:
             quantiles = np.minimum.accumulate(quantiles[:, ::-1], axis=1)[:, ::-1]
-        limits.append(_invert(quantiles, estimate, -side * np.inf).reshape(shape))
+        limits.append(_invert(quantiles, estimate, -side * np.inf).reshape(np.shape(xi)))
     return limits

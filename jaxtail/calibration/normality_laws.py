@@ -9,7 +9,7 @@ from jax.scipy.special import ndtri
 
 from jaxtail.calibration.null_laws import NullLaw
 from jaxtail.core import Tail
-from jaxtail.core.normality import jarque_bera, lilliefors
+from jaxtail.core.statistics.normality import jarque_bera, lilliefors
 
 
 def scaled_lilliefors(sample: Tail) -> Array:

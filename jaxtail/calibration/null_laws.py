@@ -8,19 +8,19 @@ import functools
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy import special
 
+from jaxtail.aliases import Tree
 from jaxtail.calibration import stored
-from jaxtail.core import Tail, gpd, smallest_uniforms
+from jaxtail.core import Tail, smallest_uniforms
 from jaxtail.core.logarithms import log
 from jaxtail.core.numerics import computed_once
 from jaxtail.engine.options import Run
-from jaxtail.engine.replicates import replicate
+from jaxtail.engine.replicates import Kernel, replicate
 
 K_NODES = np.unique(np.append(np.arange(1, 16), np.round(2 ** np.arange(4, 11.1, 0.5)))).astype(int)
 TABLE_SCORES = np.linspace(-3.7, 3.7, 75)  # so a tabulated p-value is at least 0.0001
@@ -36,8 +36,23 @@ class Draws:
     seed: int
     run: Run
 
+    def of(
+        self, kernel: Kernel, setting: Tree, *, cost: int, stream: int = 0, keep_all: bool = True
+    ) -> Tree:
+        """This many replicates of a kernel."""
+        return replicate(
+            kernel,
+            setting,
+            self.count,
+            seed=self.seed,
+            run=self.run,
+            cost=cost,
+            stream=stream,
+            keep_all=keep_all,
+        )
 
-def corners(*axes: tuple[np.ndarray, np.ndarray]) -> Iterator[tuple[Any, ...]]:
+
+def corners(*axes: tuple[np.ndarray, np.ndarray]) -> Iterator[tuple[Tree, ...]]:
     """Multilinear interpolation on ``(nodes, values)`` axes, constant outside the nodes.
 
     Yields the index on each axis of a node that is needed, the rows that need it, and their
@@ -56,11 +71,6 @@ def exceedance_share(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
     """``(1 + #{draws >= x}) / (1 + len(draws))`` for ascending draws, equal up to rounding."""
     slack = np.finfo(draws.dtype).eps ** 0.75 * np.abs(np.where(np.isfinite(x), x, 0))
     return (1 + len(draws) - np.searchsorted(draws, x - slack)) / (1 + len(draws))
-
-
-def gpd_tail(hazards: Tail, xi: Array) -> Tail:
-    """Turn unit exponential excesses into those of a GPD."""
-    return hazards._replace(values=computed_once(gpd.from_hazard(hazards.values, xi)))
 
 
 NullStatistic = Callable[[Tail, Array, Array], Array]
@@ -101,7 +111,7 @@ class NullLaw:
         real = draws.run.dtype.type
         setting = (np.int64(k), real(self.nodes[node]), real(self.parameter))
         kernel = _OnExponentials(self.statistic, size)
-        values = replicate(kernel, setting, draws.count, seed=draws.seed, run=draws.run, cost=size)
+        values = draws.of(kernel, setting, cost=size)
         return np.sort(values[~np.isnan(values)])
 
     def covers(self, at: np.ndarray, k: np.ndarray) -> np.ndarray:
@@ -111,7 +121,13 @@ class NullLaw:
         return inside & (k >= LEAST_TABULATED_K) & (self.table is not None)
 
     def scores(
-        self, x: np.ndarray, at: np.ndarray, k: np.ndarray, draws: Draws | None, upper: bool = True
+        self,
+        x: np.ndarray,
+        at: np.ndarray,
+        k: np.ndarray,
+        draws: Draws | None,
+        *,
+        upper: bool = True,
     ) -> np.ndarray:
         """``-ndtri`` of each one-sided p-value; from the table, unless there are ``draws``.
 
@@ -121,7 +137,7 @@ class NullLaw:
         axes = (np.array(self.nodes), at), (np.log(K_NODES), np.log(k))
         for node, k_node, rows, weight in corners(*axes):
             if draws is None:
-                quantiles = stored.table(self.table)[self.tabulated.index(node), k_node]
+                quantiles = stored.table(str(self.table))[self.tabulated.index(node), k_node]
                 score = np.interp(x[rows], quantiles, TABLE_SCORES) * (1 if upper else -1)
             else:
                 score = _simulated_score(

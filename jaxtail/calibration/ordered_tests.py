@@ -2,9 +2,11 @@
 
 import jax
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxtail import core
 from jaxtail.calibration import stored
+from jaxtail.core.rules.record import Selector, Settings
 from jaxtail.engine.options import scope
 
 
@@ -18,3 +20,10 @@ def simulate(model: str) -> np.ndarray:
 def null_table(model: str) -> np.ndarray:
     """The shipped table of either model."""
     return stored.table(f"anderson_darling_{model}")
+
+
+def settings_of(selector: Selector, constant: float, dtype: DTypeLike) -> Settings:
+    """What a rule reads at run time."""
+    if not selector.rule.tuned.reads_null_table:
+        return Settings(np.asarray(constant, dtype))
+    return Settings(np.asarray(constant, dtype), null_table(selector.model.name).astype(dtype))

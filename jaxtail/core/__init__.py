@@ -6,34 +6,39 @@ failure is NaN, with a `Status` code where the result has room for one.
 
 from jaxtail.core import gpd
 from jaxtail.core.autoregression import ARFit, fit_ar_gm, fit_ar_gr, fit_ar_lp
-from jaxtail.core.candidates import Choice, Curve
 from jaxtail.core.clusters import extremal_index_intervals, extremal_index_runs
-from jaxtail.core.distances import fit_statistic
-from jaxtail.core.evc import e_statistic, pe_statistic, t_statistic
-from jaxtail.core.fits import Fit, fit_mom, fit_pareto, fit_pwm, fit_zhang_stephens
-from jaxtail.core.hill_bootstrap import double_bootstrap
-from jaxtail.core.index import hill, hill_path, moment, moment_path, pickands, pickands_path
-from jaxtail.core.mle import fit_mle
+from jaxtail.core.estimators.hill import hill, hill_path
+from jaxtail.core.estimators.moment import moment, moment_path
+from jaxtail.core.estimators.pickands import pickands, pickands_path
+from jaxtail.core.estimators.record import Estimator
+from jaxtail.core.models.fit import Fit
+from jaxtail.core.models.gpd_closed_form import fit_mom, fit_pwm, fit_zhang_stephens
+from jaxtail.core.models.gpd_mle import fit_mle
+from jaxtail.core.models.pareto import fit_pareto
+from jaxtail.core.models.record import Model
 from jaxtail.core.risk import TailModel, expected_shortfall, value_at_risk
+from jaxtail.core.rules.candidates import Choice, Curve
+from jaxtail.core.rules.discrepancy import quantile_discrepancy
+from jaxtail.core.rules.distances import pickands_rule, weighted_pickands
+from jaxtail.core.rules.double_bootstrap import double_bootstrap
+from jaxtail.core.rules.fraction import fixed_fraction
+from jaxtail.core.rules.ordered_tests import anderson_darling_null, forward_stop, tempered_stop
+from jaxtail.core.rules.record import Rule
 from jaxtail.core.sampling import resample_excesses, resample_top, smallest_uniforms, spliced_top
 from jaxtail.core.solver import newton
+from jaxtail.core.statistics.distances import fit_statistic
+from jaxtail.core.statistics.evc import e_statistic, pe_statistic, t_statistic
 from jaxtail.core.status import Status
 from jaxtail.core.tail import Tail
-from jaxtail.core.threshold_rules import (
-    anderson_darling_null,
-    fixed_fraction,
-    forward_stop,
-    pickands_rule,
-    quantile_discrepancy,
-    tempered_stop,
-    weighted_pickands,
-)
 
 __all__ = [
     "ARFit",
     "Choice",
     "Curve",
+    "Estimator",
     "Fit",
+    "Model",
+    "Rule",
     "Status",
     "Tail",
     "TailModel",

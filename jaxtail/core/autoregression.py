@@ -5,7 +5,7 @@ Each takes a series in time order, of which only the first ``n`` values count if
 
 import math
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +13,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from scipy import special
 
+from jaxtail.aliases import Tree
 from jaxtail.core.linear_programme import maximize
 from jaxtail.core.numerics import as_floats
 from jaxtail.core.status import Status, first_problem
+from jaxtail.docstrings import documented_kernel
 
 _HUBER = 1.345  # 95% efficient for normal innovations
 _NORMAL_MAD = float(special.ndtri(0.75))
@@ -24,7 +26,15 @@ _PSI_SQUARED = float(special.chdtr(3, _HUBER**2) + _HUBER**2 * special.chdtrc(1,
 
 
 class ARFit(NamedTuple):
-    """Coefficients from lag 1 up, which are NaN unless the `Status` is ``OK``."""
+    """A fitted autoregression.
+
+    Attributes
+    ----------
+    coefficients : array
+        From lag 1 up. They are NaN unless the status is ``OK``.
+    status : int8
+        A `Status` code.
+    """
 
     coefficients: Array
     status: Array
@@ -60,7 +70,8 @@ def design(series: ArrayLike, order: int, n: Array | int | None) -> Design:
         (count < 2 * order + 2, Status.TOO_FEW),
         (((x == x[0]) | ~is_data).all(), Status.CONSTANT_TAIL),
     )
-    x, present = jnp.where(is_data & (status == 0), x, 0), is_data[order:]
+    x = jnp.where(is_data & (status == 0), x, 0)
+    present = is_data[order:]
     shifts = jnp.stack([x[order - lag : len(x) - lag] for lag in range(order + 1)], axis=1)
     return Design(shifts[:, 0], shifts[:, 1:] * present[:, None], present, x, count, status)
 
@@ -82,11 +93,17 @@ def _unit_rows(rows: Array, bounds: Array) -> tuple[Array, Array]:
 
 
 @partial(jax.jit, static_argnames="order")
+@documented_kernel
 def fit_ar_lp(series: ArrayLike, order: int, n: Array | int | None = None) -> ARFit:
     """Feigin and Resnick's estimator, for positive innovations.
 
     It maximises the sum of the coefficients while no residual is negative. The status is
     ``INFEASIBLE`` or ``UNBOUNDED`` if there is no maximum, as is usual for two-sided data.
+
+    Parameters
+    ----------
+    n : int, optional
+        How many of the first values are data, if the series is padded.
 
     Examples
     --------
@@ -155,10 +172,12 @@ class HuberFit(NamedTuple):
 
 def huber_fit(data: Standardized, max_steps: int = 500) -> HuberFit:
     """Solve the GM equations, with Huber's Proposal 2 for the scale, by reweighting."""
-    z, w, y = data.regressors, data.weights, data.response
+    z = data.regressors
+    w = data.weights
+    y = data.response
     tolerance = float(jnp.finfo(y.dtype).eps) ** 0.6
 
-    def reweight(carry: tuple[HuberFit, Any]) -> tuple[HuberFit, Any]:
+    def reweight(carry: tuple[HuberFit, int]) -> tuple[HuberFit, int]:
         (parameters, scale, _), steps = carry
         residuals = y - combine(z, parameters)
         psi = jnp.clip(residuals / scale, -_HUBER, _HUBER)
@@ -177,7 +196,8 @@ def level_error(data: Standardized, fit: HuberFit) -> Array:
 
     Residuals keep the intercept, so this error shifts them all.
     """
-    z, w = data.regressors, data.weights
+    z = data.regressors
+    w = data.weights
     scaled = (data.response - combine(z, fit.parameters)) / fit.scale
     level = jnp.append(w @ data.lagged / jnp.sum(w) + data.centre / data.unit, jnp.zeros_like(w[0]))
     direction = jnp.linalg.solve(_gram(z, w * (jnp.abs(scaled) < _HUBER), z), level)
@@ -191,12 +211,18 @@ def gm_result(data: Design, fit: HuberFit) -> ARFit:
 
 
 @partial(jax.jit, static_argnames="order")
+@documented_kernel
 def fit_ar_gm(series: ArrayLike, order: int, n: Array | int | None = None) -> ARFit:
     """The Mallows GM estimator (Denby and Martin, 1979), fitted with an intercept.
 
     It solves ``sum(w psi(e / s) (lagged, 1)) = 0``, with Huber's ``psi`` at 1.345 and his
     Proposal 2 for ``s``. ``w = min(1, r / d)``, where ``d`` is the lagged values' distance from
     the median in normalised MADs, and ``r**2`` the 0.95 quantile of chi-squared(order).
+
+    Parameters
+    ----------
+    n : int, optional
+        How many of the first values are data, if the series is padded.
 
     Examples
     --------
@@ -221,12 +247,18 @@ def _dispersion(data: Standardized, coefficients: Array) -> tuple[Array, Array]:
 
 
 @partial(jax.jit, static_argnames="order")
+@documented_kernel
 def fit_ar_gr(series: ArrayLike, order: int, n: Array | int | None = None) -> ARFit:
     """The generalised rank estimator (Terpstra, McKean and Naranjo, 2001).
 
     It minimises the sum over pairs of ``w[s] w[t] |e[s] - e[t]|``, with the weights of
     `fit_ar_gm`. The ellipsoid method suits this convex, piecewise linear function of a few
     variables, and bounds its own error. It sorts at each step, so it is far slower than GM.
+
+    Parameters
+    ----------
+    n : int, optional
+        How many of the first values are data, if the series is padded.
 
     Examples
     --------
@@ -241,12 +273,13 @@ def fit_ar_gr(series: ArrayLike, order: int, n: Array | int | None = None) -> AR
     along = order / (order + 1)
     across = order / math.sqrt(order**2 - 1) if order > 1 else along
 
-    def cut(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+    def cut(carry: Tree) -> Tree:
         centre, axes, _, steps = carry
         value, gradient = _dispersion(units, centre)
         gap = jnp.linalg.norm(gradient @ axes)
         normal = gradient @ axes / gap
-        reach, settled = axes @ normal, ~(gap > tolerance * value)
+        reach = axes @ normal
+        settled = ~(gap > tolerance * value)
         axes = across * axes + (along - across) * jnp.outer(reach, normal)
         return jnp.where(settled, centre, centre - reach / (order + 1)), axes, settled, steps + 1
 

@@ -29,7 +29,14 @@ def _multiplicities(key: Array, times: Array, n: Array, block_size: Array, room:
 
 
 def block_top(
-    key: Array, descending: Array, times: Array, n: Array, size: int, block_size: Array, room: int
+    key: Array,
+    descending: Array,
+    times: Array,
+    *,
+    n: Array,
+    size: int,
+    block_size: Array,
+    room: int,
 ) -> Array:
     """The ``size`` largest values of a block resample, with no sort.
 

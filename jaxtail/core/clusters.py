@@ -6,11 +6,13 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.core.numerics import as_floats
+from jaxtail.docstrings import documented_kernel
 
 
 def _gaps(series: Array, threshold: Array) -> Array:
     """At each exceedance but the first, the time since the one before; elsewhere 0."""
-    times, above = jnp.arange(len(series), dtype=jnp.int32), series > threshold
+    times = jnp.arange(len(series), dtype=jnp.int32)
+    above = series > threshold
     latest = lax.cummax(jnp.where(above, times, -1))
     previous = jnp.concatenate([jnp.full(1, -1, jnp.int32), latest[:-1]])
     return jnp.where(above & (previous >= 0), times - previous, 0).astype(series.dtype)
@@ -21,6 +23,7 @@ def _unless_missing(theta: Array, series: Array) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def extremal_index_intervals(series: ArrayLike, threshold: ArrayLike) -> Array:
     """Ferro and Segers's (2003) estimator, from the gaps ``T`` between exceedances.
 
@@ -48,6 +51,7 @@ def index_by_intervals(gaps: Array) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def extremal_index_runs(
     series: ArrayLike, threshold: ArrayLike, run_length: ArrayLike = 1
 ) -> Array:
@@ -55,6 +59,11 @@ def extremal_index_runs(
 
     The estimator is Smith and Weissman's (1994). Failures are those of
     `extremal_index_intervals`.
+
+    Parameters
+    ----------
+    run_length : int
+        How many values in a row at or below the threshold end a cluster.
 
     Examples
     --------

@@ -19,13 +19,15 @@ from jaxtail.core.numerics import (
     polynomial,
     reciprocal,
 )
+from jaxtail.docstrings import documented_kernel
 
 __all__ = ["cdf", "isf", "logpdf", "logsf", "sf"]
 
 
 def _hazard(x: Array, xi: Array, sigma: Array) -> Array:
     """``log1p(xi x / sigma) / xi`` at finite points inside the support."""
-    limits, theta = jnp.finfo(x.dtype), xi / sigma
+    limits = jnp.finfo(x.dtype)
+    theta = xi / sigma
     shrink = float(limits.max) ** -0.9 / float(limits.eps)
     huge = x * theta > float(limits.max) ** 0.9  # it may have overflowed, so it is scaled down
     product = x * (theta * jnp.where(huge, shrink, 1))
@@ -44,8 +46,14 @@ def _nan_if_invalid(value: Array, x: Array, xi: Array, sigma: Array) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def logsf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     """Log of the survival function: 0 below the support and ``-inf`` above it.
+
+    Parameters
+    ----------
+    x : array_like
+        Excesses over the threshold.
 
     Examples
     --------
@@ -59,8 +67,14 @@ def logsf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def sf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     """Probability of exceeding ``x``.
+
+    Parameters
+    ----------
+    x : array_like
+        Excesses over the threshold.
 
     Examples
     --------
@@ -71,8 +85,14 @@ def sf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def cdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     """Probability of not exceeding ``x``.
+
+    Parameters
+    ----------
+    x : array_like
+        Excesses over the threshold.
 
     Examples
     --------
@@ -83,8 +103,14 @@ def cdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def logpdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     """Log of the density: ``-inf`` outside the support, whose ends belong to it.
+
+    Parameters
+    ----------
+    x : array_like
+        Excesses over the threshold.
 
     Examples
     --------
@@ -105,10 +131,16 @@ def from_hazard(hazard: Array, xi: ArrayLike) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def isf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     """The level exceeded with probability ``x``: ``sigma (x**-xi - 1) / xi``.
 
     Probabilities 0 and 1 give the ends of the support, and those outside [0, 1] give NaN.
+
+    Parameters
+    ----------
+    x : array_like
+        Probabilities.
 
     Examples
     --------

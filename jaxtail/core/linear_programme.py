@@ -26,12 +26,14 @@ def maximize(objective: Array, rows: Array, bounds: Array) -> tuple[Array, Array
     This is the dual simplex method. It starts at the corner of a box of symbolic size ``M``,
     and swaps in the most violated constraint until none is. Rows should have unit size.
     """
-    size, eps = len(objective), float(jnp.finfo(rows.dtype).eps)
+    size = len(objective)
+    eps = float(jnp.finfo(rows.dtype).eps)
     box = jnp.diag(jnp.where(objective < 0, -1, 1)).astype(rows.dtype)
     rows = jnp.concatenate([box, rows])
     bounds = jnp.pad(bounds, (size, 0))
     on_box = (jnp.arange(len(rows)) < size).astype(rows.dtype)
-    columns, index = list(rows.T), jnp.arange(len(rows), dtype=jnp.int32)
+    columns = list(rows.T)
+    index = jnp.arange(len(rows), dtype=jnp.int32)
 
     def pivot(state: _Simplex) -> _Simplex:
         active = state.active
@@ -41,7 +43,8 @@ def maximize(objective: Array, rows: Array, bounds: Array) -> tuple[Array, Array
             for j, limit in enumerate((bounds, on_box))
         )
         is_active = functools.reduce(jnp.logical_or, [index == row for row in active])
-        near, far = jnp.where(is_active, 0, near), jnp.where(is_active, 0, far)
+        near = jnp.where(is_active, 0, near)
+        far = jnp.where(is_active, 0, far)
         rounding = 64 * eps * jnp.sum(jnp.abs(vertex), axis=0)
         near = jnp.where(far < -rounding[1], -jnp.inf, near)
         escapes = jnp.max(far) > rounding[1]

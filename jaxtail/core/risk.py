@@ -1,4 +1,4 @@
-"""Risk measures of a fitted tail. ``p`` is always an exceedance probability."""
+"""Risk measures of a fitted GPD tail. ``p`` is always an exceedance probability."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtail.core import gpd
-from jaxtail.core.fits import Fit
+from jaxtail.core.models.fit import Fit
+from jaxtail.core.models.gpd import GPD
+from jaxtail.core.models.law import TailLaw
 from jaxtail.core.tail import Tail
+from jaxtail.docstrings import documented_kernel
 
 
 class TailModel(NamedTuple):
@@ -18,11 +20,14 @@ class TailModel(NamedTuple):
     Methods broadcast. They describe the tail alone, so they give NaN for ``p > rate`` and for
     levels below the threshold.
 
-    Examples
-    --------
-    >>> model = TailModel(xi=0.5, sigma=1.0, threshold=2.0, rate=0.04)
-    >>> round(float(model.value_at_risk(0.01)), 3), round(float(model.expected_shortfall(0.01)), 3)
-    (4.0, 8.0)
+    Attributes
+    ----------
+    xi, sigma : array_like
+        The shape and the scale of the excesses.
+    threshold : array_like
+        Where the tail begins.
+    rate : array_like
+        The probability of exceeding the threshold.
     """
 
     xi: ArrayLike
@@ -31,38 +36,66 @@ class TailModel(NamedTuple):
     rate: ArrayLike
 
     @classmethod
+    @documented_kernel
     def from_fit(cls, tail: Tail, fit: Fit) -> "TailModel":
         """The model whose rate is the share of the sample that was fitted.
 
         That is what lies strictly above the threshold. A Pareto fit, which is known by
         ``sigma = xi threshold``, also takes in those of the top ``k`` that tie with it.
+
+        Examples
+        --------
+        >>> from jaxtail.core import fit_mle
+        >>> tail = Tail.from_sample(jnp.arange(16.0), 8)
+        >>> float(TailModel.from_fit(tail, fit_mle(tail)).rate)
+        0.5
         """
         count = jnp.where(fit.sigma == fit.xi * tail.threshold, tail.k, tail.n_exceedances)
-        rate = count.astype(fit.xi.dtype) / tail.n
-        return cls(fit.xi, fit.sigma, tail.threshold, rate)
+        return cls(fit.xi, fit.sigma, tail.threshold, count.astype(fit.xi.dtype) / tail.n)
 
+    @documented_kernel
     def value_at_risk(self, p: ArrayLike) -> Array:
-        """The level exceeded with probability ``p``."""
-        return self._excess(p) + self.threshold
+        """The level exceeded with probability ``p``.
 
+        Examples
+        --------
+        >>> round(float(TailModel(0.5, 1.0, threshold=2.0, rate=0.04).value_at_risk(0.01)), 3)
+        4.0
+        """
+        return self._law().value_at_risk(p)
+
+    @documented_kernel
     def expected_shortfall(self, p: ArrayLike) -> Array:
-        """The mean beyond ``value_at_risk(p)``, which is infinite for ``xi >= 1``."""
-        excess, infinite = self._excess(p), jnp.asarray(self.xi) >= 1
-        mean = (excess + self.sigma) / (1 - jnp.where(infinite, 0, self.xi)) + self.threshold
-        return jnp.where(infinite & ~jnp.isnan(excess), jnp.inf, mean)
+        """The mean beyond ``value_at_risk(p)``, which is infinite for ``xi >= 1``.
+
+        Examples
+        --------
+        >>> round(float(TailModel(0.5, 1.0, threshold=2.0, rate=0.04).expected_shortfall(0.01)), 3)
+        8.0
+        """
+        return self._law().expected_shortfall(p)
 
     def sf(self, x: ArrayLike) -> Array:
-        """The probability of exceeding ``x``."""
-        excess = jnp.subtract(x, self.threshold)
-        return jnp.where(excess >= 0, gpd.sf(excess, self.xi, self.sigma) * self.rate, jnp.nan)
+        """The probability of exceeding ``x``.
 
-    def _excess(self, p: ArrayLike) -> Array:
-        share = jnp.divide(p, self.rate)
-        rounded_up = (share > 1) & (share <= 1 + 4 * jnp.finfo(share.dtype).eps)
-        return gpd.isf(jnp.where(rounded_up, 1, share), self.xi, self.sigma)
+        Parameters
+        ----------
+        x : array_like
+            Levels, from the threshold up.
+
+        Examples
+        --------
+        >>> round(float(TailModel(0.5, 1.0, threshold=2.0, rate=0.04).sf(4.0)), 3)
+        0.01
+        """
+        return self._law().sf(x)
+
+    def _law(self) -> TailLaw:
+        return TailLaw(GPD, (self.xi, self.sigma), self.threshold, self.rate)
 
 
 @jax.jit
+@documented_kernel
 def value_at_risk(tail: Tail, fit: Fit, p: ArrayLike) -> Array:
     """The level exceeded with probability ``p``: ``u + sigma ((n p / k)**-xi - 1) / xi``.
 
@@ -79,6 +112,7 @@ def value_at_risk(tail: Tail, fit: Fit, p: ArrayLike) -> Array:
 
 
 @jax.jit
+@documented_kernel
 def expected_shortfall(tail: Tail, fit: Fit, p: ArrayLike) -> Array:
     """The mean beyond `value_at_risk`: ``(VaR + sigma - xi u) / (1 - xi)``.
 

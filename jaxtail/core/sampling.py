@@ -9,11 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxtail.core import gpd
-from jaxtail.core.logarithms import log, log1p
+from jaxtail.core.logarithms import log1p
+from jaxtail.core.models.law import TailLaw
+from jaxtail.core.models.record import Model
 from jaxtail.core.numerics import computed_once, running_sum
 from jaxtail.core.risk import TailModel
 from jaxtail.core.tail import Tail
+from jaxtail.docstrings import documented_kernel
 
 
 def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
@@ -35,6 +37,7 @@ def open_uniforms(key: Array, size: int, dtype: DTypeLike = float) -> Array:
     return jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg)
 
 
+@documented_kernel
 def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = float) -> Array:
     """The ``size`` smallest of ``n`` uniforms, ascending; entries past the ``n``-th are 1.
 
@@ -56,15 +59,10 @@ def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = 
     )
 
 
-def model_tail(survival: Array, n: Array | int, xi: Array, model: str) -> Tail:
-    """The standard GPD or Pareto tail at ascending survival probabilities; 1 is padding.
-
-    Nothing scale-free depends on a Pareto tail's index, so that is taken as 1.
-    """
-    hazards, k = computed_once(jnp.abs(log(survival))), jnp.sum(survival < 1, dtype=jnp.int32)
-    if model == "pareto":
-        return Tail(jnp.exp(hazards), k, n, jnp.ones_like(xi))
-    return Tail(computed_once(gpd.from_hazard(hazards, xi)), k, n, jnp.zeros_like(xi))
+def standard_tail(model: Model, survival: Array, n: Array | int, xi: Array) -> Tail:
+    """A built-in model's tail of unit scale, at ascending survival probabilities; 1 is padding."""
+    assert model.tuned.standard_tail is not None
+    return model.tuned.standard_tail(survival, n, xi)
 
 
 def _empirical_isf(descending: Array, n: Array | int, survival: Array) -> Array:
@@ -73,6 +71,7 @@ def _empirical_isf(descending: Array, n: Array | int, survival: Array) -> Array:
     return jnp.where(survival < 1, descending[jnp.minimum(rank, last)], -jnp.inf)
 
 
+@documented_kernel
 def resample_top(
     key: Array, descending: Array, n: Array | int, size: int, m: Array | int | None = None
 ) -> Array:
@@ -81,6 +80,11 @@ def resample_top(
     ``descending`` is the sorted sample; anything past its ``n``-th entry is ignored. ``m``
     defaults to ``n``, and results past the ``m``-th are ``-inf``. The law is exactly that of
     resampling and sorting (Renyi, 1953).
+
+    Parameters
+    ----------
+    m : int, optional
+        The size of the resample.
 
     Examples
     --------
@@ -92,6 +96,7 @@ def resample_top(
     return _empirical_isf(descending, n, survival)
 
 
+@documented_kernel
 def resample_excesses(key: Array, tail: Tail) -> Tail:
     """Resample the values strictly above a tail's threshold, keeping it and their number.
 
@@ -107,12 +112,18 @@ def resample_excesses(key: Array, tail: Tail) -> Tail:
     return tail._replace(values=computed_once(jnp.maximum(top, tail.threshold)))
 
 
+@documented_kernel
 def spliced_top(
-    key: Array, descending: Array, n: Array | int, size: int, model: TailModel
+    key: Array, descending: Array, n: Array | int, size: int, model: TailModel | TailLaw
 ) -> Array:
     """The ``size`` largest of ``n`` draws from ``model`` above its threshold and the data below.
 
     This is the semiparametric bootstrap of Gonzalo and Olmo (2004).
+
+    Parameters
+    ----------
+    model : TailModel
+        The fitted tail.
 
     Examples
     --------

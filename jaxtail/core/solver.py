@@ -1,12 +1,14 @@
 """A safeguarded Newton step as an optax transformation, and the loop that drives any other."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
+
+from jaxtail.aliases import Tree
 
 # A maximum of the GPD likelihood that beats the boundary has a basin at least this wide.
 MAX_STEP = 2.0
@@ -26,6 +28,11 @@ def newton(max_step: float = MAX_STEP) -> optax.GradientTransformationExtraArgs:
     leave the bracket is replaced by bisection, and where the function is not convex the step
     is ``max_step`` downhill.
 
+    Parameters
+    ----------
+    max_step : float
+        The longest step.
+
     Examples
     --------
     >>> optimizer, x = newton(), jnp.array(1.0)
@@ -38,7 +45,7 @@ def newton(max_step: float = MAX_STEP) -> optax.GradientTransformationExtraArgs:
         return Bracket(jnp.full_like(params, -jnp.inf), jnp.full_like(params, jnp.inf))
 
     def update(
-        gradient: Array, state: Bracket, params: Array, *, hessian: Array, **_: Any
+        gradient: Array, state: Bracket, params: Array, *, hessian: Array, **_: object
     ) -> tuple[Array, Bracket]:
         low = jnp.where(gradient < 0, params, state.low)
         high = jnp.where(gradient > 0, params, state.high)
@@ -91,18 +98,25 @@ def minimize(
     optimizer = optax.with_extra_args_support(newton() if optimizer is None else optimizer)
     tolerance = float(jnp.finfo(start.dtype).eps) ** (1 / 3)
 
-    def unfinished(carry: tuple[Descent, Any, Array]) -> Array:
+    def unfinished(carry: tuple[Descent, optax.OptState, Array]) -> Array:
         descent, _, steps = carry
         return ~descent.converged & ~descent.at_edge & jnp.isfinite(descent.x) & (steps < max_steps)
 
-    def advance(carry: tuple[Descent, Any, Array]) -> tuple[Descent, Any, Array]:
+    def advance(
+        carry: tuple[Descent, optax.OptState, Array],
+    ) -> tuple[Descent, optax.OptState, Array]:
         descent, state, steps = carry
         x = descent.x
         value, gradient, hessian, (at_edge, extra) = _derivatives(f, x)
         step, state = optimizer.update(
-            gradient, state, x, value=value, grad=gradient, hessian=hessian,
+            gradient,
+            state,
+            x,
+            value=value,
+            grad=gradient,
+            hessian=hessian,
             value_fn=lambda x, hessian=None: f(x)[0],  # line searches pass on extra arguments
-        )  # fmt: skip
+        )
         converged = (jnp.abs(gradient) < tolerance * hessian) & ~at_edge
         step = jnp.where(converged, -gradient / hessian, jnp.clip(step, -MAX_STEP, MAX_STEP))
         x = jnp.where(at_edge, x, x + step.astype(x.dtype))
@@ -130,11 +144,11 @@ def find_crossing(
     optimizer = newton(max_step=16.0)
     tolerance = float(jnp.finfo(at_zero.dtype).eps) ** 0.5
 
-    def unfinished(carry: tuple[Any, ...]) -> Array:
+    def unfinished(carry: Tree) -> Array:
         x, previous, _, _, steps = carry
         return (jnp.abs(x - previous) > tolerance) & (steps < max_steps)
 
-    def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+    def advance(carry: Tree) -> Tree:
         x, previous, previous_value, bracket, steps = carry
         value = f(x)
         slope = (value - previous_value) / (x - previous)

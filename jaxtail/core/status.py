@@ -39,6 +39,7 @@ class Status(IntEnum):
     PAST_ENDPOINT = 20
     NOT_IN_TAIL = 21
     UNEVEN = 22
+    IMPOSSIBLE = 23
 
     @property
     def message(self) -> str:
@@ -95,6 +96,10 @@ _MESSAGES = {
         "the exceedances all fall in one part of the record, as with a trend or sorted data, and "
         "the estimate describes that part alone"
     ),
+    Status.IMPOSSIBLE: (
+        "the fitted law ends below the most extreme observation, so it calls its own data "
+        "impossible and understates the risk; use method='mle'"
+    ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"
     ),
@@ -111,4 +116,8 @@ def first_problem(*checks: tuple[ArrayLike, ArrayLike]) -> Array:
 
 def has_estimate(status: Array) -> Array:
     """Whether a fit with this status has usable numbers."""
-    return (status == int(Status.OK)) | (status == int(Status.BOUNDARY))
+    return (
+        (status == int(Status.OK))
+        | (status == int(Status.BOUNDARY))
+        | (status == int(Status.IMPOSSIBLE))
+    )

@@ -8,6 +8,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.core.numerics import as_floats, computed_once
+from jaxtail.docstrings import documented_kernel
 
 
 class Tail(NamedTuple):
@@ -53,11 +54,24 @@ class Tail(NamedTuple):
         return jnp.sum(self.values > self.threshold, dtype=jnp.int32)
 
     @classmethod
+    @documented_kernel
     def from_sample(cls, x: ArrayLike, k: Array | int) -> Self:
         """Take the top ``k`` of a one-dimensional sample, with the next value as threshold.
 
         A traced ``k`` gives ``values`` padded to ``len(x) - 1``. A NaN in ``x``, or a ``k``
         outside 1 to ``len(x) - 1``, gives a NaN threshold, and so NaN statistics.
+
+        Parameters
+        ----------
+        x : array_like
+            The sample, in any order.
+        k : int
+            How many values to keep.
+
+        Examples
+        --------
+        >>> Tail.from_sample(jnp.array([3.0, 9.0, 1.0, 5.0]), 1).values.tolist()
+        [9.0]
         """
         (x,) = as_floats(jnp.asarray(x))
         if x.ndim != 1 or len(x) < 2:
@@ -67,20 +81,57 @@ class Tail(NamedTuple):
         return cls.from_descending(jnp.where(jnp.isnan(x).any(), jnp.nan, top), k, len(x))
 
     @classmethod
+    @documented_kernel
     def from_descending(cls, top: Array, k: Array | int, n: Array | int) -> Self:
-        """Take the first ``k`` of the sorted largest values of a sample of ``n``."""
+        """Take the first ``k`` of the sorted largest values of a sample of ``n``.
+
+        Parameters
+        ----------
+        top : array
+            The largest values, descending.
+        k : int
+            How many to keep. The next is the threshold.
+
+        Examples
+        --------
+        >>> float(Tail.from_descending(jnp.array([9.0, 5.0, 3.0]), 2, n=100).threshold)
+        3.0
+        """
         threshold = jnp.where((k > 0) & (k < len(top)), top[jnp.clip(k, 0, len(top) - 1)], jnp.nan)
         return cls(_floor_at(top[:-1], threshold, k), k, n, threshold)
 
     @classmethod
+    @documented_kernel
     def above(cls, top: Array, threshold: ArrayLike, n: Array | int) -> Self:
-        """Take those of the sorted largest values of a sample of ``n`` that exceed a level."""
+        """Take those of the sorted largest values of a sample of ``n`` that exceed a level.
+
+        Parameters
+        ----------
+        top : array
+            The largest values, descending. They must reach down to the threshold.
+
+        Examples
+        --------
+        >>> Tail.above(jnp.array([9.0, 5.0, 3.0]), 4.0, n=100).values.tolist()
+        [9.0, 5.0, 4.0]
+        """
         level = jnp.asarray(threshold, top.dtype)
         k = jnp.sum(top > level, dtype=jnp.int32)
         return cls(jnp.maximum(top, level), k, n, level)
 
     def top(self, k: Array | int) -> "Tail":
-        """Keep the top ``k <= self.k`` values, padded to the same size."""
+        """Keep the top ``k <= self.k`` values, padded to the same size.
+
+        Parameters
+        ----------
+        k : int
+            How many values to keep. It may be traced.
+
+        Examples
+        --------
+        >>> Tail.from_sample(jnp.arange(5.0), 3).top(1).values.tolist()
+        [4.0, 3.0, 3.0]
+        """
         descending = jnp.append(self.values, self.threshold)
         return Tail.from_descending(jnp.where(k <= self.k, descending, jnp.nan), k, self.n)
 

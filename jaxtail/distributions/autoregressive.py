@@ -17,6 +17,15 @@ class AR(Source):
 
     The first ``burn_in`` values are dropped. A draw costs O(n), even of a tail.
 
+    Parameters
+    ----------
+    coefficients : sequence of float
+        From lag 1 up. The series must be stationary.
+    innovations : Distribution
+        The law of the independent innovations.
+    burn_in : int
+        How many values to drop at the start.
+
     Examples
     --------
     >>> from jaxtail.distributions import Pareto
@@ -49,7 +58,6 @@ class AR(Source):
         return xi if xi is not None and xi > 0 else None
 
     def sample(self, key: Array | int, n: int, dtype: DTypeLike = float) -> Array:
-        """Draw ``n`` consecutive values."""
         innovations = self.innovations.sample(key, self.burn_in + n, dtype)
 
         def advance(past: tuple[Array, ...], innovation: Array) -> tuple[tuple[Array, ...], Array]:
@@ -64,6 +72,11 @@ class MaxAR(Source):
     """``X[t] = max(a X[t-1], (1 - a) Z[t])``, where ``Z`` and so ``X`` are unit Frechet.
 
     It is stationary from the start, with ``xi = 1`` and extremal index ``theta = 1 - a``.
+
+    Parameters
+    ----------
+    a : float
+        How much of a value carries over to the next, from 0 to below 1.
 
     Examples
     --------
@@ -83,7 +96,6 @@ class MaxAR(Source):
         return 1 - self.a
 
     def sample(self, key: Array | int, n: int, dtype: DTypeLike = float) -> Array:
-        """Draw ``n`` consecutive values."""
         frechet = 1 + EV(1.0).sample(key, n + 1, dtype)
 
         def advance(last: Array, shock: Array) -> tuple[Array, Array]:

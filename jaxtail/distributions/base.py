@@ -15,6 +15,7 @@ from jax.typing import ArrayLike, DTypeLike
 from jaxtail.core.numerics import as_floats
 from jaxtail.core.sampling import open_uniforms, smallest_uniforms
 from jaxtail.core.tail import Tail
+from jaxtail.docstrings import documented_kernel
 
 
 def as_key(key: Array | int) -> Array:
@@ -45,7 +46,8 @@ class Source:
 
     @classmethod
     def tree_unflatten(cls, structure: Any, values: tuple[Any, ...]) -> Self:
-        source, (names, static) = object.__new__(cls), structure
+        source = object.__new__(cls)
+        names, static = structure
         vars(source).update([*zip(names, values, strict=True), *static])
         return source
 
@@ -66,12 +68,40 @@ class Source:
     def _require_finite(self, names: str) -> None:
         self._require(names, "a finite number", math.isfinite)
 
+    @documented_kernel
     def sample(self, key: Array | int, n: int, dtype: DTypeLike = float) -> Array:
-        """Draw ``n`` values."""
+        """Draw ``n`` values, in time order if they are dependent.
+
+        Parameters
+        ----------
+        key : int or JAX key
+            Seeds the random numbers.
+
+        Examples
+        --------
+        >>> from jaxtail.distributions import Pareto
+        >>> Pareto(2).sample(0, 5).shape
+        (5,)
+        """
         raise NotImplementedError
 
+    @documented_kernel
     def tail(self, key: Array | int, n: Any, k: int, dtype: DTypeLike = float) -> Tail:
-        """Draw the top ``k`` of ``n`` values."""
+        """Draw the top ``k`` of ``n`` values: in O(k) if they are independent, and else in O(n).
+
+        Parameters
+        ----------
+        key : int or JAX key
+            Seeds the random numbers.
+        k : int
+            The size of the tail. The threshold is NaN unless it is below ``n``.
+
+        Examples
+        --------
+        >>> from jaxtail.distributions import Pareto
+        >>> Pareto(2).tail(0, n=10**9, k=5).values.shape
+        (5,)
+        """
         return Tail.from_sample(self.sample(key, n, dtype), k)
 
 
@@ -88,18 +118,24 @@ class Distribution(Source):
     def _upper_end(self) -> Any:
         return math.inf
 
+    @documented_kernel
     def isf(self, p: ArrayLike) -> Array:
-        """The level exceeded with probability ``p``; 0 and 1 give the ends of the support."""
+        """The level exceeded with probability ``p``; 0 and 1 give the ends of the support.
+
+        Examples
+        --------
+        >>> from jaxtail.distributions import Pareto
+        >>> float(Pareto(2).isf(0.25))
+        2.0
+        """
         (p,) = as_floats(jnp.asarray(p))
         level = jnp.where(p == 0, self._upper_end(), self._isf(jnp.where(p > 0, p, 0.5)))
         return jnp.where((p >= 0) & (p <= 1), level, jnp.nan).astype(p.dtype)
 
     def sample(self, key: Array | int, n: int, dtype: DTypeLike = float) -> Array:
-        """Draw ``n`` independent values."""
         return self.isf(open_uniforms(as_key(key), n, dtype))
 
     def tail(self, key: Array | int, n: Any, k: int, dtype: DTypeLike = float) -> Tail:
-        """Draw the top ``k`` of ``n`` values in O(k). The threshold is NaN unless ``k < n``."""
         survival = smallest_uniforms(as_key(key), n, k + 1, dtype)
         return Tail.from_descending(jnp.where(survival < 1, self.isf(survival), jnp.nan), k, n)
 
@@ -117,6 +153,13 @@ class _Custom(Distribution):
 
 def from_isf(isf: Callable[[Array], Array], xi: float | None = None) -> Distribution:
     """Make a law from an inverse survival function written in JAX, and its index if known.
+
+    Parameters
+    ----------
+    isf : callable
+        Maps a probability to the level that is exceeded with it.
+    xi : float, optional
+        The extreme value index, which a study takes as the truth.
 
     Examples
     --------

@@ -20,6 +20,13 @@ def hazard(p: Array) -> Array:
 class Pareto(Distribution):
     """Survival function ``(x / scale)**-alpha``; ``xi = 1 / alpha``.
 
+    Parameters
+    ----------
+    alpha : float
+        The power, which must be positive.
+    scale : float
+        The smallest value.
+
     Examples
     --------
     >>> float(Pareto(2).isf(0.25))
@@ -41,14 +48,26 @@ class Pareto(Distribution):
 
 
 class Lomax(Pareto):
-    """Survival function ``(1 + x / scale)**-alpha``; ``xi = 1 / alpha``."""
+    """Survival function ``(1 + x / scale)**-alpha``; ``xi = 1 / alpha``.
+
+    Parameters
+    ----------
+    alpha, scale : float
+        Positive constants of the survival function.
+    """
 
     def _isf(self, p: Array) -> Array:
         return self.scale * jnp.expm1(hazard(p) / self.alpha)
 
 
 class Burr(Distribution):
-    """Survival function ``(beta / (beta + x**tau))**lam``; ``xi = 1 / (tau lam)``."""
+    """Survival function ``(beta / (beta + x**tau))**lam``; ``xi = 1 / (tau lam)``.
+
+    Parameters
+    ----------
+    beta, tau, lam : float
+        Positive constants of the survival function.
+    """
 
     beta: float
     tau: float
@@ -70,7 +89,13 @@ class Burr(Distribution):
 
 
 class ReversedBurr(Burr):
-    """Survival function ``(beta / (beta + (1 - x)**-tau))**lam``; ``xi = -1 / (tau lam)``."""
+    """Survival function ``(beta / (beta + (1 - x)**-tau))**lam``; ``xi = -1 / (tau lam)``.
+
+    Parameters
+    ----------
+    beta, tau, lam : float
+        Positive constants of the survival function.
+    """
 
     @property
     def xi(self) -> float:
@@ -102,7 +127,13 @@ class Levy(Distribution):
 
 
 class Weibull(Distribution):
-    """Survival function ``exp(-lam x**tau)``; ``xi = 0``."""
+    """Survival function ``exp(-lam x**tau)``; ``xi = 0``.
+
+    Parameters
+    ----------
+    lam, tau : float
+        The rate and the shape, both positive.
+    """
 
     lam: float
     tau: float
@@ -116,7 +147,15 @@ class Weibull(Distribution):
 
 
 class GPD(Distribution):
-    """Survival function ``(1 + xi x / sigma)**(-1 / xi)``, which is exponential at ``xi = 0``."""
+    """Survival function ``(1 + xi x / sigma)**(-1 / xi)``, which is exponential at ``xi = 0``.
+
+    Parameters
+    ----------
+    xi : float
+        The shape.
+    sigma : float
+        The scale, which must be positive.
+    """
 
     xi: float
     sigma: float = 1.0
@@ -133,7 +172,13 @@ class GPD(Distribution):
 
 
 class EV(Distribution):
-    """The extreme value law, with distribution function ``exp(-(1 + xi x)**(-1 / xi))``."""
+    """The extreme value law, with distribution function ``exp(-(1 + xi x)**(-1 / xi))``.
+
+    Parameters
+    ----------
+    xi : float
+        The shape.
+    """
 
     xi: float
 
@@ -149,7 +194,13 @@ class EV(Distribution):
 
 
 class Normal(Distribution):
-    """The normal law with mean ``mu`` and standard deviation ``sigma``; ``xi = 0``."""
+    """The normal law with mean ``mu`` and standard deviation ``sigma``; ``xi = 0``.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean, and the positive standard deviation.
+    """
 
     mu: float = 0.0
     sigma: float = 1.0
@@ -164,7 +215,13 @@ class Normal(Distribution):
 
 
 class LogNormal(Normal):
-    """The exponential of `Normal`; ``xi = 0``."""
+    """The exponential of `Normal`; ``xi = 0``.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and the standard deviation of the logarithm.
+    """
 
     def _isf(self, p: Array) -> Array:
         return jnp.exp(super()._isf(p))

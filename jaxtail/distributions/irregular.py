@@ -14,7 +14,15 @@ from jaxtail.distributions.closed_form import hazard
 
 
 class N2Ex1(Distribution):
-    """``U(t) = t**xi (1 / xi + lam exp(sin t) / t)``: no second-order condition holds."""
+    """``U(t) = t**xi (1 / xi + lam exp(sin t) / t)``: no second-order condition holds.
+
+    Parameters
+    ----------
+    xi : float
+        The index, which must be positive.
+    lam : float
+        The size of the oscillation, from 0 to 1/e.
+    """
 
     xi: float
     lam: float
@@ -28,7 +36,15 @@ class N2Ex1(Distribution):
 
 
 class N2Ex2(Distribution):
-    """``U(t) = (t + lam sin t)**xi``, or one minus that if ``xi < 0``."""
+    """``U(t) = (t + lam sin t)**xi``, or one minus that if ``xi < 0``.
+
+    Parameters
+    ----------
+    xi : float
+        The index, which must not be 0.
+    lam : float
+        The size of the oscillation, from 0 to 1.
+    """
 
     xi: float
     lam: float
@@ -46,7 +62,15 @@ class N2Ex2(Distribution):
 
 
 class N2Ex3(Distribution):
-    """``U(t) = t**xi + lam sin(t**xi)``."""
+    """``U(t) = t**xi + lam sin(t**xi)``.
+
+    Parameters
+    ----------
+    xi : float
+        The index, which must be positive.
+    lam : float
+        The size of the oscillation, from 0 to 1.
+    """
 
     xi: float
     lam: float
@@ -76,7 +100,13 @@ class Exam1(Distribution):
 
 
 class Exam2(Distribution):
-    """Survival function ``(ln x)**-beta``, in no domain of attraction."""
+    """Survival function ``(ln x)**-beta``, in no domain of attraction.
+
+    Parameters
+    ----------
+    beta : float
+        The power, which must be positive.
+    """
 
     beta: float
     xi: ClassVar[None] = None
@@ -89,7 +119,15 @@ class Exam2(Distribution):
 
 
 class Exam3(Distribution):
-    """``U(t) = t**beta (1 + lam sin(beta ln t))``, in no domain of attraction."""
+    """``U(t) = t**beta (1 + lam sin(beta ln t))``, in no domain of attraction.
+
+    Parameters
+    ----------
+    beta : float
+        The power, which must be positive.
+    lam : float
+        The size of the oscillation, above 0 and at most 1/sqrt(2).
+    """
 
     beta: float
     lam: float

@@ -34,7 +34,8 @@ def _tabulate(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
 def _look_up(table: Any, p: Array) -> Array:
     position = jnp.clip((log(hazard(p)) - _START) / _WIDTH, 0, _PIECES)
     piece = jnp.minimum(position.astype(jnp.int32), _PIECES - 1)
-    z, value = 2 * (position - piece) - 1, jnp.zeros_like(p)
+    z = 2 * (position - piece) - 1
+    value = jnp.zeros_like(p)
     for coefficients in jnp.asarray(table, p.dtype):
         value = value * z + coefficients[piece]
     return value
@@ -48,7 +49,13 @@ def _by_smaller_side(upper: Any, lower: Any, hazards: np.ndarray, *shape: float)
 
 
 class StudentT(Distribution):
-    """Student's law, for any positive degrees of freedom; ``xi = 1 / df``."""
+    """Student's law, for any positive degrees of freedom; ``xi = 1 / df``.
+
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom.
+    """
 
     df: float
 
@@ -74,7 +81,13 @@ class StudentT(Distribution):
 
 
 class LogGamma(Distribution):
-    """The exponential of a gamma variable with rate ``lam`` and shape ``m``; ``xi = 1 / lam``."""
+    """The exponential of a gamma variable with rate ``lam`` and shape ``m``; ``xi = 1 / lam``.
+
+    Parameters
+    ----------
+    lam, m : float
+        The rate and the shape, both positive.
+    """
 
     lam: float
     m: float
@@ -102,7 +115,8 @@ class _Counting(Distribution):
     xi: ClassVar[None] = None
 
     def _store(self, sf: Callable[[Any], Any], lowest: float, negligible_below: float = 0) -> None:
-        first, length = lowest + max(0, math.floor(negligible_below)), 256
+        first = lowest + max(0, math.floor(negligible_below))
+        length = 256
         while sf(first + length) > 1e-307:
             length *= 2
             if length > _LARGEST_TABLE:
@@ -116,7 +130,13 @@ class _Counting(Distribution):
 
 
 class Poisson(_Counting):
-    """The Poisson law with mean ``lam``."""
+    """The Poisson law with mean ``lam``.
+
+    Parameters
+    ----------
+    lam : float
+        The mean, which must be positive.
+    """
 
     lam: float
 
@@ -126,7 +146,15 @@ class Poisson(_Counting):
 
 
 class NegativeBinomial(_Counting):
-    """The number of trials, the successes included, until ``r`` succeed with chance ``p`` each."""
+    """The number of trials, the successes included, until ``r`` succeed with chance ``p`` each.
+
+    Parameters
+    ----------
+    p : float
+        The chance of success, between 0 and 1.
+    r : float
+        The number of successes.
+    """
 
     p: float
     r: float
@@ -134,5 +162,6 @@ class NegativeBinomial(_Counting):
     def __post_init__(self) -> None:
         self._require("p", "between 0 and 1", lambda p: 0 < p < 1)
         self._require("r")
-        p, r = self.p, self.r
+        p = self.p
+        r = self.r
         self._store(lambda x: special.betaincc(r, x - r + 1, p), r)

@@ -2,27 +2,27 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxtail.aliases import Device, Tree
 from jaxtail.engine.options import Run, scope
 
 _CPU_ELEMENTS = 2**17  # in one batch: a CPU is fastest while that stays in its cache
 _MOST_ELEMENTS = 2**26
 _BYTES_PER_ELEMENT = 512  # two batches in flight, each with some thirty float64 temporaries
 
-Step = Callable[[int, int, Any], Any]
+Step = Callable[[int, int, Device], Tree]
 """Starts the batch of a size that begins at an index, on a device; returns a pytree of arrays."""
 
-Pieces = Iterator[tuple[int, Any]]
+Pieces = Generator[tuple[int, Tree], None, None]
 """Consecutive results on the host, each after the index of its first item."""
 
 
-def _element_budget(device: Any) -> int:
+def _element_budget(device: Device) -> int:
     if device.platform == "cpu":
         return _CPU_ELEMENTS
     memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
@@ -39,24 +39,24 @@ def batch_size(run: Run, count: int, cost: int) -> int:
     return min(largest, next(size for size in (1, 64, 4096, 2**16, 2**63) if size >= share))
 
 
-def workers(run: Run) -> list[Any]:
+def workers(run: Run) -> list[Device]:
     """A device for each thread. Batches are too small for XLA to spread over many cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     on_cpu = run.devices[0].platform == "cpu"
     return list(run.devices) * (max(1, (cores or 1) // len(run.devices)) if on_cpu else 2)
 
 
-def length(piece: Any) -> int:
+def length(piece: Tree) -> int:
     """How many items a pytree of stacked results holds."""
     return len(jax.tree.leaves(piece)[0])
 
 
-def cut(piece: Any, start: int, stop: int) -> Any:
+def cut(piece: Tree, start: int, stop: int) -> Tree:
     """Some of the items of a pytree of stacked results."""
     return jax.tree.map(lambda a: a[start:stop], piece)
 
 
-def join(pieces: list[Any]) -> Any:
+def join(pieces: list[Tree]) -> Tree:
     """The items of several pytrees of stacked results, in one."""
     return pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *pieces)
 
@@ -65,11 +65,14 @@ class Batches:
     """Computes ranges of items. A device that runs out of memory gets half as many at once."""
 
     def __init__(self, step: Step, size: int, run: Run) -> None:
-        self.step, self.size, self.run = step, size, run
+        self.step = step
+        self.size = size
+        self.run = run
         self._fitting = size
 
-    def _compute(self, start: int, stop: int, device: Any) -> tuple[int, Any]:
-        parts, position = [], start
+    def _compute(self, start: int, stop: int, device: Device) -> tuple[int, Tree]:
+        parts = []
+        position = start
         while position < stop:
             size = self._fitting
             try:
@@ -90,7 +93,7 @@ class Batches:
             return
         devices = workers(self.run)
         pool = ThreadPoolExecutor(len(devices))
-        pending: deque[Future[tuple[int, Any]]] = deque()
+        pending: deque[Future[tuple[int, Tree]]] = deque()
         try:
             for index, first in enumerate(range(start + self.size, stop, self.size), 1):
                 last = min(first + self.size, stop)

@@ -13,11 +13,12 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NoReturn, Self
+from typing import NoReturn, Self
 
 import jax
 import numpy as np
 
+from jaxtail.aliases import Tree
 from jaxtail.engine.batches import Pieces, cut, join
 from jaxtail.engine.files import FolderLock, write_atomically
 from jaxtail.engine.options import from_first_host
@@ -40,7 +41,7 @@ class _Probe:
         self._compute = compute
         self._count = count
         self._fresh: dict[tuple[int, int], list[np.ndarray]] = {}
-        self.structure: Any = None
+        self.structure: Tree = None
 
     def agrees(self, piece: StoredPiece, content: Content) -> bool:
         wanted = min(piece.stop, self._count) - piece.start
@@ -87,7 +88,7 @@ class Checkpoint:
     """
 
     def __init__(
-        self, path: Any, call: dict[str, Any], environment: dict[str, str], variant: str
+        self, path: object, call: dict[str, Tree], environment: dict[str, str], variant: str
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"checkpoint must be the path of a folder; got {path!r}")
@@ -159,7 +160,8 @@ class Checkpoint:
         origin = Origin(owner, program, self.environment)
         probe = _Probe(compute, count)
         inherited = self._inherit(probe, count, origin, suffix)
-        position, confirmed = 0, False
+        position = 0
+        confirmed = False
         for piece in sorted(pieces_in(folder) + inherited):
             if piece.stop <= position or piece.start >= count:
                 continue
@@ -175,7 +177,8 @@ class Checkpoint:
                 if not (confirmed := confirmed or probe.agrees(piece, content)):
                     self.refuse(_OTHER_RESULTS)
             yield from self._saving(compute(position, piece.start), folder, origin)
-            position, stop = max(position, piece.start), min(piece.stop, count)
+            position = max(position, piece.start)
+            stop = min(piece.stop, count)
             results = jax.tree.unflatten(probe.structure, content.leaves)
             yield position, cut(results, position - piece.start, stop - piece.start)
             position = stop
@@ -203,7 +206,7 @@ class Checkpoint:
 
     def _saving(self, pieces: Pieces, folder: Path, origin: Origin) -> Pieces:
         """Pass pieces on, writing them before one more batch would put a second's work at risk."""
-        unsaved: list[tuple[int, Any]] = []
+        unsaved: list[tuple[int, Tree]] = []
         saved_at = arrived_at = time.monotonic()
         with ThreadPoolExecutor(1) as writer:  # so that the devices do not wait for the disk
             writing = writer.submit(lambda: None)
@@ -214,7 +217,8 @@ class Checkpoint:
                     if (now - saved_at) + (now - arrived_at) > _SECONDS_AT_RISK:
                         writing.result()
                         writing = writer.submit(self._save, unsaved, folder, origin)
-                        unsaved, saved_at = [], now
+                        unsaved = []
+                        saved_at = now
                     arrived_at = now
                     yield piece
             finally:
@@ -222,7 +226,7 @@ class Checkpoint:
         writing.result()
         last.result()
 
-    def _save(self, pieces: list[tuple[int, Any]], folder: Path, origin: Origin) -> None:
+    def _save(self, pieces: list[tuple[int, Tree]], folder: Path, origin: Origin) -> None:
         if not pieces or jax.process_index():
             return
         if (self.path / _MANIFEST).exists():

@@ -4,17 +4,17 @@ import contextlib
 import itertools
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxtail.aliases import Tree
 from jaxtail.engine.batches import Batches, Pieces, length
 from jaxtail.engine.hosts import across_hosts
 from jaxtail.engine.progress import progress_bar
 
 
-def keep(pieces: Pieces, count: int) -> Any:
+def keep(pieces: Pieces, count: int) -> Tree:
     """Join the pieces into NumPy arrays."""
     output = None
     for start, piece in pieces:
@@ -28,18 +28,18 @@ def keep(pieces: Pieces, count: int) -> Any:
 def collect(
     batches: Batches,
     count: int,
-    into: Callable[[Pieces, int], Any] = keep,
+    into: Callable[[Pieces, int], Tree] = keep,
     *,
     rows: bool = False,
     program: str = "",
-) -> Any:
+) -> Tree:
     """Compute ``count`` replicates, which hosts share, or ``rows``, which each computes alone.
 
     ``program`` identifies any of the user's code that runs.
     """
     run = batches.run
     shared = run.hosts and not rows and jax.process_count() > 1
-    compute: Any = partial(across_hosts, batches) if shared else batches
+    compute = partial(across_hosts, batches) if shared else partial(batches)
     saved = run.checkpoint
     source = saved.resume(compute, count, program, rows) if saved else compute(0, count)
     show = run.progress if count > batches.size else bool(run.progress)

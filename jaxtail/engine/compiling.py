@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from jaxtail.aliases import Tree
 from jaxtail.engine.cache import Cache
 from jaxtail.engine.identity import identity_of
 from jaxtail.engine.progress import compiling_notice
@@ -16,6 +17,9 @@ from jaxtail.engine.progress import compiling_notice
 _MOST_PROGRAMS = 512
 _SMALL_BATCH = 2**14  # elements
 _SMALL_ROW = 2**16
+
+
+Options = dict[str, Any]
 
 
 class Effort(enum.Enum):
@@ -36,7 +40,7 @@ class Effort(enum.Enum):
 
 
 _OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
-_CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
+_CPU_OPTIONS: dict[Effort, Options] = {
     Effort.LEAST: {
         **_OLDER_EMITTERS,
         "xla_backend_optimization_level": 0,
@@ -53,7 +57,7 @@ _CPU_OPTIONS: dict[Effort, dict[str, Any]] = {
 }
 
 
-def _compile(lowered: jax.stages.Lowered, options: dict[str, Any]) -> jax.stages.Compiled:
+def _compile(lowered: jax.stages.Lowered, options: Options) -> jax.stages.Compiled:
     try:
         return lowered.compile(options or None)
     except jax.errors.JaxRuntimeError as error:  # versions of XLA differ in their options
@@ -64,7 +68,7 @@ def _compile(lowered: jax.stages.Lowered, options: dict[str, Any]) -> jax.stages
 
 
 @functools.cache
-def _jitted(function: Callable[..., Any], n_static: int) -> Any:
+def _jitted(function: Callable[..., Tree], n_static: int) -> Any:
     # With unused arguments dropped, two programs that read different ones could look the same.
     return jax.jit(function, static_argnums=tuple(range(n_static)), keep_unused=True)
 
@@ -87,7 +91,7 @@ def forget_programs() -> None:
     _slot.cache_clear()
 
 
-def _shape_and_type(leaf: Any) -> object:
+def _shape_and_type(leaf: Tree) -> object:
     return (leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf)
 
 
@@ -95,22 +99,22 @@ def _shape_and_type(leaf: Any) -> object:
 class Program:
     """``function`` with its first arguments fixed, compiled for the default device on demand."""
 
-    function: Callable[..., Any]
+    function: Callable[..., Tree]
     static: tuple[Hashable, ...]
     effort: Effort
     progress: bool | None = None
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Tree) -> Tree:
         return self._executable(arguments, build=True)(*arguments)
 
-    def output_shapes(self, *arguments: Any) -> Any:
+    def output_shapes(self, *arguments: Tree) -> Tree:
         """The shapes and types of what it returns. This compiles nothing."""
         return (self._executable(arguments, build=False) or self._trace(arguments)).out_info
 
-    def _trace(self, arguments: tuple[Any, ...]) -> jax.stages.Traced:
+    def _trace(self, arguments: tuple[Tree, ...]) -> jax.stages.Traced:
         return _jitted(self.function, len(self.static)).trace(*self.static, *arguments)
 
-    def _executable(self, arguments: tuple[Any, ...], build: bool) -> Any:
+    def _executable(self, arguments: tuple[Tree, ...], build: bool) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
         signature = (self.function, self.static, structure, tuple(map(_shape_and_type, leaves)))
         device = _default_device()
@@ -118,7 +122,8 @@ class Program:
         with slot.lock:
             if slot.executable is None:
                 options = _CPU_OPTIONS[self.effort] if device.platform == "cpu" else {}
-                cache, name = Cache(device, options), identity_of(signature)
+                cache = Cache(device, options)
+                name = identity_of(signature)
                 slot.executable = cache.by_name(name)
                 if slot.executable is None and build:
                     with compiling_notice(self.progress):

@@ -38,7 +38,7 @@ def _name(code: object) -> str:
 
 
 def _describe(item: object) -> object:
-    if isinstance(item, _PLAIN):
+    if isinstance(item, _PLAIN) or getattr(item, "is_built_in", False) is True:
         return repr(item)
     if isinstance(item, jax.tree_util.PyTreeDef):
         return [_describe(item.node_data()), *map(_describe, item.children())]

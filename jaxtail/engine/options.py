@@ -2,6 +2,7 @@
 
 import contextlib
 import numbers
+import os
 import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,9 @@ from typing import Any, TypedDict
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
+
+from jaxtail.aliases import Device, Key
 
 
 class RunOptions(TypedDict, total=False):
@@ -22,6 +26,7 @@ class RunOptions(TypedDict, total=False):
     devices : int, device or sequence of devices, optional
         Where to run, or on how many of the local devices. The default is all of them.
     dtype : {"float64", "float32"}
+        The precision of the computation. Most GPUs are far quicker in float32.
     progress : bool, optional
         By default a bar appears in a terminal or notebook once a run has taken two seconds.
     checkpoint : path, optional
@@ -29,10 +34,10 @@ class RunOptions(TypedDict, total=False):
     """
 
     batch: int | None
-    devices: Any
-    dtype: Any
+    devices: int | Device | Sequence[Device] | None
+    dtype: DTypeLike | None
     progress: bool | None
-    checkpoint: Any
+    checkpoint: str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Run:
     """Checked `RunOptions`."""
 
     batch: int | None
-    devices: tuple[Any, ...]
+    devices: tuple[Device, ...]
     dtype: np.dtype
     progress: bool | None
     checkpoint: Any = None
@@ -51,6 +56,9 @@ class Run:
     def resumes_format_1(self) -> bool:
         """Whether the checkpoint was begun by a release that had no tables of null laws."""
         return getattr(self.checkpoint, "format", None) == 1
+
+    def in_float64(self) -> "Run":
+        return replace(self, dtype=np.dtype(np.float64))
 
     def aside(self) -> "Run":
         """For work that is not part of the call's own sequence: local, and not saved."""
@@ -63,27 +71,29 @@ def plan(options: RunOptions | None = None) -> Run:
     known = RunOptions.__annotations__
     for name in options.keys() - known.keys():
         raise TypeError(f"unexpected argument {name!r}; the run options are {', '.join(known)}")
-    batch, progress = options.get("batch"), options.get("progress")
+    batch = options.get("batch")
+    progress = options.get("progress")
     if batch is not None and not (_is_integer(batch) and batch >= 1):
         raise ValueError(f"batch must be a positive integer; got {batch!r}")
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None; got {progress!r}")
-    devices, dtype = _devices(options.get("devices")), _dtype(options.get("dtype"))
+    devices = _devices(options.get("devices"))
+    dtype = _dtype(options.get("dtype"))
     return Run(batch and int(batch), devices, dtype, progress, options.get("checkpoint"))
 
 
-def _is_integer(value: Any) -> bool:
+def _is_integer(value: object) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
-def _dtype(dtype: Any) -> np.dtype:
+def _dtype(dtype: DTypeLike | None) -> np.dtype:
     with contextlib.suppress(TypeError):
         if np.dtype(dtype) in (np.float32, np.float64):
             return np.dtype(dtype)
     raise ValueError(f"dtype must be 'float64' or 'float32'; got {dtype!r}")
 
 
-def _devices(devices: Any) -> tuple[Any, ...]:
+def _devices(devices: Device) -> tuple[Device, ...]:
     local = jax.local_devices()
     if devices is None or (_is_integer(devices) and 1 <= devices <= len(local)):
         return tuple(local[:devices])
@@ -117,7 +127,7 @@ def from_first_host(number: int) -> int:
         return int(multihost_utils.broadcast_one_to_all(np.int64(number)))
 
 
-def seed_of(key: Any) -> int:
+def seed_of(key: Key) -> int:
     """The integer whose 64 bits are this key; a fresh one if there is none."""
     if key is None:
         return from_first_host(secrets.randbits(63))

@@ -1,5 +1,7 @@
 """The few sizes that arrays are padded to, since each new shape costs a compilation."""
 
+import math
+
 import numpy as np
 
 _SMALL_JOB = 2**19  # elements; below this, compiling costs far more than computing on padding
@@ -21,3 +23,8 @@ def fit_to(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
     if length >= size:
         return array[(slice(None),) * axis + (slice(size),)]
     return array.take(np.minimum(np.arange(size), length - 1), axis)
+
+
+def beyond_reach(count: float) -> int:
+    """A bound that a binomial or gamma count of this mean passes with probability under 1e-14."""
+    return math.ceil(count + 8 * math.sqrt(count) + 14)

@@ -5,11 +5,12 @@ import json
 import re
 import zipfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from jaxtail.aliases import Tree
 from jaxtail.engine.batches import length
 from jaxtail.engine.files import write_atomically
 
@@ -66,7 +67,7 @@ def pieces_in(folder: Path) -> list[StoredPiece]:
     return sorted(StoredPiece(int(m[1]), int(m[2]), file) for m, file in matches if m)
 
 
-def write_piece(folder: Path, start: int, results: Any, origin: Origin) -> None:
+def write_piece(folder: Path, start: int, results: Tree, origin: Origin) -> None:
     """Add the pytree of results that begins at ``start``."""
     leaves = {f"leaf_{index}": leaf for index, leaf in enumerate(jax.tree.leaves(results))}
     content = io.BytesIO()

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.aliases import Device, Index, Tree
 from jaxtail.engine.batches import Batches, batch_size
 from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import Effort, Program
@@ -23,7 +23,7 @@ from jaxtail.engine.summary import BYTES_PER_NUMBER, summarize
 MAX_REPLICATES = 2**32  # fold_in takes 32 bits
 _SHORT_RUN = 2**17  # elements
 
-Kernel = Callable[..., Any]
+Kernel = Callable[..., Tree]
 """Maps a key and shared arrays to one replicate. Kernels that compare equal compile once.
 
 One whose attribute ``indexed`` is true is also given the replicate's index.
@@ -40,12 +40,23 @@ def stream_key(words: Array, stream: Array) -> Array:
     return jax.random.fold_in(jax.random.wrap_key_data(words, impl="threefry2x32"), stream)
 
 
-def _batch(kernel: Kernel, size: int, address: Array, shared: Any) -> Any:
+@dataclass(frozen=True)
+class InStream:
+    """Gives a kernel for rows a key: the row's first argument is its stream, and the last shared
+    one is the `seed_words`."""
+
+    kernel: Kernel
+
+    def __call__(self, data: Tree, stream: Array, *rest: Tree) -> Tree:
+        return self.kernel(stream_key(rest[-1], stream), data, *rest[:-1])
+
+
+def _batch(kernel: Kernel, size: int, address: Array, shared: Tree) -> Tree:
     """Replicates from ``address``: two words of the key, the stream, and the first index."""
     stream = stream_key(address[:2], address[2])
     indices = address[3] + jnp.arange(size, dtype=jnp.uint32)
 
-    def one(index: Array) -> Any:
+    def one(index: Array) -> Tree:
         key = jax.random.fold_in(stream, index)
         return kernel(key, shared, *([index] if getattr(kernel, "indexed", False) else []))
 
@@ -54,7 +65,7 @@ def _batch(kernel: Kernel, size: int, address: Array, shared: Any) -> Any:
 
 def replicate(
     kernel: Kernel,
-    shared: Any,
+    shared: Tree,
     count: int,
     *,
     seed: int,
@@ -62,8 +73,8 @@ def replicate(
     cost: int,
     stream: int = 0,
     keep_all: bool = True,
-    estimate: Any = None,
-) -> Any:
+    estimate: Tree = None,
+) -> Tree:
     """Return ``count`` replicates of ``kernel``, stacked in NumPy arrays or else summarised.
 
     Replicate ``i`` depends on ``seed``, ``stream`` and ``i`` alone, and so not on batches,
@@ -96,10 +107,10 @@ def replicate(
     if count > MAX_REPLICATES:
         raise ValueError(f"one key gives at most {MAX_REPLICATES:,} replicates; got {count:,}")
 
-    def step(start: int, size: int, device: Any) -> Any:
+    def step(start: int, size: int, device: Device) -> Tree:
         return program(size)(address(start), placed[device])
 
-    into: Any = keep if keep_all else partial(summarize, estimate=estimate)
+    into = partial(keep) if keep_all else partial(summarize, estimate=estimate)
     return collect(Batches(step, batch, run), count, into, program=digest_of(kernel))
 
 
@@ -108,26 +119,26 @@ class _AllOfARow:
     kernel: Kernel
     count: int
 
-    def __call__(self, address: Array, setting: Any) -> Any:
+    def __call__(self, address: Array, setting: Tree) -> Tree:
         return _batch(self.kernel, self.count, address, setting)
 
 
 def replicate_each(
     kernel: Kernel,
-    settings: Any,
+    settings: Tree,
     streams: np.ndarray,
     count: int,
     *,
     seed: int,
     run: Run,
     cost: int,
-) -> Iterator[Any]:
+) -> Iterator[Tree]:
     """Yield `replicate` for each stream, with its row of ``settings``.
 
     Many short runs share batches, as starting each would cost more than its work.
     """
 
-    def load(rows: Any) -> Any:
+    def load(rows: Index) -> Tree:
         return jax.tree.map(lambda a: a[rows], settings)
 
     together = len(streams) > FEW_ROWS and count * cost <= _SHORT_RUN and not run.checkpoint
@@ -138,7 +149,10 @@ def replicate_each(
     addresses = np.array([[*seed_words(seed), stream, 0] for stream in streams], np.uint32)
     run = replace(run, batch=run.batch and max(run.batch // count, 1))
     values = map_rows(
-        _AllOfARow(kernel, count), lambda rows: (addresses[rows], load(rows)), len(streams),
-        run=run, cost=count * cost,
-    )  # fmt: skip
+        _AllOfARow(kernel, count),
+        lambda rows: (addresses[rows], load(rows)),
+        len(streams),
+        run=run,
+        cost=count * cost,
+    )
     yield from (jax.tree.map(lambda a, row=row: a[row], values) for row in range(len(streams)))

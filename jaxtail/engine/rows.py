@@ -1,12 +1,12 @@
 """Applying a pure function to many rows, such as series or thresholds, in batches."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxtail.aliases import Device, Tree
 from jaxtail.engine.batches import Batches, batch_size
 from jaxtail.engine.collect import collect
 from jaxtail.engine.compiling import Effort, Program
@@ -16,7 +16,7 @@ from jaxtail.engine.padding import fit_to
 FEW_ROWS = 16  # these go one by one, through the program that a single row has compiled
 
 
-def _batch(kernel: Callable[..., Any], rows: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
+def _batch(kernel: Callable[..., Tree], rows: tuple[Tree, ...], shared: tuple[Tree, ...]) -> Tree:
     if len(jax.tree.leaves(rows)[0]) == 1:  # vmapped loops take far longer to trace and compile
         output = kernel(*jax.tree.map(lambda a: a[0], rows), *shared)
         return jax.tree.map(lambda a: jnp.asarray(a)[None], output)
@@ -24,19 +24,19 @@ def _batch(kernel: Callable[..., Any], rows: tuple[Any, ...], shared: tuple[Any,
 
 
 def map_rows(
-    kernel: Callable[..., Any],
-    load: Callable[[slice], tuple[Any, ...]],
+    kernel: Callable[..., Tree],
+    load: Callable[[slice], tuple[Tree, ...]],
     count: int,
     *,
     run: Run,
     cost: int,
-    shared: tuple[Any, ...] = (),
+    shared: tuple[Tree, ...] = (),
     batch: int | None = None,
     effort: Effort | None = None,
-) -> Any:
+) -> Tree:
     """Stack ``kernel(*row, *shared)`` over ``count`` rows; ``load`` builds a slice of them."""
 
-    def step(start: int, size: int, device: Any) -> Any:
+    def step(start: int, size: int, device: Device) -> Tree:
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
         program = Program(_batch, (kernel,), effort or Effort.for_batch(size, cost), run.progress)
         return program(rows, shared)
@@ -45,11 +45,12 @@ def map_rows(
     return collect(Batches(step, batch, run), count, rows=True)
 
 
-def elementwise(kernel: Callable[..., Any], *arguments: Any) -> Any:
+def elementwise(kernel: Callable[..., Tree], *arguments: Tree) -> Tree:
     """Apply a cheap scalar function in float64, to pytrees whose leaves broadcast together."""
     leaves, structure = jax.tree.flatten(arguments)
     arrays = np.broadcast_arrays(*(np.asarray(leaf, np.float64) for leaf in leaves))
-    shape, count = arrays[0].shape, max(arrays[0].size, 1)
+    shape = arrays[0].shape
+    count = max(arrays[0].size, 1)
     flat = [a.ravel() if a.size else np.zeros(1) for a in arrays]
     output = map_rows(
         kernel,

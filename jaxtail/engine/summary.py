@@ -1,11 +1,11 @@
 """Running moments and quantiles of replicates, in constant memory."""
 
 import math
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxtail.aliases import Tree
 from jaxtail.engine.batches import Pieces, cut, join, length
 
 _PILOT = 1024  # replicates that set the histogram's centre and scale, whatever the batch size
@@ -15,7 +15,7 @@ _HALF = 11_750  # bins on each side of the centre, enough for every finite float
 BYTES_PER_NUMBER = 3 * 8 * (2 * _HALF + 1)
 
 
-def failed(replicates: Any, estimate: Any = None) -> np.ndarray:
+def failed(replicates: Tree, estimate: Tree = None) -> np.ndarray:
     """Which replicates hold a NaN, other than where ``estimate`` does, as at a path's start."""
     if estimate is not None:
         replicates = jax.tree.map(
@@ -25,7 +25,7 @@ def failed(replicates: Any, estimate: Any = None) -> np.ndarray:
     return np.logical_or.reduce([np.isnan(a).any(axis=tuple(range(1, a.ndim))) for a in leaves])
 
 
-def count_failed(replicates: Any, estimate: Any = None) -> np.int64:
+def count_failed(replicates: Tree, estimate: Tree = None) -> np.int64:
     """How many replicates have `failed`, whether they were kept or summarised."""
     first = jax.tree.leaves(replicates)[0]
     summarised = isinstance(first, Summary)
@@ -40,7 +40,8 @@ class Summary:
     """
 
     def __init__(self, pilot: np.ndarray) -> None:
-        self.shape, self.is_boolean = pilot.shape[1:], pilot.dtype == bool
+        self.shape = pilot.shape[1:]
+        self.is_boolean = pilot.dtype == bool
         columns = pilot.reshape(len(pilot), -1).T.astype(np.float64)
         self._centre, self._scale = np.transpose(
             [_centre_and_scale(c[np.isfinite(c)]) for c in columns]
@@ -52,7 +53,8 @@ class Summary:
 
     def add(self, values: np.ndarray, lost: np.ndarray) -> None:
         """Absorb replicates. A boolean cannot be NaN, so it fails where its replicate does."""
-        self.total, self.n_failed = self.total + len(values), self.n_failed + int(lost.sum())
+        self.total = self.total + len(values)
+        self.n_failed = self.n_failed + int(lost.sum())
         for j, column in enumerate(values.reshape(len(values), -1).T):
             x = column[~lost if self.is_boolean else ~np.isnan(column)].astype(np.float64)
             with np.errstate(over="ignore", invalid="ignore"):
@@ -60,10 +62,8 @@ class Summary:
                 squares = z * z
                 self._sums[:, j] += z.sum(), squares.sum(), (squares * z).sum(), (squares**2).sum()
             self._counts[j] += np.bincount(_bin(z), minlength=2 * _HALF + 1)
-            self._least[j], self._most[j] = (
-                x.min(initial=self._least[j]),
-                x.max(initial=self._most[j]),
-            )
+            self._least[j] = x.min(initial=self._least[j])
+            self._most[j] = x.max(initial=self._most[j])
 
     @property
     def valid(self) -> np.ndarray:
@@ -86,7 +86,7 @@ class Summary:
         count = np.cumsum(self._counts, axis=1)[place] - self._counts[place] / 2
         return np.where(np.isnan(z), 0, count).reshape(self.shape)
 
-    def moments(self, about: Any) -> np.ndarray:
+    def moments(self, about: Tree) -> np.ndarray:
         """The means of the first four powers of ``replicate - about``."""
         with np.errstate(all="ignore"):  # no valid replicates give NaN, and infinite ones inf
             shift = (self._centre - np.broadcast_to(about, self.shape).ravel()) / self._scale
@@ -112,14 +112,19 @@ def _centre_and_scale(pilot: np.ndarray) -> tuple[float, float]:
     return middle, (high - low) or np.ptp(pilot) or abs(middle) or 1.0
 
 
-def summarize(pieces: Pieces, count: int, estimate: Any = None) -> Any:
+def summarize(pieces: Pieces, count: int, estimate: Tree = None) -> Tree:
     """Reduce the pieces to a pytree with a `Summary` for each array."""
-    summaries, waiting, absorbed = None, [], 0
+    summaries = None
+    waiting = []
+    absorbed = 0
     for start, piece in pieces:
         waiting.append(piece)
-        seen, width = start + length(piece), sum(a[0].size for a in jax.tree.leaves(piece))
+        seen = start + length(piece)
+        width = sum(a[0].size for a in jax.tree.leaves(piece))
         if seen == count or seen - absorbed >= max(_PILOT, _BLOCK // max(width, 1)):
-            block, waiting, absorbed = join(waiting), [], seen
+            block = join(waiting)
+            waiting = []
+            absorbed = seen
             if summaries is None:
                 summaries = jax.tree.map(Summary, cut(block, 0, _PILOT))
             lost = failed(block, estimate)

@@ -1,26 +1,24 @@
 """How heavy is the tail of an autoregression's innovations? After Jureckova, Koul and Picek."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Unpack
+from typing import Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy import special
 
-from jaxtail.core import ARFit, Status, fit_ar_gr, fit_ar_lp
-from jaxtail.core import autoregression as ar
-from jaxtail.core.logarithms import log, log1p
+from jaxtail.aliases import Data, Value
+from jaxtail.core import ARFit, Status
+from jaxtail.core.statistics.block_counts import AR_ESTIMATORS, CountBlocks, Counted
+from jaxtail.data import arguments
+from jaxtail.data.sample import Sample, read
+from jaxtail.data.tails import expand
+from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.data import Sample, read
-from jaxtail.inference.common.hypothesis import HypothesisTest
-from jaxtail.inference.common.results import Value, first_status
-from jaxtail.inference.common.tails import expand
+from jaxtail.results.base import first_status
+from jaxtail.results.calls import with_run_options
+from jaxtail.results.hypothesis import HypothesisTest
 
 _LEAST_BLOCKS = 3
 _NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
@@ -38,9 +36,11 @@ class ARTailTest(HypothesisTest):
     coefficients
         From lag 1 up, on a last axis.
     estimator
+        How they were fitted.
     m0
+        The tail index under the null.
     threshold
-        In the units of the data.
+        The level that a residual must pass, in the units of the data.
     count, n_blocks
         How many blocks have a residual above the threshold, and how many there are.
     n_left_over
@@ -48,6 +48,7 @@ class ARTailTest(HypothesisTest):
     smallest_pvalue
         The p-value that a count of zero would have.
     scale : float
+        As it was given.
     note : str
         How the answer depends on ``scale``.
     """
@@ -64,61 +65,15 @@ class ARTailTest(HypothesisTest):
     note: str
 
 
-class _Counted(NamedTuple):
-    """For each ``m0``: the count, and a block's chance under the null given the fit's bias."""
-
-    fit: ARFit
-    count: Any
-    chance: Any
-    shift_error: Any
-
-
-@dataclass(frozen=True)
-class _Count:
-    estimator: str
-    order: int
-    block_size: int
-    corrected: bool
-
-    def _fit(self, data: ar.Design) -> tuple[ARFit, Array, Array]:
-        """The fit, its known bias in each residual, and the standard error of their shift."""
-        no_bias, no_error = jnp.zeros_like(data.response), jnp.zeros_like(data.response[0])
-        if not self.order:
-            return ARFit(no_bias[:0], data.status), no_bias, no_error
-        if self.estimator == "lp":
-            fit = fit_ar_lp(data.series, self.order, data.n)
-            if not self.corrected:
-                return fit, no_bias, no_error
-            bias = jnp.nan_to_num(fit.coefficients - ar.lp_with_intercept(data))
-            return fit, ar.combine(data.lagged, bias), no_error
-        units = ar.standardized(data)
-        huber = ar.huber_fit(units)
-        is_gm = self.estimator == "gm"
-        fit = ar.gm_result(data, huber) if is_gm else fit_ar_gr(data.series, self.order, data.n)
-        return fit, no_bias, ar.level_error(units, huber)
-
-    def __call__(self, series: Array, n: Array, thresholds: Array, m0: Array) -> _Counted:
-        data = ar.design(series, self.order, n)
-        fit, bias, error = self._fit(data)
-        room = len(bias) // self.block_size
-        whole = jnp.arange(room) < (n - self.order) // self.block_size
-
-        def blocks(values: Array) -> Array:
-            return values[: room * self.block_size].reshape(room, self.block_size)
-
-        maxima = blocks(data.residuals(fit.coefficients)).max(axis=1)
-
-        def at(threshold: Array, m0: Array) -> tuple[Array, Array]:
-            survival = jnp.exp(-m0 * log(jnp.maximum(threshold + blocks(bias), 1)))
-            chances = -jnp.expm1(jnp.sum(log1p(-survival), axis=1))
-            return jnp.sum(whole & (maxima > threshold)), jnp.mean(chances, where=whole)
-
-        return _Counted(fit, *jax.vmap(at)(thresholds, m0), error)
-
-
 def _count(
-    sample: Sample, kernel: _Count, thresholds: np.ndarray, m0: np.ndarray, scale: float, run: Run
-) -> _Counted:
+    sample: Sample,
+    kernel: CountBlocks,
+    thresholds: np.ndarray,
+    *,
+    m0: np.ndarray,
+    scale: float,
+    run: Run,
+) -> Counted:
     size = padded_size(sample.n.max(), 8 * len(sample.n))
 
     def load(rows: slice) -> tuple[np.ndarray, ...]:
@@ -127,11 +82,11 @@ def _count(
             padded[: sample.n[index]] = sample.row(index) / scale
         return series, sample.n[rows], thresholds[rows]
 
-    cost, shared = size * max(kernel.order, len(m0)), (m0,)
-    return map_rows(kernel, load, len(sample.n), run=run, cost=cost, shared=shared)
+    cost = size * max(kernel.order, len(m0))
+    return map_rows(kernel, load, len(sample.n), run=run, cost=cost, shared=(m0,))
 
 
-def _rule(n_blocks: np.ndarray, delta: Any, eta: Any) -> np.ndarray:
+def _rule(n_blocks: np.ndarray, delta: Data, eta: Data) -> np.ndarray:
     """The log of the expected count; both of the paper's rules follow from it."""
     if delta is not None and eta is not None:
         raise ValueError("give delta (rule 1) or eta (rule 2), not both")
@@ -142,7 +97,7 @@ def _rule(n_blocks: np.ndarray, delta: Any, eta: Any) -> np.ndarray:
 
 
 def _binomial_pvalues(
-    found: _Counted, n_blocks: np.ndarray, thresholds: np.ndarray, m0: np.ndarray, block_size: int
+    found: Counted, n_blocks: np.ndarray, thresholds: np.ndarray, m0: np.ndarray, block_size: int
 ) -> np.ndarray:
     """For the count and for zero, averaged over the normal error in the residuals' level."""
     error = found.shift_error[..., None]
@@ -156,9 +111,10 @@ def _binomial_pvalues(
 
 
 @with_run_options
+@documented
 def ar_tail_test(
-    x: Any,
-    m0: Any,
+    x: Data,
+    m0: Data,
     *,
     order: int = 1,
     block_size: int = 5,
@@ -167,6 +123,7 @@ def ar_tail_test(
     estimator: str = "auto",
     scale: float = 1.0,
     calibration: str = "auto",
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
@@ -179,13 +136,12 @@ def ar_tail_test(
 
     Parameters
     ----------
-    x, axis, nan_policy
-        As for `fit_gpd`, in time order. ``"omit"`` closes up the gaps.
     m0 : float or sequence of float
         The tail index ``1 / xi``.
     order : int
-        0 tests independent data.
+        The number of lags; 0 tests independent data.
     block_size : int
+        How many residuals make a block.
     delta, eta : float, optional
         The threshold is set so that ``N**delta`` blocks are expected to pass it (rule 1), or
         ``ln(N)**(2 - eta)`` (rule 2). The default is ``eta=0.1``.
@@ -193,10 +149,12 @@ def ar_tail_test(
         See `core.fit_ar_lp`, `core.fit_ar_gm` and `core.fit_ar_gr`. ``"auto"`` takes the linear
         programme, which needs positive innovations, for ``m0 <= 2``, and GM above.
     scale : float
-        In the units of ``x``.
-    calibration : {"auto", "asymptotic"}
+        The scale of the Pareto law, in the units of ``x``.
+    calibration : {"auto", "paper"}
         The binomial law of the count, corrected for the fitted coefficients; or the paper's
-        normal law, which rejects too often.
+        normal law, also called ``"asymptotic"``, which rejects too often.
+    nan_policy : {"raise", "omit"}
+        ``"omit"`` closes up the gaps.
     **options
         See `RunOptions`. The test always runs in float64: a residual is a small difference of
         values that may be huge.
@@ -212,14 +170,14 @@ def ar_tail_test(
     >>> (ar_tail_test(series, [1.0, 2.0]).pvalue < 0.05).tolist()
     [True, False]
     """
-    asymptotic = arguments.is_asymptotic(calibration)
-    arguments.choice(estimator, "estimator", ("auto", "lp", "gm", "gr"))
-    order, block_size = (
-        arguments.count(order, "order", 0, 50),
-        arguments.count(block_size, "block_size"),
-    )
-    scale, run = arguments.single(arguments.positive(scale, "scale"), "scale"), plan(options)
-    wanted, sample = arguments.positive(m0, "m0"), read(x, axis, nan_policy)
+    asymptotic = arguments.calibration(calibration) == "asymptotic"
+    arguments.choice(estimator, "estimator", ("auto", *AR_ESTIMATORS))
+    order = arguments.count(order, "order", 0, 50)
+    block_size = arguments.count(block_size, "block_size")
+    scale = arguments.single(arguments.positive(scale, "scale"), "scale")
+    run = plan(options)
+    wanted = arguments.positive(m0, "m0")
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
     if wanted.ndim > 1 or not wanted.size:
         raise ValueError(f"m0 must be one value or a list of them; got shape {wanted.shape}")
     least = max(order + _LEAST_BLOCKS * block_size, 2 * order + 2)
@@ -236,26 +194,28 @@ def ar_tail_test(
     with np.errstate(over="ignore"):
         thresholds = np.exp((np.log(block_size * enough) - log_expected) / m0)
     names = np.where(m0 <= 2, "lp", "gm") if estimator == "auto" else np.full(m0.shape, estimator)
-    coefficients, columns = np.empty((*thresholds.shape, order)), np.empty((4, *thresholds.shape))
+    coefficients = np.empty((*thresholds.shape, order))
+    columns = np.empty((4, *thresholds.shape))
     for name in np.unique(names):
         its = names == name
         part = _count(
             sample,
-            _Count(str(name), order, block_size, not asymptotic),
+            CountBlocks(str(name), order, block_size, not asymptotic),
             thresholds[:, its],
-            m0[its],
-            scale,
-            run,
+            m0=m0[its],
+            scale=scale,
+            run=run,
         )
         coefficients[:, its] = part.fit.coefficients[:, None]
         values = (part.fit.status[:, None], part.count, part.chance, part.shift_error[:, None])
         columns[:, :, its] = np.broadcast_arrays(*values)
     code, count, chance, error = columns
-    found = _Counted(ARFit(coefficients, code), count, chance, error)  # type: ignore[arg-type]
+    found = Counted(ARFit(coefficients, code), count, chance, error)  # type: ignore[arg-type]
     with np.errstate(divide="ignore"):
         statistic = np.exp(log_expected / 2) * (log_expected - np.log(count))
     if asymptotic:
-        pvalue, smallest = special.ndtr(-statistic), np.zeros(count.shape)
+        pvalue = special.ndtr(-statistic)
+        smallest = np.zeros(count.shape)
     else:
         pvalue, smallest = _binomial_pvalues(found, enough, thresholds, m0, block_size)
     status = first_status(
@@ -267,17 +227,24 @@ def ar_tail_test(
     tested = (status == Status.OK) | (status == Status.NO_POWER)
     statistic, pvalue, smallest = np.where(tested, [statistic, pvalue, smallest], np.nan)
     arrays = {
-        "statistic": statistic, "pvalue": pvalue, "status": status, "coefficients": coefficients,
-        "threshold": thresholds * scale, "count": count.astype(np.int64), "n_blocks": n_blocks,
-        "n_left_over": left_over, "smallest_pvalue": smallest,
-    }  # fmt: skip
+        "statistic": statistic,
+        "pvalue": pvalue,
+        "status": status,
+        "coefficients": coefficients,
+        "threshold": sample.sign * scale * thresholds,
+        "count": count.astype(np.int64),
+        "n_blocks": n_blocks,
+        "n_left_over": left_over,
+        "smallest_pvalue": smallest,
+    }
+    beyond = "> x" if sample.sign > 0 else "< -x"
     return ARTailTest(
         name=f"Test of the tail index of AR({order}) innovations",
-        null=f"P(innovation > x) >= (x / {scale:g})**-m0 for large x",
+        null=f"P(innovation {beyond}) >= (x / {scale:g})**-m0 for large x",
         alternative="the innovations' tail is lighter",
         calibration="asymptotic" if asymptotic else "exact",
         key=None,
-        labels=sample.labels,
+        _layout=sample.layout,
         estimator=names.reshape(wanted.shape) if order else None,
         m0=wanted.copy(),
         scale=scale,

@@ -1,61 +1,73 @@
 """Which exceedances belong together? Runs declustering."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from jaxtail.aliases import Data, Frame, Value
+from jaxtail.data import arguments
+from jaxtail.data.layout import Layout
+from jaxtail.data.sample import read
+from jaxtail.docstrings import documented
 from jaxtail.engine.options import plan
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.data import read
-from jaxtail.inference.common.export import as_frame
-from jaxtail.inference.common.results import Result, Value
 from jaxtail.inference.dependence import estimate_theta, exceedances
+from jaxtail.results.base import Result
+from jaxtail.results.export import as_frame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clusters(Result):
-    """Clusters of exceedances. For many series, the first three attributes are tuples of arrays.
+    """Clusters of exceedances. For many series, the first three attributes are flat tuples.
 
     Attributes
     ----------
     peaks
-        The largest value of each cluster, in time order.
+        The most extreme value of each cluster, in time order.
     positions
         Where each peak stands in ``x``, counted from 0 with missing values included.
     sizes
         How many exceedances each cluster holds.
     declustered
-        The series, one a row, with every exceedance but the peaks lowered to the threshold.
+        The series, one a row, with every exceedance but the peaks moved to the threshold.
         ``fit_gpd(declustered, threshold=threshold)`` fits the peaks at their own rate.
-    n_clusters, k, threshold, run_length
+    n_clusters, k
+        How many clusters there are, and how many exceedances.
+    threshold, run_length
+        What defined them.
     status : Status or array
-    labels : tuple or None
+        Why a series has none, or why they are in doubt.
     """
 
-    peaks: Any
-    positions: Any
-    sizes: Any
+    peaks: Value
+    positions: Value
+    sizes: Value
     declustered: np.ndarray
     n_clusters: Value
     k: Value
     threshold: Value
     run_length: Value
     status: Value
-    labels: tuple[Any, ...] | None
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each cluster, under its series' label."""
+    def to_frame(self) -> Frame:
+        """A pandas DataFrame with a row for each cluster, under its series' label.
+
+        Examples
+        --------
+        >>> decluster([5, 7, 0, 0, 9], threshold=1, run_length=2).to_frame()["peak"].tolist()
+        [7.0, 9.0]
+        """
         columns = {"position": self.positions, "peak": self.peaks, "size": self.sizes}
         if not np.ndim(self.status):
-            return as_frame(columns, (len(self.peaks),), None)
-        names = self.labels or range(len(self.peaks))
+            return as_frame(columns, (len(self.peaks),), Layout())
+        names = self.labels or (i if i[1:] else i[0] for i in np.ndindex(np.shape(self.status)))
         owners = tuple(n for n, peaks in zip(names, self.peaks, strict=True) for _ in peaks)
-        return as_frame({n: np.concatenate(c) for n, c in columns.items()}, (len(owners),), owners)
+        joined = {name: np.concatenate(column) for name, column in columns.items()}
+        return as_frame(joined, (len(owners),), Layout(labels=owners))
 
     def __repr__(self) -> str:
-        names = ("n_clusters", "k", "threshold", "run_length")
-        return self._describe("Clusters of exceedances", **{n: getattr(self, n) for n in names})
+        return self._listing(
+            "Clusters of exceedances", "n_clusters", "k", "threshold", "run_length"
+        )
 
 
 def _implied_run_length(gaps: np.ndarray, theta: float) -> int:
@@ -77,21 +89,23 @@ def _clusters(
     return positions[largest_first[np.cumsum(sizes) - sizes]], sizes, run_length
 
 
+@documented
 def decluster(
-    x: Any,
-    k: Any = None,
+    x: Data,
+    k: Data = None,
     *,
-    threshold: Any = None,
+    threshold: Data = None,
     run_length: int | None = None,
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
 ) -> Clusters:
     """Group the exceedances into clusters, and find the peak of each.
 
+    Each series takes one ``k`` or one threshold.
+
     Parameters
     ----------
-    x, k, threshold, axis, nan_policy
-        As for `extremal_index`, with one threshold for each series.
     run_length : int, optional
         This many values in a row at or below the threshold end a cluster. By default it is the
         length that the intervals estimator implies (Ferro and Segers, 2003).
@@ -107,11 +121,11 @@ def decluster(
     ([7.0, 9.0], [1, 6], [3, 1])
     """
     run_length = None if run_length is None else arguments.count(run_length, "run_length", 0)
-    sample = read(x, axis, nan_policy)
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
     tails, status = exceedances(sample, k, threshold, least=1)
     if tails.k.shape != sample.shape:
         raise ValueError("k or threshold must be a single value for each series")
-    index = estimate_theta(sample, tails, status, "intervals", None, plan())
+    index = estimate_theta(tails, status, "intervals", None, plan())
     levels = tails.threshold.ravel()
     found = (
         _clusters(series, level, run_length, theta)
@@ -122,9 +136,16 @@ def decluster(
     lowered = np.where(sample.values > levels[:, None], levels[:, None], sample.values)
     for series, at, values in zip(lowered, positions, peaks, strict=True):
         series[at] = values
-    each: Any = slice(None) if sample.many else 0
+    each = slice(None) if sample.many else 0
     return Clusters(
-        peaks[each], positions[each], sizes[each], lowered[each],
-        np.array([len(values) for values in peaks])[each], index.k, tails.threshold,
-        np.array(lengths)[each], index.status, sample.labels,
-    )  # fmt: skip
+        peaks=tuple(sample.sign * values for values in peaks)[each],
+        positions=positions[each],
+        sizes=sizes[each],
+        declustered=sample.sign * lowered.reshape(*sample.shape, -1),
+        n_clusters=np.reshape([len(values) for values in peaks], sample.shape),
+        k=index.k,
+        threshold=tails.level,
+        run_length=np.reshape(lengths, sample.shape),
+        status=index.status,
+        _layout=sample.layout,
+    )

@@ -1,23 +1,31 @@
 """Do the extremes cluster? The extremal index."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from scipy import special
 
+from jaxtail.aliases import Data, Value
 from jaxtail.core import Status
 from jaxtail.core.clusters import index_by_intervals, index_by_runs
+from jaxtail.data import arguments
+from jaxtail.data.cutting import choose_tails
+from jaxtail.data.sample import Sample, read
+from jaxtail.data.tails import Tails
+from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.data import Sample, read
-from jaxtail.inference.common.results import Interval, Result, Value, first_status
-from jaxtail.inference.common.tails import Tails, choose_tails
+from jaxtail.results.base import Result, first_status
+from jaxtail.results.calls import with_run_options
+from jaxtail.results.interval import Interval
 
-_KERNELS: dict[str, Any] = {"intervals": index_by_intervals, "runs": index_by_runs}
+_KERNELS: dict[str, Callable[..., object]] = {
+    "intervals": index_by_intervals,
+    "runs": index_by_runs,
+}
 _IMPLAUSIBLE = 1e-6
 _PEAK = 0.3678  # just under 1 / e, the largest value of x exp(-x)
 
@@ -36,10 +44,13 @@ class ExtremalIndex(Result):
     k
         How many values lie strictly above ``threshold``.
     n, threshold
+        The number of values that are not missing, and the level that an exceedance passes.
     status : Status or array
+        Why there is no estimate, or why it is in doubt.
     method : str
+        The estimator.
     run_length : int or None
-    labels : tuple or None
+        That of the runs estimator.
     """
 
     theta: Value
@@ -50,22 +61,29 @@ class ExtremalIndex(Result):
     status: Value
     method: str
     run_length: int | None
-    labels: tuple[Any, ...] | None
 
     @property
     def clustered(self) -> Value:
         """Whether the 95% interval lies below 1."""
         return self.confidence_interval().high < 1
 
+    @documented
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """The values of ``theta`` whose own standard error puts the estimate within reach.
 
         The runs estimator also joins clusters that are neighbours by chance, which lowers it to
         ``theta (1 - k / n)**(theta run_length)``. Its interval allows for that.
+
+        Examples
+        --------
+        >>> from jaxtail import datasets
+        >>> print(f"{extremal_index(datasets.danish_fire(), 200).confidence_interval().high:.2f}")
+        1.00
         """
         level = arguments.confidence(confidence_level)
         ceiling, count = _variance_terms(self.method, self.k, self.n)
-        share, margin = self.theta / ceiling, special.ndtri((1 + level) / 2) ** 2 / (2 * count)
+        share = self.theta / ceiling
+        margin = special.ndtri((1 + level) / 2) ** 2 / (2 * count)
         reach = np.sqrt(margin * (2 * share * (1 - share) + margin))
         low, high = (ceiling * (share + margin + s * reach) / (1 + 2 * margin) for s in (-1, 1))
         if self.run_length:
@@ -73,12 +91,20 @@ class ExtremalIndex(Result):
             low = np.minimum(_unjoined(low, chance), self.theta)
             # Past theta = 1 / chance the estimate falls again, so a low one may mean theta = 1.
             high = np.where(high >= np.exp(-chance), 1, _unjoined(high, chance))
-        return Interval(low, np.minimum(high, 1), level, "score", self.status, labels=self.labels)
+        return Interval(
+            low=low,
+            high=np.minimum(high, 1),
+            confidence_level=level,
+            method="score",
+            status=self.status,
+            estimate=self.theta,
+            parameter="theta",
+            _layout=self._layout,
+        )
 
     def __repr__(self) -> str:
-        names = ("theta", "standard_error", "k", "n", "threshold")
         title = f"Extremal index, by the {self.method} estimator"
-        return self._describe(title, **{name: getattr(self, name) for name in names})
+        return self._listing(title, "theta", "standard_error", "k", "n", "threshold")
 
 
 def _unjoined(estimate: np.ndarray, chance: np.ndarray) -> np.ndarray:
@@ -87,7 +113,7 @@ def _unjoined(estimate: np.ndarray, chance: np.ndarray) -> np.ndarray:
     return np.where(chance * estimate > _PEAK, 1, root)
 
 
-def _variance_terms(method: str, k: Any, n: Any) -> tuple[float, np.ndarray]:
+def _variance_terms(method: str, k: Data, n: Data) -> tuple[float, np.ndarray]:
     """The variance of an estimate is ``theta (ceiling - theta) / count``."""
     k = np.maximum(k, 2)
     if method == "runs":
@@ -95,9 +121,9 @@ def _variance_terms(method: str, k: Any, n: Any) -> tuple[float, np.ndarray]:
     return 2.0, (k - 1) * np.maximum(1 - k / np.maximum(n, 1), 1 / k) ** 2
 
 
-def exceedances(sample: Sample, k: Any, threshold: Any, least: int) -> tuple[Tails, np.ndarray]:
+def exceedances(sample: Sample, k: Data, threshold: Data, least: int) -> tuple[Tails, np.ndarray]:
     """The tails and their status. Above a given level, equal values will do, as for events."""
-    tails = choose_tails(sample.sorted(), k, threshold, least=least, may_be_constant=k is None)
+    tails = choose_tails(sample, k, threshold, least=least, may_be_constant=k is None)
     count = tails.exceedances()
     constant = tails.constant & ((k is not None) | (count == tails.n))
     return tails, first_status((constant, Status.CONSTANT_TAIL), (count < least, Status.TOO_FEW))
@@ -106,15 +132,18 @@ def exceedances(sample: Sample, k: Any, threshold: Any, least: int) -> tuple[Tai
 def _is_uneven(series: np.ndarray, level: float) -> bool:
     """Whether the exceedances span under half of the record, and far too little for chance."""
     times = np.flatnonzero(series > level)
-    span, k = (np.ptp(times) + 1) / len(series), len(times)
+    span = (np.ptp(times) + 1) / len(series)
+    k = len(times)
     return bool(span < 0.5 and k * span ** (k - 1) < _IMPLAUSIBLE)
 
 
 def estimate_theta(
-    sample: Sample, tails: Tails, status: np.ndarray, method: str, run_length: int | None, run: Run
+    tails: Tails, status: np.ndarray, method: str, run_length: int | None, run: Run
 ) -> ExtremalIndex:
-    """Estimate at the thresholds of ``tails``, from ``sample`` in time order."""
-    series, levels = tails.series.ravel(), tails.threshold.ravel()
+    """Estimate at the thresholds of ``tails``."""
+    sample = tails.sample
+    series = tails.series.ravel()
+    levels = tails.threshold.ravel()
     size = padded_size(max(tails.k.max(), 16384 if len(series) <= 16 else 2), len(series))
 
     def load(rows: slice) -> tuple[np.ndarray, ...]:
@@ -134,18 +163,28 @@ def estimate_theta(
     ceiling, count = _variance_terms(method, k, tails.n)
     error = np.sqrt(theta * (ceiling - theta) / count)
     return ExtremalIndex(
-        theta, error, k, tails.n, tails.threshold, status, method, run_length, sample.labels
+        theta=theta,
+        standard_error=error,
+        k=k,
+        n=tails.n,
+        threshold=tails.level,
+        status=status,
+        method=method,
+        run_length=run_length,
+        _layout=sample.layout,
     )
 
 
 @with_run_options
+@documented
 def extremal_index(
-    x: Any,
-    k: Any = None,
+    x: Data,
+    k: Data = None,
     *,
-    threshold: Any = None,
+    threshold: Data = None,
     method: str = "intervals",
     run_length: int | None = None,
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
@@ -154,15 +193,13 @@ def extremal_index(
 
     Parameters
     ----------
-    x, k, threshold, axis, nan_policy
-        As for `fit_gpd`, in time order. ``"omit"`` closes up the gaps.
     method : {"intervals", "runs"}
         See `core.extremal_index_intervals` and `core.extremal_index_runs`.
     run_length : int, optional
         For ``"runs"``: this many values in a row at or below the threshold end a cluster. The
         default is 1.
-    **options
-        See `RunOptions`.
+    nan_policy : {"raise", "omit"}
+        ``"omit"`` closes up the gaps.
 
     Returns
     -------
@@ -179,6 +216,6 @@ def extremal_index(
         run_length = arguments.count(1 if run_length is None else run_length, "run_length")
     elif run_length is not None:
         raise ValueError(f"run_length applies to method='runs'; got method={method!r}")
-    sample = read(x, axis, nan_policy)
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
     tails, status = exceedances(sample, k, threshold, least=2)
-    return estimate_theta(sample, tails, status, method, run_length, plan(options))
+    return estimate_theta(tails, status, method, run_length, plan(options))

@@ -1,27 +1,27 @@
 """Does extreme value theory apply? Tests of the extreme value condition."""
 
+import functools
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import NamedTuple, Unpack
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy import special
 
-from jaxtail import core
+from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration.evc_laws import finite_scores, limit_scores, null_law
-from jaxtail.calibration.limit_laws import DEFAULT_ETA
 from jaxtail.calibration.null_laws import Draws
-from jaxtail.core import Status, Tail
-from jaxtail.core.ties import tie_load
+from jaxtail.core import Status, fit_mle
+from jaxtail.core.statistics.evc import CONDITIONS, Condition
+from jaxtail.data import arguments
+from jaxtail.data.cutting import choose_tails
+from jaxtail.data.sample import read
+from jaxtail.data.tails import Tails
+from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.data import read
-from jaxtail.inference.common.hypothesis import HypothesisTest, warn_of_ties
-from jaxtail.inference.common.results import Value, first_status
-from jaxtail.inference.common.tails import Tails, choose_tails
 from jaxtail.inference.limit_law import checked_eta
+from jaxtail.results.base import first_status
+from jaxtail.results.calls import with_run_options
+from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
 
 _CLEARLY_HEAVY = 0.05  # the paper's advice: T if both estimates of xi exceed this
 _LEAST_K = 5
@@ -36,11 +36,13 @@ class EVCTest(HypothesisTest):
     method
         ``"E"``, ``"PE"`` or ``"T"``: the statistic that was used on each tail.
     eta
+        The exponent of its weight.
     xi
         The estimate that goes with it: moment, Hill or maximum likelihood.
     k
         The number of values used: for T, those strictly above the threshold.
     threshold
+        The level at which the tail begins.
     ties
         What ties add to a statistic of fit. Above 0.01 they distort the test.
     """
@@ -53,75 +55,85 @@ class EVCTest(HypothesisTest):
     ties: Value
 
 
-@dataclass(frozen=True)
-class _Observed:
-    """A statistic, its estimate of ``xi``, the status of its fit, and the weight of ties."""
+class _Observed(NamedTuple):
+    """What a test finds on each tail."""
 
-    method: str
-
-    def __call__(self, tail: Tail, fit: Any, eta: Array) -> tuple[Any, ...]:
-        if self.method == "T":
-            return core.t_statistic(tail, fit, eta), fit.xi, fit.status, tie_load(tail)
-        if self.method == "E":
-            return core.e_statistic(tail, eta), core.moment(tail), jnp.int8(0), tie_load(tail)
-        return core.pe_statistic(tail, eta), core.hill(tail), jnp.int8(0), tie_load(tail)
+    statistic: np.ndarray
+    status: np.ndarray
+    xi: np.ndarray
+    k: np.ndarray
+    ties: np.ndarray
+    method: np.ndarray
+    eta: np.ndarray
 
 
-def _observe(tails: Tails, method: str, eta: float, run: Run) -> dict[str, np.ndarray]:
-    is_t = method == "T"
-    kernel, shared = _Observed(method), (np.float64(eta),)
-    fit = tails.apply(core.fit_mle, run=run, centre=True, roomy=True) if is_t else None
-    statistic, xi, code, ties = tails.apply(kernel, fit, run=run, centre=is_t, shared=shared)
-    k = tails.exceedances() if is_t else tails.k
+def _observe(tails: Tails, test: Condition, eta: float, run: Run) -> _Observed:
+    fits = test.estimator is None
+    fit = tails.apply(fit_mle, run=run, centre=True, roomy=True) if fits else None
+    statistic, xi, code, ties = tails.apply(
+        test, fit, run=run, centre=fits, shared=(np.float64(eta),)
+    )
+    k = tails.exceedances() if fits else tails.k
     status = first_status(
         (tails.constant, Status.CONSTANT_TAIL),
         (k < _LEAST_K, Status.TOO_FEW),
-        ((tails.threshold <= 0) & (not is_t), Status.NONPOSITIVE_THRESHOLD),
-        (is_t & (xi <= -0.5), Status.USE_E),
+        ((tails.threshold <= 0) & (not fits), Status.NONPOSITIVE_THRESHOLD),
+        (fits & (xi <= -0.5), Status.USE_E),
         (code != 0, code),
         (~np.isfinite(statistic), Status.OUT_OF_RANGE),
     )
-    statistic = np.where(status == 0, statistic, np.nan)
-    return {
-        "statistic": statistic, "status": status, "xi": xi, "k": k, "ties": ties * (status == 0),
-        "method": np.full(k.shape, method), "eta": np.full(k.shape, eta),
-    }  # fmt: skip
+    return _Observed(
+        statistic=np.where(status == 0, statistic, np.nan),
+        status=status,
+        xi=xi,
+        k=k,
+        ties=ties * (status == 0),
+        method=np.full(k.shape, test.name),
+        eta=np.full(k.shape, eta),
+    )
+
+
+def _advised(e: _Observed, t: _Observed) -> _Observed:
+    heavy = (e.xi > _CLEARLY_HEAVY) & (t.xi > _CLEARLY_HEAVY) & (t.status == 0)
+    use_t = heavy | (e.status == Status.NONPOSITIVE_THRESHOLD)
+    return _Observed(*(np.where(use_t, *pair) for pair in zip(t, e, strict=True)))
 
 
 @with_run_options
+@documented
 def evc_test(
-    x: Any,
-    k: Any = None,
+    x: Data,
+    k: Data = None,
     *,
-    threshold: Any = None,
+    threshold: Data = None,
     method: str = "auto",
     eta: float | None = None,
     calibration: str = "auto",
+    n_resamples: int | None = None,
     n_draws: int = arguments.Usual(9999),
-    key: Any = None,
+    key: Key = None,
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> EVCTest:
     """Test that the data lie in a max-domain of attraction (Huesler and Li, 2006).
 
+    The tail must hold at least 5 values.
+
     Parameters
     ----------
-    x, k, threshold, axis, nan_policy
-        As for `fit_gpd`; ``k`` is at least 5.
     method : {"auto", "E", "PE", "T"}
         E takes any ``xi``, and PE ``xi >= 0``; both need a positive threshold. T needs an
         estimate above -1/2. ``"auto"`` takes T where the moment and likelihood estimates both
         exceed 0.05, as the paper advises, or where the threshold rules out E; otherwise E.
     eta : float, optional
         A smaller exponent gives the largest values more weight. The defaults are 2, 0.5 and 1.
-    calibration : {"auto", "simulated", "asymptotic"}
-        The null law at this ``k``, or the paper's `limit_law`. By default the first is read from
-        a shipped table, and simulated only off it, or if ``n_draws`` is given.
-    n_draws, key
-        For the simulation.
-    **options
-        See `RunOptions`.
+    calibration : {"auto", "simulated", "paper"}
+        By default the null law at this ``k`` is read from a shipped table, and simulated only off
+        it or if ``n_resamples`` is given. ``"paper"``, or ``"asymptotic"``, takes the `limit_law`.
+    n_resamples : int, optional
+        The number of simulated samples; by default 9,999.
 
     Returns
     -------
@@ -132,51 +144,52 @@ def evc_test(
     Examples
     --------
     >>> from jaxtail import datasets
-    >>> test = evc_test(datasets.danish_fire(), 109, calibration="asymptotic")
+    >>> test = evc_test(datasets.danish_fire(), 109, calibration="paper")
     >>> print(f"{test.method} = {test.statistic:.3f}, p = {test.pvalue:.2f}")
     T = 0.137, p = 0.57
     """
-    arguments.choice(method, "method", ("auto", *DEFAULT_ETA))
-    asymptotic = arguments.is_asymptotic(calibration, "simulated")
-    run, seed, count = plan(options), seed_of(key), arguments.count(n_draws, "n_draws", 99)
-    methods = ("E", "T") if method == "auto" else (method,)
-    etas = {name: DEFAULT_ETA[name] if eta is None else checked_eta(eta) for name in methods}
-    sample = read(x, axis, nan_policy).sorted()
-    logarithmic = f"Test {method}" if method in ("E", "PE") else None
+    arguments.choice(method, "method", ("auto", *CONDITIONS))
+    asymptotic = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
+    run = plan(options)
+    count = arguments.replicates(n_resamples, n_draws)
+    simulates = arguments.insists_on_simulation(calibration, count, run)
+    draws = Draws(arguments.count(count, "n_resamples", 99), seed_of(key), run)
+    tests = [CONDITIONS[name] for name in (("E", "T") if method == "auto" else (method,))]
+    etas = {test.name: test.eta if eta is None else checked_eta(eta) for test in tests}
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    logarithmic = f"Test {method}" if all(test.estimator for test in tests) else None
     tails = choose_tails(sample, k, threshold, least=_LEAST_K, logarithmic=logarithmic)
-    found, *others = (_observe(tails, name, etas[name], run) for name in methods)
-    for t in others:
-        heavy = (found["xi"] > _CLEARLY_HEAVY) & (t["xi"] > _CLEARLY_HEAVY) & (t["status"] == 0)
-        use_t = heavy | (found["status"] == Status.NONPOSITIVE_THRESHOLD)
-        found = {name: np.where(use_t, t[name], found[name]) for name in found}
-    warn_of_ties(found["ties"])
+    found = functools.reduce(
+        _advised, (_observe(tails, test, etas[test.name], run) for test in tests)
+    )
+    warn_of_ties(found.ties)
     scores = np.full(tails.k.shape, np.nan)
     source = "asymptotic" if asymptotic else "tabulated"
-    for name in methods:
-        rows = (found["method"] == name) & (found["status"] == 0)
+    for name, weight in etas.items():
+        rows = (found.method == name) & (found.status == 0)
         if asymptotic:
-            scores[rows] = limit_scores(
-                name, etas[name], found["statistic"][rows], found["xi"][rows]
-            )
+            scores[rows] = limit_scores(name, weight, found.statistic[rows], found.xi[rows])
             continue
-        tabulated = null_law(name, etas[name]).covers(found["xi"], found["k"])
-        tabulated &= not arguments.insists_on_simulation(calibration, n_draws, run)
-        for some, draws in ((rows & tabulated, None), (rows & ~tabulated, Draws(count, seed, run))):
+        tabulated = null_law(name, weight).covers(found.xi, found.k) & (not simulates)
+        for some, how in ((rows & tabulated, None), (rows & ~tabulated, draws)):
             if some.any():
-                values, xi, counts = (found[field][some] for field in ("statistic", "xi", "k"))
-                scores[some] = finite_scores(name, etas[name], values, xi=xi, k=counts, draws=draws)
-                source = "simulated" if draws else source
-    domain = "a max-domain of attraction" + {"PE": " with xi >= 0", "T": " with xi > -1/2"}.get(
-        method, ""
-    )
+                scores[some] = finite_scores(
+                    name,
+                    weight,
+                    found.statistic[some],
+                    xi=found.xi[some],
+                    k=found.k[some],
+                    draws=how,
+                )
+                source = "simulated" if how else source
     return EVCTest(
         pvalue=special.ndtr(-scores),
         name="Test of the extreme value condition",
-        null=f"the distribution lies in {domain}",
+        null=f"the distribution lies in a max-domain of attraction{tests[0].domain}",
         alternative="it does not",
         calibration=source,
-        key=None if asymptotic else seed,
-        labels=sample.labels,
-        threshold=tails.threshold,
-        **found,
+        key=None if asymptotic else draws.seed,
+        threshold=tails.level,
+        _layout=sample.layout,
+        **found._asdict(),
     )

@@ -1,278 +1,106 @@
-"""How bad can it get? A fitted tail, and the risk measures that follow from it."""
+"""How bad can it get? Fitting a model to the excesses over a threshold."""
 
-from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
-import numpy as np
 import optax
 
-from jaxtail.core import Status, TailModel
-from jaxtail.engine.options import Run, RunOptions, plan
-from jaxtail.engine.rows import elementwise
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.data import read
-from jaxtail.inference.common.models import GPD_METHODS, METHODS, fit_tails
-from jaxtail.inference.common.results import Interval, Result, Value
-from jaxtail.inference.common.tails import Tails, choose_tails, count_above, expand
-from jaxtail.inference.intervals import empirical
-from jaxtail.inference.intervals.fit_intervals import Fitted, fit_interval
-
-_CALIBRATIONS = ("auto", "simulated", "asymptotic")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TailFit(Result):
-    """A GPD above a threshold, and the sample itself below it.
-
-    For many series or thresholds the attributes are arrays. A method given an array adds its
-    axes after theirs.
-
-    Attributes
-    ----------
-    xi, sigma
-        Shape and scale; NaN unless ``status`` is ``OK`` or ``BOUNDARY``.
-    threshold
-    k
-        The number of values fitted: for a GPD, those strictly above the threshold.
-    n
-        The number of values that are not missing.
-    loglik
-    status : Status or array
-    method : str
-    labels : tuple or None
-        The names of a DataFrame's series.
-    """
-
-    xi: Value
-    sigma: Value
-    threshold: Value
-    k: Value
-    n: Value
-    loglik: Value
-    status: Value
-    method: str
-    labels: tuple[Any, ...] | None
-    _tails: Tails
-
-    def _inputs(self) -> tuple[Any, ...]:
-        """What identifies this to a checkpoint."""
-        return self.method, self.threshold, self._tails.sample.values
-
-    def _theta(self, extremal_index: Any) -> np.ndarray:
-        """The checked extremal index of each fit. That of a failed fit may be NaN."""
-        given = getattr(extremal_index, "theta", extremal_index)
-        theta = arguments.as_float_array(given, "extremal_index")
-        if theta.shape != np.shape(self.k)[: theta.ndim]:
-            raise ValueError(
-                f"extremal_index must be one value, or one for each of the fits, which have shape "
-                f"{np.shape(self.k)}; got shape {theta.shape}"
-            )
-        theta = np.where(np.isnan(self.xi), 1, expand(theta, np.shape(self.k)[theta.ndim :]))
-        arguments.require((theta > 0) & (theta <= 1), theta, "extremal_index", "in (0, 1]")
-        return theta
-
-    def _fitted(self, shape: tuple[int, ...], theta: Any = 1.0) -> Fitted:
-        inflation = np.broadcast_to((2 - theta) / theta, np.shape(self.k))
-        parts = (self._tails, self.xi, self.sigma, self.k, self.status, inflation)
-        return Fitted(*parts).expanded(shape)
-
-    def _question(
-        self, parameter: str, p: Any, period: Any, per_period: Any, extremal_index: Any
-    ) -> tuple[Fitted, str, np.ndarray]:
-        """The fits, the parameter and its probability, checked and all of the answer's shape."""
-        theta = self._theta(extremal_index)
-        name, p = resolve_parameter(parameter, p, period, per_period)
-        fitted = self._fitted(p.shape, theta)
-        if parameter == "return_level":
-            p = p / expand(theta, p.shape)
-            arguments.require(
-                (p < 1) | (p.ndim > 0), 1 / p, "theta * period * per_period", "above 1"
-            )
-            lost, p = (p >= 1) & ~np.isnan(fitted.xi), np.where(p < 1, p, 0.5)
-            status = np.where(lost, Status.NOT_IN_TAIL, fitted.status)
-            fitted = fitted._replace(xi=np.where(lost, np.nan, fitted.xi), status=status)
-        return fitted, name, np.broadcast_to(p, fitted.k.shape)
-
-    def value_at_risk(self, p: Any) -> Value:
-        """The level exceeded with probability ``p``: ``u + sigma ((n p / k)**-xi - 1) / xi``.
-
-        For ``p >= k / n`` it is the empirical quantile.
-        """
-        p = arguments.probabilities(p, "p")
-        return _quantile(self._fitted(p.shape), p)
-
-    def expected_shortfall(self, p: Any) -> Value:
-        """The mean beyond ``value_at_risk(p)``, which is infinite for ``xi >= 1``.
-
-        It is the average of the value at risk over probabilities below ``p``, and so takes in
-        part of the sample when ``p > k / n``.
-        """
-        p = arguments.probabilities(p, "p")
-        fitted = self._fitted(p.shape)
-        share = np.minimum(p, fitted.model.rate)
-        mean = elementwise(TailModel.expected_shortfall, fitted.model, share)
-        if (in_body := fitted.in_body(p)).any():
-            body = empirical.quantile_integral(fitted.tails, fitted.k, p)
-            mean = np.where(in_body, (share * mean + body) / p, mean)
-        return mean[()]
-
-    def return_level(self, period: Any, *, per_period: Any = 1, extremal_index: Any = 1) -> Value:
-        """The level exceeded once in ``period`` periods of ``per_period`` observations each.
-
-        Given an `extremal_index` ``theta``, a cluster of exceedances counts once: the level is
-        the value at risk at ``p = 1 / (theta * period * per_period)``, and NaN if that is no
-        probability.
-        """
-        fitted, _, p = self._question("return_level", None, period, per_period, extremal_index)
-        return _quantile(fitted, p)
-
-    def sf(self, x: Any) -> Value:
-        """The probability of exceeding ``x``; below the threshold, the share of the sample."""
-        x = arguments.as_float_array(x, "x")
-        arguments.require(~np.isnan(x), x, "x", "a number")
-        fitted = self._fitted(x.shape)
-        tails = fitted.tails
-        share = count_above(tails.sample, tails.series, x) / np.maximum(tails.n, 1)
-        modelled = elementwise(TailModel.sf, fitted.model, x)
-        return np.where((x < tails.threshold) & ~np.isnan(fitted.xi), share, modelled)[()]
-
-    @with_run_options
-    def confidence_interval(
-        self,
-        parameter: str = "xi",
-        confidence_level: float = 0.95,
-        *,
-        p: Any = None,
-        period: Any = None,
-        per_period: Any = None,
-        extremal_index: Any = 1,
-        method: str = "profile",
-        calibration: str = "auto",
-        n_resamples: int = 9999,
-        key: Any = None,
-        **options: Unpack[RunOptions],
-    ) -> Interval:
-        """An interval for a parameter or a risk measure, at this threshold.
-
-        Parameters
-        ----------
-        parameter : {"xi", "sigma", "value_at_risk", "return_level", "expected_shortfall"}
-        confidence_level : float
-        p, period, per_period
-            The arguments of the risk measure.
-        extremal_index : float, array_like or ExtremalIndex
-            For clustered extremes; one value, or one for each fit. It moves a return level, and
-            multiplies variances by ``(2 - theta) / theta``, as geometric cluster sizes would.
-        method : {"profile", "wald", "bootstrap"}
-            The profile interval covers best. It rests on the likelihood, whichever method made
-            the estimate. The bootstrap one is the percentile interval of refits to resamples.
-        calibration : {"auto", "simulated", "asymptotic"}
-            For the profile interval. By default its cut-offs come from a shipped simulation at
-            this ``k`` (for a Pareto fit they are exact), and it allows for the error in ``k / n``.
-            ``"simulated"`` draws them afresh. ``"asymptotic"`` takes the chi-squared cut-off, and
-            ``k / n`` as known.
-        n_resamples, key
-            For the bootstrap interval, or the simulation.
-        **options
-            See `RunOptions`.
-
-        Notes
-        -----
-        Where ``p >= k / n``, the interval for a quantile is a pair of order statistics.
-        """
-        level, run = arguments.confidence(confidence_level), plan(options)
-        fitted, parameter, p = self._question(parameter, p, period, per_period, extremal_index)
-        if method == "bootstrap" and (fitted.inflation > 1).any():
-            raise ValueError(
-                "method='bootstrap' takes the values as independent; with an extremal_index use "
-                "the profile interval, or jaxtail.bootstrap with scheme='block'"
-            )
-        return fit_interval(
-            fitted, self.method, parameter, p, level, run,
-            method=arguments.choice(method, "method", ("profile", "wald", "bootstrap")),
-            calibration=arguments.choice(calibration, "calibration", _CALIBRATIONS),
-            n_resamples=arguments.count(n_resamples, "n_resamples", 2),
-            key=key,
-        )  # fmt: skip
-
-    def __repr__(self) -> str:
-        model = "Pareto" if self.method == "pareto" else "GPD"
-        names = ("xi", "sigma", "threshold", "k", "n", "loglik")
-        title = f"{model} tail, fitted by {METHODS[self.method].title}"
-        return self._describe(title, **{name: getattr(self, name) for name in names})
+from jaxtail.aliases import Data
+from jaxtail.core.models import GPD, PARETO, model_of
+from jaxtail.core.models.record import Model, likelihood_name, methods_of
+from jaxtail.data import arguments
+from jaxtail.data.cutting import choose_tails
+from jaxtail.data.sample import Sample, read
+from jaxtail.data.tails import Tails
+from jaxtail.docstrings import documented
+from jaxtail.engine.options import RunOptions, plan
+from jaxtail.fitting.fitted import fit_tails
+from jaxtail.inference.fit_result import TailFit
+from jaxtail.results.calls import with_run_options
 
 
-def _quantile(fitted: Fitted, p: np.ndarray) -> Value:
-    modelled = elementwise(TailModel.value_at_risk, fitted.model, p)
-    return np.where(fitted.in_body(p), empirical.quantile(fitted.tails, p), modelled)[()]
+def tails_for(model: Model, sample: Sample, k: Data, threshold: Data, least: int = 0) -> Tails:
+    """The tails at ``k`` or ``threshold``, checked against what the model needs."""
+    if model.tuned.logarithmic:
+        method = f"The {model.tuned.title} fit"
+        return choose_tails(sample, k, threshold, least=max(least, 1), logarithmic=method)
+    return choose_tails(sample, k, threshold, least=max(least, len(model.parameters)))
 
 
-def _return_probability(period: Any, per_period: Any) -> np.ndarray:
-    span = arguments.positive(period, "period") * arguments.positive(per_period, "per_period")
-    arguments.require(span > 1, span, "period * per_period", "more than 1 observation")
-    return np.asarray(1 / span)
-
-
-def resolve_parameter(
-    parameter: str, p: Any, period: Any, per_period: Any
-) -> tuple[str, np.ndarray]:
-    """Check that a parameter has just its own arguments. A return level is a value at risk."""
-    takes = {"value_at_risk": "p", "expected_shortfall": "p", "return_level": "period"}
-    arguments.choice(parameter, "parameter", ("xi", "sigma", *takes))
-    for name, value in (("p", p), ("period", period), ("per_period", per_period)):
-        if value is None and takes.get(parameter) == name:
-            raise ValueError(f"an interval for {parameter} needs {name}")
-        if value is not None and takes.get(parameter) != name.removeprefix("per_"):
-            raise ValueError(f"{name} does not apply to an interval for {parameter}")
-    if parameter == "return_level":
-        return "value_at_risk", _return_probability(period, 1 if per_period is None else per_period)
-    return parameter, np.array(np.nan) if p is None else arguments.probabilities(p, "p")
-
-
-def tail_fit(tails: Tails, method: str, run: Run, optimizer: Any = None) -> TailFit:
-    """Fit tails that are already chosen."""
-    fit, k = fit_tails(tails, method, run, optimizer)
-    xi, labels = fit.xi.astype(np.float64), tails.sample.labels
-    return TailFit(
-        xi, fit.sigma, tails.threshold, k, tails.n, fit.loglik, fit.status, method, labels, tails
-    )
+def checked_method(model: Model, method: str) -> str:
+    """The model's own name for a way to fit it. Every model has ``"mle"``."""
+    others = list(methods_of(model))[1:]
+    if arguments.choice(method, "method", ("mle", *others)) == "mle":
+        return likelihood_name(model)
+    return method
 
 
 @with_run_options
-def fit_gpd(
-    x: Any,
-    k: Any = None,
+@documented
+def fit_tail(
+    x: Data,
+    k: Data = None,
     *,
-    threshold: Any = None,
+    threshold: Data = None,
+    model: str | Model = "gpd",
     method: str = "mle",
-    optimizer: optax.GradientTransformation | None = None,
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> TailFit:
-    """Fit a generalised Pareto distribution to the excesses over a threshold.
+    """Fit any model to the excesses over a threshold.
 
     Parameters
     ----------
-    x : array_like
-        One series; a 2-D array with a series in each row; or a DataFrame with one in each column.
-    k : int or sequence of int
-        Put the threshold at the ``k + 1``-th largest value. Values tied with it are left out,
-        and the result's ``k`` is the count used. A sequence is tried on every series.
-    threshold : float or array_like
-        Instead of ``k``. It may lie below the minimum. For one series a sequence is a sweep; for
-        many it has a value for each, and ``[[u1, u2, ...]]`` is a sweep.
+    model : {"gpd", "pareto"} or core.Model
+        The model of `fit_gpd` or of `fit_pareto`, or your own. Yours is fitted in float64, to the
+        nearest maximum of its likelihood.
+    method : str
+        ``"mle"`` is maximum likelihood. The GPD also has the methods of `fit_gpd`.
+
+    Returns
+    -------
+    TailFit
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> print(f"{fit_tail(datasets.danish_fire(), 109, model='pareto').xi:.3f}")
+    0.631
+    """
+    record = model_of(model)
+    name = checked_method(record, method)
+    tails = tails_for(record, read(x, tail=tail, axis=axis, nan_policy=nan_policy), k, threshold)
+    return TailFit._of(fit_tails(tails, record, plan(options), method=name))
+
+
+@with_run_options
+@documented
+def fit_gpd(
+    x: Data,
+    k: Data = None,
+    *,
+    threshold: Data = None,
+    method: str = "mle",
+    optimizer: optax.GradientTransformation | None = None,
+    tail: str = "upper",
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> TailFit:
+    """Fit a generalised Pareto distribution (GPD) to the excesses over a threshold.
+
+    Values tied with the threshold are left out, and the result's ``k`` is the count that was used.
+    The threshold may lie short of all the data, as when they are excesses already.
+
+    Parameters
+    ----------
     method : {"mle", "pwm", "mom", "zhang_stephens"}
-        ``"mle"`` is the global maximum of the likelihood over ``xi >= -1``. Formulas and
+        ``"mle"`` is the global maximum of the likelihood over ``xi >= -1``. The others are
+        probability-weighted moments, plain moments, and Zhang and Stephens's method. Formulas and
         citations are with the ``fit_`` functions of `jaxtail.core`.
     optimizer : optax.GradientTransformation, optional
         Replaces the Newton steps of ``"mle"``.
-    axis : int, optional
-        The axis that runs along a series.
-    nan_policy : {"raise", "omit"}
-    **options
-        See `RunOptions`.
 
     Returns
     -------
@@ -287,30 +115,36 @@ def fit_gpd(
     >>> print(f"{fit.xi:.3f} {fit.k} {fit.value_at_risk(0.001):.1f}")
     0.497 109 94.3
     """
-    arguments.choice(method, "method", GPD_METHODS)
+    checked_method(GPD, method)
     if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
         raise ValueError(f"optimizer must be like optax.lbfgs(); got {optimizer!r}")
     if optimizer is not None and method != "mle":
         raise ValueError(f"optimizer applies to method='mle' only; got method={method!r}")
-    tails = choose_tails(read(x, axis, nan_policy).sorted(), k, threshold, least=2)
-    return tail_fit(tails, method, plan(options), optimizer)
+    tails = tails_for(GPD, read(x, tail=tail, axis=axis, nan_policy=nan_policy), k, threshold)
+    return TailFit._of(fit_tails(tails, GPD, plan(options), method=method, optimizer=optimizer))
 
 
 @with_run_options
+@documented
 def fit_pareto(
-    x: Any,
-    k: Any = None,
+    x: Data,
+    k: Data = None,
     *,
-    threshold: Any = None,
+    threshold: Data = None,
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> TailFit:
     """Fit the Pareto tail ``(k / n) (x / threshold)**(-1 / xi)``, with Hill's estimate of ``xi``.
 
-    Its value at risk is Weissman's (1978) estimator, and ``sigma`` is ``xi * threshold``.
-    Arguments and failures are those of `fit_gpd`. The threshold must be positive, and a given
-    ``k`` is kept even if some of those values tie with it.
+    Its value at risk is Weissman's (1978) estimator, and ``sigma`` is ``xi`` times the size of the
+    threshold, which must lie beyond zero. A given ``k`` is kept even if some of those values tie
+    with the threshold. Failures are as for `fit_gpd`.
+
+    Returns
+    -------
+    TailFit
 
     Examples
     --------
@@ -318,6 +152,5 @@ def fit_pareto(
     >>> print(f"{fit_pareto(datasets.danish_fire(), k=109).value_at_risk(0.001):.1f}")
     117.2
     """
-    sample = read(x, axis, nan_policy).sorted()
-    tails = choose_tails(sample, k, threshold, logarithmic="The Pareto fit")
-    return tail_fit(tails, "pareto", plan(options))
+    tails = tails_for(PARETO, read(x, tail=tail, axis=axis, nan_policy=nan_policy), k, threshold)
+    return TailFit._of(fit_tails(tails, PARETO, plan(options)))

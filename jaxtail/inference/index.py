@@ -1,69 +1,38 @@
 """How heavy is the tail? Estimates of the extreme value index, at one k or along a path."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
-from jax import Array
+from numpy.typing import DTypeLike
 from scipy import special
 
-from jaxtail import core
-from jaxtail.calibration.moment_law import moment_limits
-from jaxtail.calibration.pickands_law import pickands_limits
-from jaxtail.core import Status, Tail
-from jaxtail.core.index import hill_deviation, moment_deviation, pickands_deviation
-from jaxtail.engine.options import Run, plan
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.data import Sample, read
-from jaxtail.inference.common.results import Interval, Result, Value, first_status
-from jaxtail.inference.common.tails import (
-    Tails,
-    at_counts,
+from jaxtail.aliases import Data, Value
+from jaxtail.calibration.moment_law import tabulated_limits
+from jaxtail.core import Status
+from jaxtail.core.estimators import HILL, MOMENT, PICKANDS, estimator_of
+from jaxtail.core.estimators.record import Estimator, WithDeviation
+from jaxtail.data import arguments
+from jaxtail.data.cutting import (
+    checked_counts,
     choose_tails,
-    constant_tail,
+    counts_for,
     largest_positive_k,
-    per_series,
+    require_varying,
 )
-from jaxtail.inference.intervals.pareto_intervals import hill_limits
-
-
-@dataclass(frozen=True)
-class Estimator:
-    """An estimator's path, its asymptotic deviation, and the least k that it takes."""
-
-    title: str
-    path: Callable[[Tail], Array]
-    deviation: Callable[[Array], Array]
-    least: int = 1
-    on_quantiles: bool = False
-    """Compares the k-th, 2k-th and 4k-th values, where the others take logs of the top k."""
-    limits: Callable[[Any, Any, float], Any] | None = None
-    """Maps the estimate, ``k`` and a level to an interval. Left out, it is the normal one."""
-
-    def __call__(self, tail: Tail) -> tuple[Array, Array]:
-        path = self.path(tail)
-        return path, self.deviation(path)
-
-
-ESTIMATORS = {
-    "hill": Estimator("Hill's estimator", core.hill_path, hill_deviation, limits=hill_limits),
-    "moment": Estimator(
-        "The moment estimator", core.moment_path, moment_deviation, least=2, limits=moment_limits
-    ),
-    "pickands": Estimator(
-        "Pickands's estimator",
-        core.pickands_path,
-        pickands_deviation,
-        on_quantiles=True,
-        limits=pickands_limits,
-    ),
-}
+from jaxtail.data.padding_check import require_ignores_padding
+from jaxtail.data.sample import Sample, read
+from jaxtail.data.tails import Tails
+from jaxtail.docstrings import documented
+from jaxtail.engine.options import Run, RunOptions, plan
+from jaxtail.results.base import Result, first_status
+from jaxtail.results.calls import with_run_options
+from jaxtail.results.interval import Interval
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IndexEstimate(Result):
-    """An estimate of the extreme value index. Arrays have shape ``(series, k)``, or part of it.
+    """An estimate of the extreme value index. Arrays run over the series, and then over ``k``.
 
     Attributes
     ----------
@@ -72,12 +41,14 @@ class IndexEstimate(Result):
     standard_error
         The asymptotic one, at the estimate.
     k, n
+        The estimator's number of extremes, and the number of values that are not missing.
     threshold
-        The lowest value used: the ``k + 1``-th largest, or for Pickands the ``4 k``-th.
+        The level given; or the last value used, which is the ``k + 1``-th or for Pickands's
+        estimator the ``4 k``-th.
     status : Status or array
+        Why there is no estimate, if there is none.
     method : str
-    labels : tuple or None
-        The names of a DataFrame's series.
+        The estimator's name.
     """
 
     xi: Value
@@ -87,105 +58,209 @@ class IndexEstimate(Result):
     threshold: Value
     status: Value
     method: str
-    labels: tuple[Any, ...] | None
+    _estimator: Estimator
 
+    @documented
     def confidence_interval(
         self, confidence_level: float = 0.95, *, calibration: str = "auto"
     ) -> Interval:
         """An interval for ``xi``.
 
-        The default inverts the estimator's law at this ``k``: Hill's on a Pareto tail,
-        Pickands's on a GPD, and the moment estimator's, which is simulated, on a Pareto tail or
-        a bounded one far from zero. With ``calibration="asymptotic"`` it is the estimate plus or
-        minus a normal multiple of the standard error.
+        Parameters
+        ----------
+        calibration : {"auto", "paper"}
+            The default inverts the estimator's law at this ``k``: Hill's on a Pareto tail,
+            Pickands's on a GPD, and the moment estimator's, which is tabulated, on a Pareto tail or
+            a bounded one far from zero. With ``"paper"`` or ``"asymptotic"``, and for an estimator
+            of your own, it is the estimate plus or minus a normal multiple of the standard error.
+
+        Examples
+        --------
+        >>> from jaxtail import datasets
+        >>> low, high = hill(datasets.danish_fire(), 109).confidence_interval()
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.53 to 0.77
         """
         level = arguments.confidence(confidence_level)
-        calibrated = not arguments.is_asymptotic(calibration)
-        limits = ESTIMATORS[self.method].limits
-        if calibrated and limits is not None:
-            method, (low, high) = "inversion", limits(self.xi, self.k, level)
+        calibrated = arguments.calibration(calibration) != "asymptotic"
+        tuned = self._estimator.tuned
+        method = "inversion"
+        if calibrated and tuned.exact_limits is not None:
+            low, high = tuned.exact_limits(self.xi, self.k, level)
+        elif calibrated and tuned.table is not None:
+            low, high = tabulated_limits(self._estimator, self.xi, self.k, level)
         else:
+            method = "wald"
             reach = special.ndtri((1 + level) / 2) * self.standard_error
-            method, low, high = "wald", self.xi - reach, self.xi + reach
-        return Interval(low, high, level, method, self.status, labels=self.labels)
+            low = self.xi - reach
+            high = self.xi + reach
+        return Interval(
+            low=low,
+            high=high,
+            confidence_level=level,
+            method=method,
+            status=self.status,
+            estimate=self.xi,
+            parameter="xi",
+            _layout=self._layout,
+        )
 
     def __repr__(self) -> str:
-        names = ("xi", "standard_error", "k", "n", "threshold")
-        return self._describe(ESTIMATORS[self.method].title, **{n: getattr(self, n) for n in names})
+        return self._listing(self._estimator.title, "xi", "standard_error", "k", "n", "threshold")
 
 
-def _quantile_tails(sample: Sample, k: Any) -> tuple[np.ndarray, Tails]:
-    """The tails of ``4 k`` values, with the last as threshold."""
-    largest = sample.longest // 4
-    if not largest:
-        raise ValueError(f"x must hold at least 4 values for this estimator; got {sample.longest}")
-    if k is None:
-        k = np.arange(1, max(sample.n.max() // 4, 1) + 1)
-    k = arguments.integers(k, "k", 1, largest, f", as 4 k may not exceed n = {sample.longest}")
-    below = at_counts(sample, 4 * k - 1)
-    tails = Tails(sample, below.series, np.where(below.k > 0, below.k + 1, 0), below.threshold)
-    if not tails.k.ndim and tails.constant:
-        raise constant_tail(sample)
+def deepest_k(estimator: Estimator, sample: Sample) -> int:
+    """The largest ``k`` at which the estimator works on some series."""
+    if estimator.logarithmic:
+        return max(largest_positive_k(sample), 1)
+    span = estimator.tuned.span
+    return max(int(sample.n.max() - (span == 1)) // span, 1)
+
+
+def _spanning_tails(
+    span: int, sample: Sample, k: Data, threshold: Data
+) -> tuple[np.ndarray, Tails]:
+    """The tails of ``span * k`` values, with the last as threshold."""
+    if sample.longest < span:
+        raise ValueError(
+            f"x must hold at least {span} values for this estimator; got {sample.longest}"
+        )
+    if threshold is None:
+        why = f", as {span} k may not exceed n = {sample.longest}"
+        series, k = counts_for(sample, checked_counts(sample, k, 1, sample.longest // span, why))
+    else:
+        beyond = choose_tails(sample, k, threshold, least=span)
+        series = beyond.series
+        k = beyond.k // span
+    short = Tails.of_top(sample, series, span * k - 1)
+    tails = Tails(sample, series, np.where(short.k > 0, short.k + 1, 0), short.threshold)
+    require_varying(tails)
     return k, tails
 
 
-def index_tails(method: str, sample: Sample, k: Any) -> tuple[np.ndarray, Tails]:
-    """The checked ``k``, or the whole path, and the tails that an estimator reads for it."""
-    estimator = ESTIMATORS[method]
-    if estimator.on_quantiles:
-        return _quantile_tails(sample, k)
-    least = estimator.least
+def index_tails(
+    estimator: Estimator, sample: Sample, k: Data, threshold: Data
+) -> tuple[np.ndarray, Tails]:
+    """The estimator's ``k`` for each entry of a result, and the tails that it reads for them."""
+    sample.require_variation()
+    least = estimator.least_k
+    if k is None and threshold is None:
+        k = np.arange(1, deepest_k(estimator, sample) + 1)
+        least = 1
+    if estimator.tuned.span > 1:
+        return _spanning_tails(estimator.tuned.span, sample, k, threshold)
+    logarithmic = estimator.title if estimator.logarithmic else None
+    tails = choose_tails(sample, k, threshold, least=least, logarithmic=logarithmic)
     if k is None:
-        k, least = np.arange(1, max(largest_positive_k(sample), 1) + 1), 1
-    tails = choose_tails(sample, k, None, least=least, logarithmic=estimator.title)
-    return arguments.integers(k, "k", least), tails
+        return tails.k, tails
+    return counts_for(sample, checked_counts(sample, k, 1, sample.longest, ""))[1], tails
 
 
-def estimate_index(method: str, sample: Sample, k: Any, run: Run) -> IndexEstimate:
-    """Compute each sorted series' path as far as it is needed, and pick the wanted k from it."""
-    estimator = ESTIMATORS[method]
-    quantiles = estimator.on_quantiles
-    k, tails = index_tails(method, sample, k)
-    series, k = per_series(sample, k, "k")
-    nonpositive = (tails.threshold <= 0) & (not quantiles)
-    depths = np.where(nonpositive, 0, tails.k).reshape(len(sample.n), -1)
+def _from_paths(
+    estimator: Estimator, tails: Tails, k: np.ndarray, usable: np.ndarray, run: Run
+) -> list[np.ndarray]:
+    """Compute each series' path as far as it is needed, and pick the wanted ``k`` from it."""
+    assert estimator.tuned.path is not None
+    depths = np.where(usable, tails.k, 0).reshape(len(tails.sample.n), -1)
     deepest = np.arange(len(depths)) * depths.shape[1] + depths.argmax(axis=1)
-    flat = Tails(sample, *(a.ravel() for a in (tails.series, tails.k, tails.threshold)))
-    paths = flat.select(deepest).apply(estimator, run=run, centre=quantiles)
-    xi, deviation = (path[series, np.minimum(k, path.shape[1]) - 1] for path in paths)
+    kernel = WithDeviation(estimator.tuned.path, estimator.deviation)
+    paths = tails.raveled().select(deepest).apply(kernel, run=run, centre=estimator.tuned.span > 1)
+    return [path[tails.series, np.minimum(k, path.shape[1]) - 1] for path in paths]
+
+
+def estimate_index(
+    estimator: Estimator, sample: Sample, k: Data, threshold: Data, run: Run
+) -> tuple[IndexEstimate, Tails]:
+    """The estimates, and the tails that they read."""
+    if not estimator.is_built_in:
+        require_ignores_padding(estimator.kernel, f"the kernel of {estimator!r}")
+    k, tails = index_tails(estimator, sample, k, threshold)
+    nonpositive = (tails.threshold <= 0) & estimator.logarithmic
+    if estimator.tuned.path is not None and (threshold is None or estimator.tuned.span > 1):
+        xi, deviation = _from_paths(estimator, tails, k, ~nonpositive, run)
+    else:
+        xi, deviation = tails.apply(WithDeviation(estimator.kernel, estimator.deviation), run=run)
     status = first_status(
-        ((tails.k == 0) | (k < estimator.least), Status.TOO_FEW),
+        ((tails.k == 0) | (k < estimator.least_k), Status.TOO_FEW),
         (nonpositive, Status.NONPOSITIVE_THRESHOLD),
         (tails.constant, Status.CONSTANT_TAIL),
-        (np.isnan(xi), Status.TIED_QUANTILES if quantiles else Status.OUT_OF_RANGE),
+        (np.isnan(xi), estimator.tuned.failure),
     )
-    xi, error = (
-        np.where(status == 0, a, np.nan).astype(run.dtype) for a in (xi, deviation / np.sqrt(k))
+    error = deviation / np.sqrt(np.maximum(k, 1))
+    estimate = IndexEstimate(
+        xi=np.where(status == 0, xi, np.nan).astype(run.dtype),
+        standard_error=np.where(status == 0, error, np.nan).astype(run.dtype),
+        k=k,
+        n=tails.n,
+        threshold=tails.level,
+        status=status,
+        method=estimator.name,
+        _estimator=estimator,
+        _layout=sample.layout,
     )
-    return IndexEstimate(xi, error, k, tails.n, tails.threshold, status, method, sample.labels)
+    return estimate, tails
 
 
-def hill(
-    x: Any, k: Any = None, *, axis: int | None = None, nan_policy: str = "raise", dtype: Any = None
+@with_run_options
+@documented
+def tail_index(
+    x: Data,
+    k: Data = None,
+    *,
+    threshold: Data = None,
+    method: str | Estimator = "hill",
+    tail: str = "upper",
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
 ) -> IndexEstimate:
-    """Hill's (1975) estimator of a positive index: the mean of ``ln(D[i] / D[k+1])``, ``i <= k``.
+    """Estimate the extreme value index ``xi``.
+
+    With neither ``k`` nor a threshold, it gives the path over every ``k`` that works.
 
     Parameters
     ----------
-    x : array_like
-        One series; a 2-D array with a series in each row; or a DataFrame with one in each column.
-    k : int or sequence of int, optional
-        How many of the largest values to use. Left out, every k that works.
-    axis : int, optional
-        The axis that runs along a series, to override the above.
-    nan_policy : {"raise", "omit"}
-    dtype : {"float64", "float32"}
+    method : {"hill", "moment", "pickands"} or core.Estimator
+        The estimator of `hill`, `moment` or `pickands`, or your own.
+
+    Returns
+    -------
+    IndexEstimate
 
     Raises
     ------
     ValueError
-        If the threshold ``D[k+1]`` is not positive, or the tail is constant. Among many series
-        these give NaN and a status.
+        If the tail is constant, or if the estimator takes logarithms and the threshold is not
+        beyond zero. Among many series these give NaN and a status.
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> print(f"{tail_index(datasets.danish_fire(), threshold=10, method='moment').xi:.2f}")
+    0.55
+    """
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    return estimate_index(estimator_of(method), sample, k, threshold, plan(options))[0]
+
+
+@documented
+def hill(
+    x: Data,
+    k: Data = None,
+    *,
+    threshold: Data = None,
+    tail: str = "upper",
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    dtype: DTypeLike | None = None,
+) -> IndexEstimate:
+    """Hill's (1975) estimator of a positive index: the mean of ``ln(D[i] / D[k+1])``, ``i <= k``.
+
+    ``D[i]`` is the i-th most extreme value. Paths and failures are as for `tail_index`.
+
+    Returns
+    -------
+    IndexEstimate
 
     Examples
     --------
@@ -193,16 +268,29 @@ def hill(
     >>> print(f"{hill(datasets.danish_fire(), 109).xi:.4f}")
     0.6312
     """
-    return estimate_index("hill", read(x, axis, nan_policy).sorted(), k, plan({"dtype": dtype}))
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    return estimate_index(HILL, sample, k, threshold, plan({"dtype": dtype}))[0]
 
 
+@documented
 def moment(
-    x: Any, k: Any = None, *, axis: int | None = None, nan_policy: str = "raise", dtype: Any = None
+    x: Data,
+    k: Data = None,
+    *,
+    threshold: Data = None,
+    tail: str = "upper",
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    dtype: DTypeLike | None = None,
 ) -> IndexEstimate:
     """The moment estimator of Dekkers, Einmahl and de Haan (1989), for an index of any sign.
 
     It is ``M1 + 1 - 1 / (2 (1 - M1**2 / M2))``, with ``Mj`` the mean of ``ln(D[i] / D[k+1])**j``.
-    Arguments and failures are those of `hill`. It needs ``k >= 2``, so a path starts with NaN.
+    Paths and failures are as for `tail_index`. It needs ``k >= 2``, so a path starts with NaN.
+
+    Returns
+    -------
+    IndexEstimate
 
     Examples
     --------
@@ -210,16 +298,29 @@ def moment(
     >>> print(f"{moment(datasets.danish_fire(), 109).xi:.4f}")
     0.5409
     """
-    return estimate_index("moment", read(x, axis, nan_policy).sorted(), k, plan({"dtype": dtype}))
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    return estimate_index(MOMENT, sample, k, threshold, plan({"dtype": dtype}))[0]
 
 
+@documented
 def pickands(
-    x: Any, k: Any = None, *, axis: int | None = None, nan_policy: str = "raise", dtype: Any = None
+    x: Data,
+    k: Data = None,
+    *,
+    threshold: Data = None,
+    tail: str = "upper",
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    dtype: DTypeLike | None = None,
 ) -> IndexEstimate:
     """Pickands's (1975) estimator: ``log2((D[k] - D[2k]) / (D[2k] - D[4k]))``.
 
-    Arguments are those of `hill`. It needs ``4 k <= n``, and takes data of any sign. If two of
-    the three values are tied, the estimate is NaN with status ``TIED_QUANTILES``.
+    It needs ``4 k <= n``, and takes data of any sign. Given a threshold, ``k`` is a quarter of the
+    exceedances. If two of the three values are tied, the status is ``TIED_QUANTILES``.
+
+    Returns
+    -------
+    IndexEstimate
 
     Examples
     --------
@@ -227,4 +328,5 @@ def pickands(
     >>> print(f"{pickands(datasets.danish_fire(), 109).xi:.4f}")
     1.1199
     """
-    return estimate_index("pickands", read(x, axis, nan_policy).sorted(), k, plan({"dtype": dtype}))
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    return estimate_index(PICKANDS, sample, k, threshold, plan({"dtype": dtype}))[0]

@@ -1,32 +1,31 @@
 """The limit laws of the statistics E, PE and T, by eigenvalues and by simulated paths."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
-from jax import Array
 from scipy import special
 
-from jaxtail.calibration.limit_laws import DEFAULT_ETA, XI_LIMIT, eigen_law
-from jaxtail.core.limit_processes import (
-    Grid,
+from jaxtail.aliases import Data, Key, Value
+from jaxtail.calibration.limit_laws import XI_LIMIT, eigen_law
+from jaxtail.core.statistics.evc import CONDITIONS
+from jaxtail.core.statistics.limit_processes import (
+    LimitPath,
     graded_grid,
-    limit_draw,
     uniform_grid,
 )
+from jaxtail.data import arguments
+from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.replicates import replicate
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.replicate_summaries import Simulated, simulated_quantile
-from jaxtail.inference.common.results import Value
+from jaxtail.resampling.summaries import Simulated, simulated_quantile
+from jaxtail.results.calls import with_run_options
 
 _GRIDS = {"graded": (graded_grid, 253), "uniform": (uniform_grid, 100_000)}
 
 
-def checked_eta(eta: Any) -> float:
+def checked_eta(eta: Data) -> float:
     """A weight exponent for which the grids resolve the limit."""
     value = arguments.finite(eta, "eta")
     arguments.require((value >= 0.05) & (value <= 20), value, "eta", "from 0.05 to 20")
@@ -34,63 +33,107 @@ def checked_eta(eta: Any) -> float:
 
 
 @dataclass(frozen=True)
-class _Path:
-    method: str
-    grid: Callable[[int, Array], Grid]
-    points: int
-
-    def __call__(self, key: Array, setting: tuple[Array, Array]) -> Array:
-        xi, eta = setting
-        return limit_draw(key, self.method, xi, eta, self.grid(self.points, eta))
-
-
-@dataclass(frozen=True)
 class LimitLaw:
-    """The null law of a statistic as ``k`` grows. Make one with `limit_law`."""
+    """The null law of a statistic as ``k`` grows. Make one with `limit_law`.
+
+    Attributes
+    ----------
+    method : str
+        The statistic.
+    xi, eta : float
+        The index, and the exponent of the weight.
+    """
 
     method: str
     xi: float
     eta: float
 
-    def _inputs(self) -> tuple[Any, ...]:
+    def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
         return self.method, self.xi, self.eta
 
-    def _score(self, x: Any) -> np.ndarray:
+    def _score(self, x: Data) -> np.ndarray:
         x = arguments.as_float_array(x, "x")
         return np.where(x <= 0, -np.inf, eigen_law(self.method, self.xi, self.eta).score(x))
 
-    def cdf(self, x: Any) -> Value:
-        """The probability of a value up to ``x``."""
+    def cdf(self, x: Data) -> Value:
+        """The probability of a value up to ``x``.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Values of the statistic.
+
+        Examples
+        --------
+        >>> print(f"{limit_law('T', xi=0.0).cdf(0.384):.2f}")
+        0.95
+        """
         return special.ndtr(self._score(x))
 
-    def sf(self, x: Any) -> Value:
-        """The probability of exceeding ``x``, computed directly, so right in the far tail."""
+    def sf(self, x: Data) -> Value:
+        """The probability of exceeding ``x``, computed directly, so right in the far tail.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Values of the statistic.
+
+        Examples
+        --------
+        >>> print(f"{limit_law('T', xi=0.0).sf(0.384):.2f}")
+        0.05
+        """
         return special.ndtr(-self._score(x))
 
-    def ppf(self, q: Any) -> Value:
-        """The quantile at cumulative probability ``q``; 0 and 1 give 0 and infinity."""
+    def ppf(self, q: Data) -> Value:
+        """The inverse of `cdf`.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Cumulative probabilities. 0 and 1 give 0 and infinity.
+
+        Examples
+        --------
+        >>> print(f"{limit_law('E').ppf(0.95):.2f}")
+        0.15
+        """
         q = arguments.as_float_array(q, "q")
         arguments.require((q >= 0) & (q <= 1), q, "q", "from 0 to 1")
         level = eigen_law(self.method, self.xi, self.eta).level(special.ndtri(q))
         return np.select([q == 0, q == 1], [0, np.inf], level)[()]
 
     @with_run_options
+    @documented
     def simulate(
         self,
-        n_draws: int,
+        n_draws: int | None = None,
         *,
-        key: Any = None,
+        n_resamples: int | None = None,
+        key: Key = None,
         grid: str = "graded",
         points: int | None = None,
         **options: Unpack[RunOptions],
     ) -> np.ndarray:
         """Draw from the law by simulating Brownian paths on the device.
 
-        ``grid`` is ``"graded"``, which crowds 253 points towards zero, or the paper's
-        ``"uniform"`` one of 100,000; ``points`` changes their number.
+        Parameters
+        ----------
+        n_resamples : int
+            How many draws to make.
+        grid : {"graded", "uniform"}
+            The first crowds 253 points towards zero, and the second is the paper's 100,000.
+        points : int, optional
+            Changes their number.
+
+        Examples
+        --------
+        >>> limit_law("PE").simulate(n_resamples=100, key=0).shape
+        (100,)
         """
-        run, count = plan(options), arguments.count(n_draws, "n_draws")
+        run = plan(options)
+        count = arguments.count(arguments.replicates(n_resamples, n_draws), "n_resamples")
         spacing, usual = _GRIDS[arguments.choice(grid, "grid", _GRIDS)]
         if grid == "graded" and self.method == "E":
             usual *= max(1, math.ceil(-self.xi / 3))  # t**-xi turns sharply near 1
@@ -98,11 +141,26 @@ class LimitLaw:
         if run.dtype == np.float32 and (self.eta < 0.25 or (self.method == "E" and self.xi < -3)):
             raise ValueError("dtype='float32' needs eta >= 0.25, and for E xi >= -3; use float64")
         setting = tuple(np.array([self.xi, self.eta], run.dtype))
-        kernel = _Path(self.method, spacing, points)
+        kernel = LimitPath(self.method, spacing, points)
         return replicate(kernel, setting, count, seed=seed_of(key), run=run, cost=points)
 
-    def simulate_quantiles(self, q: Any, n_draws: int, **options: Any) -> Simulated:
-        """Quantiles of `simulate`, which takes the other arguments, with their errors."""
+    @documented
+    def simulate_quantiles(self, q: Data, n_draws: int | None = None, **options: Data) -> Simulated:
+        """Quantiles of `simulate`, with their Monte Carlo errors.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Cumulative probabilities.
+        **options
+            The arguments of `simulate`, such as ``n_resamples`` and ``key``.
+
+        Examples
+        --------
+        >>> value, error = limit_law("E").simulate_quantiles(0.95, n_resamples=4000, key=0)
+        >>> bool(abs(value - 0.15) < 4 * error)
+        True
+        """
         q = arguments.probabilities(q, "q")
         return simulated_quantile(self.simulate(n_draws, **options), q)
 
@@ -116,6 +174,7 @@ def limit_law(method: str, *, xi: float | None = None, eta: float | None = None)
     Parameters
     ----------
     method : {"E", "PE", "T"}
+        The statistic; see `evc_test`.
     xi : float
         E depends on ``min(xi, 0)`` and PE not at all, so for them it defaults to 0. T needs
         ``xi > -1/2``.
@@ -127,12 +186,12 @@ def limit_law(method: str, *, xi: float | None = None, eta: float | None = None)
     >>> print(f"{limit_law('T', xi=0.0).ppf(0.95):.3f}")
     0.384
     """
-    arguments.choice(method, "method", DEFAULT_ETA)
+    arguments.choice(method, "method", CONDITIONS)
     if xi is None and method == "T":
         raise ValueError("the limit of T depends on xi; give one above -1/2")
     value = arguments.finite(0 if xi is None else xi, "xi")
     arguments.require(np.abs(value) <= XI_LIMIT, value, "xi", f"from -{XI_LIMIT:g} to {XI_LIMIT:g}")
     arguments.require((value > -0.5) | (method != "T"), value, "xi", "above -1/2 for T; use E")
     arguments.require((value >= 0) | (method != "PE"), value, "xi", "at least 0 for PE; use E")
-    eta = DEFAULT_ETA[method] if eta is None else checked_eta(eta)
+    eta = CONDITIONS[method].eta if eta is None else checked_eta(eta)
     return LimitLaw(method, arguments.single(value, "xi"), eta)

@@ -3,36 +3,34 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
-import jax
 import numpy as np
-from jax import Array
 
-from jaxtail import core
-from jaxtail.core import Status
-from jaxtail.distributions import Distribution
+from jaxtail.aliases import Data, Frame, Key, Tree, Value
+from jaxtail.calibration.null_laws import Draws
+from jaxtail.core import Estimator, Status
+from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.data import arguments
 from jaxtail.distributions.base import Source
-from jaxtail.engine.memory import require_memory
+from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
-from jaxtail.engine.padding import padded_size
-from jaxtail.engine.replicates import replicate
-from jaxtail.engine.statistic import Statistic, as_statistic
+from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import Summary, count_failed, failed
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.export import as_frame
-from jaxtail.inference.common.replicate_summaries import (
+from jaxtail.resampling.studies import simulate
+from jaxtail.resampling.summaries import (
     Replicates,
     Simulated,
     simulated_mean,
     simulated_quantile,
     simulated_rmse,
 )
-from jaxtail.inference.common.results import Result, Value, named_leaves, show
-from jaxtail.inference.index import ESTIMATORS
+from jaxtail.results.base import Result, named_leaves
+from jaxtail.results.calls import with_run_options
+from jaxtail.results.export import as_frame
+from jaxtail.results.printing import show
 
-_INDEX_ESTIMATORS = [getattr(core, name + end) for name in ESTIMATORS for end in ("", "_path")]
+_INDEX_KERNELS = [f for each in ESTIMATORS.values() for f in (each.kernel, each.tuned.path)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,23 +38,30 @@ class MonteCarloResult(Result):
     """Simulated values of a statistic.
 
     Each summary is a `Simulated` pair of value and Monte Carlo error, from the replicates that
-    succeeded. If the statistic returns several arrays, ``of`` names or numbers the one meant.
+    succeeded.
 
     Attributes
     ----------
     replicates
-        The statistic's pytree, with a leading axis of ``n_draws``; None if only summaries
+        The statistic's pytree, with a leading axis of ``n_resamples``; None if only summaries
         were kept.
     n_failed
         How many replicates hold a NaN.
     status : Status
+        Whether any did.
     distribution : str
+        What was drawn from.
     xi : float or None
-        The distribution's index.
-    n, k, n_draws, key
+        Its index.
+    n, k, threshold
+        The size of each sample, and how its tail was cut.
+    n_draws : int
+        The older name of ``n_resamples``.
+    key : int
+        Pass it as ``key`` to repeat the study.
     """
 
-    replicates: Any
+    replicates: Tree
     n_failed: Value
     status: Value
     distribution: str
@@ -65,16 +70,22 @@ class MonteCarloResult(Result):
     k: int | None
     n_draws: int
     key: int
+    threshold: float | None
     _estimates_xi: bool
-    _kept: Any
+    _kept: Tree
 
-    def _values(self, of: Any) -> Replicates:
+    @property
+    def n_resamples(self) -> int:
+        """How many samples were drawn."""
+        return self.n_draws
+
+    def _values(self, of: str | int | None) -> Replicates:
         leaves = named_leaves(self._kept)
         if of is None and len(leaves) == 1:
             return next(iter(leaves.values()))
         return leaves[arguments.choice("xi" if of is None else str(of), "of", leaves)]
 
-    def _with_truth(self, true_value: Any, of: Any) -> tuple[Replicates, np.ndarray]:
+    def _with_truth(self, true_value: Data, of: str | int | None) -> tuple[Replicates, np.ndarray]:
         values = self._values(of)
         if true_value is None:
             is_xi = self._estimates_xi or values is named_leaves(self._kept).get("xi")
@@ -83,26 +94,83 @@ class MonteCarloResult(Result):
             true_value = self.xi
         return values, arguments.finite(true_value, "true_value")
 
-    def mean(self, *, of: Any = None) -> Simulated:
-        """The mean."""
+    @documented
+    def mean(self, *, of: str | int | None = None) -> Simulated:
+        """The mean.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=1000, k=100, key=0)
+        >>> print(f"{study.mean().value:.2f}")
+        0.50
+        """
         return simulated_mean(self._values(of))
 
-    def bias(self, true_value: Any = None, *, of: Any = None) -> Simulated:
-        """The mean error. For an estimator of ``xi`` the true value is the distribution's."""
+    @documented
+    def bias(self, true_value: Data = None, *, of: str | int | None = None) -> Simulated:
+        """The mean error.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=1000, k=100, key=0)
+        >>> bool(abs(study.bias().value) < 0.002)
+        True
+        """
         return simulated_mean(*self._with_truth(true_value, of))
 
-    def rmse(self, true_value: Any = None, *, of: Any = None) -> Simulated:
-        """The root mean squared error, with arguments as for `bias`."""
+    @documented
+    def rmse(self, true_value: Data = None, *, of: str | int | None = None) -> Simulated:
+        """The root mean squared error.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=1000, k=100, key=0)
+        >>> print(f"{study.rmse().value:.2f}")
+        0.05
+        """
         return simulated_rmse(*self._with_truth(true_value, of))
 
-    def quantile(self, q: Any, *, of: Any = None) -> Simulated:
-        """Quantiles at cumulative probabilities ``q``."""
+    @documented
+    def quantile(self, q: Data, *, of: str | int | None = None) -> Simulated:
+        """Quantiles of the statistic.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Cumulative probabilities.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=1000, k=100, key=0)
+        >>> print(f"{study.quantile(0.5).value:.2f}")
+        0.50
+        """
         return simulated_quantile(self._values(of), arguments.probabilities(q, "q"))
 
+    @documented
     def rejection_rate(
-        self, alpha: float = 0.05, *, critical_value: Any = None, of: Any = None
+        self, alpha: float = 0.05, *, critical_value: Data = None, of: str | int | None = None
     ) -> Simulated:
-        """The share of p-values up to ``alpha``, of values above ``critical_value``, or of True."""
+        """How often a test rejects. The statistic gives a p-value, a test statistic or a boolean.
+
+        Parameters
+        ----------
+        alpha : float
+            A p-value up to this rejects.
+        critical_value : float, optional
+            Instead, a value above this rejects.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=1000, k=100, key=0)
+        >>> print(f"{study.rejection_rate(critical_value=0.585).value:.2f}")
+        0.05
+        """
         values = self._values(of)
         if isinstance(values, Summary):
             if not values.is_boolean:
@@ -120,12 +188,20 @@ class MonteCarloResult(Result):
             rejected = values <= arguments.single(arguments.probabilities(alpha, "alpha"), "alpha")
         return simulated_mean(np.where(np.isnan(values), np.nan, rejected))
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each draw; if none was kept, one row of means."""
+    def to_frame(self) -> Frame:
+        """A pandas DataFrame with a row for each draw; if none was kept, one row of means.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=1000, k=100, key=0)
+        >>> study.to_frame().shape
+        (10000, 1)
+        """
         if self.replicates is not None:
-            return as_frame({"replicates": self.replicates}, (self.n_draws,), None)
+            return as_frame({"replicates": self.replicates}, (self.n_draws,), self._layout)
         means = {name or "value": self.mean(of=name) for name in named_leaves(self._kept)}
-        return as_frame({"mean": means}, (), None)
+        return as_frame({"mean": means}, (), self._layout)
 
     def __repr__(self) -> str:
         means = {name: self.mean(of=name) for name in named_leaves(self._kept)}
@@ -134,46 +210,19 @@ class MonteCarloResult(Result):
         return self._describe(title, **lines, n_failed=self.n_failed, key=str(self.key))
 
 
-@dataclass(frozen=True)
-class _Draw:
-    """``n`` is static for a series or a dependent tail, and ``padded`` says that ``k`` is not."""
-
-    statistic: Statistic
-    size: int
-    n: int | None
-    padded: bool
-    dtype: np.dtype
-
-    def __call__(self, key: Array, setting: tuple[Source, Array, Array]) -> Any:
-        source, n, k = setting
-        draw_key, statistic_key = jax.random.split(key)
-        if self.statistic.needs_series:
-            return self.statistic.evaluate(
-                statistic_key, source.sample(draw_key, self.size, self.dtype)
-            )
-        tail = source.tail(draw_key, self.n or n, self.size, self.dtype)
-        return self.statistic.evaluate(statistic_key, tail.top(k) if self.padded else tail)
-
-
-def _is_ours(source: Any) -> bool:
-    """Whether drawing from it runs none of the user's code."""
-    if not isinstance(source, Source):
-        return not callable(source)
-    return type(source).__module__.startswith("jaxtail.") and all(
-        map(_is_ours, vars(source).values())
-    )
-
-
 @with_run_options
+@documented
 def monte_carlo(
     distribution: Source,
-    statistic: Callable[..., Any],
+    statistic: Callable[..., Tree],
     *,
     n: int,
     k: int | None = None,
-    n_draws: int = 10_000,
+    threshold: float | None = None,
+    n_resamples: int | None = None,
+    n_draws: int = arguments.Usual(10_000),
     keep: str = "replicates",
-    key: Any = None,
+    key: Key = None,
     **options: Unpack[RunOptions],
 ) -> MonteCarloResult:
     """Simulate a statistic on samples from a distribution, at a cost of O(k) whatever ``n``.
@@ -188,12 +237,10 @@ def monte_carlo(
         The size of each sample.
     k : int
         The size of its tail. Leave it out for a statistic marked with `on_series`.
-    n_draws : int
-    keep : {"replicates", "summaries"}
-        ``"summaries"`` keeps running moments and a histogram in their place, in constant memory.
-    key : int or JAX key, optional
-    **options
-        See `RunOptions`.
+    threshold : float
+        Instead of ``k``: the tail is whatever exceeds this level, so its ``values`` are padded.
+    n_resamples : int, optional
+        How many samples to draw; by default 10,000.
 
     Returns
     -------
@@ -202,48 +249,47 @@ def monte_carlo(
 
     Examples
     --------
-    >>> from jaxtail import distributions
+    >>> from jaxtail import core, distributions
     >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=10**9, k=100, key=0)
     >>> print(f"{study.rmse().value:.2f}")
     0.05
     """
-    run, seed, wrapped = plan(options), seed_of(key), as_statistic(statistic)
+    run = plan(options)
+    wrapped = as_statistic(statistic)
     if not isinstance(distribution, Source):
         raise ValueError(
             "distribution must be a law from jaxtail.distributions, such as Pareto(2) or "
             f"from_isf(function); got {distribution!r}"
         )
-    n, count = arguments.count(n, "n", 2), arguments.count(n_draws, "n_draws")
-    if (k is None) != wrapped.needs_series:
-        raise ValueError(f"k is needed for a statistic of a tail, and only then; got k={k}")
-    k = None if k is None else arguments.count(k, "k", 1, n - 1)
-    independent = isinstance(distribution, Distribution)
-    padded = k is not None and wrapped.ignores_padding
-    size = min(padded_size(k, 2**20), n - 1) if k and padded else k or n
-    cost = size if independent else n
-    require_memory(cost * 64, f"drawing {cost:,} values at once")
-    draw = _Draw(wrapped, size, None if independent else n, padded, run.dtype)
-    setting = (distribution, np.int64(n), np.int64(k or 0))
-    kernel = Statistic(
-        draw, draw, needs_key=True, built_in=wrapped.built_in and _is_ours(distribution)
-    )
-    kernel = kernel.pinned(setting)
+    n = arguments.count(n, "n", 2)
+    count = arguments.count(arguments.replicates(n_resamples, n_draws), "n_resamples")
+    if (k is not None) + (threshold is not None) + wrapped.needs_series != 1:
+        raise ValueError(
+            "k is needed for a statistic of a tail, or else threshold, and only then; got "
+            f"{k=} and {threshold=}"
+        )
+    if k is not None:
+        k = arguments.count(k, "k", 1, n - 1)
+    if threshold is not None:
+        threshold = arguments.single(arguments.finite(threshold, "threshold"), "threshold")
     keep_all = arguments.keeps_replicates(keep)
-    kept = replicate(kernel, setting, count, seed=seed, run=run, cost=cost, keep_all=keep_all)
+    draws = Draws(count, seed_of(key), run)
+    kept = simulate(distribution, wrapped, draws, n=n, k=k, threshold=threshold, keep_all=keep_all)
     n_failed = count_failed(kept)
     if n_failed:
         message = f"{n_failed:,} of {count:,} replicates failed; summaries describe the others"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     return MonteCarloResult(
-        kept if keep_all else None,
-        n_failed,
-        Status.FAILED_REPLICATES if n_failed else Status.OK,
-        repr(distribution),
-        getattr(distribution, "xi", None),
-        n,
-        k,
-        count,
-        seed,
-        any(wrapped.function is estimator for estimator in _INDEX_ESTIMATORS),
-        kept,
+        replicates=kept if keep_all else None,
+        n_failed=n_failed,
+        status=Status.FAILED_REPLICATES if n_failed else Status.OK,
+        distribution=repr(distribution),
+        xi=getattr(distribution, "xi", None),
+        n=n,
+        k=k,
+        n_draws=count,
+        key=draws.seed,
+        threshold=threshold,
+        _estimates_xi=isinstance(statistic, Estimator) or wrapped.function in _INDEX_KERNELS,
+        _kept=kept,
     )

@@ -1,74 +1,34 @@
 """Where does the tail begin? Choosing the threshold."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
-import jax
 import numpy as np
-from jax import Array
 
-from jaxtail.core import Choice, Curve, Fit, Status, Tail, fit_statistic
-from jaxtail.core.candidates import without_repeats
-from jaxtail.core.threshold_rules import anderson_darling_pvalue
-from jaxtail.engine.compiling import Effort, Program
-from jaxtail.engine.options import Run, RunOptions, plan, scope, seed_of
-from jaxtail.engine.replicates import seed_words, stream_key
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.data import read
-from jaxtail.inference.common.models import MODEL_METHODS, fit_tails
-from jaxtail.inference.common.results import Interval, Result, Value, first_status
-from jaxtail.inference.common.tails import Tails, at_counts
-from jaxtail.inference.fit import TailFit, resolve_parameter, tail_fit
-from jaxtail.inference.intervals.choice_intervals import (
+from jaxtail.aliases import Data, Key, Value
+from jaxtail.core import Curve, Status
+from jaxtail.core.rules.record import Rule
+from jaxtail.data import arguments
+from jaxtail.data.sample import read
+from jaxtail.data.tails import Tails
+from jaxtail.docstrings import documented
+from jaxtail.engine.options import Run, RunOptions, plan, seed_of
+from jaxtail.engine.statistic import built_in
+from jaxtail.fitting.choice_intervals import (
     RESAMPLING_METHODS,
-    chosen_again,
     envelope,
-    resampled_interval,
-    too_deep,
+    resampled_limits,
 )
-from jaxtail.inference.rules import RULES, Rule, Settings, checked_rule
-from jaxtail.inference.search import Search, plan_search
-
-
-@dataclass(frozen=True)
-class _Choose:
-    rule: Rule
-
-    def __call__(
-        self, tail: Tail, candidates: Array, stream: Array, words: Array, settings: Settings
-    ) -> Choice:
-        return self.rule(stream_key(words, stream), tail, candidates, settings)
-
-
-def _anderson_darling(tail: Tail, fit: Fit) -> Array:
-    return fit_statistic(tail, fit, "ad")
-
-
-@dataclass(frozen=True)
-class _Stop:
-    rule: Rule
-
-    def __call__(self, curve: Curve, k_min: Array, n: Array, settings: Settings) -> Choice:
-        read_table = jax.vmap(anderson_darling_pvalue, (0, 0, None))
-        curve = curve._replace(distance=read_table(curve.distance, curve.xi, settings.table))
-        assert self.rule.kind.from_pvalues is not None
-        return self.rule.kind.from_pvalues(without_repeats(curve, k_min), settings.tuning, n)
-
-
-def _in_steps(search: Search, run: Run) -> Choice:
-    """Search one series with the programs that its fit needs anyway, whatever its length."""
-    rule, sample = search.rule, search.tails.sample
-    tails = at_counts(sample, search.candidates)
-    tails = replace(tails, k=tails.exceedances())
-    fit = fit_tails(tails, MODEL_METHODS[rule.model], run)[0]
-    statistic = tails.apply_by_size(_anderson_darling, fit, run=run)
-    curve = Curve(tails.k, tails.threshold, fit.xi, fit.sigma, statistic)
-    program = Program(_Stop(rule), (), Effort.LEAST, run.progress)
-    with scope(), jax.default_device(run.devices[0]):
-        choice = program(curve, search.candidates[0], sample.n[0], rule.settings(run.dtype))
-        return jax.tree.map(np.asarray, choice)
+from jaxtail.fitting.fitted import fit_tails
+from jaxtail.fitting.questions import Limits, Question, ask
+from jaxtail.fitting.search import Search, checked_policy, plan_search, run_search
+from jaxtail.inference.fit_result import TailFit
+from jaxtail.resampling.quantiles import ChosenAgain
+from jaxtail.resampling.resampler import tail_resampler
+from jaxtail.results.base import Result, first_status
+from jaxtail.results.calls import with_run_options
+from jaxtail.results.interval import Interval
+from jaxtail.results.summary import FitSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,21 +38,23 @@ class ThresholdChoice(Result):
     Attributes
     ----------
     k
-        How many values lie strictly above ``threshold``.
+        How many values lie strictly beyond ``threshold``.
     threshold
+        The level that was chosen.
     distance
-        The rule's criterion there.
+        The older name of ``criterion``.
     xi
         The estimate that the rule used: that of ``fit``, except under Pickands's own rule.
     fit : TailFit
         Its intervals take the threshold as given; see `confidence_interval`.
     curve : core.Curve
-        ``k``, ``threshold``, ``xi``, ``sigma`` and ``distance`` at every candidate.
+        ``k``, ``threshold``, ``xi``, ``sigma`` and ``criterion`` at every candidate.
     status : Status or array
+        Why there is no choice, if there is none.
     method, model : str
+        The names of the rule and of the model.
     key : int or None
         Repeats a rule that resamples.
-    labels : tuple or None
     """
 
     k: Value
@@ -105,27 +67,36 @@ class ThresholdChoice(Result):
     method: str
     model: str
     key: int | None
-    labels: tuple[Any, ...] | None
     _search: Search
 
-    def _inputs(self) -> tuple[Any, ...]:
+    @property
+    def criterion(self) -> Value:
+        """What the rule judged by, at its choice: a distance, or for ordered tests a p-value."""
+        return self.distance
+
+    @property
+    def _rule(self) -> Rule:
+        return self._search.policy.rule
+
+    def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
-        return self.method, self.fit, self._search.candidates, self._search.rule.tuning
+        return self.method, self.fit, self._search.candidates, self._search.policy.constant
 
     @with_run_options
+    @documented
     def confidence_interval(
         self,
         parameter: str = "xi",
         confidence_level: float = 0.95,
         *,
-        p: Any = None,
-        period: Any = None,
-        per_period: Any = None,
-        extremal_index: Any = 1,
+        p: Data = None,
+        period: Data = None,
+        per_period: Data = None,
+        extremal_index: Data = 1,
         method: str = "envelope",
         scheme: str | None = None,
         n_resamples: int = 999,
-        key: Any = None,
+        key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
         """An interval that allows for the choice of threshold.
@@ -133,8 +104,7 @@ class ThresholdChoice(Result):
         Parameters
         ----------
         parameter : {"xi", "value_at_risk", "return_level", "expected_shortfall"}
-        confidence_level, p, period, per_period, extremal_index
-            As for `TailFit.confidence_interval`.
+            What the interval is for. The scale moves with the threshold, so it has none.
         method : {"envelope", "basic", "percentile"}
             The envelope is the union of the profile intervals at the chosen threshold and at
             one with a third to a sixth of its exceedances, where the bias is smaller.
@@ -143,86 +113,176 @@ class ThresholdChoice(Result):
         scheme : {"nonparametric", "semiparametric"}, optional
             For the bootstrap. As in Gonzalo and Olmo's equations 25 and 45, the default is the
             first for ``xi`` and the second for a quantile.
-        n_resamples, key, **options
-            As for `bootstrap`.
+        n_resamples : int
+            For the bootstrap.
+
+        Examples
+        --------
+        >>> from jaxtail import datasets
+        >>> low, high = select_threshold(datasets.danish_fire()).confidence_interval("xi")
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.23 to 0.77
         """
-        names = ("xi", "value_at_risk", "return_level", "expected_shortfall")
         arguments.choice(method, "method", ("envelope", *RESAMPLING_METHODS))
-        arguments.choice(parameter, "parameter", names if method == "envelope" else names[:3])
-        level, run = arguments.confidence(confidence_level), plan(options)
-        fitted, name, chances = self.fit._question(parameter, p, period, per_period, extremal_index)
+        if isinstance(parameter, str):
+            names = ("xi", "value_at_risk", "return_level", "expected_shortfall")
+            arguments.choice(parameter, "parameter", names if method == "envelope" else names[:3])
+        question = ask(
+            self.fit._fitted,
+            parameter,
+            p=p,
+            period=period,
+            per_period=per_period,
+            extremal_index=extremal_index,
+        )
+        level = arguments.confidence(confidence_level)
+        run = plan(options)
         if method == "envelope":
             if scheme is not None:
                 raise ValueError("scheme applies to method='basic' or 'percentile'")
-            return envelope(fitted, self.fit.method, name, chances, level, run)
-        if (fitted.inflation > 1).any():
+            limits = envelope(question.fitted, question.quantity, question.chance, level, run)
+            return question.interval(limits, level, method)
+        if (question.fitted.inflation > 1).any():
             raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
-        p = None if name == "xi" else resolve_parameter(parameter, p, period, per_period)[1]
-        scheme = scheme or ("nonparametric" if p is None else "semiparametric")
-        arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric"))
-        count, seed = arguments.count(n_resamples, "n_resamples", 2), seed_of(key)
-        draw = partial(chosen_again, self._search, self.fit, p, scheme, count, seed, run)
-        estimates = self.xi if p is None else self.fit.value_at_risk(p)
-        status = first_status(
-            (self.status != 0, self.status), (too_deep(self._search, p), Status.TOO_FEW)
+        is_level = question.quantity.is_level
+        scheme = scheme or ("semiparametric" if is_level else "nonparametric")
+        limits = self._chosen_again(
+            question,
+            scheme=arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric")),
+            count=arguments.count(n_resamples, "n_resamples", 2),
+            seed=seed_of(key),
+            run=run,
+            level=level,
+            method=method,
         )
-        centre = self.fit.xi if p is None and scheme == "semiparametric" else None
-        return resampled_interval(estimates, status, draw, level, method, seed, self.labels, centre)
+        return question.interval(limits, level, method, estimate=None if is_level else self.xi)
+
+    def _chosen_again(
+        self,
+        question: Question,
+        *,
+        scheme: str,
+        count: int,
+        seed: int,
+        run: Run,
+        level: float,
+        method: str,
+    ) -> Limits:
+        """Bootstrap limits of ``xi`` or of quantiles, each resample at its own threshold."""
+        search = self._search
+        fitted = self.fit._fitted
+        is_level = question.quantity.is_level
+        p = question.chance[(0,) * np.ndim(self.k)]
+        share = search.tails.k / np.maximum(search.tails.n, 1)
+        if is_level and not share.ndim:
+            arguments.require(p < share, p, "p", f"below k_max / n = {share:g}")
+        too_deep = share <= (np.max(p, initial=0) if is_level else -1)
+
+        def draw(index: tuple[int, ...]) -> np.ndarray:
+            tail = search.tails.select(index)
+            kernel = ChosenAgain(
+                selector=search.policy.selector,
+                constant=search.policy.constant,
+                candidates=tuple(search.candidates[index].tolist()),
+                p=tuple(np.ravel(p).tolist()) if is_level else None,
+            )
+            resampler = tail_resampler(
+                tail,
+                built_in(kernel, needs_key=True),
+                run,
+                by_threshold=False,
+                scheme=scheme,
+                law=fitted.select(index).law,
+            )
+            resampler = replace(resampler, memory=search.memory)
+            return resampler.replicates(count, seed, int(tail.series)).reshape(count, *np.shape(p))
+
+        limits = resampled_limits(
+            fitted.expanded(np.shape(p)).estimate(question.quantity, p) if is_level else self.xi,
+            first_status((self.status != 0, self.status), (too_deep, Status.TOO_FEW)),
+            draw,
+            level=level,
+            method=method,
+            centres=self.fit.xi if scheme == "semiparametric" and not is_level else None,
+        )
+        return limits._replace(key=seed)
+
+    @with_run_options
+    @documented
+    def summary(
+        self,
+        *,
+        p: Data = None,
+        period: Data = None,
+        per_period: Data = None,
+        extremal_index: Data = 1,
+        confidence_level: float = 0.95,
+        **options: Unpack[RunOptions],
+    ) -> FitSummary:
+        """One table of ``xi`` and of any risk measures, with intervals that allow for the choice.
+
+        Examples
+        --------
+        >>> from jaxtail import datasets
+        >>> list(select_threshold(datasets.danish_fire()).summary(period=1000).intervals)
+        ['xi', 'return_level']
+        """
+        return self.fit._summary(
+            lambda name, **at: self.confidence_interval(
+                name, confidence_level, extremal_index=extremal_index, **at, **options
+            ),
+            ["xi"],
+            p=p,
+            period=period,
+            per_period=per_period,
+        )
 
     def __repr__(self) -> str:
-        shown = {
-            name: getattr(self, name) for name in ("k", "threshold", "xi", "distance", "model")
-        }
-        return self._describe(f"Threshold chosen by {RULES[self.method].title}", **shown)
+        title = f"Threshold chosen by {self._rule.title}"
+        return self._listing(title, "k", "threshold", "xi", "criterion", "model")
 
 
-def run_search(search: Search, seed: int, run: Run) -> ThresholdChoice:
+def choose_threshold(search: Search, seed: int, run: Run) -> ThresholdChoice:
     """Apply the rule to each series, and fit the tail that it chooses."""
-    rule, tails = search.rule, search.tails
-    centre = not rule.logarithmic
-    shared = (seed_words(seed), rule.settings(run.dtype))
-    plain = run.dtype == np.float64 and not (run.checkpoint or tails.sample.many)
-    if plain and rule.kind.from_pvalues and len(search.candidates) <= 64 and 0 < tails.k <= 2**16:
-        found = _in_steps(search, run)
-    else:
-        found = tails.apply(
-            _Choose(rule), search.candidates, tails.series.astype(np.uint32),
-            run=run, centre=centre, shared=shared, effort=search.candidates.shape[-1] * rule.effort,
-        )  # fmt: skip
+    selector = search.policy.selector
+    tails = search.tails
+    sample = tails.sample
+    found = run_search(search, seed, run)
     status = first_status(
         (tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL), (True, found.status)
     )
-    values, k = tails.sample.values, np.where(status == 0, found.k, 0).astype(np.int64)
-    chosen = Tails(tails.sample, tails.series, k, np.where(k > 0, values[tails.series, k], np.nan))
-    fit = tail_fit(chosen, MODEL_METHODS[rule.model], run)
-    # Kernels in float32 work in units of their own.
-    unit = tails.units(run.dtype, centre)[1]
-    stretch = unit if rule.kind.distance_has_units else np.ones_like(unit)
+    chosen = Tails.of_top(sample, tails.series, np.where(status == 0, found.k, 0).astype(np.int64))
+    fitted = fit_tails(chosen, selector.model, run).without(status != 0, status)
+    unit = tails.units(run.dtype, centre=not search.policy.logarithmic).unit
+    stretch = unit if selector.rule.tuned.criterion_has_units else np.ones_like(unit)
     length = np.count_nonzero(np.diff(search.candidates), axis=-1).max() + 1
-    counts, _, xi, sigma, distance = (a[..., :length] for a in found.curve)
-    thresholds = values[tails.series[..., None], counts]
-    curve = Curve(counts, thresholds, xi, sigma * unit[..., None], distance * stretch[..., None])
+    curve = Curve(*(field[..., :length] for field in found.curve))
     return ThresholdChoice(
-        k,
-        chosen.threshold,
-        found.distance * stretch,
-        found.xi,
-        replace(fit, status=np.where(status == 0, fit.status, status)),
-        curve,
-        status,
-        rule.name,
-        rule.model,
-        seed if rule.n_resamples else None,
-        tails.sample.labels,
-        search,
+        k=chosen.k,
+        threshold=chosen.level,
+        distance=found.criterion * stretch,
+        xi=found.xi,
+        fit=TailFit._of(fitted),
+        curve=curve._replace(
+            threshold=sample.sign * sample.descending[tails.series[..., None], curve.k],
+            sigma=curve.sigma * unit[..., None],
+            distance=curve.criterion * stretch[..., None],
+        ),
+        status=status,
+        method=selector.rule.name,
+        model=selector.model.name,
+        key=seed if selector.n_resamples else None,
+        _search=search,
+        _layout=sample.layout,
     )
 
 
 @with_run_options
+@documented
 def select_threshold(
-    x: Any,
+    x: Data,
     *,
-    method: str = "auto",
+    method: str | Rule = "auto",
     model: str | None = None,
     k_min: int | None = None,
     k_max: int | None = None,
@@ -231,36 +291,34 @@ def select_threshold(
     alpha: float | None = None,
     fraction: float | None = None,
     n_resamples: int | None = None,
-    key: Any = None,
+    key: Key = None,
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> ThresholdChoice:
-    """Choose the threshold, and fit the tail above it.
+    """Choose the threshold, and fit the tail beyond it.
 
     Parameters
     ----------
-    x, axis, nan_policy
-        As for `fit_gpd`.
-    method : str
+    method : str or core.Rule
         ``"tempered_stop"``, which ``"auto"`` means; ``"weighted_pickands"``; ``"pickands"``;
-        ``"quantile_discrepancy"``; ``"forward_stop"``; ``"double_bootstrap"``; or ``"fraction"``.
-        Formulas and citations are with the rules in `jaxtail.core`.
+        ``"quantile_discrepancy"``; ``"forward_stop"``; ``"double_bootstrap"``; ``"fraction"``; or
+        your own rule. Formulas and citations are with the rules in `jaxtail.core`.
     model : {"gpd", "pareto"}, optional
-        The GPD, except for the double bootstrap.
-    k_min, k_max : int, optional
-        By default 25 and half the sample, or as much of that as a Pareto model can use.
+        What is fitted. The default is the GPD, except for the double bootstrap.
     n_candidates : int, optional
         The size of a geometric grid of ``k``. By default the two Pickands rules try every ``k``
         while that is quick and 64 otherwise, and the others 24. Given a range, those two and
         quantile discrepancy try every ``k`` in it, up to about ten seconds' work.
-    epsilon, alpha, fraction : float, optional
-        For weighted Pickands (0.5), ForwardStop (0.05; tempered, 0.02) and the fraction (0.1).
+    epsilon : float, optional
+        The power of ``k`` in the weighted Pickands distance; by default 0.5.
+    alpha : float, optional
+        The false discovery rate of ForwardStop; by default 0.05, or 0.02 if it is tempered.
+    fraction : float, optional
+        The share of the sample that the rule of that name takes; by default 0.1.
     n_resamples : int, optional
-        For quantile discrepancy (100) and the double bootstrap (500).
-    key
-    **options
-        See `RunOptions`.
+        For quantile discrepancy (100 by default) and the double bootstrap (500).
 
     Returns
     -------
@@ -273,8 +331,11 @@ def select_threshold(
     >>> print(f"{choice.k} {choice.threshold:.2f}")
     26 24.56
     """
-    run, seed = plan(options), seed_of(key)
-    tunings = {"epsilon": epsilon, "alpha": alpha, "fraction": fraction}
-    rule = checked_rule(method, model, n_resamples, **tunings)
-    sample = read(x, axis, nan_policy).sorted()
-    return run_search(plan_search(sample, rule, k_min, k_max, n_candidates), seed, run)
+    run = plan(options)
+    seed = seed_of(key)
+    policy = checked_policy(
+        method, model, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
+    )
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    search = plan_search(sample, policy, k_min=k_min, k_max=k_max, n_candidates=n_candidates)
+    return choose_threshold(search, seed, run)

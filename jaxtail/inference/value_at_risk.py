@@ -1,171 +1,190 @@
 """Value at risk in one call, by each of the four routes that Gonzalo and Olmo compare."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import NamedTuple, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy import special
 
-from jaxtail.core import Status, smallest_uniforms
-from jaxtail.engine.options import Run, RunOptions, plan, seed_of
-from jaxtail.engine.padding import padded_size
-from jaxtail.engine.replicates import replicate
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.calls import with_run_options
-from jaxtail.inference.common.data import read
-from jaxtail.inference.common.results import Interval, Result, Value, first_status
-from jaxtail.inference.common.tails import Tails, whole
-from jaxtail.inference.intervals import empirical
-from jaxtail.inference.intervals.choice_intervals import RESAMPLING_METHODS, resampled_interval
+from jaxtail.aliases import Data, Key, Value
+from jaxtail.calibration.null_laws import Draws
+from jaxtail.core import Rule, Status
+from jaxtail.core.models import MODELS
+from jaxtail.data import arguments, empirical
+from jaxtail.data.sample import read
+from jaxtail.data.tails import Tails, expand
+from jaxtail.docstrings import documented
+from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
+from jaxtail.fitting.questions import Limits
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
+from jaxtail.resampling import quantiles
+from jaxtail.results.base import Result, first_status
+from jaxtail.results.calls import with_run_options
+from jaxtail.results.interval import Interval
+
+
+def _normal_quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
+    sample = tails.sample
+    rows = [sample.row(series) if n > 1 else np.zeros(2) for series, n in enumerate(sample.n)]
+    mean, deviation = np.transpose([(row.mean(), row.std(ddof=1)) for row in rows])
+    return mean[tails.series] - special.ndtri(p) * deviation[tails.series]
+
+
+class _Route(NamedTuple):
+    """A way to a quantile that needs no threshold."""
+
+    estimate: Callable[[Tails, np.ndarray], np.ndarray]
+    replicates: Callable[[Tails, float, Draws], np.ndarray]
+    is_order_statistic: bool = False
+
+
+_ROUTES = {
+    "empirical": _Route(empirical.quantile, quantiles.of_the_sample, is_order_statistic=True),
+    "gaussian": _Route(_normal_quantile, quantiles.of_a_normal_law),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskEstimate(Result):
-    """A value at risk.
+    """A value at risk. Arrays run over the series, and then over ``p``.
 
     Attributes
     ----------
     estimate
-    p : float
+        The level.
+    p
+        The probability of passing it.
     method : str
+        How it was estimated.
     choice : ThresholdChoice or None
         The threshold and fit behind a GPD or Pareto estimate.
     status : Status or array
-    labels : tuple or None
+        Why there is no estimate, if there is none.
     """
 
     estimate: Value
-    p: float
+    p: Value
     method: str
     choice: ThresholdChoice | None
     status: Value
-    labels: tuple[Any, ...] | None
     _tails: Tails | None
 
-    def _inputs(self) -> tuple[Any, ...]:
+    def _columns(self) -> dict[str, Value]:
+        return super()._columns() | {"p": np.broadcast_to(self.p, np.shape(self.status))}
+
+    def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
-        return self.method, self.p, self.choice, self._tails and self._tails.sample.values
+        return self.method, self.p, self.choice, self._tails and self._tails.sample.descending
 
     @with_run_options
+    @documented
     def confidence_interval(
         self,
         confidence_level: float = 0.95,
         *,
         method: str = "auto",
         n_resamples: int = 999,
-        key: Any = None,
+        key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
         """An interval for the value at risk.
 
         Parameters
         ----------
-        confidence_level : float
         method : {"auto", "basic", "percentile"}
             By default the envelope of `ThresholdChoice.confidence_interval` for a fitted tail,
             two order statistics for the sample's own quantile, and ``"basic"`` for the normal
             law. The others are Gonzalo and Olmo's equation 45: resamples come from the law that
             the estimate assumes, and a threshold is chosen again in each.
-        n_resamples, key, **options
-            As for `bootstrap`.
+        n_resamples : int
+            For those two.
+
+        Examples
+        --------
+        >>> from jaxtail import datasets
+        >>> risk = value_at_risk(datasets.danish_fire(), 0.01, method="empirical")
+        >>> print("{:.1f} to {:.1f}".format(*risk.confidence_interval()))
+        2... to 3...
         """
         usual = arguments.choice(method, "method", ("auto", *RESAMPLING_METHODS)) == "auto"
+        level = arguments.confidence(confidence_level)
         if self.choice is not None:
             return self.choice.confidence_interval(
-                "value_at_risk", confidence_level, p=self.p, method="envelope" if usual else method,
-                n_resamples=n_resamples, key=key, **options,
-            )  # fmt: skip
-        level, tails = arguments.confidence(confidence_level), self._tails
+                "value_at_risk",
+                level,
+                p=self.p,
+                method="envelope" if usual else method,
+                n_resamples=n_resamples,
+                key=key,
+                **options,
+            )
+        tails = self._tails
+        route = _ROUTES[self.method]
         assert tails is not None
-        if usual and self.method == "empirical":
-            limits = empirical.quantile_limits(tails, np.array(self.p), level)
-            low, high = np.where(self.status == 0, np.moveaxis(limits, -1, 0), np.nan)
-            return Interval(low, high, level, "exact", self.status, labels=self.labels)
-        count, seed = arguments.count(n_resamples, "n_resamples", 2), seed_of(key)
-
-        def draw(index: tuple[int, ...]) -> np.ndarray:
-            return _DRAWS[self.method](tails.select(index), self.p, count, seed, plan(options))
-
-        method = "basic" if usual else method
-        return resampled_interval(
-            self.estimate, self.status, draw, level, method, seed, self.labels
-        )
+        p = np.broadcast_to(self.p, tails.k.shape)
+        estimate = tails.sample.sign * self.estimate
+        if usual and route.is_order_statistic:
+            method = "exact"
+            ends = empirical.quantile_limits(tails, p, level)
+            limits = Limits(np.where(expand(self.status == 0, (2,)), ends, np.nan), self.status)
+        else:
+            method = "basic" if usual else method
+            draws = Draws(
+                arguments.count(n_resamples, "n_resamples", 2), seed_of(key), plan(options)
+            )
+            limits = resampled_limits(
+                estimate,
+                self.status,
+                lambda index: route.replicates(tails.select(index), p[index], draws),
+                level=level,
+                method=method,
+            )._replace(key=draws.seed)
+        return Interval(
+            low=limits.ends[..., 0],
+            high=limits.ends[..., 1],
+            confidence_level=level,
+            method=method,
+            status=limits.status,
+            key=limits.key,
+            estimate=estimate,
+            parameter="value_at_risk",
+            p=self.p,
+            _layout=self._layout,
+        )._times(tails.sample.sign)
 
     def __repr__(self) -> str:
-        return self._describe(f"Value at risk ({self.method})", p=self.p, estimate=self.estimate)
+        return self._listing(f"Value at risk ({self.method})", "p", "estimate")
 
 
-@dataclass(frozen=True)
-class _ResampledRank:
-    size: int
-
-    def __call__(self, key: Array, setting: tuple[Array, Array]) -> Array:
-        n, rank = setting
-        return jnp.minimum(jnp.floor(n * smallest_uniforms(key, n, self.size)[rank]), n - 1)
-
-
-def _empirical_replicates(tail: Tails, p: float, count: int, seed: int, run: Run) -> np.ndarray:
-    rank = empirical.rank(tail, np.array(p))
-    size = padded_size(rank + 1, count)
-    ranks = replicate(
-        _ResampledRank(size),
-        (tail.n, rank),
-        count,
-        seed=seed,
-        run=run,
-        cost=size,
-        stream=int(tail.series),
-    )
-    return tail.sample.values[tail.series, ranks.astype(np.int64)]
-
-
-def _normal_quantile(key: Array, setting: tuple[Array, Array]) -> Array:
-    """A standard normal sample's mean and deviation are independent, with known laws."""
-    n, z = setting
-    mean_key, spread_key = jax.random.split(key)
-    spread = jnp.sqrt(jax.random.chisquare(spread_key, n - 1, dtype=z.dtype) / (n - 1))
-    return jax.random.normal(mean_key, dtype=z.dtype) / jnp.sqrt(n) + z * spread
-
-
-def _gaussian_replicates(tail: Tails, p: float, count: int, seed: int, run: Run) -> np.ndarray:
-    data, setting = tail.sample.row(int(tail.series)), (np.float64(tail.n), -special.ndtri(p))
-    draws = replicate(
-        _normal_quantile, setting, count, seed=seed, run=run, cost=16, stream=int(tail.series)
-    )
-    return data.mean() + data.std(ddof=1) * draws
-
-
-_DRAWS = {"empirical": _empirical_replicates, "gaussian": _gaussian_replicates}
-
-
+@documented
 def value_at_risk(
-    x: Any,
-    p: float,
+    x: Data,
+    p: Data,
     *,
     method: str = "gpd",
-    select: str = "auto",
+    select: str | Rule = "auto",
+    tail: str = "upper",
     axis: int | None = None,
     nan_policy: str = "raise",
-    **selection: Any,
+    **selection: Data,
 ) -> RiskEstimate:
-    """Estimate the level that is exceeded with probability ``p``.
+    """Estimate the level that is passed with probability ``p``.
 
     Parameters
     ----------
-    x, axis, nan_policy
-        As for `fit_gpd`.
-    p : float
     method : {"gpd", "pareto", "empirical", "gaussian"}
-        A fitted tail above a chosen threshold; the sample's own quantile, which needs
+        A fitted tail beyond a chosen threshold; the sample's own quantile, which needs
         ``n p >= 1``; or the normal law with the sample's mean and standard deviation.
-    select : str
+    select : str or core.Rule
         The method of `select_threshold`.
     **selection
         Its other arguments. ``k_min=k, k_max=k`` fixes the threshold.
+
+    Returns
+    -------
+    RiskEstimate
 
     Examples
     --------
@@ -173,43 +192,39 @@ def value_at_risk(
     >>> print(f"{value_at_risk(datasets.danish_fire(), 0.01, method='empirical').estimate:.1f}")
     26.2
     """
-    arguments.choice(method, "method", ("gpd", "pareto", *_DRAWS))
-    p = arguments.single(arguments.probabilities(p, "p"), "p")
-    if method not in _DRAWS:
+    arguments.choice(method, "method", (*MODELS, *_ROUTES))
+    p = np.array(arguments.probabilities(p, "p"))
+    if method in MODELS:
         choice = select_threshold(
-            x, method=select, model=method, axis=axis, nan_policy=nan_policy, **selection
+            x, method=select, model=method, tail=tail, axis=axis, nan_policy=nan_policy, **selection
         )
         return RiskEstimate(
-            choice.fit.value_at_risk(p),
-            p,
-            method,
-            choice,
-            choice.status,
-            choice.labels,
-            None,
+            estimate=choice.fit.value_at_risk(p),
+            p=p,
+            method=method,
+            choice=choice,
+            status=expand(choice.status, p.shape),
             provenance=choice.provenance,
+            _tails=None,
+            _layout=choice._layout,
         )
     if selection or select != "auto":
         raise ValueError(f"method={method!r} selects no threshold, and takes no further arguments")
-    sample = read(x, axis, nan_policy).sorted()
-    tails = whole(sample)
-    beyond = (tails.n * p < 1 - 1e-14) & (method == "empirical")
-    arguments.require(
-        sample.many | ~beyond,
-        p,
-        "p",
-        f"at least 1 / n = {1 / sample.longest:.6g} for the sample's own quantile",
-    )
+    route = _ROUTES[method]
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    tails = Tails.whole(sample).expanded(p.shape)
+    beyond = (tails.n * p < 1 - 1e-14) & route.is_order_statistic
+    rule = f"at least 1 / n = {1 / sample.longest:.6g} for the sample's own quantile"
+    arguments.require(sample.many | ~beyond, p, "p", rule)
     status = first_status(
         (beyond | (tails.n < 2), Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL)
     )
-    if method == "empirical":
-        estimate = empirical.quantile(tails, np.array(p))
-    else:
-        rows = [sample.row(i) if n > 1 else np.zeros(2) for i, n in enumerate(sample.n)]
-        estimate = np.reshape(
-            [r.mean() - special.ndtri(p) * r.std(ddof=1) for r in rows], sample.shape
-        )
     return RiskEstimate(
-        np.where(status == 0, estimate, np.nan), p, method, None, status, sample.labels, tails
+        estimate=np.where(status == 0, sample.sign * route.estimate(tails, p), np.nan),
+        p=p,
+        method=method,
+        choice=None,
+        status=status,
+        _tails=tails,
+        _layout=sample.layout,
     )

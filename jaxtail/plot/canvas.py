@@ -1,12 +1,14 @@
 """What the figures share: matplotlib on demand, colours, thinning, and reading their input."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxtail.inference.analysis.result import Analysis
-from jaxtail.inference.common.data import Sample, read
-from jaxtail.inference.fit import TailFit
+from jaxtail.aliases import Data
+from jaxtail.analysis.result import Analysis
+from jaxtail.data.sample import Sample, read
+from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.threshold import ThresholdChoice
 
 Axes = Any
@@ -50,9 +52,10 @@ def _label_plainly(axis: Any) -> None:
     """Ticks such as 20 and 50 where the range is short, as minor labels in powers would collide."""
     from matplotlib import ticker
 
-    def label(value: float, _: Any) -> str:
+    def label(value: float, _: object) -> str:
         low, high = sorted(axis.get_view_interval())
-        decades, digit = np.log10(high / low), float(f"{value:.3e}".split("e")[0])
+        decades = np.log10(high / low)
+        digit = float(f"{value:.3e}".split("e")[0])
         wanted = digit == 1 or decades < 0.6 or (decades < 2.2 and digit in (2, 5))
         return f"{value:,g}" if wanted else ""
 
@@ -60,7 +63,7 @@ def _label_plainly(axis: Any) -> None:
     axis.set_minor_formatter(ticker.FuncFormatter(label))
 
 
-def curve(ax: Axes, x: Any, y: Any, label: str | None, band: Any = None, **style: Any) -> None:
+def curve(ax: Axes, x: Data, y: Data, label: str | None, band: Data = None, **style: Any) -> None:
     """A line in the next colour and dash, with a band if there is one."""
     drawn = sum(line.get_gid() == _CURVE for line in ax.lines)
     style = _STYLES[drawn % len(_STYLES)] | style
@@ -69,7 +72,7 @@ def curve(ax: Axes, x: Any, y: Any, label: str | None, band: Any = None, **style
         ax.fill_between(x, *band, color=style["color"], alpha=0.18, linewidth=0)
 
 
-def points(ax: Axes, x: Any, y: Any, label: str) -> None:
+def points(ax: Axes, x: Data, y: Data, label: str) -> None:
     """The data."""
     ax.plot(x, y, "o", markersize=3, color=GREY, label=label)
 
@@ -103,27 +106,36 @@ def thinned(count: int, most: int = 1000) -> np.ndarray:
     return np.unique(spaced).astype(np.int64)
 
 
-def sign_of(source: Any) -> int:
-    """-1 for the analysis of a lower tail, whose fit is to the negated data."""
-    return -1 if isinstance(source, Analysis) and source.tail == "lower" else 1
+def sign_of(source: Data) -> int:
+    """-1 for a lower tail, whose figures are those of the negated data."""
+    if isinstance(source, Analysis):
+        return -1 if source.tail == "lower" else 1
+    fit = getattr(source, "fit", source)
+    sample = fit._fitted.tails.sample if isinstance(fit, TailFit) else source
+    return sample.sign if isinstance(sample, Sample) else 1
 
 
-def of_values(label: str, source: Any) -> str:
+def of_values(label: str, source: Data) -> str:
     """An axis label, which says so if the data were negated."""
     return label if sign_of(source) > 0 else f"{label} (data negated)"
 
 
-def one_series(source: Any, nan_policy: str = "raise") -> Sample:
+def one_series(
+    source: Data, *, tail: str = "upper", axis: int | None = None, nan_policy: str = "raise"
+) -> Sample:
     """Data, or those behind a result."""
     fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source
-    sample = fit._tails.sample if isinstance(fit, TailFit) else read(source, None, nan_policy)
+    if isinstance(fit, TailFit):
+        sample = fit._fitted.tails.sample.with_sign(sign_of(source))
+    else:
+        sample = read(source, tail=tail, axis=axis, nan_policy=nan_policy)
     if sample.many:
         raise ValueError(f"a plot shows one series; got {len(sample.n)}")
     return sample
 
 
-def one_fit(source: Any) -> TailFit:
-    """The single fit of a result, which must have succeeded."""
+def one_fit(source: Data) -> TailFit:
+    """The single fit of a result, which must have succeeded, as one of an upper tail."""
     fit = getattr(source, "fit", source)
     if not isinstance(fit, TailFit):
         raise ValueError(
@@ -132,6 +144,7 @@ def one_fit(source: Any) -> TailFit:
         )
     if np.ndim(fit.k):
         raise ValueError(f"a plot shows one series at one threshold; got shape {fit.k.shape}")
-    if np.isnan(fit.xi):
+    if fit._fitted.failed:
         raise ValueError(f"there is no fit to show: {fit.status.message}")
-    return fit
+    tails = fit._fitted.tails
+    return TailFit._of(replace(fit._fitted, tails=replace(tails, sample=tails.sample.with_sign(1))))

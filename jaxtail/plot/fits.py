@@ -1,11 +1,13 @@
 """Figures that compare a fitted tail with the data."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.inference.common import arguments
-from jaxtail.inference.fit import TailFit
+from jaxtail.aliases import Data, Key
+from jaxtail.data import arguments
+from jaxtail.docstrings import documented_plot
+from jaxtail.inference.fit_result import TailFit
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 from jaxtail.plot.envelopes import survival_envelope
@@ -28,24 +30,26 @@ class _Comparison(NamedTuple):
         return self.fit.value_at_risk(np.clip(survival, 1e-300, 1 - 1e-12) * self.rate)
 
 
-def _compare(source: Any, confidence_level: float, key: Any) -> _Comparison:
-    fit, level = canvas.one_fit(source), arguments.confidence(confidence_level)
+def _compare(source: Data, confidence_level: float, key: Key) -> _Comparison:
+    fit = canvas.one_fit(source)
+    level = arguments.confidence(confidence_level)
     ranks = 1 + canvas.thinned(int(fit.k))
-    values, envelope = canvas.one_series(fit).values[0], survival_envelope(fit, ranks, level, key)
+    values = canvas.one_series(fit).descending[0]
+    envelope = survival_envelope(fit, ranks, level, key)
     label = f"model, with {canvas.percent(level)} envelope"
     return _Comparison(fit, values[ranks - 1], ranks / (fit.k + 1), envelope, label)
 
 
-def qq(fit: Any, *, confidence_level: float = 0.95, key: Any = 0, ax: Axes | None = None) -> Axes:
+@documented_plot
+def qq(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | None = None) -> Axes:
     """The exceedances against the fitted quantiles; on log axes for a heavy, positive tail.
 
-    Parameters
-    ----------
-    fit : TailFit, ThresholdChoice or Analysis
-    confidence_level : float
-        Of the pointwise envelope, which comes from simulating the model and fitting it again.
-    key : int or JAX key
-        For that simulation.
+    Examples
+    --------
+    >>> import jaxtail
+    >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+    >>> qq(fit).get_xlabel()
+    'fitted quantile'
     """
     found = _compare(fit, confidence_level, key)
     expected = found.level(found.positions)
@@ -58,25 +62,44 @@ def qq(fit: Any, *, confidence_level: float = 0.95, key: Any = 0, ax: Axes | Non
     return canvas.legend(ax, "upper left")
 
 
-def pp(fit: Any, *, confidence_level: float = 0.95, key: Any = 0, ax: Axes | None = None) -> Axes:
-    """The exceedances' fitted probabilities against their empirical ones. Arguments as for `qq`."""
+@documented_plot
+def pp(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | None = None) -> Axes:
+    """The exceedances' fitted probabilities against their empirical ones.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+    >>> pp(fit).get_ylabel()
+    'fitted probability'
+    """
     found = _compare(fit, confidence_level, key)
-    empirical, fitted = 1 - found.positions, 1 - found.fit.sf(found.values) / found.rate
+    empirical = 1 - found.positions
+    fitted = 1 - found.fit.sf(found.values) / found.rate
     ax = canvas.axes(ax, "empirical probability", "fitted probability")
     canvas.points(ax, empirical, np.maximum(fitted, 0), "exceedances")
     canvas.curve(ax, empirical, empirical, found.label, 1 - found.envelope)
     return canvas.legend(ax, "upper left")
 
 
+@documented_plot
 def survival(
-    fit: Any, *, confidence_level: float = 0.95, key: Any = 0, ax: Axes | None = None
+    fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | None = None
 ) -> Axes:
-    """The share of the sample beyond each exceedance, on log axes. Arguments as for `qq`.
+    """The share of the sample beyond each exceedance, on log axes.
 
     A Pareto tail is a straight line. If the threshold is not positive, values are on a linear axis.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+    >>> survival(fit).get_yscale()
+    'log'
     """
     found = _compare(fit, confidence_level, key)
-    shares, scale = found.positions * found.rate, "log" if found.fit.threshold > 0 else "linear"
+    shares = found.positions * found.rate
+    scale = "log" if found.fit.threshold > 0 else "linear"
     ax = canvas.axes(
         ax,
         canvas.of_values("value", fit),

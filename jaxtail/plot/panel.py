@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxtail.inference.analysis.result import Analysis
+from jaxtail.analysis.result import Analysis
 from jaxtail.plot import canvas, fits, risk, thresholds
 from jaxtail.plot.canvas import Axes
 
@@ -10,8 +10,22 @@ from jaxtail.plot.canvas import Axes
 def diagnostics(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
     """Six figures that show whether to trust an analysis: three of the threshold, three of the fit.
 
-    ``ax`` is an array of six axes. If the threshold was given, a P-P plot takes the place of the
-    rule's curve. For a lower tail, all but the return levels show the negated data.
+    If the threshold was given, a P-P plot takes the place of the rule's curve. For a lower tail,
+    all but the return levels show the negated data.
+
+    Parameters
+    ----------
+    analysis : Analysis
+        The result of `analyze` for one series.
+    ax : array of six matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> losses = jaxtail.datasets.danish_fire()
+    >>> diagnostics(jaxtail.analyze(losses)).shape
+    (2, 3)
     """
     if not isinstance(analysis, Analysis):
         raise ValueError(f"expected the result of analyze; got {type(analysis).__name__}")

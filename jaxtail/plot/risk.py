@@ -1,33 +1,38 @@
 """Figures of risk measures and their uncertainty."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from jaxtail.inference.analysis.result import Analysis
-from jaxtail.inference.common import arguments
+from jaxtail.aliases import Data
+from jaxtail.analysis.result import Analysis
+from jaxtail.data import arguments
+from jaxtail.docstrings import documented_plot
+from jaxtail.fitting.questions import checked_theta
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 
 _SYMBOLS = {"xi": r"tail index $\xi$", "sigma": r"scale $\sigma$"}
+_FLOORS = {"xi": -1, "sigma": 0}
 _ROOTS = np.linspace(0.15, 3, 20)  # of the deviance
 
 
-def _calendar(fit: Any, per_period: Any, extremal_index: Any) -> tuple[float, Any]:
+def _calendar(fit: Data, per_period: Data, extremal_index: Data) -> tuple[float, np.ndarray]:
     """The arguments of a return level. The defaults are an analysis's own, or else 1."""
     usual = (fit.per_period, fit.theta) if isinstance(fit, Analysis) else (1, 1)
     each = arguments.positive(usual[0] if per_period is None else per_period, "per_period")
-    theta = canvas.one_fit(fit)._theta(usual[1] if extremal_index is None else extremal_index)
+    theta = checked_theta(
+        canvas.one_fit(fit)._fitted, usual[1] if extremal_index is None else extremal_index
+    )
     return arguments.single(each, "per_period"), theta
 
 
+@documented_plot
 def return_levels(
-    fit: Any,
+    fit: Data,
     *,
     per_period: float | None = None,
     extremal_index: float | None = None,
-    period: Any = None,
+    period: Data = None,
     confidence_level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
@@ -41,17 +46,27 @@ def return_levels(
         As for `TailFit.return_level`. The defaults are an analysis's own, or else 1.
     period : sequence of float, optional
         By default from near the threshold to five times the length of the record.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+    >>> return_levels(fit, per_period=197).get_xlabel()
+    'return period'
     """
-    model, sign = canvas.one_fit(fit), canvas.sign_of(fit)
+    model = canvas.one_fit(fit)
+    sign = canvas.sign_of(fit)
     source = (fit.choice or model) if isinstance(fit, Analysis) else fit
     each, theta = _calendar(fit, per_period, extremal_index)
     ranks = 1 + canvas.thinned(int(model.k))
     observed = (model.n + 1) / (ranks * theta * each)
     if period is None:
         period = np.geomspace(1.5 * observed[-1], 5 * observed[0], 16)
-    asked = {"period": np.sort(np.ravel(period)), "per_period": each, "extremal_index": theta}
+    asked: Data = {"period": np.sort(np.ravel(period)), "per_period": each, "extremal_index": theta}
     band = source.confidence_interval("return_level", confidence_level, **asked)
-    values = canvas.one_series(model).values[0, ranks - 1]
+    if not isinstance(fit, Analysis):  # whose steps describe the negated data already
+        band = band._times(sign)
+    values = canvas.one_series(model).descending[0, ranks - 1]
     scale = "log" if sign > 0 and model.threshold > 0 and model.xi > 0.25 else "linear"
     unit = ", in observations" if each == 1 else ""
     ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
@@ -63,8 +78,9 @@ def return_levels(
     return canvas.legend(ax, "upper left" if sign > 0 else "lower left")
 
 
+@documented_plot
 def profile_likelihood(
-    fit: Any,
+    fit: Data,
     parameter: str = "xi",
     *,
     confidence_level: float = 0.95,
@@ -76,29 +92,42 @@ def profile_likelihood(
 ) -> Axes:
     """The profile log-likelihood of a parameter, with the chi-squared cut-off.
 
-    Arguments are those of `TailFit.confidence_interval`, for one value of ``p`` or ``period``.
     An analysis supplies its own ``per_period`` and extremal index, which flattens the curve.
+
+    Parameters
+    ----------
+    parameter : str
+        As for `TailFit.confidence_interval`, with one value of ``p`` or ``period`` if it needs one.
+    confidence_level : float
+        That of the cut-off.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+    >>> profile_likelihood(fit, "value_at_risk", p=0.001).get_xlabel()
+    'value at risk'
     """
-    model, level = canvas.one_fit(fit), arguments.confidence(confidence_level)
-    asked: Any = {"p": p, "period": period, "per_period": per_period, "calibration": "asymptotic"}
+    model = canvas.one_fit(fit)
+    level = arguments.confidence(confidence_level)
+    is_level = parameter not in model.parameters
+    asked: Data = {"p": p, "period": period, "per_period": per_period, "calibration": "asymptotic"}
     each, asked["extremal_index"] = _calendar(fit, per_period, extremal_index)
     if parameter == "return_level":
         asked["per_period"] = each
     cutoff = special.ndtri((1 + level) / 2)
     roots = np.append(1e-4, _ROOTS * max(1, cutoff / 2.5))
-    ends = np.array([
-        tuple(model.confidence_interval(parameter, 2 * special.ndtr(root) - 1, **asked))
-        for root in roots
-    ])  # fmt: skip
+    levels = 2 * special.ndtr(roots) - 1
+    ends = np.array([tuple(model.confidence_interval(parameter, at, **asked)) for at in levels])
     if ends.ndim > 2:
         raise ValueError("p or period must be a single number")
-    if parameter not in _SYMBOLS and ends[0, 0] <= model.threshold:
+    if is_level and ends[0, 0] <= model.threshold:
         raise ValueError("that level lies below the threshold, where there is no likelihood")
     # An end that has stopped at xi = -1, or at the threshold, is no longer on the curve.
-    floor = {"xi": -1, "sigma": 0}.get(parameter, model.threshold)
+    floor = model.threshold if is_level else _FLOORS.get(parameter, -np.inf)
     ends[1:][ends[1:] <= floor] = np.nan
     name = _SYMBOLS.get(parameter, parameter.replace("_", " "))
-    if parameter not in _SYMBOLS:
+    if is_level:
         ends *= canvas.sign_of(fit)
     finite = ends[np.isfinite(ends)]
     wide = parameter != "xi" and finite.size and 0 < 8 * finite.min() < finite.max()

@@ -1,35 +1,52 @@
 """Figures of bootstraps and Monte Carlo studies."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from jaxtail.aliases import Data
+from jaxtail.data import arguments
+from jaxtail.docstrings import documented_plot
 from jaxtail.inference.bootstrap_result import BootstrapResult
-from jaxtail.inference.common import arguments
-from jaxtail.inference.common.hypothesis import HypothesisTest
-from jaxtail.inference.common.replicate_summaries import Simulated, simulated_mean
-from jaxtail.inference.common.results import named_leaves
 from jaxtail.inference.monte_carlo import MonteCarloResult
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
+from jaxtail.resampling.summaries import Simulated, simulated_mean
+from jaxtail.results.base import named_leaves
+from jaxtail.results.hypothesis import HypothesisTest
 
 
+@documented_plot
 def replicates(
     result: BootstrapResult | MonteCarloResult,
     *,
-    of: Any = None,
+    of: str | int | None = None,
     confidence_level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
     """A histogram of the replicates, with the central share of them marked.
 
-    ``of`` names or numbers one output of a statistic that has several. The outer 0.2% on each
-    side, and any that failed or are infinite, are left out and counted in the legend.
+    The outer 0.2% on each side, and any that failed or are infinite, are left out and counted in
+    the legend.
+
+    Parameters
+    ----------
+    result : BootstrapResult or MonteCarloResult
+        For one series, with its replicates kept.
+    confidence_level : float
+        The central share that is marked.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> losses = jaxtail.datasets.danish_fire()
+    >>> replicates(jaxtail.bootstrap(losses, jaxtail.core.hill, k=109, key=0)).get_ylabel()
+    'density'
     """
     if getattr(result, "replicates", None) is None:
         raise ValueError("expected a bootstrap or Monte Carlo result that kept its replicates")
-    level, leaves = arguments.confidence(confidence_level), named_leaves(result.replicates)
+    level = arguments.confidence(confidence_level)
+    leaves = named_leaves(result.replicates)
     usual = next(iter(leaves)) if len(leaves) == 1 else "xi"
     name = arguments.choice(usual if of is None else str(of), "of", leaves)
     values = np.asarray(leaves[name], np.float64)
@@ -50,7 +67,7 @@ def replicates(
     return canvas.legend(ax, "upper right")
 
 
-def _rate(item: Any, alpha: float) -> Simulated:
+def _rate(item: Data, alpha: float) -> Simulated:
     if isinstance(item, MonteCarloResult):
         return item.rejection_rate(alpha)
     if isinstance(item, HypothesisTest):
@@ -59,9 +76,10 @@ def _rate(item: Any, alpha: float) -> Simulated:
     return Simulated(*item) if np.ndim(item) else Simulated(item, 0.0)
 
 
+@documented_plot
 def rejection_curve(
-    settings: Any,
-    rates: Sequence[Any],
+    settings: Data,
+    rates: Sequence[Data],
     *,
     label: str | None = None,
     xlabel: str = "setting",
@@ -78,8 +96,14 @@ def rejection_curve(
         One for each setting: a test of many simulated series, a `MonteCarloResult` of p-values or
         booleans, a pair of rate and error, or a rate.
     label, xlabel : str
+        The curve's name in the legend, and the name of what varies.
     alpha : float
         The nominal level, which is drawn as a line.
+
+    Examples
+    --------
+    >>> rejection_curve([25, 50, 200], [0.07, 0.06, 0.05], xlabel="k").get_ylabel()
+    'rejection rate'
     """
     x = arguments.finite(settings, "settings")
     alpha = arguments.single(arguments.probabilities(alpha, "alpha"), "alpha")

@@ -10,7 +10,7 @@ from scipy import special, stats
 import jaxtail
 from jaxtail.calibration import cutoffs, moment_law, ordered_tests, stored
 from jaxtail.calibration.null_laws import K_NODES, TABLE_SCORES
-from jaxtail.core.profile import QUANTILE, SHORTFALL, XI
+from jaxtail.core.models.gpd_profile import QUANTILE, SHORTFALL, XI
 from tables import null_laws
 from tables.null_laws import NULL_LAWS, draws
 

@@ -1,5 +1,7 @@
 """Every public core function under jit and vmap, in both precisions, and exported for CUDA."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,8 @@ from numpy.testing import assert_allclose
 
 from jaxtail import core
 from jaxtail.core import Tail, TailModel, gpd
+from jaxtail.core.models import GPD
+from jaxtail.core.models.record import ModelTuning
 
 
 def tail(x):
@@ -32,10 +36,12 @@ OF_A_TAIL = (
     "fit_mle fit_mom fit_pareto fit_pwm fit_zhang_stephens hill hill_path moment moment_path "
     "pickands pickands_path e_statistic pe_statistic"
 )
+LOMAX = dataclasses.replace(GPD, name="untuned", tuned=ModelTuning())
 CASES = {
     **{name: lambda x, name=name: getattr(core, name)(tail(x)) for name in OF_A_TAIL.split()},
     **{name: lambda x, name=name: getattr(gpd, name)(1 / x, 0.2, x[0]) for name in gpd.__all__},
     "Tail": lambda x: Tail.from_sample(x, 10 + jnp.argmax(x) % 7).top(5).values,
+    "Model": lambda x: LOMAX.fit(tail(x))["xi"],
     "TailModel": lambda x: model(x).sf(x.max()),
     "value_at_risk": lambda x: core.value_at_risk(tail(x), core.fit_pwm(tail(x)), 0.01),
     "expected_shortfall": lambda x: core.expected_shortfall(tail(x), core.fit_mom(tail(x)), 0.01),
@@ -79,6 +85,8 @@ def test_the_cases_cover_the_public_names():
         "ARFit",
         "Choice",
         "Curve",
+        "Estimator",
+        "Rule",
         "Fit",
         "Status",
     }

@@ -95,7 +95,7 @@ def test_a_users_statistic_is_known_by_its_code_or_else_by_its_results(tmp_path,
     assert_array_equal(run(tmp_path, statistic=capped(1000.0)).replicates, want)
     with pytest.raises(ValueError, match="code or constants"):
         run(tmp_path, statistic=capped(999.0))
-    monkeypatch.setattr("jaxtail.inference.common.calls._versions", lambda: {"jax": "later"})
+    monkeypatch.setattr("jaxtail.results.calls.versions", lambda: {"jax": "later"})
     assert_array_equal(run(tmp_path, statistic=capped(1000.0)).replicates, want)
     with pytest.raises(ValueError, match="does not give the stored results"):
         run(tmp_path, statistic=capped(10.0))

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxtail
 from jaxtail import core
 from jaxtail.engine.pieces import pieces_in
-from tests.engine.release_0_1_0.calls import CALLS, LOSSES, numbers
+from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
 
 
 @pytest.fixture
 def stored(tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("release_0_1_0") / "checkpoints.zip", tmp_path)
+    shutil.unpack_archive(Path(__file__).parents[1] / "release_0_1_0/checkpoints.zip", tmp_path)
     return tmp_path
 
 

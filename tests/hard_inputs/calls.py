@@ -42,11 +42,14 @@ def _normality_tests(x, k, unit=1.0, **options):
 # k, threshold: takes that argument. gpd: unmoved by a shift. logs: needs a positive threshold.
 # level: the number is in the data's units. timed: depends on their order. ties: warns of them.
 # whole: reads the whole sample, not a tail. unit: has an argument in the data's units.
+# quarters: its k is a quarter of the values that it reads.
 XI, STATISTIC = attrgetter("xi"), attrgetter("statistic")
 CALLS = {
-    "hill": Call(jaxtail.hill, XI, "k logs"),
-    "moment": Call(jaxtail.moment, XI, "k logs"),
-    "pickands": Call(jaxtail.pickands, XI, "k gpd"),
+    "hill": Call(jaxtail.hill, XI, "k threshold logs"),
+    "moment": Call(jaxtail.moment, XI, "k threshold logs"),
+    "pickands": Call(jaxtail.pickands, XI, "k threshold gpd quarters"),
+    "tail_index": Call(partial(jaxtail.tail_index, method="moment"), XI, "k threshold logs"),
+    "fit_tail": Call(partial(jaxtail.fit_tail, model="pareto"), XI, "k threshold logs"),
     "fit_gpd": Call(jaxtail.fit_gpd, lambda r: r.value_at_risk(1e-3), "k threshold gpd level"),
     **{
         f"fit_gpd {name}": Call(partial(jaxtail.fit_gpd, method=name), XI, "k threshold gpd")
@@ -64,7 +67,7 @@ CALLS = {
     "tail_index_test": Call(
         lambda x, k, **o: jaxtail.tail_index_test(x, 0.5, k, **o),
         attrgetter("pvalue"),
-        "k logs ties",
+        "k threshold logs ties",
     ),
     "gpd_test": Call(partial(jaxtail.gpd_test, **FEW), STATISTIC, "k threshold gpd ties"),
     "same_tail_test": Call(

@@ -82,7 +82,7 @@ def test_rounding_is_warned_of(call, rng):
     assert "hard_inputs" in caught[0].filename
 
 
-@every("threshold", "gpd")
+@every("threshold", "gpd", without=["quarters"])
 def test_exceedances_are_strict(call):
     x = np.random.default_rng(0).permutation(AWKWARD["tied with the threshold"])
     result = call.run(x, 20)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
-from jaxtail.inference.common.data import read
+from jaxtail.data.sample import read
 from tests.hard_inputs.calls import every
 
 CELSIUS = jaxtail.datasets.melbourne_max_temperature()
@@ -56,4 +56,4 @@ def test_a_level_set_just_under_a_value_keeps_it():
 def test_distinct_values_stay_distinct(seed, xi, offset, decimals):
     x = offset + np.random.default_rng(seed).pareto(1 / xi, (5, 300)).round(decimals)
     x[0, :3], x[1, :200], x[2, 40:] = [1e12, 1e50, 1e100], offset, np.nan
-    assert_array_equal(read(x, None, "omit").sorted().values, -np.sort(-x))
+    assert_array_equal(read(x, nan_policy="omit").descending, -np.sort(-x))

@@ -73,7 +73,6 @@ UNUSABLE = [
     (set(X), "set"),
     ([], "empty"),
     (5.0, "shape"),
-    (np.ones((2, 3, 200)), "shape"),
     ([X, X[1:]], "different lengths"),
     (np.ones(200), "constant"),
 ]

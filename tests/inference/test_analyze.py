@@ -27,7 +27,11 @@ def test_it_is_made_of_the_public_functions(danish):
     ):
         want = [getattr(choice.fit, name)(**at), *choice.confidence_interval(name, **at)]
         assert_allclose(getattr(analysis, name)[:3], want)
-    assert analysis.estimators["hill"].value == jaxtail.hill(danish, choice.k).xi
+    for name, k in (("hill", choice.k), ("moment", choice.k), ("pickands", choice.k // 4)):
+        index = getattr(jaxtail, name)(danish, k)
+        assert analysis.estimators[name][:3] == (index.xi, *index.confidence_interval())
+    assert analysis.evc.pvalue == jaxtail.evc_test(danish, choice.k, method="T").pvalue
+    assert analysis.fit_test.pvalue == jaxtail.gpd_test(danish, choice.k).pvalue
     assert (
         analysis.fit_test.statistic == jaxtail.gpd_test(danish, choice.k, n_resamples=999).statistic
     )

@@ -1,7 +1,7 @@
 import pickle
 
-import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,7 +10,6 @@ from scipy import stats
 
 import jaxtail
 from jaxtail import Status
-from jaxtail.inference.common.models import GPD_METHODS, Method
 from tests import reference
 
 METHODS = ["mle", "pwm", "mom", "zhang_stephens"]
@@ -170,17 +169,63 @@ def test_results_are_frozen_readable_and_independent_of_the_input(danish):
         fit.xi[0] = 0
 
 
-def fit_exponential(tail):
-    sigma, k = tail.excesses.sum() / tail.n_exceedances, tail.n_exceedances
-    return jaxtail.core.Fit(0 * sigma, sigma, -k * (jnp.log(sigma) + 1), jnp.int8(0))
+@pytest.mark.parametrize("method", ["pwm", "mom"])
+def test_a_fit_that_rules_out_its_own_data_says_so(method):
+    x = np.array([0] * 50 + [1] * 9 + [2] if method == "mom" else [0] * 50 + [1] * 5 + [2] * 5)
+    fit = jaxtail.fit_gpd(x, threshold=0, method=method)
+    assert -fit.sigma / fit.xi < 2
+    assert (fit.status, fit.loglik) == (Status.IMPOSSIBLE, -np.inf)
+    assert "impossible" in repr(fit)
+    assert fit.confidence_interval(method="wald").status == Status.IMPOSSIBLE
+    assert jaxtail.analyze(x, threshold=0, method=method).flags["impossible"]
 
 
-def test_a_new_estimator_takes_one_function_and_one_line(danish, monkeypatch):
-    monkeypatch.setitem(GPD_METHODS, "exponential", Method("the mean excess", fit_exponential))
-    fit = jaxtail.fit_gpd(danish, threshold=10, method="exponential")
-    mean = np.mean(danish[danish > 10] - 10)
-    assert_allclose(fit.value_at_risk(0.001), 10 + mean * np.log(109 / 2.167))
-    low, high = fit.confidence_interval("sigma", method="bootstrap", n_resamples=99, key=0)
-    assert low < mean < high
-    with pytest.raises(ValueError, match="the mean excess has no Wald"):
-        fit.confidence_interval(method="wald")
+@pytest.mark.parametrize("method", METHODS)
+def test_the_status_tells_exactly_which_fits_end_too_soon(method, rng):
+    x = rng.uniform(size=(300, 12))
+    fit = jaxtail.fit_gpd(x, threshold=0, method=method)
+    beyond = (fit.xi < 0) & (x.max(axis=1) > -fit.sigma / fit.xi * (1 + 1e-12))
+    assert beyond.any() == (method in ("pwm", "mom"))
+    assert ((fit.status == Status.IMPOSSIBLE) == beyond).all()
+
+
+def test_standard_errors_are_those_of_the_fisher_information(danish):
+    fit = jaxtail.fit_gpd(danish, [109, 300])
+    xi, sigma = fit.xi, fit.sigma
+    want = (1 + xi) / fit.k * np.array([[1 + xi, -sigma], [-sigma, 2 * sigma**2]])
+    assert_allclose(fit.covariance, np.moveaxis(want, -1, 0))
+    assert_allclose(
+        [fit.standard_error.xi, fit.standard_error["sigma"]], np.sqrt(want[[0, 1], [0, 1]])
+    )
+    assert np.isnan(jaxtail.fit_gpd(np.arange(30.0), 20).standard_error.xi)
+    pareto = jaxtail.fit_pareto(danish, 109)
+    assert_allclose(pareto.standard_error.xi, jaxtail.hill(danish, 109).standard_error)
+
+
+def test_a_summary_holds_the_estimates_and_their_intervals(danish):
+    fit = jaxtail.fit_gpd(pd.Series(danish, name="fires"), threshold=10)
+    summary = fit.summary(p=[0.01, 0.001], period=100, per_period=197, confidence_level=0.9)
+    table = summary.to_frame()
+    names = ["xi", "sigma", *["value_at_risk"] * 2, *["expected_shortfall"] * 2, "return_level"]
+    assert table.index.tolist() == names
+    interval = fit.confidence_interval("return_level", 0.9, period=100, per_period=197)
+    assert (interval.estimate, interval.period) == (fit.return_level(100, per_period=197), 100)
+    row = table.loc["return_level", ["period", "estimate", "low", "high"]]
+    assert row.tolist() == [100, interval.estimate, *interval]
+    assert (
+        table.loc["value_at_risk", "estimate"].tolist() == fit.value_at_risk([0.01, 0.001]).tolist()
+    )
+    assert all("fires" in text for text in (repr(fit), repr(interval), repr(summary)))
+    assert (fit.series_name, fit.to_frame().index.tolist()) == ("fires", ["fires"])
+    assert "90% interval" in summary._repr_html_()
+    both = jaxtail.fit_gpd(pd.DataFrame({"a": danish, "b": 2 * danish}), 109).summary(p=0.001)
+    assert both.to_frame().loc[("sigma", "b"), "low"] == both.intervals["sigma"].low[1]
+    assert "\n  b\n" in repr(both)
+
+
+def test_a_confidence_level_in_the_wrong_place_shows_the_right_call(danish):
+    for result in (jaxtail.fit_gpd(danish, 109), jaxtail.select_threshold(danish)):
+        with pytest.raises(ValueError, match=r"confidence_interval\('xi', 0.9\)"):
+            result.confidence_interval(0.9)
+    with pytest.raises(ValueError, match="needs no name"):
+        jaxtail.hill(danish, 109).confidence_interval("xi")

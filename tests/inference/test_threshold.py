@@ -9,7 +9,7 @@ from scipy import stats
 import jaxtail
 from jaxtail import Status, core
 from jaxtail.core import Tail
-from jaxtail.core.threshold_rules import _NULL_SHAPES
+from jaxtail.core.rules.ordered_tests import _NULL_SHAPES
 from tests import reference
 
 FEW = {"quantile_discrepancy": {"n_resamples": 10}, "double_bootstrap": {"n_resamples": 100}}

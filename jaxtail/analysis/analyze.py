@@ -1,0 +1,162 @@
+"""The whole analysis in one call."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from jaxtail.aliases import Data, Key, Value
+from jaxtail.analysis import steps
+from jaxtail.analysis.cautions import cautions
+from jaxtail.analysis.report import compose
+from jaxtail.analysis.result import Analysis
+from jaxtail.analysis.runner import Runner
+from jaxtail.core import Rule
+from jaxtail.core.models import gpd_family
+from jaxtail.data import arguments
+from jaxtail.data.sample import read
+from jaxtail.docstrings import documented
+from jaxtail.engine.options import RunOptions, seed_of
+from jaxtail.fitting.questions import observations_in
+from jaxtail.inference.fit import checked_method
+from jaxtail.results.calls import with_run_options
+
+
+def _row(values: np.ndarray, name: str) -> np.ndarray:
+    if values.ndim > 1 or not values.size:
+        raise ValueError(f"{name} must be one value or a list of them; got shape {values.shape}")
+    return np.array(values, ndmin=1)
+
+
+def _periods(period: Data, per_period: Data, longest: int) -> dict[str, Value]:
+    if period is None:
+        period = longest if per_period is None else (10, 100)
+    each = arguments.positive(1 if per_period is None else per_period, "per_period")
+    periods = _row(arguments.positive(period, "period"), "period")
+    observations_in(periods, each)
+    return {"period": periods, "per_period": arguments.single(each, "per_period")}
+
+
+def _wish(value: Data, name: str) -> bool | Mapping[str, Data]:
+    if not isinstance(value, bool | np.bool_ | Mapping):
+        raise ValueError(f"{name} must be True, False or a dict of arguments; got {value!r}")
+    return value if isinstance(value, Mapping) else bool(value)
+
+
+@with_run_options
+@documented
+def analyze(
+    x: Data,
+    *,
+    tail: str = "upper",
+    p: Data = (0.01, 0.001),
+    period: Data = None,
+    per_period: float | None = None,
+    confidence_level: float = 0.95,
+    k: int | None = None,
+    threshold: Data = None,
+    select: str | Rule | Mapping[str, Data] | None = None,
+    model: str = "gpd",
+    method: str = "mle",
+    evc: bool | Mapping[str, Data] = True,
+    fit_test: bool | Mapping[str, Data] = True,
+    clustering: Data = True,
+    key: Key = None,
+    axis: int | None = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> Analysis:
+    """Choose a threshold, fit and test the tail, and estimate risk, with warnings in plain words.
+
+    Parameters
+    ----------
+    period : float or sequence of float, optional
+        The return periods. The default is the length of the record; or, given ``per_period``,
+        10 and 100 periods.
+    k, threshold : optional
+        Fix the threshold. The intervals then take it as given.
+    select : str, core.Rule or dict, optional
+        Otherwise, the method of `select_threshold`, or a dict of its arguments.
+    model : {"gpd", "pareto"}
+        What is fitted.
+    method : str
+        That of `fit_gpd`. Intervals and tests rest on the likelihood, whichever it is.
+    evc, fit_test : bool or dict
+        False leaves out `evc_test` or `gpd_test`; a dict holds arguments for it.
+    clustering : bool, dict or float
+        Likewise for `extremal_index`, whose estimate is used if clustering is evident. A
+        number is the index to use.
+
+    Returns
+    -------
+    Analysis
+        It prints as a report. A series that cannot be fitted has a status and a warning.
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> analysis = analyze(datasets.danish_fire(), p=0.001, key=0)
+    >>> print(f"{analysis.xi.value:.2f} {analysis.value_at_risk.value[0]:.0f} {analysis.warnings}")
+    0.65 122 ()
+    """
+    record = gpd_family(model)
+    if len(record.tuned.methods) == 1 and method != "mle":
+        raise ValueError(f"method applies to model='gpd' only; got method={method!r}")
+    checked_method(record, method)
+    evc = _wish(evc, "evc")
+    fit_test = _wish(fit_test, "fit_test")
+    if clustering is None or isinstance(clustering, np.bool_ | str):
+        clustering = _wish(clustering, "clustering")
+    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    seed = seed_of(key)
+    level = arguments.confidence(confidence_level)
+    p = _row(arguments.probabilities(p, "p"), "p")
+    periods = _periods(period, per_period, max(int(sample.n.max()), 2))
+    sample.require_variation()
+    runner = Runner(sample.with_sign(1), sample.sign, options)
+    where = {"k": k, "threshold": threshold, "select": select}
+    first: dict[str, Callable[[], Value]] = {
+        "fit": partial(steps.choose_and_fit, runner, model=model, method=method, seed=seed, **where)
+    }
+    if runner.overlap and record.tuned.profile:
+        first["rehearsal"] = partial(steps.rehearse, runner)
+    choice, fit = runner.side_by_side(first)["fit"]
+
+    def risks() -> dict[str, Value]:
+        index, theta = steps.find_clusters(runner, fit, clustering)
+        found = steps.estimate_risks(
+            runner, choice or fit, fit, theta=theta, level=level, p=p, periods=periods
+        )
+        return found | {"extremal_index": index, "theta": theta}
+
+    tested = {"threshold": fit.threshold, "key": seed ^ 1, **options}
+    tasks: dict[str, Callable[[], Value]] = {
+        "fit_test": partial(steps.check_fit, runner, fit_test, model, choice is not None, tested),
+        "risks": risks,
+        "evc": partial(steps.check_condition, runner, evc, model, tested),
+        "estimators": partial(steps.other_estimators, runner, fit, level),
+        "ties": partial(steps.weigh_ties, fit),
+    }
+    found = runner.side_by_side(tasks)
+    analysis = Analysis(
+        tail=tail,
+        threshold=sample.sign * fit.threshold,
+        p=p,
+        confidence_level=level,
+        choice=choice,
+        fit=fit,
+        status=fit.status,
+        skipped=dict(sorted(runner.skipped.items())),
+        key=seed,
+        flags={},
+        warnings=(),
+        _layout=sample.layout,
+        **periods,
+        **found.pop("risks"),
+        **found,
+    )
+    flags, warnings = cautions(analysis)
+    analysis = replace(analysis, flags=flags, warnings=warnings)
+    return replace(analysis, _report=compose(analysis))

@@ -1,0 +1,139 @@
+"""When an analysis should not be trusted, in plain words."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.aliases import Value
+from jaxtail.analysis.result import Analysis
+from jaxtail.core import Status
+from jaxtail.core.models.record import likelihood_name
+from jaxtail.results.hypothesis import HEAVY_TIES, HypothesisTest
+
+_FEW = 50  # exceedances; below this, error rates are measurably off
+_FAR = 10  # times the length of the record
+_SIGNIFICANCE = 0.05
+
+
+class Caution(NamedTuple):
+    """A flag, where it applies, and its warning, whose places each series' ``figures`` fill."""
+
+    flag: str
+    applies: Value
+    wording: str
+    figures: tuple[Value, ...] = ()
+
+    def words(self, index: tuple[int, ...]) -> str:
+        return self.wording.format(*(np.asarray(figure)[index] for figure in self.figures))
+
+
+def _of_the_data(analysis: Analysis) -> Iterator[Caution]:
+    yield Caution(
+        "few_exceedances",
+        analysis.fit.k < _FEW,
+        f"Only {{}} values lie beyond the threshold. With fewer than {_FEW}, estimates are rough "
+        "and the tests have little power.",
+        (analysis.fit.k,),
+    )
+    yield Caution(
+        "ties",
+        analysis.ties > HEAVY_TIES,
+        "Many of the extreme values are tied, as rounding would make them. The tests then reject "
+        "too often, and a chosen threshold may be higher than it need be.",
+    )
+    yield Caution(
+        "clustering",
+        analysis.theta < 1,
+        "The extremes come in clusters, of about {:.1f} on average (extremal index {:.2f}); "
+        "seasons and trends look like this too. Return levels count a cluster once, and the "
+        "intervals are widened. The fit keeps every exceedance, as declustering would bias value "
+        "at risk. The tests assume independence, so their p-values are rough.",
+        (1 / analysis.theta, analysis.theta),
+    )
+    index = analysis.extremal_index
+    yield Caution(
+        "uneven",
+        (index.status if index else Status.OK) == Status.UNEVEN,
+        "The extremes all fall in one part of the record, as with a trend, a single episode or "
+        "sorted data. Unless the order means nothing, the results describe that part alone, and "
+        "the intervals are too narrow.",
+    )
+
+
+def _rejection(flag: str, test: HypothesisTest | None, wording: str) -> Caution:
+    pvalue = test.pvalue if test else np.nan
+    return Caution(flag, pvalue <= _SIGNIFICANCE, wording, (pvalue,))
+
+
+def _off_the_likelihood(analysis: Analysis) -> Value:
+    risks = (analysis.value_at_risk, analysis.expected_shortfall, analysis.return_level)
+    outside = (analysis.xi.value < analysis.xi.low) | (analysis.xi.value > analysis.xi.high)
+    for risk in risks:
+        outside = outside | ((risk.value < risk.low) | (risk.value > risk.high)).any(axis=-1)
+    return outside & (analysis.fit.method != likelihood_name(analysis.fit._fitted.model))
+
+
+def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
+    xi = analysis.xi
+    yield Caution(
+        "boundary",
+        analysis.status == Status.BOUNDARY,
+        "The fit lies on the boundary xi = -1: it ends the distribution at the most extreme value "
+        "seen, and so understates the risk beyond it.",
+    )
+    yield Caution(
+        "impossible",
+        analysis.status == Status.IMPOSSIBLE,
+        "The fitted law ends short of the most extreme value seen, so it calls its own data "
+        "impossible and understates the risk. Use method='mle'.",
+    )
+    yield Caution(
+        "poor_estimator",
+        _off_the_likelihood(analysis),
+        "This method's estimates lie outside the intervals, which rest on the likelihood. Moments "
+        "and PWM fail for heavy tails; use method='mle'.",
+    )
+    yield _rejection(
+        "condition_rejected",
+        analysis.evc,
+        "The extreme value condition is rejected (p = {:.2g}), so extrapolation from this "
+        "threshold is in doubt. Try a more extreme one.",
+    )
+    yield _rejection(
+        "fit_rejected",
+        analysis.fit_test,
+        "The model does not fit the values beyond the threshold (p = {:.2g}). Look at a Q-Q plot, "
+        "and try a more extreme threshold.",
+    )
+    yield Caution(
+        "infinite_mean",
+        (xi.value >= 1) | (xi.high >= 1),
+        "The mean {} be infinite (xi is {:.3g}, and may be {:.3g}), so expected shortfall's "
+        "interval has no far end. Value at risk and return levels are not affected.",
+        (np.where(xi.value >= 1, "appears to", "may"), xi.value, xi.high),
+    )
+    rarest = max(1 / analysis.p.min(), analysis.period.max() * analysis.per_period)
+    reach = rarest / np.maximum(analysis.fit.n, 1)
+    yield Caution(
+        "extrapolation",
+        reach > _FAR,
+        "The rarest level asked for is passed once in {:,.0f} records of this length. So far out "
+        "it rests on the model alone, and no interval allows for the model being wrong.",
+        (reach,),
+    )
+
+
+def cautions(analysis: Analysis) -> tuple[dict[str, Value], tuple[Value, ...]]:
+    """The flags by name, and the warnings of the series or of each one."""
+    failed = np.isnan(analysis.fit.xi)
+    shape = np.shape(analysis.status)
+    causes = np.array([status.message for status in Status], object)[np.asarray(analysis.status)]
+    found = [Caution("no_fit", failed, "There is no fit: {}.", (causes,))]
+    for caution in (*_of_the_data(analysis), *_of_the_model(analysis)):
+        found.append(caution._replace(applies=caution.applies & ~failed))
+    each = tuple(
+        tuple(caution.words(index) for caution in found if np.asarray(caution.applies)[index])
+        for index in np.ndindex(shape)
+    )
+    return {caution.flag: caution.applies for caution in found}, each if shape else each[0]

@@ -1,0 +1,120 @@
+"""What the report of an analysis says."""
+
+import math
+
+import numpy as np
+
+from jaxtail.analysis.result import Analysis
+from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.inference.goodness_of_fit import SAME_DATA
+from jaxtail.results import report
+from jaxtail.results.report import Report, cells, digits_between, number
+
+
+def _measure_title(analysis: Analysis, name: str, at: float) -> str:
+    if name != "return_level":
+        return report.quantity_title(name, p=at)
+    unit = "values" if analysis.per_period == 1 else "periods"
+    return report.quantity_title(name, period=at, unit=unit)
+
+
+def _verdict(analysis: Analysis, step: str) -> str:
+    test = getattr(analysis, step)
+    if test is None:
+        return _left_out(analysis, step)
+    if np.isnan(test.pvalue):
+        return f"not tested: {test.status.message}"
+    verdict = f"{'rejected' if test.pvalue <= 0.05 else 'not rejected'} (p = {test.pvalue:.2g})"
+    lenient = getattr(test, "note", None) == SAME_DATA
+    return verdict + ("; may be lenient, as these data chose the threshold" if lenient else "")
+
+
+def _left_out(analysis: Analysis, step: str) -> str:
+    return "not tested" + (f": {analysis.skipped[step]}" if step in analysis.skipped else "")
+
+
+def _clustering(analysis: Analysis) -> str:
+    index = analysis.extremal_index
+    if analysis.theta < 1:
+        return f"allowed for (extremal index {analysis.theta:.2f})"
+    if index is None:
+        return _left_out(analysis, "extremal_index")
+    if index.status:
+        return f"not measured: {index.status.message}"
+    return f"none evident (extremal index {index.theta:.2f})"
+
+
+def _source(analysis: Analysis) -> str:
+    return f"chosen by {analysis.choice._rule.title}" if analysis.choice else "as given"
+
+
+def _model(analysis: Analysis) -> str:
+    fitted = analysis.fit._fitted
+    return f"{fitted.model.tuned.title}, by {fitted.method.title}"
+
+
+def _of_one(analysis: Analysis) -> Report:
+    fit = analysis.fit
+    title = f"{analysis.tail.capitalize()} tail of {fit.n:,} values"
+    if analysis.series_name is not None:
+        title += f" of {analysis.series_name}"
+    if analysis.flags["no_fit"]:
+        return Report(title, [], [], list(analysis.warnings))
+    threshold = number(analysis.threshold, digits_between(fit.threshold, fit.threshold + fit.sigma))
+    facts = [
+        ("Threshold", f"{threshold}, with {fit.k:,} values beyond it; {_source(analysis)}"),
+        ("Model", f"{_model(analysis)}; sigma = {number(fit.sigma)}"),
+        ("Extreme value condition", _verdict(analysis, "evc")),
+        ("Fit of the model", _verdict(analysis, "fit_test")),
+        ("Clustering", _clustering(analysis)),
+    ]
+    table = [
+        ["", "estimate", f"{100 * analysis.confidence_level:g}% interval"],
+        ["tail index xi", *cells(*analysis.xi)],
+    ]
+    for name, estimate in analysis.estimators.items():
+        table.append([f"  by {ESTIMATORS[name].tuned.short_title}", *cells(*estimate)])
+    for name, at, estimate in analysis._risk_measures():
+        table.append([_measure_title(analysis, name, at), *cells(*estimate)])
+    return Report(title, facts, table, list(analysis.warnings))
+
+
+def _of_many(analysis: Analysis) -> Report:
+    shape = np.shape(analysis.status)
+    count = math.prod(shape)
+    name, at, level = list(analysis._risk_measures())[-1]
+    percent = f"{100 * analysis.confidence_level:g}% interval"
+    facts = [
+        ("Thresholds", _source(analysis)),
+        ("Model", _model(analysis)),
+        ("Level shown", f"{_measure_title(analysis, name, at)}; to_frame() has the rest"),
+    ]
+    table = [["series", "k", "theta", "xi", percent, "level", percent]]
+    shown = report.first_entries(shape)
+    for i in shown:
+        row = [
+            report.entry_name(i, analysis.labels),
+            f"{analysis.fit.k[i]:,}",
+            f"{analysis.theta[i]:.2f}",
+        ]
+        for estimate in (analysis.xi, level):
+            row += cells(*(part[i] for part in estimate))
+        table.append(row)
+    if count > len(shown):
+        table.append([f"and {count - len(shown):,} more", *[""] * 6])
+    warnings = []
+    for flag, applies in analysis.flags.items():
+        if len(series := np.flatnonzero(applies)):
+            raised = [other for other, on in analysis.flags.items() if on.flat[series[0]]]
+            words = analysis.warnings[series[0]][raised.index(flag)]
+            names = [
+                report.entry_name(i, analysis.labels) for i in np.argwhere(applies)[:5].tolist()
+            ]
+            listed = ("; " if shape[1:] else ", ").join(names + ["..."] * (len(series) > 5))
+            warnings.append(f"In {len(series):,} series ({listed}). For {names[0]}: {words}")
+    return Report(f"{analysis.tail.capitalize()} tails of {count:,} series", facts, table, warnings)
+
+
+def compose(analysis: Analysis) -> Report:
+    """What the report says."""
+    return _of_many(analysis) if np.ndim(analysis.status) else _of_one(analysis)

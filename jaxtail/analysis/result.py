@@ -1,0 +1,145 @@
+"""What `analyze` returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.aliases import Frame, Value
+from jaxtail.inference.dependence import ExtremalIndex
+from jaxtail.inference.evc import EVCTest
+from jaxtail.inference.fit_result import TailFit
+from jaxtail.inference.fit_test import FitTest
+from jaxtail.inference.threshold import ThresholdChoice
+from jaxtail.results import report
+from jaxtail.results.base import Result
+from jaxtail.results.export import as_frame
+
+
+class Estimate(NamedTuple):
+    """A number with its interval.
+
+    Attributes
+    ----------
+    value
+        The estimate.
+    low, high
+        The ends of its interval.
+    status
+        The interval's `Status` code.
+    """
+
+    value: Value
+    low: Value
+    high: Value
+    status: Value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Result):
+    """A whole analysis, which prints as a report. For many series, arrays run over them first.
+
+    For the lower tail, ``threshold`` and the three risk measures are levels of ``x``, while
+    ``fit`` and the other steps' results describe the upper tail of ``-x``.
+
+    Attributes
+    ----------
+    xi : Estimate
+        The extreme value index.
+    value_at_risk, expected_shortfall : Estimate
+        With a last axis for ``p``.
+    return_level : Estimate
+        With a last axis for ``period``. A cluster of exceedances counts once.
+    warnings : tuple of str
+        For many series, a flat tuple that has one such tuple for each.
+    flags : dict
+        Whether each warning applies: ``no_fit``, ``few_exceedances``, ``ties``, ``clustering``,
+        ``uneven``, ``boundary``, ``impossible``, ``poor_estimator``, ``condition_rejected``,
+        ``fit_rejected``, ``infinite_mean`` and ``extrapolation``.
+    threshold
+        The level at which the tail begins.
+    theta
+        The extremal index that was used, which is 1 unless clustering was evident or given.
+    ties
+        What ties among the fitted values add to a statistic of fit. Above 0.01 they are heavy.
+    fit : TailFit
+        The fitted model.
+    choice : ThresholdChoice or None
+        How the threshold was chosen, unless it was given.
+    evc : EVCTest or None
+        The test of the extreme value condition.
+    fit_test : FitTest or None
+        The test of fit.
+    extremal_index : ExtremalIndex or None
+        The estimate of clustering.
+    estimators : dict of Estimate
+        Hill's, the moment and Pickands's estimates of ``xi`` from the same exceedances. Their
+        intervals allow for neither the choice of threshold nor clustering.
+    skipped : dict
+        Why the data ruled out a step.
+    status : Status or array
+        That of the fit.
+    tail, p, period, per_period, confidence_level, key
+        The arguments, with their defaults filled in.
+    """
+
+    xi: Estimate
+    value_at_risk: Estimate
+    expected_shortfall: Estimate
+    return_level: Estimate
+    warnings: tuple[Value, ...]
+    flags: dict[str, Value]
+    threshold: Value
+    theta: Value
+    ties: Value
+    fit: TailFit
+    choice: ThresholdChoice | None
+    evc: EVCTest | None
+    fit_test: FitTest | None
+    extremal_index: ExtremalIndex | None
+    estimators: dict[str, Estimate]
+    skipped: dict[str, str]
+    status: Value
+    tail: str
+    p: np.ndarray
+    period: np.ndarray
+    per_period: float
+    confidence_level: float
+    key: int
+    _report: report.Report = report.Report("", [], [], None)  # noqa: RUF009
+
+    def _risk_measures(self) -> Iterator[tuple[str, float, Estimate]]:
+        """Each measure's name and its ``p`` or period, with the estimates of every series."""
+        asked = {"value_at_risk": self.p, "expected_shortfall": self.p, "return_level": self.period}
+        for name, values in asked.items():
+            for place, at in enumerate(values):
+                yield name, at, Estimate(*(part[..., place] for part in getattr(self, name)))
+
+    def to_frame(self) -> Frame:
+        """A pandas DataFrame with a row for each series: estimates, limits, p-values and flags.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> jaxtail.analyze(jaxtail.datasets.danish_fire()).to_frame()["k"].tolist()
+        [780]
+        """
+        columns = {"status": self.status, "n": self.fit.n, "k": self.fit.k}
+        columns |= {"threshold": self.threshold, "sigma": self.fit.sigma, "theta": self.theta}
+        estimates = {"xi": self.xi, **self.estimators}
+        for name, at, estimate in self._risk_measures():
+            estimates[f"{name}({at:.12g})"] = estimate
+        for name, estimate in estimates.items():
+            ends = {f"{name}.low": estimate.low, f"{name}.high": estimate.high}
+            columns |= {name: estimate.value, **ends}
+        for name in ("evc", "fit_test"):
+            if test := getattr(self, name):
+                columns[f"{name}.pvalue"] = test.pvalue
+        return as_frame(columns | self.flags, np.shape(self.status), self._layout)
+
+    def __repr__(self) -> str:
+        return report.as_text(self._report)
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._report)

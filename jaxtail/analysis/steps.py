@@ -1,0 +1,169 @@
+"""The steps of an analysis. They hold no statistics of their own."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from jaxtail.aliases import Data, Value
+from jaxtail.analysis.result import Estimate
+from jaxtail.analysis.runner import Runner
+from jaxtail.core import Status
+from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.core.models import MODELS
+from jaxtail.core.statistics.ties import tie_load
+from jaxtail.data.arguments import Usual
+from jaxtail.engine.options import plan
+from jaxtail.fitting.questions import checked_theta
+from jaxtail.inference.dependence import ExtremalIndex, extremal_index
+from jaxtail.inference.evc import EVCTest, evc_test
+from jaxtail.inference.fit import fit_gpd, fit_tail
+from jaxtail.inference.fit_result import TailFit
+from jaxtail.inference.fit_test import FitTest
+from jaxtail.inference.goodness_of_fit import SAME_DATA, gpd_test
+from jaxtail.inference.index import tail_index
+from jaxtail.inference.threshold import ThresholdChoice, select_threshold
+from jaxtail.results.base import Result
+from jaxtail.results.interval import Interval
+
+R = TypeVar("R", bound=Result)
+
+
+def _merged(result: R, other: R, where: Value) -> R:
+    """One result, with the entries of another for some series."""
+    arrays = (
+        n for n, v in result._public().items() if isinstance(v, np.ndarray | np.generic | Status)
+    )
+    return replace(
+        result, **{n: np.where(where, getattr(other, n), getattr(result, n)) for n in arrays}
+    )
+
+
+def choose_and_fit(
+    runner: Runner, *, k: Data, threshold: Data, select: Data, model: str, method: str, seed: int
+) -> tuple[ThresholdChoice | None, TailFit]:
+    """The choice of threshold, unless it was given, and the fit above it."""
+    fit_at = partial(
+        runner.at_one_threshold, fit_tail, model=model, method=method, **runner.options
+    )
+    if k is not None or threshold is not None:
+        if select is not None:
+            raise ValueError("give just one of k, threshold and select")
+        return None, fit_at(k=k, threshold=runner.level(threshold))
+    rule = dict(select) if isinstance(select, Mapping) else {"method": select or "auto"}
+    if rule.setdefault("model", model) != model:
+        raise ValueError(f"give model={rule['model']!r} to analyze itself, and not in select")
+    choice = runner.required(select_threshold, **{"key": seed, **runner.options, **rule})
+    if method == "mle" or np.isnan(choice.threshold).all():
+        return choice, choice.fit
+    fit = fit_at(threshold=choice.threshold)
+    return choice, TailFit._of(fit._fitted.without(choice.status != 0, choice.status))
+
+
+def rehearse(runner: Runner) -> None:
+    """Compile the fit and its interval on a second core, while the threshold is being chosen."""
+    options = {**runner.options, "progress": False}
+    fit = fit_gpd(np.geomspace(1, 100, 64), 32, **options)
+    fit.confidence_interval(calibration="asymptotic", **options)
+
+
+def find_clusters(runner: Runner, fit: TailFit, wish: Data) -> tuple[ExtremalIndex | None, Value]:
+    """The estimate, and the extremal index to go on with: 1 unless clustering is evident."""
+    sample = runner.sample
+    ones = np.ones(sample.shape)
+    if not isinstance(wish, bool | Mapping):
+        return None, checked_theta(fit._fitted, wish)
+    if wish is True and sample.is_monotone().all():
+        runner.skipped["extremal_index"] = "the data are sorted, so their order in time is lost"
+        return None, ones
+
+    def in_top(share: float, count: int) -> ExtremalIndex | None:
+        rank = np.minimum(np.maximum(share * sample.n, count), sample.n // 2).astype(np.int64)
+        level = sample.descending[np.arange(len(rank)), rank].reshape(sample.shape)
+        usual = {"threshold": np.maximum(fit.threshold, level), **runner.options}
+        return runner.optional("extremal_index", extremal_index, wish, **usual)
+
+    # A lower level shows clusters more surely, but a higher one shows those that matter for risk.
+    if not (index := in_top(0.1, 20)):
+        return None, ones
+    if np.any(index.clustered) and (high := in_top(0.02, 100)):
+        index = _merged(index, high, index.clustered & high.clustered & (high.k < index.k))
+    return index, np.where(index.clustered, index.theta, ones)
+
+
+def check_condition(
+    runner: Runner, wish: Data, model: str, usual: dict[str, Data]
+) -> EVCTest | None:
+    """The test that goes with the model. E, which moves with the origin, only where T declines."""
+    calibration = "asymptotic" if runner.run.resumes_format_1 else "auto"
+    run = partial(runner.optional, "evc", evc_test, wish, calibration=calibration, **usual)
+    test = run(method="PE" if MODELS[model].tuned.logarithmic else "T")
+    if not test or not np.any(declined := test.status == Status.USE_E):
+        return test
+    other = run(method="auto")
+    return replace(_merged(test, other, declined), null=other.null)
+
+
+def check_fit(
+    runner: Runner, wish: Data, model: str, chosen: bool, usual: dict[str, Data]
+) -> FitTest | None:
+    """The test of fit, with a note if it is at a threshold that these data chose."""
+    count = Usual(199 if runner.sample.many else 999)
+    test = runner.optional("fit_test", gpd_test, wish, model=model, n_resamples=count, **usual)
+    if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
+        return replace(test, note=SAME_DATA)
+    return test
+
+
+def weigh_ties(fit: TailFit) -> Value:
+    """What ties among the fitted values would add to a statistic of fit."""
+    return fit._fitted.tails.apply(tie_load, run=plan({"progress": False}))
+
+
+def other_estimators(runner: Runner, fit: TailFit, level: float) -> dict[str, Estimate]:
+    """Each on the fit's own exceedances, with the interval that takes the threshold as given."""
+    found = {}
+    failed = np.isnan(fit.xi)
+    for name, estimator in ESTIMATORS.items():
+        k = np.maximum(np.minimum(fit.k, fit.n - 1) // estimator.tuned.span, estimator.least_k)
+        usual = {"k": k[..., None] if runner.sample.many else k, "dtype": runner.run.dtype}
+        if index := runner.optional(name, tail_index, True, method=name, **usual):
+            interval = index.confidence_interval(level)
+            numbers = np.reshape([index.xi, *interval], (3, *k.shape))
+            status = np.where(failed, fit.status, np.reshape(interval.status, k.shape))
+            value, low, high = np.where(failed, np.nan, numbers)
+            found[name] = Estimate(value, low, high, status)
+    return found
+
+
+def _estimate(interval: Interval, sign: int = 1) -> Estimate:
+    interval = interval._times(sign)
+    return Estimate(interval.estimate, interval.low, interval.high, interval.status)
+
+
+def estimate_risks(
+    runner: Runner,
+    source: ThresholdChoice | TailFit,
+    fit: TailFit,
+    *,
+    theta: np.ndarray,
+    level: float,
+    p: np.ndarray,
+    periods: dict[str, Value],
+) -> dict[str, Estimate]:
+    """The index and the risk measures, with intervals that allow for any choice and clusters."""
+    interval = partial(
+        source.confidence_interval, confidence_level=level, extremal_index=theta, **runner.options
+    )
+    estimates = {
+        "value_at_risk": (fit.value_at_risk(p), {"p": p}),
+        "expected_shortfall": (fit.expected_shortfall(p), {"p": p}),
+        "return_level": (fit.return_level(**periods, extremal_index=theta), periods),
+    }
+    # The chosen threshold's own fit is by likelihood, which this one need not be.
+    found = {"xi": _estimate(replace(interval("xi"), estimate=fit.xi))}
+    for name, (value, asked) in estimates.items():
+        found[name] = _estimate(replace(interval(name, **asked), estimate=value), runner.sign)
+    return found

@@ -1,0 +1,65 @@
+"""The generalised Pareto model."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.aliases import Numbers
+from jaxtail.core import gpd
+from jaxtail.core.logarithms import log
+from jaxtail.core.models import gpd_closed_form as closed
+from jaxtail.core.models.gpd_mle import fit_mle, mle_covariance
+from jaxtail.core.models.gpd_profile import calibrated_interval
+from jaxtail.core.models.record import Method, Model, ModelTuning
+from jaxtail.core.numerics import computed_once
+from jaxtail.core.tail import Tail
+
+
+def _mean_beyond(excess: Array, xi: Numbers, sigma: Numbers) -> Array:
+    infinite = jnp.asarray(xi) >= 1
+    mean = (excess + sigma) / (1 - jnp.where(infinite, 0, xi))
+    return jnp.where(infinite & ~jnp.isnan(excess), jnp.inf, mean)
+
+
+def hazards_of(survival: Array, n: Numbers) -> Tail:
+    """Unit exponential excesses at ascending survival probabilities; 1 is padding."""
+    hazards = computed_once(jnp.abs(log(survival)))
+    return Tail(hazards, jnp.sum(survival < 1, dtype=jnp.int32), n, jnp.zeros((), hazards.dtype))
+
+
+def from_hazards(hazards: Tail, xi: Array) -> Tail:
+    """Turn unit exponential excesses into those of a GPD."""
+    return hazards._replace(values=computed_once(gpd.from_hazard(hazards.values, xi)))
+
+
+def _standard_tail(survival: Array, n: Numbers, xi: Array) -> Tail:
+    return from_hazards(hazards_of(survival, n), xi)
+
+
+def _start(tail: Tail) -> tuple[Numbers, Numbers]:
+    return 0.1, jnp.sum(tail.excesses) / tail.n_exceedances
+
+
+GPD = Model(
+    "gpd",
+    ("xi", "sigma"),
+    logpdf=gpd.logpdf,
+    logsf=gpd.logsf,
+    isf=gpd.isf,
+    start=_start,
+    positive=("sigma",),
+    tuned=ModelTuning(
+        title="GPD",
+        in_words="a GPD",
+        methods={
+            "mle": Method("maximum likelihood", fit_mle, mle_covariance, roomy=True),
+            "pwm": Method("probability-weighted moments", closed.fit_pwm, closed.pwm_covariance),
+            "mom": Method("moments", closed.fit_mom, closed.mom_covariance),
+            "zhang_stephens": Method(
+                "Zhang and Stephens's method", closed.fit_zhang_stephens, mle_covariance, memory=4
+            ),
+        },
+        mean_beyond=_mean_beyond,
+        standard_tail=_standard_tail,
+        profile=calibrated_interval,
+    ),
+)

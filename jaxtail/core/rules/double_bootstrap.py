@@ -1,0 +1,104 @@
+"""The double bootstrap for Hill's estimator (Danielsson, de Haan, Peng and de Vries, 2001)."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtail.core.estimators.moment import log_moment_paths
+from jaxtail.core.rules.candidates import Choice
+from jaxtail.core.rules.fraction import at_one_count
+from jaxtail.core.rules.record import Rule, RuleTuning
+from jaxtail.core.sampling import resample_top
+from jaxtail.core.status import Status, first_problem
+from jaxtail.core.tail import Tail
+from jaxtail.docstrings import documented_kernel
+
+_LEAST = 5  # below this the criterion is too erratic to minimise
+_CHUNK = 2**16
+
+
+def _criterion(key: Array, tail: Tail, m: Array, size: int, n_resamples: int) -> Array:
+    """The mean of ``(M2 - 2 M1**2)**2`` over resamples of ``m``, for ``k = 1, ..., size``."""
+    data = jnp.append(tail.values, tail.threshold)
+    k = jnp.arange(1, size + 1)
+    width = min(n_resamples, max(1, _CHUNK // size))
+
+    def squares(index: Array) -> Array:
+        top = resample_top(jax.random.fold_in(key, index), data, tail.n, size + 1, m)
+        top = jnp.maximum(top, tail.threshold)
+        mean, variance = log_moment_paths(Tail(top[:-1], size, m, top[-1]))
+        return jnp.where(index < n_resamples, (variance - mean**2) ** 2, 0)
+
+    def add(chunk: Array, total: Array) -> Array:
+        return total + jax.vmap(squares)(chunk * width + jnp.arange(width)).sum(axis=0)
+
+    total = lax.fori_loop(0, -(-n_resamples // width), add, jnp.zeros(size, data.dtype))
+    # Beyond this, a resample's threshold would often fall below the values at hand.
+    expected = m * (tail.k / tail.n)
+    usable = (k >= _LEAST) & (k <= expected - 3 * jnp.sqrt(expected))
+    return jnp.where(usable, total / n_resamples, jnp.nan)
+
+
+@partial(jax.jit, static_argnames=("n_resamples", "model"))
+@documented_kernel
+def double_bootstrap(
+    key: Array, tail: Tail, k_min: ArrayLike = 2, *, n_resamples: int = 500, model: str = "pareto"
+) -> Choice:
+    """Estimate the ``k`` that minimises the mean squared error of Hill's estimator.
+
+    ``k1`` and ``k2`` minimise the mean of ``(M2 - 2 M1**2)**2`` in resamples of ``n1 = n**0.9``
+    and ``n2 = n1**2 / n``. The choice, kept between ``k_min`` and ``tail.k``, is
+
+        k1**2 / k2 * (ln k1 / (2 ln n1 - ln k1))**(2 (ln n1 - ln k1) / ln n1)
+
+    The threshold must be positive. If ``k2 >= k1`` the status is ``RULE_FAILED``.
+
+    Parameters
+    ----------
+    n_resamples : int
+        The number of resamples of each of the two sizes.
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> tail = Tail.from_sample(datasets.danish_fire(), 1000)
+    >>> double_bootstrap(jax.random.key(0), tail, n_resamples=20).curve.k.shape
+    (1,)
+    """
+    n = jnp.asarray(tail.n, tail.values.dtype)
+    n1 = jnp.round(n**0.9)
+
+    def best_k(key: Array, m: Array, power: float) -> Array:
+        size = int(len(tail.values) ** power) + 1  # at least tail.k * m / n
+        return (jnp.nanargmin(_criterion(key, tail, m, size, n_resamples)) + 1).astype(n.dtype)
+
+    k1, k2 = map(best_k, jax.random.split(key), (n1, jnp.round(n1**2 / n)), (0.9, 0.8))
+    ln_k = jnp.log(k1)
+    ln_n = jnp.log(n1)
+    k = k1**2 / k2 * (ln_k / (2 * ln_n - ln_k)) ** (2 * (ln_n - ln_k) / ln_n)
+    problem = first_problem(
+        (tail.threshold <= 0, Status.NONPOSITIVE_THRESHOLD),
+        (k2 < 1, Status.TOO_FEW),
+        (k2 >= k1, Status.RULE_FAILED),
+    )
+    k = jnp.clip(jnp.round(jnp.nan_to_num(k)), k_min, tail.k).astype(jnp.int32)
+    return at_one_count(tail, k, model, problem)
+
+
+DOUBLE_BOOTSTRAP = Rule(
+    "double_bootstrap",
+    criterion=None,
+    tuned=RuleTuning(
+        title="the double bootstrap",
+        criterion_title="distance from the fit",
+        search=lambda selector, key, tail, candidates, settings: double_bootstrap(
+            key, tail, candidates[0], model=selector.model.name, n_resamples=selector.n_resamples
+        ),
+        grid=None,
+        n_resamples=500,
+        model="pareto",
+    ),
+)

@@ -1,0 +1,176 @@
+"""A rule for choosing the threshold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.aliases import Numbers
+from jaxtail.core.models.fit import Fit
+from jaxtail.core.models.law import TailLaw
+from jaxtail.core.models.record import Model
+from jaxtail.core.records import Record
+from jaxtail.core.rules.candidates import Choice, Curve, choose, least, scan, without_repeats
+from jaxtail.core.status import Status, first_problem
+from jaxtail.core.tail import Tail
+from jaxtail.docstrings import documented_kernel
+
+COARSE, FINE = 24, 64  # candidates on a geometric grid
+
+
+class Settings(NamedTuple):
+    """What a rule reads at run time: its one tuning constant, and its table, if it has them."""
+
+    constant: Numbers
+    table: Numbers = None
+
+
+class Constant(NamedTuple):
+    """The argument that tunes a rule. It is a probability, or else any number from zero up."""
+
+    name: str
+    default: float
+    is_probability: bool = True
+
+
+class RuleTuning(NamedTuple):
+    """What a built-in rule has beyond a criterion and a way to choose."""
+
+    title: str = ""
+    criterion_title: str = "criterion"
+    constant: Constant | None = None
+    decide: Callable[[Curve, Numbers, Settings], Choice] | None = None
+    """Replaces ``choose``, given the sample size and the settings too."""
+    search: Callable[["Selector", Array, Tail, Array, Settings], Choice] | None = None
+    """Replaces the whole scan, for a rule that resamples or makes its own fits."""
+    grid: int | None = COARSE
+    """Its usual number of candidates; None if it has none."""
+    exhaustive: bool = False
+    """Whether it takes every ``k`` when that is affordable."""
+    suits: Callable[[np.ndarray], np.ndarray] | None = None
+    """Which values of ``k`` it can use."""
+    depth: Callable[[float, np.ndarray], np.ndarray] | None = None
+    """Maps its constant and ``n`` to the largest ``k`` that it needs."""
+    n_resamples: int | None = None
+    model: str = "gpd"
+    """Its default. A rule made for the Pareto model takes logarithms under either."""
+    reads_null_table: bool = False
+    criterion_has_units: bool = False
+    own_estimates: bool = False
+    """Whether its curve holds other estimates than those of the model's fit."""
+
+
+@documented_kernel
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule(Record):
+    """A way to choose the threshold. Give it to `jaxtail.select_threshold` as ``method``.
+
+    The model is fitted above each candidate, ``criterion`` scores each fit, and ``choose`` picks
+    one. Both must be pure JAX. They are compiled once, so they must not read variables that change.
+
+    Parameters
+    ----------
+    name : str
+        What reports call it.
+    criterion : callable
+        Maps a `Tail`, which may be padded, and its `Fit` to a number, or to NaN to pass it over.
+        It must not depend on the units of the data.
+    choose : callable, optional
+        Maps the `Curve` of all candidates to the position of the chosen one, or to -1 if none
+        will do. The default takes the smallest criterion.
+    tuned
+        The shortcuts of the built-in rules. Leave it out.
+
+    Examples
+    --------
+    >>> from jaxtail.core import fit_statistic
+    >>> Rule("least Cramer-von Mises", lambda tail, fit: fit_statistic(tail, fit, "cvm"))
+    Rule('least Cramer-von Mises')
+    """
+
+    name: str
+    criterion: Callable[[Tail, Fit], Array] | None
+    choose: Callable[[Curve], Array] | None = None
+    tuned: RuleTuning = field(default_factory=RuleTuning)
+
+    def __post_init__(self) -> None:
+        if not callable(self.criterion) and self.tuned.search is None:
+            raise ValueError(
+                f"criterion must be a function of a tail and its fit; got {self.criterion!r}"
+            )
+
+    @property
+    def title(self) -> str:
+        """Its name in a report."""
+        return self.tuned.title or self.name
+
+
+def choose_or_reject(curve: Curve, index: Array) -> Choice:
+    """The choice at a position, where -1 means that no candidate will do."""
+    return choose(curve, jnp.maximum(index, 0), first_problem((index < 0, Status.ALL_REJECTED)))
+
+
+@dataclass(frozen=True)
+class Selector:
+    """A rule with what is compiled into it: a kernel that chooses the threshold of one tail."""
+
+    rule: Rule
+    model: Model
+    n_resamples: int | None = None
+
+    def __call__(self, key: Array, tail: Tail, candidates: Array, settings: Settings) -> Choice:
+        if self.rule.tuned.search is not None:
+            return self.rule.tuned.search(self, key, tail, candidates, settings)
+        return self.scan(tail, candidates, settings)
+
+    def scan(self, tail: Tail, candidates: Numbers, settings: Settings) -> Choice:
+        def visit(top: Tail) -> tuple[Fit, Array]:
+            fit = self.model.fit(top)
+            return fit, Measure(self.rule.criterion)(top, fit)
+
+        return self.decide(scan(tail, candidates, visit), tail.n, settings)
+
+    def decide(self, curve: Curve, n: Numbers, settings: Settings) -> Choice:
+        if self.rule.tuned.decide is not None:
+            return self.rule.tuned.decide(curve, n, settings)
+        return choose_or_reject(curve, (self.rule.choose or least)(curve))
+
+    def law(self, tail: Tail, choice: Choice) -> TailLaw:
+        """The model's fit above the chosen threshold."""
+        fit = self.model.fit(tail.top(choice.k)) if self.rule.tuned.own_estimates else choice
+        rate = (choice.k / tail.n).astype(tail.values.dtype)
+        return TailLaw(self.model, (fit.xi, fit.sigma), choice.threshold, rate)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A kernel for the criterion of one candidate; NaN if its fit failed."""
+
+    criterion: Callable[[Tail, Fit], Array] | None
+
+    def __call__(self, tail: Tail, fit: Fit) -> Array:
+        assert self.criterion is not None
+        return jnp.where(jnp.isnan(fit.xi), jnp.nan, self.criterion(tail, fit))
+
+
+@dataclass(frozen=True)
+class OfItsFit:
+    """A kernel that fits one candidate and measures it."""
+
+    selector: Selector
+
+    def __call__(self, tail: Tail) -> Array:
+        return Measure(self.selector.rule.criterion)(tail, self.selector.model.fit(tail))
+
+
+@dataclass(frozen=True)
+class Decide:
+    """A kernel for the choice from a curve of criteria."""
+
+    selector: Selector
+
+    def __call__(self, curve: Curve, k_min: Array, n: Array, settings: Settings) -> Choice:
+        return self.selector.decide(without_repeats(curve, k_min), n, settings)

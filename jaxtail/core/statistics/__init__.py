@@ -1,0 +1,1 @@
+"""Test statistics, and the processes that give their limit laws."""

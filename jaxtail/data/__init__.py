@@ -1,0 +1,1 @@
+"""From what users pass to clean series and tails, and back to their own labels."""

@@ -1,0 +1,175 @@
+"""Turning what users pass into clean NumPy values, or into an error that says why not."""
+
+import decimal
+import numbers
+import sys
+from collections.abc import Collection
+
+import jax
+import numpy as np
+
+from jaxtail.aliases import Data, Value
+from jaxtail.engine.options import Run
+
+_KINDS = {
+    "b": "booleans",
+    "c": "complex numbers",
+    "M": "dates (datetime64)",
+    "m": "time spans (timedelta64)",
+    "S": "text (bytes)",
+    "T": "text (str)",
+    "U": "text (str)",
+}
+
+
+def is_pandas(value: Data, *classes: str) -> bool:
+    """Whether ``value`` is of one of these pandas classes, without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, tuple(getattr(pandas, c) for c in classes))
+
+
+def as_float_array(value: Data, name: str) -> np.ndarray:
+    """Convert real numbers to float64, with NaN for anything missing or masked."""
+    if isinstance(value, jax.core.Tracer):
+        raise ValueError(f"{name} is being traced; inside jit, vmap or grad use jaxtail.core")
+    if isinstance(value, np.ma.MaskedArray):
+        hidden = np.ma.getmaskarray(value)
+        data = np.where(hidden, np.nan, value.data) if value.dtype == object else value.data
+        return np.where(hidden, np.nan, as_float_array(data, name))
+    if isinstance(value, list | tuple):
+        return _from_items(value, name)
+    array = np.asarray(value)
+    if array.dtype == object:
+        items = [_from_object(item, name) for item in array.flat]
+        return np.array(items, np.float64).reshape(array.shape)
+    if array.dtype.kind not in "iuf" and "float" not in array.dtype.name.split("_")[0]:
+        kind = _KINDS.get(array.dtype.kind, str(array.dtype))
+        example = f", such as {str(array.flat[0])!r}" if array.size else ""
+        raise ValueError(f"{name} must hold real numbers; got {kind}{example}")
+    return array.astype(np.float64, copy=False)
+
+
+def _from_items(items: list[Data] | tuple[Data, ...], name: str) -> np.ndarray:
+    """Item by item, as NumPy would turn booleans into numbers and drop masks."""
+    if set(map(type, items)) <= {int, float, np.float64}:
+        return np.array(items, np.float64)
+    parts = [as_float_array(item, name) for item in items]
+    if len({part.shape for part in parts}) > 1:
+        raise ValueError(
+            f"{name} has rows of different lengths; fill them with NaN and pass nan_policy='omit'"
+        )
+    return np.stack(parts)
+
+
+def _from_object(item: Data, name: str) -> float:
+    if item is None or item is np.ma.masked or type(item).__name__ == "NAType":
+        return np.nan
+    if isinstance(item, numbers.Real | decimal.Decimal) and not isinstance(
+        item, bool | np.timedelta64
+    ):
+        return float(item)
+    kind = "text (str)" if isinstance(item, str) else type(item).__name__
+    raise ValueError(f"{name} must hold real numbers; got {kind}, such as {item!r:.60}")
+
+
+def require(valid: Data, values: Data, name: str, rule: str) -> None:
+    """Raise on the first of ``values`` that is not ``valid``."""
+    if not np.all(valid):
+        valid, values = np.broadcast_arrays(valid, values)
+        raise ValueError(f"{name} must be {rule}; got {values[~valid].flat[0]:.12g}")
+
+
+def finite(value: Data, name: str) -> np.ndarray:
+    """Finite real numbers."""
+    array = as_float_array(value, name)
+    require(np.isfinite(array), array, name, "finite")
+    return array
+
+
+def positive(value: Data, name: str) -> np.ndarray:
+    """Finite numbers above zero."""
+    array = as_float_array(value, name)
+    require(np.isfinite(array) & (array > 0), array, name, "positive and finite")
+    return array
+
+
+def probabilities(value: Data, name: str) -> np.ndarray:
+    """Numbers strictly between 0 and 1."""
+    array = as_float_array(value, name)
+    require((array > 0) & (array < 1), array, name, "strictly between 0 and 1, in (0, 1)")
+    return array
+
+
+def integers(
+    value: Data, name: str, low: int, high: int | None = None, why: str = ""
+) -> np.ndarray:
+    """Whole numbers from ``low`` to ``high``."""
+    array = as_float_array(value, name)
+    valid = (
+        (array == np.floor(array)) & (array >= low) & (array <= (2**62 if high is None else high))
+    )
+    span = f"of at least {low}" if high is None else f"from {low} to {high}"
+    require(valid, array, name, f"an integer {span}{why}")
+    return array.astype(np.int64)
+
+
+def single(array: np.ndarray, name: str) -> Value:
+    """The Python number in an array that must hold just one."""
+    if array.ndim:
+        raise ValueError(f"{name} must be a single number; got shape {array.shape}")
+    return array.item()
+
+
+def count(value: Data, name: str, low: int = 1, high: int | None = None) -> int:
+    """One whole number from ``low`` to ``high``."""
+    return single(integers(value, name, low, high), name)
+
+
+def confidence(level: Data) -> float:
+    """One confidence level."""
+    if isinstance(level, str):
+        raise ValueError(
+            f"confidence_level must be a number such as 0.95; got the text {level!r}. This result "
+            "estimates one thing only, so its interval needs no name"
+        )
+    return single(probabilities(level, "confidence_level"), "confidence_level")
+
+
+def calibration(value: object, *, may_simulate: bool = False) -> str:
+    """Where a p-value or a cut-off is to come from. ``"paper"`` comes back as ``"asymptotic"``."""
+    options = ("auto", *["simulated"] * may_simulate, "paper", "asymptotic")
+    chosen = choice(value, "calibration", options)
+    return "asymptotic" if chosen == "paper" else chosen
+
+
+def replicates(n_resamples: Data, n_draws: Data) -> Data:
+    """The number of replicates, under whichever of its two names it was given."""
+    if n_resamples is None:
+        if n_draws is None:
+            raise ValueError("give n_resamples, the number of draws")
+        return n_draws
+    if not (n_draws is None or isinstance(n_draws, Usual)):
+        raise ValueError("n_draws is an older name for n_resamples; give only one of them")
+    return n_resamples
+
+
+class Usual(int):
+    """A default number of replicates, which can be told from the same number given by the user."""
+
+
+def insists_on_simulation(calibration: str, n_replicates: Data, run: Run) -> bool:
+    """Whether to simulate a law even if it is tabulated, as a checkpoint from 0.1.0 has done."""
+    asked = calibration == "simulated" or not isinstance(n_replicates, Usual)
+    return asked or run.resumes_format_1
+
+
+def keeps_replicates(keep: Data) -> bool:
+    """Whether ``keep`` asks for every replicate."""
+    return choice(keep, "keep", ("replicates", "summaries")) == "replicates"
+
+
+def choice(value: Data, name: str, options: Collection[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
+    return value

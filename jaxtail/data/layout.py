@@ -1,0 +1,105 @@
+"""The shape and labels that the user gave, so that arguments align and results go back."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.data.arguments import as_float_array, is_pandas
+
+
+class Labelled(NamedTuple):
+    """Numbers whose first axis has labels."""
+
+    labels: Sequence[Hashable]
+    values: np.ndarray
+    is_counted: bool = False
+    """Whether the labels are only 0, 1, 2, ..., which pandas gives to whatever has none."""
+
+
+class Aligned(NamedTuple):
+    """An argument's numbers. If matched ``by_label``, their first axis runs over the series."""
+
+    values: np.ndarray
+    by_label: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """``shape`` is that of the batch axes, and is empty for one series.
+
+    ``labels`` name the series of a table, and ``name`` is a lone series' own.
+    """
+
+    shape: tuple[int, ...] = ()
+    labels: tuple[Hashable, ...] | None = None
+    name: Hashable = None
+
+    def align(self, value: Data, argument: str) -> Aligned:
+        """Put an argument that has labels in the order of the series."""
+        readings = _readings(value, argument)
+        if self.labels is None and isinstance(value, Mapping):
+            raise ValueError(f"{argument} has labels, but the series of x have none to match them")
+        if self.labels is None or not readings:
+            return Aligned(readings[0].values if readings else as_float_array(value, argument))
+        for reading in sorted(readings, key=lambda reading: reading.is_counted):
+            if (order := order_of(self.labels, reading.labels)) is not None:
+                return Aligned(reading.values[order], by_label=not reading.is_counted)
+        if all(reading.is_counted for reading in readings):
+            return Aligned(readings[0].values)
+        raise mismatch(self.labels, readings[-1].labels, argument)
+
+
+def _is_counted(index: Data) -> bool:
+    return is_pandas(index, "RangeIndex") and (index.start, index.step) == (0, 1)
+
+
+def _readings(value: Data, argument: str) -> list[Labelled]:
+    """The ways to take a value as having one entry, or one row, for each label."""
+    if isinstance(value, Labelled):
+        return [value]
+    if isinstance(value, Mapping):
+        return [Labelled(list(value), as_float_array(list(value.values()), argument))]
+    if not is_pandas(value, "Series", "DataFrame"):
+        return []
+    values = as_float_array(value, argument)
+    return [
+        Labelled(list(index), np.moveaxis(values, axis, 0), _is_counted(index))
+        for axis, index in enumerate(value.axes)
+    ]
+
+
+def order_of(wanted: Sequence[Hashable], given: Sequence[Hashable]) -> np.ndarray | None:
+    """Where each wanted label stands among the given ones; None if one is absent or repeated."""
+    if list(wanted) == list(given):
+        return np.arange(len(given))
+    places = {label: place for place, label in enumerate(given)}
+    if len(places) < len(given) or any(label not in places for label in wanted):
+        return None
+    return np.array([places[label] for label in wanted])
+
+
+def mismatch(wanted: Sequence[Hashable], given: Sequence[Hashable], argument: str) -> ValueError:
+    """The error for labels that `order_of` could not match."""
+    known = set(given)
+    absent = [label for label in wanted if label not in known]
+    fault = f"it has none for {absent[0]!r}" if absent else "some of its labels are repeated"
+    return ValueError(
+        f"{argument} is matched by label, but {fault}; mend the labels, or pass a plain array to "
+        "match by position"
+    )
+
+
+def in_order_of(model: Data, value: Data, argument: str) -> Data:
+    """Reorder a pandas object to the labels of another, along each axis. Others are unchanged."""
+    if not all(is_pandas(item, "Series", "DataFrame") for item in (model, value)):
+        return value
+    for axis, (wanted, given) in enumerate(zip(model.axes, value.axes, strict=False)):
+        order = order_of(list(wanted), list(given))
+        if order is not None:
+            value = value.take(order, axis=axis)
+        elif not (_is_counted(wanted) or _is_counted(given)):
+            raise mismatch(list(wanted), list(given), argument)
+    return value

@@ -1,0 +1,63 @@
+"""Values that are equal but for floating-point error, as differences of rounded readings are.
+
+Taken as distinct, they are excesses of almost zero, on which a likelihood builds a spike.
+"""
+
+import numpy as np
+
+_ERROR = 1e-3  # relative; allows for differences in float32
+_CLEAR = 100  # how many times a real gap must exceed an error
+_REPEATS = 4  # equal gaps that show a grid
+_WINDOW = 16  # gaps inspected in each series, so that continuous data cost next to nothing
+
+
+def merge_near_ties(descending: np.ndarray, n: np.ndarray) -> None:
+    """Make such values equal to their largest, in place, in each row that lies on a grid."""
+    width = min(_WINDOW + 1, descending.shape[1])
+    windows = np.lib.stride_tricks.sliding_window_view(descending, width, axis=1)
+    middle = windows[np.arange(len(n)), np.maximum(n - width, 0) // 2]
+    with np.errstate(over="ignore"):
+        tiny = (middle[:, :1] - middle[:, -1:]) / (width * _CLEAR)
+        ties = np.count_nonzero(middle[:, :-1] - middle[:, 1:] <= tiny, axis=1)
+        for row in np.flatnonzero((ties >= _REPEATS) | (n < width)):
+            _merge(descending[row, : n[row]])
+
+
+def _merge(values: np.ndarray) -> None:
+    gaps = -np.diff(values)
+    sizes = np.sort(gaps[gaps > 0])
+    below = sizes[:-_REPEATS]
+    step = sizes[1 : 1 - _REPEATS]
+    repeat = sizes[_REPEATS:]
+    errors = below[(step > _CLEAR * below) & (repeat < 1.01 * step)]
+    if len(errors):
+        starts = np.flatnonzero(np.append(True, gaps > errors[0]))
+        tops = np.repeat(values[starts], np.diff(starts, append=len(values)))
+        np.copyto(values, tops, where=tops - values <= _ERROR * np.abs(tops))
+
+
+def past_near_ties(
+    descending: np.ndarray, series: np.ndarray, k: np.ndarray, levels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Raise each level to the lowest of its ``k`` exceedances, if that is a blurred copy of it.
+
+    It may be so in data with ties, or in float32. A value with a short decimal form is exact,
+    and a level just under it is taken as meant. Returns the counts and the levels.
+    """
+    lowest, second = (descending[series, np.maximum(k - rank, 0)] for rank in (1, 2))
+    with np.errstate(over="ignore"):
+        close = (k > 0) & (lowest - levels <= _ERROR * np.abs(levels))
+        close &= (second == lowest) | (second - lowest > _CLEAR * (lowest - levels))
+        in_float32 = levels.astype(np.float32)
+    counts = np.array(k)
+    raised = np.array(levels)
+    for index in map(tuple, np.argwhere(close)):
+        top = descending[series[index], : k[index] + _WINDOW]
+        value = lowest[index]
+        higher = top[top > value]
+        blurred = np.sum(top[1:] == top[:-1]) >= _REPEATS or value == in_float32[index]
+        clear = len(higher) and higher[-1] - value > _CLEAR * (value - levels[index])
+        if blurred and clear and float(f"{value:.12g}") != value:
+            counts[index] = len(higher)
+            raised[index] = value
+    return counts, raised

@@ -1,0 +1,160 @@
+"""The explanations of parameters that many functions share, written once.
+
+A decorator adds those that a docstring lacks to its ``Parameters`` section, so ``help()`` is whole.
+"""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+F = TypeVar("F", bound=Callable[..., object])
+
+_SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
+_ENTRY = re.compile(r"^\S.*(?:\n(?: .*)?)*", re.MULTILINE)
+
+_OF_CALLS = """
+x : array_like
+    One series, or many: an array whose last axis runs along each series, or a DataFrame with a
+    series in each column.
+k : int or array_like, optional
+    How many of the most extreme values make up the tail. The next value is the threshold. A list
+    is tried on every series, and adds a last axis to the results. A pandas Series gives each
+    column of a DataFrame its own, by label.
+threshold : float or array_like, optional
+    Instead of ``k``, the level of ``x`` beyond which the tail lies. For one series a list is a
+    sweep. For many it has a value for each, by label if it has labels, and ``[[u1, u2]]`` is a
+    sweep.
+tail : {"upper", "lower"}
+    Which end of the data is extreme. For the lower one, thresholds and risk measures are still
+    levels of ``x``, and ``p`` is the probability of falling below a level.
+axis : int, optional
+    The axis that runs along a series, if it is not the usual one.
+nan_policy : {"raise", "omit"}
+    Whether missing values are an error or are left out.
+dtype : {"float64", "float32"}
+    The precision of the computation.
+key : int or JAX key, optional
+    Seeds the random numbers. Left out, a fresh one is drawn and recorded in the result.
+n_draws : int
+    An older name for ``n_resamples``.
+keep : {"replicates", "summaries"}
+    ``"summaries"`` keeps running moments and a histogram in place of the replicates, in constant
+    memory.
+confidence_level : float
+    The probability with which an interval should hold the truth.
+p : float or array_like
+    The probability that one observation passes the level, such as 0.001.
+period : float or array_like
+    The level is passed once in this many periods, on average.
+per_period : float
+    The number of observations in a period, such as 365.25 for daily data and periods of a year.
+extremal_index : float, array_like or ExtremalIndex
+    For clustered extremes, the extremal index ``theta``: one value, or one for each fit. A return
+    level then counts a cluster once, and variances are multiplied by ``(2 - theta) / theta``.
+k_min, k_max : int, optional
+    The fewest and the most exceedances that a threshold rule may choose. By default they are 25
+    and half the sample, or as much of that as a Pareto model can use.
+of : str or int, optional
+    The name or position of the output that is meant, if the statistic has several.
+true_value : float, optional
+    What the statistic estimates. For an estimator of ``xi`` it defaults to the distribution's.
+ax : matplotlib.axes.Axes, optional
+    Where to draw. By default a new figure is made.
+**options
+    How to run: ``batch``, ``devices``, ``dtype``, ``progress`` and ``checkpoint``. See
+    `RunOptions`.
+"""
+
+_OF_KERNELS = """
+tail : Tail
+    The largest values of one sample.
+fit : Fit
+    The fit of that tail.
+key : JAX key
+    Seeds the random numbers.
+p : array_like
+    The probability of exceeding the level.
+xi : array_like
+    The shape, or extreme value index. It is positive for a heavy tail.
+sigma : array_like
+    The scale, which must be positive.
+eta : float
+    The exponent of the weight. A smaller one gives the largest values more weight.
+candidates : array of int
+    The values of ``k`` to try, ascending. The tail must reach the largest.
+model : {"gpd", "pareto"}
+    What is fitted, by maximum likelihood.
+null : array
+    The table from `anderson_darling_null`.
+alpha : float
+    The false discovery rate at which the tests stop.
+k_min : int
+    The fewest exceedances to choose.
+series : array_like
+    One series, in time order.
+threshold : scalar
+    The level that an exceedance lies above.
+order : int
+    The number of lags.
+descending : array
+    The sample, sorted from the largest down. Entries past the ``n``-th are ignored.
+n : int
+    The size of the whole sample.
+size : int
+    How many values to return. It must not be traced.
+dtype : dtype
+    The precision of the result. The default follows JAX's setting.
+"""
+
+
+_OF_PLOTS = """
+fit : TailFit, ThresholdChoice or Analysis
+    A result for one series at one threshold.
+confidence_level : float
+    That of the band, which holds at each point separately.
+key : int or JAX key
+    Seeds the simulation behind the envelope, which draws from the model and fits it again.
+tail : {"upper", "lower"}
+    Which end of the data is extreme. The lower one is drawn as the upper tail of ``-x``.
+"""
+
+
+def explanations(entries: str) -> dict[str, str]:
+    """The entries of a numpydoc section, under each name that they explain."""
+    found = {}
+    for entry in _ENTRY.findall(entries):
+        for name in entry.partition("\n")[0].partition(" : ")[0].split(", "):
+            found[name.lstrip("*")] = entry.rstrip()
+    return found
+
+
+def sections(docstring: str) -> tuple[str, dict[str, str]]:
+    """The opening text of a numpydoc docstring, and its sections by title."""
+    opening, *rest = _SECTION.split(inspect.cleandoc(docstring) + "\n")
+    return opening, dict(zip(rest[::2], rest[1::2], strict=True))
+
+
+def _completing(glossary: Mapping[str, str]) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        if function.__doc__ is None:  # as under python -OO
+            return function
+        opening, parts = sections(function.__doc__)
+        known = {**glossary, **explanations(parts.pop("Parameters", ""))}
+        names = inspect.signature(function).parameters
+        entries = dict.fromkeys(known[name] for name in names if name in known)
+        if entries:
+            parts = {"Parameters": "\n".join(entries), **parts}
+        texts = (f"{title}\n{'-' * len(title)}\n{text.rstrip()}" for title, text in parts.items())
+        function.__doc__ = "\n\n".join([opening.rstrip(), *texts]) + "\n"
+        return function
+
+    return decorate
+
+
+documented = _completing(explanations(_OF_CALLS))
+"""For the functions and methods that take users' data."""
+documented_plot = _completing(explanations(_OF_CALLS + _OF_PLOTS))
+"""For those of `jaxtail.plot`."""
+documented_kernel = _completing(explanations(_OF_KERNELS))
+"""For those of `jaxtail.core` and `jaxtail.distributions`."""

@@ -1,0 +1,1 @@
+"""Fits on the host, which several questions share: thresholds, estimates and their intervals."""

@@ -1,0 +1,80 @@
+"""Intervals that allow for a threshold having been chosen from the data."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from jaxtail.core import Status
+from jaxtail.core.models.law import Quantity
+from jaxtail.data.tails import Tails, expand
+from jaxtail.engine.options import Run
+from jaxtail.fitting.fit_intervals import Recipe, fit_limits
+from jaxtail.fitting.fitted import Fitted, fit_tails
+from jaxtail.fitting.questions import Limits
+from jaxtail.resampling import intervals
+from jaxtail.results.base import first_status
+
+RESAMPLING_METHODS = ("basic", "percentile")
+_FEWEST, _AMPLE = 20, 100  # exceedances at the higher threshold
+
+
+def _higher(fitted: Fitted, floor: np.ndarray, run: Run) -> Fitted:
+    """The fits to a sixth of the exceedances, or to a third if few; and to at least ``floor``."""
+    sample = fitted.tails.sample
+    series = fitted.tails.series
+    share = np.clip(_AMPLE, fitted.k // 6, fitted.k // 3)
+    k = np.minimum(fitted.k, np.maximum(share, floor)).astype(np.int64)
+    tails = Tails(sample, series, k, sample.descending[series, k])
+    # Ties can leave too few values above that threshold to fit.
+    usable = (tails.exceedances() >= (floor + 1) // 2) & ~tails.constant
+    k = np.where(usable, k, fitted.k)
+    tails = Tails(sample, series, k, np.where(usable, tails.threshold, fitted.tails.threshold))
+    return replace(fit_tails(tails, fitted.model, run.in_float64()), inflation=fitted.inflation)
+
+
+def envelope(fitted: Fitted, quantity: Quantity, p: np.ndarray, level: float, run: Run) -> Limits:
+    """The union of the profile intervals at the chosen threshold and at a higher one.
+
+    A rule that aims at a small error leaves a bias as large as the standard error, which is
+    much less at the higher threshold.
+    """
+    floor = np.full(fitted.k.shape, _FEWEST)
+    if quantity.is_level and not quantity.is_quantile:  # the sample cannot stand in for the model
+        floor = np.maximum(np.ceil(2 * fitted.tails.n * p), floor)
+    recipe = Recipe(level, run, calibration="where_needed")
+    higher = _higher(fitted, floor, run)
+    narrow, wide = (fit_limits(fits, quantity, p, recipe) for fits in (fitted, higher))
+    both = np.stack([narrow.ends, wide.ends])
+    ends = np.stack([both[..., 0].min(axis=0), both[..., 1].max(axis=0)], axis=-1)
+    return Limits(ends, first_status((narrow.status != 0, narrow.status), (True, wide.status)))
+
+
+def resampled_limits(
+    estimates: np.ndarray,
+    status: np.ndarray,
+    draw: Callable[[tuple[int, ...]], np.ndarray],
+    *,
+    level: float,
+    method: str,
+    centres: np.ndarray | None = None,
+) -> Limits:
+    """The basic or percentile limits at each entry of ``status``, from the replicates of ``draw``.
+
+    ``centres`` are the values under the laws that are resampled, if not the estimates.
+    """
+    estimates = np.asarray(estimates)
+    centres = np.asarray(estimates if centres is None else centres)
+    status = np.array(status, np.int8)
+    ends = np.full((*estimates.shape, 2), np.nan)
+    for index in filter(lambda index: status[index] == 0, np.ndindex(status.shape)):
+        values = draw(index)
+        if method == "basic":
+            found = intervals.basic(
+                estimates[index], values, centres[index], level=level, widen=True
+            )
+        else:
+            found = intervals.percentile(estimates[index], values, level=level, widen=True)
+        ends[index] = np.stack([found.low, found.high], axis=-1)
+        status[index] = Status.FAILED_REPLICATES if np.isnan(values).any() else Status.OK
+    return Limits(ends, expand(status, estimates.shape[status.ndim :]))

@@ -1,0 +1,209 @@
+"""Running a threshold rule: its arguments, its candidates in each series, and its choice."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.calibration.ordered_tests import settings_of
+from jaxtail.core import Choice, Curve
+from jaxtail.core.models import MODELS, PARETO, gpd_family
+from jaxtail.core.records import look_up
+from jaxtail.core.rules import DEFAULT_RULE, RULES
+from jaxtail.core.rules.record import (
+    COARSE,
+    FINE,
+    Decide,
+    Measure,
+    OfItsFit,
+    Rule,
+    Selector,
+    Settings,
+)
+from jaxtail.data import arguments
+from jaxtail.data.cutting import require_positive_threshold, require_varying
+from jaxtail.data.padding_check import require_ignores_padding
+from jaxtail.data.sample import Sample
+from jaxtail.data.tails import Tails, count_above, expand
+from jaxtail.engine.compiling import Effort, Program
+from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
+from jaxtail.engine.options import Run, scope
+from jaxtail.engine.padding import fit_to, padded_size
+from jaxtail.engine.replicates import InStream, seed_words
+from jaxtail.fitting.fitted import fit_tails
+
+_LEAST_K, _USUAL_K_MIN = 3, 25
+_DEFAULT_WORK, _MOST_WORK = 2**22, 2**28  # elements fitted, up to which every k is a candidate
+
+
+class Policy(NamedTuple):
+    """A rule with its checked arguments. The constant is passed as data, so it compiles nothing."""
+
+    selector: Selector
+    constant: float
+
+    @property
+    def rule(self) -> Rule:
+        return self.selector.rule
+
+    @property
+    def logarithmic(self) -> bool:
+        return any(
+            m.tuned.logarithmic for m in (self.selector.model, MODELS[self.rule.tuned.model])
+        )
+
+    @property
+    def fits_per_candidate(self) -> int:
+        return self.selector.n_resamples or 1
+
+    def settings(self, dtype: np.dtype) -> Settings:
+        return settings_of(self.selector, self.constant, dtype)
+
+
+def checked_policy(
+    method: str | Rule,
+    model: str | None,
+    *,
+    argument: str = "method",
+    n_resamples: int | None = None,
+    **constants: float | None,
+) -> Policy:
+    """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
+    rule = look_up(method, {"auto": DEFAULT_RULE, **RULES}, Rule, argument)
+    own = rule.tuned.constant
+    usual_count = rule.tuned.n_resamples
+    takes = {own and own.name, usual_count and "n_resamples"}
+    for name, value in (constants | {"n_resamples": n_resamples}).items():
+        if value is not None and name not in takes:
+            raise ValueError(f"{name} does not apply to {argument}={rule.name!r}")
+    constant = own.default if own else 0.0
+    if own and constants.get(own.name) is not None:
+        check = arguments.probabilities if own.is_probability else arguments.finite
+        constant = arguments.single(check(constants[own.name], own.name), own.name)
+        arguments.require(constant >= 0, constant, own.name, "at least 0")
+    count = usual_count if n_resamples is None else arguments.count(n_resamples, "n_resamples")
+    require_memory((count or 0) * BYTES_PER_KEY, f"the keys of {count or 0:,} resamples")
+    selector = Selector(rule, gpd_family(model or rule.tuned.model), count)
+    if not rule.is_built_in:
+        require_ignores_padding(OfItsFit(selector), f"the criterion of {rule!r}")
+    return Policy(selector, constant)
+
+
+class Search(NamedTuple):
+    """A policy, with the deepest tail and the candidates of each series."""
+
+    policy: Policy
+    tails: Tails
+    candidates: np.ndarray
+
+    @property
+    def memory(self) -> int:
+        """The working memory of one series' search, in tails."""
+        return self.candidates.shape[-1] * self.policy.fits_per_candidate
+
+
+def _candidates(
+    policy: Policy, k_min: int, k_max: int, *, n_candidates: int | None, range_given: bool
+) -> np.ndarray:
+    """Ascending values of ``k``: every one if that is affordable, else a geometric grid."""
+    tuned = policy.rule.tuned
+    if tuned.grid is None:
+        return np.array([k_min])
+    every = np.arange(k_min, k_max + 1)
+    if tuned.suits is not None and tuned.suits(every).any():
+        every = every[tuned.suits(every)]
+    work = len(every) * k_max * policy.fits_per_candidate
+    affordable = work <= _MOST_WORK if range_given else work <= _DEFAULT_WORK and tuned.grid == FINE
+    count = n_candidates or tuned.grid
+    if len(every) <= count or (n_candidates is None and tuned.exhaustive and affordable):
+        return every
+    grid = np.geomspace(every[0], every[-1], count).round()
+    return np.unique(every[np.searchsorted(every, grid)])
+
+
+def _stacked(rows: list[np.ndarray]) -> np.ndarray:
+    """One row for each series, padded to a common length by repeating the last candidate."""
+    longest = max(map(len, rows))
+    width = next((w for w in (1, COARSE, FINE) if w >= longest), padded_size(longest, 2**20))
+    return np.stack([fit_to(row, width) for row in rows])
+
+
+def plan_search(
+    sample: Sample,
+    policy: Policy,
+    *,
+    k_min: Data = None,
+    k_max: Data = None,
+    n_candidates: Data = None,
+) -> Search:
+    """Work out each series' range of ``k``, and its candidates."""
+    sample.require_variation()
+    last = sample.longest - 1
+    if last < 2 * _LEAST_K:
+        raise ValueError(
+            f"x must hold more than {2 * _LEAST_K} values to choose a threshold; got {last + 1}"
+        )
+    if k_min is not None:
+        k_min = arguments.count(k_min, "k_min", _LEAST_K, last)
+    if k_max is not None:
+        k_max = arguments.count(k_max, "k_max", k_min or _LEAST_K, last)
+    if n_candidates is not None:
+        n_candidates = arguments.count(n_candidates, "n_candidates", 2, 4096)
+    deepest = sample.n - 1
+    if policy.logarithmic:
+        deepest = count_above(sample, sample.series.ravel(), 0.0) - 1
+        if not sample.many:
+            wanted = Tails.of_top(sample, sample.series, np.array(k_max or k_min or _LEAST_K))
+            require_positive_threshold(wanted, f"The {PARETO.tuned.title} model")
+    depth = policy.rule.tuned.depth
+    usual = sample.n // 2 if depth is None else depth(policy.constant, sample.n)
+    highs = np.minimum(np.maximum(usual, k_min or 0) if k_max is None else k_max, deepest)
+    lows = np.minimum(_USUAL_K_MIN, highs) if k_min is None else np.full_like(highs, k_min)
+    highs = np.where((highs >= lows) & (highs >= _LEAST_K), highs, 0)
+    ranges = list(zip(np.minimum(lows, highs).tolist(), highs.tolist(), strict=True))
+    given = k_min is not None or k_max is not None
+    grids = {
+        span: _candidates(policy, *span, n_candidates=n_candidates, range_given=given)
+        for span in set(ranges)
+    }
+    tails = Tails.of_top(sample, sample.series, highs.reshape(sample.shape))
+    require_varying(tails)
+    candidates = _stacked([grids[span] for span in ranges])
+    return Search(policy, tails, candidates.reshape(*sample.shape, -1))
+
+
+def _in_steps(search: Search, tails: Tails, run: Run) -> Choice:
+    """Search one series with the programs that its fit needs anyway, whatever its length."""
+    selector = search.policy.selector
+    fit = fit_tails(tails, selector.model, run).as_gpd
+    criterion = tails.apply(Measure(selector.rule.criterion), fit, run=run, ragged=True)
+    curve = Curve(tails.k, tails.threshold, fit.xi, fit.sigma, criterion)
+    decide = Program(Decide(selector), (), Effort.LEAST, run.progress)
+    with scope(), jax.default_device(run.devices[0]):
+        found = decide(
+            curve, search.candidates[0], search.tails.n, search.policy.settings(run.dtype)
+        )
+        return jax.tree.map(np.asarray, found)
+
+
+def run_search(search: Search, seed: int, run: Run) -> Choice:
+    """Each series' choice, in the units that the kernel ran in."""
+    policy = search.policy
+    tails = search.tails
+    is_plain = run.dtype == np.float64 and not run.checkpoint and policy.rule.tuned.search is None
+    if is_plain and not tails.sample.many and tails.k > 0:
+        each = Tails.of_top(
+            tails.sample, expand(tails.series, search.candidates.shape), search.candidates
+        )
+        if each.go_alone:
+            return _in_steps(search, each.strict(), run)
+    return tails.apply(
+        InStream(policy.selector),
+        tails.series.astype(np.uint32),
+        search.candidates,
+        run=run,
+        centre=not policy.logarithmic,
+        shared=(policy.settings(run.dtype), seed_words(seed)),
+        memory=search.memory,
+    )

@@ -1,1 +1,0 @@
-"""What every public function shares: arguments, data, tails, results and run options."""

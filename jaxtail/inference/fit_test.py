@@ -1,0 +1,162 @@
+"""What the two tests of fit share: their arguments, their p-values and their result."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from jaxtail.aliases import Key, Value
+from jaxtail.calibration.fit_laws import (
+    KOLMOGOROV_SMIRNOV,
+    Experiment,
+    NullSamples,
+    simulated_pvalues,
+)
+from jaxtail.calibration.null_laws import Draws
+from jaxtail.core import Fit, Model, Status
+from jaxtail.core.models import gpd_family
+from jaxtail.core.statistics.distances import TITLES, FitMeasure
+from jaxtail.core.statistics.ties import WithTies
+from jaxtail.data import arguments
+from jaxtail.data.tails import Tails
+from jaxtail.engine.options import Run, plan, seed_of
+from jaxtail.results.base import first_status
+from jaxtail.results.hypothesis import HypothesisTest
+
+LEAST_K = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitTest(HypothesisTest):
+    """A `HypothesisTest` of fit.
+
+    With status ``BOUNDARY`` the numbers stand, but a value lies on the fitted endpoint, which
+    makes the Anderson-Darling statistic infinite.
+
+    Attributes
+    ----------
+    distance
+        For Kolmogorov-Smirnov, the largest gap between the two distribution functions.
+    k, threshold
+        The exceedances that were tested.
+    xi, sigma
+        The null model.
+    n_resamples : int
+        0 if every p-value was read from the shipped table.
+    n_failed
+        Failed replicates, which count as at least as extreme as the data.
+    ties
+        What ties add to a statistic of fit. Above 0.01 they distort the test.
+    note : str or None
+        How the threshold was chosen, if the data chose it.
+    """
+
+    distance: Value
+    k: Value
+    threshold: Value
+    xi: Value
+    sigma: Value
+    n_resamples: int
+    n_failed: Value
+    ties: Value
+    note: str | None
+
+
+class Request(NamedTuple):
+    """The checked arguments that the tests of fit share."""
+
+    measure: FitMeasure
+    model: Model
+    draws: Draws
+    simulates: bool
+    """Whether to simulate the null law even where it is tabulated."""
+
+
+def checked_request(
+    *, statistic: str, model: str, calibration: str, n_resamples: int, key: Key, run: Run
+) -> Request:
+    as_printed = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
+    return Request(
+        measure=FitMeasure(arguments.choice(statistic, "statistic", TITLES), as_printed),
+        model=gpd_family(model),
+        draws=Draws(arguments.count(n_resamples, "n_resamples"), seed_of(key), run),
+        simulates=arguments.insists_on_simulation(calibration, n_resamples, run),
+    )
+
+
+class Comparison(NamedTuple):
+    """``tested`` is measured ``against`` a fit; replicates are ``drawn`` from the ``null`` law.
+
+    A replicate has a sample like each of ``drawn``, fits the first if ``refit``, and measures the
+    last. ``problem`` is any status from choosing the tails.
+    """
+
+    tested: Tails
+    against: Fit
+    drawn: tuple[Tails, ...]
+    null: Fit
+    refit: bool
+    problem: np.ndarray
+
+
+def fit_test(
+    request: Request, comparison: Comparison, hypothesis: str, note: str | None
+) -> FitTest:
+    """Run a comparison. ``hypothesis`` has a place for the name of the law."""
+    tested, against, drawn, null, refit, problem = comparison
+    measure = request.measure
+    first = drawn[0]
+    statistic, ties = tested.apply(WithTies(measure), against, run=plan())
+    status = first_status(
+        (problem != 0, problem),
+        (np.minimum(first.k, tested.k) < LEAST_K, Status.TOO_FEW),
+        (np.isnan(null.xi), null.status),
+        (against.status != 0, against.status),
+        (np.isinf(statistic), Status.PAST_ENDPOINT),
+    )
+    valid = np.isin(status, (Status.OK, Status.BOUNDARY, Status.PAST_ENDPOINT))
+    statistic = np.where(valid, statistic, np.nan)
+    xi = np.asarray(null.xi)
+    pvalue = np.full(status.shape, np.nan)
+    n_failed = np.zeros(status.shape, np.int64)
+
+    table = KOLMOGOROV_SMIRNOV[request.model]
+    usual = refit and len(drawn) == 1 and measure == FitMeasure("ks", as_printed=False)
+    read = valid & table.covers(xi, first.k) & (usual and not request.simulates)
+    pvalue[read] = special.ndtr(-table.scores(statistic[read], xi[read], first.k[read], None))
+
+    rest = valid & ~read
+    samples = NullSamples(
+        xi=xi[rest],
+        streams=first.series[rest],
+        k=np.stack([tails.k[rest] for tails in drawn], axis=-1),
+        n=np.stack([np.asarray(tails.n)[rest] for tails in drawn], axis=-1),
+    )
+    experiment = Experiment(measure, request.model, refit)
+    pvalue[rest], n_failed[rest] = simulated_pvalues(
+        experiment, statistic[rest], samples, request.draws
+    )
+    simulated = rest.any() or not read.any()
+
+    counts = tested.n if measure.as_printed else tested.k
+    return FitTest(
+        statistic=statistic,
+        pvalue=pvalue,
+        status=status,
+        name=f"{TITLES[measure.kind]} test of the tail",
+        null=hypothesis.format(request.model.tuned.in_words),
+        alternative="they do not",
+        calibration="simulated" if simulated else "tabulated",
+        key=request.draws.seed,
+        distance=statistic / np.sqrt(np.maximum(counts, 1)) if measure.kind == "ks" else None,
+        k=tested.k,
+        threshold=tested.level,
+        xi=null.xi,
+        sigma=null.sigma,
+        n_resamples=request.draws.count if simulated else 0,
+        n_failed=n_failed,
+        ties=np.where(valid, ties, 0),
+        note=note,
+        _layout=first.sample.layout,
+    )

@@ -1,0 +1,1 @@
+"""Bootstrap schemes and their intervals, and Monte Carlo studies."""

@@ -1,0 +1,166 @@
+"""The bootstrap intervals, for one array of replicates (Efron and Tibshirani, 1993).
+
+``centre`` is the statistic of the law that was resampled, from which a replicate's error is
+measured. It is the estimate, unless that law was fitted.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from jaxtail.aliases import Tree
+from jaxtail.engine.statistic import Statistic
+from jaxtail.resampling.jackknife import influence_shape
+from jaxtail.resampling.resampler import Resampler
+from jaxtail.resampling.schemes import SeriesScheme, TailScheme
+from jaxtail.resampling.summaries import (
+    counts,
+    deviation,
+    percentile_limits,
+    share_below,
+)
+
+_NESTED_RESAMPLES = 50
+
+
+class Ends(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+    degenerate: np.ndarray | bool = False
+
+
+def percentile(
+    estimate: np.ndarray, values: np.ndarray, *_: np.ndarray, level: float, widen: bool
+) -> Ends:
+    low, high = percentile_limits(values, (1 - level) / 2, (1 + level) / 2, widen)
+    return Ends(low, high, low == high)
+
+
+def basic(
+    estimate: np.ndarray,
+    values: np.ndarray,
+    centre: np.ndarray,
+    *,
+    level: float,
+    widen: bool,
+) -> Ends:
+    low, high, degenerate = percentile(estimate, values, level=level, widen=widen)
+    mirror = estimate + centre
+    return Ends(mirror - high, mirror - low, degenerate)
+
+
+def normal(
+    estimate: np.ndarray, values: np.ndarray, *_: np.ndarray, level: float, widen: bool
+) -> Ends:
+    """Failed replicates use up their share of the probability outside the interval."""
+    total, valid = counts(values)
+    lost = (1 - valid / total) * widen
+    outside = np.maximum((1 - level) / 2 - lost, 0) / np.maximum(1 - lost, 1e-300)
+    reach = -special.ndtri(outside) * deviation(values)
+    return Ends(estimate - reach, estimate + reach, reach == 0)
+
+
+def bca(
+    estimate: np.ndarray,
+    values: np.ndarray,
+    centre: np.ndarray,
+    jackknife: np.ndarray,
+    *,
+    weights: np.ndarray,
+    expanded: bool,
+    level: float,
+    widen: bool,
+) -> Ends:
+    """Bias-corrected and accelerated; the percentile interval where that is undefined.
+
+    If ``expanded``, Student's quantile replaces the normal one. The spread of the replicates
+    rests on a few extreme values, and is itself uncertain.
+    """
+    rounding = 100 * np.finfo(np.result_type(estimate, np.float32)).eps * np.abs(estimate)
+    place, bias = (special.ndtri(share_below(values, at, rounding)) for at in (estimate, centre))
+    acceleration, degrees = influence_shape(jackknife, weights, rounding)
+    undefined = ~np.isfinite(place + bias + acceleration)
+    place, bias, acceleration = (np.where(undefined, 0, a) for a in (place, bias, acceleration))
+    reach = special.ndtri((1 + level) / 2)
+    if expanded:
+        reach = np.where(undefined, reach, special.stdtrit(degrees, (1 + level) / 2))
+    # Far from a fitted law's centre the replicates run out, so the rest of the way is a shift.
+    anchor = np.clip(place, bias - 1, bias + 1)
+    shift = np.zeros(())
+    if np.any(anchor != place):
+        start = percentile_limits(values, special.ndtr(anchor), 1, widen=False)[0]
+        shift = np.where((anchor != place) & np.isfinite(start), estimate - start, 0)
+    lower, upper = (
+        special.ndtr(anchor + z / np.maximum(1 - acceleration * z, 1e-9))
+        for z in (bias - reach, bias + reach)
+    )
+    low, high = (end + shift for end in percentile_limits(values, lower, upper, widen))
+    return Ends(low, high, (undefined & ~np.isnan(estimate)) | (low == high))
+
+
+def studentized(
+    estimate: np.ndarray,
+    values: np.ndarray,
+    centre: np.ndarray,
+    error: np.ndarray,
+    errors: np.ndarray,
+    *,
+    level: float,
+    widen: bool,
+) -> Ends:
+    """Bootstrap-t; the percentile interval where errors of zero leave it undefined."""
+    pivots = np.where(values == centre, 0, (values - centre) / errors)
+    low, high = percentile_limits(pivots, (1 - level) / 2, (1 + level) / 2, widen)
+    undefined = ~(error > 0) | ((errors == 0).any(axis=0) & ~np.isfinite(high - low))
+    plain = percentile(estimate, values, level=level, widen=widen)
+    return Ends(
+        np.where(undefined, plain.low, estimate - high * error),
+        np.where(undefined, plain.high, estimate - low * error),
+        undefined,
+    )
+
+
+METHODS: dict[str, Callable[..., Ends]] = {
+    "percentile": percentile,
+    "basic": basic,
+    "normal": normal,
+    "studentized": studentized,
+    "bca": partial(bca, expanded=False),
+    "expanded_bca": partial(bca, expanded=True),
+}
+
+
+@dataclass(frozen=True)
+class _WithError:
+    """A statistic's standard error: the user's formula, or else a nested bootstrap."""
+
+    statistic: Statistic
+    formula: Statistic | None
+    scheme: TailScheme | SeriesScheme
+
+    def __call__(self, key: Array, data: Tree) -> Tree:
+        if self.formula is not None:
+            return self.formula.evaluate(key, data)
+
+        def nested(key: Array) -> Tree:
+            draw_key, statistic_key = jax.random.split(key)
+            return self.statistic.evaluate(statistic_key, self.scheme.redraw(draw_key, data))
+
+        values = jax.vmap(nested)(jax.random.split(key, _NESTED_RESAMPLES))
+        return jax.tree.map(lambda a: jnp.nanstd(a * 1.0, axis=0, ddof=1), values)
+
+
+def for_errors(resampler: Resampler, formula: Statistic | None) -> Resampler:
+    """The same resamples, giving the statistic's standard error on each."""
+    kernel = _WithError(resampler.statistic, formula, resampler.scheme)
+    built_in = resampler.statistic.built_in and formula is None
+    statistic = Statistic(kernel, kernel if built_in else None, needs_key=True, built_in=built_in)
+    memory = 1 if formula else _NESTED_RESAMPLES
+    return replace(resampler, statistic=statistic, memory=memory).pinned()

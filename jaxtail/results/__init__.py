@@ -1,0 +1,1 @@
+"""What results share: frozen values, intervals, printing and export."""

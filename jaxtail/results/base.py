@@ -1,0 +1,145 @@
+"""What all results share: frozen NumPy values, labels, export and a readable repr."""
+
+import dataclasses
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, fields
+
+import jax
+import numpy as np
+
+from jaxtail.aliases import Frame, Tree, Value
+from jaxtail.core import Status
+from jaxtail.data.layout import Layout
+from jaxtail.results.export import as_frame, as_plain
+from jaxtail.results.printing import show, show_status
+from jaxtail.results.provenance import Provenance
+
+
+def _frozen(leaf: Tree) -> Tree:
+    if not isinstance(leaf, np.ndarray):
+        return leaf
+    view = leaf.view()
+    view.flags.writeable = False
+    return view[()]
+
+
+def _all_frozen(tree: Tree) -> Tree:
+    if type(tree) is dict:  # as a pytree it would come back sorted
+        return {name: _all_frozen(item) for name, item in tree.items()}
+    return jax.tree.map(_frozen, tree)
+
+
+def first_status(*checks: tuple[Value, Value]) -> np.ndarray:
+    """The status of the first ``(condition, status)`` pair that holds, else ``OK``."""
+    conditions, codes = zip(*checks, strict=True)
+    return np.select(conditions, [np.asarray(code, np.int8) for code in codes], 0).astype(np.int8)
+
+
+class ByName(Mapping[str, Value]):
+    """A value for each of a model's parameters, which can be read as ``["xi"]`` or as ``.xi``."""
+
+    def __init__(self, values: Mapping[str, Value]) -> None:
+        self._values = _all_frozen(dict(values))
+
+    def __getitem__(self, name: str) -> Value:
+        return self._values[name]
+
+    def __getattr__(self, name: str) -> Value:
+        if name not in vars(self).get("_values", ()):
+            raise AttributeError(f"there is no parameter {name!r}")
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return "{" + ", ".join(f"{name!r}: {show(value)}" for name, value in self.items()) + "}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Freezes its arrays, and makes scalars of those with no axes.
+
+    ``provenance`` records how a call that takes run options was run.
+    """
+
+    provenance: Provenance | None = dataclasses.field(default=None, kw_only=True)
+    _layout: Layout = dataclasses.field(default=Layout(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, value in self._public().items():
+            if name == "status" and not np.ndim(value):
+                object.__setattr__(self, name, Status(int(value)))
+            elif name != "provenance":
+                object.__setattr__(self, name, _all_frozen(value))
+
+    @property
+    def labels(self) -> tuple[Hashable, ...] | None:
+        """The names of a DataFrame's series."""
+        return self._layout.labels
+
+    @property
+    def series_name(self) -> Hashable:
+        """The name of a pandas Series, or None."""
+        return self._layout.name
+
+    def _public(self) -> dict[str, Value]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+
+    def _exported(self) -> dict[str, Value]:
+        return self._public()
+
+    def _columns(self) -> dict[str, Value]:
+        """What a table of this result holds. Replicates, curves and inner results are left out."""
+        return {
+            name: value
+            for name, value in self._exported().items()
+            if name not in ("provenance", "replicates", "curve") and not isinstance(value, Result)
+        }
+
+    def to_dict(self) -> dict[str, Value]:
+        """The attributes as plain Python: numbers, lists, dicts, and statuses by name.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> jaxtail.hill(jaxtail.datasets.danish_fire(), 109).to_dict()["status"]
+        'OK'
+        """
+        return as_plain(self._exported() | {"labels": self.labels, "series_name": self.series_name})
+
+    def to_frame(self) -> Frame:
+        """A pandas DataFrame with a row for each entry of ``status``, under the series' labels.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> jaxtail.hill(jaxtail.datasets.danish_fire(), [50, 109]).to_frame()["k"].tolist()
+        [50, 109]
+        """
+        columns = self._columns()
+        return as_frame(columns, np.shape(columns["status"]), self._layout)
+
+    def _describe(self, title: str, /, **lines: Value) -> str:
+        lines["status"] = show_status(vars(self)["status"])
+        if self.labels:
+            lines = {"series": np.array([str(label) for label in self.labels])} | lines
+        elif self.series_name is not None:
+            lines = {"series": str(self.series_name)} | lines
+        width = max(map(len, lines))
+        return "\n".join([title, *(f"  {name:{width}}  {show(v)}" for name, v in lines.items())])
+
+    def _listing(self, title: str, *names: str) -> str:
+        return self._describe(title, **{name: getattr(self, name) for name in names})
+
+
+def named_leaves(tree: Tree) -> dict[str, Value]:
+    """The leaves of a statistic's output by name, but for status codes."""
+    named = {
+        jax.tree_util.keystr(path, simple=True, separator="."): leaf
+        for path, leaf in jax.tree.leaves_with_path(tree)
+    }
+    return {name: leaf for name, leaf in named.items() if name.split(".")[-1] != "status"}

@@ -1,0 +1,75 @@
+"""Results as plain Python values, and as pandas tables."""
+
+from collections.abc import Mapping
+from types import ModuleType
+
+import jax
+import numpy as np
+
+from jaxtail.aliases import Frame, Value
+from jaxtail.core import Status
+from jaxtail.data.layout import Layout
+
+_STATUS_NAMES = np.array([status.name for status in Status], object)
+
+
+def _readable(name: Value, value: Value) -> Value:
+    is_code = name == "status" and np.asarray(value).dtype.kind in "iu"
+    if is_code and np.isin(value, list(Status)).all():
+        return _STATUS_NAMES[np.asarray(value)]
+    return value
+
+
+def as_plain(value: Value) -> Value:
+    """Arrays as lists, NumPy scalars as Python's, results and named tuples as dicts, and any other
+    label, such as a date, as text."""
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {name: as_plain(_readable(name, item)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind not in "Mm":
+        return value.tolist()
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def _pandas() -> ModuleType:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: pip install pandas; or use to_dict") from error
+    return pandas
+
+
+def _index(shape: tuple[int, ...], layout: Layout) -> Frame:
+    pandas = _pandas()
+    if not shape and layout.name is not None:
+        return pandas.Index([layout.name], tupleize_cols=False)
+    if len(shape) < 2:
+        return None if layout.labels is None else pandas.Index(layout.labels)
+    levels = [range(size) for size in shape]
+    if layout.labels is not None:
+        levels[0] = pandas.Index(layout.labels, tupleize_cols=False)
+    return pandas.MultiIndex.from_product(levels)
+
+
+def as_frame(values: Mapping[str, Value], shape: tuple[int, ...], layout: Layout) -> Frame:
+    """A row for each entry of ``shape``. Pytrees and further axes are spread over columns."""
+    columns = {}
+    for name, tree in values.items():
+        for path, leaf in jax.tree.leaves_with_path(tree):
+            parts = [name, *(jax.tree_util.keystr((step,), simple=True) for step in path)]
+            array = np.asarray(_readable(parts[-1], leaf), object if name == "key" else None)
+            extra = array.shape[len(shape) :]
+            array = np.broadcast_to(array, shape + extra)
+            for place in np.ndindex(extra):
+                columns[".".join([*parts, *map(str, place)])] = array[..., *place].ravel()
+    return _pandas().DataFrame(columns, index=_index(shape, layout))
+
+
+def stack_frames(frames: list[Frame], keys: list[str], name: str) -> Frame:
+    """One table under the other, with a first level of the index that is called ``name``."""
+    return _pandas().concat(frames, keys=keys, names=[name])

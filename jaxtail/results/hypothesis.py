@@ -1,0 +1,61 @@
+"""What every test of a hypothesis returns, and the warning that they share."""
+
+import warnings
+from contextvars import ContextVar
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from jaxtail.aliases import Value
+from jaxtail.results.base import Result
+
+# At this load, rounding lifts the size of a 5% test of fit to about 6.5%.
+HEAVY_TIES = 0.01
+caller_reports_ties = ContextVar("caller_reports_ties", default=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HypothesisTest(Result):
+    """A test. Subclasses add what is particular to one; arrays run over series and ``k``.
+
+    Attributes
+    ----------
+    statistic, pvalue
+        NaN where ``status`` says that the test does not apply.
+    status : Status or array
+        Why the test does not apply, or what weakens it.
+    name, null, alternative : str
+        The test and its hypotheses, in words.
+    calibration : str
+        Where the p-value comes from: ``"asymptotic"``, ``"exact"``, ``"tabulated"`` (a simulation
+        that ships with the package) or ``"simulated"``.
+    key : int or None
+        Repeats a simulated calibration.
+    """
+
+    statistic: Value
+    pvalue: Value
+    status: Value
+    name: str
+    null: str
+    alternative: str
+    calibration: str
+    key: int | None
+
+    def __repr__(self) -> str:
+        own = [field.name for field in fields(self)[len(fields(HypothesisTest)) :]]
+        names = ["null", "alternative", "statistic", "pvalue", *own, "calibration", "key"]
+        shown = {name: getattr(self, name) for name in names if not name.startswith("_")}
+        return self._describe(self.name, **{n: v for n, v in shown.items() if v is not None})
+
+
+def warn_of_ties(load: np.ndarray) -> None:
+    """Warn the user if some tail's `tie_load` is enough to distort a test."""
+    if (heavy := np.count_nonzero(load > HEAVY_TIES)) and not caller_reports_ties.get():
+        where = f"{heavy} of the {load.size} tails have" if load.ndim else "the tail has"
+        warnings.warn(
+            f"{where} enough ties to distort the test, which assumes continuous data; if they "
+            "come from rounding, raise the threshold or spread the values over the rounding step",
+            RuntimeWarning,
+            stacklevel=4,
+        )

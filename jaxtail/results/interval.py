@@ -1,0 +1,86 @@
+"""A confidence interval."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from jaxtail.aliases import Value
+from jaxtail.results.base import Result, named_leaves
+from jaxtail.results.printing import show
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(Result):
+    """A confidence interval, which unpacks as ``low, high``.
+
+    Attributes
+    ----------
+    low, high
+        The ends, shaped like the estimate. An end may be infinite; where it is NaN, ``status``
+        says why.
+    confidence_level : float
+        The probability with which it should hold the truth.
+    method : str
+        How it was made.
+    status : Status or array
+        What went wrong, if anything.
+    key : int or None
+        The key of an interval that was simulated on request.
+    estimate
+        The estimate that it surrounds.
+    parameter : str or None
+        What was estimated; None for a bootstrapped statistic.
+    p, period
+        The probability or the return period of a risk measure, and otherwise None.
+    """
+
+    low: Value
+    high: Value
+    confidence_level: float
+    method: str
+    status: Value
+    key: int | None = None
+    estimate: Value = None
+    parameter: str | None = None
+    p: Value = None
+    period: Value = None
+
+    def _columns(self) -> dict[str, Value]:
+        shape = np.shape(self.status)
+        asked = {name: np.broadcast_to(at, shape) for name, at in self._asked().items()}
+        return super()._columns() | asked
+
+    def _asked(self) -> dict[str, Value]:
+        return {name: at for name in ("p", "period") if (at := getattr(self, name)) is not None}
+
+    def __iter__(self) -> Iterator[Value]:
+        return iter((self.low, self.high))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, end: int) -> Value:
+        return (self.low, self.high)[end]
+
+    def _times(self, sign: int) -> Self:
+        """For a level that was found on the negated data."""
+        if sign > 0:
+            return self
+        return replace(self, low=-self.high, high=-self.low, estimate=-self.estimate)
+
+    def __repr__(self) -> str:
+        subject = f" for {self.parameter}" if self.parameter else ""
+        title = f"{100 * self.confidence_level:g}% interval{subject} ({self.method})"
+        lines = self._asked()
+        estimates = named_leaves(self.estimate)
+        highs = named_leaves(self.high)
+        for name, low in named_leaves(self.low).items():
+            ends = f"{show(low)} to {show(highs[name])}"
+            if name:
+                lines[name] = f"{ends}, about {show(estimates[name])}" if estimates else ends
+            else:
+                lines |= {"estimate": estimates[""]} if estimates else {}
+                lines["range"] = ends
+        return self._describe(title, **lines)

@@ -1,0 +1,97 @@
+"""One table of a fit's estimates and intervals."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.aliases import Frame, Value
+from jaxtail.results import report
+from jaxtail.results.base import Result
+from jaxtail.results.export import as_frame, stack_frames
+from jaxtail.results.interval import Interval
+
+
+class _Row(NamedTuple):
+    """One quantity, for every fit."""
+
+    parameter: str
+    p: float
+    period: float
+    estimate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    status: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitSummary(Result):
+    """The estimates of a fit with their intervals. It prints as a table.
+
+    Attributes
+    ----------
+    intervals : dict of Interval
+        Under the name of each parameter and risk measure. Each holds its estimate too.
+    confidence_level : float
+        That of the intervals.
+    status : Status or array
+        That of the fit.
+    """
+
+    intervals: dict[str, Interval]
+    confidence_level: float
+    status: Value
+    _title: str
+    _facts: list[tuple[str, str]]
+
+    def _rows(self) -> Iterator[_Row]:
+        for name, interval in self.intervals.items():
+            shape = (*np.shape(self.status), -1)
+            parts = (interval.estimate, interval.low, interval.high, interval.status)
+            columns = np.broadcast_arrays(
+                *(np.ravel(np.nan if at is None else at) for at in (interval.p, interval.period))
+            )
+            for place, (p, period) in enumerate(zip(*columns, strict=True)):
+                yield _Row(
+                    name, p, period, *(np.reshape(part, shape)[..., place] for part in parts)
+                )
+
+    def to_frame(self) -> Frame:
+        """A pandas DataFrame with a row for each quantity, and for many fits each fit within it.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+        >>> fit.summary(p=0.001).to_frame().loc["xi", ["estimate", "low", "high"]].tolist()
+        [0.49..., 0.2..., 0.8...]
+        """
+        shape = np.shape(self.status)
+        rows = list(self._rows())
+        frames = [
+            as_frame(dict(list(row._asdict().items())[1:]), shape, self._layout) for row in rows
+        ]
+        table = stack_frames(frames, [row.parameter for row in rows], "quantity")
+        return table if shape else table.droplevel(1)
+
+    def _report(self) -> report.Report:
+        shape = np.shape(self.status)
+        count = math.prod(shape)
+        shown = report.first_entries(shape)
+        table = [["", "estimate", f"{100 * self.confidence_level:g}% interval"]]
+        for index in shown:
+            table += [[report.entry_name(index, self.labels), "", ""]] * bool(shape)
+            for row in self._rows():
+                title = "  " * bool(shape) + report.quantity_title(row.parameter, row.p, row.period)
+                table.append([title, *report.cells(*(part[index] for part in row[3:]))])
+        if count > len(shown):
+            table.append([f"and {count - len(shown):,} more; see to_frame()", "", ""])
+        return report.Report(self._title, self._facts, table, warnings=None)
+
+    def __repr__(self) -> str:
+        return report.as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._report())
