@@ -4,6 +4,7 @@ from jaxtail import core, datasets, distributions, plot
 from jaxtail.analysis.analyze import analyze
 from jaxtail.analysis.result import Analysis, Estimate
 from jaxtail.core import Status
+from jaxtail.data.timeline import Sampling
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
@@ -50,6 +51,7 @@ __all__ = [
     "Provenance",
     "RiskEstimate",
     "RunOptions",
+    "Sampling",
     "Simulated",
     "Status",
     "TailFit",

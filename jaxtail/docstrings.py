@@ -15,8 +15,8 @@ _ENTRY = re.compile(r"^\S.*(?:\n(?: .*)?)*", re.MULTILINE)
 
 _OF_CALLS = """
 x : array_like
-    One series, or many: an array whose last axis runs along each series, or a DataFrame with a
-    series in each column.
+    One series, or many: an array whose last axis runs along each series, a pandas or polars
+    DataFrame with a series in each column of numbers, or an xarray DataArray.
 k : int or array_like, optional
     How many of the most extreme values make up the tail. The next value is the threshold. A list
     is tried on every series, and adds a last axis to the results. A pandas Series gives each
@@ -30,8 +30,13 @@ tail : {"upper", "lower"}
     levels of ``x``, and ``p`` is the probability of falling below a level.
 axis : int, optional
     The axis that runs along a series, if it is not the usual one.
+dim : str, optional
+    The dimension of a DataArray that runs along a series. The default is its time dimension.
+times : array_like or str, optional
+    The date of each value, or the name of the column or coordinate that holds them. Numbers are
+    years. By default a datetime index, column or coordinate of ``x`` is used.
 nan_policy : {"raise", "omit"}
-    Whether missing values are an error or are left out.
+    Whether missing values are an error or are left out. Where order matters they stay gaps.
 dtype : {"float64", "float32"}
     The precision of the computation.
 key : int or JAX key, optional
@@ -47,6 +52,9 @@ p : float or array_like
     The probability that one observation passes the level, such as 0.001.
 period : float or array_like
     The level is passed once in this many periods, on average.
+years : float or array_like
+    Instead of ``period``: the level is passed once in this many years. The number of values in a
+    year comes from the dates, or from ``per_period`` if that is given.
 per_period : float
     The number of observations in a period, such as 365.25 for daily data and periods of a year.
 extremal_index : float, array_like or ExtremalIndex

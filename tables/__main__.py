@@ -18,6 +18,7 @@ STUDIES = [
     "calibration",
     "bootstrap_coverage",
     "whole_analysis",
+    "causes",
     "precision",
 ]
 

@@ -17,6 +17,7 @@ COUNTS = (25, 50, 200, 1000)
 
 
 def _settings(study: Study) -> Iterator[tuple[Row, Law, np.ndarray, int]]:
+    study.skip_keys(10_000)
     for name, law in study.some((EXACT | INEXACT).items()):
         for k in study.some(COUNTS):
             x = law.offset + samples(study, law.source, N, 4000 if law.exact else 1000)
@@ -32,10 +33,7 @@ def _tests(study: Study, law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str,
 
     draws = study.draws(9999)
     for method in study.some(("auto", "E", "T", *["PE"] * (law.xi > 0))):
-        yield (
-            f"evc_test: {method}",
-            *both(jaxtail.evc_test, x, k, method=method, n_draws=draws, key=k),
-        )
+        yield f"evc_test: {method}", *both(jaxtail.evc_test, x, k, method=method, key=study.key())
     methods = ("pickands", "moment", "likelihood_ratio", *["hill"] * (law.xi > 0))
     for method in study.some(methods):
         options = {"method": method, "n_resamples": draws, "key": study.key()}
@@ -43,6 +41,8 @@ def _tests(study: Study, law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str,
     options = {"method": "zhang_stephens", "n_resamples": draws, "key": study.key()}
     default = jaxtail.tail_index_test(x, law.xi, k, **options).pvalue
     yield "tail_index_test: zhang_stephens", default, np.zeros(0)  # van_zyl has the paper's
+    tabulated = jaxtail.gpd_test(x, k, key=study.key())
+    yield "gpd_test: ks, tabulated", tabulated.pvalue, np.zeros(0)
     # With 19 replicates a test at 5% rejects when the data are the most extreme of 20.
     few = {"n_resamples": 19}
     for statistic in study.some(("ks", "ad", "cvm") if law.exact else ("ks",)):
@@ -64,6 +64,7 @@ def sizes(study: Study) -> Rows:
 
 
 def normality_sizes(study: Study) -> Rows:
+    study.skip_keys(10_000)
     for m in study.some(COUNTS):
         tests = jaxtail.normality_tests(samples(study, d.Normal(), m, 10_000), 0, key=study.key())
         for name in ("bias", "jarque_bera", "lilliefors"):

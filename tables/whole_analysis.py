@@ -28,10 +28,10 @@ def _ends(estimate: jaxtail.Estimate) -> tuple[np.ndarray, np.ndarray]:
 
 def reports(study: Study) -> Rows:
     """Risk measures are at p = 1 / n. ``given`` takes the chosen threshold as given."""
-    study.skip_keys(4000)
+    study.skip_keys(14_000)
     for name, law in study.some(LAWS.items()):
         x, p = law.offset + samples(study, law.source, N, 2000), 1 / N
-        analysis = jaxtail.analyze(x, p=p, fit_test={"n_resamples": 19}, key=study.key())
+        analysis = jaxtail.analyze(x, p=p, key=study.key())
         given, quantile = analysis.fit.confidence_interval, law.value_at_risk(p)
         shortfall = _ends(analysis.expected_shortfall) if law.xi < 1 else None
         yield {

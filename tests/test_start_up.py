@@ -20,7 +20,7 @@ def test_programs_of_a_first_notebook(samples, compilations, rng):
         fit = jaxtail.fit_gpd(losses, threshold=10)
         fit.confidence_interval("xi")
         fit.confidence_interval("value_at_risk", p=0.001)
-    assert len(events) == 2
+    assert len(events) == 3  # the fit, the profile, and the quantile's formula
     with compilations() as events:
         jaxtail.analyze(losses)
         jaxtail.analyze(losses, threshold=10)

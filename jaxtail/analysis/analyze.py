@@ -1,6 +1,6 @@
 """The whole analysis in one call."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Unpack
@@ -9,19 +9,21 @@ import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.analysis import steps
+from jaxtail.analysis.causes import find_causes
 from jaxtail.analysis.cautions import cautions
-from jaxtail.analysis.report import compose
 from jaxtail.analysis.result import Analysis
 from jaxtail.analysis.runner import Runner
 from jaxtail.core import Rule
 from jaxtail.core.models import gpd_family
 from jaxtail.data import arguments
-from jaxtail.data.sample import read
+from jaxtail.data.courses import require_dates, values_per_year
+from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
-from jaxtail.fitting.questions import observations_in
+from jaxtail.fitting.questions import observations_in, require_own_arguments, warn_of_bare_period
 from jaxtail.inference.fit import checked_method
-from jaxtail.results.calls import with_run_options
+from jaxtail.notices import held_back
+from jaxtail.results.calls import takes_data, with_run_options
 
 
 def _row(values: np.ndarray, name: str) -> np.ndarray:
@@ -30,13 +32,25 @@ def _row(values: np.ndarray, name: str) -> np.ndarray:
     return np.array(values, ndmin=1)
 
 
-def _periods(period: Data, per_period: Data, longest: int) -> dict[str, Value]:
+def _periods(sample: Sample, period: Data, years: Data, per_period: Data) -> dict[str, Value]:
+    """The arguments of the return levels, with their defaults."""
+    if per_period is not None:
+        per_period = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
+    if years is not None:
+        require_own_arguments("return_level", "period", period=period, years=years)
+        if per_period is None:
+            require_dates(sample)
+        return {
+            "years": _row(arguments.positive(years, "years"), "years"),
+            "per_period": per_period,
+        }
     if period is None:
-        period = longest if per_period is None else (10, 100)
-    each = arguments.positive(1 if per_period is None else per_period, "per_period")
+        period = max(int(sample.n.max()), 2) if per_period is None else (10, 100)
+    elif per_period is None:
+        warn_of_bare_period(sample)
     periods = _row(arguments.positive(period, "period"), "period")
-    observations_in(periods, each)
-    return {"period": periods, "per_period": arguments.single(each, "per_period")}
+    observations_in(periods, per_period)
+    return {"period": periods, "per_period": per_period or 1.0}
 
 
 def _wish(value: Data, name: str) -> bool | Mapping[str, Data]:
@@ -45,6 +59,7 @@ def _wish(value: Data, name: str) -> bool | Mapping[str, Data]:
     return value if isinstance(value, Mapping) else bool(value)
 
 
+@takes_data
 @with_run_options
 @documented
 def analyze(
@@ -53,6 +68,7 @@ def analyze(
     tail: str = "upper",
     p: Data = (0.01, 0.001),
     period: Data = None,
+    years: Data = None,
     per_period: float | None = None,
     confidence_level: float = 0.95,
     k: int | None = None,
@@ -65,6 +81,8 @@ def analyze(
     clustering: Data = True,
     key: Key = None,
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> Analysis:
@@ -109,13 +127,15 @@ def analyze(
     fit_test = _wish(fit_test, "fit_test")
     if clustering is None or isinstance(clustering, np.bool_ | str):
         clustering = _wish(clustering, "clustering")
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     seed = seed_of(key)
     level = arguments.confidence(confidence_level)
-    p = _row(arguments.probabilities(p, "p"), "p")
-    periods = _periods(period, per_period, max(int(sample.n.max()), 2))
+    p = _row(arguments.exceedance_probabilities(p), "p")
+    periods = _periods(sample, period, years, per_period)
     sample.require_variation()
     runner = Runner(sample.with_sign(1), sample.sign, options)
+    if sample.cut_at is not None and k is None and threshold is None:
+        threshold = sample.sign * sample.cut_at
     where = {"k": k, "threshold": threshold, "select": select}
     first: dict[str, Callable[[], Value]] = {
         "fit": partial(steps.choose_and_fit, runner, model=model, method=method, seed=seed, **where)
@@ -123,9 +143,12 @@ def analyze(
     if runner.overlap and record.tuned.profile:
         first["rehearsal"] = partial(steps.rehearse, runner)
     choice, fit = runner.side_by_side(first)["fit"]
+    causes = find_causes(sample, None if per_period is None else periods["per_period"])
 
     def risks() -> dict[str, Value]:
-        index, theta = steps.find_clusters(runner, fit, clustering)
+        # A trend or a season would pass for clusters, so those are sought with both taken out.
+        steadied = replace(runner, sample=causes.steadied.with_sign(1))
+        index, theta = steps.find_clusters(steadied, fit, clustering)
         found = steps.estimate_risks(
             runner, choice or fit, fit, theta=theta, level=level, p=p, periods=periods
         )
@@ -140,8 +163,11 @@ def analyze(
         "ties": partial(steps.weigh_ties, fit),
     }
     found = runner.side_by_side(tasks)
+    if (each := periods["per_period"]) is None:
+        with held_back():
+            each = values_per_year(sample, sample.series, np.asarray(fit.threshold))
     analysis = Analysis(
-        tail=tail,
+        tail="upper" if sample.sign > 0 else "lower",
         threshold=sample.sign * fit.threshold,
         p=p,
         confidence_level=level,
@@ -153,10 +179,11 @@ def analyze(
         flags={},
         warnings=(),
         _layout=sample.layout,
-        **periods,
+        period=periods["period" if years is None else "years"],
+        years=periods.get("years"),
+        per_period=each,
         **found.pop("risks"),
         **found,
     )
-    flags, warnings = cautions(analysis)
-    analysis = replace(analysis, flags=flags, warnings=warnings)
-    return replace(analysis, _report=compose(analysis))
+    flags, warnings = cautions(analysis, causes)
+    return replace(analysis, flags=flags, warnings=warnings)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Value
+from jaxtail.analysis.causes import Causes
 from jaxtail.analysis.result import Analysis
 from jaxtail.core import Status
 from jaxtail.core.models.record import likelihood_name
@@ -28,7 +29,42 @@ class Caution(NamedTuple):
         return self.wording.format(*(np.asarray(figure)[index] for figure in self.figures))
 
 
-def _of_the_data(analysis: Analysis) -> Iterator[Caution]:
+_CAUSES = {
+    "levels": (
+        "The series wanders as prices do: {}. Its largest values then describe one episode and "
+        "not a tail. Analyse its changes instead, such as the differences of its logarithms."
+    ),
+    "trend": (
+        "The extremes have a trend: {}. The results average over the record, and so misstate "
+        "today's risk. Analyse a recent part, or take the trend out first."
+    ),
+    "season": (
+        "The extremes have a season: {}. Return levels still describe the year as a whole, but "
+        "value at risk is an average over the seasons, and the tail mixes them. Analyse the "
+        "season of interest alone."
+    ),
+    "capped": (
+        "The values look capped, as by a policy limit or a gauge's range: {}. Their true sizes "
+        "are larger, so the fit understates the tail. Use the uncapped values if you have them."
+    ),
+    "outlier": (
+        "The rest of the tail cannot explain the most extreme values: {}. They are kept, and "
+        "they drive the results. If they are errors or codes for missing data, set them to NaN "
+        "and pass nan_policy='omit'."
+    ),
+}
+
+
+def _of_the_record(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
+    for flag, wording in _CAUSES.items():
+        yield Caution(flag, causes.found(flag)[()], wording, (causes.evidence[flag],))
+    notes = analysis.sampling.notes if analysis.sampling else ()
+    shape = np.shape(analysis.status)
+    text = np.full(shape, ". Also, ".join(notes), object)
+    yield Caution("dates", np.full(shape, bool(notes))[()], "Check the dates: {}.", (text,))
+
+
+def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
     yield Caution(
         "few_exceedances",
         analysis.fit.k < _FEW,
@@ -38,17 +74,17 @@ def _of_the_data(analysis: Analysis) -> Iterator[Caution]:
     )
     yield Caution(
         "ties",
-        analysis.ties > HEAVY_TIES,
+        (analysis.ties > HEAVY_TIES) & ~causes.found("capped"),
         "Many of the extreme values are tied, as rounding would make them. The tests then reject "
         "too often, and a chosen threshold may be higher than it need be.",
     )
     yield Caution(
         "clustering",
-        analysis.theta < 1,
-        "The extremes come in clusters, of about {:.1f} on average (extremal index {:.2f}); "
-        "seasons and trends look like this too. Return levels count a cluster once, and the "
-        "intervals are widened. The fit keeps every exceedance, as declustering would bias value "
-        "at risk. The tests assume independence, so their p-values are rough.",
+        (analysis.theta < 1) & ~causes.found("levels"),
+        "The extremes come in clusters, of about {:.1f} on average (extremal index {:.2f}). "
+        "Return levels count a cluster once, and the intervals are widened. The fit keeps every "
+        "exceedance, as declustering would bias value at risk. The tests assume independence, so "
+        "their p-values are rough.",
         (1 / analysis.theta, analysis.theta),
     )
     index = analysis.extremal_index
@@ -113,7 +149,7 @@ def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
         "interval has no far end. Value at risk and return levels are not affected.",
         (np.where(xi.value >= 1, "appears to", "may"), xi.value, xi.high),
     )
-    rarest = max(1 / analysis.p.min(), analysis.period.max() * analysis.per_period)
+    rarest = np.fmax(1 / analysis.p.min(), analysis.period.max() * analysis.per_period)
     reach = rarest / np.maximum(analysis.fit.n, 1)
     yield Caution(
         "extrapolation",
@@ -124,13 +160,14 @@ def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
     )
 
 
-def cautions(analysis: Analysis) -> tuple[dict[str, Value], tuple[Value, ...]]:
+def cautions(analysis: Analysis, causes: Causes) -> tuple[dict[str, Value], tuple[Value, ...]]:
     """The flags by name, and the warnings of the series or of each one."""
     failed = np.isnan(analysis.fit.xi)
     shape = np.shape(analysis.status)
-    causes = np.array([status.message for status in Status], object)[np.asarray(analysis.status)]
-    found = [Caution("no_fit", failed, "There is no fit: {}.", (causes,))]
-    for caution in (*_of_the_data(analysis), *_of_the_model(analysis)):
+    reasons = np.array([status.message for status in Status], object)[np.asarray(analysis.status)]
+    found = [Caution("no_fit", failed, "There is no fit: {}.", (reasons,))]
+    found += _of_the_record(analysis, causes)
+    for caution in (*_of_the_data(analysis, causes), *_of_the_model(analysis)):
         found.append(caution._replace(applies=caution.applies & ~failed))
     each = tuple(
         tuple(caution.words(index) for caution in found if np.asarray(caution.applies)[index])

@@ -1,21 +1,37 @@
 """What the report of an analysis says."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from jaxtail.analysis.result import Analysis
 from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.data.timeline import describe
 from jaxtail.inference.goodness_of_fit import SAME_DATA
 from jaxtail.results import report
 from jaxtail.results.report import Report, cells, digits_between, number
+
+Analysis = Any
+"""That of `jaxtail.analysis.result`, which imports this module to print itself."""
 
 
 def _measure_title(analysis: Analysis, name: str, at: float) -> str:
     if name != "return_level":
         return report.quantity_title(name, p=at)
-    unit = "values" if analysis.per_period == 1 else "periods"
-    return report.quantity_title(name, period=at, unit=unit)
+    if analysis.years is not None:
+        return report.quantity_title(name, years=at)
+    if analysis.per_period != 1:
+        return report.quantity_title(name, period=at)
+    title = report.quantity_title(name, period=at, unit="values")
+    if analysis.sampling and np.isfinite(
+        rate := np.fmax.reduce(np.ravel(analysis.sampling.per_year))
+    ):
+        title += f" ({number(at / rate)} years)"
+    return title
+
+
+def _record(analysis: Analysis) -> list[tuple[str, str]]:
+    return [("Record", describe(analysis.sampling))] if analysis.sampling else []
 
 
 def _verdict(analysis: Analysis, step: str) -> str:
@@ -62,6 +78,7 @@ def _of_one(analysis: Analysis) -> Report:
         return Report(title, [], [], list(analysis.warnings))
     threshold = number(analysis.threshold, digits_between(fit.threshold, fit.threshold + fit.sigma))
     facts = [
+        *_record(analysis),
         ("Threshold", f"{threshold}, with {fit.k:,} values beyond it; {_source(analysis)}"),
         ("Model", f"{_model(analysis)}; sigma = {number(fit.sigma)}"),
         ("Extreme value condition", _verdict(analysis, "evc")),
@@ -85,6 +102,7 @@ def _of_many(analysis: Analysis) -> Report:
     name, at, level = list(analysis._risk_measures())[-1]
     percent = f"{100 * analysis.confidence_level:g}% interval"
     facts = [
+        *_record(analysis),
         ("Thresholds", _source(analysis)),
         ("Model", _model(analysis)),
         ("Level shown", f"{_measure_title(analysis, name, at)}; to_frame() has the rest"),
@@ -93,7 +111,7 @@ def _of_many(analysis: Analysis) -> Report:
     shown = report.first_entries(shape)
     for i in shown:
         row = [
-            report.entry_name(i, analysis.labels),
+            analysis._layout.name_of(i),
             f"{analysis.fit.k[i]:,}",
             f"{analysis.theta[i]:.2f}",
         ]
@@ -107,9 +125,7 @@ def _of_many(analysis: Analysis) -> Report:
         if len(series := np.flatnonzero(applies)):
             raised = [other for other, on in analysis.flags.items() if on.flat[series[0]]]
             words = analysis.warnings[series[0]][raised.index(flag)]
-            names = [
-                report.entry_name(i, analysis.labels) for i in np.argwhere(applies)[:5].tolist()
-            ]
+            names = [analysis._layout.name_of(i) for i in np.argwhere(applies)[:5].tolist()]
             listed = ("; " if shape[1:] else ", ").join(names + ["..."] * (len(series) > 5))
             warnings.append(f"In {len(series):,} series ({listed}). For {names[0]}: {words}")
     return Report(f"{analysis.tail.capitalize()} tails of {count:,} series", facts, table, warnings)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Frame, Value
+from jaxtail.analysis.report import compose
+from jaxtail.data.timeline import Sampling
 from jaxtail.inference.dependence import ExtremalIndex
 from jaxtail.inference.evc import EVCTest
 from jaxtail.inference.fit_result import TailFit
@@ -15,6 +17,7 @@ from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.results import report
 from jaxtail.results.base import Result
 from jaxtail.results.export import as_frame
+from jaxtail.results.grids import Axis
 
 
 class Estimate(NamedTuple):
@@ -50,12 +53,13 @@ class Analysis(Result):
     value_at_risk, expected_shortfall : Estimate
         With a last axis for ``p``.
     return_level : Estimate
-        With a last axis for ``period``. A cluster of exceedances counts once.
+        With a last axis for ``period`` or ``years``. A cluster of exceedances counts once.
     warnings : tuple of str
         For many series, a flat tuple that has one such tuple for each.
     flags : dict
-        Whether each warning applies: ``no_fit``, ``few_exceedances``, ``ties``, ``clustering``,
-        ``uneven``, ``boundary``, ``impossible``, ``poor_estimator``, ``condition_rejected``,
+        Whether each warning applies: ``no_fit``, ``levels``, ``trend``, ``season``, ``capped``,
+        ``outlier``, ``dates``, ``few_exceedances``, ``ties``, ``clustering``, ``uneven``,
+        ``boundary``, ``impossible``, ``poor_estimator``, ``condition_rejected``,
         ``fit_rejected``, ``infinite_mean`` and ``extrapolation``.
     threshold
         The level at which the tail begins.
@@ -80,8 +84,9 @@ class Analysis(Result):
         Why the data ruled out a step.
     status : Status or array
         That of the fit.
-    tail, p, period, per_period, confidence_level, key
-        The arguments, with their defaults filled in.
+    tail, p, period, years, per_period, confidence_level, key
+        The arguments, with their defaults filled in. Given ``years``, ``period`` repeats them and
+        ``per_period`` is the number of values in a year.
     """
 
     xi: Estimate
@@ -104,10 +109,26 @@ class Analysis(Result):
     tail: str
     p: np.ndarray
     period: np.ndarray
-    per_period: float
+    per_period: Value
     confidence_level: float
     key: int
-    _report: report.Report = report.Report("", [], [], None)  # noqa: RUF009
+    years: np.ndarray | None = None
+
+    @property
+    def sampling(self) -> Sampling | None:
+        """How the dates were read, and how many years they count; None if there are no dates."""
+        return self.fit.sampling
+
+    def _asked_axis(self, attribute: str) -> Axis:
+        if attribute == "return_level":
+            return "period" if self.years is None else "years", self.period
+        return ("p", self.p) if attribute in ("value_at_risk", "expected_shortfall") else None
+
+    def _variables(self) -> dict[str, Value]:
+        names = ("xi", "value_at_risk", "expected_shortfall", "return_level", "threshold", "theta")
+        variables = {name: getattr(self, name) for name in (*names, "status", "tail", "key")}
+        variables |= {"k": self.fit.k, "n": self.fit.n, "sigma": self.fit.sigma}
+        return variables | {"confidence_level": self.confidence_level, "flag": self.flags}
 
     def _risk_measures(self) -> Iterator[tuple[str, float, Estimate]]:
         """Each measure's name and its ``p`` or period, with the estimates of every series."""
@@ -139,7 +160,7 @@ class Analysis(Result):
         return as_frame(columns | self.flags, np.shape(self.status), self._layout)
 
     def __repr__(self) -> str:
-        return report.as_text(self._report)
+        return report.as_text(compose(self))
 
     def _repr_html_(self) -> str:
-        return report.as_html(self._report)
+        return report.as_html(compose(self))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtail.aliases import Data, Tree
 from jaxtail.data.sample import NEGATED, Sample
 from jaxtail.engine.options import Run, RunOptions, plan
-from jaxtail.results.hypothesis import caller_reports_ties
+from jaxtail.notices import held_back
 
 _SHORT = 10**5  # longer work stays in the caller's thread, where an interrupt stops it
 
@@ -73,14 +73,14 @@ class Runner:
         return not (in_order or self.sample.many or self.sample.longest > _SHORT)
 
     def side_by_side(self, tasks: Mapping[str, Callable[[], Tree]]) -> dict[str, Tree]:
-        """Run the tasks, in threads if they may `overlap`, with no Python warning of ties."""
+        """Run the tasks, in threads if they may `overlap`, with no Python warnings.
+
+        The analysis gives those in its own words.
+        """
 
         def quietly(task: Callable[[], Tree]) -> Tree:
-            before = caller_reports_ties.set(True)
-            try:
+            with held_back():
                 return task()
-            finally:
-                caller_reports_ties.reset(before)
 
         if not self.overlap:
             return {name: quietly(task) for name, task in tasks.items()}

@@ -15,6 +15,7 @@ from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.core.models import MODELS
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data.arguments import Usual
+from jaxtail.data.courses import course_of
 from jaxtail.engine.options import plan
 from jaxtail.fitting.questions import checked_theta
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
@@ -75,7 +76,7 @@ def find_clusters(runner: Runner, fit: TailFit, wish: Data) -> tuple[ExtremalInd
     ones = np.ones(sample.shape)
     if not isinstance(wish, bool | Mapping):
         return None, checked_theta(fit._fitted, wish)
-    if wish is True and sample.is_monotone().all():
+    if wish is True and all(course_of(sample, i).is_sorted for i in range(len(sample.n))):
         runner.skipped["extremal_index"] = "the data are sorted, so their order in time is lost"
         return None, ones
 

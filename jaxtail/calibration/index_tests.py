@@ -122,7 +122,7 @@ def _zhang_stephens(problem: Problem) -> Verdict:
     if problem.asymptotic:
         error = problem.tails.apply(
             InStream(_BootstrapError(draws.count)),
-            problem.tails.series.astype(np.uint32),
+            problem.tails.streams.astype(np.uint32),
             run=draws.run,
             centre=True,
             shared=(seed_words(draws.seed),),

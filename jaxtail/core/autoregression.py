@@ -76,6 +76,17 @@ def design(series: ArrayLike, order: int, n: Array | int | None) -> Design:
     return Design(shifts[:, 0], shifts[:, 1:] * present[:, None], present, x, count, status)
 
 
+def with_rows(data: Design, rows: Array, count: Array) -> Design:
+    """The design with just the first ``count`` of these ``rows``, such as those with no gap."""
+    present = jnp.arange(len(data.present)) < count
+    kept = rows[: len(present)]
+    return data._replace(
+        response=data.response[kept] * present,
+        lagged=data.lagged[kept] * present[:, None],
+        present=present,
+    )
+
+
 def _result(data: Design, coefficients: Array, status: Array) -> ARFit:
     status = first_problem(
         (data.status != 0, data.status),
@@ -110,8 +121,12 @@ def fit_ar_lp(series: ArrayLike, order: int, n: Array | int | None = None) -> AR
     >>> fit_ar_lp(jnp.array([4.0, 3.0, 8.0, 4.0, 5.0]), 1).coefficients.tolist()
     [0.5]
     """
-    data = design(series, order, n)
-    objective = jnp.ones(order, data.series.dtype)
+    return lp_fit(design(series, order, n))
+
+
+def lp_fit(data: Design) -> ARFit:
+    """`fit_ar_lp` of a design."""
+    objective = jnp.ones(data.lagged.shape[1], data.series.dtype)
     return _result(data, *maximize(objective, *_unit_rows(data.lagged, data.response)))
 
 
@@ -267,7 +282,12 @@ def fit_ar_gr(series: ArrayLike, order: int, n: Array | int | None = None) -> AR
     >>> print(f"{fit_ar_gr(series, 1).coefficients[0]:.1f}")
     0.5
     """
-    data = design(series, order, n)
+    return gr_fit(design(series, order, n))
+
+
+def gr_fit(data: Design) -> ARFit:
+    """`fit_ar_gr` of a design."""
+    order = data.lagged.shape[1]
     units = standardized(data)
     tolerance = float(jnp.finfo(units.unit.dtype).eps) ** 0.6
     along = order / (order + 1)

@@ -34,16 +34,18 @@ def block_top(
     times: Array,
     *,
     n: Array,
+    span: Array,
     size: int,
     block_size: Array,
     room: int,
 ) -> Array:
     """The ``size`` largest values of a block resample, with no sort.
 
-    ``descending`` is the top of the sorted series, and ``times`` says when each value occurred.
-    Each is repeated as often as the blocks cover it. Results past the ``n``-th are ``-inf``.
+    ``descending`` is the top of the sorted series, and ``times`` says when each value occurred,
+    of ``span`` times that include any gaps. Each is repeated as often as the blocks cover it.
+    Results past the ``n``-th are ``-inf``.
     """
-    counts = _multiplicities(key, times, n, block_size, room)
+    counts = _multiplicities(key, times, span, block_size, room)
     ends = jnp.cumsum(jnp.where(jnp.arange(len(times)) < n, counts, 0))
     ranks = jnp.cumsum(jnp.zeros(size, jnp.int32).at[ends].add(1, mode="drop"))
     top = descending[jnp.minimum(ranks, len(descending) - 1)]

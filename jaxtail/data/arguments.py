@@ -10,7 +10,9 @@ import numpy as np
 
 from jaxtail.aliases import Data, Value
 from jaxtail.engine.options import Run
+from jaxtail.notices import warn
 
+_LIKE_A_LEVEL = 0.9
 _KINDS = {
     "b": "booleans",
     "c": "complex numbers",
@@ -22,16 +24,26 @@ _KINDS = {
 }
 
 
-def is_pandas(value: Data, *classes: str) -> bool:
-    """Whether ``value`` is of one of these pandas classes, without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, tuple(getattr(pandas, c) for c in classes))
+def is_from(value: object, library: str, *classes: str) -> bool:
+    """Whether ``value`` is of one of a library's classes, without importing the library."""
+    module = sys.modules.get(library)
+    return isinstance(value, tuple(getattr(module, name, ()) for name in classes))
+
+
+def is_pandas(value: object, *classes: str) -> bool:
+    return is_from(value, "pandas", *classes)
 
 
 def as_float_array(value: Data, name: str) -> np.ndarray:
     """Convert real numbers to float64, with NaN for anything missing or masked."""
     if isinstance(value, jax.core.Tracer):
         raise ValueError(f"{name} is being traced; inside jit, vmap or grad use jaxtail.core")
+    if is_from(value, "xarray", "DataArray"):
+        value = value.data
+    if is_from(value, "dask.array", "Array"):
+        value = value.compute()  # NumPy's own conversion would drop a mask
+    if is_from(value, "polars", "Series") and value.dtype.is_numeric():
+        value = value.cast(float)
     if isinstance(value, np.ma.MaskedArray):
         hidden = np.ma.getmaskarray(value)
         data = np.where(hidden, np.nan, value.data) if value.dtype == object else value.data
@@ -100,6 +112,17 @@ def probabilities(value: Data, name: str) -> np.ndarray:
     return array
 
 
+def exceedance_probabilities(p: Data) -> np.ndarray:
+    """The user's ``p``, with a warning if it looks like a confidence level."""
+    array = np.array(probabilities(p, "p"))
+    if (largest := array.max(initial=0)) >= _LIKE_A_LEVEL:
+        warn(
+            f"p is the chance of passing a level, so p={largest:g} asks for one that nearly every "
+            f"value passes; p={1 - largest:.12g} is probably meant"
+        )
+    return array
+
+
 def integers(
     value: Data, name: str, low: int, high: int | None = None, why: str = ""
 ) -> np.ndarray:
@@ -154,7 +177,7 @@ def replicates(n_resamples: Data, n_draws: Data) -> Data:
 
 
 class Usual(int):
-    """A default number of replicates, which can be told from the same number given by the user."""
+    """A default number, which can be told from the same number given by the user."""
 
 
 def insists_on_simulation(calibration: str, n_replicates: Data, run: Run) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data.arguments import integers, require
+from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import Aligned
 from jaxtail.data.near_ties import past_near_ties
 from jaxtail.data.sample import Sample
@@ -83,6 +84,8 @@ def choose_tails(
     Trouble with one series' data is an error; among many it is left for a status.
     """
     sample.require_variation()
+    if k is None and threshold is None and sample.cut_at is not None:
+        threshold = Aligned(sample.sign * sample.cut_at, by_label=True)
     if (k is None) == (threshold is None):
         raise ValueError(
             f"give exactly one of k (from {least} to {sample.longest - 1}) and threshold (below "
@@ -95,6 +98,9 @@ def choose_tails(
             sample, k, least, sample.longest - 1, f", below n = {sample.longest}"
         )
         tails = Tails.of_top(sample, *counts_for(sample, counts))
+    if sample.cut_at is not None and (tails.threshold < sample.cut_at.ravel()[tails.series]).any():
+        raise ValueError("the peaks of clusters cannot be fitted short of their own threshold")
+    warn_of_fill_values(sample)
     if logarithmic and not sample.many:
         require_positive_threshold(tails, logarithmic)
     if not may_be_constant:

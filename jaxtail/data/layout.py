@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Data
-from jaxtail.data.arguments import as_float_array, is_pandas
+from jaxtail.aliases import Data, Index
+from jaxtail.data.arguments import as_float_array, is_from, is_pandas
 
 
 class Labelled(NamedTuple):
@@ -30,15 +30,55 @@ class Aligned(NamedTuple):
 class Layout:
     """``shape`` is that of the batch axes, and is empty for one series.
 
-    ``labels`` name the series of a table, and ``name`` is a lone series' own.
+    ``labels`` name the series of a table, and ``name`` is a lone series' own. ``dims`` and
+    ``coords`` are those of a DataArray's batch axes.
     """
 
     shape: tuple[int, ...] = ()
     labels: tuple[Hashable, ...] | None = None
     name: Hashable = None
+    dims: tuple[Hashable, ...] = ()
+    coords: Data = None
+
+    def labels_along(self, axis: int) -> Sequence[Hashable]:
+        """The labels of one axis of a result, or else its positions."""
+        if axis < len(self.dims) and self.dims[axis] in self.coords.indexes:
+            return self.coords.indexes[self.dims[axis]]
+        return self.labels if self.labels and not axis else range(self.shape[axis])
+
+    def name_of(self, index: Sequence[Index]) -> str:
+        """What to call one entry of a result."""
+        parts = [
+            str(self.labels_along(a)[i] if a < len(self.shape) else i) for a, i in enumerate(index)
+        ]
+        for axis, dim in enumerate(self.dims if len(self.dims) > 1 else ()):
+            parts[axis] = f"{dim}={parts[axis]}"
+        return " ".join(", ".join(parts).split())
+
+    def _on_the_grid(self, value: Data, argument: str) -> np.ndarray:
+        """A DataArray, with the batch axes first and in their order."""
+        extra = [dim for dim in value.dims if dim not in self.dims]
+        if len(extra) > 1 or any(value[dim].dtype.kind in "MO" or dim == "time" for dim in extra):
+            raise ValueError(
+                f"{argument} may have the dimensions {self.dims} and one of values to try, but not "
+                f"time; got {value.dims}"
+            )
+        for axis, dim in enumerate(self.dims):
+            wanted = list(self.labels_along(axis))
+            if dim not in value.dims:
+                value = value.expand_dims({dim: len(wanted)})
+            elif dim in value.indexes and dim in self.coords.indexes:
+                if (order := order_of(wanted, list(value.indexes[dim]))) is None:
+                    raise mismatch(wanted, list(value.indexes[dim]), argument)
+                value = value.isel({dim: order})
+        return as_float_array(value.transpose(*self.dims, ...), argument)
 
     def align(self, value: Data, argument: str) -> Aligned:
         """Put an argument that has labels in the order of the series."""
+        if isinstance(value, Aligned):
+            return value
+        if self.dims and is_from(value, "xarray", "DataArray"):
+            return Aligned(self._on_the_grid(value, argument), by_label=True)
         readings = _readings(value, argument)
         if self.labels is None and isinstance(value, Mapping):
             raise ValueError(f"{argument} has labels, but the series of x have none to match them")
@@ -62,6 +102,14 @@ def _readings(value: Data, argument: str) -> list[Labelled]:
         return [value]
     if isinstance(value, Mapping):
         return [Labelled(list(value), as_float_array(list(value.values()), argument))]
+    if is_from(value, "polars", "DataFrame"):
+        columns = [column for column in value if column.dtype.is_numeric()]
+        rows = np.stack([as_float_array(column, argument) for column in columns])
+        return [
+            Labelled([column.name for column in columns], rows[:, 0] if len(value) == 1 else rows)
+        ]
+    if is_from(value, "xarray", "DataArray") and value.ndim in (1, 2):
+        value = value.to_pandas()
     if not is_pandas(value, "Series", "DataFrame"):
         return []
     values = as_float_array(value, argument)

@@ -23,9 +23,34 @@ def merge_near_ties(descending: np.ndarray, n: np.ndarray) -> None:
             _merge(descending[row, : n[row]])
 
 
+def _snap_to_ticks(values: np.ndarray, sizes: np.ndarray) -> bool:
+    """Round differences of float32 prices to their tick, which may be only a few roundings long.
+
+    Such values are multiples of a small power of two, and lie within a few of it from multiples of
+    a decimal tick. ``sizes`` are the gaps between distinct values, ascending.
+    """
+    if len(sizes) < 2 * _REPEATS or sizes[0] >= 1 or np.frexp(sizes[0])[0] != 0.5:
+        return False
+    jumps = np.flatnonzero((sizes[1:] > 3 * sizes[:-1]) & (sizes[:-1] <= 64 * sizes[0]))
+    if not len(jumps) or len(sizes) - jumps[-1] <= _REPEATS:
+        return False
+    error = sizes[jumps[-1]]
+    shortest = sizes[jumps[-1] + 1]
+    for digits in (1, 2):
+        # A tick is longer than the gap between its neighbours' blurs, by about their width.
+        for tick in {float(f"{shortest + blur * error:.{digits}g}") for blur in (0, 1, 2)}:
+            snapped = np.round(np.round(values / tick) * tick, 12)
+            if tick > 5 * error and (np.abs(values - snapped) <= min(3 * error, tick / 4)).all():
+                values[:] = snapped
+                return True
+    return False
+
+
 def _merge(values: np.ndarray) -> None:
     gaps = -np.diff(values)
     sizes = np.sort(gaps[gaps > 0])
+    if _snap_to_ticks(values, sizes):
+        return
     below = sizes[:-_REPEATS]
     step = sizes[1 : 1 - _REPEATS]
     repeat = sizes[_REPEATS:]

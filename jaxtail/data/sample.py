@@ -2,16 +2,21 @@
 
 import copy
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from jaxtail.aliases import Data, Frame
-from jaxtail.data.arguments import as_float_array, choice, count, is_pandas
+from jaxtail.aliases import Data
+from jaxtail.data.arguments import choice
+from jaxtail.data.containers import Unpacked, Where, unpack
+from jaxtail.data.dates import duration_in_words
 from jaxtail.data.layout import Layout, mismatch, order_of
 from jaxtail.data.near_ties import merge_near_ties
+from jaxtail.data.timeline import Sampling, Timeline
 from jaxtail.engine.memory import require_memory
+from jaxtail.notices import warn
 
 MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
 NEGATED = "the lower tail is the upper tail of -x, for which "
@@ -23,12 +28,17 @@ class Sample:
     """Series as the rows of ``values``, in time order. Missing ones are NaN; ``n`` counts the rest.
 
     The values are the user's times ``sign``, so the extreme ones are always the largest.
+    ``ids`` number the series within a grid of which this is a chunk. ``cut_at`` is the threshold of
+    declustered series, short of which they say nothing.
     """
 
     values: np.ndarray
     n: np.ndarray
     layout: Layout
     sign: int = 1
+    timeline: Timeline | None = None
+    ids: np.ndarray | None = None
+    cut_at: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,25 +73,47 @@ class Sample:
         merge_near_ties(values, self.n)
         return values
 
-    def row(self, series: int) -> np.ndarray:
-        """One series, without its missing values."""
-        values = self.values[series]
-        return values if self.n[series] == len(values) else values[~np.isnan(values)]
+    def streams(self, series: np.ndarray) -> np.ndarray:
+        """Which stream of random numbers each series takes, however its grid is chunked."""
+        return np.asarray(series if self.ids is None else self.ids[series])
 
-    def positions(self, series: int) -> np.ndarray:
-        """Where in its `row` each of a series' values stands, from the most extreme down."""
-        return np.argsort(-self.row(series), kind="stable")
+    @functools.cached_property
+    def days_observed(self) -> np.ndarray:
+        """For each series of a dated sample, with its gaps left out."""
+        assert self.timeline is not None
+        durations = np.empty(self.values.shape[1])
+        durations[self.timeline.order] = self.timeline.structure.durations
+        days = np.where(self.n > 0, durations.sum(), 0)
+        for series in np.flatnonzero((self.n > 0) & (self.n < len(durations))):
+            days[series] = durations[~np.isnan(self.values[series])].sum()
+        return days
 
-    def is_monotone(self) -> np.ndarray:
-        """Which series only rise or only fall, as sorted data do."""
-        steps = (np.diff(self.row(series)) for series in range(len(self.n)))
-        return np.reshape([(s >= 0).all() or (s <= 0).all() for s in steps], self.shape)
+    @property
+    def sampling(self) -> Sampling | None:
+        """How the dates were read, if there are any."""
+        if self.timeline is None:
+            return None
+        structure = self.timeline.structure
+        years = (self.days_observed / self.timeline.dates.year_length).reshape(self.shape)
+        return Sampling(
+            kind=structure.kind,
+            step=None if structure.kind == "events" else duration_in_words(structure.step),
+            years=years[()],
+            per_year=(self.n.reshape(self.shape) / np.where(years > 0, years, np.nan))[()],
+            notes=structure.notes,
+        )
+
+    def report_on_dates(self) -> None:
+        for note in self.timeline.structure.notes if self.timeline else ():
+            warn(note)
 
     def require_variation(self) -> None:
         """Raise if this is one series, and constant."""
-        if not self.many and np.ptp(row := self.row(0)) == 0:
-            value = self.sign * row[0]
-            raise ValueError(f"the sample is constant: all {len(row)} values equal {value:g}")
+        if not self.many and (top := np.fmax.reduce(self.values[0])) == np.fmin.reduce(
+            self.values[0]
+        ):
+            value = self.sign * top
+            raise ValueError(f"the sample is constant: all {self.n[0]} values equal {value:g}")
 
     def error(self, message: str) -> ValueError:
         """An error whose message speaks of ``values``, and so of ``-x`` for a lower tail."""
@@ -95,6 +127,19 @@ class Sample:
 
     def matched_to(self, other: "Sample", argument: str) -> "Sample":
         """These series in the order of another sample's, by label if both have labels."""
+        if (
+            self.layout.dims
+            and other.layout.dims
+            and set(self.layout.dims) == set(other.layout.dims)
+        ):
+            rows = self.layout.coords.to_dataset().assign(row=(self.layout.dims, self.series))[
+                "row"
+            ]
+            places = other.layout.align(rows, argument).values.astype(np.int64)
+            if places.shape == other.shape:
+                return Sample(
+                    self.values[places.ravel()], self.n[places.ravel()], other.layout, self.sign
+                )
         wanted = other.layout.labels
         given = self.layout.labels
         if wanted is not None and given is not None:
@@ -114,14 +159,41 @@ class Sample:
         """Split each series in two at random. The halves are sorted, so their order is lost."""
         values = np.full((2, len(self.n), (self.values.shape[1] + 1) // 2), np.nan)
         for series, n in enumerate(self.n):
-            in_second = np.random.default_rng([seed, series]).permutation(n) % 2 == 0
+            in_second = (
+                np.random.default_rng([seed, int(self.streams(np.array(series)))]).permutation(n)
+                % 2
+                == 0
+            )
             for half, members in zip(values, (~in_second, in_second), strict=True):
                 half[series, : members.sum()] = self.descending[series, :n][members]
-        first = Sample(values[0], self.n // 2, self.layout, self.sign)
-        second = Sample(values[1], (self.n + 1) // 2, self.layout, self.sign)
+        first = Sample(values[0], self.n // 2, self.layout, self.sign, ids=self.ids)
+        second = Sample(values[1], (self.n + 1) // 2, self.layout, self.sign, ids=self.ids)
         for half in (first, second):
             vars(half)["descending"] = half.values
         return first, second
+
+
+class NotLoaded(ValueError):
+    """The values are needed, and lie in the chunks of a Dask array."""
+
+
+class Unloaded(Sample):
+    """What remains of a sample whose values were left in their chunks."""
+
+    @classmethod
+    def of(cls, like: Sample, *, layout: Layout, n: np.ndarray, days: np.ndarray | None) -> Self:
+        sample = object.__new__(cls)
+        vars(sample).update(
+            n=n, layout=layout, sign=like.sign, timeline=like.timeline, days_observed=days
+        )
+        return sample
+
+    @property
+    def values(self) -> np.ndarray:
+        raise NotLoaded("the data of this result stayed in their Dask chunks; load them first")
+
+    def __repr__(self) -> str:
+        return f"Unloaded(shape={self.shape})"
 
 
 def read(
@@ -129,15 +201,29 @@ def read(
     *,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     name: str = "x",
 ) -> Sample:
     """Check the data, and the arguments that say how to read them."""
+    x = getattr(x, "_peaks_alone", x)  # the result of decluster
     if isinstance(x, Sample):
         return x
+    unpacked = unpack(x, Where(axis, dim, times), name)
+    on_a_grid = bool(unpacked.layout.dims)
+    return checked_sample(
+        unpacked, tail=tail, nan_policy=nan_policy, name=name, may_be_empty=on_a_grid
+    )
+
+
+def checked_sample(
+    unpacked: Unpacked, *, tail: str, nan_policy: str, name: str = "x", may_be_empty: bool = False
+) -> Sample:
+    """If a series ``may_be_empty``, as a sea cell is, that is no error under any ``nan_policy``."""
+    values, layout, dates = unpacked
     sign = 1 if choice(tail, "tail", ("upper", "lower")) == "upper" else -1
     choice(nan_policy, "nan_policy", ("raise", "omit"))
-    values, layout = _time_last(x, axis, name)
     if not values.size:
         raise ValueError(f"{name} is empty: it has shape {values.shape}")
     length = values.shape[-1]
@@ -145,40 +231,21 @@ def read(
         raise ValueError(f"a series may hold at most {MAX_LENGTH:,} values; got {length:,}")
     require_memory(values.size * _BYTES_PER_VALUE, f"sorting {values.size:,} values")
     rows = values.reshape(-1, length)
-    n = _count_present(rows, nan_policy, name)
-    sample = Sample(rows if sign > 0 else -rows, n, layout, sign)
+    n = _count_present(rows, name)
+    missing = np.sum(length - n, where=(n > 0) | (not may_be_empty))
+    if missing and nan_policy == "raise":
+        raise ValueError(
+            f"{name} holds {missing} missing value(s), such as NaN or NA; "
+            'pass nan_policy="omit" to drop them'
+        )
+    timeline = None if dates is None else Timeline(dates)
+    sample = Sample(rows if sign > 0 else -rows, n, layout, sign, timeline)
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")
     return sample
 
 
-def _time_last(x: Data, axis: int | None, name: str) -> tuple[np.ndarray, Layout]:
-    is_frame = is_pandas(x, "DataFrame")
-    values = _from_frame(x) if is_frame else as_float_array(x, name)
-    if not values.ndim:
-        raise ValueError(f"{name} must be one series or an array of them; got shape ()")
-    if axis is None:
-        if values.ndim == 2 and values.shape[1] == 1 and not is_frame:
-            values = values[:, 0]
-        axis = 0 if is_frame else -1
-    axis = count(axis, "axis", -values.ndim, values.ndim - 1) % values.ndim
-    values = np.moveaxis(values, axis, -1)
-    layout = Layout(
-        shape=values.shape[:-1],
-        labels=tuple(x.axes[1 - axis]) if is_frame else None,
-        name=x.name if is_pandas(x, "Series") else None,
-    )
-    return values, layout
-
-
-def _from_frame(frame: Frame) -> np.ndarray:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes):
-        return frame.to_numpy(np.float64)
-    columns = [as_float_array(column, f"column {label!r}") for label, column in frame.items()]
-    return np.stack(columns).T
-
-
-def _count_present(rows: np.ndarray, nan_policy: str, name: str) -> np.ndarray:
+def _count_present(rows: np.ndarray, name: str) -> np.ndarray:
     present = np.isfinite(rows)
     if present.all():
         return np.full(len(rows), rows.shape[1])
@@ -186,10 +253,5 @@ def _count_present(rows: np.ndarray, nan_policy: str, name: str) -> np.ndarray:
         raise ValueError(
             f"{name} holds {infinite} infinite value(s); remove or replace them, as "
             "nan_policy='omit' drops missing values only"
-        )
-    if nan_policy == "raise":
-        raise ValueError(
-            f"{name} holds {np.count_nonzero(~present)} missing value(s), such as NaN or NA; "
-            'pass nan_policy="omit" to drop them'
         )
     return np.count_nonzero(present, axis=1)

@@ -66,6 +66,10 @@ class Tails:
         return self.sample.n[self.series]
 
     @property
+    def streams(self) -> np.ndarray:
+        return self.sample.streams(self.series)
+
+    @property
     def level(self) -> np.ndarray:
         """The threshold as a level of the user's data."""
         return self.sample.sign * self.threshold

@@ -4,6 +4,8 @@ from importlib import resources
 
 import numpy as np
 
+from jaxtail.aliases import Data
+
 __all__ = ["danish_fire", "eu_stock_closes", "melbourne_max_temperature", "rain", "sp500_closes"]
 
 
@@ -13,8 +15,20 @@ def _columns(name: str) -> dict[str, np.ndarray]:
     return dict(zip(header.split(","), cells.T, strict=True))
 
 
+def _with_dates(values: Data, dates: np.ndarray, name: str | None = None) -> Data:
+    """A pandas Series, or a DataFrame of several."""
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("dated=True needs pandas: pip install pandas") from error
+    index = pandas.DatetimeIndex(dates.astype("datetime64[s]"), name="date")
+    return pandas.Series(values, index, name=name) if name else pandas.DataFrame(values, index)
+
+
 def danish_fire() -> np.ndarray:
     """2,167 Danish fire insurance losses, 1980 to 1990, in millions of kroner.
+
+    They are in time order, about 197 a year. The source copy has no dates.
 
     Credit: Mette Rytgaard, Copenhagen Re; from the R package evir.
 
@@ -26,54 +40,85 @@ def danish_fire() -> np.ndarray:
     return _columns("danish_fire")["loss"].astype(float)
 
 
-def rain() -> np.ndarray:
+def rain(*, dated: bool = False) -> Data:
     """17,531 daily rainfall totals in south-west England, 1914 to 1962, in millimetres.
 
     Credit: Coles (2001), An Introduction to Statistical Modeling of Extreme Values; from the R
     package texmex.
+
+    Parameters
+    ----------
+    dated : bool
+        Return a pandas Series. The source has no dates, so the days are counted from 1 January
+        1914, and end on 30 December 1961.
 
     Examples
     --------
     >>> rain().shape
     (17531,)
     """
-    return _columns("rain")["mm"].astype(float)
+    values = _columns("rain")["mm"].astype(float)
+    days = np.datetime64("1914-01-01") + np.arange(len(values))
+    return _with_dates(values, days, "rain") if dated else values
 
 
-def melbourne_max_temperature() -> np.ndarray:
+def melbourne_max_temperature(*, dated: bool = False) -> Data:
     """3,650 daily maximum temperatures in Melbourne, 1981 to 1990, 365 a year, in Celsius.
 
     Credit: Hyndman, Bashtannyk and Grunwald (1996); from the R package quantreg.
+
+    Parameters
+    ----------
+    dated : bool
+        Return a pandas Series. The source does not say which day of a leap year it leaves out, so
+        each year takes its first 365.
 
     Examples
     --------
     >>> melbourne_max_temperature().shape
     (3650,)
     """
-    return _columns("melbourne_max_temperature")["celsius"].astype(float)
+    values = _columns("melbourne_max_temperature")["celsius"].astype(float)
+    days = np.arange("1981", "1991", dtype="datetime64[Y]")[:, None] + np.arange(365, dtype="m8[D]")
+    return _with_dates(values, days.ravel(), "temperature") if dated else values
 
 
-def eu_stock_closes() -> dict[str, np.ndarray]:
+def eu_stock_closes(*, dated: bool = False) -> Data:
     """1,860 daily closes of four European indices, 1991 to 1998, by name.
 
     Credit: Erste Bank AG; from R's datasets package.
+
+    Parameters
+    ----------
+    dated : bool
+        Return a pandas DataFrame. The source counts business days from the 130th of 1991, so the
+        dates are the weekdays from 1 July 1991, and may be some days out.
 
     Examples
     --------
     >>> list(eu_stock_closes())
     ['DAX', 'SMI', 'CAC', 'FTSE']
     """
-    return {name: closes.astype(float) for name, closes in _columns("eu_stock_closes").items()}
+    closes = {name: column.astype(float) for name, column in _columns("eu_stock_closes").items()}
+    days = np.busday_offset("1991-07-01", np.arange(len(closes["DAX"])))
+    return _with_dates(closes, days) if dated else closes
 
 
-def sp500_closes() -> np.ndarray:
+def sp500_closes(*, dated: bool = False) -> Data:
     """1,259 daily closes of the S&P 500, from 14 November 2006 to 11 November 2011.
 
     Credit: the S&P 500 index; from the Python package arch.
+
+    Parameters
+    ----------
+    dated : bool
+        Return a pandas Series.
 
     Examples
     --------
     >>> sp500_closes().shape
     (1259,)
     """
-    return _columns("sp500_closes")["close"].astype(float)
+    columns = _columns("sp500_closes")
+    values = columns["close"].astype(float)
+    return _with_dates(values, columns["date"], "S&P 500") if dated else values

@@ -131,7 +131,7 @@ def _bootstrap(
         rows = np.flatnonzero(distinct == group)
         tail = tails.select(rows[0])
         resampler = tail_resampler(tail, statistic, recipe.run, by_threshold=bool(strict[rows[0]]))
-        laws = resampler.replicates(recipe.draws.count, recipe.draws.seed, int(tail.series))
+        laws = resampler.replicates(recipe.draws.count, recipe.draws.seed, int(tail.streams))
         failed = np.isnan(laws.parameters[0])
         failures[rows] = failed.any()
         for row in rows:

@@ -10,9 +10,12 @@ from jaxtail.aliases import Data
 from jaxtail.core import Status
 from jaxtail.core.models.law import VALUE_AT_RISK, Quantity, quantities_of
 from jaxtail.data import arguments
+from jaxtail.data.courses import values_per_year
 from jaxtail.data.layout import Labelled, in_order_of
+from jaxtail.data.sample import Sample
 from jaxtail.data.tails import expand
 from jaxtail.fitting.fitted import Fitted
+from jaxtail.notices import warn
 from jaxtail.results.interval import Interval
 
 _RETURN_LEVEL = "return_level"
@@ -39,6 +42,7 @@ class Question:
     parameter: str
     p: np.ndarray | None = None
     period: np.ndarray | None = None
+    years: np.ndarray | None = None
 
     @property
     def sign(self) -> int:
@@ -62,6 +66,7 @@ class Question:
             parameter=self.parameter,
             p=self.p,
             period=self.period,
+            years=self.years,
             _layout=self.fitted.tails.sample.layout,
         )._times(self.sign)
 
@@ -83,21 +88,53 @@ def checked_theta(fitted: Fitted, extremal_index: Data) -> np.ndarray:
     return theta
 
 
-def observations_in(period: Data, per_period: Data) -> tuple[np.ndarray, np.ndarray]:
+def observations_in(
+    period: Data, per_period: Data, name: str = "period"
+) -> tuple[np.ndarray, np.ndarray]:
     """The checked periods, and how many observations each spans."""
     each = 1 if per_period is None else in_order_of(period, per_period, "per_period")
-    periods = arguments.positive(period, "period")
+    periods = arguments.positive(period, name)
     span = np.asarray(periods * arguments.positive(each, "per_period"))
-    arguments.require(span > 1, span, "period * per_period", "more than 1 observation")
+    arguments.require(span > 1, span, f"{name} * per_period", "more than 1 observation")
     return np.array(np.broadcast_to(periods, span.shape)), span
 
 
-def _require_own_arguments(parameter: str, needs: str | None, **given: Data) -> None:
-    for name, value in given.items():
-        if value is None and name == needs:
-            raise ValueError(f"an interval for {parameter} needs {name}")
-        if value is not None and name.removeprefix("per_") != needs:
+def warn_of_bare_period(sample: Sample) -> None:
+    """For a ``period`` that came without ``per_period``."""
+    if sample.timeline is not None:
+        warn(
+            "these data have dates, but period= counts single values and not years; use years=, "
+            "or pass per_period=1 if values are meant"
+        )
+
+
+def require_own_arguments(parameter: str, needs: str | None, **given: Data) -> None:
+    """Raise unless just what a parameter ``needs`` is given. ``years`` is a kind of period."""
+    if given.get("period") is not None and given.get("years") is not None:
+        raise ValueError("give period or years, not both")
+    kinds = {name: "p" if name == "p" else "period" for name, v in given.items() if v is not None}
+    for name, kind in kinds.items():
+        if kind != needs:
             raise ValueError(f"{name} does not apply to an interval for {parameter}")
+    if needs and not kinds.keys() - {"per_period"}:
+        alternative = " or years" * (needs == "period")
+        raise ValueError(f"an interval for {parameter} needs {needs}{alternative}")
+
+
+def _spans(
+    fitted: Fitted, period: Data, years: Data, per_period: Data
+) -> tuple[np.ndarray, np.ndarray]:
+    """The checked periods or years, and the observations in each, for each fit if they differ."""
+    tails = fitted.tails
+    if years is None:
+        if per_period is None:
+            warn_of_bare_period(tails.sample)
+        return observations_in(period, per_period)
+    if per_period is not None:
+        return observations_in(years, per_period, "years")
+    years = np.array(arguments.positive(years, "years"))
+    rates = values_per_year(tails.sample, tails.series, tails.threshold)
+    return years, expand(rates, years.shape) * years
 
 
 def ask(
@@ -106,6 +143,7 @@ def ask(
     *,
     p: Data = None,
     period: Data = None,
+    years: Data = None,
     per_period: Data = None,
     extremal_index: Data = 1,
 ) -> Question:
@@ -118,21 +156,22 @@ def ask(
     known = quantities_of(fitted.model) | {_RETURN_LEVEL: VALUE_AT_RISK}
     quantity = known[arguments.choice(parameter, "parameter", known)]
     needs = "period" if parameter == _RETURN_LEVEL else "p" if quantity.is_level else None
-    _require_own_arguments(parameter, needs, p=p, period=period, per_period=per_period)
+    require_own_arguments(parameter, needs, p=p, period=period, years=years, per_period=per_period)
     theta = checked_theta(fitted, extremal_index)
     fitted = replace(fitted, inflation=(2 - theta) / theta)
     if needs is None:
         return Question(fitted, quantity, np.full(fitted.k.shape, np.nan), parameter)
     if needs == "p":
-        p = np.array(arguments.probabilities(p, "p"))
+        p = arguments.exceedance_probabilities(p)
         fitted = fitted.expanded(p.shape)
         return Question(fitted, quantity, np.broadcast_to(p, fitted.k.shape), parameter, p=p)
-    period, span = observations_in(period, per_period)
-    fitted = fitted.expanded(span.shape)
-    chance = 1 / span / expand(theta, span.shape)
+    periods, span = _spans(fitted, period, years, per_period)
+    fitted = fitted.expanded(periods.shape)
+    chance = 1 / span / expand(theta, periods.shape)
     possible = chance < 1
+    name = "period" if years is None else "years"
     arguments.require(
-        possible | (chance.ndim > 0), 1 / chance, "theta * period * per_period", "above 1"
+        possible | (chance.ndim > 0), 1 / chance, f"theta * {name} * per_period", "above 1"
     )
     fitted = fitted.without(~possible & ~fitted.failed, Status.NOT_IN_TAIL)
-    return Question(fitted, quantity, np.where(possible, chance, 0.5), parameter, period=period)
+    return Question(fitted, quantity, np.where(possible, chance, 0.5), parameter, **{name: periods})

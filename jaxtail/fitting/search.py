@@ -23,6 +23,7 @@ from jaxtail.core.rules.record import (
 )
 from jaxtail.data import arguments
 from jaxtail.data.cutting import require_positive_threshold, require_varying
+from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.padding_check import require_ignores_padding
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, count_above, expand
@@ -156,6 +157,8 @@ def plan_search(
         if not sample.many:
             wanted = Tails.of_top(sample, sample.series, np.array(k_max or k_min or _LEAST_K))
             require_positive_threshold(wanted, f"The {PARETO.tuned.title} model")
+    if sample.cut_at is not None:  # short of that level, declustered series say nothing
+        deepest = np.minimum(deepest, count_above(sample, sample.series, sample.cut_at).ravel())
     depth = policy.rule.tuned.depth
     usual = sample.n // 2 if depth is None else depth(policy.constant, sample.n)
     highs = np.minimum(np.maximum(usual, k_min or 0) if k_max is None else k_max, deepest)
@@ -169,6 +172,7 @@ def plan_search(
     }
     tails = Tails.of_top(sample, sample.series, highs.reshape(sample.shape))
     require_varying(tails)
+    warn_of_fill_values(sample)
     candidates = _stacked([grids[span] for span in ranges])
     return Search(policy, tails, candidates.reshape(*sample.shape, -1))
 
@@ -200,7 +204,7 @@ def run_search(search: Search, seed: int, run: Run) -> Choice:
             return _in_steps(search, each.strict(), run)
     return tails.apply(
         InStream(policy.selector),
-        tails.series.astype(np.uint32),
+        tails.streams.astype(np.uint32),
         search.candidates,
         run=run,
         centre=not policy.logarithmic,

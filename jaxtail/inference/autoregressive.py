@@ -1,15 +1,17 @@
 """How heavy is the tail of an autoregression's innovations? After Jureckova, Koul and Picek."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Data, Tree, Value
 from jaxtail.core import ARFit, Status
 from jaxtail.core.statistics.block_counts import AR_ESTIMATORS, CountBlocks, Counted
 from jaxtail.data import arguments
+from jaxtail.data.courses import course_of, report_on_order
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import expand
 from jaxtail.docstrings import documented
@@ -17,7 +19,7 @@ from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest
 
 _LEAST_BLOCKS = 3
@@ -76,11 +78,17 @@ def _count(
 ) -> Counted:
     size = padded_size(sample.n.max(), 8 * len(sample.n))
 
-    def load(rows: slice) -> tuple[np.ndarray, ...]:
+    def load(rows: slice) -> tuple[Tree, ...]:
         series = np.zeros((rows.stop - rows.start, size))
-        for padded, index in zip(series, range(rows.start, rows.stop), strict=True):
-            padded[: sample.n[index]] = sample.row(index) / scale
-        return series, sample.n[rows], thresholds[rows]
+        usable = np.zeros(series.shape, np.int32)
+        counts = np.zeros(len(series), np.int64)
+        for place, index in enumerate(range(rows.start, rows.stop)):
+            course = course_of(sample, index)
+            starts = course.unbroken(kernel.order)
+            series[place, : sample.n[index]] = course.values / scale
+            usable[place, : len(starts)] = starts
+            counts[place] = len(starts)
+        return series, sample.n[rows], (usable, counts), thresholds[rows]
 
     cost = size * max(kernel.order, len(m0))
     return map_rows(kernel, load, len(sample.n), run=run, cost=cost, shared=(m0,))
@@ -110,6 +118,7 @@ def _binomial_pvalues(
     return np.average(special.bdtr(counts, n_blocks[..., None], chance), -1, _NORMAL_WEIGHTS)
 
 
+@takes_data
 @with_run_options
 @documented
 def ar_tail_test(
@@ -125,6 +134,8 @@ def ar_tail_test(
     calibration: str = "auto",
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> ARTailTest:
@@ -154,7 +165,7 @@ def ar_tail_test(
         The binomial law of the count, corrected for the fitted coefficients; or the paper's
         normal law, also called ``"asymptotic"``, which rejects too often.
     nan_policy : {"raise", "omit"}
-        ``"omit"`` closes up the gaps.
+        With ``"omit"``, no value is regressed on one from before a gap.
     **options
         See `RunOptions`. The test always runs in float64: a residual is a small difference of
         values that may be huge.
@@ -177,7 +188,7 @@ def ar_tail_test(
     scale = arguments.single(arguments.positive(scale, "scale"), "scale")
     run = plan(options)
     wanted = arguments.positive(m0, "m0")
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     if wanted.ndim > 1 or not wanted.size:
         raise ValueError(f"m0 must be one value or a list of them; got shape {wanted.shape}")
     least = max(order + _LEAST_BLOCKS * block_size, 2 * order + 2)
@@ -188,7 +199,9 @@ def ar_tail_test(
         )
     sample.require_variation()
     m0 = wanted.ravel()
-    n_blocks, left_over = np.divmod(expand(np.maximum(sample.n - order, 0), m0.shape), block_size)
+    report_on_order(sample, "an autoregression")
+    n_rows = np.array([len(course_of(sample, i).unbroken(order)) for i in range(len(sample.n))])
+    n_blocks, left_over = np.divmod(expand(n_rows, m0.shape), block_size)
     enough = np.maximum(n_blocks, _LEAST_BLOCKS)
     log_expected = _rule(enough, delta, eta)
     with np.errstate(over="ignore"):
@@ -219,7 +232,7 @@ def ar_tail_test(
     else:
         pvalue, smallest = _binomial_pvalues(found, enough, thresholds, m0, block_size)
     status = first_status(
-        (expand(sample.n < least, m0.shape), Status.TOO_FEW),
+        (expand(n_rows + order < least, m0.shape), Status.TOO_FEW),
         (code != 0, code),
         (np.isnan(pvalue), Status.NOT_CONVERGED),
         (smallest > 0.05, Status.NO_POWER),

@@ -1,7 +1,6 @@
 """How sure can I be? The bootstrap of any statistic of a tail."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Unpack
 
 import numpy as np
@@ -11,6 +10,7 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Model, Status
 from jaxtail.core.models import model_of
 from jaxtail.data import arguments
+from jaxtail.data.courses import report_on_order
 from jaxtail.data.cutting import choose_tails, require_positive_threshold
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
@@ -21,10 +21,11 @@ from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import BYTES_PER_NUMBER
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.bootstrap_result import BootstrapResult, combine
+from jaxtail.notices import warn
 from jaxtail.resampling.schemes import FITTED_SCHEMES
 from jaxtail.resampling.series import Design, Setup, run_each
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 
 
 def _tail_setups(tails: Tails, design: Design, model: Model, by_threshold: bool) -> list[Setup]:
@@ -43,6 +44,7 @@ def _tail_setups(tails: Tails, design: Design, model: Model, by_threshold: bool)
     return [setup(index) for index in np.ndindex(tails.k.shape)]
 
 
+@takes_data
 @with_run_options
 @documented
 def bootstrap(
@@ -60,6 +62,8 @@ def bootstrap(
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> BootstrapResult:
@@ -111,11 +115,13 @@ def bootstrap(
     draws = Draws(arguments.count(n_resamples, "n_resamples", 2), seed_of(key), run)
     wrapped = as_statistic(statistic)
     record = model_of(model)
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     design = Design(wrapped, scheme, m, block_size, run).checked(sample.longest)
     keep_all = arguments.keeps_replicates(keep)
     each = draws.count * run.dtype.itemsize if keep_all else BYTES_PER_NUMBER
     require_memory(len(sample.n) * each, f"keeping the {keep} of {draws.count:,} resamples")
+    if scheme == "block":
+        report_on_order(sample, "a block bootstrap")
     tails = None
     if wrapped.needs_series:
         if k is not None or threshold is not None or scheme in FITTED_SCHEMES:
@@ -129,13 +135,12 @@ def bootstrap(
                 "k or threshold must be a single value; for a path, use core.hill_path"
             )
         setups = _tail_setups(tails, design, record, by_threshold=k is None)
-    parts = run_each(setups, draws, keep_all)
+    parts = run_each(setups, sample.streams(sample.series.ravel()), draws, keep_all)
     if all(part.status for part in parts):
         if tails is not None and not sample.many and parts[0].estimate is not None:
             require_positive_threshold(tails, "the statistic is NaN on the data, and perhaps")
         raise ValueError(f"nothing can be bootstrapped: {parts[0].status.message}")
     result = combine(parts, sample, design, draws, keep_all)
     if n_failed := int(np.sum(result.n_failed, where=result.status == Status.FAILED_REPLICATES)):
-        message = f"{n_failed:,} replicates failed; intervals are widened to allow for them"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(f"{n_failed:,} replicates failed; intervals are widened to allow for them")
     return result

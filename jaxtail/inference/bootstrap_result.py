@@ -129,12 +129,8 @@ class BootstrapResult(Result):
         shape = np.shape(self.status)
         with np.errstate(all="ignore"):  # degenerate laws are expected, and get a status
             found = [
-                (None, None, 0)
-                if part.status
-                else limits_of(self._filled(part, index), stream, request)
-                for stream, (part, index) in enumerate(
-                    zip(self._parts, np.ndindex(shape), strict=True)
-                )
+                (None, None, 0) if part.status else limits_of(self._filled(part, index), request)
+                for part, index in zip(self._parts, np.ndindex(shape), strict=True)
             ]
         lows, highs, problems = zip(*found, strict=True)
         return Interval(

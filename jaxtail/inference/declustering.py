@@ -1,39 +1,51 @@
 """Which exceedances belong together? Runs declustering."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jaxtail.aliases import Data, Frame, Value
-from jaxtail.data import arguments
-from jaxtail.data.layout import Layout
-from jaxtail.data.sample import read
+from jaxtail.data.courses import (
+    RunLength,
+    course_of,
+    exceeding,
+    moments_of,
+    report_on_order,
+    run_length_of,
+)
+from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import plan
 from jaxtail.inference.dependence import estimate_theta, exceedances
 from jaxtail.results.base import Result
-from jaxtail.results.export import as_frame
+from jaxtail.results.calls import takes_data
+from jaxtail.results.export import frame_of, stack_frames
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clusters(Result):
-    """Clusters of exceedances. For many series, the first three attributes are flat tuples.
+    """Clusters of exceedances. For many series, the first four attributes are flat tuples.
+
+    `fit_gpd` takes it as it is, and fits the peaks at their own threshold and rate.
 
     Attributes
     ----------
     peaks
         The most extreme value of each cluster, in time order.
+    times
+        The date of each peak; None if the data have no dates.
     positions
         Where each peak stands in ``x``, counted from 0 with missing values included.
     sizes
         How many exceedances each cluster holds.
     declustered
         The series, one a row, with every exceedance but the peaks moved to the threshold.
-        ``fit_gpd(declustered, threshold=threshold)`` fits the peaks at their own rate.
     n_clusters, k
         How many clusters there are, and how many exceedances.
     threshold, run_length
-        What defined them.
+        What defined them. The length is in sampling steps.
     status : Status or array
         Why a series has none, or why they are in doubt.
     """
@@ -47,6 +59,9 @@ class Clusters(Result):
     threshold: Value
     run_length: Value
     status: Value
+    times: Value
+    _original: Sample
+    _peaks_alone: Sample
 
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each cluster, under its series' label.
@@ -57,12 +72,22 @@ class Clusters(Result):
         [7.0, 9.0]
         """
         columns = {"position": self.positions, "peak": self.peaks, "size": self.sizes}
+        if self.times is not None:
+            columns = {"time": self.times} | columns
         if not np.ndim(self.status):
-            return as_frame(columns, (len(self.peaks),), Layout())
-        names = self.labels or (i if i[1:] else i[0] for i in np.ndindex(np.shape(self.status)))
-        owners = tuple(n for n, peaks in zip(names, self.peaks, strict=True) for _ in peaks)
-        joined = {name: np.concatenate(column) for name, column in columns.items()}
-        return as_frame(joined, (len(owners),), Layout(labels=owners))
+            return frame_of(columns)
+        shape = np.shape(self.status)
+        names = self.labels or [i if i[1:] else i[0] for i in np.ndindex(shape)]
+        if len(self._layout.dims) > 1:
+            names = list(itertools.product(*map(self._layout.labels_along, range(len(shape)))))
+        tables = [
+            frame_of({title: c[i] for title, c in columns.items()}) for i in range(len(names))
+        ]
+        return stack_frames(tables, names, None).droplevel(-1)
+
+    def _variables(self) -> dict[str, Value]:
+        names = ("declustered", "n_clusters", "k", "threshold", "run_length", "status")
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         return self._listing(
@@ -77,27 +102,33 @@ def _implied_run_length(gaps: np.ndarray, theta: float) -> int:
 
 
 def _clusters(
-    series: np.ndarray, level: float, run_length: int | None, theta: float
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """The peaks' positions, the clusters' sizes, and the run length that was used."""
-    positions = np.flatnonzero(series > level)
-    gaps = np.diff(np.cumsum(~np.isnan(series))[positions])
-    run_length = _implied_run_length(gaps, theta) if run_length is None else run_length
-    member_of = np.cumsum(np.append(False, gaps > run_length))[: len(positions)]
+    sample: Sample, series: int, level: float, run_length: RunLength | None, theta: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Where the exceedances and the peaks stand, the clusters' sizes, and the run length."""
+    course = course_of(sample, series)
+    indices = exceeding(sample, series, course, level)
+    if run_length is None:
+        run_length = RunLength(_implied_run_length(np.diff(course.ticks[indices]), theta))
+    moments, longest = moments_of(sample, course, run_length)
+    member_of = np.cumsum(np.append(False, np.diff(moments[indices]) > longest))[: len(indices)]
     sizes = np.bincount(member_of)
-    largest_first = np.lexsort((-series[positions], member_of))
-    return positions[largest_first[np.cumsum(sizes) - sizes]], sizes, run_length
+    largest_first = np.lexsort((-course.values[indices], member_of))
+    places = course.places[indices]
+    return places, places[largest_first[np.cumsum(sizes) - sizes]], sizes, run_length.steps
 
 
+@takes_data
 @documented
 def decluster(
     x: Data,
     k: Data = None,
     *,
     threshold: Data = None,
-    run_length: int | None = None,
+    run_length: Data = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
 ) -> Clusters:
     """Group the exceedances into clusters, and find the peak of each.
@@ -106,9 +137,11 @@ def decluster(
 
     Parameters
     ----------
-    run_length : int, optional
-        This many values in a row at or below the threshold end a cluster. By default it is the
-        length that the intervals estimator implies (Ferro and Segers, 2003).
+    run_length : int, str or timedelta, optional
+        This many steps in a row with no exceedance end a cluster, and a gap in the record counts
+        for its own length. For dated data it may be a duration, such as ``"48h"``: exceedances
+        further apart are in different clusters. By default it is the length that the intervals
+        estimator implies (Ferro and Segers, 2003).
 
     Returns
     -------
@@ -120,22 +153,22 @@ def decluster(
     >>> clusters.peaks.tolist(), clusters.positions.tolist(), clusters.sizes.tolist()
     ([7.0, 9.0], [1, 6], [3, 1])
     """
-    run_length = None if run_length is None else arguments.count(run_length, "run_length", 0)
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    quiet = None if run_length is None else run_length_of(sample, run_length, 0)
     tails, status = exceedances(sample, k, threshold, least=1)
     if tails.k.shape != sample.shape:
         raise ValueError("k or threshold must be a single value for each series")
+    report_on_order(sample, "a cluster")
     index = estimate_theta(tails, status, "intervals", None, plan())
     levels = tails.threshold.ravel()
-    found = (
-        _clusters(series, level, run_length, theta)
-        for series, level, theta in zip(sample.values, levels, np.ravel(index.theta), strict=True)
-    )
-    positions, sizes, lengths = zip(*found, strict=True)
+    thetas = np.ravel(index.theta)
+    found = (_clusters(sample, i, levels[i], quiet, thetas[i]) for i in range(len(levels)))
+    exceeded, positions, sizes, lengths = zip(*found, strict=True)
     peaks = tuple(series[at] for series, at in zip(sample.values, positions, strict=True))
-    lowered = np.where(sample.values > levels[:, None], levels[:, None], sample.values)
-    for series, at, values in zip(lowered, positions, peaks, strict=True):
-        series[at] = values
+    lowered = np.array(sample.values)
+    for series, level in enumerate(levels):
+        lowered[series, np.setdiff1d(exceeded[series], positions[series])] = level
+    stamps = None if sample.timeline is None else sample.timeline.dates.stamps
     each = slice(None) if sample.many else 0
     return Clusters(
         peaks=tuple(sample.sign * values for values in peaks)[each],
@@ -147,5 +180,8 @@ def decluster(
         threshold=tails.level,
         run_length=np.reshape(lengths, sample.shape),
         status=index.status,
+        times=None if stamps is None else tuple(stamps[at] for at in positions)[each],
+        _original=sample,
+        _peaks_alone=replace(sample, values=lowered, cut_at=tails.threshold),
         _layout=sample.layout,
     )

@@ -1,6 +1,6 @@
 """Do the extremes cluster? The extremal index."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -11,6 +11,15 @@ from jaxtail.aliases import Data, Value
 from jaxtail.core import Status
 from jaxtail.core.clusters import index_by_intervals, index_by_runs
 from jaxtail.data import arguments
+from jaxtail.data.courses import (
+    RunLength,
+    course_of,
+    exceeding,
+    moments_of,
+    report_on_order,
+    run_length_of,
+    waits_between,
+)
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
@@ -19,7 +28,7 @@ from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
 from jaxtail.results.base import Result, first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
 _KERNELS: dict[str, Callable[..., object]] = {
@@ -50,7 +59,7 @@ class ExtremalIndex(Result):
     method : str
         The estimator.
     run_length : int or None
-        That of the runs estimator.
+        That of the runs estimator, in sampling steps.
     """
 
     theta: Value
@@ -60,7 +69,7 @@ class ExtremalIndex(Result):
     threshold: Value
     status: Value
     method: str
-    run_length: int | None
+    run_length: Value
 
     @property
     def clustered(self) -> Value:
@@ -129,16 +138,15 @@ def exceedances(sample: Sample, k: Data, threshold: Data, least: int) -> tuple[T
     return tails, first_status((constant, Status.CONSTANT_TAIL), (count < least, Status.TOO_FEW))
 
 
-def _is_uneven(series: np.ndarray, level: float) -> bool:
+def _is_uneven(indices: np.ndarray, n: int) -> bool:
     """Whether the exceedances span under half of the record, and far too little for chance."""
-    times = np.flatnonzero(series > level)
-    span = (np.ptp(times) + 1) / len(series)
-    k = len(times)
+    span = (np.ptp(indices) + 1) / n
+    k = len(indices)
     return bool(span < 0.5 and k * span ** (k - 1) < _IMPLAUSIBLE)
 
 
 def estimate_theta(
-    tails: Tails, status: np.ndarray, method: str, run_length: int | None, run: Run
+    tails: Tails, status: np.ndarray, method: str, run_length: RunLength | None, run: Run
 ) -> ExtremalIndex:
     """Estimate at the thresholds of ``tails``."""
     sample = tails.sample
@@ -146,20 +154,39 @@ def estimate_theta(
     levels = tails.threshold.ravel()
     size = padded_size(max(tails.k.max(), 16384 if len(series) <= 16 else 2), len(series))
 
+    def gaps_of(index: int, level: float) -> np.ndarray:
+        course = course_of(sample, index)
+        indices = exceeding(sample, index, course, level)
+        waits = waits_between(course, indices)
+        if run_length is None:
+            return waits
+        # The kernel is told only which waits end a cluster, as it counts in whole steps.
+        moments, longest = moments_of(sample, course, run_length)
+        return (waits > 0) * (1 + (np.diff(moments[indices]) > longest))
+
     def load(rows: slice) -> tuple[np.ndarray, ...]:
         gaps = np.zeros((len(levels[rows]), size))
         for row, index, level in zip(gaps, series[rows], levels[rows], strict=True):
-            found = np.diff(np.flatnonzero(sample.row(index) > level))
+            found = gaps_of(index, level)
             row[: len(found)] = found
         return (gaps,)
 
-    shared = () if run_length is None else (np.int64(run_length),)
+    def is_uneven(index: int, level: float) -> bool:
+        return _is_uneven(
+            exceeding(sample, index, course_of(sample, index), level), sample.n[index]
+        )
+
+    shared = () if run_length is None else (np.int64(1),)
     theta = map_rows(_KERNELS[method], load, len(series), run=run, cost=size, shared=shared)
     k = tails.exceedances()
     theta = np.where(status == 0, theta.reshape(k.shape), np.nan)
     usable = zip(~np.isnan(theta).ravel(), series, levels, strict=True)
-    uneven = [works and _is_uneven(sample.row(index), level) for works, index, level in usable]
-    status = first_status((np.reshape(uneven, k.shape), Status.UNEVEN), (True, status))
+    uneven = [works and is_uneven(index, level) for works, index, level in usable]
+    status = first_status(
+        (np.reshape(uneven, k.shape), Status.UNEVEN),
+        (status != 0, status),
+        (np.isnan(theta), Status.TOO_FEW),
+    )
     ceiling, count = _variance_terms(method, k, tails.n)
     error = np.sqrt(theta * (ceiling - theta) / count)
     return ExtremalIndex(
@@ -170,11 +197,12 @@ def estimate_theta(
         threshold=tails.level,
         status=status,
         method=method,
-        run_length=run_length,
+        run_length=run_length and run_length.steps,
         _layout=sample.layout,
     )
 
 
+@takes_data
 @with_run_options
 @documented
 def extremal_index(
@@ -183,9 +211,11 @@ def extremal_index(
     *,
     threshold: Data = None,
     method: str = "intervals",
-    run_length: int | None = None,
+    run_length: Data = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> ExtremalIndex:
@@ -195,11 +225,9 @@ def extremal_index(
     ----------
     method : {"intervals", "runs"}
         See `core.extremal_index_intervals` and `core.extremal_index_runs`.
-    run_length : int, optional
-        For ``"runs"``: this many values in a row at or below the threshold end a cluster. The
-        default is 1.
-    nan_policy : {"raise", "omit"}
-        ``"omit"`` closes up the gaps.
+    run_length : int, str or timedelta, optional
+        For ``"runs"``: this many steps in a row with no exceedance end a cluster. The default is
+        1. For dated data it may be a duration, such as ``"48h"``.
 
     Returns
     -------
@@ -212,10 +240,11 @@ def extremal_index(
     >>> print(f"{extremal_index(series, 2000).theta:.1f}")
     0.5
     """
-    if arguments.choice(method, "method", _KERNELS) == "runs":
-        run_length = arguments.count(1 if run_length is None else run_length, "run_length")
-    elif run_length is not None:
+    by_runs = arguments.choice(method, "method", _KERNELS) == "runs"
+    if run_length is not None and not by_runs:
         raise ValueError(f"run_length applies to method='runs'; got method={method!r}")
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    quiet = run_length_of(sample, 1 if run_length is None else run_length, 1) if by_runs else None
     tails, status = exceedances(sample, k, threshold, least=2)
-    return estimate_theta(tails, status, method, run_length, plan(options))
+    report_on_order(sample, "the extremal index")
+    return estimate_theta(tails, status, method, quiet, plan(options))

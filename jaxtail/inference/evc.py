@@ -1,6 +1,7 @@
 """Does extreme value theory apply? Tests of the extreme value condition."""
 
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple, Unpack
 
@@ -20,7 +21,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.inference.limit_law import checked_eta
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
 
 _CLEARLY_HEAVY = 0.05  # the paper's advice: T if both estimates of xi exceed this
@@ -99,6 +100,7 @@ def _advised(e: _Observed, t: _Observed) -> _Observed:
     return _Observed(*(np.where(use_t, *pair) for pair in zip(t, e, strict=True)))
 
 
+@takes_data
 @with_run_options
 @documented
 def evc_test(
@@ -114,6 +116,8 @@ def evc_test(
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> EVCTest:
@@ -156,7 +160,7 @@ def evc_test(
     draws = Draws(arguments.count(count, "n_resamples", 99), seed_of(key), run)
     tests = [CONDITIONS[name] for name in (("E", "T") if method == "auto" else (method,))]
     etas = {test.name: test.eta if eta is None else checked_eta(eta) for test in tests}
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     logarithmic = f"Test {method}" if all(test.estimator for test in tests) else None
     tails = choose_tails(sample, k, threshold, least=_LEAST_K, logarithmic=logarithmic)
     found = functools.reduce(

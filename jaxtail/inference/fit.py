@@ -1,5 +1,6 @@
 """How bad can it get? Fitting a model to the excesses over a threshold."""
 
+from collections.abc import Hashable
 from typing import Unpack
 
 import optax
@@ -15,7 +16,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.fit_result import TailFit
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 
 
 def tails_for(model: Model, sample: Sample, k: Data, threshold: Data, least: int = 0) -> Tails:
@@ -34,6 +35,7 @@ def checked_method(model: Model, method: str) -> str:
     return method
 
 
+@takes_data
 @with_run_options
 @documented
 def fit_tail(
@@ -45,6 +47,8 @@ def fit_tail(
     method: str = "mle",
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> TailFit:
@@ -70,10 +74,16 @@ def fit_tail(
     """
     record = model_of(model)
     name = checked_method(record, method)
-    tails = tails_for(record, read(x, tail=tail, axis=axis, nan_policy=nan_policy), k, threshold)
+    tails = tails_for(
+        record,
+        read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy),
+        k,
+        threshold,
+    )
     return TailFit._of(fit_tails(tails, record, plan(options), method=name))
 
 
+@takes_data
 @with_run_options
 @documented
 def fit_gpd(
@@ -85,6 +95,8 @@ def fit_gpd(
     optimizer: optax.GradientTransformation | None = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> TailFit:
@@ -120,10 +132,16 @@ def fit_gpd(
         raise ValueError(f"optimizer must be like optax.lbfgs(); got {optimizer!r}")
     if optimizer is not None and method != "mle":
         raise ValueError(f"optimizer applies to method='mle' only; got method={method!r}")
-    tails = tails_for(GPD, read(x, tail=tail, axis=axis, nan_policy=nan_policy), k, threshold)
+    tails = tails_for(
+        GPD,
+        read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy),
+        k,
+        threshold,
+    )
     return TailFit._of(fit_tails(tails, GPD, plan(options), method=method, optimizer=optimizer))
 
 
+@takes_data
 @with_run_options
 @documented
 def fit_pareto(
@@ -133,6 +151,8 @@ def fit_pareto(
     threshold: Data = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> TailFit:
@@ -152,5 +172,10 @@ def fit_pareto(
     >>> print(f"{fit_pareto(datasets.danish_fire(), k=109).value_at_risk(0.001):.1f}")
     117.2
     """
-    tails = tails_for(PARETO, read(x, tail=tail, axis=axis, nan_policy=nan_policy), k, threshold)
+    tails = tails_for(
+        PARETO,
+        read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy),
+        k,
+        threshold,
+    )
     return TailFit._of(fit_tails(tails, PARETO, plan(options)))

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.data import arguments
+from jaxtail.data.timeline import Sampling, describe
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.fit_intervals import METHODS, Recipe, fit_limits
@@ -19,6 +20,8 @@ from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
+
+_ONE_VALUE = arguments.Usual(1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +90,15 @@ class TailFit(Result):
         )
 
     @property
+    def sampling(self) -> Sampling | None:
+        """How the dates were read, and how many years they count; None if there are no dates."""
+        return self._fitted.tails.sample.sampling
+
+    @property
+    def _record(self) -> dict[str, str]:
+        return {"record": describe(self.sampling)} if self.sampling else {}
+
+    @property
     def covariance(self) -> np.ndarray:
         """The asymptotic covariance of the `parameters`, on two last axes.
 
@@ -136,9 +148,14 @@ class TailFit(Result):
 
     @documented
     def return_level(
-        self, period: Data, *, per_period: Data = 1, extremal_index: Data = 1
+        self,
+        period: Data = None,
+        *,
+        years: Data = None,
+        per_period: Data = _ONE_VALUE,
+        extremal_index: Data = 1,
     ) -> Value:
-        """The level passed once in ``period`` periods of ``per_period`` observations each.
+        """The level passed once in so many ``years``, or periods of ``per_period`` observations.
 
         It is the value at risk at ``p = 1 / (theta * period * per_period)``, where ``theta`` is the
         extremal index, and NaN if that is no probability.
@@ -149,12 +166,18 @@ class TailFit(Result):
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.rain(), threshold=30)
         >>> print(f"{fit.return_level(100, per_period=365):.1f}")
         106.3
+        >>> fit = jaxtail.fit_gpd(jaxtail.datasets.rain(dated=True), threshold=30)
+        >>> print(f"{fit.return_level(years=100):.1f}")
+        106.3
         """
+        if period is None and years is None:
+            raise ValueError("give period or years")
         return ask(
             self._fitted,
             "return_level",
             period=period,
-            per_period=per_period,
+            years=years,
+            per_period=None if isinstance(per_period, arguments.Usual) else per_period,
             extremal_index=extremal_index,
         ).answer()
 
@@ -186,6 +209,7 @@ class TailFit(Result):
         *,
         p: Data = None,
         period: Data = None,
+        years: Data = None,
         per_period: Data = None,
         extremal_index: Data = 1,
         method: str = "profile",
@@ -202,7 +226,7 @@ class TailFit(Result):
         ----------
         parameter : str
             One of the `parameters`, or ``"value_at_risk"`` or ``"expected_shortfall"`` with ``p``,
-            or ``"return_level"`` with ``period``.
+            or ``"return_level"`` with ``period`` or ``years``.
         method : {"profile", "wald", "bootstrap"}
             The profile interval covers best. It rests on the likelihood, whichever method made
             the estimate. The bootstrap one is the percentile interval of refits to resamples.
@@ -227,6 +251,7 @@ class TailFit(Result):
             parameter,
             p=p,
             period=period,
+            years=years,
             per_period=per_period,
             extremal_index=extremal_index,
         )
@@ -257,6 +282,7 @@ class TailFit(Result):
         *,
         p: Data = None,
         period: Data = None,
+        years: Data = None,
         per_period: Data = None,
         extremal_index: Data = 1,
         confidence_level: float = 0.95,
@@ -287,6 +313,7 @@ class TailFit(Result):
             list(self.parameters),
             p=p,
             period=period,
+            years=years,
             per_period=per_period,
         )
 
@@ -297,17 +324,19 @@ class TailFit(Result):
         *,
         p: Data,
         period: Data,
+        years: Data,
         per_period: Data,
     ) -> FitSummary:
         intervals = {name: interval(name) for name in parameters}
         if p is not None:
             for name in ("value_at_risk", "expected_shortfall"):
                 intervals[name] = interval(name, p=np.ravel(arguments.probabilities(p, "p")))
-        if period is not None or per_period is not None:
+        if not (period is None and years is None and per_period is None):
             intervals["return_level"] = interval(
-                "return_level", period=period, per_period=per_period
+                "return_level", period=period, years=years, per_period=per_period
             )
         facts = [(name, show(getattr(self, name))) for name in ("threshold", "k", "n")]
+        facts += self._record.items()
         if self.series_name is not None:
             facts.insert(0, ("series", str(self.series_name)))
         return FitSummary(
@@ -328,4 +357,4 @@ class TailFit(Result):
 
     def __repr__(self) -> str:
         rest = {name: getattr(self, name) for name in ("threshold", "k", "n", "loglik")}
-        return self._describe(self._title, **(dict(self.parameters) | rest))
+        return self._describe(self._title, **(dict(self.parameters) | rest | self._record))

@@ -129,7 +129,7 @@ def fit_test(
     rest = valid & ~read
     samples = NullSamples(
         xi=xi[rest],
-        streams=first.series[rest],
+        streams=first.streams[rest],
         k=np.stack([tails.k[rest] for tails in drawn], axis=-1),
         n=np.stack([np.asarray(tails.n)[rest] for tails in drawn], axis=-1),
     )

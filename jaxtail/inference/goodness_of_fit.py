@@ -1,5 +1,6 @@
 """Are the exceedances really generalised Pareto? The bootstrap tests of Gonzalo and Olmo."""
 
+from collections.abc import Hashable
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -24,7 +25,7 @@ from jaxtail.inference.fit_test import (
 )
 from jaxtail.inference.threshold import choose_threshold
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import warn_of_ties
 
 _SPLIT = "the threshold was chosen on a random half of the data, and the other half was tested"
@@ -86,6 +87,7 @@ def _given(tails: Tails, model: Model, xi: Data, sigma: Data) -> Fit:
     return Fit(xi, sigma, xi * np.nan, status)
 
 
+@takes_data
 @with_run_options
 @documented
 def gpd_test(
@@ -105,6 +107,8 @@ def gpd_test(
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> FitTest:
@@ -151,7 +155,7 @@ def gpd_test(
         key=key,
         run=plan(options),
     )
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     tails, problem, note = _tails_to_test(
         sample, _Where(k, threshold, select, k_min, k_max), request
     )
@@ -166,6 +170,7 @@ def gpd_test(
     return test
 
 
+@takes_data
 @with_run_options
 @documented
 def same_tail_test(
@@ -185,6 +190,8 @@ def same_tail_test(
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> FitTest:
@@ -231,8 +238,10 @@ def same_tail_test(
         key=key,
         run=plan(options),
     )._replace(simulates=True)
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
-    second = read(y, tail=tail, axis=axis, nan_policy=nan_policy, name="y").matched_to(sample, "y")
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    column = times if isinstance(times, str) else None
+    second = read(y, tail=tail, axis=axis, dim=dim, times=column, nan_policy=nan_policy, name="y")
+    second = second.matched_to(sample, "y")
     first, problem, note = _tails_to_test(
         sample, _Where(k, threshold, select, k_min, k_max), request
     )

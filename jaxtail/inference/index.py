@@ -1,5 +1,6 @@
 """How heavy is the tail? Estimates of the extreme value index, at one k or along a path."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -26,7 +27,7 @@ from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.results.base import Result, first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
 
@@ -201,6 +202,7 @@ def estimate_index(
     return estimate, tails
 
 
+@takes_data
 @with_run_options
 @documented
 def tail_index(
@@ -211,6 +213,8 @@ def tail_index(
     method: str | Estimator = "hill",
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> IndexEstimate:
@@ -239,10 +243,11 @@ def tail_index(
     >>> print(f"{tail_index(datasets.danish_fire(), threshold=10, method='moment').xi:.2f}")
     0.55
     """
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     return estimate_index(estimator_of(method), sample, k, threshold, plan(options))[0]
 
 
+@takes_data
 @documented
 def hill(
     x: Data,
@@ -251,6 +256,8 @@ def hill(
     threshold: Data = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     dtype: DTypeLike | None = None,
 ) -> IndexEstimate:
@@ -268,10 +275,11 @@ def hill(
     >>> print(f"{hill(datasets.danish_fire(), 109).xi:.4f}")
     0.6312
     """
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     return estimate_index(HILL, sample, k, threshold, plan({"dtype": dtype}))[0]
 
 
+@takes_data
 @documented
 def moment(
     x: Data,
@@ -280,6 +288,8 @@ def moment(
     threshold: Data = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     dtype: DTypeLike | None = None,
 ) -> IndexEstimate:
@@ -298,10 +308,11 @@ def moment(
     >>> print(f"{moment(datasets.danish_fire(), 109).xi:.4f}")
     0.5409
     """
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     return estimate_index(MOMENT, sample, k, threshold, plan({"dtype": dtype}))[0]
 
 
+@takes_data
 @documented
 def pickands(
     x: Data,
@@ -310,6 +321,8 @@ def pickands(
     threshold: Data = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     dtype: DTypeLike | None = None,
 ) -> IndexEstimate:
@@ -328,5 +341,5 @@ def pickands(
     >>> print(f"{pickands(datasets.danish_fire(), 109).xi:.4f}")
     1.1199
     """
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     return estimate_index(PICKANDS, sample, k, threshold, plan({"dtype": dtype}))[0]

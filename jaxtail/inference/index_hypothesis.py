@@ -1,5 +1,6 @@
 """Is the index what I think it is? Tests of a value of ``xi`` for independent data."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
@@ -24,7 +25,7 @@ from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.index import IndexEstimate, estimate_index
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
 from jaxtail.results.interval import Interval
 
@@ -85,6 +86,7 @@ def _checked_xi0(xi0: Data, way: Estimator | FitProcedure, name: str) -> float:
     return arguments.single(value, "xi0")
 
 
+@takes_data
 @with_run_options
 @documented
 def tail_index_test(
@@ -100,6 +102,8 @@ def tail_index_test(
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> IndexTest:
@@ -142,7 +146,7 @@ def tail_index_test(
     usual = 999 if asymptotic else 9999
     count = arguments.count(usual if n_resamples is None else n_resamples, "n_resamples", 19)
     require_memory(count * BYTES_PER_KEY, f"keeping {count:,} resamples")
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     if k is None and threshold is None:
         raise ValueError("give exactly one of k and threshold; got neither")
     estimate: IndexEstimate | TailFit

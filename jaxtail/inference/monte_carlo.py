@@ -1,6 +1,5 @@
 """How does a statistic behave? Its law under a known distribution, by simulation."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Unpack
@@ -17,6 +16,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import Summary, count_failed, failed
+from jaxtail.notices import warn
 from jaxtail.resampling.studies import simulate
 from jaxtail.resampling.summaries import (
     Replicates,
@@ -278,7 +278,7 @@ def monte_carlo(
     n_failed = count_failed(kept)
     if n_failed:
         message = f"{n_failed:,} of {count:,} replicates failed; summaries describe the others"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message)
     return MonteCarloResult(
         replicates=kept if keep_all else None,
         n_failed=n_failed,

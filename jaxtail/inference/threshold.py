@@ -1,5 +1,6 @@
 """Where does the tail begin? Choosing the threshold."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -26,7 +27,7 @@ from jaxtail.inference.fit_result import TailFit
 from jaxtail.resampling.quantiles import ChosenAgain
 from jaxtail.resampling.resampler import tail_resampler
 from jaxtail.results.base import Result, first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
 from jaxtail.results.summary import FitSummary
 
@@ -91,6 +92,7 @@ class ThresholdChoice(Result):
         *,
         p: Data = None,
         period: Data = None,
+        years: Data = None,
         per_period: Data = None,
         extremal_index: Data = 1,
         method: str = "envelope",
@@ -132,6 +134,7 @@ class ThresholdChoice(Result):
             parameter,
             p=p,
             period=period,
+            years=years,
             per_period=per_period,
             extremal_index=extremal_index,
         )
@@ -195,7 +198,7 @@ class ThresholdChoice(Result):
                 law=fitted.select(index).law,
             )
             resampler = replace(resampler, memory=search.memory)
-            return resampler.replicates(count, seed, int(tail.series)).reshape(count, *np.shape(p))
+            return resampler.replicates(count, seed, int(tail.streams)).reshape(count, *np.shape(p))
 
         limits = resampled_limits(
             fitted.expanded(np.shape(p)).estimate(question.quantity, p) if is_level else self.xi,
@@ -214,6 +217,7 @@ class ThresholdChoice(Result):
         *,
         p: Data = None,
         period: Data = None,
+        years: Data = None,
         per_period: Data = None,
         extremal_index: Data = 1,
         confidence_level: float = 0.95,
@@ -234,6 +238,7 @@ class ThresholdChoice(Result):
             ["xi"],
             p=p,
             period=period,
+            years=years,
             per_period=per_period,
         )
 
@@ -277,6 +282,7 @@ def choose_threshold(search: Search, seed: int, run: Run) -> ThresholdChoice:
     )
 
 
+@takes_data
 @with_run_options
 @documented
 def select_threshold(
@@ -294,6 +300,8 @@ def select_threshold(
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> ThresholdChoice:
@@ -336,6 +344,10 @@ def select_threshold(
     policy = checked_policy(
         method, model, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
     )
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    if sample.cut_at is not None:
+        raise ValueError(
+            "the peaks of clusters have a threshold already; choose it before decluster"
+        )
     search = plan_search(sample, policy, k_min=k_min, k_max=k_max, n_candidates=n_candidates)
     return choose_threshold(search, seed, run)

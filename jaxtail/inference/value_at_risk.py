@@ -1,6 +1,6 @@
 """Value at risk in one call, by each of the four routes that Gonzalo and Olmo compare."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import NamedTuple, Unpack
 
@@ -12,6 +12,7 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Rule, Status
 from jaxtail.core.models import MODELS
 from jaxtail.data import arguments, empirical
+from jaxtail.data.courses import course_of
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
@@ -19,15 +20,19 @@ from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
 from jaxtail.fitting.questions import Limits
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
+from jaxtail.notices import held_back
 from jaxtail.resampling import quantiles
 from jaxtail.results.base import Result, first_status
-from jaxtail.results.calls import with_run_options
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
 
 def _normal_quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
     sample = tails.sample
-    rows = [sample.row(series) if n > 1 else np.zeros(2) for series, n in enumerate(sample.n)]
+    rows = [
+        course_of(sample, series).values if n > 1 else np.zeros(2)
+        for series, n in enumerate(sample.n)
+    ]
     mean, deviation = np.transpose([(row.mean(), row.std(ddof=1)) for row in rows])
     return mean[tails.series] - special.ndtri(p) * deviation[tails.series]
 
@@ -158,6 +163,7 @@ class RiskEstimate(Result):
         return self._listing(f"Value at risk ({self.method})", "p", "estimate")
 
 
+@takes_data
 @documented
 def value_at_risk(
     x: Data,
@@ -167,6 +173,8 @@ def value_at_risk(
     select: str | Rule = "auto",
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     **selection: Data,
 ) -> RiskEstimate:
@@ -193,13 +201,14 @@ def value_at_risk(
     26.2
     """
     arguments.choice(method, "method", (*MODELS, *_ROUTES))
-    p = np.array(arguments.probabilities(p, "p"))
+    p = arguments.exceedance_probabilities(p)
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     if method in MODELS:
-        choice = select_threshold(
-            x, method=select, model=method, tail=tail, axis=axis, nan_policy=nan_policy, **selection
-        )
+        choice = select_threshold(sample, method=select, model=method, **selection)
+        with held_back():  # p has had its warning
+            estimate = choice.fit.value_at_risk(p)
         return RiskEstimate(
-            estimate=choice.fit.value_at_risk(p),
+            estimate=estimate,
             p=p,
             method=method,
             choice=choice,
@@ -211,7 +220,6 @@ def value_at_risk(
     if selection or select != "auto":
         raise ValueError(f"method={method!r} selects no threshold, and takes no further arguments")
     route = _ROUTES[method]
-    sample = read(x, tail=tail, axis=axis, nan_policy=nan_policy)
     tails = Tails.whole(sample).expanded(p.shape)
     beyond = (tails.n * p < 1 - 1e-14) & route.is_order_statistic
     rule = f"at least 1 / n = {1 / sample.longest:.6g} for the sample's own quantile"

@@ -6,6 +6,7 @@ changes no global style. Long series are thinned towards the body, never at the 
 
 from jaxtail.plot.fits import pp, qq, survival
 from jaxtail.plot.panel import diagnostics
+from jaxtail.plot.records import record
 from jaxtail.plot.risk import profile_likelihood, return_levels
 from jaxtail.plot.simulations import rejection_curve, replicates
 from jaxtail.plot.statistics import statistic_path
@@ -18,6 +19,7 @@ __all__ = [
     "pp",
     "profile_likelihood",
     "qq",
+    "record",
     "rejection_curve",
     "replicates",
     "return_levels",

@@ -120,15 +120,13 @@ def of_values(label: str, source: Data) -> str:
     return label if sign_of(source) > 0 else f"{label} (data negated)"
 
 
-def one_series(
-    source: Data, *, tail: str = "upper", axis: int | None = None, nan_policy: str = "raise"
-) -> Sample:
-    """Data, or those behind a result."""
+def one_series(source: Data, **reading: Data) -> Sample:
+    """Data, which are read with these arguments, or those behind a result."""
     fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source
     if isinstance(fit, TailFit):
         sample = fit._fitted.tails.sample.with_sign(sign_of(source))
     else:
-        sample = read(source, tail=tail, axis=axis, nan_policy=nan_policy)
+        sample = read(source, **reading)
     if sample.many:
         raise ValueError(f"a plot shows one series; got {len(sample.n)}")
     return sample

@@ -8,6 +8,7 @@ from jaxtail.aliases import Data, Key
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.fit_result import TailFit
+from jaxtail.notices import held_back
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 from jaxtail.plot.envelopes import survival_envelope
@@ -27,7 +28,8 @@ class _Comparison(NamedTuple):
         return self.fit.k / self.fit.n
 
     def level(self, survival: np.ndarray) -> np.ndarray:
-        return self.fit.value_at_risk(np.clip(survival, 1e-300, 1 - 1e-12) * self.rate)
+        with held_back():  # a large p is meant here
+            return self.fit.value_at_risk(np.clip(survival, 1e-300, 1 - 1e-12) * self.rate)
 
 
 def _compare(source: Data, confidence_level: float, key: Key) -> _Comparison:

@@ -1,13 +1,16 @@
 """Figures of risk measures and their uncertainty."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data import arguments
+from jaxtail.data.courses import values_per_year
 from jaxtail.docstrings import documented_plot
-from jaxtail.fitting.questions import checked_theta
+from jaxtail.fitting.questions import checked_theta, warn_of_bare_period
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 
@@ -16,14 +19,37 @@ _FLOORS = {"xi": -1, "sigma": 0}
 _ROOTS = np.linspace(0.15, 3, 20)  # of the deviance
 
 
-def _calendar(fit: Data, per_period: Data, extremal_index: Data) -> tuple[float, np.ndarray]:
-    """The arguments of a return level. The defaults are an analysis's own, or else 1."""
-    usual = (fit.per_period, fit.theta) if isinstance(fit, Analysis) else (1, 1)
-    each = arguments.positive(usual[0] if per_period is None else per_period, "per_period")
-    theta = checked_theta(
-        canvas.one_fit(fit)._fitted, usual[1] if extremal_index is None else extremal_index
-    )
-    return arguments.single(each, "per_period"), theta
+class _Calendar(NamedTuple):
+    """The arguments of a return level, and what its period is measured in."""
+
+    per_period: float
+    theta: np.ndarray
+    unit: str
+
+
+def _calendar(
+    fit: Data, *, period: Data, years: Data, per_period: Data, extremal_index: Data
+) -> _Calendar:
+    """The defaults are an analysis's own. Dated data are in years, unless ``period`` is given."""
+    if period is not None and years is not None:
+        raise ValueError("give period or years, not both")
+    fitted = canvas.one_fit(fit)._fitted
+    tails = fitted.tails
+    in_years = years is not None
+    if isinstance(fit, Analysis):
+        extremal_index = fit.theta if extremal_index is None else extremal_index
+        if per_period is None and fit.per_period != 1 and (fit.years is not None or not in_years):
+            per_period = fit.per_period
+            in_years = fit.years is not None
+    theta = checked_theta(fitted, 1 if extremal_index is None else extremal_index)
+    if per_period is None and period is not None:
+        warn_of_bare_period(tails.sample)
+    elif per_period is None and (in_years or tails.sample.timeline is not None):
+        per_period = values_per_year(tails.sample, tails.series, tails.threshold)
+        in_years = True
+    each = arguments.positive(1 if per_period is None else per_period, "per_period")
+    unit = ", in years" if in_years else ", in observations" if each == 1 else ""
+    return _Calendar(arguments.single(each, "per_period"), theta, unit)
 
 
 @documented_plot
@@ -33,6 +59,7 @@ def return_levels(
     per_period: float | None = None,
     extremal_index: float | None = None,
     period: Data = None,
+    years: Data = None,
     confidence_level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
@@ -43,8 +70,9 @@ def return_levels(
     fit : TailFit, ThresholdChoice or Analysis
         Where the threshold was chosen, the band allows for that.
     per_period, extremal_index : float, optional
-        As for `TailFit.return_level`. The defaults are an analysis's own, or else 1.
-    period : sequence of float, optional
+        As for `TailFit.return_level`. The defaults are an analysis's own, or else 1; dated
+        data are shown in years.
+    period, years : sequence of float, optional
         By default from near the threshold to five times the length of the record.
 
     Examples
@@ -57,7 +85,10 @@ def return_levels(
     model = canvas.one_fit(fit)
     sign = canvas.sign_of(fit)
     source = (fit.choice or model) if isinstance(fit, Analysis) else fit
-    each, theta = _calendar(fit, per_period, extremal_index)
+    each, theta, unit = _calendar(
+        fit, period=period, years=years, per_period=per_period, extremal_index=extremal_index
+    )
+    period = years if period is None else period
     ranks = 1 + canvas.thinned(int(model.k))
     observed = (model.n + 1) / (ranks * theta * each)
     if period is None:
@@ -68,7 +99,6 @@ def return_levels(
         band = band._times(sign)
     values = canvas.one_series(model).descending[0, ranks - 1]
     scale = "log" if sign > 0 and model.threshold > 0 and model.xi > 0.25 else "linear"
-    unit = ", in observations" if each == 1 else ""
     ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
     canvas.points(ax, observed, sign * values, "observed")
     label = f"model, with {canvas.percent(confidence_level)} band"
@@ -86,6 +116,7 @@ def profile_likelihood(
     confidence_level: float = 0.95,
     p: float | None = None,
     period: float | None = None,
+    years: float | None = None,
     per_period: float | None = None,
     extremal_index: float | None = None,
     ax: Axes | None = None,
@@ -111,10 +142,15 @@ def profile_likelihood(
     model = canvas.one_fit(fit)
     level = arguments.confidence(confidence_level)
     is_level = parameter not in model.parameters
-    asked: Data = {"p": p, "period": period, "per_period": per_period, "calibration": "asymptotic"}
-    each, asked["extremal_index"] = _calendar(fit, per_period, extremal_index)
+    asked: Data = {"p": p, "period": period, "years": years, "per_period": per_period}
     if parameter == "return_level":
-        asked["per_period"] = each
+        calendar = _calendar(
+            fit, period=period, years=years, per_period=per_period, extremal_index=extremal_index
+        )
+        asked["per_period"] = calendar.per_period
+    if extremal_index is None:
+        extremal_index = fit.theta if isinstance(fit, Analysis) else 1
+    asked |= {"extremal_index": extremal_index, "calibration": "asymptotic"}
     cutoff = special.ndtri((1 + level) / 2)
     roots = np.append(1e-4, _ROOTS * max(1, cutoff / 2.5))
     levels = 2 * special.ndtr(roots) - 1

@@ -1,5 +1,6 @@
 """Figures that help to judge where the tail begins."""
 
+from collections.abc import Hashable
 from dataclasses import fields, replace
 
 import numpy as np
@@ -59,6 +60,8 @@ def index_path(
     confidence_level: float = 0.95,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     ax: Axes | None = None,
 ) -> Axes:
@@ -81,7 +84,9 @@ def index_path(
     if isinstance(x, IndexEstimate):
         path = _thinned_path(x)
     else:
-        sample = canvas.one_series(x, tail=tail, axis=axis, nan_policy=nan_policy)
+        sample = canvas.one_series(
+            x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy
+        )
         path = _path_of(sample, estimator_of(method))
     band = path.confidence_interval(confidence_level)
     ax = canvas.axes(ax, K_LABEL, r"tail index $\xi$", xscale="log")
@@ -97,6 +102,8 @@ def mean_excess(
     confidence_level: float = 0.95,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     ax: Axes | None = None,
 ) -> Axes:
@@ -117,7 +124,7 @@ def mean_excess(
     'mean excess'
     """
     z = special.ndtri((1 + arguments.confidence(confidence_level)) / 2)
-    sample = canvas.one_series(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = canvas.one_series(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     values = sample.descending[0, : sample.longest]
     depth = min(max(len(values) // 2 + 1, 2 * _marked_count(x)), len(values))
     levels = np.unique(values[canvas.thinned(depth)][min(_LEAST, depth // 2) :])
@@ -160,6 +167,8 @@ def stability(
     confidence_level: float = 0.95,
     tail: str = "upper",
     axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
     nan_policy: str = "raise",
     ax: Axes | None = None,
 ) -> Axes:
@@ -185,7 +194,7 @@ def stability(
     'log'
     """
     arguments.choice(parameter, "parameter", ("xi", "sigma"))
-    sample = canvas.one_series(x, tail=tail, axis=axis, nan_policy=nan_policy)
+    sample = canvas.one_series(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     level = arguments.confidence(confidence_level)
     fits = _fits_along(sample, k, threshold)
     names = ("k", "xi", "sigma", "threshold")

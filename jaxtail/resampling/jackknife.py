@@ -46,7 +46,7 @@ def _distinct_deletions(source: Source) -> tuple[np.ndarray, int]:
     reach = int(source.k) + 1
     if source.block_size is None:
         return np.arange(min(reach + 1, n)), max(n - reach - 1, 0)
-    n_blocks = -(-n // int(source.block_size))
+    n_blocks = -(-int(source.span) // int(source.block_size))
     blocks = source.times[: min(reach, n)] // source.block_size
     extreme = blocks[np.sort(np.unique(blocks, return_index=True)[1])]
     quiet = np.setdiff1d(np.arange(min(len(extreme) + 1, n_blocks)), extreme)[:1]

@@ -51,7 +51,7 @@ def of_the_sample(tail: Tails, p: float, draws: Draws) -> np.ndarray:
     """The sample's own quantile, in resamples of one series."""
     rank = empirical.rank(tail, np.array(p))
     size = padded_size(rank + 1, draws.count)
-    ranks = draws.of(_ResampledRank(size), (tail.n, rank), cost=size, stream=int(tail.series))
+    ranks = draws.of(_ResampledRank(size), (tail.n, rank), cost=size, stream=int(tail.streams))
     return tail.sample.descending[tail.series, ranks.astype(np.int64)]
 
 
@@ -67,5 +67,5 @@ def of_a_normal_law(tail: Tails, p: float, draws: Draws) -> np.ndarray:
     """The fitted normal law's quantile, in samples from that law."""
     data = tail.descending(int(tail.n))
     setting = (np.float64(tail.n), -special.ndtri(p))
-    scores = draws.of(_normal_quantile, setting, cost=16, stream=int(tail.series))
+    scores = draws.of(_normal_quantile, setting, cost=16, stream=int(tail.streams))
     return data.mean() + data.std(ddof=1) * scores

@@ -9,6 +9,7 @@ from scipy import special
 
 from jaxtail.aliases import Tree
 from jaxtail.core.models.law import TailLaw
+from jaxtail.data.courses import course_of
 from jaxtail.data.tails import Tails
 from jaxtail.engine.batches import batch_size, cut
 from jaxtail.engine.options import Run, scope
@@ -166,12 +167,17 @@ def block_resampler(
 
     length = padded_size(reach(int(tail.k)), 2**20) if by_threshold else plain.scheme.size
     depth = padded_size(max(reach(length + 1), length + 2), 2**20)
+    course = course_of(tail.sample, int(tail.series))
+    # No block reaches across a gap of its own length, so a longer one may be shortened to that.
+    clock = course.clock(longest_gap=block_size)
+    span = int(clock[-1]) + 1
     source = plain.source._replace(
         values=cast(tail.descending(depth), run.dtype, int(tail.k)),
         block_size=np.int64(block_size),
-        times=fit_to(tail.sample.positions(int(tail.series)), depth),
+        times=fit_to(clock[np.argsort(-course.values, kind="stable")], depth),
+        span=np.int64(span),
     )
-    room = padded_size(n // block_size + 1, 2**20)
+    room = padded_size(span // block_size + 1, 2**20)
     scheme = TailScheme("block", length, getattr(plain.scheme, "k", None), by_threshold, room)
     return Resampler(scheme, source, statistic, run, memory=-(-max(depth, room) // length))
 

@@ -30,6 +30,8 @@ class Source(NamedTuple):
     block_size: Numbers = None
     times: Numbers = None
     """For blocks: when each of the sorted ``values`` occurred."""
+    span: Numbers = None
+    """For blocks: the number of times, gaps included."""
     observed: Numbers = np.False_
     """Return the data themselves, so that the estimate needs no program of its own."""
     omitted: Numbers = np.full(MOST_OMISSIONS, _NONE, np.int32)
@@ -59,6 +61,7 @@ def _in_blocks(scheme: "TailScheme", key: Array, source: Source) -> Array:
         source.values,
         source.times,
         n=source.n,
+        span=source.span,
         size=scheme.size + 1,
         block_size=source.block_size,
         room=scheme.room,
@@ -115,7 +118,8 @@ class TailScheme:
             n = source.n - 1
             kept = ranks + (ranks >= index)
         else:
-            n = source.n - jnp.minimum(source.block_size, source.n - index * source.block_size)
+            length = jnp.minimum(source.block_size, source.span - index * source.block_size)
+            n = source.n - length * source.n // source.span
             (kept,) = jnp.nonzero(source.times // source.block_size != index, size=len(ranks))
         top = source.values[kept]
         return self._cut(self._ended(top, n, top[jnp.minimum(n - 1, self.size)]), source, n)

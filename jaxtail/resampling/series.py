@@ -12,6 +12,7 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.models.law import TailLaw
 from jaxtail.data import arguments
+from jaxtail.data.courses import course_of
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.engine.memory import require_memory
@@ -68,7 +69,7 @@ class Design(NamedTuple):
         return n >= max(2, self.m or 0, 2 * (self.block_size or 0))
 
     def of_a_series(self, sample: Sample, index: int) -> Setup:
-        series = sample.row(index)
+        series = course_of(sample, index).values
         if not self._suits(len(series)):
             return Status.TOO_FEW
         whole = series_resampler(
@@ -111,6 +112,7 @@ class SeriesBootstrap(NamedTuple):
     drawn: Resampler | None = None
     centre: Tree = None
     jackknife: Jackknife | None = None
+    stream: int = 0
 
 
 def _shapes(tree: Tree) -> list[tuple[int, ...]]:
@@ -153,15 +155,18 @@ def _run_one(
         drawn=replace(drawn, run=drawn.run.aside()),
         centre=centre,
         jackknife=deleted,
+        stream=stream,
     )
 
 
-def run_each(setups: list[Setup], draws: Draws, keep_all: bool) -> list[SeriesBootstrap]:
+def run_each(
+    setups: list[Setup], streams: np.ndarray, draws: Draws, keep_all: bool
+) -> list[SeriesBootstrap]:
     """Bootstrap each series, in a stream of its own."""
     parts: list[SeriesBootstrap] = []
     known: Known = {}
     unchecked = True
-    for stream, setup in enumerate(setups):
+    for stream, setup in zip(streams.tolist(), setups, strict=True):
         is_first = all(part.status for part in parts)
         part = _run_one(
             setup, draws, stream, check_padding=unchecked, keep_all=keep_all, known=known

@@ -42,7 +42,7 @@ def _resamplers(part: SeriesBootstrap, request: Request) -> tuple[Resampler, Res
     return part.whole.unchanged(request.known), part.drawn
 
 
-def limits_of(part: SeriesBootstrap, stream: int, request: Request) -> tuple[Tree, Tree, Status]:
+def limits_of(part: SeriesBootstrap, request: Request) -> tuple[Tree, Tree, Status]:
     """The lower and upper ends, and what was wrong with them."""
     method = request.method
     estimate = part.estimate
@@ -59,7 +59,7 @@ def limits_of(part: SeriesBootstrap, stream: int, request: Request) -> tuple[Tre
         rule = partial(rule, weights=deleted.weights)
     elif method == "studentized":
         whole, drawn = _resamplers(part, request)
-        run = (request.count, request.seed, stream)
+        run = (request.count, request.seed, part.stream)
         error = intervals.for_errors(whole, request.formula).estimate(*run)
         errors = intervals.for_errors(drawn, request.formula).replicates(*run)
         trees += [error, errors]

@@ -1,15 +1,18 @@
 """What all results share: frozen NumPy values, labels, export and a readable repr."""
 
 import dataclasses
+import inspect
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields
+from typing import ClassVar
 
 import jax
 import numpy as np
 
-from jaxtail.aliases import Frame, Tree, Value
+from jaxtail.aliases import Data, Frame, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
+from jaxtail.results import grids
 from jaxtail.results.export import as_frame, as_plain
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.provenance import Provenance
@@ -59,6 +62,17 @@ class ByName(Mapping[str, Value]):
         return "{" + ", ".join(f"{name!r}: {show(value)}" for name, value in self.items()) + "}"
 
 
+def _answer_through_source(kind: type) -> None:
+    """Let a class's methods be written for plain arrays, and yet serve a grid's DataArrays."""
+    for name, member in list(vars(kind).items()):
+        if name.startswith("_") and name not in ("__repr__", "_repr_html_"):
+            continue
+        if inspect.isfunction(member):
+            setattr(kind, name, grids.through_source(member, name))
+        elif isinstance(member, property) and member.fget is not None:
+            setattr(kind, name, property(grids.through_source(member.fget, name)))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Freezes its arrays, and makes scalars of those with no axes.
@@ -68,6 +82,12 @@ class Result:
 
     provenance: Provenance | None = dataclasses.field(default=None, kw_only=True)
     _layout: Layout = dataclasses.field(default=Layout(), kw_only=True)
+
+    _source: ClassVar[grids.Source | None] = None
+    """Set on a result whose attributes are DataArrays."""
+
+    def __init_subclass__(cls) -> None:
+        _answer_through_source(cls)
 
     def __post_init__(self) -> None:
         for name, value in self._public().items():
@@ -123,6 +143,27 @@ class Result:
         columns = self._columns()
         return as_frame(columns, np.shape(columns["status"]), self._layout)
 
+    def _asked_axis(self, attribute: str) -> grids.Axis:
+        """The axis that the user's ``p``, ``period`` or ``years`` adds to an attribute."""
+        return grids.asked_axis({name: vars(self).get(name) for name in ("p", "period", "years")})
+
+    def _variables(self) -> dict[str, Value]:
+        """What a Dataset of this result holds."""
+        return self._columns()
+
+    def to_xarray(self) -> Data:
+        """An xarray Dataset on the data's coordinates, which can be written to NetCDF.
+
+        Statuses are integer codes, with their names in the attribute ``flag_meanings``.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> list(jaxtail.hill(jaxtail.datasets.danish_fire(), [50, 109]).to_xarray()["xi"].dims)
+        ['sweep']
+        """
+        return grids.as_dataset(self._variables(), self._layout, self._asked_axis)
+
     def _describe(self, title: str, /, **lines: Value) -> str:
         lines["status"] = show_status(vars(self)["status"])
         if self.labels:
@@ -134,6 +175,9 @@ class Result:
 
     def _listing(self, title: str, *names: str) -> str:
         return self._describe(title, **{name: getattr(self, name) for name in names})
+
+
+_answer_through_source(Result)
 
 
 def named_leaves(tree: Tree) -> dict[str, Value]:

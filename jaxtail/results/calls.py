@@ -1,6 +1,7 @@
 """What wraps every call that takes run options: its checkpoint, and the record of how it ran."""
 
 import contextlib
+import datetime
 import functools
 import hashlib
 import inspect
@@ -11,12 +12,16 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.core.records import Record
-from jaxtail.data.arguments import as_float_array
+from jaxtail.data.arguments import as_float_array, is_from, is_pandas
+from jaxtail.data.dates import given_dates
+from jaxtail.data.sample import Sample
 from jaxtail.distributions.base import Source
 from jaxtail.engine.checkpoint import Checkpoint
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import Statistic
+from jaxtail.results import grids
 from jaxtail.results.base import Result
+from jaxtail.results.chunks import by_name, run_in_chunks
 from jaxtail.results.provenance import provenance_of, versions
 
 P = ParamSpec("P")
@@ -24,6 +29,19 @@ R = TypeVar("R")
 
 # These change neither a replicate nor its index, so a checkpoint outlives changes in them.
 _FREE = {"n_resamples", "n_draws", "keep", "options", "confidence_level"}
+
+
+def _numbers_in(value: Data, name: str) -> np.ndarray:
+    """Of a table, those of its numeric columns. It keeps its own shape, as in release 0.1.0."""
+    value = getattr(value, "declustered", value) if isinstance(value, Result) else value
+    if is_from(value, "polars", "DataFrame"):
+        return np.stack([as_float_array(c, name) for c in value if c.dtype.is_numeric()], axis=1)
+    try:
+        return as_float_array(value, name)
+    except ValueError:
+        if not is_pandas(value, "DataFrame"):
+            raise
+        return as_float_array(value.select_dtypes("number"), name)
 
 
 def _describe(value: Data, name: str) -> Data:
@@ -44,9 +62,15 @@ def _describe(value: Data, name: str) -> Data:
     if callable(value) or name == "optimizer":
         ours = str(getattr(value, "__module__", "")).startswith("jaxtail.core")
         return f"core.{value.__name__}" if ours else "a function"
-    if isinstance(value, Result):  # an extremal index
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return str(value)
+    if isinstance(value, Result) and hasattr(value, "theta"):  # an extremal index
         return _describe(vars(value)["theta"], name)
-    array = as_float_array(value, name) + 0.0
+    if name == "dim":
+        return str(value)
+    if name == "times":
+        value = given_dates(value).days
+    array = _numbers_in(value, name) + 0.0
     if array.size <= 4 and not np.isnan(array).any():
         return array.tolist()
     digest = hashlib.sha256(np.where(np.isnan(array), np.nan, array).astype("<f8").tobytes())
@@ -77,6 +101,27 @@ def _opened(
         if "key" in signature.parameters:
             kwargs["key"] = checkpoint.call["key"] = seed_of(checkpoint.call.get("key"))
         yield
+
+
+def takes_data(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a function of the data answer for a grid in DataArrays, and go through its chunks."""
+
+    @functools.wraps(function)
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
+        x: Data = args[0] if args else kwargs.get("x")
+        if is_from(x, "xarray", "DataArray") and x.ndim > 1 and x.chunks is not None:
+            given = by_name(function, args, kwargs)
+            if "y" in given:
+                raise ValueError(
+                    f"{function.__name__} cannot go through chunks; load x and y first"
+                )
+            source = run_in_chunks(wrapped, given.pop("x"), given)
+            return grids.labelled(source.plain, source.plain._layout, source, "")
+        result: Data = function(*args, **kwargs)
+        is_users_grid = result._layout.dims and not isinstance(x, Sample)
+        return grids.labelled(result, result._layout, None, "") if is_users_grid else result
+
+    return wrapped
 
 
 def with_run_options(function: Callable[P, R]) -> Callable[P, R]:

@@ -1,6 +1,6 @@
 """Results as plain Python values, and as pandas tables."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from types import ModuleType
 
 import jax
@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxtail.aliases import Frame, Value
 from jaxtail.core import Status
+from jaxtail.data.arguments import is_pandas
 from jaxtail.data.layout import Layout
 
 _STATUS_NAMES = np.array([status.name for status in Status], object)
@@ -23,6 +24,8 @@ def _readable(name: Value, value: Value) -> Value:
 def as_plain(value: Value) -> Value:
     """Arrays as lists, NumPy scalars as Python's, results and named tuples as dicts, and any other
     label, such as a date, as text."""
+    if is_pandas(value, "Index") or (isinstance(value, np.ndarray) and value.dtype.kind in "MO"):
+        return [as_plain(item) for item in value] if value.ndim else as_plain(value.item())
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if hasattr(value, "_asdict"):
@@ -49,11 +52,17 @@ def _index(shape: tuple[int, ...], layout: Layout) -> Frame:
     if not shape and layout.name is not None:
         return pandas.Index([layout.name], tupleize_cols=False)
     if len(shape) < 2:
-        return None if layout.labels is None else pandas.Index(layout.labels)
-    levels = [range(size) for size in shape]
-    if layout.labels is not None:
-        levels[0] = pandas.Index(layout.labels, tupleize_cols=False)
-    return pandas.MultiIndex.from_product(levels)
+        name = layout.dims[0] if layout.dims else None
+        return None if layout.labels is None else pandas.Index(layout.labels, name=name)
+    levels = [
+        pandas.Index(
+            layout.labels_along(axis) if axis < len(layout.shape) else range(size),
+            tupleize_cols=False,
+        )
+        for axis, size in enumerate(shape)
+    ]
+    names = [*layout.dims, *[None] * (len(shape) - len(layout.dims))]
+    return pandas.MultiIndex.from_product(levels, names=names)
 
 
 def as_frame(values: Mapping[str, Value], shape: tuple[int, ...], layout: Layout) -> Frame:
@@ -70,6 +79,11 @@ def as_frame(values: Mapping[str, Value], shape: tuple[int, ...], layout: Layout
     return _pandas().DataFrame(columns, index=_index(shape, layout))
 
 
-def stack_frames(frames: list[Frame], keys: list[str], name: str) -> Frame:
+def frame_of(columns: Mapping[str, Value]) -> Frame:
+    """A table of these columns, as they are."""
+    return _pandas().DataFrame(dict(columns))
+
+
+def stack_frames(frames: list[Frame], keys: Sequence[Hashable], name: str | None) -> Frame:
     """One table under the other, with a first level of the index that is called ``name``."""
-    return _pandas().concat(frames, keys=keys, names=[name])
+    return _pandas().concat(frames, keys=keys, names=name and [name])

@@ -1,17 +1,15 @@
 """What every test of a hypothesis returns, and the warning that they share."""
 
-import warnings
-from contextvars import ContextVar
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from jaxtail.aliases import Value
+from jaxtail.notices import warn
 from jaxtail.results.base import Result
 
 # At this load, rounding lifts the size of a 5% test of fit to about 6.5%.
 HEAVY_TIES = 0.01
-caller_reports_ties = ContextVar("caller_reports_ties", default=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,11 +49,9 @@ class HypothesisTest(Result):
 
 def warn_of_ties(load: np.ndarray) -> None:
     """Warn the user if some tail's `tie_load` is enough to distort a test."""
-    if (heavy := np.count_nonzero(load > HEAVY_TIES)) and not caller_reports_ties.get():
+    if heavy := np.count_nonzero(load > HEAVY_TIES):
         where = f"{heavy} of the {load.size} tails have" if load.ndim else "the tail has"
-        warnings.warn(
+        warn(
             f"{where} enough ties to distort the test, which assumes continuous data; if they "
-            "come from rounding, raise the threshold or spread the values over the rounding step",
-            RuntimeWarning,
-            stacklevel=4,
+            "come from rounding, raise the threshold or spread the values over the rounding step"
         )

@@ -32,7 +32,7 @@ class Interval(Result):
         The estimate that it surrounds.
     parameter : str or None
         What was estimated; None for a bootstrapped statistic.
-    p, period
+    p, period, years
         The probability or the return period of a risk measure, and otherwise None.
     """
 
@@ -46,14 +46,20 @@ class Interval(Result):
     parameter: str | None = None
     p: Value = None
     period: Value = None
+    years: Value = None
 
     def _columns(self) -> dict[str, Value]:
         shape = np.shape(self.status)
         asked = {name: np.broadcast_to(at, shape) for name, at in self._asked().items()}
         return super()._columns() | asked
 
+    def _variables(self) -> dict[str, Value]:
+        return self._public() | {"provenance": None}
+
     def _asked(self) -> dict[str, Value]:
-        return {name: at for name in ("p", "period") if (at := getattr(self, name)) is not None}
+        return {
+            name: at for name in ("p", "period", "years") if (at := getattr(self, name)) is not None
+        }
 
     def __iter__(self) -> Iterator[Value]:
         return iter((self.low, self.high))

@@ -3,7 +3,7 @@
 import html
 import itertools
 import textwrap
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,17 +46,17 @@ def cells(value: float, low: float, high: float, status: int) -> list[str]:
 
 
 def quantity_title(
-    name: str, p: float = np.nan, period: float = np.nan, unit: str = "periods"
+    name: str,
+    p: float = np.nan,
+    period: float = np.nan,
+    unit: str = "periods",
+    years: float = np.nan,
 ) -> str:
+    if not np.isnan(years):
+        return f"return level, {years:,.12g} years"
     if not np.isnan(period):
         return f"return level, {period:,.12g} {unit}"
     return name if np.isnan(p) else f"{name.replace('_', ' ')}, p = {p:.3g}"
-
-
-def entry_name(index: tuple[int, ...], labels: Sequence[Hashable] | None) -> str:
-    """What to call one entry of a result: its series' label, or its position."""
-    parts = [labels[index[0]], *index[1:]] if labels else index
-    return " ".join(", ".join(map(str, parts)).split())
 
 
 def first_entries(shape: tuple[int, ...]) -> list[tuple[int, ...]]:

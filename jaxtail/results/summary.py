@@ -11,6 +11,7 @@ from jaxtail.aliases import Frame, Value
 from jaxtail.results import report
 from jaxtail.results.base import Result
 from jaxtail.results.export import as_frame, stack_frames
+from jaxtail.results.grids import Axis
 from jaxtail.results.interval import Interval
 
 
@@ -20,6 +21,7 @@ class _Row(NamedTuple):
     parameter: str
     p: float
     period: float
+    years: float
     estimate: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -50,13 +52,21 @@ class FitSummary(Result):
         for name, interval in self.intervals.items():
             shape = (*np.shape(self.status), -1)
             parts = (interval.estimate, interval.low, interval.high, interval.status)
-            columns = np.broadcast_arrays(
-                *(np.ravel(np.nan if at is None else at) for at in (interval.p, interval.period))
-            )
-            for place, (p, period) in enumerate(zip(*columns, strict=True)):
-                yield _Row(
-                    name, p, period, *(np.reshape(part, shape)[..., place] for part in parts)
-                )
+            asked = (interval.p, interval.period, interval.years)
+            columns = np.broadcast_arrays(*(np.ravel(np.nan if at is None else at) for at in asked))
+            for place, at in enumerate(zip(*columns, strict=True)):
+                yield _Row(name, *at, *(np.reshape(part, shape)[..., place] for part in parts))
+
+    def _variables(self) -> dict[str, Value]:
+        ends = {
+            name: {"value": found.estimate, "low": found.low, "high": found.high}
+            for name, found in self.intervals.items()
+        }
+        return ends | {"confidence_level": self.confidence_level, "status": self.status}
+
+    def _asked_axis(self, attribute: str) -> Axis:
+        interval = self.intervals.get(attribute)
+        return None if interval is None else interval._asked_axis(attribute)
 
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each quantity, and for many fits each fit within it.
@@ -82,10 +92,12 @@ class FitSummary(Result):
         shown = report.first_entries(shape)
         table = [["", "estimate", f"{100 * self.confidence_level:g}% interval"]]
         for index in shown:
-            table += [[report.entry_name(index, self.labels), "", ""]] * bool(shape)
+            table += [[self._layout.name_of(index), "", ""]] * bool(shape)
             for row in self._rows():
-                title = "  " * bool(shape) + report.quantity_title(row.parameter, row.p, row.period)
-                table.append([title, *report.cells(*(part[index] for part in row[3:]))])
+                title = report.quantity_title(row.parameter, row.p, row.period, years=row.years)
+                parts = (row.estimate, row.low, row.high, row.status)
+                cells = report.cells(*(part[index] for part in parts))
+                table.append(["  " * bool(shape) + title, *cells])
         if count > len(shown):
             table.append([f"and {count - len(shown):,} more; see to_frame()", "", ""])
         return report.Report(self._title, self._facts, table, warnings=None)

@@ -8,6 +8,7 @@ import scipy
 
 from tests.benchmarks import (
     fitting,
+    grids,
     index_tests,
     large_runs,
     peers,
@@ -18,7 +19,7 @@ from tests.benchmarks import (
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (fitting, simulation, index_tests, thresholds, peers, large_runs, start_up)
+    for module in (fitting, simulation, index_tests, thresholds, peers, large_runs, grids, start_up)
     for b in module.BENCHMARKS
 }
 

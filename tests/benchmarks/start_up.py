@@ -98,15 +98,29 @@ def report(work, seconds, unit, goal):
 
 
 def first_notebook():
-    unit, everything = floor(), IMPORT + FIT + ANALYZE + THE_REST
-    with tempfile.TemporaryDirectory() as cache:
-        report("ten calls, empty cache", *timed(everything, cache), unit, 1.5)
-        report("ten calls, next process", *timed(everything, cache), unit, 0.75)
-    report("import, a fit and two intervals", *timed(IMPORT + FIT), unit, 0.5)
-    report("import and analyze", *timed(IMPORT + ANALYZE), unit, 0.75)
-    times = timed(IMPORT + ANALYZE + DATA_SETS)
-    report("twenty more data sets, median", statistics.median(times), unit, 0.05)
-    report("twenty more data sets, slowest", max(times), unit, 0.25)
+    """The median of three rounds, each with its own floor, as the machine's speed drifts."""
+    everything = IMPORT + FIT + ANALYZE + THE_REST
+    goals = {
+        "ten calls, empty cache": 1.5,
+        "ten calls, next process": 0.75,
+        "import, a fit and two intervals": 0.5,
+        "import and analyze": 0.75,
+        "twenty more data sets, median": 0.05,
+        "twenty more data sets, slowest": 0.25,
+    }
+    floors = []
+    rounds = []
+    for _ in range(3):
+        floors += timed(FLOOR)
+        with tempfile.TemporaryDirectory() as cache:
+            seconds = timed(everything, cache) + timed(everything, cache)
+        seconds += timed(IMPORT + FIT) + timed(IMPORT + ANALYZE)
+        times = timed(IMPORT + ANALYZE + DATA_SETS)
+        rounds.append([*seconds, statistics.median(times), max(times)])
+    unit = statistics.median(floors)
+    print(f"A floor is {unit:.2f} s")
+    for (work, goal), seconds in zip(goals.items(), zip(*rounds, strict=True), strict=True):
+        report(work, statistics.median(seconds), unit, goal)
 
 
 def first_plots():

@@ -208,7 +208,7 @@ def test_paper_and_asymptotic_are_one_calibration(number):
 
 
 COUNTED = [
-    lambda **o: jaxtail.evc_test(X, 32, method="PE", **o).pvalue,
+    lambda **o: jaxtail.evc_test(np.exp(np.log(X) ** 2 / 20), 32, method="PE", **o).pvalue,
     lambda **o: jaxtail.normality_tests(np.log(X[:11]), 1, **o).lilliefors.pvalue,
     lambda **o: jaxtail.limit_law("PE").simulate(**o).sum(),
     lambda **o: jaxtail.limit_law("PE").simulate_quantiles(0.5, **o).value,

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from jaxtail.calibration.pickands_law import pickands_tail
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxtail
+from jaxtail.core.estimators.pickands import pickands_tail
 from tests import reference
 
 METHODS = ["hill", "pickands", "moment", "zhang_stephens", "likelihood_ratio"]

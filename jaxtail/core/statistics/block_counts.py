@@ -29,22 +29,22 @@ class _Estimated(NamedTuple):
     error: Numbers = 0.0
 
 
-def _by_linear_programme(data: ar.Design, order: int, corrected: bool) -> _Estimated:
-    fit = ar.fit_ar_lp(data.series, order, data.n)
+def _by_linear_programme(data: ar.Design, corrected: bool) -> _Estimated:
+    fit = ar.lp_fit(data)
     if not corrected:
         return _Estimated(fit)
     bias = jnp.nan_to_num(fit.coefficients - ar.lp_with_intercept(data))
     return _Estimated(fit, bias=ar.combine(data.lagged, bias))
 
 
-def _by_gm(data: ar.Design, order: int, corrected: bool) -> _Estimated:
+def _by_gm(data: ar.Design, corrected: bool) -> _Estimated:
     units = ar.standardized(data)
     huber = ar.huber_fit(units)
     return _Estimated(ar.gm_result(data, huber), error=ar.level_error(units, huber))
 
 
-def _by_ranks(data: ar.Design, order: int, corrected: bool) -> _Estimated:
-    return _by_gm(data, order, corrected)._replace(fit=ar.fit_ar_gr(data.series, order, data.n))
+def _by_ranks(data: ar.Design, corrected: bool) -> _Estimated:
+    return _by_gm(data, corrected)._replace(fit=ar.gr_fit(data))
 
 
 AR_ESTIMATORS = {"lp": _by_linear_programme, "gm": _by_gm, "gr": _by_ranks}
@@ -52,21 +52,27 @@ AR_ESTIMATORS = {"lp": _by_linear_programme, "gm": _by_gm, "gr": _by_ranks}
 
 @dataclass(frozen=True)
 class CountBlocks:
-    """A kernel for one padded series, at several thresholds."""
+    """A kernel for one padded series, at several thresholds.
+
+    Residuals are taken at the first ``n_rows`` of ``rows``, which are those whose lags span no gap.
+    """
 
     estimator: str
     order: int
     block_size: int
     corrected: bool
 
-    def __call__(self, series: Array, n: Array, thresholds: Array, m0: Array) -> Counted:
-        data = ar.design(series, self.order, n)
+    def __call__(
+        self, series: Array, n: Array, lagged: tuple[Array, Array], thresholds: Array, m0: Array
+    ) -> Counted:
+        rows, n_rows = lagged
+        data = ar.with_rows(ar.design(series, self.order, n), rows, n_rows)
         found = _Estimated(ar.ARFit(data.response[:0], data.status))
         if self.order:
-            found = AR_ESTIMATORS[self.estimator](data, self.order, self.corrected)
+            found = AR_ESTIMATORS[self.estimator](data, self.corrected)
         bias = jnp.broadcast_to(found.bias, data.response.shape)
         room = len(bias) // self.block_size
-        whole = jnp.arange(room) < (n - self.order) // self.block_size
+        whole = jnp.arange(room) < n_rows // self.block_size
 
         def blocks(values: Array) -> Array:
             return values[: room * self.block_size].reshape(room, self.block_size)

@@ -1,0 +1,102 @@
+"""The data themselves, in time."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.data.courses import course_of
+from jaxtail.data.sample import Sample
+from jaxtail.docstrings import documented_plot
+from jaxtail.inference.declustering import Clusters
+from jaxtail.plot import canvas
+from jaxtail.plot.canvas import Axes
+
+_MOST_POINTS = 4000
+
+
+def _abscissae(sample: Sample) -> tuple[np.ndarray, str]:
+    """Dates as matplotlib takes them, years where it cannot, or else positions."""
+    if sample.timeline is None:
+        return np.arange(sample.values.shape[1]), "position"
+    dates = sample.timeline.dates
+    years = 1970 + dates.wall_days / dates.year_length
+    is_calendar = dates.year_length % 1 and np.asarray(dates.stamps).dtype.kind not in "iuf"
+    if is_calendar and years.min() > 1 and years.max() < 9999:
+        return np.round(dates.wall_days * 86_400_000).astype("datetime64[ms]"), "date"
+    return years, "year"
+
+
+def _outline(values: np.ndarray) -> np.ndarray:
+    """The indices of the highest and lowest value of each of a few thousand stretches."""
+    if len(values) <= _MOST_POINTS:
+        return np.arange(len(values))
+    width = -(-2 * len(values) // _MOST_POINTS)
+    stretches = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
+    starts = width * np.arange(len(stretches))
+    return np.unique([starts + stretches.argmax(axis=1), starts + stretches.argmin(axis=1)])
+
+
+@documented_plot
+def record(
+    x: Data,
+    *,
+    tail: str = "upper",
+    axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
+    nan_policy: str = "omit",
+    ax: Axes | None = None,
+) -> Axes:
+    """The series against its dates, with its gaps left open. Look for trends, seasons and spikes.
+
+    Parameters
+    ----------
+    x : array_like or result
+        Data; a fit or analysis, whose threshold and exceedances are marked; or the result of
+        `decluster`, whose peaks are.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> record(jaxtail.fit_gpd(jaxtail.datasets.rain(dated=True), threshold=30)).get_xlabel()
+    'date'
+    """
+    source = x._original if isinstance(x, Clusters) else x
+    sample = canvas.one_series(
+        source, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy
+    )
+    course = course_of(sample, 0)
+    when, unit = _abscissae(sample)
+    ax = canvas.axes(ax, unit, "value" if sample.layout.name is None else str(sample.layout.name))
+    shown = _outline(course.values)
+    line = sample.sign * course.values[shown]
+    # A gap shorter than the step between the points that are drawn could not be seen.
+    missed = np.diff(course.ticks[shown]) - np.diff(shown)
+    breaks = 1 + np.flatnonzero(missed > len(course.values) // _MOST_POINTS)
+    moments = when[course.places[shown]]
+    ax.plot(
+        np.insert(moments, breaks, moments[breaks]),
+        np.insert(line, breaks, np.nan),
+        color="0.6",
+        linewidth=0.6,
+    )
+    if np.ndim(threshold := getattr(x, "threshold", [])) == 0:
+        marked = (
+            x.positions
+            if isinstance(x, Clusters)
+            else np.flatnonzero(sample.values[0] > sample.sign * threshold)
+        )
+        label = "peaks" if isinstance(x, Clusters) else "exceedances"
+        marked = marked[np.argsort(-sample.values[0, marked])][canvas.thinned(len(marked))]
+        ax.plot(
+            when[marked],
+            sample.sign * sample.values[0, marked],
+            "o",
+            markersize=3,
+            color=canvas.BLUE,
+            label=label,
+        )
+        ax.axhline(threshold, color=canvas.RED, linestyle="--", label="threshold")
+        return canvas.legend_above(ax)
+    return ax

@@ -1,0 +1,246 @@
+"""Running a call on a Dask-backed grid, one chunk of series at a time.
+
+Each chunk's result comes back without its data, and they are joined. A method that needs the
+data, such as a profile interval, makes another pass over the chunks.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.aliases import Data, Tree
+from jaxtail.data.arguments import as_float_array
+from jaxtail.data.containers import Unpacked, Where, grid_axes
+from jaxtail.data.layout import Aligned, Layout
+from jaxtail.data.sample import NotLoaded, checked_sample
+from jaxtail.data.timeline import Timeline
+from jaxtail.engine.options import seed_of
+from jaxtail.notices import held_back, warn
+from jaxtail.results.grids import InMemory
+from jaxtail.results.joining import Joint
+
+_CHUNK_BYTES = 2**25  # a thread holds about four float64 copies of its chunk
+_PER_SERIES = ("k", "threshold", "extremal_index", "clustering")
+
+
+class _Series(NamedTuple):
+    """Rows of values, and the number of each in the whole grid."""
+
+    values: np.ndarray
+    ids: np.ndarray
+
+
+class _Outcome(NamedTuple):
+    """What a chunk sends back. ``example`` is one of its series that succeeded."""
+
+    ids: np.ndarray
+    output: Tree = None
+    example: _Series | None = None
+    messages: tuple[str, ...] = ()
+    error: ValueError | None = None
+
+
+def _for_the_grid(given: Mapping[str, Data], layout: Layout) -> dict[str, Data]:
+    """The arguments, with those that have an entry for each series as flat `Aligned` arrays."""
+    if given.get("checkpoint") is not None:
+        raise ValueError("checkpoint does not work with a Dask-backed array; load it first")
+    prepared = dict(given)
+    depth = len(layout.shape)
+    for name, value in given.items():
+        if isinstance(value, dict) and name not in ("k", "threshold", "extremal_index"):
+            prepared[name] = _for_the_grid(value, layout)
+        elif name in _PER_SERIES and not (value is None or isinstance(value, bool | np.bool_)):
+            values, by_label = layout.align(getattr(value, "theta", value), name)
+            is_sweep = name == "k" and values.ndim == 1 and not by_label
+            if values.shape[:depth] == layout.shape and not is_sweep:
+                prepared[name] = Aligned(values.reshape(-1, *values.shape[depth:]), by_label=True)
+            elif values.shape[:-1] == (1,) * depth:
+                prepared[name] = values.reshape(1, -1)
+            elif values.ndim and not is_sweep:
+                raise ValueError(
+                    f"{name} does not suit the grid's shape {layout.shape}; got {values.shape}"
+                )
+    return prepared
+
+
+def _for_a_chunk(given: Mapping[str, Data], ids: np.ndarray) -> dict[str, Data]:
+    def own(value: Data) -> Data:
+        if isinstance(value, Aligned):
+            return value._replace(values=value.values[ids])
+        return _for_a_chunk(value, ids) if isinstance(value, dict) else value
+
+    return {name: own(value) for name, value in given.items()}
+
+
+def _settled(
+    function: Callable[..., Tree], given: Mapping[str, Data], layout: Layout
+) -> dict[str, Data]:
+    """Arguments that every chunk and every pass can share."""
+    prepared = _for_the_grid(given, layout)
+    parameters = inspect.signature(function).parameters
+    if "key" in parameters or (
+        given.get("method", "gpd") in ("gpd", "pareto") and "selection" in parameters
+    ):
+        prepared["key"] = seed_of(given.get("key"))
+    return prepared | ({"progress": False} if "options" in parameters else {})
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """What runs on a chunk: the call, and then perhaps a method of a part of its result."""
+
+    function: Callable[..., Tree]
+    given: dict[str, Data]
+    timeline: Timeline | None
+    path: tuple[str, ...] = ()
+    method_given: dict[str, Data] | None = None
+    companion: _Series | None = None
+
+    def __call__(self, block: np.ndarray, ids: np.ndarray) -> np.ndarray:
+        outcomes = np.full(ids.shape, None)
+        if ids.size:
+            rows = as_float_array(block, "x").reshape(ids.size, -1)
+            outcomes.flat[0] = [self._outcome(_Series(rows, ids.ravel()))]
+        return outcomes
+
+    def _outcome(self, series: _Series) -> _Outcome:
+        if self.companion is not None:
+            series = _Series(*map(np.concatenate, zip(series, self.companion, strict=True)))
+        layout = Layout((len(series.ids),))
+        with held_back() as messages:
+            try:
+                sample = checked_sample(
+                    Unpacked(series.values, layout, None),
+                    tail=self.given.get("tail", "upper"),
+                    nan_policy=self.given.get("nan_policy", "raise"),
+                    may_be_empty=True,
+                )
+                sample = replace(sample, timeline=self.timeline, ids=series.ids)
+                output = self.function(sample, **_for_a_chunk(self.given, series.ids))
+                working = np.reshape(output.status == 0, (len(series.ids), -1)).any(axis=1)
+                if self.path:
+                    messages.clear()
+                    for name in self.path:
+                        output = getattr(output, name)
+                    if self.method_given is not None:
+                        output = output(**_for_a_chunk(self.method_given, series.ids))
+            except ValueError as error:
+                return _Outcome(series.ids, error=error)
+        first = np.flatnonzero(working)[:1]
+        return _Outcome(
+            ids=series.ids,
+            output=Joint(np.arange(len(series.ids)), layout).join([output]),
+            example=_Series(series.values[first], series.ids[first]) if len(first) else None,
+            messages=tuple(messages),
+        )
+
+
+class Chunked(InMemory):
+    """The `Source` of a result whose data stay in their chunks."""
+
+    def __init__(self, plain: Data, grid: "_Grid", task: _Task) -> None:
+        super().__init__(plain)
+        self._grid = grid
+        self._task = task
+
+    def part(self, name: str) -> "Chunked":
+        task = replace(self._task, path=(*self._task.path, name))
+        return Chunked(getattr(self.plain, name), self._grid, task)
+
+    def call(self, name: str, *args: Data, **kwargs: Data) -> Tree:
+        try:
+            with held_back() as messages:
+                output = super().call(name, *args, **kwargs)
+        except NotLoaded:
+            given = None
+            if inspect.isfunction(getattr(type(self.plain), name)):
+                method = getattr(self.plain, name)
+                given = _settled(method, by_name(method, args, kwargs), self._grid.layout)
+            return self._grid.run(
+                replace(self._task, path=(*self._task.path, name), method_given=given)
+            )
+        for message in messages:
+            warn(message)
+        return output
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    data: Data
+    dim: Hashable
+    layout: Layout
+
+    def _map(self, task: _Task) -> Data:
+        import xarray
+
+        ids = np.arange(math.prod(self.layout.shape)).reshape(self.layout.shape)
+        return xarray.apply_ufunc(
+            task,
+            self.data.variable,
+            xarray.Variable(self.layout.dims, ids).chunk(
+                {d: self.data.chunksizes[d] for d in self.layout.dims}
+            ),
+            input_core_dims=[[self.dim], []],
+            dask="parallelized",
+            dask_gufunc_kwargs={"meta": np.empty((0,) * ids.ndim, object)},
+        ).data
+
+    def run(self, task: _Task) -> Tree:
+        """The joined output of a task on every chunk."""
+        import dask
+
+        def outcomes(task: _Task, which: list[int] | None = None) -> list[_Outcome]:
+            blocks = self._map(task).to_delayed().ravel()
+            return [
+                block.flat[0][0]
+                for block in dask.compute(*(blocks if which is None else blocks[which]))
+            ]
+
+        found = outcomes(task)
+        example = next((outcome.example for outcome in found if outcome.example), None)
+        # A chunk with nothing usable, such as open sea, would be an error if it stood alone.
+        barren = [place for place, outcome in enumerate(found) if not outcome.example]
+        if example and barren:
+            again = outcomes(replace(task, companion=example), barren)
+            found = [outcome for outcome in found if outcome.example] + again
+        for outcome in found:
+            if outcome.error:
+                raise outcome.error
+        messages = {
+            message.translate(_NO_DIGITS)[:40]: message for o in found for message in o.messages
+        }
+        for message in messages.values():
+            warn(f"{message} (as found in one chunk of the grid)" if len(found) > 1 else message)
+        order = np.unique(np.concatenate([outcome.ids for outcome in found]), return_index=True)[1]
+        return Joint(order, self.layout).join([outcome.output for outcome in found])
+
+
+_NO_DIGITS = str.maketrans("", "", "0123456789,")
+
+
+def by_name(
+    function: Callable[..., Tree], args: tuple[Data, ...], kwargs: Mapping[str, Data]
+) -> dict[str, Data]:
+    """The arguments of a call, all as keywords."""
+    signature = inspect.signature(function)
+    signature.bind(*args, **kwargs)
+    return dict(zip(signature.parameters, args, strict=False)) | dict(kwargs)
+
+
+def run_in_chunks(function: Callable[..., Tree], x: Data, given: dict[str, Data]) -> Chunked:
+    """Call a function of the data on a Dask-backed DataArray."""
+    where = Where(*(given.pop(name, None) for name in Where._fields))
+    dim, layout, dates = grid_axes(x, where, "x")
+    data = x.transpose(..., dim).data
+    if data.numblocks[-1] > 1 or math.prod(data.chunksize) * 8 > 2 * _CHUNK_BYTES:
+        sizes = dict.fromkeys(range(data.ndim - 1), "auto") | {data.ndim - 1: -1}
+        data = data.rechunk(sizes, block_size_limit=_CHUNK_BYTES * data.dtype.itemsize // 8)
+    grid = _Grid(x.transpose(..., dim).copy(data=data), dim, layout)
+    task = _Task(
+        function, _settled(function, given, layout), None if dates is None else Timeline(dates)
+    )
+    return Chunked(grid.run(task), grid, task)

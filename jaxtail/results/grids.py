@@ -1,0 +1,160 @@
+"""Results for a grid as xarray objects, on the coordinates that the data came with."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from types import ModuleType
+from typing import Protocol
+
+import jax
+import numpy as np
+
+from jaxtail.aliases import Data, Tree, Value
+from jaxtail.core import Status
+from jaxtail.data.layout import Layout
+
+SHARED = frozenset({"p", "period", "years", "m0", "estimator", "provenance"})
+"""Attributes that are the same for every series, whatever their shape."""
+_ASKED = ("p", "period", "years", "x")
+_OWN_AXES = {"replicates": "replicate", "declustered": "time", "curve": "candidate"}
+
+Axis = tuple[str, np.ndarray] | None
+"""The name and the values of a last axis that the user asked for, such as ``p``."""
+
+
+class Source(Protocol):
+    """What answers for a result whose attributes are DataArrays."""
+
+    def call(self, name: str, *args: Data, **kwargs: Data) -> Tree:
+        """A method or property of the result on plain arrays."""
+
+    def part(self, name: str) -> "Source":
+        """The source of a result within this one."""
+
+
+class InMemory:
+    """A `Source` that holds the plain result."""
+
+    def __init__(self, plain: Data) -> None:
+        self.plain = plain
+
+    def call(self, name: str, *args: Data, **kwargs: Data) -> Tree:
+        member = getattr(self.plain, name)
+        return member(*args, **kwargs) if inspect.ismethod(member) else member
+
+    def part(self, name: str) -> "InMemory":
+        return InMemory(getattr(self.plain, name))
+
+
+def _xarray() -> ModuleType:
+    try:
+        import xarray
+    except ImportError as error:
+        raise ImportError("to_xarray needs xarray: pip install xarray") from error
+    return xarray
+
+
+def asked_axis(given: Mapping[str, Data]) -> Axis:
+    """The first of the arguments that add an axis, if it is a list."""
+    name = next((name for name in _ASKED if given.get(name) is not None), None)
+    return (name, np.asarray(given[name])) if name and np.ndim(given[name]) == 1 else None
+
+
+def as_data_array(array: np.ndarray, layout: Layout, name: str, asked: Axis = None) -> Data:
+    """An array whose first axes run over the series, on their coordinates."""
+    dims = list(layout.dims or (f"series_{axis}" for axis in range(len(layout.shape))))
+    coords = dict(layout.coords or {})
+    if not layout.dims and len(dims) == 1:
+        dims = ["series"]
+        coords = {} if layout.labels is None else {"series": list(map(str, layout.labels))}
+    extra = array.shape[len(dims) :]
+    last = []
+    if asked and extra[-1:] == asked[1].shape:
+        last = [asked[0]]
+        coords[asked[0]] = asked[1]
+    kind = _OWN_AXES.get(name, "sweep")
+    others = [f"{kind}_{axis}" if axis else kind for axis in range(len(extra) - len(last))]
+    return _xarray().DataArray(array, coords, [*dims, *others, *last], name=name)
+
+
+def _is_result(item: object) -> bool:
+    return hasattr(item, "_layout")
+
+
+def labelled(
+    item: Tree, layout: Layout, source: Source | None, name: str, asked: Axis = None
+) -> Tree:
+    """The same thing, with a DataArray for each array that runs over the series."""
+    if _is_result(item):
+        source = source or InMemory(item)
+        twin = copy.copy(item)
+        for field in (f.name for f in fields(item) if f.name[0] != "_" and f.name not in SHARED):
+            value = getattr(item, field)
+            inner = source.part(field) if _is_result(value) else None
+            vars(twin)[field] = labelled(value, layout, inner, field, item._asked_axis(field))
+        vars(twin)["_source"] = source
+        return twin
+    if isinstance(item, np.ndarray):
+        runs_over_series = item.shape[: len(layout.shape)] == layout.shape
+        return as_data_array(item, layout, name, asked) if runs_over_series else item
+    if isinstance(item, Mapping):
+        own = {
+            key: labelled(v, layout, None, name if name in _OWN_AXES else str(key), asked)
+            for key, v in item.items()
+        }
+        return type(item)(own)  # type: ignore[call-arg]
+    if hasattr(item, "_fields"):
+        return type(item)(*(labelled(value, layout, None, name, asked) for value in item))
+    return item
+
+
+def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree]:
+    """Let a method of a labelled result run on the plain one, and label what it returns."""
+
+    @functools.wraps(member)
+    def wrapped(self: Data, *args: Data, **kwargs: Data) -> Tree:
+        if self._source is None:
+            return member(self, *args, **kwargs)
+        output = self._source.call(name, *args, **kwargs)
+        if name.startswith(("to_", "_")):
+            return output
+        given = inspect.signature(member).bind(self, *args, **kwargs).arguments
+        return labelled(output, self._layout, None, name, asked_axis(given))
+
+    return wrapped
+
+
+def as_dataset(
+    columns: Mapping[str, Value], layout: Layout, asked_axis_of: Callable[[str], Axis]
+) -> Data:
+    """A variable for each array, and an attribute for each setting, all fit for NetCDF."""
+    variables = {}
+    attributes: dict[str, Value] = {}
+    for column, tree in columns.items():
+        asked = asked_axis_of(column)
+        for path, leaf in jax.tree.leaves_with_path(tree):
+            parts = [column, *(jax.tree_util.keystr((step,), simple=True) for step in path)]
+            name = "_".join(part for part in parts if part != "value")
+            array = np.asarray(leaf)
+            if column in SHARED:
+                if array.ndim == 0:
+                    attributes[name] = array.item()
+            elif isinstance(leaf, str) or name == "key":  # a key may not fit in 63 bits
+                attributes[name] = str(leaf)
+            elif not isinstance(leaf, np.ndarray | np.generic | Status) or array.ndim < len(
+                layout.shape
+            ):
+                attributes[name] = array.item()
+            else:
+                variables[name] = as_data_array(array, layout, name, asked)
+                if parts[-1] == "status":
+                    variables[name] = variables[name].astype(np.int8).assign_attrs(_STATUS_CODES)
+    return _xarray().Dataset(variables, attrs=attributes)
+
+
+_STATUS_CODES = {
+    "flag_values": np.array(list(Status), np.int8),
+    "flag_meanings": " ".join(status.name for status in Status),
+}
