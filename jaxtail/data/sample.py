@@ -39,6 +39,8 @@ class Sample:
     timeline: Timeline | None = None
     ids: np.ndarray | None = None
     cut_at: np.ndarray | None = None
+    in_float32: bool = False
+    """Whether the values came as float32, in which they sort twice as fast."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,13 +65,14 @@ class Sample:
     def descending(self) -> np.ndarray:
         """Each row sorted, with its missing values last and near ties made exact."""
         self.require_variation()
-        values = np.array(self.values, order="C")
+        values = np.array(self.values, np.float32 if self.in_float32 else np.float64, order="C")
         if (self.n == values.shape[1]).all():
             values.sort()
             values = values[:, ::-1]
         else:
             np.negative(values, out=values).sort()
             np.negative(values, out=values)
+        values = values.astype(np.float64, copy=False)
         merge_near_ties(values, self.n)
         return values
 

@@ -106,6 +106,8 @@ class Fitted:
         in_body = self.in_body(p)
         if quantity.is_quantile:
             modelled = elementwise(VALUE_AT_RISK, self.law, p)
+            if not in_body.any():  # the data may then stay in their chunks
+                return modelled
             return np.where(in_body, empirical.quantile(self.tails, p), modelled)
         share = np.minimum(p, self.rate)
         mean = elementwise(EXPECTED_SHORTFALL, self.law, share)

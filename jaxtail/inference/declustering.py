@@ -182,6 +182,6 @@ def decluster(
         status=index.status,
         times=None if stamps is None else tuple(stamps[at] for at in positions)[each],
         _original=sample,
-        _peaks_alone=replace(sample, values=lowered, cut_at=tails.threshold),
+        _peaks_alone=replace(sample, values=lowered, cut_at=tails.threshold, in_float32=False),
         _layout=sample.layout,
     )

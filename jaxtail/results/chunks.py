@@ -104,10 +104,12 @@ class _Task:
         outcomes = np.full(ids.shape, None)
         if ids.size:
             rows = as_float_array(block, "x").reshape(ids.size, -1)
-            outcomes.flat[0] = [self._outcome(_Series(rows, ids.ravel()))]
+            outcomes.flat[0] = [
+                self._outcome(_Series(rows, ids.ravel()), block.dtype == np.float32)
+            ]
         return outcomes
 
-    def _outcome(self, series: _Series) -> _Outcome:
+    def _outcome(self, series: _Series, in_float32: bool) -> _Outcome:
         if self.companion is not None:
             series = _Series(*map(np.concatenate, zip(series, self.companion, strict=True)))
         layout = Layout((len(series.ids),))
@@ -119,7 +121,9 @@ class _Task:
                     nan_policy=self.given.get("nan_policy", "raise"),
                     may_be_empty=True,
                 )
-                sample = replace(sample, timeline=self.timeline, ids=series.ids)
+                sample = replace(
+                    sample, timeline=self.timeline, ids=series.ids, in_float32=in_float32
+                )
                 output = self.function(sample, **_for_a_chunk(self.given, series.ids))
                 working = np.reshape(output.status == 0, (len(series.ids), -1)).any(axis=1)
                 if self.path:

@@ -100,8 +100,8 @@ def climate_grid():
             ratio = found["scipy"] / found["levels"]
             print(
                 f"A grid of 10,000 cells, on {scheduler}\n    levels {found['levels']:.3g} s, with "
-                f"intervals {found['intervals']:.3g} s, peak {found['peak']:.2f} GB; SciPy's levels "
-                f"{found['scipy']:.3g} s: {ratio:.0f}x, goal 100x{' MISSED' * (ratio < 100)}"
+                f"intervals {found['intervals']:.3g} s, peak {found['peak']:.2f} GB; "
+                f"SciPy's levels {found['scipy']:.3g} s: {ratio:.0f}x, goal 100x{' MISSED' * (ratio < 100)}"
             )
 
 
