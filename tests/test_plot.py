@@ -35,6 +35,7 @@ FIGURES = {
     "mean_excess": lambda x: [fit(x)],
     "stability": lambda x: [x, "sigma"],
     "threshold_curve": lambda x: [jaxtail.select_threshold(x)],
+    "record": lambda x: [fit(x)],
     "qq": lambda x: [fit(x)],
     "pp": lambda x: [jaxtail.fit_pareto(x, 109)],
     "survival": lambda x: [fit(x)],

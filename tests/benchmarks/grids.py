@@ -101,7 +101,8 @@ def climate_grid():
             print(
                 f"A grid of 10,000 cells, on {scheduler}\n    levels {found['levels']:.3g} s, with "
                 f"intervals {found['intervals']:.3g} s, peak {found['peak']:.2f} GB; "
-                f"SciPy's levels {found['scipy']:.3g} s: {ratio:.0f}x, goal 100x{' MISSED' * (ratio < 100)}"
+                f"SciPy's levels {found['scipy']:.3g} s: {ratio:.0f}x, "
+                f"goal 100x{' MISSED' * (ratio < 100)}"
             )
 
 
