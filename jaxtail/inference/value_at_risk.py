@@ -23,7 +23,7 @@ from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back
 from jaxtail.resampling import quantiles
 from jaxtail.results.base import Result, first_status
-from jaxtail.results.calls import takes_data, with_run_options
+from jaxtail.results.calls import plain, takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
 
@@ -202,9 +202,10 @@ def value_at_risk(
     """
     arguments.choice(method, "method", (*MODELS, *_ROUTES))
     p = arguments.exceedance_probabilities(p)
-    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    reading: Data = {"tail": tail, "axis": axis, "dim": dim, "times": times, "nan_policy": nan_policy}
     if method in MODELS:
-        choice = select_threshold(sample, method=select, model=method, **selection)
+        # It is given x itself, by which a checkpoint knows the call.
+        choice = plain(select_threshold(x, method=select, model=method, **reading, **selection))
         with held_back():  # p has had its warning
             estimate = choice.fit.value_at_risk(p)
         return RiskEstimate(
@@ -220,6 +221,7 @@ def value_at_risk(
     if selection or select != "auto":
         raise ValueError(f"method={method!r} selects no threshold, and takes no further arguments")
     route = _ROUTES[method]
+    sample = read(x, **reading)
     tails = Tails.whole(sample).expanded(p.shape)
     beyond = (tails.n * p < 1 - 1e-14) & route.is_order_statistic
     rule = f"at least 1 / n = {1 / sample.longest:.6g} for the sample's own quantile"

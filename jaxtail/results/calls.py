@@ -103,13 +103,23 @@ def _opened(
         yield
 
 
-def takes_data(function: Callable[P, R]) -> Callable[P, R]:
-    """Let a function of the data answer for a grid in DataArrays, and go through its chunks."""
+def is_chunked(x: Data) -> bool:
+    """Whether it is a grid that Dask holds."""
+    return is_from(x, "xarray", "DataArray") and x.ndim > 1 and x.chunks is not None
+
+
+def takes_data(
+    function: Callable[P, R], reads_whole: Callable[[Data], bool] = lambda _: False
+) -> Callable[P, R]:
+    """Let a function of the data answer for a grid in DataArrays, and go through its chunks.
+
+    ``reads_whole`` says, from a call's keywords, whether the function deals with chunks itself.
+    """
 
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
         x: Data = args[0] if args else kwargs.get("x")
-        if is_from(x, "xarray", "DataArray") and x.ndim > 1 and x.chunks is not None:
+        if is_chunked(x) and not reads_whole(kwargs):
             given = by_name(function, args, kwargs)
             if "y" in given:
                 raise ValueError(
@@ -122,6 +132,17 @@ def takes_data(function: Callable[P, R]) -> Callable[P, R]:
         return grids.labelled(result, result._layout, None, "") if is_users_grid else result
 
     return wrapped
+
+
+def takes_data_whole(when: Callable[[Data], bool]) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """`takes_data`, for a function that is not to be run on each chunk ``when`` so called."""
+    return functools.partial(takes_data, reads_whole=when)
+
+
+def plain(result: R) -> R:
+    """A result on plain arrays, even if it is a grid's."""
+    source: Data = getattr(result, "_source", None)
+    return result if source is None else source.plain
 
 
 def with_run_options(function: Callable[P, R]) -> Callable[P, R]:

@@ -28,7 +28,7 @@ def _without_k(function):
 
 
 def _analyze(x, k, **options):
-    return jaxtail.analyze(x, k=k, p=0.02, period=50, fit_test=FEW, key=0, **options)
+    return jaxtail.analyze(x, k=k, p=0.02, period=50, per_period=1, fit_test=FEW, key=0, **options)
 
 
 def _ar_tail_test(x, k, unit=1.0, **options):

@@ -68,7 +68,7 @@ def test_a_sweep_passes_through_irregular_fits(rng):
 
 
 def test_survival_far_out_and_past_the_end():
-    heavy = jaxtail.fit_pareto(X**4, 20)
+    heavy = jaxtail.fit_pareto(2 * X**4, 20)
     assert_allclose(
         np.log(heavy.sf(1e300)), np.log(0.1) - np.log(1e300 / heavy.threshold) / heavy.xi
     )

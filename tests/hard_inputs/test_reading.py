@@ -26,7 +26,8 @@ def test_every_function_that_takes_data_is_listed():
 def test_containers_and_dtypes(call):
     read_only = X.copy()
     read_only.flags.writeable = False
-    times = pd.date_range("2020", periods=200, freq="h", tz="UTC")[::-1]
+    times = pd.date_range("2020", periods=200, freq="h", tz="UTC")
+    times = times if "timed" in call.traits else times[::-1]
     forms = [
         X.astype(np.uint32), X.astype(np.float32), X.astype(">f8"), X.astype(object), list(X),
         tuple(map(int, X)), read_only, np.repeat(X, 2)[::2], X[:, None], jnp.asarray(X),
@@ -147,7 +148,7 @@ def test_bad_series_among_many_get_a_status(call):
         np.nan,
         np.nan,
         np.nan,
-        call.number(call.run(X[ranks % 4 > 0], 20)),
+        call.number(call.run(rows[4] if "timed" in call.traits else X[ranks % 4 > 0], 20, nan_policy="omit")),
     ]
     frame = pd.DataFrame(dict(zip("abcde", rows, strict=True))).convert_dtypes()
     for x, axis in ((np.array(rows), None), (np.array(rows).T, 0), (frame, None)):

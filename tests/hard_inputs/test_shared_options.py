@@ -166,7 +166,7 @@ def test_other_labelled_arguments_align():
     assert_array_equal(fit.return_level(900, extremal_index=theta), want)
     analysis = jaxtail.analyze(FRAME, k=30, period=900, clustering=theta)
     assert_array_equal(analysis.return_level.value[:, 0], want)
-    table = FRAME.assign(a=np.sort(X))
+    table = FRAME.assign(a=np.repeat(X[:50], 4) + np.tile(np.arange(4), 50))
     indices = [jaxtail.extremal_index(each, 30) for each in (table, table[["c", "a", "b"]])]
     assert_array_equal(*(fit.return_level(9000, extremal_index=index) for index in indices))
 
@@ -208,7 +208,7 @@ def test_paper_and_asymptotic_are_one_calibration(number):
 
 
 COUNTED = [
-    lambda **o: jaxtail.evc_test(np.exp(np.log(X) ** 2 / 20), 32, method="PE", **o).pvalue,
+    lambda **o: jaxtail.evc_test(X + 1e5 * (X > 5e4), 32, method="PE", **o).pvalue,
     lambda **o: jaxtail.normality_tests(np.log(X[:11]), 1, **o).lilliefors.pvalue,
     lambda **o: jaxtail.limit_law("PE").simulate(**o).sum(),
     lambda **o: jaxtail.limit_law("PE").simulate_quantiles(0.5, **o).value,

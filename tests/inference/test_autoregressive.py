@@ -84,7 +84,8 @@ def test_bad_series_among_many_get_a_status(rng):
     test = jaxtail.ar_tail_test(rows, 1, nan_policy="omit")
     want = [Status.OK, Status.INFEASIBLE, Status.UNBOUNDED, Status.TOO_FEW, Status.CONSTANT_TAIL]
     assert test.status.tolist() == want
-    assert_allclose(test.pvalue, [jaxtail.ar_tail_test(gaps[gaps > 0], 1).pvalue] + [np.nan] * 4)
+    alone = jaxtail.ar_tail_test(gaps, 1, nan_policy="omit")
+    assert_allclose(test.pvalue, [alone.pvalue] + [np.nan] * 4)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,7 @@ def test_bad_series_among_many_get_a_status(rng):
 )
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
-        jaxtail.ar_tail_test(**{"x": np.arange(100), "m0": 1} | options)
+        jaxtail.ar_tail_test(**{"x": np.arange(100) * 37 % 100, "m0": 1} | options)
 
 
 @pytest.mark.thorough

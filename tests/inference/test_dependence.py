@@ -58,11 +58,11 @@ def test_the_automatic_run_length_gives_the_estimated_number_of_clusters(rng):
     assert clusters.n_clusters <= np.floor(200 * theta) + 1 < shorter.n_clusters
 
 
-def test_positions_count_missing_values_and_runs_do_not():
+def test_positions_and_runs_count_missing_values():
     clusters = jaxtail.decluster(
         [5, np.nan, 6, 0, 0, 9], threshold=1, run_length=1, nan_policy="omit"
     )
-    assert clusters.to_frame().to_numpy().tolist() == [[2, 6, 2], [5, 9, 1]]
+    assert clusters.to_frame().to_numpy().tolist() == [[0, 5, 1], [2, 6, 1], [5, 9, 1]]
 
 
 @pytest.mark.parametrize("a", [0.25, 0.75])

@@ -68,7 +68,8 @@ def test_pareto_fit(danish):
 def test_below_the_threshold_risk_is_empirical(danish):
     fit, p = jaxtail.fit_gpd(danish[:2000], k=100), np.array([0.05, 0.0503, 0.29, 0.5, 0.9999])
     top = np.sort(danish[:2000])[::-1]
-    assert_allclose(fit.value_at_risk(p), top[[100, 100, 580, 1000, 1999]])
+    with pytest.warns(RuntimeWarning, match="probably meant"):
+        assert_allclose(fit.value_at_risk(p), top[[100, 100, 580, 1000, 1999]])
     assert_allclose(fit.sf([-np.inf, 2, np.inf]), [1, np.mean(top > 2), 0])
     assert_allclose(fit.sf(fit.value_at_risk([0.05, 1e-7])), [0.05, 1e-7])
     tail_mean = fit.threshold + stats.genpareto.mean(fit.xi, scale=fit.sigma)
@@ -143,7 +144,7 @@ def test_sweeps_and_thresholds_for_each_series(rng):
     sweep = jaxtail.fit_gpd(x, threshold=[[0.5, 1, 2]])
     assert_allclose(sweep.xi, alone, atol=1e-9)
     assert (
-        sweep.value_at_risk([0.9, 0.001]).shape
+        sweep.value_at_risk([0.8, 0.001]).shape
         == sweep.expected_shortfall([0.9, 0.001]).shape
         == (3, 3, 2)
     )
