@@ -2,6 +2,7 @@
 
 from jaxtail import core, datasets, distributions, plot
 from jaxtail.analysis.analyze import analyze
+from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis, Estimate
 from jaxtail.core import Status
 from jaxtail.data.timeline import Sampling
@@ -10,18 +11,24 @@ from jaxtail.engine.statistic import on_series, with_key
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
+from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.declustering import Clusters, decluster
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import fit_gpd, fit_pareto, fit_tail
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import FitTest
+from jaxtail.inference.gev import GEVFit, fit_gev
+from jaxtail.inference.gev_test import GEVTest, gev_test
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
+from jaxtail.inference.gpd_regression import GPDRegression
 from jaxtail.inference.index import IndexEstimate, hill, moment, pickands, tail_index
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
 from jaxtail.inference.limit_law import LimitLaw, limit_law
+from jaxtail.inference.maxima import BlockMaxima, block_maxima, harmonics
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
+from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
 from jaxtail.resampling.summaries import Simulated
@@ -34,21 +41,28 @@ from jaxtail.version import __version__
 __all__ = [
     "ARTailTest",
     "Analysis",
+    "BlockMaxima",
     "BootstrapResult",
     "Clusters",
+    "Comparison",
     "EVCTest",
     "Estimate",
     "ExtremalIndex",
     "FitSummary",
     "FitTest",
+    "GEVFit",
+    "GEVTest",
+    "GPDRegression",
     "HypothesisTest",
     "IndexEstimate",
     "IndexTest",
     "Interval",
     "LimitLaw",
+    "MaximaAnalysis",
     "MonteCarloResult",
     "NormalityTests",
     "Provenance",
+    "RegressionFit",
     "RiskEstimate",
     "RunOptions",
     "Sampling",
@@ -60,17 +74,22 @@ __all__ = [
     "analyze",
     "ar_tail_test",
     "bias_test",
+    "block_maxima",
     "bootstrap",
+    "compare",
     "core",
     "datasets",
     "decluster",
     "distributions",
     "evc_test",
     "extremal_index",
+    "fit_gev",
     "fit_gpd",
     "fit_pareto",
     "fit_tail",
+    "gev_test",
     "gpd_test",
+    "harmonics",
     "hill",
     "limit_law",
     "moment",

@@ -60,6 +60,11 @@ per_period : float
 extremal_index : float, array_like or ExtremalIndex
     For clustered extremes, the extremal index ``theta``: one value, or one for each fit. A return
     level then counts a cluster once, and variances are multiplied by ``(2 - theta) / theta``.
+at : float, dict or DataFrame, optional
+    The covariates at which to answer, by name, in their own units. A lone covariate needs no name.
+    Lists add an axis. By default a fit with covariates answers for each time of its record.
+level : float or array_like
+    A level of the data.
 k_min, k_max : int, optional
     The fewest and the most exceedances that a threshold rule may choose. By default they are 25
     and half the sample, or as much of that as a Pareto model can use.
@@ -85,6 +90,8 @@ p : array_like
     The probability of exceeding the level.
 xi : array_like
     The shape, or extreme value index. It is positive for a heavy tail.
+mu : array_like
+    The location.
 sigma : array_like
     The scale, which must be positive.
 eta : float
@@ -117,8 +124,8 @@ dtype : dtype
 
 
 _OF_PLOTS = """
-fit : TailFit, ThresholdChoice or Analysis
-    A result for one series at one threshold.
+fit : result
+    A fit, a choice of threshold or an analysis, for one series at one threshold.
 confidence_level : float
     That of the band, which holds at each point separately.
 key : int or JAX key

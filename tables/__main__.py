@@ -19,6 +19,8 @@ STUDIES = [
     "bootstrap_coverage",
     "whole_analysis",
     "causes",
+    "gev_peaks",
+    "regression",
     "precision",
 ]
 

@@ -1,6 +1,6 @@
 """Write the laws that the package ships: ``python -m tables.null_laws [name ...]``.
 
-All of them take about a quarter of an hour on two CPU cores. The keys are fixed, so a run
+All of them take about 25 minutes on two CPU cores. The keys are fixed, so a run
 reproduces the files up to rounding. Unlike the studies, this script reads the package's internals.
 """
 
@@ -20,9 +20,11 @@ from jaxtail.calibration import (
     moment_law,
     normality_laws,
     ordered_tests,
+    regression_cutoffs,
     stored,
 )
 from jaxtail.calibration.null_laws import K_NODES, LEAST_TABULATED_K, TABLE_SCORES, Draws, NullLaw
+from jaxtail.core.models.gpd_profile import XI_NODES
 from jaxtail.core.statistics.evc import CONDITIONS
 from jaxtail.engine.options import plan
 
@@ -56,12 +58,28 @@ def moment() -> np.ndarray:
     return np.array([moment_law.simulate_departures(k, draws(16_384)) for k in cutoffs.K_NODES])
 
 
+def _by_size_and_shape(simulate: Callable[..., np.ndarray], count: int) -> np.ndarray:
+    sizes = regression_cutoffs.N_NODES.tolist()
+    return np.array([[simulate(n, xi, draws(count)) for xi in XI_NODES] for n in sizes])
+
+
+def gev_likelihood_ratio() -> np.ndarray:
+    return np.moveaxis(_by_size_and_shape(regression_cutoffs.simulate_gev, 8192), 2, 0)
+
+
+def slope_likelihood_ratio() -> np.ndarray:
+    slopes = (partial(regression_cutoffs.simulate_slope, *s) for s in regression_cutoffs.SLOPES)
+    return np.array([_by_size_and_shape(simulate, 4096) for simulate in slopes])
+
+
 RECIPES: dict[str, Callable[[], np.ndarray]] = {
     "moment": moment,
     **{f"anderson_darling_{m}": partial(ordered_tests.simulate, m) for m in ("gpd", "pareto")},
     **{f"evc_{method}_limit": partial(evc_laws.limit_quantiles, method) for method in CONDITIONS},
     **{law.table: partial(quantiles, law) for law in NULL_LAWS},
     "likelihood_ratio": likelihood_ratio,
+    "gev_likelihood_ratio": gev_likelihood_ratio,
+    "slope_likelihood_ratio": slope_likelihood_ratio,
 }
 
 

@@ -36,6 +36,8 @@ FIGURES = {
     "stability": lambda x: [x, "sigma"],
     "threshold_curve": lambda x: [jaxtail.select_threshold(x)],
     "record": lambda x: [fit(x)],
+    "residuals": lambda x: [jaxtail.fit_gev(x[:60])],
+    "levels_over_time": lambda x: [jaxtail.fit_gev(x[:60])],
     "qq": lambda x: [fit(x)],
     "pp": lambda x: [jaxtail.fit_pareto(x, 109)],
     "survival": lambda x: [fit(x)],

@@ -11,19 +11,25 @@ from jaxtail.aliases import Data, Key, Value
 from jaxtail.analysis import steps
 from jaxtail.analysis.causes import find_causes
 from jaxtail.analysis.cautions import cautions
+from jaxtail.analysis.maxima import analyze_maxima, maxima_in
+from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis
 from jaxtail.analysis.runner import Runner
 from jaxtail.core import Rule
-from jaxtail.core.models import gpd_family
+from jaxtail.core.models import MODELS, gpd_family
 from jaxtail.data import arguments
+from jaxtail.data.containers import Where
 from jaxtail.data.courses import require_dates, values_per_year
+from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
 from jaxtail.fitting.questions import observations_in, require_own_arguments, warn_of_bare_period
 from jaxtail.inference.fit import checked_method
 from jaxtail.notices import held_back
-from jaxtail.results.calls import takes_data, with_run_options
+from jaxtail.results.calls import takes_data_whole, with_run_options
+
+_USUAL_P = (0.01, 0.001)
 
 
 def _row(values: np.ndarray, name: str) -> np.ndarray:
@@ -59,14 +65,30 @@ def _wish(value: Data, name: str) -> bool | Mapping[str, Data]:
     return value if isinstance(value, Mapping) else bool(value)
 
 
-@takes_data
+def _periods_of_maxima(
+    sample: Maxima, period: Data, years: Data, per_period: Data
+) -> dict[str, Value]:
+    if period is not None and years is not None:
+        raise ValueError("give period or years, not both")
+    in_years = years is not None or (period is None and per_period is None and sample.per_year)
+    name = "years" if in_years else "period"
+    given = period if years is None else years
+    periods = arguments.positive((10, 100) if given is None else given, name)
+    return {name: _row(periods, name), "per_period": per_period}
+
+
+def _is_of_maxima(given: Mapping[str, Data]) -> bool:
+    return isinstance(given.get("model"), str) and given["model"] == "gev"
+
+
+@takes_data_whole(_is_of_maxima)
 @with_run_options
 @documented
 def analyze(
     x: Data,
     *,
     tail: str = "upper",
-    p: Data = (0.01, 0.001),
+    p: Data = _USUAL_P,
     period: Data = None,
     years: Data = None,
     per_period: float | None = None,
@@ -85,7 +107,7 @@ def analyze(
     times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
-) -> Analysis:
+) -> Analysis | MaximaAnalysis:
     """Choose a threshold, fit and test the tail, and estimate risk, with warnings in plain words.
 
     Parameters
@@ -97,10 +119,12 @@ def analyze(
         Fix the threshold. The intervals then take it as given.
     select : str, core.Rule or dict, optional
         Otherwise, the method of `select_threshold`, or a dict of its arguments.
-    model : {"gpd", "pareto"}
-        What is fitted.
+    model : {"gpd", "pareto", "gev"}
+        What is fitted. For ``"gev"``, ``x`` holds block maxima, or dated readings whose annual
+        maxima are taken; the levels are by default those of 10 and 100 years, and the arguments
+        about a threshold, ``p``, ``evc`` and ``clustering`` do not apply.
     method : str
-        That of `fit_gpd`. Intervals and tests rest on the likelihood, whichever it is.
+        That of `fit_gpd` or `fit_gev`. Intervals and tests rest on the likelihood, whichever it is.
     evc, fit_test : bool or dict
         False leaves out `evc_test` or `gpd_test`; a dict holds arguments for it.
     clustering : bool, dict or float
@@ -109,7 +133,7 @@ def analyze(
 
     Returns
     -------
-    Analysis
+    Analysis or MaximaAnalysis
         It prints as a report. A series that cannot be fitted has a status and a warning.
 
     Examples
@@ -119,6 +143,25 @@ def analyze(
     >>> print(f"{analysis.xi.value:.2f} {analysis.value_at_risk.value[0]:.0f} {analysis.warnings}")
     0.65 122 ()
     """
+    if _is_of_maxima({"model": model}):
+        unusual = p is not _USUAL_P or not (isinstance(evc, bool) and isinstance(clustering, bool))
+        if unusual or any(given is not None for given in (k, threshold, select)):
+            raise ValueError(
+                "k, threshold, select, p, evc and clustering do not apply to model='gev'"
+            )
+        blocks, maxima = maxima_in(x, tail, Where(axis, dim, times), nan_policy)
+        return analyze_maxima(
+            blocks,
+            maxima,
+            periods=_periods_of_maxima(blocks, period, years, per_period),
+            method=method,
+            fit_test=_wish(fit_test, "fit_test"),
+            level=arguments.confidence(confidence_level),
+            seed=seed_of(key),
+            options=options,
+        )
+    if isinstance(model, str):
+        arguments.choice(model, "model", (*MODELS, "gev"))
     record = gpd_family(model)
     if len(record.tuned.methods) == 1 and method != "mle":
         raise ValueError(f"method applies to model='gpd' only; got method={method!r}")

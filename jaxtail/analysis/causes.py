@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from jaxtail.data.courses import Course, course_of, exceeding
+from jaxtail.data.dates import years_since_1970
 from jaxtail.data.fill_values import ends_in_a_code, listing
 from jaxtail.data.sample import Sample
 
@@ -153,11 +154,7 @@ def _same_law_throughout(values: np.ndarray, strata: np.ndarray) -> np.ndarray:
 
 def _cycles(sample: Sample, course: Course, per_period: float | None) -> np.ndarray | None:
     if sample.timeline is not None:
-        dates = sample.timeline.dates
-        # The calendar's own mean year is a little short of the 365.25 days that rates use.
-        return dates.wall_days[course.places] / (
-            365.2425 if dates.year_length % 1 else dates.year_length
-        )
+        return years_since_1970(sample.timeline.dates)[course.places]
     return None if per_period is None else course.ticks / per_period
 
 

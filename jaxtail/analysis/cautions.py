@@ -1,6 +1,6 @@
 """When an analysis should not be trusted, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +36,13 @@ _CAUSES = {
     ),
     "trend": (
         "The extremes have a trend: {}. The results average over the record, and so misstate "
-        "today's risk. Analyse a recent part, or take the trend out first."
+        "today's risk. Fit the trend, by fit_gpd with years as scale= and rate=, or by fit_gev "
+        "with years as location=."
     ),
     "season": (
         "The extremes have a season: {}. Return levels still describe the year as a whole, but "
-        "value at risk is an average over the seasons, and the tail mixes them. Analyse the "
-        "season of interest alone."
+        "value at risk is an average over the seasons, and the tail mixes them. Fit the "
+        "seasons, by fit_gpd with harmonics as scale= and rate=, or analyse one season alone."
     ),
     "capped": (
         "The values look capped, as by a policy limit or a gauge's range: {}. Their true sizes "
@@ -55,9 +56,23 @@ _CAUSES = {
 }
 
 
+def of_a_cause(flag: str, causes: Causes) -> Caution:
+    return Caution(flag, causes.found(flag)[()], _CAUSES[flag], (causes.evidence[flag],))
+
+
+def of_reach(reach: Value) -> Caution:
+    """``reach`` is the longest return period over the length of the record."""
+    return Caution(
+        "extrapolation",
+        reach > _FAR,
+        "The rarest level asked for is passed once in {:,.0f} records of this length. So far out "
+        "it rests on the model alone, and no interval allows for the model being wrong.",
+        (reach,),
+    )
+
+
 def _of_the_record(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
-    for flag, wording in _CAUSES.items():
-        yield Caution(flag, causes.found(flag)[()], wording, (causes.evidence[flag],))
+    yield from (of_a_cause(flag, causes) for flag in _CAUSES)
     notes = analysis.sampling.notes if analysis.sampling else ()
     shape = np.shape(analysis.status)
     text = np.full(shape, ". Also, ".join(notes), object)
@@ -97,7 +112,7 @@ def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
     )
 
 
-def _rejection(flag: str, test: HypothesisTest | None, wording: str) -> Caution:
+def rejection(flag: str, test: HypothesisTest | None, wording: str) -> Caution:
     pvalue = test.pvalue if test else np.nan
     return Caution(flag, pvalue <= _SIGNIFICANCE, wording, (pvalue,))
 
@@ -130,13 +145,13 @@ def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
         "This method's estimates lie outside the intervals, which rest on the likelihood. Moments "
         "and PWM fail for heavy tails; use method='mle'.",
     )
-    yield _rejection(
+    yield rejection(
         "condition_rejected",
         analysis.evc,
         "The extreme value condition is rejected (p = {:.2g}), so extrapolation from this "
         "threshold is in doubt. Try a more extreme one.",
     )
-    yield _rejection(
+    yield rejection(
         "fit_rejected",
         analysis.fit_test,
         "The model does not fit the values beyond the threshold (p = {:.2g}). Look at a Q-Q plot, "
@@ -150,27 +165,29 @@ def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
         (np.where(xi.value >= 1, "appears to", "may"), xi.value, xi.high),
     )
     rarest = np.fmax(1 / analysis.p.min(), analysis.period.max() * analysis.per_period)
-    reach = rarest / np.maximum(analysis.fit.n, 1)
-    yield Caution(
-        "extrapolation",
-        reach > _FAR,
-        "The rarest level asked for is passed once in {:,.0f} records of this length. So far out "
-        "it rests on the model alone, and no interval allows for the model being wrong.",
-        (reach,),
-    )
+    yield of_reach(rarest / np.maximum(analysis.fit.n, 1))
 
 
-def cautions(analysis: Analysis, causes: Causes) -> tuple[dict[str, Value], tuple[Value, ...]]:
+def messages_of(status: Value) -> np.ndarray:
+    return np.array([code.message for code in Status], object)[np.asarray(status)]
+
+
+def collected(
+    status: Value, failed: Value, always: Iterable[Caution], if_fitted: Iterable[Caution]
+) -> tuple[dict[str, Value], tuple[Value, ...]]:
     """The flags by name, and the warnings of the series or of each one."""
-    failed = np.isnan(analysis.fit.xi)
-    shape = np.shape(analysis.status)
-    reasons = np.array([status.message for status in Status], object)[np.asarray(analysis.status)]
-    found = [Caution("no_fit", failed, "There is no fit: {}.", (reasons,))]
-    found += _of_the_record(analysis, causes)
-    for caution in (*_of_the_data(analysis, causes), *_of_the_model(analysis)):
-        found.append(caution._replace(applies=caution.applies & ~failed))
+    shape = np.shape(status)
+    found = [Caution("no_fit", failed, "There is no fit: {}.", (messages_of(status),)), *always]
+    found += [caution._replace(applies=caution.applies & ~failed) for caution in if_fitted]
     each = tuple(
         tuple(caution.words(index) for caution in found if np.asarray(caution.applies)[index])
         for index in np.ndindex(shape)
     )
     return {caution.flag: caution.applies for caution in found}, each if shape else each[0]
+
+
+def cautions(analysis: Analysis, causes: Causes) -> tuple[dict[str, Value], tuple[Value, ...]]:
+    """Those of an analysis over a threshold."""
+    if_fitted = (*_of_the_data(analysis, causes), *_of_the_model(analysis))
+    failed = np.isnan(analysis.fit.xi)
+    return collected(analysis.status, failed, _of_the_record(analysis, causes), if_fitted)

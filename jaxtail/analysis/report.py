@@ -34,15 +34,16 @@ def _record(analysis: Analysis) -> list[tuple[str, str]]:
     return [("Record", describe(analysis.sampling))] if analysis.sampling else []
 
 
-def _verdict(analysis: Analysis, step: str) -> str:
+def verdict(analysis: Analysis, step: str) -> str:
+    """What came of a test."""
     test = getattr(analysis, step)
     if test is None:
         return _left_out(analysis, step)
     if np.isnan(test.pvalue):
         return f"not tested: {test.status.message}"
-    verdict = f"{'rejected' if test.pvalue <= 0.05 else 'not rejected'} (p = {test.pvalue:.2g})"
+    outcome = f"{'rejected' if test.pvalue <= 0.05 else 'not rejected'} (p = {test.pvalue:.2g})"
     lenient = getattr(test, "note", None) == SAME_DATA
-    return verdict + ("; may be lenient, as these data chose the threshold" if lenient else "")
+    return outcome + ("; may be lenient, as these data chose the threshold" if lenient else "")
 
 
 def _left_out(analysis: Analysis, step: str) -> str:
@@ -81,8 +82,8 @@ def _of_one(analysis: Analysis) -> Report:
         *_record(analysis),
         ("Threshold", f"{threshold}, with {fit.k:,} values beyond it; {_source(analysis)}"),
         ("Model", f"{_model(analysis)}; sigma = {number(fit.sigma)}"),
-        ("Extreme value condition", _verdict(analysis, "evc")),
-        ("Fit of the model", _verdict(analysis, "fit_test")),
+        ("Extreme value condition", verdict(analysis, "evc")),
+        ("Fit of the model", verdict(analysis, "fit_test")),
         ("Clustering", _clustering(analysis)),
     ]
     table = [
@@ -120,6 +121,13 @@ def _of_many(analysis: Analysis) -> Report:
         table.append(row)
     if count > len(shown):
         table.append([f"and {count - len(shown):,} more", *[""] * 6])
+    title = f"{analysis.tail.capitalize()} tails of {count:,} series"
+    return Report(title, facts, table, warnings_of_many(analysis))
+
+
+def warnings_of_many(analysis: Analysis) -> list[str]:
+    """For each flag, the series that raise it and the words of the first."""
+    shape = np.shape(analysis.status)
     warnings = []
     for flag, applies in analysis.flags.items():
         if len(series := np.flatnonzero(applies)):
@@ -128,7 +136,7 @@ def _of_many(analysis: Analysis) -> Report:
             names = [analysis._layout.name_of(i) for i in np.argwhere(applies)[:5].tolist()]
             listed = ("; " if shape[1:] else ", ").join(names + ["..."] * (len(series) > 5))
             warnings.append(f"In {len(series):,} series ({listed}). For {names[0]}: {words}")
-    return Report(f"{analysis.tail.capitalize()} tails of {count:,} series", facts, table, warnings)
+    return warnings
 
 
 def compose(analysis: Analysis) -> Report:

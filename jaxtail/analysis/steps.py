@@ -139,7 +139,7 @@ def other_estimators(runner: Runner, fit: TailFit, level: float) -> dict[str, Es
     return found
 
 
-def _estimate(interval: Interval, sign: int = 1) -> Estimate:
+def as_estimate(interval: Interval, sign: int = 1) -> Estimate:
     interval = interval._times(sign)
     return Estimate(interval.estimate, interval.low, interval.high, interval.status)
 
@@ -164,7 +164,7 @@ def estimate_risks(
         "return_level": (fit.return_level(**periods, extremal_index=theta), periods),
     }
     # The chosen threshold's own fit is by likelihood, which this one need not be.
-    found = {"xi": _estimate(replace(interval("xi"), estimate=fit.xi))}
+    found = {"xi": as_estimate(replace(interval("xi"), estimate=fit.xi))}
     for name, (value, asked) in estimates.items():
-        found[name] = _estimate(replace(interval(name, **asked), estimate=value), runner.sign)
+        found[name] = as_estimate(replace(interval(name, **asked), estimate=value), runner.sign)
     return found

@@ -4,7 +4,7 @@ Functions take one sample, follow the precision of their input, and never raise 
 failure is NaN, with a `Status` code where the result has room for one.
 """
 
-from jaxtail.core import gpd
+from jaxtail.core import gev, gpd
 from jaxtail.core.autoregression import ARFit, fit_ar_gm, fit_ar_gr, fit_ar_lp
 from jaxtail.core.clusters import extremal_index_intervals, extremal_index_runs
 from jaxtail.core.estimators.hill import hill, hill_path
@@ -16,6 +16,7 @@ from jaxtail.core.models.gpd_closed_form import fit_mom, fit_pwm, fit_zhang_step
 from jaxtail.core.models.gpd_mle import fit_mle
 from jaxtail.core.models.pareto import fit_pareto
 from jaxtail.core.models.record import Model
+from jaxtail.core.regression.maxima import MaximaFit, fit_gev
 from jaxtail.core.risk import TailModel, expected_shortfall, value_at_risk
 from jaxtail.core.rules.candidates import Choice, Curve
 from jaxtail.core.rules.discrepancy import quantile_discrepancy
@@ -37,6 +38,7 @@ __all__ = [
     "Curve",
     "Estimator",
     "Fit",
+    "MaximaFit",
     "Model",
     "Rule",
     "Status",
@@ -51,6 +53,7 @@ __all__ = [
     "fit_ar_gm",
     "fit_ar_gr",
     "fit_ar_lp",
+    "fit_gev",
     "fit_mle",
     "fit_mom",
     "fit_pareto",
@@ -59,6 +62,7 @@ __all__ = [
     "fit_zhang_stephens",
     "fixed_fraction",
     "forward_stop",
+    "gev",
     "gpd",
     "hill",
     "hill_path",

@@ -24,7 +24,7 @@ from jaxtail.docstrings import documented_kernel
 __all__ = ["cdf", "isf", "logpdf", "logsf", "sf"]
 
 
-def _hazard(x: Array, xi: Array, sigma: Array) -> Array:
+def hazard_at(x: Array, xi: Array, sigma: Array) -> Array:
     """``log1p(xi x / sigma) / xi`` at finite points inside the support."""
     limits = jnp.finfo(x.dtype)
     theta = xi / sigma
@@ -62,7 +62,7 @@ def logsf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     """
     x, xi, sigma = as_floats(x, xi, sigma)
     past_end = _past_end(x, xi, sigma)
-    hazard = _hazard(jnp.where(past_end | (x < 0), 0, x), xi, sigma)
+    hazard = hazard_at(jnp.where(past_end | (x < 0), 0, x), xi, sigma)
     return _nan_if_invalid(jnp.where(past_end, -jnp.inf, -hazard), x, xi, sigma)
 
 
@@ -119,7 +119,7 @@ def logpdf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:
     """
     x, xi, sigma = as_floats(x, xi, sigma)
     outside = _past_end(x, xi, sigma) | (x < 0)
-    inside = 0 - jnp.log(sigma) - (1 + xi) * _hazard(jnp.where(outside, 0, x), xi, sigma)
+    inside = 0 - jnp.log(sigma) - (1 + xi) * hazard_at(jnp.where(outside, 0, x), xi, sigma)
     on_end = (xi <= -1) & (-xi * x == sigma)
     edge = jnp.where(on_end, jnp.where(xi == -1, inside, jnp.inf), -jnp.inf)
     return _nan_if_invalid(jnp.where(outside, edge, inside), x, xi, sigma)

@@ -40,6 +40,11 @@ class Status(IntEnum):
     NOT_IN_TAIL = 21
     UNEVEN = 22
     IMPOSSIBLE = 23
+    LOCAL_PEAK = 24
+    NO_PEAK = 25
+    PILED = 26
+    COLLINEAR = 27
+    BEYOND_END = 28
 
     @property
     def message(self) -> str:
@@ -50,11 +55,11 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.OK: "ok",
     Status.BOUNDARY: (
-        "the likelihood is largest on the boundary xi = -1, where sigma is the largest excess; "
-        "the tail looks bounded, or there are too few exceedances"
+        "the likelihood is largest on the boundary xi = -1, where the law ends at the most extreme "
+        "value; the tail looks bounded, or there are too few values"
     ),
     Status.NOT_CONVERGED: "the solver did not converge; allow more steps or use the default one",
-    Status.TOO_FEW: "there are too few values above the threshold; lower it or raise k",
+    Status.TOO_FEW: "there are too few values to fit; if there is a threshold, lower it or raise k",
     Status.CONSTANT_TAIL: "the tail is constant: its values are all equal; raise k if you can",
     Status.NONPOSITIVE_THRESHOLD: (
         "the method takes logarithms and needs a positive threshold; lower k"
@@ -100,6 +105,21 @@ _MESSAGES = {
         "the fitted law ends below the most extreme observation, so it calls its own data "
         "impossible and understates the risk; use method='mle'"
     ),
+    Status.LOCAL_PEAK: (
+        "the estimate is the highest peak of the likelihood, which is higher still at an edge of "
+        "the range of xi; so few values say little about xi, so consider method='penalised'"
+    ),
+    Status.NO_PEAK: (
+        "the likelihood has no peak, and still rises at xi = 3, as it can with few maxima or with "
+        "ties among the smallest; use method='penalised' or 'lmoments'"
+    ),
+    Status.PILED: (
+        "half or more of the maxima equal the smallest, as in a dry cell, so no GEV describes them"
+    ),
+    Status.COLLINEAR: (
+        "among the values that are fitted, a covariate is constant or follows from the others"
+    ),
+    Status.BEYOND_END: "the level lies beyond the end of both fitted laws, so neither passes it",
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"
     ),
@@ -120,4 +140,5 @@ def has_estimate(status: Array) -> Array:
         (status == int(Status.OK))
         | (status == int(Status.BOUNDARY))
         | (status == int(Status.IMPOSSIBLE))
+        | (status == int(Status.LOCAL_PEAK))
     )

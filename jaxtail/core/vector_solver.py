@@ -1,6 +1,7 @@
 """Newton's method for a few parameters, as an optax transformation, and the loop that drives it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,8 +9,11 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from jaxtail.aliases import Tree
+
 _SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
-_MOST_HALVINGS = 60
+_RETREAT = 0.35  # a step that does not is cut to this share of itself
+_SHORTEST = 1e-18
 
 
 class Solution(NamedTuple):
@@ -42,35 +46,64 @@ def solve_downhill(matrix: Array, right: Array) -> Solution:
     return Solution(x.reshape(right.shape), is_definite)
 
 
-def damped_newton() -> optax.GradientTransformationExtraArgs:
-    """Newton steps, halved until they lower the loss. A loss of NaN or infinity never does.
+class Quadratic(NamedTuple):
+    """A function near one point."""
 
-    ``update`` takes the extra arguments ``hessian``, ``value`` and ``value_fn``.
+    value: Array
+    gradient: Array
+    hessian: Array
+
+
+class Search(NamedTuple):
+    """The best point so far, the Newton step from it, and the share of that which is on trial."""
+
+    base: Array
+    value: Array
+    step: Array
+    slope: Array
+    share: Array
+    is_new: Array
+    """Whether the last trial became the base."""
+    is_definite: Array
+
+    @property
+    def is_stuck(self) -> Array:
+        return ~jnp.isfinite(self.value) | (self.share < _SHORTEST)
+
+
+def damped_newton(longest: float = jnp.inf) -> optax.GradientTransformationExtraArgs:
+    """Newton steps, cut back until they lower the loss. A loss of NaN or infinity never does.
+
+    ``update`` takes the extra arguments ``value`` and ``hessian``. Each call judges one trial and
+    moves to the next, so a loop holds one copy of the loss. No parameter moves over ``longest``.
     """
 
+    def init(params: Array) -> Search:
+        zero = jnp.zeros((), params.dtype)
+        no = jnp.zeros((), bool)
+        return Search(params, zero + jnp.inf, jnp.zeros_like(params), zero, zero, no, no)
+
     def update(
-        gradient: Array,
-        state: optax.EmptyState,
-        params: Array,
-        *,
-        hessian: Array,
-        value: Array,
-        value_fn: Callable[[Array], Array],
-    ) -> tuple[Array, optax.EmptyState]:
-        step = -solve_downhill(hessian, gradient).x
-        slope = jnp.sum(step * gradient)
+        gradient: Array, state: Search, params: Array, *, value: Array, hessian: Array
+    ) -> tuple[Array, Search]:
+        newton = solve_downhill(hessian, -gradient)
+        slope = jnp.sum(newton.x * gradient)
+        rounding = 16 * jnp.finfo(value.dtype).eps * jnp.abs(value)
+        enough = value - rounding <= state.value + _SUFFICIENT * state.share * state.slope
+        accepted = enough & jnp.isfinite(value + slope)
+        share = jnp.minimum(1, longest / jnp.max(jnp.abs(newton.x)))
+        onward = Search(params, value, newton.x, slope, share, accepted, newton.is_definite)
+        back = state._replace(share=state.share * _RETREAT, is_new=accepted)
+        state = jax.tree.map(partial(jnp.where, accepted), onward, back)
+        return state.base + state.share * state.step - params, state
 
-        def too_long(share: Array) -> Array:
-            enough = value_fn(params + share * step) <= value + _SUFFICIENT * share * slope
-            return ~enough & (share > 0)
+    return optax.GradientTransformationExtraArgs(init, update)
 
-        def halve(share: Array) -> Array:
-            return jnp.where(share > 2.0**-_MOST_HALVINGS, share / 2, 0)
 
-        share = lax.while_loop(too_long, halve, jnp.ones_like(value))
-        return jnp.where(share > 0, share * step, 0), state
-
-    return optax.GradientTransformationExtraArgs(optax.init_empty_state, update)
+def is_negligible(decrease: Array, value: Array) -> Array:
+    """Whether a Newton step that promises so little, once taken, leaves only rounding error."""
+    eps = float(jnp.finfo(value.dtype).eps)
+    return decrease < eps**0.6 + 64 * eps * jnp.abs(value)
 
 
 class Minimum(NamedTuple):
@@ -81,7 +114,7 @@ class Minimum(NamedTuple):
     converged: Array
 
 
-def derivatives(loss: Callable[[Array], Array], x: Array) -> tuple[Array, Array, Array]:
+def derivatives(loss: Callable[[Array], Array], x: Array) -> Quadratic:
     """The value, gradient and Hessian, from one trace of ``loss``."""
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -89,37 +122,40 @@ def derivatives(loss: Callable[[Array], Array], x: Array) -> tuple[Array, Array,
         return slope, (value, slope)
 
     hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
-    return value, slope, hessian
+    return Quadratic(value, slope, hessian)
 
 
-def descend(loss: Callable[[Array], Array], start: Array, max_steps: int = 200) -> Minimum:
-    """Find a local minimum of minus a log-likelihood.
+def descend_on(
+    objective: Callable[[Array], Quadratic],
+    start: Array,
+    longest: float = jnp.inf,
+    max_steps: int = 300,
+) -> Minimum:
+    """Find a local minimum of minus a log-likelihood, given with its derivatives.
 
     The test of convergence is on the decrease that a Newton step promises, which has no units.
-    That last step is still taken, and leaves only rounding error.
     """
-    optimizer = damped_newton()
-    eps = float(jnp.finfo(start.dtype).eps)
+    optimizer = damped_newton(longest)
 
-    def unfinished(carry: tuple[Minimum, Array, Array]) -> Array:
-        point, moving, steps = carry
-        return ~point.converged & moving & (steps < max_steps)
+    def has_converged(state: Search) -> Array:
+        return state.is_definite & is_negligible(-state.slope / 2, state.value)
 
-    def advance(carry: tuple[Minimum, Array, Array]) -> tuple[Minimum, Array, Array]:
-        x = carry[0].x
-        steps = carry[2]
-        value, gradient, hessian = derivatives(loss, x)
-        newton = solve_downhill(hessian, gradient)
-        promised = jnp.sum(newton.x * gradient) / 2
-        tolerance = eps**0.6 + 64 * eps * jnp.abs(value)
-        converged = newton.is_definite & (promised < tolerance) & jnp.isfinite(value)
-        step, _ = optimizer.update(
-            gradient, optimizer.init(x), x, hessian=hessian, value=value, value_fn=loss
+    def advance(carry: Tree) -> Tree:
+        x, state, steps, _ = carry
+        here = objective(x)
+        step, state = optimizer.update(
+            here.gradient, state, x, value=here.value, hessian=here.hessian
         )
-        moved = x + jnp.where(converged, -newton.x, step)
-        point = Minimum(moved, value - jnp.where(converged, promised, 0), converged)
-        return point, jnp.any(moved != x), steps + 1
+        goes_on = ~has_converged(state) & ~state.is_stuck & (steps < max_steps)
+        return optax.apply_updates(x, step), state, steps + 1, goes_on
 
-    first = Minimum(start, jnp.full((), jnp.inf, start.dtype), jnp.zeros((), bool))
-    initial = (first, jnp.ones((), bool), jnp.zeros((), jnp.int32))
-    return lax.while_loop(unfinished, advance, initial)[0]
+    initial = (start, optimizer.init(start), jnp.zeros((), jnp.int32), jnp.ones((), bool))
+    x, state, _, _ = lax.while_loop(lambda carry: carry[-1], advance, initial)
+    converged = has_converged(state)
+    value = state.value + jnp.where(converged, state.slope / 2, 0)
+    return Minimum(jnp.where(converged, x, state.base), value, converged)
+
+
+def descend(loss: Callable[[Array], Array], start: Array) -> Minimum:
+    """`descend_on`, with derivatives by JAX."""
+    return descend_on(partial(derivatives, loss), start, max_steps=1000)

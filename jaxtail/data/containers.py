@@ -21,11 +21,12 @@ class Where(NamedTuple):
 
 
 class Unpacked(NamedTuple):
-    """``values`` have the shape of the layout, and then time."""
+    """``values`` have the shape of the layout, and then time, which ``row_labels`` may name."""
 
     values: np.ndarray
     layout: Layout
     dates: Dates | None
+    row_labels: Data = None
 
 
 def unpack(x: Data, where: Where, name: str) -> Unpacked:
@@ -35,7 +36,8 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
         raise ValueError(f"{name} is a {type(x).__name__}; {remedy}")
     if is_from(x, "xarray", "DataArray"):
         dim, layout, dates = grid_axes(x, where, name)
-        return Unpacked(as_float_array(x.transpose(..., dim), name), layout, dates)
+        values = as_float_array(x.transpose(..., dim), name)
+        return Unpacked(values, layout, dates, x.indexes.get(dim))
     if where.dim is not None:
         raise ValueError("dim names a dimension of an xarray DataArray; for other data use axis")
     if is_pandas(x, "DataFrame") or is_from(x, "polars", "DataFrame"):
@@ -48,8 +50,9 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
     values = np.moveaxis(values, _checked_axis(where.axis, values.ndim, usual=-1), -1)
     named = is_pandas(x, "Series") or is_from(x, "polars", "Series")
     layout = Layout(values.shape[:-1], name=x.name if named and x.name != "" else None)
-    own = dates_in(x.index) if is_pandas(x, "Series") else None
-    return Unpacked(values, layout, _dates(x, where.times, own, values.shape[-1]))
+    index = x.index if is_pandas(x, "Series") else None
+    own = None if index is None else dates_in(index)
+    return Unpacked(values, layout, _dates(x, where.times, own, values.shape[-1]), index)
 
 
 def _checked_axis(axis: int | None, ndim: int, usual: int) -> int:
@@ -115,7 +118,8 @@ def _from_table(table: Data, where: Where, name: str) -> Unpacked:
         values = values.T
         labels = list(table.index) if in_pandas else list(range(len(values)))
     layout = Layout(values.shape[:1], labels=tuple(labels))
-    return Unpacked(values, layout, _dates(None if by_row else table, times, own, values.shape[1]))
+    dates = _dates(None if by_row else table, times, own, values.shape[1])
+    return Unpacked(values, layout, dates, table.axes[by_row] if in_pandas else None)
 
 
 def _numbers_of(column: Data, label: Hashable) -> np.ndarray:

@@ -49,6 +49,13 @@ class Dates:
         return re.sub(r" 00:00:00([+-]\d\d:\d\d)?$", "", str(stamp))
 
 
+def years_since_1970(dates: Dates) -> np.ndarray:
+    """Their fractional part is the time of year."""
+    is_gregorian = dates.year_length % 1 and np.asarray(dates.stamps).dtype.kind not in "iuf"
+    # The calendar's own mean year is a little short of the 365.25 days that rates use.
+    return dates.wall_days / (365.2425 if is_gregorian else dates.year_length)
+
+
 def _days(stamps: np.ndarray) -> np.ndarray:
     if np.datetime_data(stamps.dtype)[0] in ("Y", "M"):
         stamps = stamps.astype("datetime64[D]")

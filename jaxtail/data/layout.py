@@ -92,7 +92,8 @@ class Layout:
         raise mismatch(self.labels, readings[-1].labels, argument)
 
 
-def _is_counted(index: Data) -> bool:
+def is_counted(index: Data) -> bool:
+    """Whether it is only 0, 1, 2, ..., which pandas gives to whatever has no labels."""
     return is_pandas(index, "RangeIndex") and (index.start, index.step) == (0, 1)
 
 
@@ -114,7 +115,7 @@ def _readings(value: Data, argument: str) -> list[Labelled]:
         return []
     values = as_float_array(value, argument)
     return [
-        Labelled(list(index), np.moveaxis(values, axis, 0), _is_counted(index))
+        Labelled(list(index), np.moveaxis(values, axis, 0), is_counted(index))
         for axis, index in enumerate(value.axes)
     ]
 
@@ -148,6 +149,6 @@ def in_order_of(model: Data, value: Data, argument: str) -> Data:
         order = order_of(list(wanted), list(given))
         if order is not None:
             value = value.take(order, axis=axis)
-        elif not (_is_counted(wanted) or _is_counted(given)):
+        elif not (is_counted(wanted) or is_counted(given)):
             raise mismatch(list(wanted), list(given), argument)
     return value

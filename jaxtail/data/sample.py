@@ -41,6 +41,8 @@ class Sample:
     cut_at: np.ndarray | None = None
     in_float32: bool = False
     """Whether the values came as float32, in which they sort twice as fast."""
+    row_labels: Data = None
+    """The user's own labels along time, by which covariates are matched."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -213,6 +215,10 @@ def read(
     x = getattr(x, "_peaks_alone", x)  # the result of decluster
     if isinstance(x, Sample):
         return x
+    if hasattr(x, "_maxima"):
+        raise ValueError(
+            f"{name} holds block maxima; give them to fit_gev, or analyze with model='gev'"
+        )
     unpacked = unpack(x, Where(axis, dim, times), name)
     on_a_grid = bool(unpacked.layout.dims)
     return checked_sample(
@@ -224,7 +230,7 @@ def checked_sample(
     unpacked: Unpacked, *, tail: str, nan_policy: str, name: str = "x", may_be_empty: bool = False
 ) -> Sample:
     """If a series ``may_be_empty``, as a sea cell is, that is no error under any ``nan_policy``."""
-    values, layout, dates = unpacked
+    values, layout, dates, row_labels = unpacked
     sign = 1 if choice(tail, "tail", ("upper", "lower")) == "upper" else -1
     choice(nan_policy, "nan_policy", ("raise", "omit"))
     if not values.size:
@@ -242,7 +248,7 @@ def checked_sample(
             'pass nan_policy="omit" to drop them'
         )
     timeline = None if dates is None else Timeline(dates)
-    sample = Sample(rows if sign > 0 else -rows, n, layout, sign, timeline)
+    sample = Sample(rows if sign > 0 else -rows, n, layout, sign, timeline, row_labels=row_labels)
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")
     return sample

@@ -1,4 +1,4 @@
-"""Five small public data sets. Carry the credit in each docstring with any copy."""
+"""Small public data sets. Carry the credit in each docstring with any copy."""
 
 from importlib import resources
 
@@ -6,7 +6,17 @@ import numpy as np
 
 from jaxtail.aliases import Data
 
-__all__ = ["danish_fire", "eu_stock_closes", "melbourne_max_temperature", "rain", "sp500_closes"]
+__all__ = [
+    "danish_fire",
+    "eu_stock_closes",
+    "fremantle",
+    "melbourne_max_temperature",
+    "port_pirie",
+    "potomac",
+    "rain",
+    "sp500_closes",
+    "venice",
+]
 
 
 def _columns(name: str) -> dict[str, np.ndarray]:
@@ -122,3 +132,71 @@ def sp500_closes(*, dated: bool = False) -> Data:
     columns = _columns("sp500_closes")
     values = columns["close"].astype(float)
     return _with_dates(values, columns["date"], "S&P 500") if dated else values
+
+
+def _numbers(name: str) -> dict[str, np.ndarray]:
+    """An empty cell is NaN."""
+    columns = _columns(name).items()
+    numbers = {
+        title: np.array([float(cell or "nan") for cell in cells]) for title, cells in columns
+    }
+    return {title: a.astype(int) if title == "year" else a for title, a in numbers.items()}
+
+
+def port_pirie() -> dict[str, np.ndarray]:
+    """65 annual maximum sea levels at Port Pirie, South Australia, 1923 to 1987, in metres.
+
+    Credit: Coles (2001); from the R package ismev.
+
+    Examples
+    --------
+    >>> list(port_pirie())
+    ['year', 'sea_level']
+    """
+    return _numbers("port_pirie")
+
+
+def fremantle() -> dict[str, np.ndarray]:
+    """86 annual maximum sea levels at Fremantle, Western Australia, 1897 to 1989, in metres.
+
+    ``soi`` is the year's mean Southern Oscillation Index, which is low in El Nino years.
+
+    Credit: Coles (2001); from the R package ismev.
+
+    Examples
+    --------
+    >>> list(fremantle())
+    ['year', 'sea_level', 'soi']
+    """
+    return _numbers("fremantle")
+
+
+def venice() -> dict[str, np.ndarray]:
+    """The ten highest sea levels of each year in Venice, 1931 to 1981, in centimetres.
+
+    ``sea_level`` has a row for each year, descending. That of 1935 has six, and then NaN.
+
+    Credit: Smith (1986); from the R package ismev.
+
+    Examples
+    --------
+    >>> venice()["sea_level"].shape
+    (51, 10)
+    """
+    columns = _numbers("venice")
+    return {"year": columns.pop("year"), "sea_level": np.stack(list(columns.values()), axis=1)}
+
+
+def potomac() -> dict[str, np.ndarray]:
+    """106 annual peak flows of the Potomac at Point of Rocks, in cubic feet a second.
+
+    They are those of the water years 1895 to 2000.
+
+    Credit: U.S. Geological Survey; from the R package extRemes.
+
+    Examples
+    --------
+    >>> list(potomac())
+    ['year', 'peak_flow']
+    """
+    return _numbers("potomac")

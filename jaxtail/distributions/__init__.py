@@ -4,6 +4,7 @@ from jaxtail.distributions.autoregressive import AR, MaxAR
 from jaxtail.distributions.base import Distribution, from_isf
 from jaxtail.distributions.closed_form import (
     EV,
+    GEV,
     GPD,
     Burr,
     Cauchy,
@@ -29,6 +30,7 @@ from jaxtail.distributions.tabulated import LogGamma, NegativeBinomial, Poisson,
 __all__ = [
     "AR",
     "EV",
+    "GEV",
     "GPD",
     "Burr",
     "Cauchy",

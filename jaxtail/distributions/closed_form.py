@@ -193,6 +193,36 @@ class EV(Distribution):
         return gpd.isf(0.0, self.xi, 1.0)
 
 
+class GEV(EV):
+    """The generalised extreme value law of a block's maximum: `EV`, moved and scaled.
+
+    Parameters
+    ----------
+    xi : float
+        The shape.
+    mu, sigma : float
+        The location, and the positive scale.
+
+    Examples
+    --------
+    >>> round(float(GEV(0.0, mu=10, sigma=2).isf(0.01)), 1)
+    19.2
+    """
+
+    mu: float = 0.0
+    sigma: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._require_finite("xi mu")
+        self._require("sigma")
+
+    def _isf(self, p: Array) -> Array:
+        return self.mu + self.sigma * super()._isf(p)
+
+    def _upper_end(self) -> Any:
+        return self.mu + self.sigma * super()._upper_end()
+
+
 class Normal(Distribution):
     """The normal law with mean ``mu`` and standard deviation ``sigma``; ``xi = 0``.
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.aliases import Tree
-from jaxtail.core import Estimator
+from jaxtail.core import Estimator, fit_gev
 from jaxtail.engine.options import scope
 
 
@@ -100,7 +100,7 @@ def as_statistic(function: object) -> Statistic:
             f"core.hill or core.fit_mle, and not jaxtail.{getattr(function, '__name__', '')}"
         )
     if module.startswith("jaxtail.core"):
-        return built_in(function)
+        return built_in(function, needs_series=function is fit_gev)
     return Statistic(function, None)
 
 

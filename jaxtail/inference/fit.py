@@ -1,6 +1,6 @@
 """How bad can it get? Fitting a model to the excesses over a threshold."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Unpack
 
 import optax
@@ -9,14 +9,17 @@ from jaxtail.aliases import Data
 from jaxtail.core.models import GPD, PARETO, model_of
 from jaxtail.core.models.record import Model, likelihood_name, methods_of
 from jaxtail.data import arguments
+from jaxtail.data.covariates import has_dates
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.fitted import fit_tails
+from jaxtail.fitting.regression import fit_cases
 from jaxtail.inference.fit_result import TailFit
-from jaxtail.results.calls import takes_data, with_run_options
+from jaxtail.inference.gpd_regression import GPDRegression, read_excesses
+from jaxtail.results.calls import is_chunked, takes_data, takes_data_whole, with_run_options
 
 
 def tails_for(model: Model, sample: Sample, k: Data, threshold: Data, least: int = 0) -> Tails:
@@ -83,7 +86,17 @@ def fit_tail(
     return TailFit._of(fit_tails(tails, record, plan(options), method=name))
 
 
-@takes_data
+_COVARIATES = ("scale", "shape", "rate")
+
+
+def _varies(given: Mapping[str, Data]) -> bool:
+    """Whether these arguments of `fit_gpd` ask for a regression."""
+    return any(given.get(name) is not None for name in _COVARIATES) or has_dates(
+        given.get("threshold")
+    )
+
+
+@takes_data_whole(_varies)
 @with_run_options
 @documented
 def fit_gpd(
@@ -93,13 +106,16 @@ def fit_gpd(
     threshold: Data = None,
     method: str = "mle",
     optimizer: optax.GradientTransformation | None = None,
+    scale: Data = None,
+    shape: Data = None,
+    rate: Data = None,
     tail: str = "upper",
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
-) -> TailFit:
+) -> TailFit | GPDRegression:
     """Fit a generalised Pareto distribution (GPD) to the excesses over a threshold.
 
     Values tied with the threshold are left out, and the result's ``k`` is the count that was used.
@@ -113,11 +129,15 @@ def fit_gpd(
         citations are with the ``fit_`` functions of `jaxtail.core`.
     optimizer : optax.GradientTransformation, optional
         Replaces the Newton steps of ``"mle"``.
+    scale, shape, rate : array_like, dict or DataFrame, optional
+        Covariates on which ``ln sigma``, ``xi`` and the log-odds of passing the threshold depend
+        linearly, with a row for each value of ``x`` and no intercept. With any of them, or if it
+        is labelled by dates, ``threshold`` may also have a value for each time.
 
     Returns
     -------
-    TailFit
-        A fit that fails has NaN estimates and a status. Among many series that includes
+    TailFit or GPDRegression
+        The second if anything varies. A fit that fails has NaN estimates and a status. Among many series that includes
         constant and empty tails, which for one series are errors.
 
     Examples
@@ -132,12 +152,17 @@ def fit_gpd(
         raise ValueError(f"optimizer must be like optax.lbfgs(); got {optimizer!r}")
     if optimizer is not None and method != "mle":
         raise ValueError(f"optimizer applies to method='mle' only; got method={method!r}")
-    tails = tails_for(
-        GPD,
-        read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy),
-        k,
-        threshold,
-    )
+    covariates = {"scale": scale, "shape": shape, "rate": rate}
+    is_regression = _varies(covariates | {"threshold": threshold})
+    if is_regression and (method != "mle" or optimizer is not None):
+        raise ValueError("covariates are fitted by method='mle', with its own optimizer")
+    if is_regression and is_chunked(x):
+        raise ValueError("a GPD with covariates cannot go through chunks; load x first")
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    if is_regression:
+        cases = read_excesses(sample, k, threshold, covariates)
+        return GPDRegression._of(fit_cases(cases, "mle", plan(options)))
+    tails = tails_for(GPD, sample, k, threshold)
     return TailFit._of(fit_tails(tails, GPD, plan(options), method=method, optimizer=optimizer))
 
 

@@ -90,6 +90,11 @@ class TailFit(Result):
         )
 
     @property
+    def coefficients(self) -> ByName:
+        """The `parameters`, which are all that a fit with no covariates has."""
+        return self.parameters
+
+    @property
     def sampling(self) -> Sampling | None:
         """How the dates were read, and how many years they count; None if there are no dates."""
         return self._fitted.tails.sample.sampling

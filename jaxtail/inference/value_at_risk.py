@@ -202,7 +202,13 @@ def value_at_risk(
     """
     arguments.choice(method, "method", (*MODELS, *_ROUTES))
     p = arguments.exceedance_probabilities(p)
-    reading: Data = {"tail": tail, "axis": axis, "dim": dim, "times": times, "nan_policy": nan_policy}
+    reading: Data = {
+        "tail": tail,
+        "axis": axis,
+        "dim": dim,
+        "times": times,
+        "nan_policy": nan_policy,
+    }
     if method in MODELS:
         # It is given x itself, by which a checkpoint knows the call.
         choice = plain(select_threshold(x, method=select, model=method, **reading, **selection))

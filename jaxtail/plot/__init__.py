@@ -7,6 +7,7 @@ changes no global style. Long series are thinned towards the body, never at the 
 from jaxtail.plot.fits import pp, qq, survival
 from jaxtail.plot.panel import diagnostics
 from jaxtail.plot.records import record
+from jaxtail.plot.regressions import levels_over_time, residuals
 from jaxtail.plot.risk import profile_likelihood, return_levels
 from jaxtail.plot.simulations import rejection_curve, replicates
 from jaxtail.plot.statistics import statistic_path
@@ -15,6 +16,7 @@ from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshol
 __all__ = [
     "diagnostics",
     "index_path",
+    "levels_over_time",
     "mean_excess",
     "pp",
     "profile_likelihood",
@@ -22,6 +24,7 @@ __all__ = [
     "record",
     "rejection_curve",
     "replicates",
+    "residuals",
     "return_levels",
     "stability",
     "statistic_path",

@@ -8,7 +8,9 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data.sample import Sample, read
+from jaxtail.fitting.cases import Cases
 from jaxtail.inference.fit_result import TailFit
+from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.threshold import ThresholdChoice
 
 Axes = Any
@@ -108,6 +110,8 @@ def thinned(count: int, most: int = 1000) -> np.ndarray:
 
 def sign_of(source: Data) -> int:
     """-1 for a lower tail, whose figures are those of the negated data."""
+    if is_regression(source):
+        return one_regression(source)._fit.cases.sample.sign
     if isinstance(source, Analysis):
         return -1 if source.tail == "lower" else 1
     fit = getattr(source, "fit", source)
@@ -122,6 +126,8 @@ def of_values(label: str, source: Data) -> str:
 
 def one_series(source: Data, **reading: Data) -> Sample:
     """Data, which are read with these arguments, or those behind a result."""
+    if is_regression(source):
+        return one_regression(source)._fit.cases.sample
     fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source
     if isinstance(fit, TailFit):
         sample = fit._fitted.tails.sample.with_sign(sign_of(source))
@@ -130,6 +136,34 @@ def one_series(source: Data, **reading: Data) -> Sample:
     if sample.many:
         raise ValueError(f"a plot shows one series; got {len(sample.n)}")
     return sample
+
+
+def is_regression(source: Data) -> bool:
+    """Whether it is, or holds, a GEV or a GPD with covariates."""
+    return isinstance(getattr(source, "fit", source), RegressionFit)
+
+
+def one_regression(source: Data) -> RegressionFit:
+    """The single such fit of a result, which must have succeeded."""
+    fit = getattr(source, "fit", source)
+    if not isinstance(fit, RegressionFit):
+        raise ValueError(
+            "expected the result of fit_gev, or of fit_gpd with covariates; got "
+            f"{type(source).__name__}"
+        )
+    if np.ndim(fit.status):
+        raise ValueError(f"a plot shows one series; got shape {fit.status.shape}")
+    if np.isnan(fit.xi):
+        raise ValueError(f"there is no fit to show: {fit.status.message}")
+    return fit
+
+
+def covariates_of(cases: Cases, times: Data) -> dict[str, np.ndarray] | None:
+    """The setting at some times of a lone series' record; None if nothing varies."""
+    columns = dict(cases.design.columns)
+    if cases.threshold is not None and cases.threshold_varies:
+        columns["threshold"] = cases.sample.sign * cases.threshold[0]
+    return {name: column[times] for name, column in columns.items()} or None
 
 
 def one_fit(source: Data) -> TailFit:

@@ -1,19 +1,23 @@
 """How far the order statistics of a sample stray from its own fit, if the model is right."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Key
+from jaxtail.core.gev import gumbel_variate
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.record import likelihood_name, methods_of
-from jaxtail.engine.options import seed_of
+from jaxtail.engine.options import plan, seed_of
 from jaxtail.engine.rows import elementwise
+from jaxtail.fitting.regression import Regression
 from jaxtail.inference.fit import fit_tail
 from jaxtail.inference.fit_result import TailFit
 
 _DRAWS, _LARGEST = 999, 256
+_REFITS = 399
 
 
 @functools.lru_cache(maxsize=8)
@@ -50,3 +54,30 @@ def survival_envelope(fit: TailFit, ranks: np.ndarray, level: float, key: Key) -
     narrowed = special.betainc(few, size + 1 - few, limits)
     shares = [np.interp(ranks / (fit.k + 1), few / (size + 1), row) for row in narrowed]
     return special.betaincinv(ranks, fit.k + 1 - ranks, np.array(shares))
+
+
+def residual_survival(variates: np.ndarray, of_maxima: bool) -> np.ndarray:
+    """The chance of passing a standard Gumbel or exponential value."""
+    with np.errstate(over="ignore"):
+        return -np.expm1(-np.exp(-variates)) if of_maxima else np.exp(-variates)
+
+
+def regression_envelope(fit: Regression, ranks: np.ndarray, level: float, key: Key) -> np.ndarray:
+    """`survival_envelope` for residuals. The refits go through the program of the fit itself."""
+    cases = fit.cases
+    of_maxima = cases.family.of_maxima
+    mu, sigma, xi = cases.parameters(fit.own if fit.rest is None else fit.rest.x)[:, :, None]
+    shape = (_REFITS, *cases.values.shape[1:])
+    variates = np.random.default_rng(seed_of(key)).exponential(size=shape)
+    if of_maxima:
+        variates = -np.log(np.cumsum(variates, axis=1))
+    values = mu + sigma * variates * special.exprel(xi * variates) + 0 * cases.values
+    names = ("places", "censored", "problem")
+    drawn = replace(
+        cases, values=values, **{n: np.repeat(getattr(cases, n), _REFITS, 0) for n in names}
+    )
+    refits = drawn.apply(fit.kernel, np.arange(_REFITS), run=plan({"progress": False}), alone=True)
+    mu, sigma, xi = drawn.parameters(refits.coefficients)
+    residuals = elementwise(gumbel_variate, values[:, 0], xi, mu, sigma)
+    survival = np.sort(residual_survival(residuals, of_maxima))[:, ranks - 1]
+    return np.nanquantile(survival, [(1 - level) / 2, (1 + level) / 2], axis=0)

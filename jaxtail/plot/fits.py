@@ -1,50 +1,121 @@
 """Figures that compare a fitted tail with the data."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from jaxtail.aliases import Data, Key
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.fit_result import TailFit
+from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.notices import held_back
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
-from jaxtail.plot.envelopes import survival_envelope
+from jaxtail.plot.envelopes import regression_envelope, residual_survival, survival_envelope
 
 
 class _Comparison(NamedTuple):
-    """Exceedances from the largest down, their plotting positions, and an envelope of these."""
+    """Values from the largest down, with the share of the fitted ones that should pass each.
 
-    fit: TailFit
+    ``positions`` are those shares by rank, ``survival`` by the model, and ``envelope`` bounds the
+    latter. ``level`` maps shares to values, and a share ``rate`` of all values was fitted.
+    """
+
     values: np.ndarray
     positions: np.ndarray
+    survival: np.ndarray
     envelope: np.ndarray
-    label: str
+    level: Callable[[np.ndarray], np.ndarray]
+    rate: float
+    noun: str
+    is_positive: bool
+    is_heavy: bool
+    is_standard: bool = False
 
-    @property
-    def rate(self) -> float:
-        return self.fit.k / self.fit.n
+    def called(self, label: str, source: Data) -> str:
+        """An axis label for the values."""
+        return (
+            label.replace("value", "residual")
+            if self.is_standard
+            else canvas.of_values(label, source)
+        )
 
-    def level(self, survival: np.ndarray) -> np.ndarray:
-        with held_back():  # a large p is meant here
-            return self.fit.value_at_risk(np.clip(survival, 1e-300, 1 - 1e-12) * self.rate)
+
+def _inside(survival: np.ndarray) -> np.ndarray:
+    return np.clip(survival, 1e-300, 1 - 1e-12)
 
 
-def _compare(source: Data, confidence_level: float, key: Key) -> _Comparison:
-    fit = canvas.one_fit(source)
-    level = arguments.confidence(confidence_level)
+def _of_a_tail(fit: TailFit, confidence: float, key: Key) -> _Comparison:
     ranks = 1 + canvas.thinned(int(fit.k))
-    values = canvas.one_series(fit).descending[0]
-    envelope = survival_envelope(fit, ranks, level, key)
-    label = f"model, with {canvas.percent(level)} envelope"
-    return _Comparison(fit, values[ranks - 1], ranks / (fit.k + 1), envelope, label)
+    values = canvas.one_series(fit).descending[0, ranks - 1]
+    rate = fit.k / fit.n
+
+    def level(survival: np.ndarray) -> np.ndarray:
+        with held_back():  # a large p is meant here
+            return fit.value_at_risk(_inside(survival) * rate)
+
+    return _Comparison(
+        values=values,
+        positions=ranks / (fit.k + 1),
+        survival=fit.sf(values) / rate,
+        envelope=survival_envelope(fit, ranks, confidence, key),
+        level=level,
+        rate=rate,
+        noun="exceedances",
+        is_positive=fit.threshold > 0,
+        is_heavy=fit.xi > 0.25,
+    )
+
+
+def _of_a_regression(fit: RegressionFit, confidence: float, key: Key) -> _Comparison:
+    """With covariates each value has a law of its own, so the residuals are compared."""
+    cases = fit._fit.cases
+    of_maxima = cases.family.of_maxima
+    count = int(cases.count[0])
+    ranks = 1 + canvas.thinned(count)
+    places = np.argsort(-fit.residuals, kind="stable")[ranks - 1]
+    is_standard = bool(cases.design.roles) or cases.threshold_varies
+    values = (fit.residuals if is_standard else cases.sample.values[0])[places]
+
+    def level(survival: np.ndarray) -> np.ndarray:
+        variates = -np.log(-np.log1p(-_inside(survival)) if of_maxima else _inside(survival))
+        if is_standard:
+            return variates
+        mu, log_sigma, xi = fit._fit.own[0]
+        standard = mu + np.exp(log_sigma) * variates * special.exprel(xi * variates)
+        return cases.origin[0] + cases.unit[0] * standard
+
+    return _Comparison(
+        values=values,
+        positions=ranks / (count + 1),
+        survival=residual_survival(fit.residuals[places], of_maxima),
+        envelope=regression_envelope(fit._fit, ranks, confidence, key),
+        level=level,
+        rate=1.0 if is_standard else count / fit.n,
+        noun="residuals" if is_standard else "maxima" if of_maxima else "exceedances",
+        is_positive=values[-1] > 0 and not is_standard,
+        is_heavy=fit.xi > 0.25 and not is_standard,
+        is_standard=is_standard,
+    )
+
+
+def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparison, str]:
+    """The comparison, and the label of the model."""
+    confidence = arguments.confidence(confidence_level)
+    label = f"model, with {canvas.percent(confidence)} envelope"
+    if canvas.is_regression(source):
+        return _of_a_regression(canvas.one_regression(source), confidence, key), label
+    return _of_a_tail(canvas.one_fit(source), confidence, key), label
 
 
 @documented_plot
 def qq(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | None = None) -> Axes:
     """The exceedances against the fitted quantiles; on log axes for a heavy, positive tail.
+
+    A GEV shows its maxima, and a fit with covariates its residuals, here and in `pp` and `survival`.
 
     Examples
     --------
@@ -53,14 +124,14 @@ def qq(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | No
     >>> qq(fit).get_xlabel()
     'fitted quantile'
     """
-    found = _compare(fit, confidence_level, key)
+    found, label = _compare(fit, confidence_level, key)
     expected = found.level(found.positions)
-    scale = "log" if found.fit.threshold > 0 and found.fit.xi > 0.25 else "linear"
+    scale = "log" if found.is_positive and found.is_heavy else "linear"
     ax = canvas.axes(
-        ax, "fitted quantile", canvas.of_values("observed value", fit), xscale=scale, yscale=scale
+        ax, "fitted quantile", found.called("observed value", fit), xscale=scale, yscale=scale
     )
-    canvas.points(ax, expected, found.values, "exceedances")
-    canvas.curve(ax, expected, expected, found.label, found.level(found.envelope))
+    canvas.points(ax, expected, found.values, found.noun)
+    canvas.curve(ax, expected, expected, label, found.level(found.envelope))
     return canvas.legend(ax, "upper left")
 
 
@@ -75,12 +146,12 @@ def pp(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | No
     >>> pp(fit).get_ylabel()
     'fitted probability'
     """
-    found = _compare(fit, confidence_level, key)
+    found, label = _compare(fit, confidence_level, key)
     empirical = 1 - found.positions
-    fitted = 1 - found.fit.sf(found.values) / found.rate
+    fitted = 1 - found.survival
     ax = canvas.axes(ax, "empirical probability", "fitted probability")
-    canvas.points(ax, empirical, np.maximum(fitted, 0), "exceedances")
-    canvas.curve(ax, empirical, empirical, found.label, 1 - found.envelope)
+    canvas.points(ax, empirical, np.maximum(fitted, 0), found.noun)
+    canvas.curve(ax, empirical, empirical, label, 1 - found.envelope)
     return canvas.legend(ax, "upper left")
 
 
@@ -99,18 +170,18 @@ def survival(
     >>> survival(fit).get_yscale()
     'log'
     """
-    found = _compare(fit, confidence_level, key)
+    found, label = _compare(fit, confidence_level, key)
     shares = found.positions * found.rate
-    scale = "log" if found.fit.threshold > 0 else "linear"
+    scale = "log" if found.is_positive else "linear"
     ax = canvas.axes(
         ax,
-        canvas.of_values("value", fit),
+        found.called("value", fit),
         "probability of exceeding it",
         xscale=scale,
         yscale="log",
     )
-    canvas.points(ax, found.values, shares, "exceedances")
-    canvas.curve(ax, found.level(found.positions), shares, found.label)
+    canvas.points(ax, found.values, shares, found.noun)
+    canvas.curve(ax, found.level(found.positions), shares, label)
     colour = ax.lines[-1].get_color()
     ax.fill_betweenx(shares, *found.level(found.envelope), color=colour, alpha=0.18, linewidth=0)
-    return canvas.legend(ax, "upper right" if found.fit.xi > 0.25 else "lower left")
+    return canvas.legend(ax, "upper right" if found.is_heavy else "lower left")

@@ -1,13 +1,37 @@
 """One page of figures for a whole analysis."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
-from jaxtail.plot import canvas, fits, risk, thresholds
+from jaxtail.plot import canvas, fits, records, regressions, risk, thresholds
 from jaxtail.plot.canvas import Axes
 
 
-def diagnostics(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
+def _figures(analysis: Data) -> dict[str, Callable[..., Axes]]:
+    """All but the return levels."""
+    if canvas.is_regression(analysis):
+        return {
+            "Record": records.record,
+            "Residuals": regressions.residuals,
+            "P-P": fits.pp,
+            "Q-Q": fits.qq,
+            "Survival": fits.survival,
+        }
+    first = {"Threshold": thresholds.threshold_curve} if analysis.choice else {"P-P": fits.pp}
+    return {
+        **first,
+        "Stability of the index": thresholds.stability,
+        "Mean excess": thresholds.mean_excess,
+        "Q-Q": fits.qq,
+        "Survival": fits.survival,
+    }
+
+
+def diagnostics(analysis: Data, *, ax: Axes | None = None) -> Axes:
     """Six figures that show whether to trust an analysis: three of the threshold, three of the fit.
 
     If the threshold was given, a P-P plot takes the place of the rule's curve. For a lower tail,
@@ -15,8 +39,9 @@ def diagnostics(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    analysis : Analysis
-        The result of `analyze` for one series.
+    analysis : Analysis, MaximaAnalysis or RegressionFit
+        For one series. A GEV, or a GPD with covariates, shows its record and its residuals in the
+        place of the threshold.
     ax : array of six matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -27,23 +52,22 @@ def diagnostics(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
     >>> diagnostics(jaxtail.analyze(losses)).shape
     (2, 3)
     """
-    if not isinstance(analysis, Analysis):
-        raise ValueError(f"expected the result of analyze; got {type(analysis).__name__}")
-    canvas.one_fit(analysis)
+    if canvas.is_regression(analysis):
+        canvas.one_regression(analysis)
+    elif isinstance(analysis, Analysis):
+        canvas.one_fit(analysis)
+    else:
+        raise ValueError(
+            f"expected the result of analyze or fit_gev; got {type(analysis).__name__}"
+        )
     if ax is None:
         ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")[1]
     if np.size(ax) != 6:
         raise ValueError(f"ax must hold six axes; got {np.size(ax)}")
-    first = ("Threshold", thresholds.threshold_curve) if analysis.choice else ("P-P", fits.pp)
-    figures = dict([first]) | {
-        "Stability of the index": thresholds.stability,
-        "Mean excess": thresholds.mean_excess,
-        "Q-Q": fits.qq,
-        "Survival": fits.survival,
+    level = getattr(analysis, "confidence_level", 0.95)
+    figures = _figures(analysis) | {
+        "Return levels": partial(risk.return_levels, confidence_level=level)
     }
-    *others, last = np.ravel(ax)
-    for (title, draw), one in zip(figures.items(), others, strict=True):
-        draw(analysis, ax=one).set_title(title)  # type: ignore[operator]
-    risk.return_levels(analysis, confidence_level=analysis.confidence_level, ax=last)
-    last.set_title("Return levels")
+    for (title, draw), one in zip(figures.items(), np.ravel(ax), strict=True):
+        draw(analysis, ax=one).set_title(title)
     return ax

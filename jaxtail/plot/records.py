@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data.courses import course_of
+from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.declustering import Clusters
@@ -15,8 +16,11 @@ from jaxtail.plot.canvas import Axes
 _MOST_POINTS = 4000
 
 
-def _abscissae(sample: Sample) -> tuple[np.ndarray, str]:
+def abscissae(sample: Sample) -> tuple[np.ndarray, str]:
     """Dates as matplotlib takes them, years where it cannot, or else positions."""
+    if isinstance(sample, Maxima) and sample.timeline is None:
+        when = sample.years_or_places
+        return when, "year" if when[0] > 1000 else "block"
     if sample.timeline is None:
         return np.arange(sample.values.shape[1]), "position"
     dates = sample.timeline.dates
@@ -67,7 +71,7 @@ def record(
         source, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy
     )
     course = course_of(sample, 0)
-    when, unit = _abscissae(sample)
+    when, unit = abscissae(sample)
     ax = canvas.axes(ax, unit, "value" if sample.layout.name is None else str(sample.layout.name))
     shown = _outline(course.values)
     line = sample.sign * course.values[shown]

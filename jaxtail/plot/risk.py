@@ -8,9 +8,11 @@ from scipy import special
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data import arguments
-from jaxtail.data.courses import values_per_year
+from jaxtail.data.courses import course_of, values_per_year
 from jaxtail.docstrings import documented_plot
+from jaxtail.fitting.periods import per_year
 from jaxtail.fitting.questions import checked_theta, warn_of_bare_period
+from jaxtail.fitting.regression_questions import in_words
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 
@@ -52,6 +54,51 @@ def _calendar(
     return _Calendar(arguments.single(each, "per_period"), theta, unit)
 
 
+def _of_a_regression(
+    source: Data, at: Data, confidence_level: float, ax: Axes | None, **asked: Data
+) -> Axes:
+    model = canvas.one_regression(source)
+    cases = model._fit.cases
+    sample = cases.sample
+    if asked["period"] is not None and asked["years"] is not None:
+        raise ValueError("give period or years, not both")
+    knows_years = getattr(sample, "per_year", sample.timeline) is not None
+    in_years = asked["years"] is not None or (
+        asked["period"] is None and asked["per_period"] is None and knows_years
+    )
+    each = float(
+        per_year(cases)[0] if in_years and asked["per_period"] is None else asked["per_period"] or 1
+    )
+    ranks = 1 + canvas.thinned(int(cases.count[0]))
+    shares = ranks / (sample.n[0] + 1)
+    observed = (
+        -1 / np.expm1(each * np.log1p(-shares)) if cases.family.of_maxima else 1 / (shares * each)
+    )
+    periods = asked["period"] if asked["years"] is None else asked["years"]
+    if periods is None:
+        shortest = 1.1 if cases.family.of_maxima else 1.5 * observed[-1]
+        periods = np.geomspace(shortest, 5 * observed[0], 16)
+    periods = np.sort(np.ravel(periods))
+    latest = canvas.covariates_of(cases, course_of(sample, 0).places[-1])
+    band = model.confidence_interval(
+        "return_level",
+        confidence_level,
+        period=periods,
+        per_period=each,
+        at=latest if at is None else at,
+    )
+    if band.estimate.ndim > 1:
+        raise ValueError("at must hold one value for each covariate")
+    ax = canvas.axes(ax, "return period" + ", in years" * in_years, "return level", xscale="log")
+    label = f"model, with {canvas.percent(confidence_level)} band"
+    if latest is None:
+        canvas.points(ax, observed, sample.sign * sample.descending[0, ranks - 1], "observed")
+    else:
+        label += ", at the last time" if at is None else f", at {in_words(cases, at)}"
+    canvas.curve(ax, periods, band.estimate, label, tuple(band))
+    return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
+
+
 @documented_plot
 def return_levels(
     fit: Data,
@@ -60,6 +107,7 @@ def return_levels(
     extremal_index: float | None = None,
     period: Data = None,
     years: Data = None,
+    at: Data = None,
     confidence_level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
@@ -67,13 +115,15 @@ def return_levels(
 
     Parameters
     ----------
-    fit : TailFit, ThresholdChoice or Analysis
-        Where the threshold was chosen, the band allows for that.
+    fit : result
+        A fit, a choice or an analysis. Where the threshold was chosen, the band allows for that.
     per_period, extremal_index : float, optional
         As for `TailFit.return_level`. The defaults are an analysis's own, or else 1; dated
         data are shown in years.
     period, years : sequence of float, optional
         By default from near the threshold to five times the length of the record.
+    at : float or dict, optional
+        One setting of a fit's covariates. The default is that of the end of the record.
 
     Examples
     --------
@@ -82,6 +132,12 @@ def return_levels(
     >>> return_levels(fit, per_period=197).get_xlabel()
     'return period'
     """
+    if canvas.is_regression(fit):
+        if extremal_index is not None:
+            raise ValueError("extremal_index does not apply to this fit")
+        return _of_a_regression(
+            fit, at, confidence_level, ax, period=period, years=years, per_period=per_period
+        )
     model = canvas.one_fit(fit)
     sign = canvas.sign_of(fit)
     source = (fit.choice or model) if isinstance(fit, Analysis) else fit
@@ -119,6 +175,7 @@ def profile_likelihood(
     years: float | None = None,
     per_period: float | None = None,
     extremal_index: float | None = None,
+    at: Data = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The profile log-likelihood of a parameter, with the chi-squared cut-off.
@@ -131,6 +188,8 @@ def profile_likelihood(
         As for `TailFit.confidence_interval`, with one value of ``p`` or ``period`` if it needs one.
     confidence_level : float
         That of the cut-off.
+    at : float or dict, optional
+        One setting of a fit's covariates.
 
     Examples
     --------
@@ -139,22 +198,33 @@ def profile_likelihood(
     >>> profile_likelihood(fit, "value_at_risk", p=0.001).get_xlabel()
     'value at risk'
     """
-    model = canvas.one_fit(fit)
     level = arguments.confidence(confidence_level)
-    is_level = parameter not in model.parameters
     asked: Data = {"p": p, "period": period, "years": years, "per_period": per_period}
-    if parameter == "return_level":
-        calendar = _calendar(
-            fit, period=period, years=years, per_period=per_period, extremal_index=extremal_index
-        )
-        asked["per_period"] = calendar.per_period
-    if extremal_index is None:
-        extremal_index = fit.theta if isinstance(fit, Analysis) else 1
-    asked |= {"extremal_index": extremal_index, "calibration": "asymptotic"}
+    model: Data
+    if canvas.is_regression(fit):
+        model = canvas.one_regression(fit)
+        is_level = False  # its levels are the user's own, and have no floor
+        asked["at"] = at
+    else:
+        model = canvas.one_fit(fit)
+        is_level = parameter not in model.parameters
+        if parameter == "return_level":
+            calendar = _calendar(
+                fit,
+                period=period,
+                years=years,
+                per_period=per_period,
+                extremal_index=extremal_index,
+            )
+            asked["per_period"] = calendar.per_period
+        if extremal_index is None:
+            extremal_index = fit.theta if isinstance(fit, Analysis) else 1
+        asked["extremal_index"] = extremal_index
+    asked["calibration"] = "asymptotic"
     cutoff = special.ndtri((1 + level) / 2)
     roots = np.append(1e-4, _ROOTS * max(1, cutoff / 2.5))
     levels = 2 * special.ndtr(roots) - 1
-    ends = np.array([tuple(model.confidence_interval(parameter, at, **asked)) for at in levels])
+    ends = np.array([tuple(model.confidence_interval(parameter, each, **asked)) for each in levels])
     if ends.ndim > 2:
         raise ValueError("p or period must be a single number")
     if is_level and ends[0, 0] <= model.threshold:

@@ -147,6 +147,10 @@ class Result:
         """The axis that the user's ``p``, ``period`` or ``years`` adds to an attribute."""
         return grids.asked_axis({name: vars(self).get(name) for name in ("p", "period", "years")})
 
+    def _axes_of(self, method: str, given: Mapping[str, Data]) -> grids.Axis:
+        """The axes that a method's arguments add to what it returns."""
+        return grids.asked_axis(given)
+
     def _variables(self) -> dict[str, Value]:
         """What a Dataset of this result holds."""
         return self._columns()

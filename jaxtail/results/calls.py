@@ -103,6 +103,12 @@ def _opened(
         yield
 
 
+def _is_internal(x: Data) -> bool:
+    """Whether a call comes from within the package, where results stay on plain arrays."""
+    is_plain_fit = hasattr(x, "loglik") and isinstance(x, Result) and x._source is None
+    return is_plain_fit or isinstance(x, Sample)
+
+
 def is_chunked(x: Data) -> bool:
     """Whether it is a grid that Dask holds."""
     return is_from(x, "xarray", "DataArray") and x.ndim > 1 and x.chunks is not None
@@ -128,7 +134,7 @@ def takes_data(
             source = run_in_chunks(wrapped, given.pop("x"), given)
             return grids.labelled(source.plain, source.plain._layout, source, "")
         result: Data = function(*args, **kwargs)
-        is_users_grid = result._layout.dims and not isinstance(x, Sample)
+        is_users_grid = result._layout.dims and not _is_internal(x)
         return grids.labelled(result, result._layout, None, "") if is_users_grid else result
 
     return wrapped

@@ -15,13 +15,18 @@ from jaxtail.aliases import Data, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
 
-SHARED = frozenset({"p", "period", "years", "m0", "estimator", "provenance"})
+SHARED = frozenset({"p", "period", "years", "m0", "estimator", "provenance", "blocks", "_blocks"})
 """Attributes that are the same for every series, whatever their shape."""
-_ASKED = ("p", "period", "years", "x")
-_OWN_AXES = {"replicates": "replicate", "declustered": "time", "curve": "candidate"}
+_ASKED = ("p", "period", "years", "x", "level")
+_OWN_AXES = {
+    "replicates": "replicate",
+    "declustered": "time",
+    "curve": "candidate",
+    "residuals": "time",
+}
 
-Axis = tuple[str, np.ndarray] | None
-"""The name and the values of a last axis that the user asked for, such as ``p``."""
+Axis = tuple[str, Value] | list[tuple[str, Value]] | None
+"""The name and the values of a last axis that the user asked for, such as ``p``; or of several."""
 
 
 class Source(Protocol):
@@ -70,10 +75,12 @@ def as_data_array(array: np.ndarray, layout: Layout, name: str, asked: Axis = No
         dims = ["series"]
         coords = {} if layout.labels is None else {"series": list(map(str, layout.labels))}
     extra = array.shape[len(dims) :]
-    last = []
-    if asked and extra[-1:] == asked[1].shape:
-        last = [asked[0]]
-        coords[asked[0]] = asked[1]
+    last: list[str] = []
+    axes = asked if isinstance(asked, list) else [asked] if asked else []
+    for (axis_name, values), size in zip(axes[::-1], extra[::-1], strict=False):
+        if len(values) == size:
+            last.insert(0, axis_name)
+            coords[axis_name] = values
     kind = _OWN_AXES.get(name, "sweep")
     others = [f"{kind}_{axis}" if axis else kind for axis in range(len(extra) - len(last))]
     return _xarray().DataArray(array, coords, [*dims, *others, *last], name=name)
@@ -121,7 +128,7 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
         if name.startswith(("to_", "_")):
             return output
         given = inspect.signature(member).bind(self, *args, **kwargs).arguments
-        return labelled(output, self._layout, None, name, asked_axis(given))
+        return labelled(output, self._layout, None, name, self._axes_of(name, given))
 
     return wrapped
 

@@ -16,7 +16,15 @@ from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.padding import fit_to
 from jaxtail.results.grids import SHARED
 
-_ONE_EACH = {"warnings", "peaks", "positions", "sizes", "times", "_parts"}  # tuples over the series
+_ONE_EACH = {
+    "warnings",
+    "peaks",
+    "positions",
+    "sizes",
+    "times",
+    "dropped",
+    "_parts",
+}  # tuples over the series
 
 
 class Joint(NamedTuple):

@@ -11,6 +11,7 @@ from tests.benchmarks import (
     grids,
     index_tests,
     large_runs,
+    maxima,
     peers,
     simulation,
     start_up,
@@ -19,7 +20,17 @@ from tests.benchmarks import (
 
 BENCHMARKS = {
     b.__name__: b
-    for module in (fitting, simulation, index_tests, thresholds, peers, large_runs, grids, start_up)
+    for module in (
+        fitting,
+        maxima,
+        simulation,
+        index_tests,
+        thresholds,
+        peers,
+        large_runs,
+        grids,
+        start_up,
+    )
     for b in module.BENCHMARKS
 }
 

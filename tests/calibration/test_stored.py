@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxtail
-from jaxtail.calibration import cutoffs, moment_law, ordered_tests, stored
+from jaxtail.calibration import cutoffs, moment_law, ordered_tests, regression_cutoffs, stored
 from jaxtail.calibration.null_laws import K_NODES, TABLE_SCORES
-from jaxtail.core.models.gpd_profile import QUANTILE, SHORTFALL, XI
+from jaxtail.core.models.gpd_profile import QUANTILE, SHORTFALL, XI, XI_NODES
 from tables import null_laws
 from tables.null_laws import NULL_LAWS, draws
 
@@ -26,6 +26,16 @@ def test_cells_of_the_likelihood_ratio():
     for cell in (cutoffs.Cell(*cell) for cell in cells):
         shipped = stored.table("likelihood_ratio")[cutoffs.CELLS.index(cell)]
         assert_allclose(shipped, cutoffs.simulate_departures(cell, draws(8192)), atol=1e-4)
+
+
+@pytest.mark.thorough
+def test_cells_of_the_regressions():
+    again = regression_cutoffs.simulate_gev(30, XI_NODES[5], draws(8192))
+    assert_allclose(stored.table("gev_likelihood_ratio")[:, 2, 5], again, atol=0.01)
+    again = regression_cutoffs.simulate_slope(
+        *regression_cutoffs.SLOPES[3], 30, XI_NODES[6], draws(4096)
+    )
+    assert_allclose(stored.table("slope_likelihood_ratio")[3, 2, 6], again, atol=0.01)
 
 
 @pytest.mark.thorough

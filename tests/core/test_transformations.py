@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxtail import core
-from jaxtail.core import Tail, TailModel, gpd
+from jaxtail.core import Tail, TailModel, gev, gpd
 from jaxtail.core.models import GPD
 from jaxtail.core.models.record import ModelTuning
 
@@ -40,6 +40,11 @@ LOMAX = dataclasses.replace(GPD, name="untuned", tuned=ModelTuning())
 CASES = {
     **{name: lambda x, name=name: getattr(core, name)(tail(x)) for name in OF_A_TAIL.split()},
     **{name: lambda x, name=name: getattr(gpd, name)(1 / x, 0.2, x[0]) for name in gpd.__all__},
+    **{
+        f"gev.{name}": lambda x, name=name: getattr(gev, name)(1 / x, 0.2, 0.1, x[0])
+        for name in gev.__all__
+    },
+    "fit_gev": core.fit_gev,
     "Tail": lambda x: Tail.from_sample(x, 10 + jnp.argmax(x) % 7).top(5).values,
     "Model": lambda x: LOMAX.fit(tail(x))["xi"],
     "TailModel": lambda x: model(x).sf(x.max()),
@@ -80,7 +85,9 @@ CASES = {
 
 
 def test_the_cases_cover_the_public_names():
-    assert set(CASES) == {*core.__all__, *gpd.__all__} - {
+    assert set(CASES) == {*core.__all__, *gpd.__all__, *(f"gev.{n}" for n in gev.__all__)} - {
+        "gev",
+        "MaximaFit",
         "gpd",
         "ARFit",
         "Choice",

@@ -175,6 +175,12 @@ def every_kind_of_call(x, **run):
     choice = jaxtail.select_threshold(x, k_max=100, **run)
     yield tuple(choice.confidence_interval(method="basic", **draws))
     yield jaxtail.extremal_index(x, 50, **run).theta
+    time = np.linspace(0, 1, len(x))
+    trend = jaxtail.fit_gev(x[:60], location=time[:60], **run)
+    yield tuple(trend.confidence_interval("risk_ratio", level=9, at=0.02, versus=0, **run))
+    yield jaxtail.gev_test(trend, **draws).statistic
+    yield jaxtail.fit_gev(x[:60], method="lmoments", **run).xi
+    yield jaxtail.fit_gpd(x, 50, scale=time, rate=time, **run).xi
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])

@@ -19,7 +19,8 @@ def test_every_function_that_takes_data_is_listed():
     public = {name: getattr(jaxtail, name) for name in jaxtail.__all__}
     functions = {name: f for name, f in public.items() if inspect.isfunction(f)}
     simulating = {"bias_test", "limit_law", "monte_carlo", "on_series", "with_key"}
-    assert {name.split()[0] for name in CALLS} == set(functions) - simulating
+    of_maxima = {"block_maxima", "compare", "fit_gev", "gev_test", "harmonics"}  # in tests/maxima
+    assert {name.split()[0] for name in CALLS} == set(functions) - simulating - of_maxima
 
 
 @every()
@@ -148,7 +149,9 @@ def test_bad_series_among_many_get_a_status(call):
         np.nan,
         np.nan,
         np.nan,
-        call.number(call.run(rows[4] if "timed" in call.traits else X[ranks % 4 > 0], 20, nan_policy="omit")),
+        call.number(
+            call.run(rows[4] if "timed" in call.traits else X[ranks % 4 > 0], 20, nan_policy="omit")
+        ),
     ]
     frame = pd.DataFrame(dict(zip("abcde", rows, strict=True))).convert_dtypes()
     for x, axis in ((np.array(rows), None), (np.array(rows).T, 0), (frame, None)):

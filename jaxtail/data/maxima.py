@@ -1,0 +1,114 @@
+"""Reading block maxima, or the few largest values of each block."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.data import arguments
+from jaxtail.data.blocks import Blocks
+from jaxtail.data.containers import Unpacked, Where, unpack
+from jaxtail.data.dates import Dates, duration_in_words, years_since_1970
+from jaxtail.data.layout import Layout
+from jaxtail.data.sample import Sample, checked_sample, read
+from jaxtail.notices import warn
+
+_SHORTEST_BLOCK = 6.5  # days; values closer than this are readings
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Maxima(Sample):
+    """A sample of maxima. ``largest`` holds them by series, rank and block, with any runners-up."""
+
+    largest: np.ndarray
+    blocks: Blocks | None = None
+
+    @property
+    def per_year(self) -> float | None:
+        """How many blocks make a year. Maxima that say nothing of their blocks are annual."""
+        if self.blocks is not None:
+            return self.blocks.per_year
+        if self.timeline is None:
+            return 1.0
+        # A maximum may be dated anywhere in its block, so only the usual wait is known, roughly.
+        rate = self.timeline.dates.year_length / usual_wait(self.timeline.dates)
+        return next((whole for whole in (1.0, 2.0, 4.0, 12.0) if 0.75 < rate / whole < 1.3), rate)
+
+    @property
+    def years_or_places(self) -> np.ndarray:
+        """When each block was."""
+        if self.blocks is not None:
+            return self.blocks.labels if self.blocks.years is None else self.blocks.years
+        if self.timeline is not None:
+            return 1970 + years_since_1970(self.timeline.dates)
+        labels = np.asarray(self.row_labels)
+        are_numbers = labels.dtype.kind in "iuf" and (np.diff(labels) > 0).all()
+        return labels if are_numbers else np.arange(self.values.shape[1])
+
+
+def usual_wait(dates: Dates) -> float:
+    """The median step between distinct dates, in days."""
+    steps = np.diff(np.unique(dates.days))
+    return float(np.median(steps)) if len(steps) else np.inf
+
+
+def are_readings(dates: Dates | None) -> bool:
+    """Whether values at these dates lie too close to be the maxima of blocks."""
+    return dates is not None and usual_wait(dates) < _SHORTEST_BLOCK
+
+
+def maxima_of(sample: Sample, largest: np.ndarray, blocks: Blocks | None = None) -> Maxima:
+    own = {field.name: getattr(sample, field.name) for field in fields(Sample)}
+    return Maxima(**own, largest=largest, blocks=blocks)
+
+
+def _ranked(z: Data, where: Where) -> tuple[Unpacked, np.ndarray]:
+    """The container's first rank, and all of its values by series, rank and block."""
+    if arguments.is_from(z, "xarray", "DataArray") and z.ndim > 1:
+        parts = [unpack(z.isel({z.dims[-1]: i}, drop=True), where, "z") for i in range(z.shape[-1])]
+        return parts[0], np.stack([part.values for part in parts], axis=-2)
+    if arguments.is_pandas(z, "DataFrame") or arguments.is_from(z, "polars", "DataFrame"):
+        table = unpack(z, where, "z")
+        for label, column in zip(table.layout.labels or (), table.values, strict=True):
+            if (np.diff(column) >= 1).all() and np.median(np.diff(column)) == 1:
+                raise ValueError(
+                    f"the column {label!r} counts upwards, as years do, and so is not among the "
+                    f"largest values; drop it, or pass times={label!r}"
+                )
+        return table._replace(layout=Layout()), table.values
+    values = arguments.as_float_array(z, "z")
+    if values.ndim < 2:
+        raise ValueError(f"with r, z needs a last axis of each block's values; got {values.shape}")
+    parts = [unpack(rank, where, "z") for rank in np.moveaxis(values, -1, 0)]
+    return parts[0], np.stack([part.values for part in parts], axis=-2)
+
+
+def read_maxima(z: Data, *, r: int | None, tail: str, where: Where, nan_policy: str) -> Maxima:
+    """Check the maxima. A block's later ranks may be missing under any ``nan_policy``."""
+    z = z._maxima() if hasattr(z, "_maxima") else z  # the result of block_maxima
+    if isinstance(z, Maxima):
+        depth = None if r is None else arguments.count(r, "r", 1, z.largest.shape[1])
+        return maxima_of(z, z.largest[:, :depth], z.blocks)
+    if r is None or (arguments.count(r, "r") == 1 and np.ndim(z) == 1):
+        sample = read(z, tail=tail, nan_policy=nan_policy, name="z", **where._asdict())
+        largest = sample.values[:, None]
+    else:
+        first, values = _ranked(z, where)
+        depth = arguments.count(r, "r", 1, values.shape[-2])
+        sign = 1 if arguments.choice(tail, "tail", ("upper", "lower")) == "upper" else -1
+        arguments.require(~np.isinf(values), values, "z", "finite")
+        values = -np.sort(-sign * values, axis=-2)[..., :depth, :]
+        sample = checked_sample(
+            first._replace(values=sign * values[..., 0, :]),
+            tail=tail,
+            nan_policy=nan_policy,
+            name="z",
+            may_be_empty=bool(first.layout.dims),
+        )
+        largest = values.reshape(-1, *values.shape[-2:])
+    if sample.timeline and are_readings(dates := sample.timeline.dates):
+        warn(
+            f"these values are {duration_in_words(usual_wait(dates))} apart, so they look like "
+            "readings and not maxima; take block_maxima(x, 'year') first"
+        )
+    return maxima_of(sample, largest)

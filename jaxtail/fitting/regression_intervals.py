@@ -1,0 +1,188 @@
+"""Profile, Wald and bootstrap intervals for a regression. Limits have a first axis of low, high."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from jaxtail.aliases import Tree
+from jaxtail.calibration import regression_cutoffs as tabulated
+from jaxtail.calibration.cutoffs import root_cutoffs
+from jaxtail.calibration.null_laws import Draws
+from jaxtail.core import Status
+from jaxtail.core.models import gpd_profile
+from jaxtail.core.regression.claims import LINEAR, LOG_ODDS, LOG_RATIO, GradientOf
+from jaxtail.core.regression.families import LOCATION, RATE, SCALE, SHAPE
+from jaxtail.core.regression.likelihood import LOWEST_XI
+from jaxtail.core.regression.profile import ProfileLimits, Question
+from jaxtail.core.regression.simulate import Refitted
+from jaxtail.engine.replicates import Kernel, replicate_each
+from jaxtail.engine.rows import elementwise
+from jaxtail.fitting.fit_intervals import Recipe
+from jaxtail.fitting.questions import Limits
+from jaxtail.fitting.regression import Regression
+from jaxtail.fitting.regression_questions import Asked
+from jaxtail.resampling.summaries import percentile_limits
+from jaxtail.results.base import first_status
+
+Entries = tuple[np.ndarray, ...]
+"""The series, the setting and the given value of some of a question's answers."""
+
+
+def _log_chances(fit: Regression, asked: Asked, entries: Entries) -> np.ndarray:
+    """Of passing the level that each entry is about."""
+    if asked.claim is LOG_ODDS:
+        return special.log_expit(np.clip(asked.quantity(fit.coefficients)[entries], -30, 30))
+    return asked.given[entries[0], entries[2]]
+
+
+def _of_the_gpd(fit: Regression, asked: Asked, entries: Entries, level: float) -> np.ndarray:
+    k = fit.cases.count[entries[0]]
+    if asked.claim is LINEAR:
+        kind = gpd_profile.XI if asked.role == SHAPE else gpd_profile.SIGMA
+        return root_cutoffs(gpd_profile.Target(np.full(len(k), kind), k * 0 + 1, k * 0), k, level)
+    logit = asked.points(fit.coefficients)[entries[0], entries[1], 0, RATE]
+    hazard = special.log_expit(logit) - _log_chances(fit, asked, entries)
+    kind = gpd_profile.KINDS.get(asked.parameter, gpd_profile.QUANTILE)
+    target = gpd_profile.Target(np.full(len(k), kind), hazard, special.expit(-logit))
+    return root_cutoffs(target, k, level)
+
+
+def _cutoffs(fit: Regression, asked: Asked, entries: Entries, recipe: Recipe) -> np.ndarray:
+    """Those of the nearest tabulated model, widened for each further slope as in a normal one."""
+    cases = fit.cases
+    n = cases.n_values[entries[0]]
+    roles = cases.design.roles
+    further = len(roles)
+    z = recipe.z
+    if recipe.calibration == "asymptotic" or asked.role == RATE:
+        return np.full((len(n), 2, len(gpd_profile.XI_NODES)), z)
+    if not np.isnan(cases.given_xi) or (asked.claim is LOG_RATIO and not roles):
+        cutoffs = tabulated.normal_cutoffs(n, z)
+    elif asked.is_slope or asked.claim is LOG_RATIO:
+        role = roles[0] if asked.role is None else asked.role
+        cutoffs = tabulated.slope_cutoffs(cases.family, role, cases.count[entries[0]], z)
+        further -= 1
+    elif not cases.family.of_maxima:
+        cutoffs = _of_the_gpd(fit, asked, entries, recipe.level)
+    elif asked.role in (LOCATION, SCALE, SHAPE):
+        cutoffs = tabulated.gev_cutoffs(np.full(len(n), tabulated.ROWS[asked.role]), n, z)
+    else:
+        variate = -np.log(-np.log1p(-np.exp(_log_chances(fit, asked, entries))))
+        cutoffs = tabulated.gev_cutoffs(tabulated.row_of_level(variate), n, z)
+    return cutoffs * np.sqrt(1 + further / n)[:, None, None]
+
+
+def _profile(fit: Regression, asked: Asked, entries: Entries, recipe: Recipe) -> np.ndarray:
+    series, place, given = entries
+    rest = fit.rest
+    assert rest is not None
+    n_own = fit.own.shape[1]
+    n_rate = fit.rate.coefficients.shape[1]
+    cutoffs = _cutoffs(fit, asked, entries, recipe)
+
+    def load(some: slice) -> tuple[Tree, ...]:
+        own = series[some]
+        rows = asked.rows[place[some]]
+        offsets = np.einsum("eprc,ec->epr", rows[..., n_own:], fit.rate.coefficients[own])
+        offsets[..., LOCATION] += asked.threshold[own, place[some]]
+        rows[..., n_own:] = rows[..., n_own:] @ fit.rate.root[own, None]
+        question = Question(rows, offsets, asked.given[own, given[some]])
+        return (
+            question,
+            (np.pad(rest.x[own], ((0, 0), (0, n_rate))), rest.value[own]),
+            cutoffs[some],
+        )
+
+    kernel = ProfileLimits(fit.cases.structure, asked.claim)
+    return fit.cases.apply(kernel, series, load, run=recipe.run.in_float64()).T
+
+
+def _wald(fit: Regression, asked: Asked, recipe: Recipe) -> np.ndarray:
+    slopes = elementwise(GradientOf(fit.cases.family, asked.claim), asked.setting(fit.coefficients))
+    with np.errstate(all="ignore"):  # an infinite estimate has no error, and gets a status
+        gradient = np.einsum("sngpr,nprc->sngc", slopes, asked.rows)
+        variance = np.einsum("sngi,sij,sngj->sng", gradient, fit.covariance, gradient)
+        value = asked.quantity(fit.coefficients)
+        ends = value + np.multiply.outer([-recipe.z, recipe.z], np.sqrt(variance))
+    return np.where(np.isfinite(value), ends, np.nan)
+
+
+def simulate_each(
+    fit: Regression, kernel: Kernel, series: np.ndarray, draws: Draws, *beside: Regression
+) -> Iterator[Tree]:
+    """The replicates of a kernel for each of some series, drawn from its own fit."""
+    cases = fit.cases
+    size = cases.size_for()
+    dtype = draws.run.dtype
+    coefficients = fit.own if fit.rest is None else fit.rest.x
+    for group in np.array_split(series, max(1, len(series) * draws.count // 2**20)):
+        setting: Tree = (cases.observations(group, size, dtype), coefficients[group].astype(dtype))
+        if beside:
+            setting = (setting, *(other.cases.observations(group, size, dtype) for other in beside))
+        streams = cases.sample.streams(group)
+        yield from replicate_each(
+            kernel,
+            setting,
+            streams,
+            draws.count,
+            seed=draws.seed,
+            run=draws.run,
+            cost=cases.cost(size),
+        )
+
+
+def _bootstrap(fit: Regression, asked: Asked, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """Percentiles of refits to draws from the fit, and where some of those failed."""
+    draws = recipe.draws
+    assert draws is not None
+    if fit.cases.censored.any():
+        raise ValueError("the limits of the other claims are not known, so none can be simulated")
+    ends = np.full((2, *asked.grid), np.nan)
+    failures = np.zeros(asked.grid, bool)
+    series = np.flatnonzero(~fit.failed)
+    runs = simulate_each(fit, Refitted(fit.cases.structure, fit.kernel), series, draws)
+    outside = (1 - recipe.level) / 2
+    for row, own in zip(series.tolist(), runs, strict=True):
+        noise = np.random.default_rng([draws.seed, row]).normal(
+            size=(len(own), fit.rate.root.shape[1])
+        )
+        rates = fit.rate.coefficients[row] + noise @ fit.rate.root[row].T
+        values = asked.quantity(np.concatenate([own, rates], axis=1), [row])
+        ends[:, row] = percentile_limits(values, outside, 1 - outside)
+        failures[row] = np.isnan(values).any(axis=0)
+    return ends, failures
+
+
+def regression_limits(fit: Regression, asked: Asked, recipe: Recipe) -> Limits:
+    """The limits in the user's units, in the shape of the answer and then low, high."""
+    in_body = asked.in_body(fit)
+    source = fit.by_likelihood(recipe.run) if recipe.method == "profile" else fit
+    failed = np.broadcast_to((fit.failed | source.failed)[:, None, None], asked.grid)
+    undefined = np.isnan(asked.quantity(source.coefficients))
+    ends = np.full((2, *asked.grid), np.nan)
+    failures = np.zeros(asked.grid, bool)
+    if recipe.method == "wald":
+        ends = _wald(fit, asked, recipe)
+    elif recipe.method == "bootstrap":
+        ends, failures = _bootstrap(fit, asked, recipe)
+    elif (wanted := ~failed & ~in_body & ~undefined).any():
+        ends[:, wanted] = _profile(source, asked, np.nonzero(wanted), recipe)
+    with np.errstate(over="ignore", divide="ignore"):
+        ends = np.where(failed | in_body | undefined, np.nan, asked.convert(ends)[:: asked.sign])
+    if asked.parameter == "xi" and recipe.method == "profile":
+        ends[0][ends[0] < LOWEST_XI] = -1
+    codes = np.where(fit.failed | (source.status == 0), fit.status, source.status)[:, None, None]
+    status = first_status(
+        (failed, codes),
+        (in_body, Status.NOT_IN_TAIL),
+        (undefined, Status.BEYOND_END),
+        (
+            np.isnan(ends).any(axis=0),
+            Status.IRREGULAR if recipe.method == "wald" else Status.NOT_CONVERGED,
+        ),
+        (failures, Status.FAILED_REPLICATES),
+        (True, codes),
+    )
+    ends = np.moveaxis(ends, 0, -1).reshape(*asked.shape, 2)
+    return Limits(ends, status.reshape(asked.shape), recipe.draws.seed if recipe.draws else None)

@@ -1,0 +1,282 @@
+"""What was the largest value of each year? Block maxima, and terms for the seasons."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxtail.aliases import Data, Frame, Value
+from jaxtail.core import Status
+from jaxtail.data import arguments
+from jaxtail.data.blocks import (
+    MONTHS_IN,
+    Blocks,
+    blocks_by_calendar,
+    blocks_by_count,
+    largest_in,
+    stamps_at,
+)
+from jaxtail.data.containers import Where, grid_axes
+from jaxtail.data.courses import run_length_of
+from jaxtail.data.dates import dates_in, given_dates, years_since_1970
+from jaxtail.data.maxima import Maxima
+from jaxtail.data.sample import Sample, read
+from jaxtail.docstrings import documented
+from jaxtail.results.base import Result, first_status
+from jaxtail.results.calls import takes_data
+from jaxtail.results.export import frame_of, stack_frames
+from jaxtail.results.grids import Axis
+
+_JANUARY = arguments.Usual(1)
+_DECEMBER = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BlockMaxima(Result):
+    """The most extreme values of each block. `fit_gev` takes it as it is.
+
+    Arrays run over any series, then the blocks, and for ``r`` above 1 the ranks. Among many series,
+    a block that only some of them cover stays in the arrays, and is NaN for the others.
+
+    Attributes
+    ----------
+    values
+        The maxima, or the minima. A block with fewer than ``r`` ends in NaN.
+    times
+        The date of each value; None if the data have no dates.
+    positions
+        Where each stands in ``x``, or -1.
+    blocks
+        The name of each block: its year, its first month as text, or its number.
+    years
+        The middle of each block of the calendar, such as 1950.5, to serve as a covariate.
+    coverage
+        The share of each block that was observed.
+    dropped
+        The names of the blocks that were left out. For many series, a flat tuple of such tuples.
+    tail : str
+        Whether they are maxima or minima.
+    status : Status or array
+        ``TOO_FEW`` for a series that has no block left.
+    """
+
+    values: np.ndarray
+    times: Value
+    positions: np.ndarray
+    blocks: np.ndarray
+    years: np.ndarray | None
+    coverage: np.ndarray
+    dropped: tuple[Value, ...]
+    tail: str
+    status: Value
+    _blocks: Blocks
+
+    def _maxima(self) -> Maxima:
+        sign = 1 if self.tail == "upper" else -1
+        largest = sign * np.reshape(
+            np.asarray(self.values),
+            (self.status.size if self._layout.shape else 1, len(self.blocks), -1),
+        )
+        return Maxima(
+            values=largest[..., 0],
+            n=np.count_nonzero(~np.isnan(largest[..., 0]), axis=1),
+            layout=self._layout,
+            sign=sign,
+            row_labels=self.blocks,
+            largest=largest.swapaxes(1, 2),
+            blocks=self._blocks,
+        )
+
+    def _inputs(self) -> tuple[object, ...]:
+        """What identifies this to a checkpoint."""
+        return self.tail, self.values
+
+    def _asked_axis(self, attribute: str) -> Axis:
+        axes = [("block", self.blocks)]
+        if attribute != "coverage" and self.values.ndim > self.coverage.ndim:
+            axes.append(("rank", 1 + np.arange(self.values.shape[-1])))
+        return axes
+
+    def _variables(self) -> dict[str, Value]:
+        return {
+            name: getattr(self, name)
+            for name in ("values", "positions", "coverage", "tail", "status")
+        }
+
+    def to_frame(self) -> Frame:
+        """A pandas DataFrame with a row for each value, by series, block and rank.
+
+        Examples
+        --------
+        >>> block_maxima([1, 5, 2, 7, 3, 4], 3).to_frame()["value"].tolist()
+        [5.0, 7.0]
+        """
+        tables = []
+        for index in np.ndindex(self._layout.shape):
+            found = np.nonzero(self.positions[index] >= 0)
+            columns = {"block": self.blocks[found[0]]}
+            if len(found) > 1:
+                columns["rank"] = 1 + found[1]
+            columns["value"] = self.values[index][found]
+            if self.times is not None:
+                columns["time"] = (self.times[index] if index else self.times)[
+                    found[0] if len(found) == 1 else found
+                ]
+            tables.append(frame_of(columns | {"coverage": self.coverage[index][found[0]]}))
+        if not self._layout.shape:
+            return tables[0]
+        names = self.labels or [
+            self._layout.name_of(index) for index in np.ndindex(self._layout.shape)
+        ]
+        return stack_frames(tables, names, None).droplevel(-1)
+
+    def __repr__(self) -> str:
+        dropped = np.array(
+            [len(each) for each in self.dropped] if self._layout.shape else self.dropped
+        )
+        return self._describe(
+            "Block maxima" if self.tail == "upper" else "Block minima",
+            blocks=self.blocks,
+            values=self.values,
+            dropped=dropped if len(dropped) else "none",
+        )
+
+
+def _blocks_of(sample: Sample, block: Data, start_month: Data, months: Data) -> Blocks:
+    if not isinstance(block, str):
+        if months is not None or not isinstance(start_month, arguments.Usual):
+            raise ValueError("start_month and months apply to blocks of the calendar")
+        return blocks_by_count(sample, arguments.count(block, "block", 2))
+    arguments.choice(block, "block", MONTHS_IN)
+    if sample.timeline is None:
+        raise ValueError(
+            f"block={block!r} needs dates; give times=, or the number of values in a block"
+        )
+    if block == "season" and isinstance(start_month, arguments.Usual):
+        start_month = _DECEMBER
+    kept = arguments.integers(np.arange(1, 13) if months is None else months, "months", 1, 12)
+    first = arguments.count(start_month, "start_month", 1, 12)
+    return blocks_by_calendar(sample.timeline, block, first, kept)
+
+
+@takes_data
+@documented
+def block_maxima(
+    x: Data,
+    block: int | str = "year",
+    *,
+    start_month: int = _JANUARY,
+    months: Data = None,
+    r: int = 1,
+    run_length: Data = None,
+    min_coverage: float = 0.9,
+    tail: str = "upper",
+    axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
+    nan_policy: str = "raise",
+) -> BlockMaxima:
+    """Take the largest value, or the ``r`` largest, of each block.
+
+    Parameters
+    ----------
+    block : int or {"year", "season", "month"}
+        A number of sampling steps, or a stretch of the calendar by the local clock.
+    start_month : int
+        The month in which a year begins, such as 10 for water years. A year is named after the one
+        in which it ends. Seasons are three months long, and by default one begins in December.
+    months : sequence of int, optional
+        Look at these months alone, such as ``[6, 7, 8]`` for each summer's maximum.
+    r : int
+        How many values to take from each block.
+    run_length : int, str or timedelta, optional
+        Those must be more than this many steps apart, or this long, so that no storm counts twice.
+    min_coverage : float
+        A block is left out, and listed, unless this share of it was observed.
+    tail : {"upper", "lower"}
+        ``"lower"`` takes minima.
+
+    Returns
+    -------
+    BlockMaxima
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> maxima = block_maxima(datasets.rain(dated=True), "year", start_month=10)
+    >>> len(maxima.values), maxima.dropped
+    (47, (1914, 1962))
+    """
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    least = arguments.single(arguments.finite(min_coverage, "min_coverage"), "min_coverage")
+    arguments.require(0 <= least <= 1, least, "min_coverage", "from 0 to 1")
+    depth = arguments.count(r, "r", 1, sample.values.shape[1])
+    apart = None if run_length is None else run_length_of(sample, run_length, 0)
+    every = _blocks_of(sample, block, start_month, months)
+    sample.report_on_dates()
+    values, places, coverage = largest_in(sample, every, depth, apart)
+    enough = (coverage >= least - 1e-6) & (places[..., 0] >= 0)
+    # Which blocks many series keep rests on the dates alone, so that a grid's chunks agree.
+    kept = (every.spanned >= least - 1e-6) & (every.spanned > 0) if sample.many else enough[0]
+    if not kept.any():
+        raise ValueError(
+            f"no block is covered to min_coverage={least:g}; the most is {coverage.max(initial=0):.2g}"
+        )
+    shape = (*sample.shape, int(kept.sum()), *[depth] * (depth > 1))
+    places = np.where(enough[..., None], places, -1)[:, kept].reshape(shape)
+    blocks = every.only(kept)
+    dropped = tuple(tuple(every.labels[~own].tolist()) for own in enough)
+    return BlockMaxima(
+        values=np.where(places >= 0, sample.sign * values[:, kept].reshape(shape), np.nan),
+        times=None if sample.timeline is None else stamps_at(sample.timeline.dates, places),
+        positions=places,
+        blocks=blocks.labels,
+        years=blocks.years,
+        coverage=coverage[:, kept].reshape(*sample.shape, -1),
+        dropped=dropped if sample.many else dropped[0],
+        tail="upper" if sample.sign > 0 else "lower",
+        status=first_status((~enough.any(axis=1), Status.TOO_FEW)).reshape(sample.shape),
+        _blocks=blocks,
+        _layout=sample.layout,
+    )
+
+
+def harmonics(times: Data, order: int = 1, *, per_period: float | None = None) -> Data:
+    """Cosines and sines of the time of year, as covariates that let a parameter follow the seasons.
+
+    Parameters
+    ----------
+    times : array_like
+        Dates, or data that have them. Numbers are years, unless there is a ``per_period``.
+    order : int
+        How many pairs to give. A second pair allows for two peaks a year.
+    per_period : float, optional
+        The length of the cycle, if ``times`` are positions.
+
+    Returns
+    -------
+    dict or DataFrame
+        The columns ``cos1``, ``sin1``, ``cos2`` and so on. A pandas input keeps its index.
+
+    Examples
+    --------
+    >>> harmonics(["2024-01-01", "2024-07-01"])["cos1"].round(2).tolist()
+    [1.0, -1.0]
+    """
+    count = arguments.count(order, "order", 1, 12)
+    is_pandas = arguments.is_pandas(times, "Series", "DataFrame", "Index")
+    index = getattr(times, "index", times) if is_pandas else None
+    if per_period is not None:
+        length = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
+        cycles = np.atleast_1d(arguments.finite(times, "times")) / length
+    else:
+        dates = dates_in(index) if is_pandas else None
+        if dates is None and hasattr(times, "coords") and times.name not in times.coords:
+            dates = grid_axes(times, Where(), "times")[2]
+        cycles = years_since_1970(dates or given_dates(times if np.ndim(times) else [times]))
+    columns = {
+        f"{wave.__name__}{turns}": wave(2 * np.pi * turns * cycles)
+        for turns in range(1, count + 1)
+        for wave in (np.cos, np.sin)
+    }
+    return frame_of(columns).set_axis(index) if is_pandas else columns
