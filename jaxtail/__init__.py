@@ -9,6 +9,7 @@ from jaxtail.data.timeline import Sampling
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
+from jaxtail.inference.backtest import Backtest, backtest
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.comparison import Comparison, compare
@@ -29,6 +30,7 @@ from jaxtail.inference.maxima import BlockMaxima, block_maxima, harmonics
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
 from jaxtail.inference.regression_result import RegressionFit
+from jaxtail.inference.rolling import Forecasts, rolling
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
 from jaxtail.resampling.summaries import Simulated
@@ -41,6 +43,7 @@ from jaxtail.version import __version__
 __all__ = [
     "ARTailTest",
     "Analysis",
+    "Backtest",
     "BlockMaxima",
     "BootstrapResult",
     "Clusters",
@@ -50,6 +53,7 @@ __all__ = [
     "ExtremalIndex",
     "FitSummary",
     "FitTest",
+    "Forecasts",
     "GEVFit",
     "GEVTest",
     "GPDRegression",
@@ -73,6 +77,7 @@ __all__ = [
     "__version__",
     "analyze",
     "ar_tail_test",
+    "backtest",
     "bias_test",
     "block_maxima",
     "bootstrap",
@@ -98,6 +103,7 @@ __all__ = [
     "on_series",
     "pickands",
     "plot",
+    "rolling",
     "same_tail_test",
     "select_threshold",
     "tail_index",

@@ -45,6 +45,7 @@ class Status(IntEnum):
     PILED = 26
     COLLINEAR = 27
     BEYOND_END = 28
+    FEW_VIOLATIONS = 29
 
     @property
     def message(self) -> str:
@@ -120,6 +121,7 @@ _MESSAGES = {
         "among the values that are fitted, a covariate is constant or follows from the others"
     ),
     Status.BEYOND_END: "the level lies beyond the end of both fitted laws, so neither passes it",
+    Status.FEW_VIOLATIONS: "there are under three violations, so their size cannot be tested",
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"
     ),

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas
+from jaxtail.data.containers import Where, unpack
 from jaxtail.data.dates import Dates, dates_in
 from jaxtail.data.layout import is_counted, mismatch, order_of
 from jaxtail.data.sample import Sample
@@ -107,6 +108,38 @@ def along_time(value: Data, sample: Sample, argument: str) -> np.ndarray:
     if len(columns) != 1:
         raise ValueError(f"{argument} must be a single column; got {len(columns)}")
     return _in_order(columns[0], sample, argument)
+
+
+def _as_numbers(value: Data) -> Data:
+    """The same container, with any booleans as 0 and 1."""
+    if is_from(value, "polars", "DataFrame", "Series"):
+        import polars
+
+        is_table = is_from(value, "polars", "DataFrame")
+        return value.cast({polars.Boolean: polars.Float64} if is_table else polars.Float64)
+    if is_pandas(value, "DataFrame"):
+        return value.astype(dict.fromkeys(value.select_dtypes(["bool", "boolean"]), float))
+    if np.asarray(value).dtype == bool:
+        return value.astype(float) if hasattr(value, "astype") else np.asarray(value, float)
+    return value
+
+
+def beside(value: Data, sample: Sample, where: Where, argument: str) -> np.ndarray:
+    """An argument that has a number for each of the data's, or for each time, in their order."""
+    own = unpack(
+        _as_numbers(value), where._replace(times=None) if np.ndim(value) > 1 else Where(), argument
+    )
+    rows = own.values.reshape(-1, own.values.shape[-1])
+    if own.layout.shape:
+        rows = Sample(rows, np.zeros(len(rows)), own.layout).matched_to(sample, argument).values
+    order = _order(_Column(None, rows, own.row_labels, own.dates), sample, argument)
+    rows = rows if order is None else rows[:, order]
+    if rows.shape[1] != sample.values.shape[1]:
+        raise ValueError(
+            f"{argument} must hold one entry for each of the {sample.values.shape[1]} times of the "
+            f"data; got {rows.shape[1]}"
+        )
+    return np.broadcast_to(rows, sample.values.shape)
 
 
 def has_dates(value: Data) -> bool:

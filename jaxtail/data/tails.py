@@ -148,7 +148,7 @@ class Tails:
         def load(rows: slice) -> tuple[Tree, ...]:
             some = flat.select(rows)
             size = size_for(some.k) if alone else common
-            tail = some._padded(size, Units(units.dtype, origin[rows], unit[rows]))
+            tail = some.padded(size, Units(units.dtype, origin[rows], unit[rows]))
             own = jax.tree.map(lambda a: a[rows], arguments)
             return RoomyTail(*tail) if alone and roomy else tail, *own
 
@@ -164,7 +164,7 @@ class Tails:
         )
         return jax.tree.map(lambda a: a.reshape(self.k.shape + a.shape[1:]), output)
 
-    def _padded(self, size: int, units: Units) -> Tail:
+    def padded(self, size: int, units: Units) -> Tail:
         """A row of tails as the arrays of one batch."""
         level = np.nan_to_num(self.threshold)
         depth = self.k.max()

@@ -10,6 +10,7 @@ __all__ = [
     "danish_fire",
     "eu_stock_closes",
     "fremantle",
+    "liability_claims",
     "melbourne_max_temperature",
     "port_pirie",
     "potomac",
@@ -200,3 +201,19 @@ def potomac() -> dict[str, np.ndarray]:
     ['year', 'peak_flow']
     """
     return _numbers("potomac")
+
+
+def liability_claims() -> dict[str, np.ndarray]:
+    """1,500 general liability claims, in dollars.
+
+    ``capped`` is true for the 34 that were paid at their policy's limit, and so were at least that.
+
+    Credit: Frees and Valdez (1998); from the R package evd.
+
+    Examples
+    --------
+    >>> int(liability_claims()["capped"].sum())
+    34
+    """
+    columns = _numbers("liability_claims")
+    return {"loss": columns["loss"], "capped": columns["capped"] == 1}

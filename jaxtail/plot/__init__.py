@@ -5,6 +5,7 @@ changes no global style. Long series are thinned towards the body, never at the 
 """
 
 from jaxtail.plot.fits import pp, qq, survival
+from jaxtail.plot.forecasts import violations
 from jaxtail.plot.panel import diagnostics
 from jaxtail.plot.records import record
 from jaxtail.plot.regressions import levels_over_time, residuals
@@ -30,4 +31,5 @@ __all__ = [
     "statistic_path",
     "survival",
     "threshold_curve",
+    "violations",
 ]

@@ -5,30 +5,14 @@ from collections.abc import Hashable
 import numpy as np
 
 from jaxtail.aliases import Data
+from jaxtail.data.axes import abscissae
 from jaxtail.data.courses import course_of
-from jaxtail.data.maxima import Maxima
-from jaxtail.data.sample import Sample
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.declustering import Clusters
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 
 _MOST_POINTS = 4000
-
-
-def abscissae(sample: Sample) -> tuple[np.ndarray, str]:
-    """Dates as matplotlib takes them, years where it cannot, or else positions."""
-    if isinstance(sample, Maxima) and sample.timeline is None:
-        when = sample.years_or_places
-        return when, "year" if when[0] > 1000 else "block"
-    if sample.timeline is None:
-        return np.arange(sample.values.shape[1]), "position"
-    dates = sample.timeline.dates
-    years = 1970 + dates.wall_days / dates.year_length
-    is_calendar = dates.year_length % 1 and np.asarray(dates.stamps).dtype.kind not in "iuf"
-    if is_calendar and years.min() > 1 and years.max() < 9999:
-        return np.round(dates.wall_days * 86_400_000).astype("datetime64[ms]"), "date"
-    return years, "year"
 
 
 def _outline(values: np.ndarray) -> np.ndarray:

@@ -4,10 +4,10 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data import arguments
+from jaxtail.data.axes import abscissae
 from jaxtail.docstrings import documented_plot
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
-from jaxtail.plot.records import abscissae
 
 _MOST_PROFILES = 500
 _QUANTILES = np.array([0.025, 0.5, 0.975])

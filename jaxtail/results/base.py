@@ -85,6 +85,8 @@ class Result:
 
     _source: ClassVar[grids.Source | None] = None
     """Set on a result whose attributes are DataArrays."""
+    _shared: ClassVar[frozenset[str]] = frozenset()
+    """Attributes of this kind of result that are the same for every series."""
 
     def __init_subclass__(cls) -> None:
         _answer_through_source(cls)

@@ -97,7 +97,8 @@ def labelled(
     if _is_result(item):
         source = source or InMemory(item)
         twin = copy.copy(item)
-        for field in (f.name for f in fields(item) if f.name[0] != "_" and f.name not in SHARED):
+        shared = SHARED | item._shared
+        for field in (f.name for f in fields(item) if f.name[0] != "_" and f.name not in shared):
             value = getattr(item, field)
             inner = source.part(field) if _is_result(value) else None
             vars(twin)[field] = labelled(value, layout, inner, field, item._asked_axis(field))

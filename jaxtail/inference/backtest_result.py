@@ -1,0 +1,129 @@
+"""What `backtest` returns, and its table."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.aliases import Value
+from jaxtail.results import report
+from jaxtail.results.base import Result
+from jaxtail.results.hypothesis import HypothesisTest
+
+_TESTS = {
+    "binomial": "binomial",
+    "kupiec": "Kupiec",
+    "independence": "independence",
+    "conditional_coverage": "conditional coverage",
+    "shortfall": "shortfall",
+}
+
+
+class Record(NamedTuple):
+    """By series, day and ``p``: what happened and what was forecast, with the extremes upward."""
+
+    losses: np.ndarray
+    value_at_risk: np.ndarray
+    expected_shortfall: np.ndarray | None
+    volatility: np.ndarray | None
+    sign: int
+    when: tuple[np.ndarray, str]
+    """The days as a plot takes them, and what they are called."""
+
+    @property
+    def counted(self) -> np.ndarray:
+        return ~np.isnan(self.losses) & ~np.isnan(self.value_at_risk)
+
+    @property
+    def violated(self) -> np.ndarray:
+        return self.losses > self.value_at_risk
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """How forecasts fared. It prints as a table. Arrays run over any series, and then over ``p``.
+
+    Attributes
+    ----------
+    violations, expected
+        On how many days the value at risk was passed, and on how many it should have been.
+    n, n_missing
+        How many days were counted, and how many lacked a value or a forecast.
+    binomial, kupiec : HypothesisTest
+        Two tests that the rate of violations is ``p``.
+    independence : HypothesisTest
+        Christoffersen's test that a violation does not make the next day's likelier.
+    conditional_coverage : HypothesisTest
+        His test of both at once.
+    shortfall : HypothesisTest or None
+        McNeil and Frey's test that the expected shortfall is not too mild, if it was forecast.
+    traffic_light
+        The Basel zone: ``"green"``, ``"amber"`` or ``"red"``.
+    quantile_loss
+        The mean of ``(1{x > q} - p) (x - q)``. Of two models of the same days, the better has less.
+    p
+        The probability that each forecast was for.
+    status : Status or array
+        ``TOO_FEW`` where under two days could be counted.
+    key : int or None
+        Repeats the test of the shortfall.
+    """
+
+    violations: Value
+    expected: Value
+    n: Value
+    n_missing: Value
+    binomial: HypothesisTest
+    kupiec: HypothesisTest
+    independence: HypothesisTest
+    conditional_coverage: HypothesisTest
+    shortfall: HypothesisTest | None
+    traffic_light: Value
+    quantile_loss: Value
+    p: Value
+    status: Value
+    key: int | None
+    _record: Record
+
+    def _pvalues(self) -> dict[str, Value]:
+        return {name: test.pvalue for name in _TESTS if (test := getattr(self, name))}
+
+    def _columns(self) -> dict[str, Value]:
+        columns = super()._columns() | {"p": np.broadcast_to(self.p, np.shape(self.status))}
+        columns.pop("shortfall", None)
+        return columns | {f"{name}.pvalue": pvalue for name, pvalue in self._pvalues().items()}
+
+    def _report(self) -> report.Report:
+        shape = np.shape(self.status)
+        shown = report.first_entries(shape)[:6]
+        depth = len(self._layout.shape)
+
+        def row(title: str, values: Value, words: Value = report.number) -> list[str]:
+            return [title, *(words(np.broadcast_to(values, shape)[index]) for index in shown)]
+
+        table = [row("p", self.p)]
+        if depth:
+            table.insert(0, ["", *(self._layout.name_of(index[:depth]) for index in shown)])
+        table += [
+            row("days", self.n, "{:,}".format),
+            row("violations", self.violations, "{:,}".format),
+            row("expected", self.expected),
+            row("traffic light", self.traffic_light, str),
+            row("quantile loss", self.quantile_loss),
+        ]
+        for name, pvalue in self._pvalues().items():
+            table.append(row(f"p-value, {_TESTS[name]}", pvalue, lambda v: report.number(v, 2)))
+        facts = []
+        if missing := np.max(self.n_missing):
+            facts.append(("Left out", f"up to {missing:,} days, which lack a value or a forecast"))
+        if (count := math.prod(shape)) > len(shown):
+            facts.append(("Shown", f"{len(shown)} of {count:,}; to_frame() has the rest"))
+        title = "Backtest" + f" of {self.series_name}" * (self.series_name is not None)
+        return report.Report(title, facts, table, warnings=None)
+
+    def __repr__(self) -> str:
+        return report.as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._report())

@@ -1,0 +1,337 @@
+"""How bad can tomorrow be? Forecasts of risk from a moving window."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import ClassVar, Unpack
+
+import numpy as np
+
+from jaxtail.aliases import Data, Frame, Value
+from jaxtail.core import Status
+from jaxtail.data import arguments
+from jaxtail.data.containers import Where
+from jaxtail.data.courses import report_on_order
+from jaxtail.data.covariates import beside
+from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.sample import Sample, read
+from jaxtail.data.windows import Windows
+from jaxtail.docstrings import documented
+from jaxtail.engine.memory import require_memory
+from jaxtail.engine.options import RunOptions, plan
+from jaxtail.fitting import forecasting
+from jaxtail.notices import warn
+from jaxtail.results.base import ByName, Result, first_status
+from jaxtail.results.calls import takes_data_whole, with_run_options
+from jaxtail.results.export import frame_of, stack_frames
+from jaxtail.results.grids import Axis
+
+_SHARE = 10  # by default, one value in this many is in the tail
+_FEWEST = 3
+_SHORTEST_FILTERED = 30
+_RISKMETRICS = 0.94
+_PARAMETERS = ("phi", "omega", "alpha", "beta")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecasts(Result):
+    """One-step forecasts, each made from the days before its own. `backtest` takes them.
+
+    Arrays run over any series, and then over the days of ``x[window:]`` in time order.
+
+    Attributes
+    ----------
+    value_at_risk, expected_shortfall
+        Levels of ``x``, with a last axis for several ``p``. They are NaN where a window failed.
+    tomorrow
+        The same two, by name, for the day after the last. They are NaN with your own volatility.
+    xi
+        The shape of each window's tail, which with a filter is that of its residuals.
+    mean, volatility
+        The filter's forecasts for each day; None if there is no filter.
+    garch
+        ``phi``, ``omega``, ``alpha``, ``beta`` and ``loglik`` of each window, by name; or None.
+    status
+        That of each window.
+    n_failed
+        How many of a series' windows gave no forecast.
+    times
+        The date, or else the label or position, of the day that each forecast is for.
+    p, window, filter, tail
+        The arguments.
+    """
+
+    value_at_risk: np.ndarray
+    expected_shortfall: np.ndarray
+    tomorrow: ByName
+    xi: np.ndarray
+    mean: np.ndarray | None
+    volatility: np.ndarray | None
+    garch: ByName | None
+    status: np.ndarray
+    n_failed: Value
+    times: Value
+    p: Value
+    window: int
+    filter: str | None
+    tail: str
+    _shared: ClassVar = frozenset({"times"})
+
+    def _inputs(self) -> tuple[object, ...]:
+        """What identifies this to a checkpoint."""
+        return self.value_at_risk, self.expected_shortfall
+
+    def _exported(self) -> dict[str, Value]:
+        named = {"tomorrow": dict(self.tomorrow), "garch": self.garch and dict(self.garch)}
+        return super()._exported() | named
+
+    def _variables(self) -> dict[str, Value]:
+        return {
+            name: v for name, v in self._exported().items() if name not in ("times", "provenance")
+        }
+
+    def _asked_axis(self, attribute: str) -> Axis:
+        has_p = attribute in ("value_at_risk", "expected_shortfall", "tomorrow") and np.ndim(self.p)
+        days = [] if attribute == "tomorrow" else [("time", np.asarray(self.times))]
+        return days + [("p", self.p)] * bool(has_p)
+
+    def to_frame(self) -> Frame:
+        """A pandas DataFrame with a row for each day, under its series' label if there are many.
+
+        Examples
+        --------
+        >>> from jaxtail import datasets
+        >>> list(rolling(datasets.danish_fire(), window=1000).to_frame())
+        ['value_at_risk', 'expected_shortfall', 'xi', 'status']
+        """
+        columns = {}
+        for name in ("value_at_risk", "expected_shortfall"):
+            levels = getattr(self, name)
+            if np.ndim(self.p):
+                columns |= {f"{name}({p:.12g})": levels[..., i] for i, p in enumerate(self.p)}
+            else:
+                columns[name] = levels
+        columns["xi"] = self.xi
+        if self.volatility is not None:
+            columns |= {"mean": self.mean, "volatility": self.volatility}
+        columns["status"] = np.array([status.name for status in Status], object)[self.status]
+        indices = list(np.ndindex(self._layout.shape))
+        tables = [
+            frame_of({name: c[i] for name, c in columns.items()}).set_axis(self.times)
+            for i in indices
+        ]
+        if not self._layout.shape:
+            return tables[0]
+        return stack_frames(tables, self.labels or list(map(self._layout.name_of, indices)), None)
+
+    def __repr__(self) -> str:
+        return self._describe(
+            f"Forecasts for {self.status.shape[-1]:,} days, from windows of {self.window:,}",
+            filter=self.filter or "none",
+            p=self.p,
+            value_at_risk=self.value_at_risk,
+            tomorrow=self.tomorrow.value_at_risk,
+            n_failed=self.n_failed,
+        )
+
+
+def time_order(sample: Sample) -> np.ndarray:
+    """Where each value stands, from the earliest on."""
+    return np.arange(sample.values.shape[1]) if sample.timeline is None else sample.timeline.order
+
+
+def labels_of(sample: Sample, places: np.ndarray) -> Data:
+    """The dates of some values, or else their labels or positions."""
+    if sample.timeline is not None:
+        return sample.timeline.dates.stamps[places]
+    return places if sample.row_labels is None else sample.row_labels[places]
+
+
+def _cuts(
+    sample: Sample, windows: Windows, k: Data, threshold: Data, *, usable: int, p: np.ndarray
+) -> forecasting.Cuts:
+    """``usable`` is how many values the first window has to fit."""
+    if k is not None and threshold is not None:
+        raise ValueError("give k or threshold, not both")
+    levels = np.full(len(windows.n), np.nan)
+    if threshold is not None:
+        given = arguments.finite(sample.layout.align(threshold, "threshold").values, "threshold")
+        if given.shape not in ((), sample.shape):
+            raise ValueError("threshold must be one value, or one for each series")
+        each = np.broadcast_to(sample.sign * given, sample.shape).ravel()
+        return forecasting.Cuts(
+            0 * windows.n, np.repeat(each, len(levels) // len(each)), windows.longest
+        )
+    if k is None:
+        arguments.require(
+            usable >= _SHARE * _FEWEST - 1, usable, "window", "30 or more, unless k is given"
+        )
+        counts = windows.n // _SHARE
+        most = windows.longest // _SHARE
+    else:
+        most = arguments.count(k, "k", _FEWEST, usable - 1)
+        counts = np.full(len(levels), most)
+    rule = f"below k / window = {most / windows.longest:.6g}, for the tail to describe it"
+    arguments.require(p < most / windows.longest, p, "p", rule)
+    return forecasting.Cuts(counts, levels, most)
+
+
+def _own_filter(
+    sample: Sample, where: Where, mean: Data, volatility: Data
+) -> tuple[np.ndarray, np.ndarray]:
+    """The user's means and volatilities, in the order of the data."""
+    spread = beside(volatility, sample, where, "volatility")
+    arguments.require(
+        ~(spread <= 0) & (spread != np.inf), spread, "volatility", "positive and finite"
+    )
+    if mean is None or not np.ndim(mean):
+        centre = np.broadcast_to(arguments.finite(mean or 0, "mean"), spread.shape)
+    else:
+        centre = beside(mean, sample, where, "mean")
+    arguments.require(~np.isinf(centre), centre, "mean", "finite")
+    return sample.sign * centre, spread
+
+
+def _checked_decay(filter: str | None, decay: Data, mean: Data, volatility: Data) -> float | None:
+    if filter is not None:
+        arguments.choice(filter, "filter", ("garch", "ewma"))
+    if (filter is not None and volatility is not None) or (mean is not None and volatility is None):
+        raise ValueError("give either a filter, or your own volatility with or without a mean")
+    if filter == "ewma":
+        return arguments.single(arguments.probabilities(decay or _RISKMETRICS, "decay"), "decay")
+    if decay is not None:
+        raise ValueError("decay applies to filter='ewma'")
+    return None
+
+
+@takes_data_whole(lambda _: True)  # the forecasts are as large as the data
+@with_run_options
+@documented
+def rolling(
+    x: Data,
+    window: int = 1000,
+    k: int | None = None,
+    p: Data = 0.01,
+    *,
+    threshold: Data = None,
+    filter: str | None = None,
+    decay: float | None = None,
+    mean: Data = None,
+    volatility: Data = None,
+    growing: bool = False,
+    tail: str = "upper",
+    axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> Forecasts:
+    """Forecast each day's value at risk and expected shortfall from a GPD fit of the days before.
+
+    With a filter, the GPD is fitted to the standardised residuals, and its levels are scaled by the
+    day's volatility (McNeil and Frey, 2000). Missing days are skipped, as weekends are.
+
+    Parameters
+    ----------
+    window : int
+        How many values each fit has.
+    k : int, optional
+        How many of them make up the tail. The default is a tenth.
+    threshold : float, optional
+        Instead of ``k``, the level beyond which the tail lies; with a filter, that of the residuals.
+    filter : {None, "garch", "ewma"}
+        An AR(1)-GARCH(1, 1), fitted to each window by the normal likelihood; or a variance that is
+        an exponentially weighted mean of the squares, about a mean of zero.
+    decay : float, optional
+        For ``"ewma"``, the weight of yesterday's variance. The default is 0.94.
+    mean, volatility : array_like, optional
+        Instead of a filter, your own forecast for each value of ``x``, made on the day before.
+    growing : bool
+        Whether each window keeps all earlier values, so that ``window`` is the length of the first.
+
+    Returns
+    -------
+    Forecasts
+        A window that fails has NaN and a status, is counted, and raises a warning.
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> returns = 100 * np.diff(np.log(datasets.sp500_closes()))
+    >>> forecasts = rolling(returns, window=1000, p=0.01, filter="garch", tail="lower")
+    >>> print(len(forecasts.value_at_risk), f"{forecasts.tomorrow.value_at_risk:.0f}%")
+    258 -6%
+    """
+    run = plan(options)
+    decay = _checked_decay(filter, decay, mean, volatility)
+    p = arguments.exceedance_probabilities(p)
+    if p.ndim > 1 or not p.size:
+        raise ValueError(f"p must be one value or a list of them; got shape {p.shape}")
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample.require_variation()
+    shortest = _SHORTEST_FILTERED if filter else _FEWEST + 1
+    length = arguments.count(window, "window", shortest, sample.values.shape[1])
+    require_memory(sample.values.size * 8 * (12 + 4 * p.size), "the forecasts")
+    report_on_order(sample, "a forecast")
+    warn_of_fill_values(sample)
+
+    order = time_order(sample)
+    rows = sample.values[:, order]
+    centre = spread = garch = None
+    if volatility is not None:
+        own = _own_filter(sample, Where(axis, dim), mean, volatility)
+        rows = ((sample.values - own[0]) / own[1])[:, order]
+        centre, spread = (
+            np.c_[part[:, order[length:]], rows[:, 0] * np.nan].ravel() for part in own
+        )
+    windows = Windows.of(rows, length, bool(growing))
+    cuts = _cuts(sample, windows, k, threshold, usable=length - bool(filter), p=p)
+    if filter is None:
+        risk = forecasting.unfiltered(windows, cuts, p.ravel(), run)
+    else:
+        risk, fitted = forecasting.filtered(windows, cuts, p.ravel(), decay, run)
+        centre, spread = fitted.mean, fitted.volatility
+        garch = dict(zip(_PARAMETERS, fitted.parameters.T, strict=True), loglik=fitted.loglik)
+    levels = np.array(risk[:2], np.float64)
+    status = risk.status
+    if centre is not None and spread is not None:
+        levels = centre[:, None] + spread[:, None] * levels
+        status = first_status(
+            (spread == 0, Status.CONSTANT_TAIL),
+            (risk.status != 0, risk.status),
+            (np.isnan(centre + spread), Status.NOT_FINITE),
+        )
+    status = first_status((windows.n == 0, Status.TOO_FEW), (True, status))
+
+    def by_day(values: np.ndarray, days: slice | int = slice(-1)) -> np.ndarray:
+        """The last window of each series is tomorrow's."""
+        shaped = values.reshape(*sample.shape, -1, *values.shape[1:])
+        return shaped[(slice(None),) * len(sample.shape) + (days,)]
+
+    value_at_risk, shortfall = sample.sign * levels.reshape(2, -1, *p.shape)
+    n_failed = np.count_nonzero(by_day(np.isnan(levels[0]).any(axis=1)), axis=-1)
+    if total := np.sum(n_failed):
+        warn(f"{total:,} window(s) gave no forecast; status says why")
+    return Forecasts(
+        value_at_risk=by_day(value_at_risk),
+        expected_shortfall=by_day(shortfall),
+        tomorrow=ByName(
+            {
+                "value_at_risk": by_day(value_at_risk, -1),
+                "expected_shortfall": by_day(shortfall, -1),
+            }
+        ),
+        xi=by_day(risk.xi),
+        mean=None if centre is None else sample.sign * by_day(centre),
+        volatility=None if spread is None else by_day(spread),
+        garch=ByName({name: by_day(path) for name, path in garch.items()})
+        if garch and filter == "garch"
+        else None,
+        status=by_day(status),
+        n_failed=np.asarray(n_failed),
+        times=labels_of(sample, order[length:]),
+        p=p,
+        window=length,
+        filter="given" if volatility is not None else filter,
+        tail="upper" if sample.sign > 0 else "lower",
+        _layout=sample.layout,
+    )
