@@ -65,6 +65,16 @@ at : float, dict or DataFrame, optional
     Lists add an axis. By default a fit with covariates answers for each time of its record.
 level : float or array_like
     A level of the data.
+censored : array_like of bool, optional
+    True for each value of ``x`` that was capped, as by a policy limit, so that its true size is
+    known only to be at least as extreme. The caps must be unrelated to the true sizes.
+resolution : float, optional
+    The step to which the data were rounded, such as 0.1 for rain in tenths of a millimetre. Each
+    value then stands for the interval around it, and a threshold moves to the edge of one.
+attachment : float or array_like
+    The level at which a layer starts to pay.
+limit : float or array_like
+    The most that the layer pays for one value. By default there is no limit.
 k_min, k_max : int, optional
     The fewest and the most exceedances that a threshold rule may choose. By default they are 25
     and half the sample, or as much of that as a Pareto model can use.

@@ -62,7 +62,7 @@ def maxima(study: Study) -> Rows:
 
 
 def trends(study: Study) -> Rows:
-    """The location rises to 0 in the last year. The ratio is that of its 20-year level to the first's."""
+    """The location rises to 0 in the last year, whose 20-year level the ratio is about."""
     for setting, z in _settings(study, (50, 100)):
         xi = setting["xi"]
         year = np.arange(1 - setting["n"], 1)

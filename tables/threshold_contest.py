@@ -8,7 +8,7 @@ import numpy as np
 
 import jaxtail
 from tables.study import Rows, Study, samples
-from tables.threshold_laws import HELD_OUT, TRAINING
+from tables.threshold_laws import CONFIRMING, DECIDING
 
 # Fewer resamples than the defaults keep the contest to minutes on two cores.
 RULES: dict[str, dict[str, Any]] = {
@@ -56,12 +56,12 @@ def _contest(study: Study, laws: dict[str, Any]) -> Rows:
 
 def training(study: Study) -> Rows:
     """The laws on which the default was designed and chosen."""
-    return _contest(study, TRAINING)
+    return _contest(study, DECIDING)
 
 
 def held_out(study: Study) -> Rows:
     """The laws that confirm it."""
-    return _contest(study, HELD_OUT)
+    return _contest(study, CONFIRMING)
 
 
 TABLES = [training, held_out]

@@ -63,8 +63,9 @@ def _cautions(analysis: MaximaAnalysis, sample: Maxima, blocks_asked: Value) -> 
     yield Caution(
         "trend",
         trend <= _TREND_LEVEL,
-        "The maxima have a trend (p = {:.2g}). The results average over the record, and so misstate "
-        "today's risk. Fit it with fit_gev(..., location=years), and ask for levels at= a year.",
+        "The maxima have a trend (p = {:.2g}). The results average over the record, and so "
+        "misstate today's risk. Fit it with fit_gev(..., location=years), and ask for levels at= "
+        "a year.",
         (trend,),
     )
     dropped = analysis.maxima.dropped if analysis.maxima else ((),) * len(sample.n)
@@ -128,7 +129,7 @@ def analyze_maxima(
         return gev_test(fit, **given)
 
     usual = {"n_resamples": 199 if sample.many else 999, "key": seed, **options}
-    interval = partial(fit.confidence_interval, confidence_level=level, **options)
+    interval: Data = partial(fit.confidence_interval, confidence_level=level, **options)
     found = runner.side_by_side(
         {
             "fit_test": partial(runner.optional, "fit_test", of_the_fit, fit_test, **usual),

@@ -86,9 +86,9 @@ class MaximaAnalysis(Result):
         return {at: Estimate(*(part[..., i] for part in self.return_level)) for i, at in parts}
 
     def _title_of(self, at: float) -> str:
-        return report.quantity_title(
-            "return_level", **{"period" if self.years is None else "years": at}
-        )  # type: ignore[arg-type]
+        if self.years is None:
+            return report.quantity_title("return_level", period=at)
+        return report.quantity_title("return_level", years=at)
 
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each series: estimates, limits, p-values and flags.

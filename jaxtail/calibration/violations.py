@@ -17,13 +17,13 @@ _ROUNDING = 1e-9
 
 
 class Runs(NamedTuple):
-    """A sequence of ``days`` with ``count`` violations, of which ``pairs`` follow another.
+    """A sequence of ``days`` with some ``violations``, of which ``pairs`` follow another.
 
     ``first`` and ``last`` are 1 if that day is a violation.
     """
 
     days: np.ndarray
-    count: np.ndarray
+    violations: np.ndarray
     pairs: np.ndarray
     first: np.ndarray
     last: np.ndarray
@@ -57,8 +57,8 @@ def kupiec(count: np.ndarray, days: np.ndarray, p: np.ndarray) -> np.ndarray:
 
 def independence(runs: Runs) -> np.ndarray:
     """That of a Markov chain against independent days (Christoffersen, 1998)."""
-    after_one = runs.count - runs.last
-    arrivals = runs.count - runs.first
+    after_one = runs.violations - runs.last
+    arrivals = runs.violations - runs.first
     chain = _best_log_mass(runs.pairs, after_one)
     chain += _best_log_mass(arrivals - runs.pairs, runs.days - 1 - after_one)
     return 2 * np.maximum(chain - _best_log_mass(arrivals, runs.days - 1), 0)
@@ -104,8 +104,8 @@ def _joint_law(days: int, p: float) -> tuple[np.ndarray, np.ndarray]:
     most = min(beyond_reach(days * p), days)
     counts = np.arange(max(int(2 * days * p) - most, 0), most + 1)
     runs, ways = _every_sequence(days, counts, min(beyond_reach(most**2 / days), most))
-    statistics = kupiec(runs.count, runs.days, np.array(p)) + independence(runs)
-    return statistics, np.exp(ways + _log_mass(runs.count, runs.days, np.array(p)))
+    statistics = kupiec(runs.violations, runs.days, np.array(p)) + independence(runs)
+    return statistics, np.exp(ways + _log_mass(runs.violations, runs.days, np.array(p)))
 
 
 def coverage_pvalue(statistic: float, days: int, p: float) -> float:

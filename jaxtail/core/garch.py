@@ -27,7 +27,7 @@ _PLAIN_GAIN = 15.0  # in log-likelihood over a constant variance; with less ther
 
 
 class Window(NamedTuple):
-    """``n`` values of unit mean square, and then at least one zero. Its length is a multiple of 16."""
+    """``n`` values of unit mean square, then at least one zero, to a multiple of 16 in all."""
 
     values: Numbers
     n: Numbers

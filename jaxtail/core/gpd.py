@@ -130,6 +130,14 @@ def from_hazard(hazard: Array, xi: ArrayLike) -> Array:
     return hazard * expm1_ratio(hazard * xi)
 
 
+def limited_mean(limit: Array, xi: Array) -> Array:
+    """The mean of the lesser of ``limit`` and a value of unit scale. It is smooth in ``xi``."""
+    is_open = _past_end(limit, xi, jnp.ones_like(xi))
+    hazard = hazard_at(jnp.where(is_open, 0, limit), xi, jnp.ones_like(xi))
+    whole = jnp.where(xi >= 1, jnp.inf, 1 / (1 - jnp.where(xi >= 1, 0, xi)))
+    return jnp.where(is_open, whole, from_hazard(hazard, xi - 1))
+
+
 @jax.jit
 @documented_kernel
 def isf(x: ArrayLike, xi: ArrayLike, sigma: ArrayLike) -> Array:

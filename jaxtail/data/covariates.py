@@ -110,7 +110,7 @@ def along_time(value: Data, sample: Sample, argument: str) -> np.ndarray:
     return _in_order(columns[0], sample, argument)
 
 
-def _as_numbers(value: Data) -> Data:
+def as_numbers(value: Data) -> Data:
     """The same container, with any booleans as 0 and 1."""
     if is_from(value, "polars", "DataFrame", "Series"):
         import polars
@@ -127,7 +127,7 @@ def _as_numbers(value: Data) -> Data:
 def beside(value: Data, sample: Sample, where: Where, argument: str) -> np.ndarray:
     """An argument that has a number for each of the data's, or for each time, in their order."""
     own = unpack(
-        _as_numbers(value), where._replace(times=None) if np.ndim(value) > 1 else Where(), argument
+        as_numbers(value), where._replace(times=None) if np.ndim(value) > 1 else Where(), argument
     )
     rows = own.values.reshape(-1, own.values.shape[-1])
     if own.layout.shape:

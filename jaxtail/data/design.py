@@ -99,8 +99,8 @@ class Design:
         return np.nan_to_num(np.concatenate(parts, axis=1).T, posinf=0, neginf=0)
 
     def in_own_units(self) -> dict[str, tuple[int, np.ndarray]]:
-        """Each of the user's coefficients by name: its role, and its weights on the standard ones."""
-        found = {}
+        """The user's coefficients by name, with their roles and weights on the standard ones."""
+        found: dict[str, tuple[int, np.ndarray]] = {}
         for role, own in self.terms.items():
             weights = np.zeros((1 + len(own.names), self.size))
             weights[0, self.places(role)] = np.append(1, -own.centre @ own.whitening)

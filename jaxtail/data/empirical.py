@@ -5,10 +5,36 @@ from scipy import special
 
 from jaxtail.data.tails import Tails
 
+_ROUNDING = 1 + 1e-14
+
+
+def share_beyond(tails: Tails, k: np.ndarray) -> np.ndarray:
+    """The chance of passing the level that ``k`` values do: ``k / n``, unless some are censored."""
+    law = tails.sample.kaplan_meier
+    return k / np.maximum(tails.n, 1) if law is None else law.beyond[tails.series, k]
+
+
+def share_variance(tails: Tails, k: np.ndarray) -> np.ndarray:
+    """``k`` times the variance of the log of `share_beyond`."""
+    law = tails.sample.kaplan_meier
+    return 1 - share_beyond(tails, k) if law is None else k * law.log_variance[tails.series, k]
+
+
+def effective_size(tails: Tails, k: np.ndarray) -> np.ndarray:
+    """How many uncensored values would give `share_beyond` as precisely."""
+    if tails.sample.censored is None:
+        return tails.n
+    share = share_beyond(tails, k)
+    spread = share * share_variance(tails, k)
+    return np.where(spread > 0, k * (1 - share) / np.where(spread > 0, spread, 1), tails.n)
+
 
 def rank(tails: Tails, p: np.ndarray) -> np.ndarray:
     """``floor(n p)``, where a product that is whole but for rounding counts as whole."""
-    return np.minimum(np.floor(tails.n * p * (1 + 1e-14)), tails.n - 1).astype(np.int64)
+    law = tails.sample.kaplan_meier
+    if law is None:
+        return np.minimum(np.floor(tails.n * p * _ROUNDING), tails.n - 1).astype(np.int64)
+    return np.minimum(law.count_within(tails.series, p * _ROUNDING), tails.n - 1)
 
 
 def quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
@@ -20,10 +46,13 @@ def quantile_integral(tails: Tails, k: np.ndarray, p: np.ndarray) -> np.ndarray:
     """The integral of `quantile` from ``k / n`` to ``p``."""
     values = tails.sample.descending
     index = np.maximum(rank(tails, p), 0)
+    law = tails.sample.kaplan_meier
+    weighted = values if law is None else values * np.diff(law.beyond) * tails.sample.n[:, None]
     # Summed from the bottom up, so that a huge maximum cannot swamp the body.
-    below = np.nancumsum(values[:, index.max() :: -1], axis=1)[:, ::-1]
+    below = np.nancumsum(weighted[:, index.max() :: -1], axis=1)[:, ::-1]
     whole = below[tails.series, np.minimum(k, index)] - below[tails.series, index]
-    return (whole + (tails.n * p - index) * values[tails.series, index]) / np.maximum(tails.n, 1)
+    part = (p - share_beyond(tails, index)) * values[tails.series, index]
+    return whole / np.maximum(tails.n, 1) + part
 
 
 def quantile_limits(
@@ -33,12 +62,33 @@ def quantile_limits(
 
     ``inflation`` multiplies the variance of the number of values beyond the quantile.
     """
-    n = np.maximum(np.round(tails.n / inflation), 1)
+    n = np.maximum(np.round(effective_size(tails, rank(tails, np.nan_to_num(p))) / inflation), 1)
     outside = (1 - level) / 2
     limits = []
     for probability, shift, beyond in ((1 - outside, 0, -np.inf), (outside, -1, np.inf)):
         count = np.where((1 - p) ** n >= probability, 0, np.ceil(special.bdtrik(probability, n, p)))
         index = np.round(count * tails.n / n).astype(np.int64) + shift
+        if (law := tails.sample.kaplan_meier) is not None:
+            index = law.count_within(tails.series, count / n * _ROUNDING) + shift
         value = tails.sample.descending[tails.series, np.clip(index, 0, np.maximum(tails.n, 1) - 1)]
         limits.append(np.where((index >= 0) & (index < tails.n), value, beyond))
     return np.stack(limits, axis=-1)
+
+
+def layer_moments(
+    tails: Tails, k: np.ndarray, start: np.ndarray, width: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of one value's share of a layer that ends at or below the threshold."""
+    sample = tails.sample
+    mean, square = np.zeros((2, *width.shape))
+    for index in map(tuple, np.argwhere(width > 0)):
+        series = tails.series[index]
+        n = sample.n[series]
+        law = sample.kaplan_meier
+        beyond = np.arange(n + 1) / n if law is None else law.beyond[series, : n + 1]
+        paid = np.clip(sample.descending[series, k[index] : n] - start[index], 0, width[index])
+        paid = np.append(width[index], paid)
+        chances = np.diff(beyond[k[index] :], prepend=0)
+        mean[index] = chances @ paid
+        square[index] = chances @ paid**2
+    return mean, np.maximum(square - mean**2, 0)

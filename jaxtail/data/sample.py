@@ -12,6 +12,7 @@ from jaxtail.aliases import Data
 from jaxtail.data.arguments import choice
 from jaxtail.data.containers import Unpacked, Where, unpack
 from jaxtail.data.dates import duration_in_words
+from jaxtail.data.kaplan_meier import KaplanMeier, kaplan_meier
 from jaxtail.data.layout import Layout, mismatch, order_of
 from jaxtail.data.near_ties import merge_near_ties
 from jaxtail.data.timeline import Sampling, Timeline
@@ -43,6 +44,10 @@ class Sample:
     """Whether the values came as float32, in which they sort twice as fast."""
     row_labels: Data = None
     """The user's own labels along time, by which covariates are matched."""
+    censored: np.ndarray | None = None
+    """Which values are only lower bounds, in the shape of ``values``; None if none is."""
+    resolution: np.ndarray | None = None
+    """The step to which each series was rounded, if its values are to be read as intervals."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -77,6 +82,21 @@ class Sample:
         values = values.astype(np.float64, copy=False)
         merge_near_ties(values, self.n)
         return values
+
+    @functools.cached_property
+    def kaplan_meier(self) -> KaplanMeier | None:
+        """The law of a censored sample, by rank in `descending`."""
+        return None if self.censored is None else kaplan_meier(self.values, self.censored)
+
+    def require_uncensored(self, what: str) -> None:
+        if self.censored is not None:
+            raise ValueError(f"{what} cannot allow for censored values")
+
+    def at_face_value(self) -> Self:
+        """The same values, taken as exact."""
+        twin = copy.copy(self)  # keeps the sorted rows
+        vars(twin).update(censored=None, kaplan_meier=None, resolution=None)
+        return twin
 
     def streams(self, series: np.ndarray) -> np.ndarray:
         """Which stream of random numbers each series takes, however its grid is chunked."""

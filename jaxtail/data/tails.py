@@ -93,6 +93,11 @@ class Tails:
         """How many values lie strictly above each threshold."""
         return count_above(self.sample, self.series, self.threshold)
 
+    def n_censored(self, k: np.ndarray) -> np.ndarray:
+        """How many of the top ``k`` values of each series are only lower bounds."""
+        law = self.sample.kaplan_meier
+        return np.zeros_like(k) if law is None else law.n_censored[self.series, k]
+
     def strict(self) -> "Tails":
         """Without the values that tie with the threshold."""
         return Tails.above(self.sample, self.series, self.threshold)
@@ -129,6 +134,7 @@ class Tails:
         the tails `go_alone`. A ``roomy`` kernel is quick on a `RoomyTail`, and one program serves
         it at every length. With ``ragged``, each tail is padded to a size of its own.
         """
+        self.sample.require_uncensored("this method")
         alone = (roomy or ragged) and self.go_alone and not run.batch
         work = 1 if alone else self.k.size * memory
         units = self.units(run.dtype, centre)
@@ -182,6 +188,10 @@ class Tails:
 
     def _mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Tails":
         return Tails(self.sample, *map(function, (self.series, self.k, self.threshold)))
+
+    def at_face_value(self) -> "Tails":
+        """With censored and rounded values taken as exact."""
+        return Tails(self.sample.at_face_value(), self.series, self.k, self.threshold)
 
     def select(self, index: Index) -> "Tails":
         """The tails at a NumPy index."""

@@ -1,4 +1,4 @@
-"""The windows that precede each day of a series. They are cut as they are needed, and never kept."""
+"""The windows that precede each day of a series. They are cut when needed, and never kept."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,8 @@ from jaxtail.data.sample import Sample
 class Windows:
     """One for each series and each day from the ``length``-th to the one after the last.
 
-    ``values`` are those that are present, series after series. A window is ``values[stop - n:stop]``,
-    and ``n`` is 0 where too few came before its day.
+    ``values`` are those that are present, series after series. A window is
+    ``values[stop - n:stop]``, and ``n`` is 0 where too few came before its day.
     """
 
     values: np.ndarray

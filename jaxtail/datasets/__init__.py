@@ -111,7 +111,7 @@ def eu_stock_closes(*, dated: bool = False) -> Data:
     ['DAX', 'SMI', 'CAC', 'FTSE']
     """
     closes = {name: column.astype(float) for name, column in _columns("eu_stock_closes").items()}
-    days = np.busday_offset("1991-07-01", np.arange(len(closes["DAX"])))
+    days = np.busday_offset(np.datetime64("1991-07-01"), np.arange(len(closes["DAX"])))
     return _with_dates(closes, days) if dated else closes
 
 

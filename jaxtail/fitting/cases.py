@@ -24,6 +24,7 @@ from jaxtail.results.base import first_status
 _WORKING_MEMORY = 8  # of a kernel, in copies of its values
 _MOST_ALONE = 64  # rows; more repay a batched program
 _MANY = 2**20
+_FINEST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,8 @@ class Cases:
     problem: np.ndarray
     threshold: np.ndarray | None = None
     given_xi: float = np.nan
+    resolution: np.ndarray | None = None
+    """Standardised, and never so fine that an interval's chance is lost in rounding."""
 
     @property
     def structure(self) -> Structure:
@@ -71,6 +74,14 @@ class Cases:
     @functools.cached_property
     def _matrix(self) -> np.ndarray:
         return self.design.matrix(LOCATION, SCALE, SHAPE)
+
+    @property
+    def log_units(self) -> np.ndarray:
+        """What standardising adds to the log-likelihood."""
+        n_uncapped = self.n_values - np.count_nonzero(self.censored, axis=(1, 2))
+        if self.resolution is None or self.sample.resolution is None:
+            return n_uncapped * np.log(self.unit)
+        return n_uncapped * np.log(self.resolution * self.unit / self.sample.resolution)
 
     def parameters(self, coefficients: np.ndarray) -> np.ndarray:
         """The standardised ``mu``, ``sigma`` and ``xi`` on a first axis, by series and case."""
@@ -102,6 +113,7 @@ class Cases:
             censored=padded(self.censored[series], False, bool),
             design=padded(self._matrix[:, self.places[series]].swapaxes(0, 1), 0, dtype),
             given_xi=np.full(len(series), self.given_xi, dtype),
+            resolution=None if self.resolution is None else self.resolution[series].astype(dtype),
         )
 
     def apply(
@@ -113,7 +125,7 @@ class Cases:
         run: Run,
         alone: bool = False,
     ) -> Tree:
-        """``kernel(observations, *arguments)`` for a list of series, whose arguments ``load`` gives."""
+        """``kernel(observations, *arguments)`` for some series; ``load`` gives the arguments."""
         alone = (alone or len(series) <= _MOST_ALONE) and not run.batch
         size = self.size_for(1 if alone else _MANY)
         return map_rows(
@@ -173,13 +185,9 @@ def cases_of_maxima(sample: Maxima, design: Design, given_xi: float) -> Cases:
 
 
 def cases_of_excesses(
-    sample: Sample,
-    design: Design,
-    threshold: np.ndarray,
-    exceeds: np.ndarray,
-    censored: np.ndarray | None = None,
+    sample: Sample, design: Design, threshold: np.ndarray, exceeds: np.ndarray
 ) -> Cases:
-    """``exceeds`` and ``censored`` have the shape of the sample's values."""
+    """``exceeds`` has the shape of the sample's values."""
     count = np.count_nonzero(exceeds, axis=1)
     series, times = np.nonzero(exceeds)
     present = np.arange(max(count.max(), 1)) < count[:, None]
@@ -189,8 +197,8 @@ def cases_of_excesses(
     levels = np.broadcast_to(threshold, exceeds.shape)
     excesses[present] = sample.values[series, times] - levels[series, times]
     capped = np.zeros(present.shape, bool)
-    if censored is not None:
-        capped[present] = censored[series, times]
+    if sample.censored is not None:
+        capped[present] = sample.censored[series, times]
     ascending = np.sort(excesses)
     rows = np.arange(len(count))
     problem = first_status(
@@ -199,6 +207,8 @@ def cases_of_excesses(
         (_collinear(design, places, present), Status.COLLINEAR),
     )
     unit = np.where(count > 0, ascending[rows, count // 2 % ascending.shape[1]] / np.log(2), 1)
+    unit = np.where(unit > 0, unit, 1)
+    step = sample.resolution
     return Cases(
         family=EXCESSES,
         sample=sample,
@@ -210,4 +220,5 @@ def cases_of_excesses(
         unit=unit,
         problem=problem,
         threshold=threshold,
+        resolution=None if step is None else np.maximum(step / unit, _FINEST),
     )

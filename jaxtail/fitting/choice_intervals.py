@@ -9,9 +9,9 @@ from jaxtail.core import Status
 from jaxtail.core.models.law import Quantity
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.options import Run
-from jaxtail.fitting.fit_intervals import Recipe, fit_limits
+from jaxtail.fitting.fit_intervals import fit_limits
 from jaxtail.fitting.fitted import Fitted, fit_tails
-from jaxtail.fitting.questions import Limits
+from jaxtail.fitting.recipe import Limits, Recipe
 from jaxtail.resampling import intervals
 from jaxtail.results.base import first_status
 

@@ -1,61 +1,43 @@
 """Profile, Wald and bootstrap intervals for a fitted tail. Limits have a last axis of low, high."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
+import jax
 import numpy as np
-from scipy import special
 
+from jaxtail.aliases import Tree
 from jaxtail.calibration.cutoffs import root_cutoffs
-from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.models.gpd_profile import KINDS, XI_NODES, Target
-from jaxtail.core.models.law import Quantity, Refit, WithGradient
+from jaxtail.core.models.law import Quantity, Refit, TailLaw, WithGradient
 from jaxtail.core.models.profile import ProfileLimits
 from jaxtail.data import empirical
-from jaxtail.engine.options import Run
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.statistic import built_in
+from jaxtail.fitting import inexact
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.fitting.questions import Limits
+from jaxtail.fitting.recipe import Limits, Recipe
+from jaxtail.fitting.regression import Regression
+from jaxtail.fitting.regression_intervals import regression_limits
+from jaxtail.fitting.regression_questions import ask_coefficient, ask_level, ask_shortfall
 from jaxtail.resampling.resampler import tail_resampler
 from jaxtail.resampling.summaries import percentile_limits
 from jaxtail.results.base import first_status
 
-METHODS = ("profile", "wald", "bootstrap")
 # Above both of these, the chi-squared cut-off covers about 94% or more.
 _LARGE_K, _CLEARLY_BOUNDED = 100, -0.25
 
 
-class Recipe(NamedTuple):
-    """How to make an interval.
-
-    ``calibration="where_needed"`` is ``"auto"``, with the chi-squared cut-off where that is near.
-    ``draws`` are the resamples of a bootstrap, or the simulation that replaces the shipped one.
-    """
-
-    level: float
-    run: Run
-    method: str = "profile"
-    calibration: str = "auto"
-    draws: Draws | None = None
-
-    @property
-    def z(self) -> float:
-        return special.ndtri((1 + self.level) / 2)
-
-    @property
-    def rate_is_known(self) -> bool:
-        return self.calibration == "asymptotic"
-
-
-def _wald(fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe) -> np.ndarray:
+def wald_limits(fitted: Fitted, quantity: Quantity, p: Tree, recipe: Recipe) -> np.ndarray:
     value, gradient = elementwise(WithGradient(quantity), fitted.law, p)
     with np.errstate(all="ignore"):  # an infinite estimate has no error, and gets a status
         size = np.abs(gradient).max(axis=1)
         of_fit = gradient[:, :-1] / size[:, None]
         of_rate = gradient[:, -1] / size
         variance = np.einsum("ri,rij,rj->r", of_fit, fitted.free_covariance(recipe.run), of_fit)
-        error = size * np.sqrt(variance + of_rate**2 * (1 - fitted.rate) / fitted.effective_k)
+        variance += of_rate**2 * fitted.rate_variance * fitted.inflation / fitted.k
+        error = size * np.sqrt(variance)
         return value[:, None] + recipe.z * error[:, None] * [-1, 1]
 
 
@@ -88,7 +70,30 @@ def _calibrated_profile(
     return limits + (fitted.tails.threshold * quantity.is_level)[:, None]
 
 
-def _profile(fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe) -> np.ndarray:
+def as_regression(fitted: Fitted, recipe: Recipe) -> Regression:
+    """A row of GPD fits in the form whose profile takes any claim, and any kind of value."""
+    if recipe.draws is not None:
+        raise ValueError("calibration='simulated' does not apply to layers or to inexact values")
+    fit = inexact.regression_of(fitted.tails, recipe.run.in_float64())
+    if recipe.rate_is_known:
+        fit = replace(fit, rate=fit.rate._replace(root=0 * fit.rate.root))
+    return replace(fit, inflation=fitted.inflation)
+
+
+def _inexact_profile(
+    fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe
+) -> np.ndarray:
+    fit = as_regression(fitted, recipe)
+    if quantity.is_quantile:
+        asked = ask_level(fit.cases, quantity.name, p, None)
+    elif quantity.is_level:
+        asked = ask_shortfall(fit.cases, p)
+    else:
+        asked = ask_coefficient(fit, quantity.name, None)
+    return regression_limits(fit, asked, recipe).ends
+
+
+def profile_limits(fitted: Fitted, quantity: Quantity, p: Tree, recipe: Recipe) -> np.ndarray:
     tuned = fitted.model.tuned
     if tuned.exact_limits is not None:
         return tuned.exact_limits(
@@ -96,9 +101,12 @@ def _profile(fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe) 
             quantity,
             p,
             k=fitted.effective_k,
+            n=empirical.effective_size(fitted.tails, fitted.k) / fitted.inflation,
             level=recipe.level,
             exact=not recipe.rate_is_known,
         ).T
+    if fitted.is_inexact:
+        return _inexact_profile(fitted, quantity, p, recipe)
     if tuned.profile is not None:
         return _calibrated_profile(fitted, quantity, p, recipe)
     return fitted.tails.apply(
@@ -111,33 +119,44 @@ def _profile(fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe) 
     )
 
 
-def _bootstrap(
-    fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe
-) -> tuple[np.ndarray, np.ndarray]:
-    """Percentile limits with the threshold held fixed, and where some refits failed.
+def _resampled_laws(fitted: Fitted, recipe: Recipe) -> Iterator[tuple[np.ndarray, TailLaw]]:
+    """The rows that share each tail, and its refits, with the threshold held fixed.
 
     A Pareto fit that counts some ties with its threshold is defined by ``k``, so that is held.
     """
     assert recipe.draws is not None
-    limits = np.empty((len(p), 2))
-    failures = np.zeros(len(p), bool)
     tails = fitted.tails
     statistic = built_in(Refit(fitted.model, fitted.method.fit))
     settings = np.stack([tails.series, tails.threshold, fitted.k])
     distinct = np.unique(settings, axis=1, return_inverse=True)[1]
     strict = fitted.k == tails.exceedances()
-    outside = (1 - recipe.level) / 2
     for group in range(distinct.max() + 1):
         rows = np.flatnonzero(distinct == group)
+        if fitted.is_inexact:
+            yield rows, inexact.resampled_law(tails.select(rows[:1]), fitted.model, recipe.draws)
+            continue
         tail = tails.select(rows[0])
         resampler = tail_resampler(tail, statistic, recipe.run, by_threshold=bool(strict[rows[0]]))
-        laws = resampler.replicates(recipe.draws.count, recipe.draws.seed, int(tail.streams))
+        yield rows, resampler.replicates(recipe.draws.count, recipe.draws.seed, int(tail.streams))
+
+
+def bootstrap_limits(
+    fitted: Fitted, quantity: Quantity, p: Tree, recipe: Recipe
+) -> tuple[np.ndarray, np.ndarray]:
+    """Percentile limits, and where some refits failed."""
+    limits = np.empty((len(fitted.k), 2))
+    failures = np.zeros(len(limits), bool)
+    outside = (1 - recipe.level) / 2
+    for rows, laws in _resampled_laws(fitted, recipe):
         failed = np.isnan(laws.parameters[0])
         failures[rows] = failed.any()
         for row in rows:
-            values = elementwise(quantity, laws, np.minimum(p[row], laws.rate))
+            own = jax.tree.map(lambda a, row=row: a[row], p)
+            values = elementwise(
+                quantity, laws, np.minimum(own, laws.rate) if quantity.is_level else own
+            )
             if quantity.is_quantile:
-                values[(p[row] > laws.rate) & ~failed] = -np.inf
+                values[(own > laws.rate) & ~failed] = -np.inf
             limits[row] = percentile_limits(values, outside, 1 - outside)
     return limits, failures
 
@@ -153,9 +172,9 @@ def fit_limits(fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe
     if (modelled := ~fitted.failed & ~in_body).any():
         asked = (fitted.select(modelled), quantity, p[modelled], recipe)
         if recipe.method == "bootstrap":
-            ends[modelled], failures[modelled] = _bootstrap(*asked)
+            ends[modelled], failures[modelled] = bootstrap_limits(*asked)
         else:
-            ends[modelled] = (_wald if is_wald else _profile)(*asked)
+            ends[modelled] = (wald_limits if is_wald else profile_limits)(*asked)
     if quantity.is_quantile:
         # The model says nothing below its threshold, so there the order statistics take over.
         threshold = fitted.tails.threshold

@@ -19,9 +19,12 @@ from jaxtail.core.models.law import (
 )
 from jaxtail.core.models.record import Method, Model, fields_of, likelihood_name, methods_of
 from jaxtail.data import empirical
+from jaxtail.data.inexact import is_inexact
+from jaxtail.data.rounding import at_interval_edges
 from jaxtail.data.tails import Tails, count_above, expand
 from jaxtail.engine.options import Run
 from jaxtail.engine.rows import elementwise
+from jaxtail.fitting import inexact
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +54,25 @@ class Fitted:
     @property
     def effective_k(self) -> np.ndarray:
         """How many independent exceedances would be as informative."""
-        return self.k / self.inflation
+        return self.n_uncapped / self.inflation
+
+    @property
+    def n_uncapped(self) -> np.ndarray:
+        return self.k - self.tails.n_censored(self.k)
+
+    @property
+    def is_inexact(self) -> bool:
+        """Whether the data are censored or rounded."""
+        return is_inexact(self.tails.sample)
 
     @property
     def rate(self) -> np.ndarray:
-        return self.k / np.maximum(self.tails.n, 1)
+        return empirical.share_beyond(self.tails, self.k)
+
+    @property
+    def rate_variance(self) -> np.ndarray:
+        """``k`` times the variance of the log of the rate, for independent values."""
+        return empirical.share_variance(self.tails, self.k)
 
     @property
     def law(self) -> TailLaw:
@@ -118,18 +135,41 @@ class Fitted:
 
     def sf(self, x: np.ndarray) -> np.ndarray:
         tails = self.tails
-        share = count_above(tails.sample, tails.series, x) / np.maximum(tails.n, 1)
+        share = empirical.share_beyond(tails, count_above(tails.sample, tails.series, x))
         modelled = elementwise(TailLaw.sf, self.law, x)
         return np.where((x < tails.threshold) & ~self.failed, share, modelled)
 
     def free_covariance(self, run: Run) -> np.ndarray:
         """Of the parameters, with logs in place of the positive ones, on two last axes."""
-        if self.method.covariance is None:
+        if self.is_inexact and not self.model.tuned.logarithmic:
+            found = inexact.gpd_covariance(self.tails, run)
+        elif self.method.covariance is None:
             found = self.tails.apply(covariance_at, self.law, run=run.in_float64())
         else:
             found = elementwise(self.method.covariance, *self.parameters)
-            found = found / np.maximum(self.k, 1)[..., None, None]
+            found = found / np.maximum(self.n_uncapped, 1)[..., None, None]
         return found * self.inflation[..., None, None]
+
+
+def _fit_inexact(tails: Tails, model: Model, run: Run) -> Fitted:
+    if model.tuned.logarithmic:
+        fitted = fit_tails(tails.at_face_value(), model, run)
+        fit = inexact.censored_pareto(tails, fitted.as_gpd)
+        k = fitted.k
+    else:
+        tails = at_interval_edges(tails)
+        fit = inexact.fit_gpd(tails, run)
+        k = tails.exceedances()
+    return Fitted(
+        tails=tails,
+        model=model,
+        method_name=likelihood_name(model),
+        parameters=(fit.xi, fit.sigma),
+        loglik=fit.loglik,
+        k=k,
+        status=fit.status,
+        inflation=np.ones(k.shape),
+    )
 
 
 def fit_tails(
@@ -143,6 +183,12 @@ def fit_tails(
     """Fit each tail, by default by maximum likelihood."""
     name = method or likelihood_name(model)
     way = methods_of(model)[name]
+    if is_inexact(tails.sample):
+        if name != likelihood_name(model) or optimizer is not None:
+            raise ValueError(
+                "censored or rounded values are fitted by method='mle', with its own optimizer"
+            )
+        return _fit_inexact(tails, model, run)
     centre = not model.tuned.logarithmic
     if not model.is_built_in:  # which of its parameters have units is unknown, so none is rescaled
         run = run.in_float64()

@@ -45,7 +45,7 @@ def unfiltered(windows: Windows, cuts: Cuts, p: np.ndarray, run: Run) -> Risk:
 def filtered(
     windows: Windows, cuts: Cuts, p: np.ndarray, decay: float | None, run: Run
 ) -> tuple[Risk, Filter]:
-    """The risk of each window's residuals, and its filter, which is a GARCH if it has no ``decay``."""
+    """The risk of each window's residuals, and its filter: a GARCH, unless given a ``decay``."""
     size = padded_size(windows.longest + 1, _MANY)
 
     def load(some: slice) -> tuple[Tree, ...]:

@@ -38,8 +38,8 @@ def _per_period(cases: Cases, given: Data) -> np.ndarray:
         warn_of_bare_period(sample)
     elif given is None and isinstance(sample, Maxima) and abs((sample.per_year or 1) - 1) > 0.01:
         warn(
-            f"these maxima have {sample.per_year:.3g} blocks a year, and a period counts blocks and "
-            "not years; use years=, or pass per_period=1 if blocks are meant"
+            f"these maxima have {sample.per_year:.3g} blocks a year, and a period counts blocks "
+            "and not years; use years=, or pass per_period=1 if blocks are meant"
         )
     each = arguments.positive(1 if given is None else given, "per_period")
     return np.full(len(sample.n), arguments.single(each, "per_period"))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +14,11 @@ from jaxtail.data.layout import Labelled, in_order_of
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import expand
 from jaxtail.fitting.fitted import Fitted
+from jaxtail.fitting.recipe import Limits
 from jaxtail.notices import warn
 from jaxtail.results.interval import Interval
 
 _RETURN_LEVEL = "return_level"
-
-
-class Limits(NamedTuple):
-    """The ends of intervals on a last axis, with their status and any key that was used."""
-
-    ends: np.ndarray
-    status: np.ndarray
-    key: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,8 @@ from jaxtail.core.regression.likelihood import Observations, Structure
 from jaxtail.core.regression.lmoments import by_lmoments
 from jaxtail.core.regression.rate import fit_rate
 from jaxtail.core.vector_solver import Minimum
+from jaxtail.data import empirical
+from jaxtail.data.tails import Tails
 from jaxtail.engine.options import Run, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import elementwise, map_rows
@@ -70,6 +72,8 @@ class Regression:
     status: np.ndarray
     rest: Minimum | None
     dtype: np.dtype
+    inflation: np.ndarray | float = 1.0
+    """What clusters multiply variances by, for the profile."""
 
     @property
     def failed(self) -> np.ndarray:
@@ -178,10 +182,18 @@ def _rate(cases: Cases, run: Run) -> Rate:
     if cases.design.terms[RATE].names:
         return _rate_with_covariates(cases, run.in_float64())
     k = np.maximum(cases.count, 1)
-    logit = np.minimum(special.logit(k / n), _SURE)
-    error = np.sqrt(np.where(k < n, n / (k * np.maximum(n - k, 1)), 0))
     loglik = special.xlogy(k, k / n) + special.xlog1py(n - k, -k / n)
-    return Rate(logit[:, None], error[:, None, None], loglik, fine)
+    tails = Tails(cases.sample, np.arange(len(n)), k, cases.origin)
+    return constant_rate(tails, k)._replace(loglik=loglik)
+
+
+def constant_rate(tails: Tails, k: np.ndarray) -> Rate:
+    """The share of each series that a row of tails takes up, with its error."""
+    share = empirical.share_beyond(tails, k)
+    variance = empirical.share_variance(tails, k) / np.maximum(k, 1)
+    error = np.sqrt(variance) / np.where(share < 1, 1 - share, 1)
+    logit = np.clip(special.logit(share), -_SURE, _SURE)
+    return Rate(logit[:, None], error[:, None, None], 0 * logit, np.zeros(len(k), np.int8))
 
 
 def fit_cases(cases: Cases, method: str, run: Run) -> Regression:
@@ -189,18 +201,19 @@ def fit_cases(cases: Cases, method: str, run: Run) -> Regression:
     if not cases.sample.many and cases.problem[0]:
         cases.sample.require_variation()
         raise ValueError(f"there is no fit: {Status(cases.problem[0]).message}")
+    if cases.resolution is not None:  # an interval's chance is a difference, which float32 blurs
+        run = run.in_float64()
     kernel = WAYS[method].kernel_for(cases.structure)
     found = cases.apply(kernel, np.arange(len(cases.unit)), run=run)
     found = jax.tree.map(lambda a: a.astype(np.float64) if a.dtype.kind == "f" else a, found)
     rate = _rate(cases, run)
     lost = (cases.problem != 0) | (rate.status != 0)
-    n_dense = cases.n_values - np.count_nonzero(cases.censored, axis=(1, 2))
     return Regression(
         cases=cases,
         method=method,
         own=np.where(lost[:, None], np.nan, found.coefficients),
         rate=rate,
-        loglik=np.where(lost, np.nan, found.loglik - n_dense * np.log(cases.unit)),
+        loglik=np.where(lost, np.nan, found.loglik - cases.log_units),
         status=first_status(
             (cases.problem != 0, cases.problem), (lost, rate.status), (True, found.status)
         ),

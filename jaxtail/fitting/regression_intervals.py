@@ -1,6 +1,7 @@
 """Profile, Wald and bootstrap intervals for a regression. Limits have a first axis of low, high."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -11,15 +12,14 @@ from jaxtail.calibration.cutoffs import root_cutoffs
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.models import gpd_profile
-from jaxtail.core.regression.claims import LINEAR, LOG_ODDS, LOG_RATIO, GradientOf
+from jaxtail.core.regression.claims import LINEAR, LOG_LAYER, LOG_ODDS, LOG_RATIO, GradientOf
 from jaxtail.core.regression.families import LOCATION, RATE, SCALE, SHAPE
 from jaxtail.core.regression.likelihood import LOWEST_XI
-from jaxtail.core.regression.profile import ProfileLimits, Question
-from jaxtail.core.regression.simulate import Refitted
+from jaxtail.core.regression.profile import Peak, ProfileLimits, Question
+from jaxtail.core.regression.simulate import Refitted, Resampled
 from jaxtail.engine.replicates import Kernel, replicate_each
 from jaxtail.engine.rows import elementwise
-from jaxtail.fitting.fit_intervals import Recipe
-from jaxtail.fitting.questions import Limits
+from jaxtail.fitting.recipe import Limits, Recipe
 from jaxtail.fitting.regression import Regression
 from jaxtail.fitting.regression_questions import Asked
 from jaxtail.resampling.summaries import percentile_limits
@@ -31,6 +31,9 @@ Entries = tuple[np.ndarray, ...]
 
 def _log_chances(fit: Regression, asked: Asked, entries: Entries) -> np.ndarray:
     """Of passing the level that each entry is about."""
+    if asked.width is not None:  # a layer is about its middle, or its start if it has no end
+        middle = asked.given + np.nan_to_num(asked.width / 2, posinf=0)
+        asked = replace(asked, claim=LOG_ODDS, given=middle, width=None)
     if asked.claim is LOG_ODDS:
         return special.log_expit(np.clip(asked.quantity(fit.coefficients)[entries], -30, 30))
     return asked.given[entries[0], entries[2]]
@@ -44,7 +47,10 @@ def _of_the_gpd(fit: Regression, asked: Asked, entries: Entries, level: float) -
     logit = asked.points(fit.coefficients)[entries[0], entries[1], 0, RATE]
     hazard = special.log_expit(logit) - _log_chances(fit, asked, entries)
     kind = gpd_profile.KINDS.get(asked.parameter, gpd_profile.QUANTILE)
-    target = gpd_profile.Target(np.full(len(k), kind), hazard, special.expit(-logit))
+    kinds = np.full(len(k), kind)
+    if asked.width is not None:
+        kinds[np.isinf(asked.width[entries[0], entries[2]])] = gpd_profile.SHORTFALL
+    target = gpd_profile.Target(kinds, hazard, special.expit(-logit))
     return root_cutoffs(target, k, level)
 
 
@@ -79,7 +85,13 @@ def _profile(fit: Regression, asked: Asked, entries: Entries, recipe: Recipe) ->
     assert rest is not None
     n_own = fit.own.shape[1]
     n_rate = fit.rate.coefficients.shape[1]
-    cutoffs = _cutoffs(fit, asked, entries, recipe)
+    inflation = np.broadcast_to(fit.inflation, len(fit.own))[series]
+    cutoffs = _cutoffs(fit, asked, entries, recipe) * np.sqrt(inflation)[:, None, None]
+    best = np.pad(rest.x[series], ((0, 0), (0, n_rate)))
+    start = best.copy()
+    if asked.claim is LOG_LAYER:  # one beyond the end of the fitted law has no slope to follow
+        shapes = fit.cases.design.places(SHAPE)
+        start[np.ix_(np.isneginf(asked.quantity(fit.coefficients)[entries]), shapes)] = 0
 
     def load(some: slice) -> tuple[Tree, ...]:
         own = series[some]
@@ -87,12 +99,9 @@ def _profile(fit: Regression, asked: Asked, entries: Entries, recipe: Recipe) ->
         offsets = np.einsum("eprc,ec->epr", rows[..., n_own:], fit.rate.coefficients[own])
         offsets[..., LOCATION] += asked.threshold[own, place[some]]
         rows[..., n_own:] = rows[..., n_own:] @ fit.rate.root[own, None]
-        question = Question(rows, offsets, asked.given[own, given[some]])
-        return (
-            question,
-            (np.pad(rest.x[own], ((0, 0), (0, n_rate))), rest.value[own]),
-            cutoffs[some],
-        )
+        width = None if asked.width is None else asked.width[own, given[some]]
+        question = Question(rows, offsets, asked.given[own, given[some]], width)
+        return question, Peak(best[some], rest.value[own], start[some]), cutoffs[some]
 
     kernel = ProfileLimits(fit.cases.structure, asked.claim)
     return fit.cases.apply(kernel, series, load, run=recipe.run.in_float64()).T
@@ -113,8 +122,10 @@ def simulate_each(
 ) -> Iterator[Tree]:
     """The replicates of a kernel for each of some series, drawn from its own fit."""
     cases = fit.cases
+    if not isinstance(kernel, Resampled):
+        cases.sample.require_uncensored("a simulation from the fit")
     size = cases.size_for()
-    dtype = draws.run.dtype
+    dtype = draws.run.dtype if cases.resolution is None else np.dtype(np.float64)
     coefficients = fit.own if fit.rest is None else fit.rest.x
     for group in np.array_split(series, max(1, len(series) * draws.count // 2**20)):
         setting: Tree = (cases.observations(group, size, dtype), coefficients[group].astype(dtype))
@@ -132,23 +143,31 @@ def simulate_each(
         )
 
 
+def refits(fit: Regression, draws: Draws) -> Iterator[tuple[int, np.ndarray]]:
+    """Each series that was fitted, and the coefficients of its bootstrap replicates.
+
+    The limits of the uncapped values are not known, so censored data are resampled.
+    """
+    cases = fit.cases
+    kernel: Kernel = Refitted(cases.structure, fit.kernel)
+    if cases.sample.censored is not None:
+        kernel = Resampled(fit.kernel)
+    series = np.flatnonzero(~fit.failed)
+    for row, own in zip(series.tolist(), simulate_each(fit, kernel, series, draws), strict=True):
+        random = np.random.default_rng([draws.seed, int(cases.sample.streams(np.array(row)))])
+        noise = random.normal(size=(len(own), fit.rate.root.shape[1]))
+        rates = fit.rate.coefficients[row] + noise @ fit.rate.root[row].T
+        yield row, np.concatenate([own, rates], axis=1)
+
+
 def _bootstrap(fit: Regression, asked: Asked, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    """Percentiles of refits to draws from the fit, and where some of those failed."""
-    draws = recipe.draws
-    assert draws is not None
-    if fit.cases.censored.any():
-        raise ValueError("the limits of the other claims are not known, so none can be simulated")
+    """Percentiles of the `refits`, and where some of those failed."""
+    assert recipe.draws is not None
     ends = np.full((2, *asked.grid), np.nan)
     failures = np.zeros(asked.grid, bool)
-    series = np.flatnonzero(~fit.failed)
-    runs = simulate_each(fit, Refitted(fit.cases.structure, fit.kernel), series, draws)
     outside = (1 - recipe.level) / 2
-    for row, own in zip(series.tolist(), runs, strict=True):
-        noise = np.random.default_rng([draws.seed, row]).normal(
-            size=(len(own), fit.rate.root.shape[1])
-        )
-        rates = fit.rate.coefficients[row] + noise @ fit.rate.root[row].T
-        values = asked.quantity(np.concatenate([own, rates], axis=1), [row])
+    for row, coefficients in refits(fit, recipe.draws):
+        values = asked.quantity(coefficients, [row])
         ends[:, row] = percentile_limits(values, outside, 1 - outside)
         failures[row] = np.isnan(values).any(axis=0)
     return ends, failures

@@ -1,19 +1,22 @@
-"""What is asked of a regression: a coefficient, a level, a chance or a ratio, at some covariates."""
+"""What is asked of a regression: a coefficient, a level, a chance, a ratio or a layer's cost."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data
+from jaxtail.core.models.law import Layer
 from jaxtail.core.regression.claims import (
     LEVEL,
     LINEAR,
+    LOG_LAYER,
     LOG_ODDS,
     LOG_RATIO,
+    LOG_SHORTFALL,
     Claim,
     QuantityOf,
     Setting,
@@ -86,6 +89,8 @@ class Asked:
     sign: int = 1
     role: int | None = None
     is_slope: bool = False
+    width: np.ndarray | None = None
+    """That of each layer, shaped like ``given``."""
 
     def __post_init__(self) -> None:
         require_room(self.shape)
@@ -107,7 +112,8 @@ class Asked:
 
     def setting(self, coefficients: np.ndarray, series: Data = slice(None)) -> Setting:
         at, versus = self.points(coefficients, series).transpose(2, 3, 0, 1)[..., None]
-        return Setting(Point(*at), Point(*versus), self.given[series, None])
+        width = None if self.width is None else self.width[series, None]
+        return Setting(Point(*at), Point(*versus), self.given[series, None], width)
 
     def quantity(self, coefficients: np.ndarray, series: Data = slice(None)) -> np.ndarray:
         setting = self.setting(coefficients, series)
@@ -117,10 +123,10 @@ class Asked:
 
     def in_body(self, fit: Regression) -> np.ndarray:
         """Where a level lies short of a threshold, so that the model says nothing of it."""
-        at, versus, given = self.setting(fit.coefficients)
+        at, versus, given, _ = self.setting(fit.coefficients)
         if self.cases.family.of_maxima or self.claim is LINEAR:
             return np.zeros(self.grid, bool)
-        if self.claim in (LOG_ODDS, LOG_RATIO):
+        if self.claim in (LOG_ODDS, LOG_RATIO, LOG_LAYER):
             return (given < at.mu) | (given < versus.mu)
         return given > special.log_expit(at.logit_rate) + 1e-12
 
@@ -153,7 +159,7 @@ def _at(places: Places, versus: Places | None = None) -> dict[str, np.ndarray]:
 
 
 def ask_coefficient(fit: Regression, name: str, at: Data) -> Asked:
-    """One of the `Regression.named`; or ``mu``, ``sigma`` or ``xi``, at zero or ``at`` some covariates."""
+    """One of the `Regression.named`, or a parameter, which is at zero covariates by default."""
     cases = fit.cases
     design = cases.design
     role, weights = design.in_own_units()["log_sigma" if name == "sigma" else name]
@@ -189,19 +195,45 @@ def ask_coefficient(fit: Regression, name: str, at: Data) -> Asked:
     )
 
 
-def ask_level(
-    cases: Cases, parameter: str, chance: np.ndarray, at: Data, claim: Claim = LEVEL
-) -> Asked:
+def ask_level(cases: Cases, parameter: str, chance: np.ndarray, at: Data) -> Asked:
     """The level that is passed with a ``chance``, whose first axis runs over the series."""
     places = places_at(cases, at)
     return Asked(
         cases=cases,
         parameter=parameter,
-        claim=claim,
+        claim=LEVEL,
         given=np.log(chance).reshape(len(chance), -1),
         axes=places.shape + chance.shape[1:],
         convert=lambda level: cases.sample.sign * (_each(cases.origin) + _each(cases.unit) * level),
         sign=cases.sample.sign,
+        **_at(places),  # type: ignore[arg-type]
+    )
+
+
+def ask_shortfall(cases: Cases, chance: np.ndarray) -> Asked:
+    """The mean beyond the level of `ask_level`, for an upper tail with no covariates."""
+    return replace(
+        ask_level(cases, "expected_shortfall", chance, None),
+        claim=LOG_SHORTFALL,
+        convert=lambda log_mean: _each(cases.origin) + _each(cases.unit) * np.exp(log_mean),
+    )
+
+
+def ask_layer(cases: Cases, layer: Layer, count: np.ndarray, at: Data) -> Asked:
+    """The mean cost of ``count`` values. The first axis of each array runs over the series.
+
+    The layer's start is a level of the sample's values.
+    """
+    places = places_at(cases, at)
+    start, width = (np.reshape(part, (len(part), -1)) for part in layer)
+    return Asked(
+        cases=cases,
+        parameter="layer_cost",
+        claim=LOG_LAYER,
+        given=(start - cases.origin[:, None]) / cases.unit[:, None],
+        width=width / cases.unit[:, None],
+        axes=places.shape + layer.start.shape[1:],
+        convert=lambda log_cost: _each(count * cases.unit) * np.exp(log_cost),
         **_at(places),  # type: ignore[arg-type]
     )
 

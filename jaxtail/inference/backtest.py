@@ -32,7 +32,7 @@ _FEWEST_VIOLATIONS = 3
 
 
 def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
-    """Where the days of the forecasts stand in the data, which may or may not have the first window."""
+    """Where the days of the forecasts stand in the data, which may lack the first window."""
     order = time_order(sample)
     wanted = forecasts.times
     is_labelled = sample.timeline is not None or sample.row_labels is not None
@@ -102,7 +102,8 @@ def _record_of_theirs(
             return sample.sign * one(value, name)[..., None]
         if np.shape(value)[-1:] != p.shape:
             raise ValueError(
-                f"{name} needs a last axis for the {len(p)} values of p; got shape {np.shape(value)}"
+                f"{name} needs a last axis for the {len(p)} values of p; got shape "
+                f"{np.shape(value)}"
             )
         table = value.iloc if arguments.is_pandas(value, "DataFrame") else np.asarray(value)
         columns = [table[:, i] if np.ndim(value) == 2 else table[..., i] for i in range(len(p))]
@@ -136,19 +137,19 @@ def _of_the_violations(
     runs: laws.Runs, p: np.ndarray, exact: bool
 ) -> dict[str, tuple[Value, Value]]:
     """Each test's statistic and p-value."""
-    rate = laws.kupiec(runs.count, runs.days, p)
+    rate = laws.kupiec(runs.violations, runs.days, p)
     memory = laws.independence(runs)
-    binomial, kupiec = np.vectorize(laws.count_pvalues, otypes="dd")(runs.count, runs.days, p)
+    binomial, kupiec = np.vectorize(laws.count_pvalues, otypes="dd")(runs.violations, runs.days, p)
     pvalues = [special.chdtrc(1, rate), special.chdtrc(1, memory), special.chdtrc(2, rate + memory)]
     if exact:
         days = np.maximum(runs.days, 2)
         pvalues = [
             kupiec,
-            np.vectorize(laws.independence_pvalue, otypes="d")(memory, runs.count, days),
+            np.vectorize(laws.independence_pvalue, otypes="d")(memory, runs.violations, days),
             np.vectorize(laws.coverage_pvalue, otypes="d")(rate + memory, days, p),
         ]
     return {
-        "binomial": (runs.count, binomial),
+        "binomial": (runs.violations, binomial),
         "kupiec": (rate, pvalues[0]),
         "independence": (memory, pvalues[1]),
         "conditional_coverage": (rate + memory, pvalues[2]),
@@ -215,7 +216,7 @@ _WORDS = {
 
 def _warn_if_mirrored(runs: laws.Runs, p: np.ndarray) -> None:
     """Forecasts of the other sign are nearly always passed."""
-    if ((runs.count > 0.7 * runs.days) & (p < 0.3) & (runs.days >= 10)).any():
+    if ((runs.violations > 0.7 * runs.days) & (p < 0.3) & (runs.days >= 10)).any():
         warn(
             "most days pass their forecast. Forecasts must be levels of x itself, so for returns "
             "pass negative ones with tail='lower', and for losses positive ones"
@@ -254,7 +255,8 @@ def backtest(
     p : float or array_like, optional
         The probability that they are for. The result of `rolling` knows its own.
     expected_shortfall, volatility : array_like, optional
-        With your own forecasts, those of the shortfall, and the scale in which to measure its errors.
+        With your own forecasts, those of the shortfall, and the scale in which to measure
+        its errors.
     calibration : {"auto", "paper"}
         By default the p-values of the likelihood ratios are exact, from every possible sequence of
         violations. ``"paper"``, or ``"asymptotic"``, takes the chi-squared laws.
@@ -324,9 +326,9 @@ def backtest(
     if record.expected_shortfall is not None:
         streams = sample.streams(sample.series.ravel())
         tests["shortfall"] = tested("shortfall", *_of_the_shortfall(record, streams, draws))
-    at_most = special.bdtr(runs.count, runs.days, p)
+    at_most = special.bdtr(runs.violations, runs.days, p)
     zone = np.select(
-        [status != 0, runs.count <= runs.days * p, at_most >= _RED, at_most >= _AMBER],
+        [status != 0, runs.violations <= runs.days * p, at_most >= _RED, at_most >= _AMBER],
         ["none", "green", "red", "amber"],
         "green",
     )
@@ -335,7 +337,7 @@ def backtest(
         runs.days, runs.days, np.nan
     )
     return Backtest(
-        violations=runs.count.reshape(shape),
+        violations=runs.violations.reshape(shape),
         expected=(runs.days * p).reshape(shape),
         n=runs.days.reshape(shape),
         n_missing=(record.losses.shape[1] - runs.days).reshape(shape),

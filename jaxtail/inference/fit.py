@@ -9,8 +9,11 @@ from jaxtail.aliases import Data
 from jaxtail.core.models import GPD, PARETO, model_of
 from jaxtail.core.models.record import Model, likelihood_name, methods_of
 from jaxtail.data import arguments
+from jaxtail.data.containers import Where
 from jaxtail.data.covariates import has_dates
 from jaxtail.data.cutting import choose_tails
+from jaxtail.data.inexact import with_censoring
+from jaxtail.data.rounding import rounded_to, unrounded
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
@@ -109,6 +112,8 @@ def fit_gpd(
     scale: Data = None,
     shape: Data = None,
     rate: Data = None,
+    censored: Data = None,
+    resolution: Data = None,
     tail: str = "upper",
     axis: int | None = None,
     dim: Hashable = None,
@@ -137,8 +142,8 @@ def fit_gpd(
     Returns
     -------
     TailFit or GPDRegression
-        The second if anything varies. A fit that fails has NaN estimates and a status. Among many series that includes
-        constant and empty tails, which for one series are errors.
+        The second if anything varies. A fit that fails has NaN estimates and a status. Among
+        many series that includes constant and empty tails, which for one series are errors.
 
     Examples
     --------
@@ -159,6 +164,7 @@ def fit_gpd(
     if is_regression and is_chunked(x):
         raise ValueError("a GPD with covariates cannot go through chunks; load x first")
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample = rounded_to(with_censoring(sample, censored, Where(axis, dim)), resolution)
     if is_regression:
         cases = read_excesses(sample, k, threshold, covariates)
         return GPDRegression._of(fit_cases(cases, "mle", plan(options)))
@@ -174,6 +180,8 @@ def fit_pareto(
     k: Data = None,
     *,
     threshold: Data = None,
+    censored: Data = None,
+    resolution: Data = None,
     tail: str = "upper",
     axis: int | None = None,
     dim: Hashable = None,
@@ -197,10 +205,8 @@ def fit_pareto(
     >>> print(f"{fit_pareto(datasets.danish_fire(), k=109).value_at_risk(0.001):.1f}")
     117.2
     """
-    tails = tails_for(
-        PARETO,
-        read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy),
-        k,
-        threshold,
-    )
+    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample = with_censoring(sample, censored, Where(axis, dim))
+    sample, threshold = unrounded(sample, resolution, threshold)
+    tails = tails_for(PARETO, sample, k, threshold)
     return TailFit._of(fit_tails(tails, PARETO, plan(options)))

@@ -9,12 +9,15 @@ import numpy as np
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.data import arguments
+from jaxtail.data.inexact import facts_on_inexactness, inexactness
 from jaxtail.data.timeline import Sampling, describe
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
-from jaxtail.fitting.fit_intervals import METHODS, Recipe, fit_limits
+from jaxtail.fitting.fit_intervals import fit_limits
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.fitting.questions import ask
+from jaxtail.fitting.layers import ask_layer, layer_limits
+from jaxtail.fitting.questions import ask, require_own_arguments
+from jaxtail.fitting.recipe import METHODS, Recipe
 from jaxtail.results.base import ByName, Result
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
@@ -77,7 +80,8 @@ class TailFit(Result):
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
-        return self.method, self.threshold, self._fitted.tails.sample.descending
+        sample = self._fitted.tails.sample
+        return self.method, self.threshold, sample.descending, *inexactness(sample)
 
     def _exported(self) -> dict[str, Value]:
         return super()._exported() | dict(self.parameters)
@@ -100,8 +104,14 @@ class TailFit(Result):
         return self._fitted.tails.sample.sampling
 
     @property
-    def _record(self) -> dict[str, str]:
-        return {"record": describe(self.sampling)} if self.sampling else {}
+    def n_censored(self) -> Value:
+        """How many of the ``k`` values were capped."""
+        return self._fitted.tails.n_censored(self._fitted.k)[()]
+
+    @property
+    def _record(self) -> dict[str, Value]:
+        record = {"record": describe(self.sampling)} if self.sampling else {}
+        return facts_on_inexactness(self._fitted.tails.sample, self.n_censored) | record
 
     @property
     def covariance(self) -> np.ndarray:
@@ -186,6 +196,39 @@ class TailFit(Result):
             extremal_index=extremal_index,
         ).answer()
 
+    @documented
+    def layer_cost(
+        self,
+        attachment: Data,
+        limit: Data = np.inf,
+        *,
+        period: float | None = None,
+        years: float | None = None,
+        per_period: float | None = None,
+    ) -> Value:
+        """The mean cost of a layer: that of ``min(max(x - attachment, 0), limit)``.
+
+        The part of a layer that lies short of the threshold is taken from the sample. With a limit
+        the cost is finite, however heavy the tail. For a lower tail the layer lies below its
+        attachment.
+
+        Parameters
+        ----------
+        period, years, per_period : float, optional
+            By default the cost is that of one value, such as one claim. Otherwise it is the total
+            over so many years, or over so many periods of ``per_period`` values each.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+        >>> print(f"{fit.layer_cost(50, 150, per_period=197):.0f}")
+        26
+        """
+        return ask_layer(
+            self._fitted, attachment, limit, period=period, years=years, per_period=per_period
+        ).answer()
+
     def sf(self, x: Data) -> Value:
         """The probability of passing a level; short of the threshold, the share of the sample.
 
@@ -217,6 +260,8 @@ class TailFit(Result):
         years: Data = None,
         per_period: Data = None,
         extremal_index: Data = 1,
+        attachment: Data = None,
+        limit: Data = None,
         method: str = "profile",
         calibration: str = "auto",
         n_resamples: int = 9999,
@@ -231,7 +276,8 @@ class TailFit(Result):
         ----------
         parameter : str
             One of the `parameters`, or ``"value_at_risk"`` or ``"expected_shortfall"`` with ``p``,
-            or ``"return_level"`` with ``period`` or ``years``.
+            or ``"return_level"`` with ``period`` or ``years``, or ``"layer_cost"`` with the
+            arguments of `layer_cost`.
         method : {"profile", "wald", "bootstrap"}
             The profile interval covers best. It rests on the likelihood, whichever method made
             the estimate. The bootstrap one is the percentile interval of refits to resamples.
@@ -251,15 +297,16 @@ class TailFit(Result):
         >>> print(f"{low:.0f} to {high:.0f}")
         64 to 209
         """
-        question = ask(
-            self._fitted,
-            parameter,
-            p=p,
-            period=period,
-            years=years,
-            per_period=per_period,
-            extremal_index=extremal_index,
-        )
+        spans = {"period": period, "years": years, "per_period": per_period}
+        question: Data
+        if parameter == "layer_cost":
+            require_own_arguments(parameter, None, p=p)
+            question = ask_layer(
+                self._fitted, attachment, limit, extremal_index=extremal_index, **spans
+            )
+        else:
+            question = ask(self._fitted, parameter, p=p, extremal_index=extremal_index, **spans)
+            require_own_arguments(parameter, None, attachment=attachment, limit=limit)
         fitted = question.fitted
         recipe = Recipe(
             level=arguments.confidence(confidence_level),
@@ -277,7 +324,10 @@ class TailFit(Result):
             raise ValueError("calibration='simulated' applies to the profile interval of a GPD")
         if method == "bootstrap" or calibration == "simulated":
             recipe = recipe._replace(draws=Draws(count, seed_of(key), recipe.run))
-        limits = fit_limits(fitted, question.quantity, question.chance, recipe)
+        if parameter == "layer_cost":
+            limits = layer_limits(question, recipe)
+        else:
+            limits = fit_limits(fitted, question.quantity, question.chance, recipe)
         return question.interval(limits, recipe.level, method)
 
     @with_run_options
@@ -341,7 +391,7 @@ class TailFit(Result):
                 "return_level", period=period, years=years, per_period=per_period
             )
         facts = [(name, show(getattr(self, name))) for name in ("threshold", "k", "n")]
-        facts += self._record.items()
+        facts += [(name, show(value)) for name, value in self._record.items()]
         if self.series_name is not None:
             facts.insert(0, ("series", str(self.series_name)))
         return FitSummary(

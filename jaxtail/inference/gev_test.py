@@ -41,7 +41,7 @@ class GEVTest(HypothesisTest):
 
 
 def _tie_load(cases: Cases) -> np.ndarray:
-    """A group of ``m`` equal maxima out of ``n`` adds ``(m**3 - m) / (12 n**2)`` to Cramer-von Mises."""
+    """Of ``n`` maxima, ``m`` equal ones add ``(m**3 - m) / (12 n**2)`` to Cramer-von Mises."""
     ascending = np.sort(cases.values[:, 0])
     places = np.arange(ascending.shape[1])
     is_first = np.diff(ascending, prepend=np.nan) != 0

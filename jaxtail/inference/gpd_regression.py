@@ -13,9 +13,12 @@ from jaxtail.data.covariates import along_time, has_dates
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.design import Design
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.inexact import facts_on_inexactness, inexactness
+from jaxtail.data.rounding import at_interval_edges
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.data.timeline import Sampling, describe
+from jaxtail.docstrings import documented
 from jaxtail.fitting.cases import Cases, cases_of_excesses
 from jaxtail.fitting.regression import Regression
 from jaxtail.inference.regression_result import RegressionFit
@@ -61,6 +64,36 @@ class GPDRegression(RegressionFit):
         """How the dates were read, and how many years they count; None if there are no dates."""
         return self._fit.cases.sample.sampling
 
+    @documented
+    def layer_cost(
+        self,
+        attachment: Data,
+        limit: Data = np.inf,
+        *,
+        at: Data = None,
+        period: float | None = None,
+        years: float | None = None,
+        per_period: float | None = None,
+    ) -> Value:
+        """The mean cost of a layer, as for `TailFit.layer_cost`, ``at`` some covariates.
+
+        Parameters
+        ----------
+        period, years, per_period : float, optional
+            As for `TailFit.layer_cost`.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> rain = jaxtail.datasets.rain()
+        >>> fit = jaxtail.fit_gpd(rain, threshold=30, scale=np.arange(len(rain)))
+        >>> bool(fit.layer_cost(50, 20, at=17000) > fit.layer_cost(50, 20, at=0))
+        True
+        """
+        spans = {"period": period, "years": years, "per_period": per_period}
+        asked = self._ask("layer_cost", attachment=attachment, limit=limit, at=at, **spans)
+        return asked.answer(self._fit)
+
     def _columns(self) -> dict[str, Value]:
         varies = self._fit.cases.threshold_varies
         return {
@@ -69,13 +102,17 @@ class GPDRegression(RegressionFit):
 
     def _inputs(self) -> tuple[object, ...]:
         cases = self._fit.cases
-        return *super()._inputs(), cases.places, " ".join(cases.design.terms[RATE].names)
+        rate = " ".join(cases.design.terms[RATE].names)
+        return *super()._inputs(), cases.places, rate, *inexactness(cases.sample)
 
     @property
     def _facts(self) -> dict[str, Value]:
         threshold = "varies" if self._fit.cases.threshold_varies else self.threshold
         record = {"record": describe(self.sampling)} if self.sampling else {}
-        return {"threshold": threshold, "k": self.k, "n": self.n} | record
+        facts = {"threshold": threshold, "k": self.k, "n": self.n}
+        cases = self._fit.cases
+        n_censored = np.count_nonzero(cases.censored, axis=(1, 2)).reshape(cases.sample.shape)
+        return facts | facts_on_inexactness(cases.sample, n_censored[()]) | record
 
 
 def _varying_threshold(sample: Sample, threshold: Data) -> np.ndarray | None:
@@ -100,7 +137,7 @@ def _varying_threshold(sample: Sample, threshold: Data) -> np.ndarray | None:
     return levels
 
 
-def cases_above(tails: Tails, design: Design, censored: np.ndarray | None = None) -> Cases:
+def cases_above(tails: Tails, design: Design) -> Cases:
     """The strict exceedances of one tail for each series. Near ties go as sorting took them."""
     sample = tails.sample
     if tails.k.shape != sample.shape:
@@ -108,7 +145,7 @@ def cases_above(tails: Tails, design: Design, censored: np.ndarray | None = None
             "k must be a single value, and threshold a single value, one for each series, or one "
             f"for each of the {sample.values.shape[1]} times"
         )
-    flat = tails.raveled()
+    flat = at_interval_edges(tails).raveled()
     count = flat.exceedances()
     lowest, below = (
         sample.descending[flat.series, np.clip(count + i, 0, sample.n - 1)] for i in (-1, 0)
@@ -116,7 +153,7 @@ def cases_above(tails: Tails, design: Design, censored: np.ndarray | None = None
     halfway = np.where(count < sample.n, lowest / 2 + below / 2, -np.inf)
     level = np.fmax(np.where(halfway < lowest, halfway, below), flat.threshold)
     exceeds = (sample.values > level[:, None]) & (count > 0)[:, None]
-    return cases_of_excesses(sample, design, flat.threshold[:, None], exceeds, censored)
+    return cases_of_excesses(sample, design, flat.threshold[:, None], exceeds)
 
 
 def read_excesses(
@@ -126,5 +163,18 @@ def read_excesses(
     design = Design.read(sample, covariates)
     levels = None if k is not None else _varying_threshold(sample, threshold)
     if levels is None:
-        return cases_above(choose_tails(sample, k, threshold, least=3), design)
-    return cases_of_excesses(sample, design, levels, sample.values > levels)
+        cases = cases_above(choose_tails(sample, k, threshold, least=3), design)
+    elif sample.resolution is not None:
+        raise ValueError("a threshold that varies cannot allow for resolution=")
+    else:
+        cases = cases_of_excesses(sample, design, levels, sample.values > levels)
+    rate_varies = levels is not None or design.terms[RATE].names
+    if sample.censored is not None and rate_varies:
+        count = np.count_nonzero(sample.censored & (sample.values <= cases.threshold))
+        if count:
+            raise ValueError(
+                f"{count} censored values do not pass the threshold, so a rate that varies cannot "
+                "tell whether their true sizes do; lower the threshold, or leave out every value "
+                "whose limit lies short of it"
+            )
+    return cases

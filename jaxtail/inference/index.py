@@ -14,6 +14,7 @@ from jaxtail.core import Status
 from jaxtail.core.estimators import HILL, MOMENT, PICKANDS, estimator_of
 from jaxtail.core.estimators.record import Estimator, WithDeviation
 from jaxtail.data import arguments
+from jaxtail.data.containers import Where
 from jaxtail.data.cutting import (
     checked_counts,
     choose_tails,
@@ -21,7 +22,9 @@ from jaxtail.data.cutting import (
     largest_positive_k,
     require_varying,
 )
+from jaxtail.data.inexact import with_censoring
 from jaxtail.data.padding_check import require_ignores_padding
+from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
@@ -60,6 +63,7 @@ class IndexEstimate(Result):
     status: Value
     method: str
     _estimator: Estimator
+    _n_uncapped: Value = None
 
     @documented
     def confidence_interval(
@@ -85,9 +89,10 @@ class IndexEstimate(Result):
         level = arguments.confidence(confidence_level)
         calibrated = arguments.calibration(calibration) != "asymptotic"
         tuned = self._estimator.tuned
+        k = self.k if self._n_uncapped is None else self._n_uncapped
         method = "inversion"
         if calibrated and tuned.exact_limits is not None:
-            low, high = tuned.exact_limits(self.xi, self.k, level)
+            low, high = tuned.exact_limits(self.xi, k, level)
         elif calibrated and tuned.table is not None:
             low, high = tabulated_limits(self._estimator, self.xi, self.k, level)
         else:
@@ -175,19 +180,25 @@ def estimate_index(
     """The estimates, and the tails that they read."""
     if not estimator.is_built_in:
         require_ignores_padding(estimator.kernel, f"the kernel of {estimator!r}")
-    k, tails = index_tails(estimator, sample, k, threshold)
+    if estimator is not HILL:
+        sample.require_uncensored(estimator.title)
+    k, capped = index_tails(estimator, sample, k, threshold)
+    tails = capped if sample.censored is None else capped.at_face_value()
+    n_uncapped = k - capped.n_censored(np.minimum(k, tails.k))
     nonpositive = (tails.threshold <= 0) & estimator.logarithmic
     if estimator.tuned.path is not None and (threshold is None or estimator.tuned.span > 1):
         xi, deviation = _from_paths(estimator, tails, k, ~nonpositive, run)
     else:
         xi, deviation = tails.apply(WithDeviation(estimator.kernel, estimator.deviation), run=run)
     status = first_status(
-        ((tails.k == 0) | (k < estimator.least_k), Status.TOO_FEW),
+        ((tails.k == 0) | (n_uncapped < estimator.least_k), Status.TOO_FEW),
         (nonpositive, Status.NONPOSITIVE_THRESHOLD),
         (tails.constant, Status.CONSTANT_TAIL),
         (np.isnan(xi), estimator.tuned.failure),
     )
-    error = deviation / np.sqrt(np.maximum(k, 1))
+    if sample.censored is not None:  # capped values add to the sum of logs, and not to its count
+        xi, deviation = (value * k / np.maximum(n_uncapped, 1) for value in (xi, deviation))
+    error = deviation / np.sqrt(np.maximum(n_uncapped, 1))
     estimate = IndexEstimate(
         xi=np.where(status == 0, xi, np.nan).astype(run.dtype),
         standard_error=np.where(status == 0, error, np.nan).astype(run.dtype),
@@ -197,6 +208,7 @@ def estimate_index(
         status=status,
         method=estimator.name,
         _estimator=estimator,
+        _n_uncapped=None if sample.censored is None else n_uncapped,
         _layout=sample.layout,
     )
     return estimate, tails
@@ -211,6 +223,8 @@ def tail_index(
     *,
     threshold: Data = None,
     method: str | Estimator = "hill",
+    censored: Data = None,
+    resolution: Data = None,
     tail: str = "upper",
     axis: int | None = None,
     dim: Hashable = None,
@@ -244,6 +258,8 @@ def tail_index(
     0.55
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample = with_censoring(sample, censored, Where(axis, dim))
+    sample, threshold = unrounded(sample, resolution, threshold)
     return estimate_index(estimator_of(method), sample, k, threshold, plan(options))[0]
 
 
@@ -254,6 +270,8 @@ def hill(
     k: Data = None,
     *,
     threshold: Data = None,
+    censored: Data = None,
+    resolution: Data = None,
     tail: str = "upper",
     axis: int | None = None,
     dim: Hashable = None,
@@ -263,7 +281,8 @@ def hill(
 ) -> IndexEstimate:
     """Hill's (1975) estimator of a positive index: the mean of ``ln(D[i] / D[k+1])``, ``i <= k``.
 
-    ``D[i]`` is the i-th most extreme value. Paths and failures are as for `tail_index`.
+    ``D[i]`` is the i-th most extreme value. If some of the top ``k`` are censored, the estimate is
+    divided by the share that are not. Paths and failures are as for `tail_index`.
 
     Returns
     -------
@@ -276,6 +295,8 @@ def hill(
     0.6312
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample = with_censoring(sample, censored, Where(axis, dim))
+    sample, threshold = unrounded(sample, resolution, threshold)
     return estimate_index(HILL, sample, k, threshold, plan({"dtype": dtype}))[0]
 
 

@@ -220,7 +220,8 @@ def block_maxima(
     kept = (every.spanned >= least - 1e-6) & (every.spanned > 0) if sample.many else enough[0]
     if not kept.any():
         raise ValueError(
-            f"no block is covered to min_coverage={least:g}; the most is {coverage.max(initial=0):.2g}"
+            f"no block is covered to min_coverage={least:g}; the most is "
+            f"{coverage.max(initial=0):.2g}"
         )
     shape = (*sample.shape, int(kept.sum()), *[depth] * (depth > 1))
     places = np.where(enough[..., None], places, -1)[:, kept].reshape(shape)

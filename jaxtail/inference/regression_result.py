@@ -1,4 +1,4 @@
-"""What a fitted GEV and a GPD with covariates share: coefficients, levels, chances and intervals."""
+"""What a GEV and a GPD with covariates share: coefficients, levels, chances and intervals."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,13 +9,15 @@ import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration.null_laws import Draws
+from jaxtail.core.models.law import Layer
 from jaxtail.core.regression.families import LOCATION, SHAPE
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting import regression_questions as questions
-from jaxtail.fitting.fit_intervals import METHODS, Recipe
+from jaxtail.fitting.layers import checked_layer, values_in
 from jaxtail.fitting.periods import ask_period, chance_in
+from jaxtail.fitting.recipe import METHODS, Recipe
 from jaxtail.fitting.regression import WAYS, Regression
 from jaxtail.fitting.regression_intervals import regression_limits
 from jaxtail.results import grids
@@ -30,6 +32,7 @@ _TAKES = {
     "return_period": {"at", "level", "per_period"},
     "risk_ratio": {"at", "level", "versus"},
     "value_at_risk": {"at", "p"},
+    "layer_cost": {"at", "attachment", "limit", "period", "years", "per_period"},
 }
 
 
@@ -179,10 +182,12 @@ class RegressionFit(Result):
                 f"call confidence_interval('xi', {parameter})"
             )
         known = dict.fromkeys([*self._parameters, *self.coefficients], frozenset({"at"})) | _TAKES
+        if cases.family.of_maxima:
+            del known["layer_cost"]
         takes = known[arguments.choice(parameter, "parameter", known)]
         for name in {name for name, value in given.items() if value is not None} - takes:
             raise ValueError(f"{name} does not apply to {parameter}")
-        for name in takes & {"p", "level"}:
+        for name in takes & {"p", "level", "attachment"}:
             if given[name] is None:
                 raise ValueError(f"{parameter} needs {name}")
         at = given["at"]
@@ -194,6 +199,13 @@ class RegressionFit(Result):
             return questions.ask_level(
                 cases, parameter, np.broadcast_to(p, (len(fit.own), *p.shape)), at
             )
+        if parameter == "layer_cost":
+            sample = cases.sample
+            attachment, limit = checked_layer(given["attachment"], given["limit"])
+            shape = (len(fit.own), *attachment.shape)
+            layer = Layer(*(np.broadcast_to(a, shape) for a in (sample.sign * attachment, limit)))
+            count = values_in(sample, given["period"], given["years"], given["per_period"])
+            return questions.ask_layer(cases, layer, count, at)
         if parameter == "return_period":
             return ask_period(cases, given["level"], at, given["per_period"])
         if parameter == "risk_ratio":
@@ -250,7 +262,7 @@ class RegressionFit(Result):
 
     @documented
     def value_at_risk(self, p: Data, *, at: Data = None) -> Value:
-        """The level that one value, or for a GEV one block's maximum, passes with probability ``p``.
+        """The level that one value, or a GEV's block maximum, passes with probability ``p``.
 
         Examples
         --------
@@ -309,6 +321,8 @@ class RegressionFit(Result):
         level: Data = None,
         at: Data = None,
         versus: Data = None,
+        attachment: Data = None,
+        limit: Data = None,
         method: str = "profile",
         calibration: str = "auto",
         n_resamples: int = 999,
@@ -328,7 +342,8 @@ class RegressionFit(Result):
             As for `risk_ratio`. A parameter is at zero covariates unless ``at`` is given.
         method : {"profile", "wald", "bootstrap"}
             The profile interval covers best. It rests on the likelihood, whichever method made the
-            estimate. The bootstrap one is the percentile interval of refits to draws from the fit.
+            estimate. The bootstrap one is the percentile interval of refits to draws from the fit,
+            or to resamples if any value is censored.
         calibration : {"auto", "paper"}
             By default the profile's cut-offs come from a shipped simulation at this number of
             values. ``"paper"``, or ``"asymptotic"``, takes the chi-squared one.
@@ -344,10 +359,11 @@ class RegressionFit(Result):
         4.49 to 5.26
         """
         fit = self._fit
-        given = {"p": p, "period": period, "years": years}
+        given = {"p": p, "period": period, "years": years, "attachment": attachment, "limit": limit}
         asked = self._ask(
             parameter, per_period=per_period, level=level, at=at, versus=versus, **given
         )
+        echoed: Data = {name: np.array(v, float) for name, v in given.items() if v is not None}
         if asked.role == SHAPE and not np.isnan(fit.cases.given_xi):
             raise ValueError("xi was given and not fitted, so it has no interval")
         recipe = Recipe(
@@ -370,7 +386,7 @@ class RegressionFit(Result):
             estimate=asked.estimates(fit).reshape(asked.shape),
             parameter=parameter,
             _layout=self._layout,
-            **{name: np.array(value, float) for name, value in given.items() if value is not None},
+            **echoed,
         )
 
     @with_run_options

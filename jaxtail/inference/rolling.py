@@ -103,7 +103,7 @@ class Forecasts(Result):
         >>> list(rolling(datasets.danish_fire(), window=1000).to_frame())
         ['value_at_risk', 'expected_shortfall', 'xi', 'status']
         """
-        columns = {}
+        columns: dict[str, Value] = {}
         for name in ("value_at_risk", "expected_shortfall"):
             levels = getattr(self, name)
             if np.ndim(self.p):
@@ -237,7 +237,8 @@ def rolling(
     k : int, optional
         How many of them make up the tail. The default is a tenth.
     threshold : float, optional
-        Instead of ``k``, the level beyond which the tail lies; with a filter, that of the residuals.
+        Instead of ``k``, the level beyond which the tail lies. With a filter, it is a level of
+        the residuals.
     filter : {None, "garch", "ewma"}
         An AR(1)-GARCH(1, 1), fitted to each window by the normal likelihood; or a variance that is
         an exponentially weighted mean of the squares, about a mean of zero.

@@ -21,7 +21,8 @@ from jaxtail.fitting.choice_intervals import (
     resampled_limits,
 )
 from jaxtail.fitting.fitted import fit_tails
-from jaxtail.fitting.questions import Limits, Question, ask
+from jaxtail.fitting.questions import Question, ask
+from jaxtail.fitting.recipe import Limits
 from jaxtail.fitting.search import Search, checked_policy, plan_search, run_search
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.resampling.quantiles import ChosenAgain

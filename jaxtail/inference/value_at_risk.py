@@ -18,7 +18,7 @@ from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
-from jaxtail.fitting.questions import Limits
+from jaxtail.fitting.recipe import Limits
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back
 from jaxtail.resampling import quantiles

@@ -9,7 +9,7 @@ from jaxtail.plot.forecasts import violations
 from jaxtail.plot.panel import diagnostics
 from jaxtail.plot.records import record
 from jaxtail.plot.regressions import levels_over_time, residuals
-from jaxtail.plot.risk import profile_likelihood, return_levels
+from jaxtail.plot.risk import layer_costs, profile_likelihood, return_levels
 from jaxtail.plot.simulations import rejection_curve, replicates
 from jaxtail.plot.statistics import statistic_path
 from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshold_curve
@@ -17,6 +17,7 @@ from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshol
 __all__ = [
     "diagnostics",
     "index_path",
+    "layer_costs",
     "levels_over_time",
     "mean_excess",
     "pp",

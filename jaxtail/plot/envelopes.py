@@ -56,6 +56,12 @@ def survival_envelope(fit: TailFit, ranks: np.ndarray, level: float, key: Key) -
     return special.betaincinv(ranks, fit.k + 1 - ranks, np.array(shares))
 
 
+def censored_envelope(survival: np.ndarray, size: np.ndarray, level: float) -> np.ndarray:
+    """`survival_envelope` for shares as precise as those of ``size`` values, with no narrowing."""
+    outside = np.array([[1 - level], [1 + level]]) / 2
+    return special.betaincinv(survival * (size + 1), (1 - survival) * (size + 1), outside)
+
+
 def residual_survival(variates: np.ndarray, of_maxima: bool) -> np.ndarray:
     """The chance of passing a standard Gumbel or exponential value."""
     with np.errstate(over="ignore"):
@@ -65,16 +71,22 @@ def residual_survival(variates: np.ndarray, of_maxima: bool) -> np.ndarray:
 def regression_envelope(fit: Regression, ranks: np.ndarray, level: float, key: Key) -> np.ndarray:
     """`survival_envelope` for residuals. The refits go through the program of the fit itself."""
     cases = fit.cases
+    cases.sample.require_uncensored("a plot of residuals")
     of_maxima = cases.family.of_maxima
-    mu, sigma, xi = cases.parameters(fit.own if fit.rest is None else fit.rest.x)[:, :, None]
+    coefficients = np.asarray(fit.own if fit.rest is None else fit.rest.x)
+    mu, sigma, xi = cases.parameters(coefficients)[:, :, None]
     shape = (_REFITS, *cases.values.shape[1:])
     variates = np.random.default_rng(seed_of(key)).exponential(size=shape)
     if of_maxima:
         variates = -np.log(np.cumsum(variates, axis=1))
     values = mu + sigma * variates * special.exprel(xi * variates) + 0 * cases.values
-    names = ("places", "censored", "problem")
     drawn = replace(
-        cases, values=values, **{n: np.repeat(getattr(cases, n), _REFITS, 0) for n in names}
+        cases,
+        values=values,
+        places=np.repeat(cases.places, _REFITS, axis=0),
+        censored=np.repeat(cases.censored, _REFITS, axis=0),
+        problem=np.repeat(cases.problem, _REFITS, axis=0),
+        resolution=None,
     )
     refits = drawn.apply(fit.kernel, np.arange(_REFITS), run=plan({"progress": False}), alone=True)
     mu, sigma, xi = drawn.parameters(refits.coefficients)

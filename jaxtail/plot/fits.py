@@ -14,7 +14,12 @@ from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.notices import held_back
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
-from jaxtail.plot.envelopes import regression_envelope, residual_survival, survival_envelope
+from jaxtail.plot.envelopes import (
+    censored_envelope,
+    regression_envelope,
+    residual_survival,
+    survival_envelope,
+)
 
 
 class _Comparison(NamedTuple):
@@ -49,9 +54,23 @@ def _inside(survival: np.ndarray) -> np.ndarray:
 
 
 def _of_a_tail(fit: TailFit, confidence: float, key: Key) -> _Comparison:
-    ranks = 1 + canvas.thinned(int(fit.k))
-    values = canvas.one_series(fit).descending[0, ranks - 1]
-    rate = fit.k / fit.n
+    sample = canvas.one_series(fit)
+    rate = float(fit._fitted.rate)
+    if (law := sample.kaplan_meier) is None:
+        ranks = 1 + canvas.thinned(int(fit.k))
+        positions = ranks / (fit.k + 1)
+        envelope = survival_envelope(fit, ranks, confidence, key)
+    else:
+        ranks = 1 + np.flatnonzero(~law.is_censored[0, : fit.k])
+        ranks = ranks[canvas.thinned(len(ranks))]
+        shares = law.beyond[0, ranks] / rate
+        variance = law.log_variance[0, ranks] - law.log_variance[0, fit.k]
+        size = np.divide(
+            1 / shares - 1, variance, np.full(len(ranks), 1.0 * fit.k), where=variance > 0
+        )
+        positions = shares * fit.k / (fit.k + 1)
+        envelope = censored_envelope(positions, size, confidence)
+    values = sample.descending[0, ranks - 1]
 
     def level(survival: np.ndarray) -> np.ndarray:
         with held_back():  # a large p is meant here
@@ -59,12 +78,12 @@ def _of_a_tail(fit: TailFit, confidence: float, key: Key) -> _Comparison:
 
     return _Comparison(
         values=values,
-        positions=ranks / (fit.k + 1),
+        positions=positions,
         survival=fit.sf(values) / rate,
-        envelope=survival_envelope(fit, ranks, confidence, key),
+        envelope=envelope,
         level=level,
         rate=rate,
-        noun="exceedances",
+        noun="exceedances" if law is None else "uncapped exceedances",
         is_positive=fit.threshold > 0,
         is_heavy=fit.xi > 0.25,
     )
@@ -115,7 +134,8 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
 def qq(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | None = None) -> Axes:
     """The exceedances against the fitted quantiles; on log axes for a heavy, positive tail.
 
-    A GEV shows its maxima, and a fit with covariates its residuals, here and in `pp` and `survival`.
+    Here and in `pp` and `survival`, a GEV shows its maxima, and a fit with covariates its
+    residuals. A censored fit shows its uncapped values, at Kaplan and Meier's positions.
 
     Examples
     --------

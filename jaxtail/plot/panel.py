@@ -22,10 +22,13 @@ def _figures(analysis: Data) -> dict[str, Callable[..., Axes]]:
             "Survival": fits.survival,
         }
     first = {"Threshold": thresholds.threshold_curve} if analysis.choice else {"P-P": fits.pp}
+    third = {"Mean excess": thresholds.mean_excess}
+    if canvas.one_series(analysis).censored is not None:  # capped values have no mean
+        third = {"Profile likelihood": risk.profile_likelihood}
     return {
         **first,
         "Stability of the index": thresholds.stability,
-        "Mean excess": thresholds.mean_excess,
+        **third,
         "Q-Q": fits.qq,
         "Survival": fits.survival,
     }

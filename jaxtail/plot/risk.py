@@ -7,12 +7,13 @@ from scipy import special
 
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
-from jaxtail.data import arguments
+from jaxtail.data import arguments, empirical
 from jaxtail.data.courses import course_of, values_per_year
 from jaxtail.docstrings import documented_plot
 from jaxtail.fitting.periods import per_year
 from jaxtail.fitting.questions import checked_theta, warn_of_bare_period
 from jaxtail.fitting.regression_questions import in_words
+from jaxtail.notices import held_back
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
 
@@ -91,9 +92,9 @@ def _of_a_regression(
         raise ValueError("at must hold one value for each covariate")
     ax = canvas.axes(ax, "return period" + ", in years" * in_years, "return level", xscale="log")
     label = f"model, with {canvas.percent(confidence_level)} band"
-    if latest is None:
+    if latest is None and sample.censored is None:
         canvas.points(ax, observed, sample.sign * sample.descending[0, ranks - 1], "observed")
-    else:
+    elif latest is not None:
         label += ", at the last time" if at is None else f", at {in_words(cases, at)}"
     canvas.curve(ax, periods, band.estimate, label, tuple(band))
     return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
@@ -146,7 +147,10 @@ def return_levels(
     )
     period = years if period is None else period
     ranks = 1 + canvas.thinned(int(model.k))
-    observed = (model.n + 1) / (ranks * theta * each)
+    if (law := canvas.one_series(model).kaplan_meier) is not None:
+        ranks = ranks[~law.is_censored[0, ranks - 1]]
+    shares = empirical.share_beyond(model._fitted.tails, ranks) * model.n / (model.n + 1)
+    observed = 1 / (shares * theta * each)
     if period is None:
         period = np.geomspace(1.5 * observed[-1], 5 * observed[0], 16)
     asked: Data = {"period": np.sort(np.ravel(period)), "per_period": each, "extremal_index": theta}
@@ -162,6 +166,59 @@ def return_levels(
         ax, asked["period"], sign * model.return_level(**asked), label, sign * np.array(band)
     )
     return canvas.legend(ax, "upper left" if sign > 0 else "lower left")
+
+
+@documented_plot
+def layer_costs(
+    fit: Data,
+    limit: float = np.inf,
+    *,
+    attachment: Data = None,
+    years: float | None = None,
+    per_period: float | None = None,
+    confidence_level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The mean cost of a layer against the level at which it starts, with the default interval.
+
+    Parameters
+    ----------
+    limit : float
+        The most that the layer pays for one value.
+    attachment : sequence of float, optional
+        By default from the threshold to the level that is passed once in the record.
+    years, per_period : float, optional
+        As for `TailFit.layer_cost`.
+
+    Examples
+    --------
+    >>> import jaxtail
+    >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+    >>> layer_costs(fit, 50).get_xlabel()
+    'attachment'
+    """
+    model = canvas.one_fit(fit)
+    sign = canvas.sign_of(fit)
+    if attachment is None:
+        chances = np.geomspace(model._fitted.rate * 0.999, 0.5 / model.n, 16)
+        with held_back():  # a large p is meant here
+            attachment = sign * model.value_at_risk(chances)
+    attachment = np.sort(np.ravel(attachment))
+    band = model.confidence_interval(
+        "layer_cost",
+        confidence_level,
+        attachment=sign * attachment,
+        limit=limit,
+        years=years,
+        per_period=per_period,
+        extremal_index=fit.theta if isinstance(fit, Analysis) else 1,
+    )
+    scale = "log" if attachment[0] > 0 and model.xi > 0.25 else "linear"
+    whose = " for one value" if years is None and per_period is None else ""
+    ax = canvas.axes(ax, "attachment", f"mean cost of the layer{whose}", xscale=scale, yscale="log")
+    label = f"model, with {canvas.percent(confidence_level)} band"
+    canvas.curve(ax, attachment, band.estimate, label, tuple(band))
+    return canvas.legend(ax)
 
 
 @documented_plot

@@ -14,7 +14,7 @@ from jaxtail.data import arguments
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import count_above
 from jaxtail.docstrings import documented_plot
-from jaxtail.inference.fit import fit_gpd
+from jaxtail.inference.fit import fit_tail
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.index import IndexEstimate, deepest_k, tail_index
 from jaxtail.inference.threshold import ThresholdChoice
@@ -125,6 +125,7 @@ def mean_excess(
     """
     z = special.ndtri((1 + arguments.confidence(confidence_level)) / 2)
     sample = canvas.one_series(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample.require_uncensored("a mean excess")
     values = sample.descending[0, : sample.longest]
     depth = min(max(len(values) // 2 + 1, 2 * _marked_count(x)), len(values))
     levels = np.unique(values[canvas.thinned(depth)][min(_LEAST, depth // 2) :])
@@ -148,13 +149,13 @@ def _fits_along(sample: Sample, k: Data, threshold: Data) -> list[TailFit]:
     """Fits in the order of their ``k``."""
     if threshold is not None:
         levels = np.ravel(arguments.finite(threshold, "threshold"))
-        return [fit_gpd(sample, k, threshold=levels[np.argsort(-sample.sign * levels)])]
+        return [fit_tail(sample, k, threshold=levels[np.argsort(-sample.sign * levels)])]
     if k is None:
         half = max(sample.longest // 2, 2)
         k = np.unique(np.geomspace(min(2 * _LEAST, max(half // 2, 2)), half, 40).round())
     k = np.sort(np.ravel(k))
     # In two groups, so that the short tails are not padded to the longest.
-    return [fit_gpd(sample, group) for group in (k[k <= _LONG], k[k > _LONG]) if len(group)]
+    return [fit_tail(sample, group) for group in (k[k <= _LONG], k[k > _LONG]) if len(group)]
 
 
 @documented_plot

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.core.records import Record
 from jaxtail.data.arguments import as_float_array, is_from, is_pandas
+from jaxtail.data.covariates import as_numbers
 from jaxtail.data.dates import given_dates
 from jaxtail.data.sample import Sample
 from jaxtail.distributions.base import Source
@@ -68,6 +69,8 @@ def _describe(value: Data, name: str) -> Data:
         return _describe(vars(value)["theta"], name)
     if name == "dim":
         return str(value)
+    if name == "censored":
+        value = as_numbers(value)
     if name == "times":
         value = given_dates(value).days
     array = _numbers_in(value, name) + 0.0
@@ -131,6 +134,8 @@ def takes_data(
                 raise ValueError(
                     f"{function.__name__} cannot go through chunks; load x and y first"
                 )
+            if given.get("censored") is not None:
+                raise ValueError("censored values cannot go through chunks; load x first")
             source = run_in_chunks(wrapped, given.pop("x"), given)
             return grids.labelled(source.plain, source.plain._layout, source, "")
         result: Data = function(*args, **kwargs)

@@ -15,9 +15,22 @@ from jaxtail.aliases import Data, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
 
-SHARED = frozenset({"p", "period", "years", "m0", "estimator", "provenance", "blocks", "_blocks"})
+SHARED = frozenset(
+    {
+        "p",
+        "period",
+        "years",
+        "attachment",
+        "limit",
+        "m0",
+        "estimator",
+        "provenance",
+        "blocks",
+        "_blocks",
+    }
+)
 """Attributes that are the same for every series, whatever their shape."""
-_ASKED = ("p", "period", "years", "x", "level")
+_ASKED = ("attachment", "p", "period", "years", "x", "level")
 _OWN_AXES = {
     "replicates": "replicate",
     "declustered": "time",

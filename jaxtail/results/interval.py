@@ -34,6 +34,8 @@ class Interval(Result):
         What was estimated; None for a bootstrapped statistic.
     p, period, years
         The probability or the return period of a risk measure, and otherwise None.
+    attachment, limit
+        Those of a layer, and otherwise None.
     """
 
     low: Value
@@ -47,6 +49,8 @@ class Interval(Result):
     p: Value = None
     period: Value = None
     years: Value = None
+    attachment: Value = None
+    limit: Value = None
 
     def _columns(self) -> dict[str, Value]:
         shape = np.shape(self.status)
@@ -57,9 +61,8 @@ class Interval(Result):
         return self._public() | {"provenance": None}
 
     def _asked(self) -> dict[str, Value]:
-        return {
-            name: at for name in ("p", "period", "years") if (at := getattr(self, name)) is not None
-        }
+        names = ("p", "period", "years", "attachment", "limit")
+        return {name: at for name in names if (at := getattr(self, name)) is not None}
 
     def __iter__(self) -> Iterator[Value]:
         return iter((self.low, self.high))

@@ -20,6 +20,15 @@ def _mean_beyond(excess: Array, xi: Numbers, sigma: Numbers) -> Array:
     return jnp.where(infinite & ~jnp.isnan(excess), jnp.inf, mean)
 
 
+def _layer_mean(start: Array, width: Array, xi: Array, sigma: Array) -> Array:
+    """Beyond its start, a layer meets a GPD of another scale."""
+    scale = sigma + xi * start
+    scale = jnp.where(scale > 0, scale, 1)
+    is_open = jnp.isinf(width)
+    limit = jnp.where(is_open, jnp.inf, jnp.where(is_open, 0, width) / scale)
+    return gpd.sf(start, xi, sigma) * scale * gpd.limited_mean(limit, xi)
+
+
 def hazards_of(survival: Array, n: Numbers) -> Tail:
     """Unit exponential excesses at ascending survival probabilities; 1 is padding."""
     hazards = computed_once(jnp.abs(log(survival)))
@@ -59,6 +68,7 @@ GPD = Model(
             ),
         },
         mean_beyond=_mean_beyond,
+        layer_mean=_layer_mean,
         standard_tail=_standard_tail,
         profile=calibrated_interval,
     ),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,19 @@ from jaxtail.core.models.record import (
     count_fitted,
     fields_of,
     free_form,
+    layer_mean,
     mean_beyond,
     natural_form,
     observed_covariance,
 )
 from jaxtail.core.tail import Tail
+
+
+class Layer(NamedTuple):
+    """The part of each excess that lies between ``start`` and ``start + width``."""
+
+    start: Numbers
+    width: Numbers
 
 
 @jax.tree_util.register_dataclass
@@ -46,6 +54,9 @@ class TailLaw:
     def expected_shortfall(self, p: Numbers) -> Array:
         return mean_beyond(self.model, self._share(p), self.parameters) + self.threshold
 
+    def layer_cost(self, layer: Layer) -> Array:
+        return self.rate * layer_mean(self.model, layer.start, layer.width, self.parameters)
+
     def sf(self, x: Numbers) -> Array:
         excess = jnp.subtract(x, self.threshold)
         survival = jnp.exp(self.model.logsf(excess, *self.parameters))
@@ -66,22 +77,23 @@ class TailLaw:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A function of a `TailLaw` and of a probability ``p``, which a parameter ignores."""
+    """A function of a `TailLaw` and of a probability or a `Layer`, which a parameter ignores."""
 
     name: str
-    of: Callable[[TailLaw, Array], Array]
+    of: Callable[[TailLaw, Tree], Array]
     is_level: bool = False
     """Whether it is a level of the data beyond the threshold, which needs ``p``."""
     is_quantile: bool = False
     """Whether the sample itself gives it where ``p`` exceeds the law's rate."""
     is_positive: bool = False
 
-    def __call__(self, law: TailLaw, p: Numbers) -> Numbers:
+    def __call__(self, law: TailLaw, p: Tree) -> Numbers:
         return self.of(law, p)
 
 
 VALUE_AT_RISK = Quantity("value_at_risk", TailLaw.value_at_risk, is_level=True, is_quantile=True)
 EXPECTED_SHORTFALL = Quantity("expected_shortfall", TailLaw.expected_shortfall, is_level=True)
+LAYER_COST = Quantity("layer_cost", TailLaw.layer_cost, is_positive=True)
 
 
 @dataclass(frozen=True)

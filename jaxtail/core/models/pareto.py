@@ -65,9 +65,16 @@ def _profile_ratios(k: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray
 
 
 def _exact_limits(
-    law: TailLaw, quantity: Quantity, p: np.ndarray, *, k: np.ndarray, level: float, exact: bool
+    law: TailLaw,
+    quantity: Quantity,
+    p: np.ndarray,
+    *,
+    k: np.ndarray,
+    n: np.ndarray,
+    level: float,
+    exact: bool,
 ) -> np.ndarray:
-    """Limits on a first axis, for a row of fits to ``k`` independent exceedances each.
+    """Limits on a first axis, for a row of fits as precise as ``k`` exceedances among ``n``.
 
     Unless ``exact``, they are those of the chi-squared cut-off with a known rate. Otherwise the
     margins of a risk measure's log, for ``xi`` and for the rate, which is independent of it and
@@ -77,7 +84,7 @@ def _exact_limits(
     if not quantity.is_level:
         return quantity(law, p) * ratios
     xi = law.parameters[0]
-    n = k / law.rate
+    k = n * law.rate
     is_mean = not quantity.is_quantile
 
     def log_risk(xi: np.ndarray) -> np.ndarray:
@@ -103,6 +110,7 @@ PARETO = replace(
         methods={"pareto": Method("Hill's estimator", fit_pareto, _covariance)},
         logarithmic=True,
         mean_beyond=GPD.tuned.mean_beyond,
+        layer_mean=GPD.tuned.layer_mean,
         standard_tail=_standard_tail,
         exact_limits=_exact_limits,
     ),

@@ -16,6 +16,8 @@ from jaxtail.core.vector_solver import derivatives, descend, solve_downhill
 from jaxtail.docstrings import documented_kernel
 
 _HAZARDS, _WEIGHTS = np.polynomial.laguerre.laggauss(32)
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(64)
+_DEEPEST = 60.0  # of hazard within a layer, past which its cost is rounding error
 
 
 class Method(NamedTuple):
@@ -41,6 +43,7 @@ class ModelTuning(NamedTuple):
     logarithmic: bool = False
     """Its scale is its threshold: that must be positive, and values tied with it are data."""
     mean_beyond: Callable[..., Array] | None = None
+    layer_mean: Callable[..., Array] | None = None
     standard_tail: Callable[[Array, Numbers, Array], Tail] | None = None
     """Maps ascending survival probabilities, ``n`` and ``xi`` to a tail of unit scale."""
     profile: Callable[..., Array] | None = None
@@ -216,3 +219,22 @@ def mean_beyond(model: Model, share: Array, parameters: Sequence[Numbers]) -> Ar
     size = excess(far) * jnp.exp(-growth * far)
     rest = jnp.sum(_WEIGHTS * (excess(_HAZARDS) - size * jnp.exp(growth * _HAZARDS)))
     return jnp.where(infinite, jnp.inf, rest + size / (1 - growth))
+
+
+def layer_mean(model: Model, start: Array, width: Array, parameters: Sequence[Numbers]) -> Array:
+    """The mean of an excess's part between ``start`` and ``start + width``."""
+    if model.tuned.layer_mean is not None:
+        return model.tuned.layer_mean(start, width, *parameters)
+    is_open = jnp.isinf(width)
+    log_reach = model.logsf(start, *parameters)
+    is_reached = log_reach > -jnp.inf
+    reach = jnp.exp(jnp.where(is_reached, log_reach, 0))
+    end = start + jnp.where(is_open, start + 1, width)
+    depth = jnp.minimum(jnp.log(reach) - model.logsf(end, *parameters), _DEEPEST)
+
+    def paid(hazard: Array) -> Array:
+        return (model.isf(reach * jnp.exp(-hazard), *parameters) - start) * jnp.exp(-hazard)
+
+    limited = depth / 2 * jnp.sum(_NODE_WEIGHTS * paid(depth * (1 + _NODES) / 2)) + paid(depth)
+    unlimited = mean_beyond(model, reach, parameters) - start
+    return jnp.exp(log_reach) * jnp.where(is_open, unlimited, limited)

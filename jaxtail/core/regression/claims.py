@@ -13,18 +13,21 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.aliases import Numbers
+from jaxtail.core import gpd
 from jaxtail.core.regression.families import Family, Point
 
 
 class Setting(NamedTuple):
     """The parameters at the covariates that were asked about, and at those to compare with.
 
-    ``given`` is the log of a chance, or a standardised level.
+    ``given`` is the log of a chance, or a standardised level. A layer starts there, and has a
+    ``width``.
     """
 
     at: Point
     versus: Point
     given: Numbers
+    width: Numbers = None
 
 
 @dataclass(frozen=True)
@@ -78,8 +81,8 @@ def _log_odds_gap(family: Family, setting: Setting, value: Array) -> Array:
 
 
 def _log_ratio(family: Family, setting: Setting) -> Array:
-    at, versus, level = setting
-    return _log_chance(family, at, level) - _log_chance(family, versus, level)
+    level = setting.given
+    return _log_chance(family, setting.at, level) - _log_chance(family, setting.versus, level)
 
 
 def _log_ratio_gap(family: Family, setting: Setting, value: Array) -> Array:
@@ -93,6 +96,46 @@ def _log_ratio_gap(family: Family, setting: Setting, value: Array) -> Array:
     return jnp.where(value >= 0, -gap, gap)
 
 
+def _log_over_room(log_size: Array, xi: Array) -> Array:
+    """The log of a mean, ``size / (1 - xi)``, which is infinite from ``xi = 1`` on."""
+    return jnp.where(xi < 1, log_size - jnp.log1p(-jnp.where(xi < 1, xi, 0)), jnp.inf)
+
+
+def _log_shortfall_size(family: Family, setting: Setting) -> Array:
+    return jnp.log(_level(family, setting) - setting.at.mu + jnp.exp(setting.at.log_sigma))
+
+
+def _log_shortfall(family: Family, setting: Setting) -> Array:
+    return _log_over_room(_log_shortfall_size(family, setting), setting.at.xi)
+
+
+def _log_shortfall_gap(family: Family, setting: Setting, value: Array) -> Array:
+    return jnp.exp(_log_shortfall_size(family, setting) - value) + setting.at.xi - 1
+
+
+def _layer_parts(family: Family, setting: Setting) -> tuple[Array, Array]:
+    """The log of the chance of reaching a layer times the scale there, and its width over that."""
+    at = setting.at
+    scale = jnp.exp(at.log_sigma) + at.xi * (setting.given - at.mu)
+    log_size = _log_chance(family, at, setting.given) + jnp.log(jnp.where(scale > 0, scale, 1))
+    width = jnp.where(jnp.isinf(setting.width), 1, setting.width)
+    return log_size, width / jnp.where(scale > 0, scale, 1)
+
+
+def _log_layer(family: Family, setting: Setting) -> Array:
+    log_size, width = _layer_parts(family, setting)
+    width = jnp.where(jnp.isinf(setting.width), jnp.inf, width)
+    return log_size + jnp.log(gpd.limited_mean(width, setting.at.xi))
+
+
+def _log_layer_gap(family: Family, setting: Setting, value: Array) -> Array:
+    log_size, width = _layer_parts(family, setting)
+    xi = setting.at.xi
+    is_open = jnp.isinf(setting.width)
+    unlimited = jnp.exp(jnp.where(is_open, log_size - value, 0)) + xi - 1
+    return jnp.where(is_open, unlimited, log_size + jnp.log(gpd.limited_mean(width, xi)) - value)
+
+
 LINEAR = Claim(_linear, _linear_gap, farthest=1e6)
 """A weighted sum of coefficients, which is passed in the place of ``mu``."""
 LEVEL = Claim(_level, _level_gap, farthest=1e15)
@@ -100,6 +143,10 @@ LOG_ODDS = Claim(_log_odds, _log_odds_gap, farthest=30.0)
 """Of passing a level."""
 LOG_RATIO = Claim(_log_ratio, _log_ratio_gap, farthest=30.0)
 """Of the chances of passing a level."""
+LOG_SHORTFALL = Claim(_log_shortfall, _log_shortfall_gap, farthest=16.0)
+"""Of the mean excess over the threshold, of the values beyond a level."""
+LOG_LAYER = Claim(_log_layer, _log_layer_gap, farthest=25.0)
+"""Of one value's mean share of a layer."""
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def _corner(structure: Structure, data: Observations) -> tuple[Array, Array]:
 
 
 class _Found(NamedTuple):
-    """The best descent that ended at a peak, and in each wall. Until there is one, inf is its loss."""
+    """The best descent that ended at a peak, and in each wall. A loss of inf stands for none."""
 
     peak: Minimum
     low: Minimum
@@ -124,7 +124,7 @@ class ByLikelihood:
         peak, low, high = _search(self.structure, data)
         on_boundary = low.value < high.value
         rest = jax.tree.map(partial(jnp.where, peak.converged), peak, low)
-        if not self.structure.roles and not self.structure.penalised:
+        if not self.structure.roles and not self.structure.penalised and data.resolution is None:
             applies = jnp.isnan(data.given_xi) & ~jnp.any(data.censored)
             exact = Minimum(*_corner(self.structure, data), applies)
             low = jax.tree.map(partial(jnp.where, applies), exact, low)

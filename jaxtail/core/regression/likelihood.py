@@ -5,6 +5,7 @@ The coefficients are the intercepts of ``mu``, ``ln sigma`` and ``xi``, and then
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -37,13 +38,15 @@ class Observations(NamedTuple):
     """Standardised values, with ranks on a first axis and blocks or exceedances on a second.
 
     A value that is absent is NaN, and a capped one is true in ``censored``. ``design`` has a row of
-    covariates for each slope. The shape is ``given_xi``, unless that is NaN.
+    covariates for each slope. The shape is ``given_xi``, unless that is NaN. Given a
+    ``resolution``, each excess stands for an interval of that length around it.
     """
 
     values: Numbers
     censored: Numbers
     design: Numbers
     given_xi: Numbers
+    resolution: Numbers = None
 
     @property
     def present(self) -> Array:
@@ -154,9 +157,34 @@ def _terms(structure: Structure, data: Observations, coefficients: Array) -> _Te
     )
 
 
+def _terms_of_intervals(structure: Structure, data: Observations, coefficients: Array) -> _Terms:
+    """The loss of an interval is the hazard at its start, less ``ln(1 - exp(-its own hazard))``."""
+    half = jnp.where(data.censored, 0, data.resolution / 2)
+    bounds = data._replace(censored=jnp.ones_like(data.censored))
+    low, high = (
+        _terms(structure, bounds._replace(values=values), coefficients)
+        for values in (jnp.maximum(data.values - half, 0), data.values + half)
+    )
+    # A capped value has no upper bound, and one past the end of the law is none either.
+    is_closed = (data.present & ~data.censored)[0] & jnp.isfinite(high.value)
+    own = jax.tree.map(lambda upper, lower: jnp.where(is_closed, upper - lower, 0), high, low)
+    hazard = jnp.where(is_closed, own.value, jnp.inf)
+    slope = -1 / jnp.expm1(hazard)
+    bend = slope * (slope - 1)
+    return _Terms(
+        value=low.value - jnp.log(-jnp.expm1(-hazard)),
+        first={role: low.first[role] + slope * own.first[role] for role in low.first},
+        second={
+            (i, j): low.second[i, j] + slope * own.second[i, j] + bend * own.first[i] * own.first[j]
+            for i, j in low.second
+        },
+    )
+
+
 def loss_near(structure: Structure, data: Observations, coefficients: Array) -> Quadratic:
     """NaN or infinite if a value lies outside the support. A held coefficient has no gradient."""
-    terms = _terms(structure, data, coefficients)
+    of_each = _terms if data.resolution is None else _terms_of_intervals
+    terms = of_each(structure, data, coefficients)
     roles = structure.all_roles
     columns = [1, 1, 1, *data.design]
     size = len(roles)

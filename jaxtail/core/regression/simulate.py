@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.aliases import Tree
 from jaxtail.core import gev, gpd
@@ -29,13 +29,39 @@ def draw(structure: Structure, key: Array, truth: Truth) -> Observations:
     uniforms = open_uniforms(key, ranks * blocks, data.values.dtype).reshape(blocks, ranks).T
     variates = structure.family.from_exponentials(-log(uniforms))
     values = mu + jnp.exp(log_sigma) * gpd.from_hazard(variates, xi)
+    if data.resolution is not None:
+        values = (jnp.floor(values / data.resolution) + 0.5) * data.resolution
     return data._replace(values=jnp.where(data.present, values, jnp.nan))
+
+
+def resample(key: Array, data: Observations) -> Observations:
+    """The excesses drawn with replacement, each with its flag and its covariates."""
+    size = data.values.shape[1]
+    picks = (open_uniforms(key, size, data.values.dtype) * data.n_blocks).astype(jnp.int32)
+    picks = jnp.minimum(picks, jnp.sum(data.present[0]) - 1)
+    picks = jnp.where(data.present[0], picks, jnp.arange(size))
+    return data._replace(
+        values=data.values[:, picks], censored=data.censored[:, picks], design=data.design[:, picks]
+    )
+
+
+def _spread_over_intervals(data: Observations, xi: Array, sigma: Array) -> Array:
+    """The hazards of rounded excesses, with tied ones evenly spaced in their interval's chance."""
+    values = jnp.sort(jnp.where(data.present[0], data.values[0], jnp.inf))
+    rank = jnp.arange(len(values))
+    first = lax.cummax(jnp.where(values == jnp.roll(values, 1), 0, rank))
+    last = lax.cummin(jnp.where(values == jnp.roll(values, -1), rank[-1], rank), reverse=True)
+    share = ((rank - first + 0.5) / (last - first + 1)).astype(values.dtype)
+    start, end = (gpd.sf(values + side * data.resolution / 2, xi, sigma) for side in (-1, 1))
+    return -jnp.log(start + share * (end - start))
 
 
 def exponential_residuals(structure: Structure, data: Observations, coefficients: Array) -> Array:
     """Each block's maximum, or each excess, as a unit exponential value: descending, then zeros."""
     mu, log_sigma, xi = predictors(structure, data, coefficients)
     variates = gev.gumbel_variate(data.values[0], xi, mu, jnp.exp(log_sigma))
+    if data.resolution is not None:
+        variates = _spread_over_intervals(data, xi, jnp.exp(log_sigma))
     # One on the end of the law stays a residual, as far out as the precision allows.
     limits = jnp.finfo(variates.dtype)
     residuals = jnp.clip(
@@ -71,6 +97,16 @@ class Refitted:
         data = draw(self.structure, key, truth)
         coefficients = self.fit(data).coefficients
         return coefficients if self.measure is None else self.measure(data, coefficients)
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """A replicate that needs no law for the limits: the coefficients of a resample's fit."""
+
+    fit: Callable[[Observations], Estimates]
+
+    def __call__(self, key: Array, truth: Truth) -> Array:
+        return self.fit(resample(key, truth[0])).coefficients
 
 
 @dataclass(frozen=True)

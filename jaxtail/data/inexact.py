@@ -1,0 +1,44 @@
+"""Samples whose values are known only within bounds, because they were capped or rounded."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxtail.aliases import Data, Value
+from jaxtail.data import arguments
+from jaxtail.data.containers import Where
+from jaxtail.data.covariates import beside
+from jaxtail.data.sample import Sample
+
+
+def with_censoring(sample: Sample, censored: Data, where: Where) -> Sample:
+    """The sample with the user's flags, which are matched by label if both have labels."""
+    if censored is None:
+        return sample
+    if sample.cut_at is not None:
+        raise ValueError("the peaks of clusters cannot allow for censored values")
+    if isinstance(censored, str) or not np.ndim(censored):
+        raise ValueError(
+            "censored must have a flag for each value of x, such as x >= policy_limit; got "
+            f"{censored!r}"
+        )
+    flags = np.where(np.isnan(sample.values), 0, beside(censored, sample, where, "censored"))
+    arguments.require((flags == 0) | (flags == 1), flags, "censored", "True or False")
+    return replace(sample, censored=flags == 1) if flags.any() else sample
+
+
+def is_inexact(sample: Sample) -> bool:
+    return sample.censored is not None or sample.resolution is not None
+
+
+def inexactness(sample: Sample) -> list[np.ndarray]:
+    """What a checkpoint must know of it; nothing for exact values."""
+    return [1.0 * part for part in (sample.censored, sample.resolution) if part is not None]
+
+
+def facts_on_inexactness(sample: Sample, n_censored: Value) -> dict[str, Value]:
+    """The lines that a fit prints about it."""
+    facts = {} if sample.censored is None else {"censored": n_censored}
+    if sample.resolution is not None:
+        facts["resolution"] = sample.resolution.reshape(sample.shape)[()]
+    return facts

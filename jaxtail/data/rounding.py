@@ -1,0 +1,116 @@
+"""Rounded values, each of which stands for an interval: its edges, and a point drawn within it."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.data import arguments
+from jaxtail.data.layout import Aligned
+from jaxtail.data.sample import Sample
+from jaxtail.data.tails import Tails, count_above, expand
+
+_ON_THE_GRID = 1e-6  # of a step
+_CELLS = 24  # distinct values whose gaps show the step
+_FEWEST_CELLS = 5
+_WIDEST_GAP = 2.5  # steps; a grid in other units, such as inches shown in millimetres, is uneven
+
+
+def _checked_steps(sample: Sample, resolution: Data) -> np.ndarray:
+    steps = sample.layout.align(resolution, "resolution").values
+    if steps.shape not in ((), sample.shape):
+        raise ValueError(
+            f"resolution must be one value, or one for each series; got shape {steps.shape}"
+        )
+    arguments.require(np.isfinite(steps) & (steps > 0), steps, "resolution", "positive and finite")
+    return np.broadcast_to(steps, sample.shape).ravel()
+
+
+def rounded_to(sample: Sample, resolution: Data) -> Sample:
+    """The sample with the user's ``resolution``, for a likelihood of intervals."""
+    if resolution is None:
+        return sample
+    return replace(sample, resolution=_checked_steps(sample, resolution))
+
+
+def _edges(sample: Sample, series: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """The lower edge of the first interval whose own value would lie above each level."""
+    k = count_above(sample, series, level)
+    lowest, below = (
+        sample.descending[series, np.clip(k + i, 0, sample.n[series] - 1)] for i in (-1, 0)
+    )
+    moves = (k > 0) & (step > 0)
+    cells = np.maximum(np.ceil((lowest - level) / np.where(moves, step, 1) - _ON_THE_GRID), 1)
+    edge = lowest - (cells - 0.5) * step
+    # Values that are not quite on a grid must stay on their own side.
+    edge = np.where((k < sample.n[series]) & (edge <= below), lowest / 2 + below / 2, edge)
+    return np.where(moves, edge, level)
+
+
+def at_interval_edges(tails: Tails) -> Tails:
+    """The same exceedances, over the level at which rounding starts to make them so."""
+    sample = tails.sample
+    if sample.resolution is None:
+        return tails
+    step = sample.resolution[tails.series]
+    return Tails.above(sample, tails.series, _edges(sample, tails.series, tails.threshold, step))
+
+
+def _jittered(sample: Sample, steps: np.ndarray) -> Sample:
+    """The noise is seeded by the pattern of ties, so it depends on neither units nor order."""
+    values = np.array(sample.values)
+    for series in np.flatnonzero(steps > 0).tolist():
+        n = sample.n[series]
+        descending = sample.descending[series, :n]
+        seed = zlib.crc32(np.packbits(np.diff(descending) == 0).tobytes())
+        noise = steps[series] * (np.random.default_rng(seed).random(n) - 0.5)
+        capped = (
+            np.zeros(values.shape[1], bool) if sample.censored is None else sample.censored[series]
+        )
+        order = np.lexsort((~capped, -values[series]))[:n]
+        values[series, order] = descending + noise * ~capped[order]
+    return replace(sample, values=values, resolution=None, in_float32=False)
+
+
+def unrounded_at(sample: Sample, steps: np.ndarray, threshold: Data) -> tuple[Sample, Data]:
+    """`unrounded`, with a step for each series, which is 0 for one that is to be left alone."""
+    if not steps.any():
+        return sample, threshold
+    if threshold is not None:
+        aligned = sample.layout.align(threshold, "threshold")
+        levels = sample.sign * aligned.values
+        if levels.ndim == 0 or not sample.many or levels.shape == sample.shape:
+            sweep = () if sample.many else levels.shape
+            series = expand(sample.series, sweep)
+            edges = _edges(sample, series, np.broadcast_to(levels, series.shape), steps[series])
+            threshold = Aligned(sample.sign * edges, by_label=sample.many)
+    return _jittered(sample, steps), threshold
+
+
+def unrounded(sample: Sample, resolution: Data, threshold: Data = None) -> tuple[Sample, Data]:
+    """The sample with each value drawn evenly from its interval, and a threshold to go with it.
+
+    This serves the methods that have no likelihood: they then see no ties.
+    """
+    if resolution is None:
+        return sample, threshold
+    return unrounded_at(sample, _checked_steps(sample, resolution), threshold)
+
+
+def evident_steps(sample: Sample, depth: np.ndarray, least_load: float) -> np.ndarray:
+    """The step of each series whose top ``depth`` values are heavily tied on a grid; else 0."""
+    steps = np.zeros(len(sample.n))
+    for series, k in enumerate(np.minimum(depth, sample.n).tolist()):
+        top = sample.descending[series, :k]
+        if k < 2 or not (top[1:] == top[:-1]).any():
+            continue
+        levels, counts = (part[:_CELLS] for part in np.unique(top, return_counts=True))
+        # The lowest levels are the fullest, so their gaps are single steps.
+        full = min(len(counts), _FEWEST_CELLS + np.count_nonzero(np.cumprod(counts[1:] > 2)))
+        gaps = np.diff(levels[:full])
+        load = np.sum(1.0 * counts**3 - counts) / (12 * k**2)
+        if load > least_load and full >= _FEWEST_CELLS and np.median(counts[:full]) > 1:
+            single = gaps[gaps < _WIDEST_GAP * np.quantile(gaps, 0.25, method="lower") * 0.75]
+            steps[series] = single.mean()
+    return steps
