@@ -36,7 +36,7 @@ DECIDING = {
 CONFIRMING = {  # these played no part in designing or choosing the default
     "Student(3)": d.StudentT(3),
     "Student(6)": d.StudentT(6),
-    "Frechet(2)": d.Frechet(2),
+    "Frechet(2)": d.from_isf(lambda p: (-jnp.log1p(-p)) ** -0.5, 0.5),
     "Burr(1, 3, 1)": d.Burr(1, 3, 1),
     "Burr(1, 1.5, 3)": d.Burr(1, 1.5, 3),
     "GPD(0.5)": d.GPD(0.5),
