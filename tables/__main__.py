@@ -21,6 +21,8 @@ STUDIES = [
     "causes",
     "gev_peaks",
     "regression",
+    "forecasts",
+    "inexact",
     "precision",
 ]
 

@@ -20,10 +20,12 @@ from jaxtail.core.models import MODELS, gpd_family
 from jaxtail.data import arguments
 from jaxtail.data.containers import Where
 from jaxtail.data.courses import require_dates, values_per_year
+from jaxtail.data.inexact import with_censoring
 from jaxtail.data.maxima import Maxima
+from jaxtail.data.rounding import unrounded_at
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import RunOptions, seed_of
+from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.questions import observations_in, require_own_arguments, warn_of_bare_period
 from jaxtail.inference.fit import checked_method
 from jaxtail.notices import held_back
@@ -101,6 +103,8 @@ def analyze(
     evc: bool | Mapping[str, Data] = True,
     fit_test: bool | Mapping[str, Data] = True,
     clustering: Data = True,
+    censored: Data = None,
+    resolution: Data = "auto",
     key: Key = None,
     axis: int | None = None,
     dim: Hashable = None,
@@ -130,6 +134,11 @@ def analyze(
     clustering : bool, dict or float
         Likewise for `extremal_index`, whose estimate is used if clustering is evident. A
         number is the index to use.
+    censored : array_like of bool, optional
+        As for `fit_gpd`. Tests and rules that cannot allow for capped values are then left out.
+    resolution : float, "auto" or None
+        The step to which the data were rounded. Each value is then drawn from its interval, so
+        that no step sees ties. By default a step is sought if the tail has many ties.
 
     Returns
     -------
@@ -149,6 +158,8 @@ def analyze(
             raise ValueError(
                 "k, threshold, select, p, evc and clustering do not apply to model='gev'"
             )
+        if censored is not None or not (resolution is None or isinstance(resolution, str)):
+            raise ValueError("censored and resolution do not apply to model='gev'")
         blocks, maxima = maxima_in(x, tail, Where(axis, dim, times), nan_policy)
         return analyze_maxima(
             blocks,
@@ -171,11 +182,15 @@ def analyze(
     if clustering is None or isinstance(clustering, np.bool_ | str):
         clustering = _wish(clustering, "clustering")
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample = with_censoring(sample, censored, Where(axis, dim))
     seed = seed_of(key)
     level = arguments.confidence(confidence_level)
     p = _row(arguments.exceedance_probabilities(p), "p")
     periods = _periods(sample, period, years, per_period)
     sample.require_variation()
+    causes = find_causes(sample, None if per_period is None else periods["per_period"])
+    rounding = steps.find_rounding(sample, resolution, k, threshold, plan(options))
+    sample, threshold = unrounded_at(sample, rounding, threshold)
     runner = Runner(sample.with_sign(1), sample.sign, options)
     if sample.cut_at is not None and k is None and threshold is None:
         threshold = sample.sign * sample.cut_at
@@ -183,14 +198,13 @@ def analyze(
     first: dict[str, Callable[[], Value]] = {
         "fit": partial(steps.choose_and_fit, runner, model=model, method=method, seed=seed, **where)
     }
-    if runner.overlap and record.tuned.profile:
+    if runner.overlap and record.tuned.profile and sample.censored is None:
         first["rehearsal"] = partial(steps.rehearse, runner)
     choice, fit = runner.side_by_side(first)["fit"]
-    causes = find_causes(sample, None if per_period is None else periods["per_period"])
 
     def risks() -> dict[str, Value]:
         # A trend or a season would pass for clusters, so those are sought with both taken out.
-        steadied = replace(runner, sample=causes.steadied.with_sign(1))
+        steadied = replace(runner, sample=causes.steadied.at_face_value().with_sign(1))
         index, theta = steps.find_clusters(steadied, fit, clustering)
         found = steps.estimate_risks(
             runner, choice or fit, fit, theta=theta, level=level, p=p, periods=periods
@@ -225,6 +239,7 @@ def analyze(
         period=periods["period" if years is None else "years"],
         years=periods.get("years"),
         per_period=each,
+        resolution=rounding.reshape(sample.shape),
         **found.pop("risks"),
         **found,
     )

@@ -214,6 +214,8 @@ def find_causes(sample: Sample, per_period: float | None) -> Causes:
         if values is not course.values:
             steadied = np.array(steadied) if steadied is sample.values else steadied
             steadied[series, course.places] = values
+    if sample.censored is not None:
+        evidence["capped"][sample.censored.any(axis=1)] = ""
     return Causes(
         evidence={flag: texts.reshape(sample.shape) for flag, texts in evidence.items()},
         steadied=sample if steadied is sample.values else replace(sample, values=steadied),

@@ -46,7 +46,8 @@ _CAUSES = {
     ),
     "capped": (
         "The values look capped, as by a policy limit or a gauge's range: {}. Their true sizes "
-        "are larger, so the fit understates the tail. Use the uncapped values if you have them."
+        "are larger, so the fit understates the tail. Mark the capped ones with censored=, as in "
+        "censored=x >= limit."
     ),
     "outlier": (
         "The rest of the tail cannot explain the most extreme values: {}. They are kept, and "
@@ -91,7 +92,8 @@ def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
         "ties",
         (analysis.ties > HEAVY_TIES) & ~causes.found("capped"),
         "Many of the extreme values are tied, as rounding would make them. The tests then reject "
-        "too often, and a chosen threshold may be higher than it need be.",
+        "too often, and a chosen threshold may be higher than it need be. Give the rounding step "
+        "as resolution=.",
     )
     yield Caution(
         "clustering",

@@ -31,7 +31,16 @@ def _measure_title(analysis: Analysis, name: str, at: float) -> str:
 
 
 def _record(analysis: Analysis) -> list[tuple[str, str]]:
-    return [("Record", describe(analysis.sampling))] if analysis.sampling else []
+    facts = [("Record", describe(analysis.sampling))] if analysis.sampling else []
+    if analysis.fit._fitted.tails.sample.censored is not None:
+        count = np.sum(analysis.fit.n_censored)
+        facts.append(("Censoring", f"allowed for ({count:,} of the fitted values are capped)"))
+    if len(steps := np.extract(analysis.resolution, analysis.resolution)):
+        which = (
+            f"in {len(steps):,} series" if np.ndim(analysis.status) else f"steps of {steps[0]:.3g}"
+        )
+        facts.append(("Rounding", f"allowed for ({which})"))
+    return facts
 
 
 def verdict(analysis: Analysis, step: str) -> str:
@@ -62,6 +71,8 @@ def _clustering(analysis: Analysis) -> str:
 
 
 def _source(analysis: Analysis) -> str:
+    if "choice" in analysis.skipped:
+        return f"the top tenth, as {analysis.skipped['choice']}"
     return f"chosen by {analysis.choice._rule.title}" if analysis.choice else "as given"
 
 

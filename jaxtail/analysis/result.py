@@ -67,6 +67,8 @@ class Analysis(Result):
         The extremal index that was used, which is 1 unless clustering was evident or given.
     ties
         What ties among the fitted values add to a statistic of fit. Above 0.01 they are heavy.
+    resolution
+        The step of rounding that was allowed for, and otherwise 0.
     fit : TailFit
         The fitted model.
     choice : ThresholdChoice or None
@@ -113,6 +115,7 @@ class Analysis(Result):
     confidence_level: float
     key: int
     years: np.ndarray | None = None
+    resolution: Value = 0.0
 
     @property
     def sampling(self) -> Sampling | None:

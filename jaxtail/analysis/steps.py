@@ -1,5 +1,6 @@
 """The steps of an analysis. They hold no statistics of their own."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -14,9 +15,14 @@ from jaxtail.core import Status
 from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.core.models import MODELS
 from jaxtail.core.statistics.ties import tie_load
+from jaxtail.data import arguments
 from jaxtail.data.arguments import Usual
 from jaxtail.data.courses import course_of
-from jaxtail.engine.options import plan
+from jaxtail.data.cutting import choose_tails
+from jaxtail.data.layout import Aligned
+from jaxtail.data.rounding import checked_steps, evident_steps
+from jaxtail.data.sample import Sample
+from jaxtail.engine.options import Run, plan
 from jaxtail.fitting.questions import checked_theta
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
@@ -26,10 +32,14 @@ from jaxtail.inference.fit_test import FitTest
 from jaxtail.inference.goodness_of_fit import SAME_DATA, gpd_test
 from jaxtail.inference.index import tail_index
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
+from jaxtail.notices import held_back
 from jaxtail.results.base import Result
+from jaxtail.results.hypothesis import HEAVY_TIES
 from jaxtail.results.interval import Interval
 
 R = TypeVar("R", bound=Result)
+_SEARCHED, _FEWEST_SEARCHED = 4, 50  # rounding is sought in the top quarter of a sample
+_FEWEST_CENSORED = 25
 
 
 def _merged(result: R, other: R, where: Value) -> R:
@@ -40,6 +50,21 @@ def _merged(result: R, other: R, where: Value) -> R:
     return replace(
         result, **{n: np.where(where, getattr(other, n), getattr(result, n)) for n in arrays}
     )
+
+
+def find_rounding(sample: Sample, wish: Data, k: Data, threshold: Data, run: Run) -> np.ndarray:
+    """The step of each series that is to be allowed for, or 0."""
+    if wish is not None and not isinstance(wish, str):
+        return checked_steps(sample, wish)
+    if wish is not None:
+        arguments.choice(wish, "resolution", ["auto"])
+    if wish is None or run.resumes_format_1 or sample.cut_at is not None:
+        return np.zeros(len(sample.n))
+    depth = np.maximum(sample.n // _SEARCHED, _FEWEST_SEARCHED)
+    if (k is None) != (threshold is None):
+        with held_back(), contextlib.suppress(ValueError):  # the fit reports on its own arguments
+            depth = choose_tails(sample, k, threshold).k.reshape(depth.shape)
+    return evident_steps(sample, depth, HEAVY_TIES)
 
 
 def choose_and_fit(
@@ -53,6 +78,13 @@ def choose_and_fit(
         if select is not None:
             raise ValueError("give just one of k, threshold and select")
         return None, fit_at(k=k, threshold=runner.level(threshold))
+    if runner.sample.censored is not None:
+        if select is not None:
+            runner.sample.require_uncensored("a rule for the threshold")
+        counts = np.maximum(runner.sample.n // 10, _FEWEST_CENSORED).reshape(runner.sample.shape)
+        counts = np.minimum(counts, np.maximum(runner.sample.longest // 2, 2))
+        runner.skipped["choice"] = "no rule can allow for censored values"
+        return None, fit_at(k=Aligned(counts, by_label=runner.sample.many))
     rule = dict(select) if isinstance(select, Mapping) else {"method": select or "auto"}
     if rule.setdefault("model", model) != model:
         raise ValueError(f"give model={rule['model']!r} to analyze itself, and not in select")
@@ -120,7 +152,10 @@ def check_fit(
 
 def weigh_ties(fit: TailFit) -> Value:
     """What ties among the fitted values would add to a statistic of fit."""
-    return fit._fitted.tails.apply(tie_load, run=plan({"progress": False}))
+    tails = fit._fitted.tails
+    if tails.sample.censored is not None:  # capped values are tied, and no test is made
+        return np.zeros(tails.k.shape)
+    return tails.apply(tie_load, run=plan({"progress": False}))
 
 
 def other_estimators(runner: Runner, fit: TailFit, level: float) -> dict[str, Estimate]:

@@ -17,7 +17,7 @@ _FEWEST_CELLS = 5
 _WIDEST_GAP = 2.5  # steps; a grid in other units, such as inches shown in millimetres, is uneven
 
 
-def _checked_steps(sample: Sample, resolution: Data) -> np.ndarray:
+def checked_steps(sample: Sample, resolution: Data) -> np.ndarray:
     steps = sample.layout.align(resolution, "resolution").values
     if steps.shape not in ((), sample.shape):
         raise ValueError(
@@ -31,7 +31,7 @@ def rounded_to(sample: Sample, resolution: Data) -> Sample:
     """The sample with the user's ``resolution``, for a likelihood of intervals."""
     if resolution is None:
         return sample
-    return replace(sample, resolution=_checked_steps(sample, resolution))
+    return replace(sample, resolution=checked_steps(sample, resolution))
 
 
 def _edges(sample: Sample, series: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.ndarray:
@@ -95,7 +95,7 @@ def unrounded(sample: Sample, resolution: Data, threshold: Data = None) -> tuple
     """
     if resolution is None:
         return sample, threshold
-    return unrounded_at(sample, _checked_steps(sample, resolution), threshold)
+    return unrounded_at(sample, checked_steps(sample, resolution), threshold)
 
 
 def evident_steps(sample: Sample, depth: np.ndarray, least_load: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from jaxtail.core import Status, fit_mle
 from jaxtail.core.statistics.evc import CONDITIONS, Condition
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
+from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
@@ -110,6 +111,7 @@ def evc_test(
     threshold: Data = None,
     method: str = "auto",
     eta: float | None = None,
+    resolution: Data = None,
     calibration: str = "auto",
     n_resamples: int | None = None,
     n_draws: int = arguments.Usual(9999),
@@ -161,6 +163,7 @@ def evc_test(
     tests = [CONDITIONS[name] for name in (("E", "T") if method == "auto" else (method,))]
     etas = {test.name: test.eta if eta is None else checked_eta(eta) for test in tests}
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample, threshold = unrounded(sample, resolution, threshold)
     logarithmic = f"Test {method}" if all(test.estimator for test in tests) else None
     tails = choose_tails(sample, k, threshold, least=_LEAST_K, logarithmic=logarithmic)
     found = functools.reduce(

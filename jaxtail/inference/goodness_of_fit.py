@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.aliases import Data, Key
 from jaxtail.core import Fit, Model, Rule, Status
 from jaxtail.data import arguments
+from jaxtail.data.rounding import rounded_to, unrounded
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
@@ -23,6 +24,7 @@ from jaxtail.inference.fit_test import (
     checked_request,
     fit_test,
 )
+from jaxtail.inference.rounded_fit_test import rounded_fit_test
 from jaxtail.inference.threshold import choose_threshold
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import takes_data, with_run_options
@@ -102,6 +104,7 @@ def gpd_test(
     model: str = "gpd",
     xi: float | None = None,
     sigma: float | None = None,
+    resolution: Data = None,
     calibration: str = "auto",
     n_resamples: int = arguments.Usual(999),
     key: Key = None,
@@ -116,6 +119,7 @@ def gpd_test(
 
     Each replicate draws from the fitted tail spliced onto the data, so that its number of
     exceedances is binomial, and is fitted again. The p-value is ``(1 + #{t* >= t}) / (1 + B)``.
+    Given a ``resolution``, the replicates are rounded as the data were.
 
     Parameters
     ----------
@@ -156,10 +160,18 @@ def gpd_test(
         run=plan(options),
     )
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    refit = xi is None and sigma is None
+    is_plain = refit and select is None and not request.measure.as_printed
+    has_intervals = resolution is not None and is_plain and not request.model.tuned.logarithmic
+    if has_intervals:
+        sample = rounded_to(sample, resolution)
+    else:
+        sample, threshold = unrounded(sample, resolution, threshold)
     tails, problem, note = _tails_to_test(
         sample, _Where(k, threshold, select, k_min, k_max), request
     )
-    refit = xi is None and sigma is None
+    if has_intervals:
+        return rounded_fit_test(request, tails, problem)
     fit = _fitted(tails, request.model) if refit else _given(tails, request.model, xi, sigma)
     comparison = Comparison(
         tested=tails, against=fit, drawn=(tails,), null=fit, refit=refit, problem=problem

@@ -17,6 +17,7 @@ from jaxtail.core.records import look_up
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
+from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
@@ -97,6 +98,7 @@ def tail_index_test(
     threshold: Data = None,
     method: str | Estimator = "hill",
     alternative: str = "two-sided",
+    resolution: Data = None,
     calibration: str = "auto",
     n_resamples: int | None = None,
     key: Key = None,
@@ -147,6 +149,7 @@ def tail_index_test(
     count = arguments.count(usual if n_resamples is None else n_resamples, "n_resamples", 19)
     require_memory(count * BYTES_PER_KEY, f"keeping {count:,} resamples")
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample, threshold = unrounded(sample, resolution, threshold)
     if k is None and threshold is None:
         raise ValueError("give exactly one of k and threshold; got neither")
     estimate: IndexEstimate | TailFit

@@ -10,6 +10,7 @@ from jaxtail.aliases import Data, Key, Value
 from jaxtail.core import Curve, Status
 from jaxtail.core.rules.record import Rule
 from jaxtail.data import arguments
+from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
@@ -297,6 +298,7 @@ def select_threshold(
     epsilon: float | None = None,
     alpha: float | None = None,
     fraction: float | None = None,
+    resolution: Data = None,
     n_resamples: int | None = None,
     key: Key = None,
     tail: str = "upper",
@@ -346,6 +348,7 @@ def select_threshold(
         method, model, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
     )
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample, _ = unrounded(sample, resolution)
     if sample.cut_at is not None:
         raise ValueError(
             "the peaks of clusters have a threshold already; choose it before decluster"

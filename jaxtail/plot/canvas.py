@@ -59,7 +59,7 @@ def _label_plainly(axis: Any) -> None:
         decades = np.log10(high / low)
         digit = float(f"{value:.3e}".split("e")[0])
         wanted = digit == 1 or decades < 0.6 or (decades < 2.2 and digit in (2, 5))
-        return f"{value:,g}" if wanted else ""
+        return f"{value:,.9g}" if wanted else ""
 
     axis.set_major_formatter(ticker.FuncFormatter(label))
     axis.set_minor_formatter(ticker.FuncFormatter(label))

@@ -53,5 +53,5 @@ def warn_of_ties(load: np.ndarray) -> None:
         where = f"{heavy} of the {load.size} tails have" if load.ndim else "the tail has"
         warn(
             f"{where} enough ties to distort the test, which assumes continuous data; if they "
-            "come from rounding, raise the threshold or spread the values over the rounding step"
+            "come from rounding, give the rounding step as resolution="
         )

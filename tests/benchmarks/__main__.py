@@ -8,6 +8,7 @@ import scipy
 
 from tests.benchmarks import (
     fitting,
+    forecasts,
     grids,
     index_tests,
     large_runs,
@@ -23,6 +24,7 @@ BENCHMARKS = {
     for module in (
         fitting,
         maxima,
+        forecasts,
         simulation,
         index_tests,
         thresholds,
