@@ -42,6 +42,8 @@ FIGURES = {
     "pp": lambda x: [jaxtail.fit_pareto(x, 109)],
     "survival": lambda x: [fit(x)],
     "return_levels": lambda x: [jaxtail.select_threshold(x)],
+    "layer_costs": lambda x: [fit(x), 50],
+    "violations": lambda x: [jaxtail.backtest(x, jaxtail.rolling(x, 2000))],
     "profile_likelihood": lambda x: [fit(x)],
     "replicates": lambda x: [jaxtail.bootstrap(x, core.hill, k=50, key=0)],
     "statistic_path": lambda x: [jaxtail.evc_test(x, K, calibration="asymptotic")],

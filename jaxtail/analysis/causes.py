@@ -22,6 +22,7 @@ _STRETCHES = 12
 _TREND_LEVEL, _SEASON_LEVEL, _CAP_LEVEL = 0.002, 0.002, 0.001
 _OUTLIER_LEVELS = (0.003, 0.0004)  # for the largest value, and for each of the next few
 _MOST_OUTLIERS, _REFERENCE = 8, 40  # distinct values that are tested, and peaks below them
+_HEAP, _NEIGHBOURS = 6, 3  # equal values, and the single ones on each side of them
 _MEAN_REVERSIONS = 40  # n (1 - autocorrelation); a random walk has fewer in 99.9% of samples
 
 
@@ -187,6 +188,15 @@ def _of_the_order(
     return found, values
 
 
+def _heap(descending: np.ndarray) -> tuple[int, float] | None:
+    """A pile among the largest values that rounding cannot explain, as one of many limits makes."""
+    levels, counts = np.unique(descending[:_REFERENCE], return_counts=True)
+    place = counts.argmax()
+    around = np.delete(counts, place)[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
+    is_lone = len(around) == 2 * _NEIGHBOURS and (around == 1).all()
+    return (counts[place], levels[place]) if counts[place] >= _HEAP and is_lone else None
+
+
 def _of_the_top(sample: Sample, series: int, course: Course, has_code: bool) -> dict[str, str]:
     descending = sample.descending[series, : len(course.values)]
     least = _least_outlier(course, descending)
@@ -198,6 +208,10 @@ def _of_the_top(sample: Sample, series: int, course: Course, has_code: bool) -> 
     if pile := _pile(descending):
         cap = sample.sign * descending[0]
         return {"capped": f"{pile:,} values equal {cap:.7g}, and none lies beyond"}
+    if heap := _heap(descending):
+        count, level = heap
+        cap = sample.sign * level
+        return {"capped": f"{count} of the largest equal {cap:,.7g}, unlike their neighbours"}
     return {}
 
 

@@ -80,7 +80,8 @@ def layer_moments(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of one value's share of a layer that ends at or below the threshold."""
     sample = tails.sample
-    mean, square = np.zeros((2, *width.shape))
+    mean = np.zeros(np.shape(width))
+    square = np.zeros(np.shape(width))
     for index in map(tuple, np.argwhere(width > 0)):
         series = tails.series[index]
         n = sample.n[series]

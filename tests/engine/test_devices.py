@@ -181,6 +181,12 @@ def every_kind_of_call(x, **run):
     yield jaxtail.gev_test(trend, **draws).statistic
     yield jaxtail.fit_gev(x[:60], method="lmoments", **run).xi
     yield jaxtail.fit_gpd(x, 50, scale=time, rate=time, **run).xi
+    capped = jaxtail.fit_gpd(x, 50, censored=x > 100, **run)
+    yield tuple(capped.confidence_interval("layer_cost", attachment=30, limit=50, **run))
+    yield tuple(capped.confidence_interval(method="bootstrap", **draws))
+    yield jaxtail.gpd_test(x.round(), threshold=10, resolution=1, **draws).statistic
+    for name in (None, "garch"):
+        yield jaxtail.rolling(x[:120], 100, p=0.05, filter=name, **run).value_at_risk
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])

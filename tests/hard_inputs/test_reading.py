@@ -20,7 +20,9 @@ def test_every_function_that_takes_data_is_listed():
     functions = {name: f for name, f in public.items() if inspect.isfunction(f)}
     simulating = {"bias_test", "limit_law", "monte_carlo", "on_series", "with_key"}
     of_maxima = {"block_maxima", "compare", "fit_gev", "gev_test", "harmonics"}  # in tests/maxima
-    assert {name.split()[0] for name in CALLS} == set(functions) - simulating - of_maxima
+    of_forecasts = {"backtest", "rolling"}  # in tests/forecasts
+    elsewhere = simulating | of_maxima | of_forecasts
+    assert {name.split()[0] for name in CALLS} == set(functions) - elsewhere
 
 
 @every()

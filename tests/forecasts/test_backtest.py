@@ -1,0 +1,92 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import jaxtail
+
+
+def of_hits(hits, p, **options):
+    hits = np.asarray(hits, float)
+    return jaxtail.backtest(hits, np.full(hits.shape, 0.5), p, **options)
+
+
+def best_loglik(ones, zeros):
+    total = max(ones + zeros, 1)
+    return special.xlogy(ones, ones / total) + special.xlogy(zeros, zeros / total)
+
+
+def kupiec(hits, p):
+    ones = sum(hits)
+    zeros = len(hits) - ones
+    return 2 * (best_loglik(ones, zeros) - ones * np.log(p) - zeros * np.log1p(-p))
+
+
+def christoffersen(hits):
+    pairs = list(itertools.pairwise(hits))
+    n00, n01, n10, n11 = (pairs.count(pair) for pair in itertools.product((0, 1), repeat=2))
+    apart = best_loglik(n01, n00) + best_loglik(n11, n10)
+    return 2 * (apart - best_loglik(n01 + n11, n00 + n10))
+
+
+def test_the_statistics_follow_their_definitions(rng):
+    hits = (rng.random(400) < 0.06).astype(int).tolist()
+    found = of_hits(hits, 0.04, calibration="paper")
+    assert (found.violations, found.expected, found.n) == (sum(hits), 16, 400)
+    assert_allclose(found.binomial.pvalue, stats.binomtest(sum(hits), 400, 0.04).pvalue)
+    assert_allclose(found.kupiec.pvalue, stats.chi2.sf(kupiec(hits, 0.04), 1))
+    assert_allclose(found.independence.pvalue, stats.chi2.sf(christoffersen(hits), 1))
+    both = kupiec(hits, 0.04) + christoffersen(hits)
+    assert_allclose(found.conditional_coverage.pvalue, stats.chi2.sf(both, 2))
+    assert_allclose(found.quantile_loss, np.mean((np.array(hits) - 0.04) * (np.array(hits) - 0.5)))
+
+
+def test_exact_pvalues_match_a_list_of_every_sequence():
+    hits = (0, 1, 1, 1, 0, 0, 0, 0, 0, 1, 0)
+    every = list(itertools.product((0, 1), repeat=len(hits)))
+    counts = np.sum(every, axis=1)
+    chances = 0.2**counts * 0.8 ** (len(hits) - counts)
+    rate = np.array([kupiec(each, 0.2) for each in every]) - kupiec(hits, 0.2)
+    memory = np.array([christoffersen(each) for each in every]) - christoffersen(hits)
+    found = of_hits(hits, 0.2)
+    assert_allclose(found.kupiec.pvalue, chances @ (rate > -1e-9))
+    assert_allclose(found.conditional_coverage.pvalue, chances @ (rate + memory > -1e-9))
+    assert_allclose(found.independence.pvalue, np.mean(memory[counts == 4] > -1e-9))
+
+
+@pytest.mark.parametrize(("count", "zone"), [(4, "green"), (5, "amber"), (9, "amber"), (10, "red")])
+def test_the_basel_zones(count, zone):
+    assert of_hits(np.arange(250) < count, 0.01).traffic_light == zone
+
+
+def test_a_shortfall_that_is_too_mild_is_rejected(rng):
+    x = rng.exponential(size=3000)
+    level = np.full(3000, np.log(50))
+    pvalues = [
+        jaxtail.backtest(x, level, 0.02, expected_shortfall=level + gap, key=0).shortfall.pvalue
+        for gap in (0.4, 1.6)
+    ]
+    assert pvalues[0] < 0.01 < 0.9 < pvalues[1]
+
+
+def test_forecasts_are_matched_by_date_and_missing_days_are_left_out(rng):
+    x = pd.Series(rng.normal(size=300), pd.bdate_range("2020", periods=300))
+    levels = pd.Series(rng.normal(1.6, 0.3, 300), x.index)
+    levels.iloc[:50] = np.nan
+    found = jaxtail.backtest(-x, -levels[::-1], 0.05, tail="lower")
+    assert (found.violations, found.n, found.n_missing) == ((x > levels).sum(), 250, 50)
+
+
+def test_it_takes_the_result_of_rolling_and_prints_a_table(danish):
+    forecasts = jaxtail.rolling(danish, 1000, p=[0.01, 0.05])
+    found = jaxtail.backtest(danish, forecasts, key=0)
+    by_hand = np.sum(danish[1000:, None] > forecasts.value_at_risk, axis=0)
+    assert found.violations.tolist() == by_hand.tolist()
+    assert "Kupiec" in repr(found)
+    with pytest.raises(ValueError, match="forecasts"):
+        jaxtail.backtest(danish[:1500], forecasts)
+    with pytest.raises(ValueError, match=r"\bp\b"):
+        jaxtail.backtest(danish[1000:], forecasts.value_at_risk)

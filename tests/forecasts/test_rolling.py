@@ -1,0 +1,132 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch.univariate import ARX, GARCH
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxtail
+from jaxtail import Status, datasets
+
+RETURNS = {
+    name: -np.diff(np.log(closes))
+    for name, closes in (datasets.eu_stock_closes() | {"S&P": datasets.sp500_closes()}).items()
+}
+X = 100 * RETURNS["DAX"][:530]
+P = [0.01, 0.05]
+WINDOW = 500
+
+
+def filtered_by_hand(window, phi, omega, alpha, beta):
+    """The residuals, and tomorrow's mean and volatility."""
+    errors = window[1:] - phi * window[:-1]
+    variances = [omega + (alpha + beta) * np.mean(window**2)]
+    for error in errors:
+        variances.append(omega + alpha * error**2 + beta * variances[-1])
+    return errors / np.sqrt(variances[:-1]), phi * window[-1], np.sqrt(variances[-1])
+
+
+@pytest.mark.parametrize("growing", [False, True])
+@pytest.mark.parametrize("name", [None, "ewma", "garch"])
+def test_a_forecast_never_looks_ahead(name, growing):
+    changed = X.copy()
+    changed[515:] = 40 * X[:15]
+    before, after = (
+        jaxtail.rolling(x, WINDOW, p=P, filter=name, growing=growing) for x in (X, changed)
+    )
+    for measure in ("value_at_risk", "expected_shortfall"):
+        assert_array_equal(getattr(before, measure)[:16], getattr(after, measure)[:16])
+    assert (before.value_at_risk[-1] != after.value_at_risk[-1]).all()
+
+
+@pytest.mark.parametrize("growing", [False, True])
+def test_each_window_equals_a_separate_fit(growing):
+    forecasts = jaxtail.rolling(X, WINDOW, 50, P, growing=growing)
+    assert_array_equal(forecasts.times, np.arange(WINDOW, len(X)))
+    for day in range(WINDOW, len(X), 7):
+        fit = jaxtail.fit_gpd(X[0 if growing else day - WINDOW : day], 50)
+        assert_allclose(forecasts.value_at_risk[day - WINDOW], fit.value_at_risk(P), 1e-7)
+        assert_allclose(forecasts.expected_shortfall[day - WINDOW], fit.expected_shortfall(P), 1e-7)
+        assert_allclose(forecasts.xi[day - WINDOW], fit.xi, atol=1e-7)
+    last = jaxtail.fit_gpd(X if growing else X[-WINDOW:], 50)
+    assert_allclose(forecasts.tomorrow.value_at_risk, last.value_at_risk(P), 1e-7)
+
+
+def test_a_filtered_window_equals_the_two_steps_by_hand():
+    forecasts = jaxtail.rolling(X, WINDOW, 50, P, filter="garch")
+    for place in (0, 29):
+        parameters = (forecasts.garch[name][place] for name in ("phi", "omega", "alpha", "beta"))
+        residuals, mean, volatility = filtered_by_hand(X[place : place + WINDOW], *parameters)
+        level = jaxtail.fit_gpd(residuals, 50).value_at_risk(P)
+        assert_allclose(forecasts.volatility[place], volatility, 1e-9)
+        assert_allclose(forecasts.value_at_risk[place], mean + volatility * level, 1e-7)
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+@pytest.mark.parametrize("name", RETURNS)
+def test_the_quasi_likelihood_is_no_lower_than_archs(name, unit):
+    x = unit * RETURNS[name][: WINDOW + 30]
+    ours = jaxtail.rolling(x, WINDOW, 50, P, filter="garch").garch.loglik
+    for place in (0, 29):
+        window = 100 / unit * x[place : place + WINDOW]  # arch does best in per cent
+        model = ARX(window, lags=1, constant=False, volatility=GARCH(), rescale=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            theirs = model.fit(disp="off", backcast=np.mean(window**2)).loglikelihood
+        assert -1e-4 < ours[place] - theirs - (WINDOW - 1) * np.log(100 / unit) < 5
+
+
+def test_the_ewma_is_an_exponentially_weighted_mean_of_squares():
+    forecasts = jaxtail.rolling(X, WINDOW, 50, P, filter="ewma", decay=0.9)
+    variance = pd.Series(X**2).ewm(alpha=0.1, adjust=False).mean()
+    assert_allclose(forecasts.volatility, np.sqrt(variance[WINDOW - 1 : -1]), 1e-9)
+
+
+def test_ones_own_volatility_scales_the_fit_of_the_standardised_values():
+    volatility = 1 + np.sin(np.arange(len(X))) ** 2
+    own = jaxtail.rolling(X, WINDOW, 50, P, mean=np.full(len(X), 0.1), volatility=volatility)
+    plain = jaxtail.rolling((X - 0.1) / volatility, WINDOW, 50, P)
+    assert_allclose(own.value_at_risk, 0.1 + volatility[WINDOW:, None] * plain.value_at_risk)
+
+
+def test_tables_keep_their_dates_and_labels_and_either_tail():
+    days = pd.bdate_range("2020", periods=len(X))
+    frame = pd.DataFrame({"a": -X, "b": -2 * X}, index=days)
+    forecasts = jaxtail.rolling(frame[::-1], WINDOW, 50, P, tail="lower")
+    alone = jaxtail.rolling(X, WINDOW, 50, P).value_at_risk
+    assert_allclose(forecasts.value_at_risk, [-alone, -2 * alone], 1e-7)
+    assert list(forecasts.to_frame().loc["b"].index) == list(days[WINDOW:])
+
+
+def test_a_window_that_fails_has_a_status_and_is_counted():
+    x = np.concatenate([np.zeros(60), X[:60]])
+    with pytest.warns(RuntimeWarning, match="gave no forecast"):
+        forecasts = jaxtail.rolling(x, 50, 10, 0.05)
+    assert forecasts.status[0] != Status.OK
+    assert forecasts.n_failed == np.isnan(forecasts.value_at_risk).sum() >= 11
+    assert np.isfinite(forecasts.value_at_risk[-1])
+
+
+def test_a_checkpoint_gives_the_same_forecasts(tmp_path):
+    first, second = (jaxtail.rolling(X, WINDOW, 50, P, checkpoint=tmp_path / "run") for _ in "ab")
+    assert_array_equal(first.value_at_risk, second.value_at_risk)
+    with pytest.raises(ValueError, match="checkpoint"):
+        jaxtail.rolling(X, WINDOW, 40, P, checkpoint=tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"window": 531}, "window"),
+        ({"k": 500}, "k must"),
+        ({"filter": "arima"}, "filter"),
+        ({"decay": 0.9}, "decay"),
+        ({"volatility": np.ones(5)}, "volatility"),
+        ({"volatility": -np.ones(len(X))}, "volatility"),
+        ({"filter": "garch", "volatility": np.ones(len(X))}, "volatility"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        jaxtail.rolling(X, **{"window": WINDOW} | options)
