@@ -16,6 +16,7 @@ from jaxtail.core.regression.maxima import FEWEST_MAXIMA, LOCATION_QUANTILES, SP
 from jaxtail.data.design import Design
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
+from jaxtail.engine.compiling import Effort
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
@@ -124,6 +125,7 @@ class Cases:
         *,
         run: Run,
         alone: bool = False,
+        effort: Effort | None = None,
     ) -> Tree:
         """``kernel(observations, *arguments)`` for some series; ``load`` gives the arguments."""
         alone = (alone or len(series) <= _MOST_ALONE) and not run.batch
@@ -135,6 +137,7 @@ class Cases:
             run=run,
             cost=self.cost(size),
             batch=1 if alone else None,
+            effort=None if alone else effort,
         )
 
 

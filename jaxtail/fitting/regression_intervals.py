@@ -17,6 +17,7 @@ from jaxtail.core.regression.families import LOCATION, RATE, SCALE, SHAPE
 from jaxtail.core.regression.likelihood import LOWEST_XI
 from jaxtail.core.regression.profile import Peak, ProfileLimits, Question
 from jaxtail.core.regression.simulate import Refitted, Resampled
+from jaxtail.engine.compiling import Effort
 from jaxtail.engine.replicates import Kernel, replicate_each
 from jaxtail.engine.rows import elementwise
 from jaxtail.fitting.recipe import Limits, Recipe
@@ -104,7 +105,14 @@ def _profile(fit: Regression, asked: Asked, entries: Entries, recipe: Recipe) ->
         return question, Peak(best[some], rest.value[own], start[some]), cutoffs[some]
 
     kernel = ProfileLimits(fit.cases.structure, asked.claim)
-    return fit.cases.apply(kernel, series, load, run=recipe.run.in_float64()).T
+    return fit.cases.apply(
+        kernel,
+        series,
+        load,
+        run=recipe.run.in_float64(),
+        alone=asked.claim is LOG_RATIO,  # a few of these take so long that a batch would wait
+        effort=Effort.SOME,  # at full effort, XLA's CPU code for a batch is many times slower
+    ).T
 
 
 def _wald(fit: Regression, asked: Asked, recipe: Recipe) -> np.ndarray:

@@ -134,8 +134,7 @@ def _simulated(
     simpler: Regression, richer: Regression, statistic: np.ndarray, draws: Draws
 ) -> tuple[np.ndarray, np.ndarray]:
     """The p-values and the numbers of failures. A rate's share of the statistic is chi-squared."""
-    if simpler.cases.censored.any():
-        raise ValueError("the limits of the other claims are not known, so none can be simulated")
+    simpler.cases.sample.require_uncensored("a simulation from the fit")
     pvalue = np.full(len(statistic), np.nan)
     n_failed = np.zeros(len(statistic), np.int64)
     series = np.flatnonzero(~np.isnan(statistic))

@@ -16,6 +16,8 @@ from jaxtail.aliases import Numbers
 from jaxtail.core import gpd
 from jaxtail.core.regression.families import Family, Point
 
+_AT_THE_END = 0.02  # of the distance from a law's location to its end
+
 
 class Setting(NamedTuple):
     """The parameters at the covariates that were asked about, and at those to compare with.
@@ -37,6 +39,8 @@ class Claim:
     quantity: Callable[[Family, Setting], Array]
     gap: Callable[[Family, Setting, Array], Array]
     farthest: float
+    is_void: Callable[[Setting], Array] | None = None
+    """Whether a setting lies so near a point of 0 / 0 that every value can be claimed there."""
 
 
 def _linear(_: Family, setting: Setting) -> Array:
@@ -96,6 +100,13 @@ def _log_ratio_gap(family: Family, setting: Setting, value: Array) -> Array:
     return jnp.where(value >= 0, -gap, gap)
 
 
+def _ends_both_laws(setting: Setting) -> Array:
+    def room(point: Point) -> Array:
+        return 1 + point.xi * (setting.given - point.mu) * jnp.exp(-point.log_sigma)
+
+    return jnp.maximum(room(setting.at), room(setting.versus)) < _AT_THE_END
+
+
 def _log_over_room(log_size: Array, xi: Array) -> Array:
     """The log of a mean, ``size / (1 - xi)``, which is infinite from ``xi = 1`` on."""
     return jnp.where(xi < 1, log_size - jnp.log1p(-jnp.where(xi < 1, xi, 0)), jnp.inf)
@@ -141,7 +152,7 @@ LINEAR = Claim(_linear, _linear_gap, farthest=1e6)
 LEVEL = Claim(_level, _level_gap, farthest=1e15)
 LOG_ODDS = Claim(_log_odds, _log_odds_gap, farthest=30.0)
 """Of passing a level."""
-LOG_RATIO = Claim(_log_ratio, _log_ratio_gap, farthest=30.0)
+LOG_RATIO = Claim(_log_ratio, _log_ratio_gap, farthest=30.0, is_void=_ends_both_laws)
 """Of the chances of passing a level."""
 LOG_SHORTFALL = Claim(_log_shortfall, _log_shortfall_gap, farthest=16.0)
 """Of the mean excess over the threshold, of the values beyond a level."""

@@ -33,7 +33,7 @@ from jaxtail.core.vector_solver import (
 
 _STIFFNESS = 3.0  # of the penalty on a gap, as a multiple of one block's curvature times n
 _CLOSE = 1e-7  # in log-likelihood, and in its root
-_MOST_STEPS, _MOST_TRIALS = 300, 60
+_MOST_STEPS, _MOST_TRIALS = 100, 50
 
 
 class Question(NamedTuple):
@@ -67,11 +67,13 @@ def minimum_where(
     constraint: Callable[[Array], Quadratic],
     start: Held,
     curvature: Array,
+    wanted: Numbers = True,
 ) -> Held:
     """Minimise where the constraint is zero.
 
     Each step is Newton's for the augmented Lagrangian, with the multiplier that closes the gap to
-    first order. ``curvature`` is about that of the objective.
+    first order. ``curvature`` is about that of the objective. In a batch, a member that is not
+    ``wanted`` takes no steps, and so holds up no other.
     """
     optimizer = damped_newton(LONGEST_STEP)
 
@@ -102,7 +104,7 @@ def minimum_where(
 
     x = start.minimum.x
     weights = jnp.stack([start.multiplier, 0 * curvature])
-    initial = (x, optimizer.init(x), weights, jnp.zeros((), jnp.int32), jnp.ones((), bool))
+    initial = (x, optimizer.init(x), weights, jnp.zeros((), jnp.int32), jnp.asarray(wanted, bool))
     _, state, weights, _, _ = lax.while_loop(lambda carry: carry[-1], advance, initial)
     converged = (-state.slope <= _CLOSE) & ~state.is_stuck
     return Held(Minimum(state.base, state.value + state.slope / 2, converged), weights[0])
@@ -146,8 +148,13 @@ class Profile:
         setting = self.question.setting(self.question.points(x))
         return self.claim.quantity(self.structure.family, setting)
 
-    def held_at(self, value: Array, start: Held) -> Held:
-        return minimum_where(self.loss, partial(self.gap, value), start, self.data.n_blocks)
+    def is_void(self, held: Held) -> Array | bool:
+        if self.claim.is_void is None:
+            return False
+        return self.claim.is_void(self.question.setting(self.question.points(held.minimum.x)))
+
+    def held_at(self, value: Array, start: Held, wanted: Numbers = True) -> Held:
+        return minimum_where(self.loss, partial(self.gap, value), start, self.data.n_blocks, wanted)
 
 
 def unconstrained(x: Array, loss: Array) -> Held:
@@ -207,8 +214,8 @@ class ProfileLimits:
                 return jnp.interp(held.minimum.x[SHAPE], XI_NODES, cutoffs[end])
 
             def advance(carry: Tree) -> Tree:
-                distance, last, inside, bracket, steps, _ = carry
-                held = profile.held_at(value_at(distance), inside)
+                distance, last, inside, bracket, steps, is_running = carry
+                held = profile.held_at(value_at(distance), inside, is_running)
                 capped = walls_reached(self.structure, data, held.minimum.x)[1]
                 wall = jnp.where(capped, restraint_at(self.structure, data, held.minimum.x), 0)
                 overshoot = root_between(held, least_loss + wall) - cutoff(held)
@@ -224,7 +231,7 @@ class ProfileLimits:
                 inside = jax.tree.map(partial(jnp.where, overshoot < 0.5), held, inside)
                 onward = jnp.minimum(distance + step, room)
                 goes_on = (jnp.abs(onward - distance) > _CLOSE) & (steps < _MOST_TRIALS)
-                is_open = (overshoot < 0) & (capped | (distance >= room))
+                is_open = (overshoot < 0) & (capped | (distance >= room) | profile.is_void(held))
                 onward = jnp.where(is_open, jnp.inf, onward)
                 return onward, last, inside, bracket, steps + 1, goes_on & ~is_open
 
