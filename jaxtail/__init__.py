@@ -13,6 +13,7 @@ from jaxtail.inference.backtest import Backtest, backtest
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.comparison import Comparison, compare
+from jaxtail.inference.corrected_index import CorrectedIndex
 from jaxtail.inference.declustering import Clusters, decluster
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
@@ -23,7 +24,8 @@ from jaxtail.inference.gev import GEVFit, fit_gev
 from jaxtail.inference.gev_test import GEVTest, gev_test
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
 from jaxtail.inference.gpd_regression import GPDRegression
-from jaxtail.inference.index import IndexEstimate, hill, moment, pickands, tail_index
+from jaxtail.inference.index import hill, moment, pickands, tail_index
+from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
 from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.maxima import BlockMaxima, block_maxima, harmonics
@@ -48,6 +50,7 @@ __all__ = [
     "BootstrapResult",
     "Clusters",
     "Comparison",
+    "CorrectedIndex",
     "EVCTest",
     "Estimate",
     "ExtremalIndex",

@@ -77,7 +77,7 @@ limit : float or array_like
     The most that the layer pays for one value. By default there is no limit.
 k_min, k_max : int, optional
     The fewest and the most exceedances that a threshold rule may choose. By default they are 25
-    and half the sample, or as much of that as a Pareto model can use.
+    and as many as the rule can want, up to half the sample.
 of : str or int, optional
     The name or position of the output that is meant, if the statistic has several.
 true_value : float, optional

@@ -23,6 +23,7 @@ STUDIES = [
     "regression",
     "forecasts",
     "inexact",
+    "estimators",
     "precision",
 ]
 

@@ -7,6 +7,7 @@ from jaxtail import core
 from jaxtail import distributions as d
 from tables.calibration_laws import INEXACT, exact, independent, max_autoregression
 from tables.study import Row, Rows, Study, coverage, rate, rejections, samples
+from tables.threshold_laws import CONFIRMING
 
 N = 2000
 LAWS = {
@@ -16,6 +17,7 @@ LAWS = {
     "Burr(1, 2, 2)": independent(d.Burr(1, 2, 2)),
     "Burr(1, 0.5, 4)": independent(d.Burr(1, 0.5, 4)),
     "Burr(1, 4, 0.5)": independent(d.Burr(1, 4, 0.5)),
+    "Frechet(2)": independent(CONFIRMING["Frechet(2)"]),
     "lognormal": INEXACT["lognormal"],
     "AR(0.5), Cauchy": INEXACT["AR(0.5), Cauchy"],
     "MaxAR(0.5)": max_autoregression(0.5),
@@ -45,6 +47,7 @@ def reports(study: Study) -> Rows:
             **rejections(analysis.evc.pvalue, "condition_rejected"),
             **rejections(analysis.fit_test.pvalue, "fit_rejected"),
             **rate(analysis.flags["clustering"], "clustering"),
+            **rate(analysis.flags["drift"], "drift"),
             **rate(np.array([not warnings for warnings in analysis.warnings]), "no_warning"),
             "declined": np.isnan(analysis.value_at_risk.low).mean(),
         }

@@ -220,6 +220,9 @@ def analyze(
         "ties": partial(steps.weigh_ties, fit),
     }
     found = runner.side_by_side(tasks)
+    # A checkpoint of format 1 has no place for these fits, and they are too quick to need one.
+    unsaved = replace(runner, options={**options, "checkpoint": None})
+    drift = steps.check_drift(unsaved, choice, fit)
     if (each := periods["per_period"]) is None:
         with held_back():
             each = values_per_year(sample, sample.series, np.asarray(fit.threshold))
@@ -243,5 +246,5 @@ def analyze(
         **found.pop("risks"),
         **found,
     )
-    flags, warnings = cautions(analysis, causes)
+    flags, warnings = cautions(analysis, causes, drift)
     return replace(analysis, flags=flags, warnings=warnings)

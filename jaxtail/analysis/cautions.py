@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.aliases import Value
 from jaxtail.analysis.causes import Causes
+from jaxtail.analysis.drift import Drift
 from jaxtail.analysis.result import Analysis
 from jaxtail.core import Status
 from jaxtail.core.models.record import likelihood_name
@@ -127,7 +128,7 @@ def _off_the_likelihood(analysis: Analysis) -> Value:
     return outside & (analysis.fit.method != likelihood_name(analysis.fit._fitted.model))
 
 
-def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
+def _of_the_model(analysis: Analysis, drift: Drift) -> Iterator[Caution]:
     xi = analysis.xi
     yield Caution(
         "boundary",
@@ -160,6 +161,14 @@ def _of_the_model(analysis: Analysis) -> Iterator[Caution]:
         "and try a more extreme threshold.",
     )
     yield Caution(
+        "drift",
+        drift.is_evident(analysis.theta),
+        "The estimate of xi still drifts with the threshold: it is {:.2f} with these {:,} "
+        "exceedances, and {:.2f} with {:,.0f}. It therefore describes this range of the data, and "
+        "not the limit of the tail. Levels near the end of the data suffer far less.",
+        (xi.value, analysis.fit.k, drift.xi, drift.k),
+    )
+    yield Caution(
         "infinite_mean",
         (xi.value >= 1) | (xi.high >= 1),
         "The mean {} be infinite (xi is {:.3g}, and may be {:.3g}), so expected shortfall's "
@@ -188,8 +197,10 @@ def collected(
     return {caution.flag: caution.applies for caution in found}, each if shape else each[0]
 
 
-def cautions(analysis: Analysis, causes: Causes) -> tuple[dict[str, Value], tuple[Value, ...]]:
+def cautions(
+    analysis: Analysis, causes: Causes, drift: Drift
+) -> tuple[dict[str, Value], tuple[Value, ...]]:
     """Those of an analysis over a threshold."""
-    if_fitted = (*_of_the_data(analysis, causes), *_of_the_model(analysis))
+    if_fitted = (*_of_the_data(analysis, causes), *_of_the_model(analysis, drift))
     failed = np.isnan(analysis.fit.xi)
     return collected(analysis.status, failed, _of_the_record(analysis, causes), if_fitted)

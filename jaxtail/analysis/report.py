@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.data.timeline import describe
 from jaxtail.inference.goodness_of_fit import SAME_DATA
 from jaxtail.results import report
@@ -72,13 +71,38 @@ def _clustering(analysis: Analysis) -> str:
 
 def _source(analysis: Analysis) -> str:
     if "choice" in analysis.skipped:
-        return f"the top tenth, as {analysis.skipped['choice']}"
+        return f"set by the sample's size, as {analysis.skipped['choice']}"
     return f"chosen by {analysis.choice._rule.title}" if analysis.choice else "as given"
 
 
 def _model(analysis: Analysis) -> str:
     fitted = analysis.fit._fitted
     return f"{fitted.model.tuned.title}, by {fitted.method.title}"
+
+
+def _may_be_pareto(analysis: Analysis) -> bool:
+    """Whether Hill's estimate differs from the GPD's by no more than it would on a Pareto tail."""
+    fitted = analysis.fit._fitted
+    hill = analysis.estimators.get("hill")
+    if hill is None or fitted.model.tuned.logarithmic or np.isnan(hill.value):
+        return False
+    variance = (1 + 2 * hill.value) / fitted.n_uncapped * (2 - analysis.theta) / analysis.theta
+    return bool(abs(hill.value - analysis.xi.value) <= 1.96 * math.sqrt(variance))
+
+
+def _answer(analysis: Analysis) -> str:
+    """The rarest return level, and the index."""
+    place = int(np.argmax(analysis.period))
+    name = _measure_title(analysis, "return_level", analysis.period[place])
+    level, reach = cells(*(part[place] for part in analysis.return_level))
+    xi, spread = cells(*analysis.xi)
+    percent = f"{100 * analysis.confidence_level:g}% interval"
+    count = len(analysis.warnings)
+    caveat = f" Read the {'warning' if count == 1 else f'{count} warnings'} below." * (count > 0)
+    return (
+        f"The level passed once in {name.partition(', ')[2]} is {level} ({percent} {reach}). "
+        f"The tail index xi is {xi} ({spread}).{caveat}"
+    )
 
 
 def _of_one(analysis: Analysis) -> Report:
@@ -101,11 +125,11 @@ def _of_one(analysis: Analysis) -> Report:
         ["", "estimate", f"{100 * analysis.confidence_level:g}% interval"],
         ["tail index xi", *cells(*analysis.xi)],
     ]
-    for name, estimate in analysis.estimators.items():
-        table.append([f"  by {ESTIMATORS[name].tuned.short_title}", *cells(*estimate)])
+    if _may_be_pareto(analysis):
+        table.append(["  by Hill, if exactly Pareto", *cells(*analysis.estimators["hill"])])
     for name, at, estimate in analysis._risk_measures():
         table.append([_measure_title(analysis, name, at), *cells(*estimate)])
-    return Report(title, facts, table, list(analysis.warnings))
+    return Report(title, facts, table, list(analysis.warnings), _answer(analysis))
 
 
 def _of_many(analysis: Analysis) -> Report:

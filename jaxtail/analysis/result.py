@@ -60,7 +60,7 @@ class Analysis(Result):
         Whether each warning applies: ``no_fit``, ``levels``, ``trend``, ``season``, ``capped``,
         ``outlier``, ``dates``, ``few_exceedances``, ``ties``, ``clustering``, ``uneven``,
         ``boundary``, ``impossible``, ``poor_estimator``, ``condition_rejected``,
-        ``fit_rejected``, ``infinite_mean`` and ``extrapolation``.
+        ``fit_rejected``, ``drift``, ``infinite_mean`` and ``extrapolation``.
     threshold
         The level at which the tail begins.
     theta

@@ -9,11 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from jaxtail.aliases import Data, Value
+from jaxtail.analysis.drift import Drift, find_drift
 from jaxtail.analysis.result import Estimate
 from jaxtail.analysis.runner import Runner
 from jaxtail.core import Status
 from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.core.models import MODELS
+from jaxtail.core.rules.ordered_tests import usual_count
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
 from jaxtail.data.arguments import Usual
@@ -81,9 +83,11 @@ def choose_and_fit(
     if runner.sample.censored is not None:
         if select is not None:
             runner.sample.require_uncensored("a rule for the threshold")
-        counts = np.maximum(runner.sample.n // 10, _FEWEST_CENSORED).reshape(runner.sample.shape)
-        counts = np.minimum(counts, np.maximum(runner.sample.longest // 2, 2))
-        runner.skipped["choice"] = "no rule can allow for censored values"
+        n = runner.sample.n.reshape(runner.sample.shape)
+        counts = (
+            np.maximum(np.minimum(np.maximum(usual_count(n), _FEWEST_CENSORED), n // 2), 2) // 1
+        )
+        runner.skipped["choice"] = "no test of fit can allow for censored values"
         return None, fit_at(k=Aligned(counts, by_label=runner.sample.many))
     rule = dict(select) if isinstance(select, Mapping) else {"method": select or "auto"}
     if rule.setdefault("model", model) != model:
@@ -150,6 +154,12 @@ def check_fit(
     return test
 
 
+def check_drift(runner: Runner, choice: ThresholdChoice | None, fit: TailFit) -> Drift:
+    """A threshold that was given, or that a rule held back, may mark a sharp start of the tail."""
+    is_sharp = True if choice is None else choice.k < 0.9 * choice.curve.k.max(axis=-1)
+    return find_drift(runner, fit._fitted, is_sharp)
+
+
 def weigh_ties(fit: TailFit) -> Value:
     """What ties among the fitted values would add to a statistic of fit."""
     tails = fit._fitted.tails
@@ -163,6 +173,8 @@ def other_estimators(runner: Runner, fit: TailFit, level: float) -> dict[str, Es
     found = {}
     failed = np.isnan(fit.xi)
     for name, estimator in ESTIMATORS.items():
+        if not estimator.tuned.in_analysis:
+            continue
         k = np.maximum(np.minimum(fit.k, fit.n - 1) // estimator.tuned.span, estimator.least_k)
         usual = {"k": k[..., None] if runner.sample.many else k, "dtype": runner.run.dtype}
         if index := runner.optional(name, tail_index, True, method=name, **usual):

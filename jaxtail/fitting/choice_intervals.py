@@ -19,11 +19,10 @@ RESAMPLING_METHODS = ("basic", "percentile")
 _FEWEST, _AMPLE = 20, 100  # exceedances at the higher threshold
 
 
-def _higher(fitted: Fitted, floor: np.ndarray, run: Run) -> Fitted:
-    """The fits to a sixth of the exceedances, or to a third if few; and to at least ``floor``."""
+def _higher(fitted: Fitted, share: np.ndarray, floor: np.ndarray, run: Run) -> Fitted:
+    """The fits to a ``share`` of the exceedances, and to at least ``floor``."""
     sample = fitted.tails.sample
     series = fitted.tails.series
-    share = np.clip(_AMPLE, fitted.k // 6, fitted.k // 3)
     k = np.minimum(fitted.k, np.maximum(share, floor)).astype(np.int64)
     tails = Tails(sample, series, k, sample.descending[series, k])
     # Ties can leave too few values above that threshold to fit.
@@ -33,17 +32,20 @@ def _higher(fitted: Fitted, floor: np.ndarray, run: Run) -> Fitted:
     return replace(fit_tails(tails, fitted.model, run.in_float64()), inflation=fitted.inflation)
 
 
-def envelope(fitted: Fitted, quantity: Quantity, p: np.ndarray, level: float, run: Run) -> Limits:
+def envelope(
+    fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe, is_near: bool
+) -> Limits:
     """The union of the profile intervals at the chosen threshold and at a higher one.
 
     A rule that aims at a small error leaves a bias as large as the standard error, which is
-    much less at the higher threshold.
+    much less at the higher threshold. That has half the exceedances if it ``is_near``, and
+    otherwise a sixth, or a third if they are few.
     """
     floor = np.full(fitted.k.shape, _FEWEST)
     if quantity.is_level and not quantity.is_quantile:  # the sample cannot stand in for the model
         floor = np.maximum(np.ceil(2 * fitted.tails.n * p), floor)
-    recipe = Recipe(level, run, calibration="where_needed")
-    higher = _higher(fitted, floor, run)
+    share = fitted.k // 2 if is_near else np.clip(_AMPLE, fitted.k // 6, fitted.k // 3)
+    higher = _higher(fitted, share, floor, recipe.run)
     narrow, wide = (fit_limits(fits, quantity, p, recipe) for fits in (fitted, higher))
     both = np.stack([narrow.ends, wide.ends])
     ends = np.stack([both[..., 0].min(axis=0), both[..., 1].max(axis=0)], axis=-1)

@@ -12,10 +12,10 @@ from jaxtail.calibration.cutoffs import root_cutoffs
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.models import gpd_profile
-from jaxtail.core.regression.claims import LINEAR, LOG_LAYER, LOG_ODDS, LOG_RATIO, GradientOf
+from jaxtail.core.regression.claims import LINEAR, LOG_ODDS, LOG_RATIO, GradientOf
 from jaxtail.core.regression.families import LOCATION, RATE, SCALE, SHAPE
 from jaxtail.core.regression.likelihood import LOWEST_XI
-from jaxtail.core.regression.profile import Peak, ProfileLimits, Question
+from jaxtail.core.regression.profile import ProfileLimits, Question
 from jaxtail.core.regression.simulate import Refitted, Resampled
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.replicates import Kernel, replicate_each
@@ -26,6 +26,7 @@ from jaxtail.fitting.regression_questions import Asked
 from jaxtail.resampling.summaries import percentile_limits
 from jaxtail.results.base import first_status
 
+_ENDLESS = 1e15
 Entries = tuple[np.ndarray, ...]
 """The series, the setting and the given value of some of a question's answers."""
 
@@ -89,10 +90,10 @@ def _profile(fit: Regression, asked: Asked, entries: Entries, recipe: Recipe) ->
     inflation = np.broadcast_to(fit.inflation, len(fit.own))[series]
     cutoffs = _cutoffs(fit, asked, entries, recipe) * np.sqrt(inflation)[:, None, None]
     best = np.pad(rest.x[series], ((0, 0), (0, n_rate)))
-    start = best.copy()
-    if asked.claim is LOG_LAYER:  # one beyond the end of the fitted law has no slope to follow
-        shapes = fit.cases.design.places(SHAPE)
-        start[np.ix_(np.isneginf(asked.quantity(fit.coefficients)[entries]), shapes)] = 0
+    widths = None if asked.width is None else asked.width[series, given]
+    if widths is not None:  # a light tail may end short of a layer, which needs a limited one's gap
+        shapes = asked.points(fit.coefficients)[series, place, 0, SHAPE]
+        widths = np.where(shapes > 0, widths, np.minimum(widths, _ENDLESS))
 
     def load(some: slice) -> tuple[Tree, ...]:
         own = series[some]
@@ -100,9 +101,9 @@ def _profile(fit: Regression, asked: Asked, entries: Entries, recipe: Recipe) ->
         offsets = np.einsum("eprc,ec->epr", rows[..., n_own:], fit.rate.coefficients[own])
         offsets[..., LOCATION] += asked.threshold[own, place[some]]
         rows[..., n_own:] = rows[..., n_own:] @ fit.rate.root[own, None]
-        width = None if asked.width is None else asked.width[own, given[some]]
+        width = None if widths is None else widths[some]
         question = Question(rows, offsets, asked.given[own, given[some]], width)
-        return question, Peak(best[some], rest.value[own], start[some]), cutoffs[some]
+        return question, (best[some], rest.value[own]), cutoffs[some]
 
     kernel = ProfileLimits(fit.cases.structure, asked.claim)
     return fit.cases.apply(

@@ -10,7 +10,7 @@ from jaxtail.calibration.ordered_tests import settings_of
 from jaxtail.core import Choice, Curve
 from jaxtail.core.models import MODELS, PARETO, gpd_family
 from jaxtail.core.records import look_up
-from jaxtail.core.rules import DEFAULT_RULE, RULES
+from jaxtail.core.rules import RULES, default_rule
 from jaxtail.core.rules.record import (
     COARSE,
     FINE,
@@ -65,13 +65,15 @@ class Policy(NamedTuple):
 def checked_policy(
     method: str | Rule,
     model: str | None,
+    run: Run,
     *,
     argument: str = "method",
     n_resamples: int | None = None,
     **constants: float | None,
 ) -> Policy:
     """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
-    rule = look_up(method, {"auto": DEFAULT_RULE, **RULES}, Rule, argument)
+    usual = default_rule(gpd_family(model or "gpd"), run.resumes_format_1)
+    rule = look_up(method, {"auto": usual, **RULES}, Rule, argument)
     own = rule.tuned.constant
     usual_count = rule.tuned.n_resamples
     takes = {own and own.name, usual_count and "n_resamples"}

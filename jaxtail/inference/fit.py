@@ -128,10 +128,10 @@ def fit_gpd(
 
     Parameters
     ----------
-    method : {"mle", "pwm", "mom", "zhang_stephens"}
+    method : {"mle", "pwm", "lmoments", "mom", "zhang_stephens"}
         ``"mle"`` is the global maximum of the likelihood over ``xi >= -1``. The others are
-        probability-weighted moments, plain moments, and Zhang and Stephens's method. Formulas and
-        citations are with the ``fit_`` functions of `jaxtail.core`.
+        probability-weighted moments, L-moments, plain moments, and Zhang and Stephens's method.
+        Formulas and citations are with the ``fit_`` functions of `jaxtail.core`.
     optimizer : optax.GradientTransformation, optional
         Replaces the Newton steps of ``"mle"``.
     scale, shape, rate : array_like, dict or DataFrame, optional

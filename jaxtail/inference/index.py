@@ -1,217 +1,22 @@
 """How heavy is the tail? Estimates of the extreme value index, at one k or along a path."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
 from numpy.typing import DTypeLike
-from scipy import special
 
-from jaxtail.aliases import Data, Value
-from jaxtail.calibration.moment_law import tabulated_limits
-from jaxtail.core import Status
+from jaxtail.aliases import Data
 from jaxtail.core.estimators import HILL, MOMENT, PICKANDS, estimator_of
-from jaxtail.core.estimators.record import Estimator, WithDeviation
-from jaxtail.data import arguments
+from jaxtail.core.estimators.record import Estimator
 from jaxtail.data.containers import Where
-from jaxtail.data.cutting import (
-    checked_counts,
-    choose_tails,
-    counts_for,
-    largest_positive_k,
-    require_varying,
-)
 from jaxtail.data.inexact import with_censoring
-from jaxtail.data.padding_check import require_ignores_padding
 from jaxtail.data.rounding import unrounded
-from jaxtail.data.sample import Sample, read
-from jaxtail.data.tails import Tails
+from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import Run, RunOptions, plan
-from jaxtail.results.base import Result, first_status
+from jaxtail.engine.options import RunOptions, plan
+from jaxtail.inference.corrected_index import estimate_corrected
+from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
 from jaxtail.results.calls import takes_data, with_run_options
-from jaxtail.results.interval import Interval
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class IndexEstimate(Result):
-    """An estimate of the extreme value index. Arrays run over the series, and then over ``k``.
-
-    Attributes
-    ----------
-    xi
-        Positive for a heavy tail. NaN wherever ``status`` is not ``OK``.
-    standard_error
-        The asymptotic one, at the estimate.
-    k, n
-        The estimator's number of extremes, and the number of values that are not missing.
-    threshold
-        The level given; or the last value used, which is the ``k + 1``-th or for Pickands's
-        estimator the ``4 k``-th.
-    status : Status or array
-        Why there is no estimate, if there is none.
-    method : str
-        The estimator's name.
-    """
-
-    xi: Value
-    standard_error: Value
-    k: Value
-    n: Value
-    threshold: Value
-    status: Value
-    method: str
-    _estimator: Estimator
-    _n_uncapped: Value = None
-
-    @documented
-    def confidence_interval(
-        self, confidence_level: float = 0.95, *, calibration: str = "auto"
-    ) -> Interval:
-        """An interval for ``xi``.
-
-        Parameters
-        ----------
-        calibration : {"auto", "paper"}
-            The default inverts the estimator's law at this ``k``: Hill's on a Pareto tail,
-            Pickands's on a GPD, and the moment estimator's, which is tabulated, on a Pareto tail or
-            a bounded one far from zero. With ``"paper"`` or ``"asymptotic"``, and for an estimator
-            of your own, it is the estimate plus or minus a normal multiple of the standard error.
-
-        Examples
-        --------
-        >>> from jaxtail import datasets
-        >>> low, high = hill(datasets.danish_fire(), 109).confidence_interval()
-        >>> print(f"{low:.2f} to {high:.2f}")
-        0.53 to 0.77
-        """
-        level = arguments.confidence(confidence_level)
-        calibrated = arguments.calibration(calibration) != "asymptotic"
-        tuned = self._estimator.tuned
-        k = self.k if self._n_uncapped is None else self._n_uncapped
-        method = "inversion"
-        if calibrated and tuned.exact_limits is not None:
-            low, high = tuned.exact_limits(self.xi, k, level)
-        elif calibrated and tuned.table is not None:
-            low, high = tabulated_limits(self._estimator, self.xi, self.k, level)
-        else:
-            method = "wald"
-            reach = special.ndtri((1 + level) / 2) * self.standard_error
-            low = self.xi - reach
-            high = self.xi + reach
-        return Interval(
-            low=low,
-            high=high,
-            confidence_level=level,
-            method=method,
-            status=self.status,
-            estimate=self.xi,
-            parameter="xi",
-            _layout=self._layout,
-        )
-
-    def __repr__(self) -> str:
-        return self._listing(self._estimator.title, "xi", "standard_error", "k", "n", "threshold")
-
-
-def deepest_k(estimator: Estimator, sample: Sample) -> int:
-    """The largest ``k`` at which the estimator works on some series."""
-    if estimator.logarithmic:
-        return max(largest_positive_k(sample), 1)
-    span = estimator.tuned.span
-    return max(int(sample.n.max() - (span == 1)) // span, 1)
-
-
-def _spanning_tails(
-    span: int, sample: Sample, k: Data, threshold: Data
-) -> tuple[np.ndarray, Tails]:
-    """The tails of ``span * k`` values, with the last as threshold."""
-    if sample.longest < span:
-        raise ValueError(
-            f"x must hold at least {span} values for this estimator; got {sample.longest}"
-        )
-    if threshold is None:
-        why = f", as {span} k may not exceed n = {sample.longest}"
-        series, k = counts_for(sample, checked_counts(sample, k, 1, sample.longest // span, why))
-    else:
-        beyond = choose_tails(sample, k, threshold, least=span)
-        series = beyond.series
-        k = beyond.k // span
-    short = Tails.of_top(sample, series, span * k - 1)
-    tails = Tails(sample, series, np.where(short.k > 0, short.k + 1, 0), short.threshold)
-    require_varying(tails)
-    return k, tails
-
-
-def index_tails(
-    estimator: Estimator, sample: Sample, k: Data, threshold: Data
-) -> tuple[np.ndarray, Tails]:
-    """The estimator's ``k`` for each entry of a result, and the tails that it reads for them."""
-    sample.require_variation()
-    least = estimator.least_k
-    if k is None and threshold is None:
-        k = np.arange(1, deepest_k(estimator, sample) + 1)
-        least = 1
-    if estimator.tuned.span > 1:
-        return _spanning_tails(estimator.tuned.span, sample, k, threshold)
-    logarithmic = estimator.title if estimator.logarithmic else None
-    tails = choose_tails(sample, k, threshold, least=least, logarithmic=logarithmic)
-    if k is None:
-        return tails.k, tails
-    return counts_for(sample, checked_counts(sample, k, 1, sample.longest, ""))[1], tails
-
-
-def _from_paths(
-    estimator: Estimator, tails: Tails, k: np.ndarray, usable: np.ndarray, run: Run
-) -> list[np.ndarray]:
-    """Compute each series' path as far as it is needed, and pick the wanted ``k`` from it."""
-    assert estimator.tuned.path is not None
-    depths = np.where(usable, tails.k, 0).reshape(len(tails.sample.n), -1)
-    deepest = np.arange(len(depths)) * depths.shape[1] + depths.argmax(axis=1)
-    kernel = WithDeviation(estimator.tuned.path, estimator.deviation)
-    paths = tails.raveled().select(deepest).apply(kernel, run=run, centre=estimator.tuned.span > 1)
-    return [path[tails.series, np.minimum(k, path.shape[1]) - 1] for path in paths]
-
-
-def estimate_index(
-    estimator: Estimator, sample: Sample, k: Data, threshold: Data, run: Run
-) -> tuple[IndexEstimate, Tails]:
-    """The estimates, and the tails that they read."""
-    if not estimator.is_built_in:
-        require_ignores_padding(estimator.kernel, f"the kernel of {estimator!r}")
-    if estimator is not HILL:
-        sample.require_uncensored(estimator.title)
-    k, capped = index_tails(estimator, sample, k, threshold)
-    tails = capped if sample.censored is None else capped.at_face_value()
-    n_uncapped = k - capped.n_censored(np.minimum(k, tails.k))
-    nonpositive = (tails.threshold <= 0) & estimator.logarithmic
-    if estimator.tuned.path is not None and (threshold is None or estimator.tuned.span > 1):
-        xi, deviation = _from_paths(estimator, tails, k, ~nonpositive, run)
-    else:
-        xi, deviation = tails.apply(WithDeviation(estimator.kernel, estimator.deviation), run=run)
-    status = first_status(
-        ((tails.k == 0) | (n_uncapped < estimator.least_k), Status.TOO_FEW),
-        (nonpositive, Status.NONPOSITIVE_THRESHOLD),
-        (tails.constant, Status.CONSTANT_TAIL),
-        (np.isnan(xi), estimator.tuned.failure),
-    )
-    if sample.censored is not None:  # capped values add to the sum of logs, and not to its count
-        xi, deviation = (value * k / np.maximum(n_uncapped, 1) for value in (xi, deviation))
-    error = deviation / np.sqrt(np.maximum(n_uncapped, 1))
-    estimate = IndexEstimate(
-        xi=np.where(status == 0, xi, np.nan).astype(run.dtype),
-        standard_error=np.where(status == 0, error, np.nan).astype(run.dtype),
-        k=k,
-        n=tails.n,
-        threshold=tails.level,
-        status=status,
-        method=estimator.name,
-        _estimator=estimator,
-        _n_uncapped=None if sample.censored is None else n_uncapped,
-        _layout=sample.layout,
-    )
-    return estimate, tails
 
 
 @takes_data
@@ -238,12 +43,14 @@ def tail_index(
 
     Parameters
     ----------
-    method : {"hill", "moment", "pickands"} or core.Estimator
-        The estimator of `hill`, `moment` or `pickands`, or your own.
+    method : str or core.Estimator
+        ``"hill"``, ``"moment"`` or ``"pickands"``, as for the functions of those names;
+        ``"generalised_hill"``, for an index of any sign; ``"corrected_hill"``, which takes out
+        Hill's leading bias and chooses its own ``k`` if given ``k="auto"``; or your own.
 
     Returns
     -------
-    IndexEstimate
+    IndexEstimate or CorrectedIndex
 
     Raises
     ------
@@ -260,7 +67,10 @@ def tail_index(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
     sample, threshold = unrounded(sample, resolution, threshold)
-    return estimate_index(estimator_of(method), sample, k, threshold, plan(options))[0]
+    estimator = estimator_of(method)
+    if estimator.tuned.second_order is not None:
+        return estimate_corrected(estimator, sample, k, threshold, plan(options))
+    return estimate_index(estimator, sample, k, threshold, plan(options))[0]
 
 
 @takes_data

@@ -24,7 +24,7 @@ from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.fit_result import TailFit
-from jaxtail.inference.index import IndexEstimate, estimate_index
+from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
@@ -32,7 +32,11 @@ from jaxtail.results.interval import Interval
 
 _RELATIONS = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}
 _HIGHEST_XI = 50
-_TESTS: dict[str, Estimator | FitProcedure] = {**ESTIMATORS, **FIT_PROCEDURES}
+_TESTS: dict[str, Estimator | FitProcedure] = {
+    # A correction that reads the whole sample has no null law that a simulated tail could give.
+    **{name: each for name, each in ESTIMATORS.items() if each.tuned.second_order is None},
+    **FIT_PROCEDURES,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -23,7 +23,7 @@ from jaxtail.fitting.choice_intervals import (
 )
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.fitting.questions import Question, ask
-from jaxtail.fitting.recipe import Limits
+from jaxtail.fitting.recipe import Limits, Recipe
 from jaxtail.fitting.search import Search, checked_policy, plan_search, run_search
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.resampling.quantiles import ChosenAgain
@@ -111,9 +111,8 @@ class ThresholdChoice(Result):
             What the interval is for. The scale moves with the threshold, so it has none.
         method : {"envelope", "basic", "percentile"}
             The envelope is the union of the profile intervals at the chosen threshold and at
-            one with a third to a sixth of its exceedances, where the bias is smaller.
-            The others are bootstrap intervals, for ``xi`` or a quantile
-            of independent data, with the threshold chosen again in every resample.
+            a higher one, where the bias is smaller. The others are bootstrap intervals, for ``xi``
+            or a quantile of independent data, with the threshold chosen again in every resample.
         scheme : {"nonparametric", "semiparametric"}, optional
             For the bootstrap. As in Gonzalo and Olmo's equations 25 and 45, the default is the
             first for ``xi`` and the second for a quantile.
@@ -145,7 +144,9 @@ class ThresholdChoice(Result):
         if method == "envelope":
             if scheme is not None:
                 raise ValueError("scheme applies to method='basic' or 'percentile'")
-            limits = envelope(question.fitted, question.quantity, question.chance, level, run)
+            recipe = Recipe(level, run, calibration="where_needed")
+            is_near = self._rule.tuned.is_cautious
+            limits = envelope(question.fitted, question.quantity, question.chance, recipe, is_near)
             return question.interval(limits, level, method)
         if (question.fitted.inflation > 1).any():
             raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
@@ -313,9 +314,10 @@ def select_threshold(
     Parameters
     ----------
     method : str or core.Rule
-        ``"tempered_stop"``, which ``"auto"`` means; ``"weighted_pickands"``; ``"pickands"``;
-        ``"quantile_discrepancy"``; ``"forward_stop"``; ``"double_bootstrap"``; ``"fraction"``; or
-        your own rule. Formulas and citations are with the rules in `jaxtail.core`.
+        ``"guarded_count"``, ``"tempered_stop"``, ``"weighted_pickands"``, ``"pickands"``,
+        ``"quantile_discrepancy"``, ``"forward_stop"``, ``"double_bootstrap"``, ``"fraction"``, or
+        your own rule. ``"auto"`` is the first for a GPD, and the second for a Pareto tail. Formulas
+        and citations are with the rules in `jaxtail.core`.
     model : {"gpd", "pareto"}, optional
         What is fitted. The default is the GPD, except for the double bootstrap.
     n_candidates : int, optional
@@ -325,7 +327,8 @@ def select_threshold(
     epsilon : float, optional
         The power of ``k`` in the weighted Pickands distance; by default 0.5.
     alpha : float, optional
-        The false discovery rate of ForwardStop; by default 0.05, or 0.02 if it is tempered.
+        The false discovery rate of ForwardStop; by default 0.05, or 0.02 in the two rules that
+        build on it.
     fraction : float, optional
         The share of the sample that the rule of that name takes; by default 0.1.
     n_resamples : int, optional
@@ -345,7 +348,7 @@ def select_threshold(
     run = plan(options)
     seed = seed_of(key)
     policy = checked_policy(
-        method, model, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
+        method, model, run, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
     )
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample, _ = unrounded(sample, resolution)

@@ -16,7 +16,8 @@ from jaxtail.data.tails import count_above
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.fit import fit_tail
 from jaxtail.inference.fit_result import TailFit
-from jaxtail.inference.index import IndexEstimate, deepest_k, tail_index
+from jaxtail.inference.index import tail_index
+from jaxtail.inference.index_estimate import IndexEstimate, deepest_k
 from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import K_LABEL, Axes
@@ -71,8 +72,8 @@ def index_path(
     ----------
     x : array_like or IndexEstimate
         Data, for a path from ``k = 10`` up to half of them; or a path from `tail_index`.
-    method : {"hill", "moment", "pickands"} or core.Estimator
-        The estimator, if ``x`` is data.
+    method : str or core.Estimator
+        That of `tail_index`, if ``x`` is data.
 
     Examples
     --------

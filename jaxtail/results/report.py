@@ -22,6 +22,8 @@ class Report(NamedTuple):
     table: list[list[str]]
     warnings: list[str] | None
     """None if the report is of a kind that has none."""
+    answer: str = ""
+    """What the report comes to, which stands first."""
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -78,6 +80,8 @@ def as_text(report: Report) -> str:
         for first, *rest in report.table
     ]
     parts = [[report.title, *facts], rows]
+    if report.answer:
+        parts = [[report.title], [_wrapped(report.answer, "  ")], facts, rows]
     if report.warnings is not None:
         warnings = [_wrapped(text, "  - ") for text in report.warnings]
         parts.append(["Warnings", *warnings] if warnings else ["No warnings."])
@@ -103,8 +107,9 @@ def as_html(report: Report) -> str:
     items = "".join(f"<li>{html.escape(text)}</li>" for text in report.warnings or ())
     warnings = f"<p><b>Warnings</b></p><ul>{items}</ul>" if items else "<p>No warnings.</p>"
     warnings *= report.warnings is not None
+    answer = f"<p>{html.escape(report.answer)}</p>" if report.answer else ""
     # The classes keep MathJax from typesetting labels that hold dollar signs.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(report.title)}</b></p>'
-        f"<table>{facts}</table><table>{rows}</table>{warnings}</div>"
+        f"{answer}<table>{facts}</table><table>{rows}</table>{warnings}</div>"
     )

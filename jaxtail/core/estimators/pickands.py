@@ -117,7 +117,7 @@ PICKANDS = Estimator(
     pickands_deviation,
     tuned=EstimatorTuning(
         title="Pickands's estimator",
-        short_title="Pickands",
+        in_analysis=True,
         path=pickands_path,
         span=4,
         failure=Status.TIED_QUANTILES,

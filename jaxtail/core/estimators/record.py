@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.aliases import Numbers
 from jaxtail.core.records import Record
 from jaxtail.core.status import Status
 from jaxtail.core.tail import Tail
@@ -23,11 +24,24 @@ class Centring(NamedTuple):
     nodes: tuple[float, ...]
 
 
+class SecondOrder(NamedTuple):
+    """The parameters of Hill's bias among ``n`` positive values, and the best ``k`` for them."""
+
+    rho: Numbers
+    beta: Numbers
+    n: Numbers
+    k: Numbers
+
+    def corrected(self, hill: Numbers, k: Numbers) -> Numbers:
+        return hill * (1 - self.beta * (self.n / k) ** self.rho / (1 - self.rho))
+
+
 class EstimatorTuning(NamedTuple):
     """What a built-in estimator knows beyond its formula. The exact laws run on the host."""
 
     title: str = ""
-    short_title: str = ""
+    in_analysis: bool = False
+    """Whether `analyze` runs it beside its own fit."""
     path: Callable[[Tail], Array] | None = None
     """The estimates at every ``k``, in one pass."""
     span: int = 1
@@ -43,6 +57,8 @@ class EstimatorTuning(NamedTuple):
     table: str | None = None
     """The shipped table of its law, which is inverted for an interval."""
     centring: Centring | None = None
+    second_order: Callable[[Tail], SecondOrder] | None = None
+    """If given, the estimate is Hill's with this correction, which reads all positive values."""
 
 
 @documented_kernel

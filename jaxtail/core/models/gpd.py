@@ -62,6 +62,7 @@ GPD = Model(
         methods={
             "mle": Method("maximum likelihood", fit_mle, mle_covariance, roomy=True),
             "pwm": Method("probability-weighted moments", closed.fit_pwm, closed.pwm_covariance),
+            "lmoments": Method("L-moments", closed.fit_lmoments, closed.pwm_covariance),
             "mom": Method("moments", closed.fit_mom, closed.mom_covariance),
             "zhang_stephens": Method(
                 "Zhang and Stephens's method", closed.fit_zhang_stephens, mle_covariance, memory=4

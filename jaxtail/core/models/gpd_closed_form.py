@@ -73,6 +73,28 @@ def fit_pwm(tail: Tail) -> Fit:
 
 @jax.jit
 @documented_kernel
+def fit_lmoments(tail: Tail) -> Fit:
+    """Fit the GPD to the strict excesses by L-moments (Hosking, 1990).
+
+    With ``l1`` the mean excess and ``l2`` half the mean gap between two excesses,
+    ``xi = 2 - l1 / l2`` and ``sigma = (1 - xi) l1``. The estimate is always below 1. The status may
+    be ``IMPOSSIBLE``, as for `fit_mom`.
+
+    Examples
+    --------
+    >>> round(float(fit_lmoments(Tail.from_sample(jnp.arange(4.0), 3)).xi), 4)
+    -1.0
+    """
+    unit = unit_excesses(tail)
+    above = jnp.arange(len(unit.y), dtype=unit.y.dtype)
+    mean = jnp.sum(unit.y) / unit.k
+    spread = jnp.sum(unit.y * (1 - 2 * above / (unit.k - 1))) / unit.k
+    xi = 2 - mean / spread
+    return _with_loglik(unit, xi, (1 - xi) * mean)
+
+
+@jax.jit
+@documented_kernel
 def fit_zhang_stephens(tail: Tail) -> Fit:
     """Fit the GPD to the strict excesses by the method of Zhang and Stephens (2009).
 
@@ -101,7 +123,7 @@ def fit_zhang_stephens(tail: Tail) -> Fit:
 
 
 def pwm_covariance(xi: Array, _: Array) -> Array:
-    """For probability-weighted moments (Hosking and Wallis, 1987)."""
+    """For probability-weighted moments and L-moments (Hosking and Wallis, 1987)."""
     return covariance_matrix(
         xi < 0.5,
         (1 - xi) * (2 - xi) ** 2 * (1 - xi + 2 * xi**2),

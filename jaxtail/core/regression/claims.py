@@ -130,7 +130,7 @@ def _layer_parts(family: Family, setting: Setting) -> tuple[Array, Array]:
     scale = jnp.exp(at.log_sigma) + at.xi * (setting.given - at.mu)
     log_size = _log_chance(family, at, setting.given) + jnp.log(jnp.where(scale > 0, scale, 1))
     width = jnp.where(jnp.isinf(setting.width), 1, setting.width)
-    return log_size, width / jnp.where(scale > 0, scale, 1)
+    return log_size, jnp.where(scale > 0, width / jnp.where(scale > 0, scale, 1), jnp.inf)
 
 
 def _log_layer(family: Family, setting: Setting) -> Array:
@@ -140,11 +140,19 @@ def _log_layer(family: Family, setting: Setting) -> Array:
 
 
 def _log_layer_gap(family: Family, setting: Setting, value: Array) -> Array:
+    """A claimed cost names the level at which the layer starts, which may lie past the law's end.
+
+    With no limit the cost has a pole at ``xi = 1`` instead, and the gap is that of a shortfall.
+    """
+    at = setting.at
     log_size, width = _layer_parts(family, setting)
-    xi = setting.at.xi
     is_open = jnp.isinf(setting.width)
-    unlimited = jnp.exp(jnp.where(is_open, log_size - value, 0)) + xi - 1
-    return jnp.where(is_open, unlimited, log_size + jnp.log(gpd.limited_mean(width, xi)) - value)
+    unlimited = jnp.exp(jnp.where(is_open, log_size - value, 0)) + at.xi - 1
+    growth = jnp.log1p(jnp.maximum(at.xi, 0) * (setting.given - at.mu) * jnp.exp(-at.log_sigma))
+    log_reach = family.log_chance(at, 0 * value) + at.log_sigma + growth
+    log_reach += jnp.log(gpd.limited_mean(width, at.xi))
+    start = at.level((log_reach - value) / (1 - jnp.minimum(at.xi, 0)))
+    return jnp.where(is_open, unlimited, _arcsinh(start) - _arcsinh(setting.given))
 
 
 LINEAR = Claim(_linear, _linear_gap, farthest=1e6)

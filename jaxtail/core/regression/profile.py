@@ -167,14 +167,6 @@ def root_between(held: Held, least_loss: Array) -> Array:
     return jnp.where(held.minimum.converged, root, jnp.nan)
 
 
-class Peak(NamedTuple):
-    """Where the loss is least, that loss, and the point from which searches start."""
-
-    best: Numbers
-    least_loss: Numbers
-    start: Numbers
-
-
 class _Trial(NamedTuple):
     """A distance from the estimate, and by how much the root there passes its cut-off."""
 
@@ -187,17 +179,19 @@ class _Trial(NamedTuple):
 class ProfileLimits:
     """A kernel for the two values at which the root of the likelihood ratio reaches its cut-off.
 
-    ``cutoffs`` has a row for each end and a column for each of `XI_NODES`, and is read at the
-    constrained ``xi``. An end is infinite if only the cap on ``xi`` holds it back, and NaN if the
-    search for it fails.
+    ``peak`` is where the loss is least, with that loss. ``cutoffs`` has a row for each end and a
+    column for each of `XI_NODES`, and is read at the constrained ``xi``. An end is infinite if only
+    the cap on ``xi`` holds it back, and NaN if the search for it fails.
     """
 
     structure: Structure
     claim: Claim
 
-    def __call__(self, data: Observations, question: Question, peak: Peak, cutoffs: Array) -> Array:
+    def __call__(
+        self, data: Observations, question: Question, peak: tuple[Array, Array], cutoffs: Array
+    ) -> Array:
         profile = Profile(self.structure, self.claim, data, question)
-        best, least_loss, start = peak
+        best, least_loss = peak
         farthest = jnp.arcsinh(jnp.array(self.claim.farthest, best.dtype))
         estimate = jnp.clip(jnp.arcsinh(profile.quantity(best)), -farthest, farthest)
         reach = 2 / jnp.sqrt(data.n_blocks)
@@ -240,7 +234,7 @@ class ProfileLimits:
             initial = (
                 jnp.minimum(zero + 0.7, room),
                 _Trial(zero, -cutoff(origin), origin),
-                unconstrained(start, least_loss),
+                origin,
                 optimizer.init(zero)._replace(low=zero),
                 jnp.zeros((), jnp.int32),
                 room > 0,

@@ -1,14 +1,16 @@
 """Rules for choosing the threshold. A new one is a file here and an entry below."""
 
+from jaxtail.core.models.record import Model
 from jaxtail.core.records import built_ins
 from jaxtail.core.rules.discrepancy import QUANTILE_DISCREPANCY
 from jaxtail.core.rules.distances import PICKANDS_RULE, WEIGHTED_PICKANDS
 from jaxtail.core.rules.double_bootstrap import DOUBLE_BOOTSTRAP
 from jaxtail.core.rules.fraction import FRACTION
-from jaxtail.core.rules.ordered_tests import FORWARD_STOP, TEMPERED_STOP
+from jaxtail.core.rules.ordered_tests import FORWARD_STOP, GUARDED_COUNT, TEMPERED_STOP
+from jaxtail.core.rules.record import Rule
 
-DEFAULT_RULE = TEMPERED_STOP
 RULES = built_ins(
+    GUARDED_COUNT,
     TEMPERED_STOP,
     WEIGHTED_PICKANDS,
     PICKANDS_RULE,
@@ -17,3 +19,8 @@ RULES = built_ins(
     DOUBLE_BOOTSTRAP,
     FRACTION,
 )
+
+
+def default_rule(model: Model, as_in_format_1: bool) -> Rule:
+    """A Pareto fit's bias sets in far sooner than the count that suits a GPD allows for."""
+    return TEMPERED_STOP if model.tuned.logarithmic or as_in_format_1 else GUARDED_COUNT

@@ -27,6 +27,7 @@ from jaxtail.docstrings import documented_kernel
 
 _NULL_SHAPES = (-0.5, -0.3, -0.1, 0.1, 0.4, 1.0, 2.0, 4.0)
 _NULL_SIZE = 96
+_FEWEST = 25
 
 
 def _anderson_darling(tail: Tail, fit: Fit) -> Array:
@@ -81,13 +82,32 @@ def _stop(curve: Curve, _: Numbers, settings: Settings) -> Choice:
     return choose_or_reject(with_criterion(curve, pvalues), jnp.max(jnp.where(kept, position, -1)))
 
 
+def _nearest_tested(curve: Curve, log_k: Array) -> Choice:
+    gaps = jnp.abs(jnp.log(curve.k.astype(log_k.dtype)) - log_k)
+    return choose(curve, jnp.argmin(jnp.where(jnp.isnan(curve.criterion), jnp.inf, gaps)))
+
+
+def _log_count(stop: Choice) -> Array:
+    return jnp.log(jnp.maximum(stop.k, 1).astype(stop.xi.dtype))
+
+
 def _tempered_stop(curve: Curve, n: Numbers, settings: Settings) -> Choice:
     stop = _stop(curve, n, settings)
-    real = stop.xi.dtype
-    found = jnp.log(jnp.maximum(stop.k, 1).astype(real))
-    target = found - jnp.maximum(found - jnp.log(8 * jnp.sqrt(jnp.asarray(n, real))), 0) / 4
-    gaps = jnp.abs(jnp.log(curve.k.astype(real)) - target)
-    return choose(stop.curve, jnp.argmin(jnp.where(jnp.isnan(curve.criterion), jnp.inf, gaps)))
+    found = _log_count(stop)
+    excess = found - jnp.log(8 * jnp.sqrt(jnp.asarray(n, found.dtype)))
+    return _nearest_tested(stop.curve, found - jnp.maximum(excess, 0) / 4)
+
+
+def usual_count(n: Numbers) -> Numbers:
+    """The number of exceedances that does best where nothing speaks against it."""
+    return 0.4 * n**0.85
+
+
+def _guarded_count(curve: Curve, n: Numbers, settings: Settings) -> Choice:
+    stop = _stop(curve, n, settings)
+    found = _log_count(stop)
+    most = jnp.log(usual_count(jnp.asarray(n, found.dtype)))
+    return _nearest_tested(stop.curve, jnp.minimum(found, most))
 
 
 @partial(jax.jit, static_argnames="model")
@@ -132,6 +152,26 @@ def tempered_stop(
     return Selector(TEMPERED_STOP, gpd_family(model)).scan(tail, candidates, Settings(alpha, null))
 
 
+@partial(jax.jit, static_argnames="model")
+@documented_kernel
+def guarded_count(
+    tail: Tail, candidates: ArrayLike, null: Array, alpha: ArrayLike = 0.02, *, model: str = "gpd"
+) -> Choice:
+    """The candidate nearest to ``k = 0.4 n**0.85``, or the choice of `forward_stop` if less.
+
+    If the tests reject every candidate, the highest threshold is taken. The constants were fitted
+    by simulation, for the GPD.
+
+    Examples
+    --------
+    >>> null = anderson_darling_null(jax.random.key(0), 99, model="pareto")
+    >>> tail = Tail.from_sample(1 / jnp.arange(1.0, 101), 80)
+    >>> int(guarded_count(tail, jnp.array([20, 80]), null, model="pareto").k)
+    20
+    """
+    return Selector(GUARDED_COUNT, gpd_family(model)).scan(tail, candidates, Settings(alpha, null))
+
+
 FORWARD_STOP = Rule(
     "forward_stop",
     criterion=_anderson_darling,
@@ -148,5 +188,16 @@ TEMPERED_STOP = Rule(
     criterion=_anderson_darling,
     tuned=FORWARD_STOP.tuned._replace(
         title="tempered ForwardStop", constant=Constant("alpha", 0.02), decide=_tempered_stop
+    ),
+)
+GUARDED_COUNT = Rule(
+    "guarded_count",
+    criterion=_anderson_darling,
+    tuned=FORWARD_STOP.tuned._replace(
+        title="the sample's size, with a test of fit as guard",
+        constant=Constant("alpha", 0.02),
+        decide=_guarded_count,
+        depth=lambda _, n: np.minimum(np.maximum(usual_count(n), _FEWEST), n // 2).astype(np.int64),
+        is_cautious=True,
     ),
 )

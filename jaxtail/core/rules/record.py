@@ -59,6 +59,8 @@ class RuleTuning(NamedTuple):
     """Its default. A rule made for the Pareto model takes logarithms under either."""
     reads_null_table: bool = False
     criterion_has_units: bool = False
+    is_cautious: bool = False
+    """Whether it leaves so little bias that its interval need only look at half its exceedances."""
     own_estimates: bool = False
     """Whether its curve holds other estimates than those of the model's fit."""
 
