@@ -45,10 +45,9 @@ def _tests(study: Study, law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str,
     yield "gpd_test: ks, tabulated", tabulated.pvalue, np.zeros(0)
     # With 19 replicates a test at 5% rejects when the data are the most extreme of 20.
     few = {"n_resamples": 19}
-    for statistic in study.some(("ks", "ad", "cvm") if law.exact else ("ks",)):
-        test = jaxtail.gpd_test(x, k, statistic=statistic, key=study.key(), **few)
-        naive = stats.kstwobign.sf(test.statistic) if statistic == "ks" else np.zeros(0)
-        yield f"gpd_test: {statistic}", test.pvalue, naive
+    test = jaxtail.gpd_test(x, k, key=study.key(), **few)
+    yield "gpd_test: ks", test.pvalue, stats.kstwobign.sf(test.statistic)
+    study.skip_keys(2 * law.exact)
     halves = np.split(x, 2)
     yield "same_tail_test", *both(jaxtail.same_tail_test, *halves, k, key=study.key(), **few)
 
@@ -61,6 +60,19 @@ def sizes(study: Study) -> Rows:
             for name, default, usual in _tests(study, law, x, k):
                 rates = rejections(default, "default") | rejections(usual, "usual")
                 yield setting | {"test": name} | rates | {"declined": np.isnan(default).mean()}
+
+
+def quadratic_sizes(study: Study) -> Rows:
+    """Of the other two statistics of `gpd_test`, with 19 resamples, in samples of 1,000."""
+    study.skip_keys(20_000)
+    for name, law in study.some(EXACT.items()):
+        x = law.offset + samples(study, law.source, N // 5, 4000)
+        for k in study.some(COUNTS[:3]):
+            row: Row = {"law": name, "k": k}
+            for statistic in study.some(("ad", "cvm")):
+                test = jaxtail.gpd_test(x, k, statistic=statistic, n_resamples=19, key=study.key())
+                row |= rejections(test.pvalue, statistic)
+            yield row
 
 
 def normality_sizes(study: Study) -> Rows:
@@ -101,4 +113,4 @@ def intervals(study: Study) -> Rows:
             yield setting | {"interval": name} | rates
 
 
-TABLES = [sizes, normality_sizes, intervals]
+TABLES = [sizes, quadratic_sizes, normality_sizes, intervals]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.calibration.null_laws import Draws, NullLaw, exceedance_share
 from jaxtail.core import Fit, Model, Tail, fit_statistic, smallest_uniforms
@@ -20,6 +20,7 @@ from jaxtail.engine.replicates import replicate_each
 
 # The last node only marks where the table ends.
 _SHAPES = (-1, -0.85, -0.7, -0.6, -0.5, -0.4, -0.27, -0.14, 0, 0.3, 0.7, 1.3, 2.5, 5, 50)
+_MOST_ATTEMPTS = 12
 
 
 def _of_a_gpd(hazards: Tail, xi: Array, _: Array) -> Array:
@@ -47,6 +48,8 @@ class Experiment(NamedTuple):
     measure: FitMeasure
     model: Model
     refit: bool
+    avoids_boundary: bool = False
+    """Whether a replicate whose fit ends at its maximum is drawn again, unless the data's does."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,21 @@ class _NullReplicate:
     size: int
 
     def __call__(self, key: Array, setting: tuple[Array, Array, Array]) -> Array:
-        measure, model, refit = self.experiment
+        if not self.experiment.avoids_boundary:
+            return self._measured(key, setting)[0]
+        xi = setting[0]
+
+        def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            count, own_key = carry[:2]
+            statistic, on_boundary = self._measured(own_key, setting)
+            goes_on = on_boundary & (xi > -1) & (count < _MOST_ATTEMPTS)
+            return count + 1, jax.random.fold_in(key, count), statistic, goes_on
+
+        start = (jnp.ones((), jnp.int32), key, xi, jnp.ones((), bool))
+        return lax.while_loop(lambda carry: carry[-1], attempt, start)[2]
+
+    def _measured(self, key: Array, setting: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        measure, model, refit, _ = self.experiment
         xi, rates, sizes = setting
 
         def draw(key: Array, rate: Array, n: Array) -> Tail:
@@ -66,7 +83,8 @@ class _NullReplicate:
         first, last = (jax.tree.map(lambda a, j=j: a[j], tails) for j in (0, -1))
         one = jnp.ones_like(xi)
         truth = Fit(one if model.tuned.logarithmic else xi, one, one, jnp.int8(0))
-        return measure(last, model.fit(first) if refit else truth)
+        fit = model.fit(first) if refit else truth
+        return measure(last, fit), fit.xi == -1
 
 
 class NullSamples(NamedTuple):

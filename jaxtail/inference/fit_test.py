@@ -133,7 +133,10 @@ def fit_test(
         k=np.stack([tails.k[rest] for tails in drawn], axis=-1),
         n=np.stack([np.asarray(tails.n)[rest] for tails in drawn], axis=-1),
     )
-    experiment = Experiment(measure, request.model, refit)
+    # Boundary fits make the quadratic statistics huge, and would mask a regular fit's misfit.
+    is_quadratic = refit and len(drawn) == 1 and measure.kind != "ks"
+    avoids_boundary = is_quadratic and not request.draws.run.resumes_format_1
+    experiment = Experiment(measure, request.model, refit, avoids_boundary)
     pvalue[rest], n_failed[rest] = simulated_pvalues(
         experiment, statistic[rest], samples, request.draws
     )

@@ -161,10 +161,9 @@ def _terms_of_intervals(structure: Structure, data: Observations, coefficients: 
     """The loss of an interval is the hazard at its start, less ``ln(1 - exp(-its own hazard))``."""
     half = jnp.where(data.censored, 0, data.resolution / 2)
     bounds = data._replace(censored=jnp.ones_like(data.censored))
-    low, high = (
-        _terms(structure, bounds._replace(values=values), coefficients)
-        for values in (jnp.maximum(data.values - half, 0), data.values + half)
-    )
+    edges = jnp.stack([jnp.maximum(data.values - half, 0), data.values + half])
+    both = jax.vmap(lambda edge: _terms(structure, bounds._replace(values=edge), coefficients))(edges)
+    low, high = (jax.tree.map(lambda a, side=side: a[side], both) for side in (0, 1))
     # A capped value has no upper bound, and one past the end of the law is none either.
     is_closed = (data.present & ~data.censored)[0] & jnp.isfinite(high.value)
     own = jax.tree.map(lambda upper, lower: jnp.where(is_closed, upper - lower, 0), high, low)
