@@ -68,7 +68,7 @@ class _NullReplicate:
             goes_on = on_boundary & (xi > -1) & (count < _MOST_ATTEMPTS)
             return count + 1, jax.random.fold_in(key, count), statistic, goes_on
 
-        start = (jnp.ones((), jnp.int32), key, xi, jnp.ones((), bool))
+        start: tuple[Array, ...] = (jnp.ones((), jnp.int32), key, xi, jnp.ones((), bool))
         return lax.while_loop(lambda carry: carry[-1], attempt, start)[2]
 
     def _measured(self, key: Array, setting: tuple[Array, Array, Array]) -> tuple[Array, Array]:

@@ -107,7 +107,7 @@ def evident_steps(sample: Sample, depth: np.ndarray, least_load: float) -> np.nd
             continue
         levels, counts = (part[:_CELLS] for part in np.unique(top, return_counts=True))
         # The lowest levels are the fullest, so their gaps are single steps.
-        full = min(len(counts), _FEWEST_CELLS + np.count_nonzero(np.cumprod(counts[1:] > 2)))
+        full = min(len(counts), _FEWEST_CELLS + int(np.cumprod(counts[1:] > 2).sum()))
         gaps = np.diff(levels[:full])
         load = np.sum(1.0 * counts**3 - counts) / (12 * k**2)
         if load > least_load and full >= _FEWEST_CELLS and np.median(counts[:full]) > 1:

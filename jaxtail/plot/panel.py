@@ -22,7 +22,7 @@ def _figures(analysis: Data) -> dict[str, Callable[..., Axes]]:
             "Survival": fits.survival,
         }
     first = {"Threshold": thresholds.threshold_curve} if analysis.choice else {"P-P": fits.pp}
-    third = {"Mean excess": thresholds.mean_excess}
+    third: dict[str, Callable[..., object]] = {"Mean excess": thresholds.mean_excess}
     if canvas.one_series(analysis).censored is not None:  # capped values have no mean
         third = {"Profile likelihood": risk.profile_likelihood}
     return {

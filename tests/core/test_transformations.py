@@ -34,7 +34,7 @@ def model(x):
 KS = np.array([19, 27, 39])
 OF_A_TAIL = (
     "fit_mle fit_mom fit_pareto fit_pwm fit_zhang_stephens hill hill_path moment moment_path "
-    "pickands pickands_path e_statistic pe_statistic"
+    "pickands pickands_path e_statistic pe_statistic corrected_hill generalised_hill fit_lmoments"
 )
 LOMAX = dataclasses.replace(GPD, name="untuned", tuned=ModelTuning())
 CASES = {
@@ -60,6 +60,9 @@ CASES = {
     "weighted_pickands": lambda x: core.weighted_pickands(tail(x), KS, model="pareto"),
     "pickands_rule": lambda x: core.pickands_rule(tail(x), KS),
     "tempered_stop": lambda x: core.tempered_stop(
+        tail(x), KS, jnp.sort(x[:96].reshape(8, 12)), model="pareto"
+    ),
+    "guarded_count": lambda x: core.guarded_count(
         tail(x), KS, jnp.sort(x[:96].reshape(8, 12)), model="pareto"
     ),
     "fixed_fraction": lambda x: core.fixed_fraction(tail(x), model="pareto"),

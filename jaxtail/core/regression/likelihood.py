@@ -162,7 +162,9 @@ def _terms_of_intervals(structure: Structure, data: Observations, coefficients: 
     half = jnp.where(data.censored, 0, data.resolution / 2)
     bounds = data._replace(censored=jnp.ones_like(data.censored))
     edges = jnp.stack([jnp.maximum(data.values - half, 0), data.values + half])
-    both = jax.vmap(lambda edge: _terms(structure, bounds._replace(values=edge), coefficients))(edges)
+    both = jax.vmap(lambda edge: _terms(structure, bounds._replace(values=edge), coefficients))(
+        edges
+    )
     low, high = (jax.tree.map(lambda a, side=side: a[side], both) for side in (0, 1))
     # A capped value has no upper bound, and one past the end of the law is none either.
     is_closed = (data.present & ~data.censored)[0] & jnp.isfinite(high.value)
