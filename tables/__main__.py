@@ -6,26 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from tables import STUDIES
 from tables.study import Study
-
-STUDIES = [
-    "huesler_li",
-    "pekasiewicz",
-    "van_zyl",
-    "jureckova_koul_picek",
-    "gonzalo_olmo",
-    "threshold_contest",
-    "calibration",
-    "bootstrap_coverage",
-    "whole_analysis",
-    "causes",
-    "gev_peaks",
-    "regression",
-    "forecasts",
-    "inexact",
-    "estimators",
-    "precision",
-]
 
 parser = argparse.ArgumentParser(prog="python -m tables", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"any of {', '.join(STUDIES)}, or study.table")

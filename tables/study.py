@@ -39,7 +39,7 @@ class Study:
     def write(self, table: Callable[["Study"], Rows], path: Path) -> int:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*replicates failed")  # the tables count them
-            rows = [{name: _cell(value) for name, value in row.items()} for row in table(self)]
+            rows = [{name: cell(value) for name, value in row.items()} for row in table(self)]
         with path.open("w", newline="") as file:
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
@@ -47,7 +47,7 @@ class Study:
         return len(rows)
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else f"{value:.4g}"
     return value

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from jaxtail import datasets
 from jaxtail.engine import compiling
+from tests import expected_values
 
 # Programs are shared between workers and runs, but stay out of the user's own cache.
 os.environ.setdefault("JAXTAIL_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "jaxtail"))
@@ -33,18 +33,13 @@ def x64():
 
 @pytest.fixture(scope="session")
 def expected():
-    """Results of a separate NumPy and SciPy program, by grid search and quadrature."""
+    """What `tests/expected_values.py` computes, by grid search and quadrature."""
     return json.loads(Path(__file__).with_name("expected.json").read_text())
 
 
 @pytest.fixture(scope="session")
 def samples():
-    return {
-        "danish_fire": datasets.danish_fire(),
-        "rain": datasets.rain(),
-        "sp500_closes": np.diff(np.log10(datasets.sp500_closes())),
-        "eu_stock_closes": -100 * np.diff(np.log(datasets.eu_stock_closes()["DAX"])),
-    }
+    return expected_values.samples()
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,9 @@
 """Literal NumPy readings of the definitions, sharing no code with the package."""
 
+import itertools
+
 import numpy as np
-from scipy import optimize, signal, stats
+from scipy import integrate, optimize, signal, stats
 
 
 def descending(x):
@@ -108,3 +110,55 @@ def linear_programme(x, order):
 def anderson_darling(y, xi, sigma):
     law, y, k = stats.genpareto(xi, scale=sigma), np.sort(y), len(y)
     return -k - np.mean((2 * np.arange(k) + 1) * (law.logcdf(y) + law.logsf(y[::-1])))
+
+
+def piecewise(integrand, edges):
+    cells = enumerate(itertools.pairwise(edges))
+    return sum(integrate.quad(integrand, *cell, args=(i,), epsabs=1e-12)[0] for i, cell in cells)
+
+
+def evc_statistic(method, x, k, eta):
+    """By quadrature of the definition."""
+    top = descending(x)[: k + 1]
+    if method == "T":
+        y = top[:k] - top[k]
+        xi, sigma, _ = mle(y)
+        edges = [0, *stats.genpareto.sf(y, xi, scale=sigma), 1]
+        return k * piecewise(lambda s, i: (i / k - s) ** 2 * s ** (eta - 2), edges)
+    plus = hill(x, k)
+    g = moment(x, k) - plus
+
+    def integrand(t, i):
+        model = (t**-g - 1) / g * (1 - g) if method == "E" else -np.log(t)
+        return (np.log(top[i] / top[k]) / plus - model) ** 2 * t**eta
+
+    return k * piecewise(integrand, np.arange(k + 1) / k)
+
+
+def generalised_hill(x, k):
+    d = descending(x)
+    scores = [d[j] * hill(d, j) for j in range(1, k + 1)]
+    return np.mean(np.log(scores[:-1])) - np.log(scores[-1])
+
+
+def second_order(x):
+    """Rho and beta, from the positive values."""
+    d = descending(x[x > 0])
+    n = len(d)
+    high = int(n**0.999)
+
+    def rho(k, tau):
+        logs = np.log(d[:k] / d[k])
+        roots = [(np.mean(logs**j) / size) ** (1 / j) for j, size in ((1, 1), (2, 2), (3, 6))]
+        a, b, c = roots if tau else np.log(roots)
+        t = (a - b) / (b - c)
+        return -abs(3 * (t - 1) / (t - 3))
+
+    paths = [np.array([rho(k, tau) for k in range(int(n**0.995), high + 1)]) for tau in (0, 1)]
+    steadier = min(paths, key=lambda path: np.sum((path - np.median(path)) ** 2))
+    r = min(steadier[-1], -0.5)
+    i = np.arange(1, high + 1)
+    spacings = i * np.log(d[:high] / d[1 : high + 1])
+    mean_weight = np.mean((i / high) ** -r)
+    plain, once, twice = (np.mean((i / high) ** -a * spacings) for a in (0, r, 2 * r))
+    return r, (high / n) ** r * (mean_weight * plain - once) / (mean_weight * once - twice)

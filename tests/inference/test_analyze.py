@@ -42,7 +42,9 @@ def test_it_is_made_of_the_public_functions(danish):
 
 @pytest.mark.thorough
 def test_it_notices_rounding_and_clusters_in_the_bundled_data():
-    assert "ties" in raised(jaxtail.analyze(datasets.rain(), per_period=365, key=0))
+    rain = jaxtail.analyze(datasets.rain(), per_period=365, key=0)
+    assert_allclose(rain.resolution, 0.254, atol=0.01)  # a hundredth of an inch
+    assert "ties" not in raised(rain)
     closes = [*datasets.eu_stock_closes().values(), datasets.sp500_closes()]
     for returns in (np.diff(np.log(series)) for series in closes):
         analysis = jaxtail.analyze(returns, tail="lower", key=0)
@@ -75,7 +77,8 @@ def test_each_warning_has_its_cause(rng):
     clean = rng.permutation(stats.genpareto.isf((np.arange(2000) + 0.5) / 2000, 0.2))
     assert flags(clean, clustering=False) == set()
     assert "few_exceedances" in flags(clean, k=49)
-    assert "ties" in flags(np.round(clean, 1) // 0.5, k=400, evc=False, fit_test=False)
+    rounded = np.round(clean, 1) // 0.5
+    assert "ties" in flags(rounded, k=400, resolution=None, evc=False, fit_test=False)
     assert "poor_estimator" in flags(clean**4, k=200, method="mom")
     assert "clustering" in flags(np.maximum(clean, np.roll(clean, 1) - 0.01))
     assert "boundary" in flags(1 - rng.uniform(size=2000) ** 2)
@@ -84,6 +87,25 @@ def test_each_warning_has_its_cause(rng):
     lumpy = rng.permutation(np.r_[clean, rng.normal(4, 0.1, 200)])
     assert {"condition_rejected", "fit_rejected"} <= flags(lumpy, k=500)
     assert flags(np.r_[clean.clip(max=3), 9], k=20) == {"no_fit"}
+
+
+def test_drift_is_reported_where_the_index_moves_with_the_threshold(rng):
+    chances = rng.permutation((np.arange(20_000) + 0.5) / 20_000)
+    steady, slow = (
+        jaxtail.analyze(law.isf(chances), clustering=False)
+        for law in (stats.genpareto(0.2), stats.t(8))
+    )
+    assert "drift" in raised(slow) - raised(steady)
+
+
+def test_the_report_leads_with_its_answer_and_shows_hill_only_for_a_pareto_tail(rng):
+    chances = rng.permutation((np.arange(2000) + 0.5) / 2000)
+    pareto, light = (
+        jaxtail.analyze(law.isf(chances), period=1000) for law in (stats.pareto(2), stats.expon())
+    )
+    assert "by Hill" in repr(pareto)
+    assert "by Hill" not in repr(light)
+    assert "once in 1,000 values is 6.9" in repr(light).splitlines()[1]  # ln(1000)
 
 
 def test_clusters_move_return_levels_and_widen_intervals(danish):

@@ -1,35 +1,10 @@
-import itertools
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
 
 import jaxtail
 from jaxtail import Status, core, distributions
 from tests import reference
-
-
-def piecewise(integrand, edges):
-    cells = enumerate(itertools.pairwise(edges))
-    return sum(integrate.quad(integrand, *cell, args=(i,), epsabs=1e-12)[0] for i, cell in cells)
-
-
-def by_quadrature(method, x, k, eta):
-    top = reference.descending(x)[: k + 1]
-    if method == "T":
-        y = top[:k] - top[k]
-        xi, sigma, _ = reference.mle(y)
-        edges = [0, *stats.genpareto.sf(y, xi, scale=sigma), 1]
-        return k * piecewise(lambda s, i: (i / k - s) ** 2 * s ** (eta - 2), edges)
-    plus = reference.hill(x, k)
-    g = reference.moment(x, k) - plus
-
-    def integrand(t, i):
-        model = (t**-g - 1) / g * (1 - g) if method == "E" else -np.log(t)
-        return (np.log(top[i] / top[k]) / plus - model) ** 2 * t**eta
-
-    return k * piecewise(integrand, np.arange(k + 1) / k)
 
 
 @pytest.mark.parametrize("method", ["E", "PE", "T"])
@@ -37,7 +12,7 @@ def by_quadrature(method, x, k, eta):
 def test_statistics_match_quadrature(method, eta, rng):
     x = 1 + reference.gpd_sample(rng, np.array([[-0.15], [0.1], [2]]), (3, 500))
     ours = jaxtail.evc_test(x, 120, method=method, eta=eta, calibration="asymptotic").statistic
-    want = [by_quadrature(method, row, 120, eta) for row in x]
+    want = [reference.evc_statistic(method, row, 120, eta) for row in x]
     print(f"largest relative error: {np.abs(ours / want - 1).max():.1g}")
     assert_allclose(ours, want, rtol=1e-6)
 

@@ -13,7 +13,15 @@ from jaxtail.core.rules.ordered_tests import _NULL_SHAPES
 from tests import reference
 
 FEW = {"quantile_discrepancy": {"n_resamples": 10}, "double_bootstrap": {"n_resamples": 100}}
-METHODS = ["tempered_stop", "weighted_pickands", "pickands", "forward_stop", "fraction", *FEW]
+METHODS = [
+    "guarded_count",
+    "tempered_stop",
+    "weighted_pickands",
+    "pickands",
+    "forward_stop",
+    "fraction",
+    *FEW,
+]
 
 
 def excesses(x, k):
@@ -102,7 +110,13 @@ def test_forward_stop_follows_its_definition(rng, x64):
     choice = core.forward_stop(Tail.from_sample(x, 800), candidates, null)
     assert_allclose(choice.curve.distance[::-1], p, atol=1e-6)
     assert choice.k == candidates[::-1][rejected] < 400
-    assert_allclose(np.quantile(null[3], 0.95), 0.935, atol=0.12)  # Choulakian and Stephens (2001)
+
+
+@pytest.mark.thorough
+def test_the_null_law_of_the_ordered_tests_has_the_published_quantile(x64):
+    """Choulakian and Stephens (2001) give 0.935 at xi = 0.1; these draws err by about 0.012."""
+    null = jax.jit(lambda key: core.anderson_darling_null(key, 8000))(jax.random.key(0))
+    assert_allclose(np.quantile(null[_NULL_SHAPES.index(0.1)], 0.95), 0.935, atol=0.04)
 
 
 def test_forward_stop_says_when_it_rejects_everything(rng):
@@ -137,17 +151,29 @@ def test_double_bootstrap_follows_its_definition(rng, x64):
     )
 
 
-def test_the_default_tempers_forward_stop(rng):
+def test_the_default_is_a_count_unless_the_tests_of_fit_stop_it_sooner(rng):
+    x = [rng.pareto(3, 2000), np.append(rng.random(1900), 1 + rng.pareto(3, 100))]
+    choice = jaxtail.select_threshold(x)
+    assert choice.method == "guarded_count"
+    assert abs(choice.k[0] - 0.4 * 2000**0.85) <= 1
+    assert 50 < choice.k[1] < 130
+    assert_allclose(
+        choice.xi,
+        [reference.mle(excesses(*pair))[0] for pair in zip(x, choice.k, strict=True)],
+        atol=1e-6,
+    )
+
+
+def test_the_tempered_rule_draws_forward_stop_back(rng):
     x = [
         rng.pareto(3, 2000),
         np.append(rng.random(1900), 1 + rng.pareto(3, 100)),
         rng.poisson(2000, 2000) // 20,
     ]
     choice, stop = (
-        jaxtail.select_threshold(x),
+        jaxtail.select_threshold(x, method="tempered_stop"),
         jaxtail.select_threshold(x, method="forward_stop", alpha=0.02),
     )
-    assert choice.method == "tempered_stop"
     target = stop.k[0] ** 0.75 * (8 * np.sqrt(2000)) ** 0.25
     assert choice.k[0] == min(choice.curve.k[0], key=lambda k: abs(np.log(k / target))) < stop.k[0]
     assert choice.k[1] == stop.k[1] < 130
