@@ -23,9 +23,9 @@ def _estimates(tail: core.Tail) -> dict[str, Any]:
     }
 
 
-def _coverages(study: Study, setting: Row, law: Law, n_samples: int) -> Rows:
-    x = law.offset + samples(study, law.source, N, study.draws(n_samples, 20))
-    run = {"n_resamples": study.draws(1999, 19), "key": study.key()}
+def _coverages(study: Study, setting: Row, law: Law) -> Rows:
+    x = law.offset + samples(study, law.source, N, study.draws(1000, 20))
+    run = {"n_resamples": study.draws(999, 19), "key": study.key()}
     result = jaxtail.bootstrap(x, _estimates, k=setting["k"], scheme=setting["scheme"], **run)
     found = {name: result.confidence_interval(method=method) for name, method in METHODS.items()}
     truths = dict.fromkeys(["hill"] * (law.xi > 0) + ["pickands", "mle"], law.xi)
@@ -38,20 +38,20 @@ def _coverages(study: Study, setting: Row, law: Law, n_samples: int) -> Rows:
 
 def nonparametric(study: Study) -> Rows:
     """The value at risk is at p = 1 / n."""
-    study.skip_keys(7000)
+    study.skip_keys(21_000)
     for name, law in study.some((EXACT | INEXACT).items()):
-        for k in study.some((25, 50, 200, 1000) if law.exact else (50, 200)):
+        for k in study.some((25, 50, 200) if law.exact else (50, 200)):
             setting = {"law": name, "exact": law.exact, "k": k, "scheme": "nonparametric"}
-            yield from _coverages(study, setting, law, 2000 if law.exact and k < 1000 else 1000)
+            yield from _coverages(study, setting, law)
 
 
 def fitted_schemes(study: Study) -> Rows:
-    study.skip_keys(8000)
+    study.skip_keys(22_000)
     for scheme in study.some(("semiparametric", "parametric")):
         for name in study.some(("GPD(0.3)", "GPD(-0.2)", "GPD(1)")):
             for k in study.some((50, 200)):
                 setting = {"law": name, "k": k, "scheme": scheme}
-                yield from _coverages(study, setting, EXACT[name], 1000)
+                yield from _coverages(study, setting, EXACT[name])
 
 
 TABLES = [nonparametric, fitted_schemes]

@@ -28,6 +28,7 @@ from jaxtail.resampling.summaries import (
 )
 
 _NESTED_RESAMPLES = 50
+_FARTHEST = 8.0  # normal deviates; BCa's own formula has a pole
 
 
 class Ends(NamedTuple):
@@ -67,6 +68,14 @@ def normal(
     return Ends(estimate - reach, estimate + reach, reach == 0)
 
 
+def _carried_on(values: np.ndarray, deviates: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Two quantiles, if beyond ``reach`` the replicates spread as they do at their middle."""
+    start = np.array(percentile_limits(values, *special.ndtr([-reach, reach]), widen=False))
+    below, above = percentile_limits(values, *special.ndtr([-1, 1]), widen=False)
+    further = np.clip(deviates, -_FARTHEST, _FARTHEST) - np.clip(deviates, -reach, reach)
+    return np.where(further != 0, start + further * (above - below) / 2, np.nan)
+
+
 def bca(
     estimate: np.ndarray,
     values: np.ndarray,
@@ -77,19 +86,23 @@ def bca(
     expanded: bool,
     level: float,
     widen: bool,
+    in_blocks: bool = False,
 ) -> Ends:
     """Bias-corrected and accelerated; the percentile interval where that is undefined.
 
     If ``expanded``, Student's quantile replaces the normal one. The spread of the replicates
-    rests on a few extreme values, and is itself uncertain.
+    rests on a few extreme values, and is itself uncertain. The end towards which the statistic is
+    skewed may then pass the last replicate, as no resample can pass the sample's maximum.
     """
     rounding = 100 * np.finfo(np.result_type(estimate, np.float32)).eps * np.abs(estimate)
     place, bias = (special.ndtri(share_below(values, at, rounding)) for at in (estimate, centre))
     acceleration, degrees = influence_shape(jackknife, weights, rounding)
     undefined = ~np.isfinite(place + bias + acceleration)
     place, bias, acceleration = (np.where(undefined, 0, a) for a in (place, bias, acceleration))
-    reach = special.ndtri((1 + level) / 2)
+    reach = normal_reach = special.ndtri((1 + level) / 2)
     if expanded:
+        if in_blocks:  # a record with no long cluster also understates how much clusters vary
+            degrees = np.maximum(degrees / 2, np.minimum(degrees, 2))
         reach = np.where(undefined, reach, special.stdtrit(degrees, (1 + level) / 2))
     # Far from a fitted law's centre the replicates run out, so the rest of the way is a shift.
     anchor = np.clip(place, bias - 1, bias + 1)
@@ -97,11 +110,15 @@ def bca(
     if np.any(anchor != place):
         start = percentile_limits(values, special.ndtr(anchor), 1, widen=False)[0]
         shift = np.where((anchor != place) & np.isfinite(start), estimate - start, 0)
-    lower, upper = (
-        special.ndtr(anchor + z / np.maximum(1 - acceleration * z, 1e-9))
-        for z in (bias - reach, bias + reach)
+    deviates = np.array(
+        [anchor + z / np.maximum(1 - acceleration * z, 1e-9) for z in (bias - reach, bias + reach)]
     )
-    low, high = (end + shift for end in percentile_limits(values, lower, upper, widen))
+    low, high = percentile_limits(values, *special.ndtr(deviates), widen=widen)
+    if expanded:
+        lowest, highest = _carried_on(values, deviates, normal_reach)
+        low = np.where((acceleration < 0) & (lowest < low), lowest, low)
+        high = np.where((acceleration > 0) & (highest > high), highest, high)
+    low, high = low + shift, high + shift
     return Ends(low, high, (undefined & ~np.isnan(estimate)) | (low == high))
 
 

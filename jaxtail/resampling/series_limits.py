@@ -56,7 +56,7 @@ def limits_of(part: SeriesBootstrap, request: Request) -> tuple[Tree, Tree, Stat
         deleted = part.jackknife if method == "expanded_bca" else None
         deleted = deleted or jackknife(_resamplers(part, request)[0])
         trees.append(deleted.values)
-        rule = partial(rule, weights=deleted.weights)
+        rule = partial(rule, weights=deleted.weights, in_blocks=request.in_blocks)
     elif method == "studentized":
         whole, drawn = _resamplers(part, request)
         run = (request.count, request.seed, part.stream)

@@ -10,14 +10,19 @@ from jaxtail import core
 from tests import reference
 
 
-def literal_interval(result, deleted):
+def literal_interval(result, deleted, share_of_degrees=1):
     influence = np.mean(deleted) - deleted
     count = len(influence)
     acceleration = stats.skew(influence) / (6 * np.sqrt(count))
     degrees = min(2 * count / (stats.kurtosis(influence, fisher=False) - 1), count - 1)
     bias = stats.norm.ppf(stats.percentileofscore(result.replicates, result.estimate, "mean") / 100)
-    z = bias + stats.t.ppf([0.025, 0.975], degrees)
-    return np.quantile(result.replicates, stats.norm.cdf(bias + z / (1 - acceleration * z)))
+    z = bias + stats.t.ppf([0.025, 0.975], max(share_of_degrees * degrees, 2))
+    deviates = bias + z / (1 - acceleration * z)
+    low, high = np.quantile(result.replicates, stats.norm.cdf(deviates))
+    assert acceleration > 0
+    below, above, start = np.quantile(result.replicates, [*stats.norm.cdf([-1, 1]), 0.975])
+    further = min(deviates[1], 8) - stats.norm.ppf(0.975)
+    return low, max(high, start + further * (above - below) / 2) if further > 0 else high
 
 
 @pytest.mark.parametrize(("k", "tolerance"), [(40, 1e-9), (400, 1e-3)], ids=["each", "grouped"])
@@ -35,7 +40,7 @@ def test_blocks_are_left_out_whole(k, danish):
     x, blocks = danish[:703], np.arange(703) // 25
     result = jaxtail.bootstrap(x, core.hill, k=k, scheme="block", block_size=25, key=0)
     deleted = np.array([reference.hill(x[blocks != block], k) for block in range(29)])
-    assert_allclose(result.confidence_interval(), literal_interval(result, deleted), rtol=1e-9)
+    assert_allclose(result.confidence_interval(), literal_interval(result, deleted, 0.5), rtol=1e-9)
 
 
 def test_the_default_outlives_its_statistic(danish):
@@ -63,11 +68,12 @@ def test_errors_are_measured_from_the_law_that_was_resampled(danish):
 
 
 @pytest.mark.thorough
-def test_a_far_quantile_is_covered(rng):
+@pytest.mark.parametrize("xi", [0.3, -0.4])
+def test_a_far_quantile_is_covered(xi, rng):
     def quantile(tail):
         return core.value_at_risk(tail, core.fit_mle(tail), 1e-3)
 
-    x, truth = reference.gpd_sample(rng, 0.3, (600, 1000)), stats.genpareto.isf(1e-3, 0.3)
+    x, truth = reference.gpd_sample(rng, xi, (600, 1000)), stats.genpareto.isf(1e-3, xi)
     low, high = jaxtail.bootstrap(x, quantile, k=50, n_resamples=1999, key=0).confidence_interval()
     assert stats.binomtest(np.sum((low <= truth) & (truth <= high)), 600, 0.95).pvalue > 1e-3
 
