@@ -46,7 +46,7 @@ def corrected_hill(study: Study) -> Rows:
 
 def others(study: Study) -> Rows:
     """On the exact models, in samples of 5,000."""
-    study.skip_keys(19_000)
+    study.skip_keys(19_500)
     for name, law in study.some(EXACT.items()):
         x = law.offset + samples(study, law.source, 5000, 2000)
         for k in study.some((50, 200)):

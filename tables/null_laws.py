@@ -17,17 +17,21 @@ from jaxtail.calibration import (
     cutoffs,
     evc_laws,
     fit_laws,
-    moment_law,
+    index_laws,
     normality_laws,
     ordered_tests,
     regression_cutoffs,
     stored,
 )
 from jaxtail.calibration.null_laws import K_NODES, LEAST_TABULATED_K, TABLE_SCORES, Draws, NullLaw
+from jaxtail.core import Estimator
+from jaxtail.core.estimators.generalised_hill import GENERALISED_HILL
+from jaxtail.core.estimators.moment import MOMENT
 from jaxtail.core.models.gpd_profile import XI_NODES
 from jaxtail.core.statistics.evc import CONDITIONS
 from jaxtail.engine.options import plan
 
+TABULATED_ESTIMATORS = (MOMENT, GENERALISED_HILL)
 NULL_LAWS = [
     *(evc_laws.null_law(method, test.eta) for method, test in CONDITIONS.items()),
     *fit_laws.KOLMOGOROV_SMIRNOV.values(),
@@ -54,8 +58,10 @@ def likelihood_ratio() -> np.ndarray:
     return np.array([cutoffs.simulate_departures(cell, draws(8192)) for cell in cutoffs.CELLS])
 
 
-def moment() -> np.ndarray:
-    return np.array([moment_law.simulate_departures(k, draws(16_384)) for k in cutoffs.K_NODES])
+def index_law(estimator: Estimator) -> np.ndarray:
+    return np.array(
+        [index_laws.simulate_departures(estimator, k, draws(16_384)) for k in cutoffs.K_NODES]
+    )
 
 
 def _by_size_and_shape(simulate: Callable[..., np.ndarray], count: int) -> np.ndarray:
@@ -73,7 +79,7 @@ def slope_likelihood_ratio() -> np.ndarray:
 
 
 RECIPES: dict[str, Callable[[], np.ndarray]] = {
-    "moment": moment,
+    **{e.name: partial(index_law, e) for e in TABULATED_ESTIMATORS},
     **{f"anderson_darling_{m}": partial(ordered_tests.simulate, m) for m in ("gpd", "pareto")},
     **{f"evc_{method}_limit": partial(evc_laws.limit_quantiles, method) for method in CONDITIONS},
     **{law.table: partial(quantiles, law) for law in NULL_LAWS},

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data, Value
-from jaxtail.calibration.moment_law import tabulated_limits
+from jaxtail.calibration.index_laws import tabulated_limits
 from jaxtail.core import Status
 from jaxtail.core.estimators import HILL
 from jaxtail.core.estimators.record import Estimator, WithDeviation
@@ -68,9 +68,10 @@ class IndexEstimate(Result):
         ----------
         calibration : {"auto", "paper"}
             The default inverts the estimator's law at this ``k``: Hill's on a Pareto tail,
-            Pickands's on a GPD, and the moment estimator's, which is tabulated, on a Pareto tail or
-            a bounded one far from zero. With ``"paper"`` or ``"asymptotic"``, and for an estimator
-            of your own, it is the estimate plus or minus a normal multiple of the standard error.
+            Pickands's on a GPD, and the tabulated ones of the moment and generalised Hill
+            estimators on a Pareto tail or a bounded one far from zero. With ``"paper"`` or
+            ``"asymptotic"``, and for an estimator of your own, it is the estimate plus or minus a
+            normal multiple of the standard error.
 
         Examples
         --------

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxtail
-from jaxtail.calibration import cutoffs, moment_law, ordered_tests, regression_cutoffs, stored
+from jaxtail.calibration import cutoffs, index_laws, ordered_tests, regression_cutoffs, stored
 from jaxtail.calibration.null_laws import K_NODES, TABLE_SCORES
 from jaxtail.core.models.gpd_profile import QUANTILE, SHORTFALL, XI, XI_NODES
 from tables import null_laws
@@ -39,9 +39,10 @@ def test_cells_of_the_regressions():
 
 
 @pytest.mark.thorough
-def test_a_cell_of_the_moment_estimator():
-    again = moment_law.simulate_departures(cutoffs.K_NODES[5], draws(16_384))
-    assert_allclose(stored.table("moment")[5], again, atol=1e-5)
+@pytest.mark.parametrize("estimator", null_laws.TABULATED_ESTIMATORS, ids=str)
+def test_a_cell_of_an_estimators_law(estimator):
+    again = index_laws.simulate_departures(estimator, cutoffs.K_NODES[5], draws(16_384))
+    assert_allclose(stored.table(estimator.name)[5], again, atol=1e-5)
 
 
 @pytest.mark.thorough

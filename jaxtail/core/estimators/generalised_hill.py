@@ -50,6 +50,9 @@ GENERALISED_HILL = Estimator(
     logarithmic=True,
     least_k=2,
     tuned=EstimatorTuning(
-        title="The generalised Hill estimator", path=generalised_hill_path, lowest_xi=0.0
+        title="The generalised Hill estimator",
+        path=generalised_hill_path,
+        lowest_xi=0.0,
+        table="generalised_hill",
     ),
 )

@@ -1,9 +1,10 @@
-"""An interval for the moment estimator, by inverting its tabulated law.
+"""An interval for an estimator of the index, by inverting its tabulated law.
 
-The normal interval is lopsided, as the estimator is biased and skewed downwards. The law is that
+The normal interval is lopsided, where the estimator is biased and skewed downwards. The law is that
 of a Pareto tail, or for ``xi <= 0`` of a GPD far from zero.
 """
 
+from dataclasses import dataclass
 from functools import partial
 
 import jax
@@ -16,30 +17,33 @@ from jaxtail.calibration import stored
 from jaxtail.calibration.cutoffs import K_NODES, SCORES, nearest
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Estimator, Tail, gpd, smallest_uniforms
-from jaxtail.core.estimators.moment import moment_deviation, moment_parts
 from jaxtail.core.logarithms import log
 from jaxtail.engine.rows import elementwise
 
-_BOUNDED = np.array([-4, -2, -1.2, -0.8, -0.55, -0.35, -0.15, 0])
-_HEAVY = np.array([0.25, 0.5, 0.8, 1.2, 2, 4, 10])
-_NODES = np.append(_BOUNDED, _HEAVY)
+_NODES = np.array([-4, -2, -1.2, -0.8, -0.55, -0.35, -0.15, 0, 0.25, 0.5, 0.8, 1.2, 2, 4, 10])
+_FAR_FROM_ZERO = 1e-7  # the scale of a light tail, as a share of its threshold
 
 
-def _estimates(key: Array, k: Array) -> Array:
+@dataclass(frozen=True)
+class _Estimates:
     """The estimate at each node, from one set of exponentials."""
-    hazards = jnp.abs(log(smallest_uniforms(key, k, int(K_NODES[-1]))))
 
-    def parts(xi: Array) -> tuple[Array, Array]:
-        return moment_parts(Tail(jnp.exp(gpd.from_hazard(hazards, xi)), k, k, jnp.ones_like(xi)))
+    estimator: Estimator
 
-    positive, negative = jax.vmap(parts)(jnp.asarray(_BOUNDED))
-    return jnp.append(negative, _HEAVY * positive[-1] + negative[-1])
+    def __call__(self, key: Array, k: Array) -> Array:
+        hazards = jnp.abs(log(smallest_uniforms(key, k, int(K_NODES[-1]))))
+
+        def at(xi: Array) -> Array:
+            values = 1 + jnp.maximum(xi, _FAR_FROM_ZERO) * gpd.from_hazard(hazards, xi)
+            return self.estimator(Tail(values, k, k, jnp.ones_like(xi)))
+
+        return jax.vmap(at)(jnp.asarray(_NODES))
 
 
-def simulate_departures(k: int, draws: Draws) -> np.ndarray:
+def simulate_departures(estimator: Estimator, k: int, draws: Draws) -> np.ndarray:
     """Quantiles of the standardised error less the normal's, at each of the nodes and scores."""
-    found = draws.of(_estimates, np.int64(k), cost=1024)
-    errors = (found - _NODES) * np.sqrt(k) / elementwise(moment_deviation, _NODES)
+    found = draws.of(_Estimates(estimator), np.int64(k), cost=1024)
+    errors = (found - _NODES) * np.sqrt(k) / elementwise(estimator.deviation, _NODES)
     return np.nanquantile(errors, special.ndtr(SCORES), axis=0).T - SCORES
 
 
