@@ -1,10 +1,12 @@
-"""``python -m jaxtail``: name the device, and analyse the Danish fire losses."""
+"""``python -m jaxtail``: analyse the Danish fire losses, or check the devices."""
 
 import argparse
+import sys
 
 import jax
 
 import jaxtail
+from jaxtail.device_check import check
 
 YEARS = 11
 
@@ -20,5 +22,13 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    argparse.ArgumentParser(prog="python -m jaxtail", description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(prog="python -m jaxtail", description=__doc__)
+    parser.add_argument(
+        "command",
+        nargs="?",
+        choices=["check"],
+        help="compare each device's results with the CPU's, time them, and recommend a dtype",
+    )
+    if parser.parse_args().command == "check":
+        sys.exit(check())
     main()

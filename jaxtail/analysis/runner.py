@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxtail.aliases import Data, Tree
 from jaxtail.data.sample import NEGATED, Sample
+from jaxtail.engine.devices import with_callers_settings
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.notices import held_back
 
@@ -85,4 +86,6 @@ class Runner:
         if not self.overlap:
             return {name: quietly(task) for name, task in tasks.items()}
         with ThreadPoolExecutor(3) as pool:
-            return dict(zip(tasks, pool.map(quietly, tasks.values()), strict=True))
+            return dict(
+                zip(tasks, pool.map(with_callers_settings(quietly), tasks.values()), strict=True)
+            )

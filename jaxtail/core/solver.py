@@ -1,6 +1,7 @@
 """A safeguarded Newton step as an optax transformation, and the loop that drives any other."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -95,6 +96,10 @@ def minimize(
     The descent has converged once the Newton step is so small that taking it leaves only
     rounding error; that last step is taken whatever the optimiser.
     """
+    # Line searches mix Python numbers with their state, and fail unless that has the default type.
+    widened = partial(
+        jnp.asarray, dtype=start.dtype if optimizer is None else jnp.result_type(float)
+    )
     optimizer = optax.with_extra_args_support(newton() if optimizer is None else optimizer)
     tolerance = float(jnp.finfo(start.dtype).eps) ** (1 / 3)
 
@@ -109,17 +114,19 @@ def minimize(
         x = descent.x
         value, gradient, hessian, (at_edge, extra) = _derivatives(f, x)
         step, state = optimizer.update(
-            gradient,
+            widened(gradient),
             state,
-            x,
-            value=value,
-            grad=gradient,
-            hessian=hessian,
-            value_fn=lambda x, hessian=None: f(x)[0],  # line searches pass on extra arguments
+            widened(x),
+            value=widened(value),
+            grad=widened(gradient),
+            hessian=widened(hessian),
+            # Line searches pass on the extra arguments.
+            value_fn=lambda x, hessian=None: widened(f(x.astype(start.dtype))[0]),
         )
+        step = step.astype(x.dtype)
         converged = (jnp.abs(gradient) < tolerance * hessian) & ~at_edge
         step = jnp.where(converged, -gradient / hessian, jnp.clip(step, -MAX_STEP, MAX_STEP))
-        x = jnp.where(at_edge, x, x + step.astype(x.dtype))
+        x = jnp.where(at_edge, x, x + step)
         value += jnp.where(converged, gradient * step / 2, 0)
         return Descent(x, converged, at_edge, value, extra), state, steps + 1
 
@@ -127,7 +134,7 @@ def minimize(
     unknown = jnp.full_like(start, jnp.nan)
     initial = (
         Descent(start, no, no, unknown, unknown),
-        optimizer.init(start),
+        optimizer.init(widened(start)),
         jnp.zeros((), jnp.int32),
     )
     return lax.while_loop(unfinished, advance, initial)[0]

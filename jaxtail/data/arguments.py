@@ -40,6 +40,8 @@ def as_float_array(value: Data, name: str) -> np.ndarray:
         raise ValueError(f"{name} is being traced; inside jit, vmap or grad use jaxtail.core")
     if is_from(value, "xarray", "DataArray"):
         value = value.data
+    if isinstance(value, jax.Array):
+        value = jax.device_get(value)  # explicitly, as a transfer guard asks
     if is_from(value, "dask.array", "Array"):
         value = value.compute()  # NumPy's own conversion would drop a mask
     if is_from(value, "polars", "Series") and value.dtype.is_numeric():

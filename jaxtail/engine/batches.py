@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxtail.aliases import Device, Tree
+from jaxtail.engine.devices import with_callers_settings
 from jaxtail.engine.options import Run, scope
 
 _CPU_ELEMENTS = 2**17  # in one batch: a CPU is fastest while that stays in its cache
@@ -92,14 +93,13 @@ class Batches:
         if start + self.size >= stop:
             return
         devices = workers(self.run)
+        compute = with_callers_settings(self._compute)
         pool = ThreadPoolExecutor(len(devices))
         pending: deque[Future[tuple[int, Tree]]] = deque()
         try:
             for index, first in enumerate(range(start + self.size, stop, self.size), 1):
                 last = min(first + self.size, stop)
-                pending.append(
-                    pool.submit(self._compute, first, last, devices[index % len(devices)])
-                )
+                pending.append(pool.submit(compute, first, last, devices[index % len(devices)]))
                 while pending and (len(pending) > 4 * len(devices) or pending[0].done()):
                     yield pending.popleft().result()
             while pending:

@@ -11,6 +11,7 @@ import jax
 
 from jaxtail.aliases import Tree
 from jaxtail.engine.cache import Cache
+from jaxtail.engine.devices import default_devices
 from jaxtail.engine.identity import identity_of
 from jaxtail.engine.progress import compiling_notice
 
@@ -117,7 +118,7 @@ class Program:
     def _executable(self, arguments: tuple[Tree, ...], build: bool) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
         signature = (self.function, self.static, structure, tuple(map(_shape_and_type, leaves)))
-        device = _default_device()
+        device = default_devices()[0]
         slot = _slot((signature, self.effort, device))
         with slot.lock:
             if slot.executable is None:
@@ -131,8 +132,3 @@ class Program:
                         compile_ = functools.partial(_compile, lowered, options)
                         slot.executable = cache.by_text(lowered, name, compile_)
             return slot.executable
-
-
-def _default_device() -> jax.Device:
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jaxtail.aliases import Device, Key
+from jaxtail.engine.devices import checked_devices
 
 
 class RunOptions(TypedDict, total=False):
@@ -24,7 +25,8 @@ class RunOptions(TypedDict, total=False):
     batch : int, optional
         Replicates computed at once. The default suits the device and the size of a replicate.
     devices : int, device or sequence of devices, optional
-        Where to run, or on how many of the local devices. The default is all of them.
+        Where to run, or on how many of the local devices. The default is all of them, or the one
+        that `jax.default_device` names.
     dtype : {"float64", "float32"}
         The precision of the computation. Most GPUs are far quicker in float32.
     progress : bool, optional
@@ -77,7 +79,7 @@ def plan(options: RunOptions | None = None) -> Run:
         raise ValueError(f"batch must be a positive integer; got {batch!r}")
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None; got {progress!r}")
-    devices = _devices(options.get("devices"))
+    devices = checked_devices(options.get("devices"))
     dtype = _dtype(options.get("dtype"))
     return Run(batch and int(batch), devices, dtype, progress, options.get("checkpoint"))
 
@@ -93,18 +95,6 @@ def _dtype(dtype: DTypeLike | None) -> np.dtype:
     raise ValueError(f"dtype must be 'float64' or 'float32'; got {dtype!r}")
 
 
-def _devices(devices: Device) -> tuple[Device, ...]:
-    local = jax.local_devices()
-    if devices is None or (_is_integer(devices) and 1 <= devices <= len(local)):
-        return tuple(local[:devices])
-    chosen = tuple(devices) if isinstance(devices, Sequence) else (devices,)
-    if not chosen or not all(isinstance(device, jax.Device) for device in chosen):
-        raise ValueError(
-            f"devices must be JAX devices or a count from 1 to {len(local)}; got {devices!r}"
-        )
-    return chosen
-
-
 @contextlib.contextmanager
 def scope() -> Iterator[None]:
     """Enable float64 and fix the settings that results depend on, in this thread alone."""
@@ -113,6 +103,10 @@ def scope() -> Iterator[None]:
         jax.threefry_partitionable(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
+        jax.default_matmul_precision("highest"),  # a GPU would multiply float32 in TF32
+        jax.debug_nans(False),  # NaN marks a failure or padding, and inf an open end
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),  # data and results live on the host
     ):
         yield
 
@@ -127,20 +121,29 @@ def from_first_host(number: int) -> int:
         return int(multihost_utils.broadcast_one_to_all(np.int64(number)))
 
 
+def _on_the_host(key: jax.Array | np.ndarray) -> Key:
+    """Two words for a key of any of JAX's generators, and a Python number for a scalar."""
+    if key.shape == (4,) and key.dtype == np.uint32:  # what PRNGKey gives under rbg
+        key = jax.random.wrap_key_data(jnp.asarray(key), impl="rbg")
+    if not (isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)):
+        return np.asarray(key) if key.ndim else key.item()
+    if key.ndim:
+        return key
+    words = jax.random.key_data(key)
+    return np.asarray(words if words.shape == (2,) else jax.random.bits(key, (2,), jnp.uint32))
+
+
 def seed_of(key: Key) -> int:
     """The integer whose 64 bits are this key; a fresh one if there is none."""
     if key is None:
         return from_first_host(secrets.randbits(63))
     if isinstance(key, jax.core.Tracer):
         raise ValueError("key is being traced; inside jit, vmap or grad use jaxtail.core")
-    if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-        if key.ndim == 0:
-            words = jax.random.key_data(key)
-            key = words if words.shape == (2,) else jax.random.bits(key, (2,), jnp.uint32)
-    elif isinstance(key, jax.Array | np.ndarray) and key.ndim == 0:
-        key = key.item()
-    if isinstance(key, jax.Array | np.ndarray) and key.shape == (2,) and key.dtype == np.uint32:
-        high, low = np.asarray(key).tolist()
+    if isinstance(key, jax.Array | np.ndarray):
+        with scope():
+            key = _on_the_host(key)
+    if isinstance(key, np.ndarray) and key.shape == (2,) and key.dtype == np.uint32:
+        high, low = key.tolist()
         return high << 32 | low
     if _is_integer(key) and 0 <= key < 2**64:
         return int(key)

@@ -1,5 +1,6 @@
 """Applying a pure function to many rows, such as series or thresholds, in batches."""
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -36,12 +37,18 @@ def map_rows(
 ) -> Tree:
     """Stack ``kernel(*row, *shared)`` over ``count`` rows; ``load`` builds a slice of them."""
 
+    batch = batch or batch_size(run, 1 if count <= FEW_ROWS else count, cost)
+
+    @functools.cache
+    def placed(device: Device) -> tuple[Tree, ...]:
+        """What every batch reads is sent once."""
+        return jax.device_put(shared, device) if count > batch else shared
+
     def step(start: int, size: int, device: Device) -> Tree:
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
         program = Program(_batch, (kernel,), effort or Effort.for_batch(size, cost), run.progress)
-        return program(rows, shared)
+        return program(rows, placed(device))
 
-    batch = batch or batch_size(run, 1 if count <= FEW_ROWS else count, cost)
     return collect(Batches(step, batch, run), count, rows=True)
 
 

@@ -1,6 +1,7 @@
 """Are the exceedances really generalised Pareto? The bootstrap tests of Gonzalo and Olmo."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -71,8 +72,9 @@ def _tails_to_test(
     return tails, np.asarray(choice.status), SAME_DATA if chooser is tested else _SPLIT
 
 
-def _fitted(tails: Tails, model: Model) -> Fit:
-    return fit_tails(tails, model, plan()).as_gpd
+def _fitted(tails: Tails, request: Request) -> Fit:
+    run = replace(request.draws.run.aside(), batch=None)
+    return fit_tails(tails, request.model, run).as_gpd
 
 
 def _given(tails: Tails, model: Model, xi: Data, sigma: Data) -> Fit:
@@ -172,7 +174,7 @@ def gpd_test(
     )
     if has_intervals:
         return rounded_fit_test(request, tails, problem)
-    fit = _fitted(tails, request.model) if refit else _given(tails, request.model, xi, sigma)
+    fit = _fitted(tails, request) if refit else _given(tails, request.model, xi, sigma)
     comparison = Comparison(
         tested=tails, against=fit, drawn=(tails,), null=fit, refit=refit, problem=problem
     )
@@ -258,8 +260,8 @@ def same_tail_test(
         sample, _Where(k, threshold, select, k_min, k_max), request
     )
     tested = Tails.above(second, first.series, first.threshold)
-    null = _fitted(first, request.model)
-    against = _fitted(tested, request.model) if refit else null
+    null = _fitted(first, request)
+    against = _fitted(tested, request) if refit else null
     drawn: tuple[Tails, ...] = (first,)
     if request.measure.as_printed:
         note = None

@@ -16,6 +16,7 @@ from jaxtail.data.courses import course_of
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
+from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
 from jaxtail.fitting.recipe import Limits
@@ -212,7 +213,7 @@ def value_at_risk(
     if method in MODELS:
         # It is given x itself, by which a checkpoint knows the call.
         choice = plain(select_threshold(x, method=select, model=method, **reading, **selection))
-        with held_back():  # p has had its warning
+        with held_back(), inner_steps_on(selection.get("devices")):  # p has had its warning
             estimate = choice.fit.value_at_risk(p)
         return RiskEstimate(
             estimate=estimate,

@@ -18,6 +18,7 @@ from jaxtail.data.dates import given_dates
 from jaxtail.data.sample import Sample
 from jaxtail.distributions.base import Source
 from jaxtail.engine.checkpoint import Checkpoint
+from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import Statistic
 from jaxtail.results import grids
@@ -165,7 +166,8 @@ def with_run_options(function: Callable[P, R]) -> Callable[P, R]:
         path = options.pop("checkpoint", None)
         run = plan(options)
         is_open = path is None or isinstance(path, Checkpoint)
-        with contextlib.nullcontext() if is_open else _opened(function, args, kwargs, run):
+        opened = contextlib.nullcontext() if is_open else _opened(function, args, kwargs, run)
+        with inner_steps_on(options.get("devices")), opened:
             output = function(*args, **kwargs)
         for result in output if isinstance(output, tuple) else (output,):
             if isinstance(result, Result):

@@ -11,9 +11,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail
-from jaxtail import core, distributions
+from jaxtail import core
 from jaxtail.engine import batches, compiling
 from jaxtail.engine.options import plan, scope
+from tests.engine.calls import calls_without_options, every_kind_of_call
 
 ON_DEVICES = """
 import sys, jax, numpy as np, jaxtail
@@ -149,46 +150,6 @@ def test_batches_follow_a_gpus_memory():
     )
 
 
-def every_kind_of_call(x, **run):
-    """The numbers of calls that between them run every kernel."""
-    draws = {"n_resamples": 99, "key": 0, **run}
-    fit = jaxtail.fit_gpd(x, 50, **run)
-    yield from (fit.xi, fit.value_at_risk(0.001), fit.expected_shortfall(0.001), fit.sf(99.0))
-    yield tuple(fit.confidence_interval(calibration="asymptotic", **run))
-    yield tuple(fit.confidence_interval(method="wald"))
-    for scheme in ("nonparametric", "parametric", "semiparametric", "block"):
-        yield jaxtail.bootstrap(x, core.moment, k=50, scheme=scheme, **draws).standard_error
-    yield jaxtail.monte_carlo(
-        distributions.AR([0.5], distributions.StudentT(3)), core.hill, n=99, k=9, key=0, **run
-    ).bias()
-    yield jaxtail.limit_law("T", xi=0.1).simulate(99, key=0, **run).mean()
-    yield jaxtail.limit_law("E").simulate(99, key=0, **run).mean()
-    yield jaxtail.evc_test(x, 50, n_draws=99, key=0, **run).statistic
-    for method in ("moment", "zhang_stephens", "likelihood_ratio"):
-        yield jaxtail.tail_index_test(x, 0.5, 50, method=method, **draws).statistic
-    yield jaxtail.tail_index_test(
-        x, 0.5, 50, method="zhang_stephens", calibration="asymptotic", **draws
-    ).statistic
-    yield jaxtail.normality_tests(x[:50], 3, n_draws=99, key=0, **run).lilliefors.statistic
-    yield jaxtail.ar_tail_test(x, [1, 3], **run).pvalue
-    yield jaxtail.same_tail_test(x[::2], x[1::2], 50, **draws).statistic
-    choice = jaxtail.select_threshold(x, k_max=100, **run)
-    yield tuple(choice.confidence_interval(method="basic", **draws))
-    yield jaxtail.extremal_index(x, 50, **run).theta
-    time = np.linspace(0, 1, len(x))
-    trend = jaxtail.fit_gev(x[:60], location=time[:60], **run)
-    yield tuple(trend.confidence_interval("risk_ratio", level=9, at=0.02, versus=0, **run))
-    yield jaxtail.gev_test(trend, **draws).statistic
-    yield jaxtail.fit_gev(x[:60], method="lmoments", **run).xi
-    yield jaxtail.fit_gpd(x, 50, scale=time, rate=time, **run).xi
-    capped = jaxtail.fit_gpd(x, 50, censored=x > 100, **run)
-    yield tuple(capped.confidence_interval("layer_cost", attachment=30, limit=50, **run))
-    yield tuple(capped.confidence_interval(method="bootstrap", **draws))
-    yield jaxtail.gpd_test(x.round(), threshold=10, resolution=1, **draws).statistic
-    for name in (None, "garch"):
-        yield jaxtail.rolling(x[:120], 100, p=0.05, filter=name, **run).value_at_risk
-
-
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.thorough
 def test_every_kernel_exports_for_cuda(dtype, danish, monkeypatch):
@@ -208,6 +169,8 @@ def test_every_kernel_exports_for_cuda(dtype, danish, monkeypatch):
     monkeypatch.setattr(compiling.Program, "__call__", exporting)
     with np.errstate(all="ignore"), pytest.warns(RuntimeWarning, match="ties"):
         list(every_kind_of_call(danish, dtype=dtype, batch=99))
+    with np.errstate(all="ignore"):
+        list(calls_without_options(danish))
     assert len(kernels) > 25
 
 

@@ -1,0 +1,82 @@
+"""Which devices a call runs on, and whether they can."""
+
+import contextlib
+import functools
+import numbers
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+from jaxtail.aliases import Device
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_WITH_FLOAT64 = ("cpu", "gpu")  # JAX calls both CUDA and ROCm cards "gpu"
+
+
+def default_devices() -> list[Device]:
+    """Those that `jax.default_device` names, or else all of this process's."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
+
+
+@functools.cache
+def has_float64(device: Device) -> bool:
+    """Some accelerators refuse float64, and others quietly compute in less."""
+    if device.platform in _WITH_FLOAT64:
+        return True
+    try:
+        with jax.enable_x64(True):
+            one, least = jax.device_put((np.float64(1), np.float64(2**-52)), device)
+            return bool(jax.device_get(one + least) == 1 + 2**-52)
+    except (RuntimeError, ValueError, TypeError):
+        return False
+
+
+def checked_devices(devices: Device) -> tuple[Device, ...]:
+    """The devices of a ``devices=`` argument."""
+    usual = default_devices()
+    is_count = isinstance(devices, numbers.Integral) and not isinstance(devices, bool)
+    local = [*usual, *(d for d in jax.local_devices(backend=usual[0].platform) if d not in usual)]
+    if devices is None:
+        chosen = tuple(usual)
+    elif is_count and 1 <= devices <= len(local):
+        chosen = tuple(local[:devices])
+    else:
+        chosen = tuple(devices) if isinstance(devices, Sequence) else (devices,)
+    if not chosen or not all(isinstance(device, jax.Device) for device in chosen):
+        raise ValueError(
+            f"devices must be JAX devices or a count from 1 to {len(local)}; got {devices!r}"
+        )
+    for device in chosen:
+        if not has_float64(device):
+            raise ValueError(
+                f"the device {device.device_kind} has no float64, which some steps need even with "
+                "dtype='float32'; pass devices=jax.devices('cpu'), or set the environment "
+                "variable JAX_PLATFORMS=cpu before importing JAX"
+            )
+    return chosen
+
+
+def inner_steps_on(devices: Device) -> contextlib.AbstractContextManager[object]:
+    """Send the small steps of a call, which take no options, to a device that it was given."""
+    if devices is None:
+        return contextlib.nullcontext()
+    return jax.default_device(checked_devices(devices)[0])
+
+
+def with_callers_settings(function: Callable[P, R]) -> Callable[P, R]:
+    """For another thread, to which JAX's context managers do not reach."""
+    settings = (jax.default_device, jax.default_prng_impl, jax.log_compiles)
+    values = [setting.value for setting in settings]  # type: ignore[attr-defined]
+
+    def carried(*args: P.args, **kwargs: P.kwargs) -> R:
+        with contextlib.ExitStack() as stack:
+            for setting, value in zip(settings, values, strict=True):
+                stack.enter_context(setting(value))
+            return function(*args, **kwargs)
+
+    return carried

@@ -1,0 +1,34 @@
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from jaxtail.device_check import Outcome, advice, table
+
+CARD = SimpleNamespace(device_kind="card", id=0)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "seconds", "words"),
+    [
+        ((1e-12, 1e-6), (8, 1), "use dtype='float32'"),
+        ((1e-12, 1e-6), (1.2, 1), "keep dtype='float64'"),
+        ((1e-12, 0.05), (8, 1), "float32 went wrong"),
+        ((1e-4, 1e-6), (8, 1), "Do not use card:0"),
+        ((float("nan"), 1e-6), (8, 1), "Do not use card:0"),
+    ],
+)
+def test_the_advice_follows_the_measurements(gaps, seconds, words):
+    figures = zip(("float64", "float32"), gaps, seconds, strict=True)
+    outcomes = [Outcome(CARD, dtype, "fits", gap, time) for dtype, gap, time in figures]
+    assert words in advice(outcomes)
+    assert ("DIFFERS" in table(outcomes)) == ("dtype=" not in words)
+
+
+@pytest.mark.thorough
+def test_the_command_passes_on_this_machine():
+    command = [sys.executable, "-m", "jaxtail", "check"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert printed.count("| ok") >= 8
+    assert "times as fast" in printed
