@@ -53,6 +53,25 @@ def reports(study: Study) -> Rows:
         }
 
 
+def interval_scores(study: Study) -> Rows:
+    """Of the log of the 1-in-n quantile: the width, and 40 times the distance of any miss."""
+    study.skip_keys(23_000)
+    for name, law in study.some(LAWS.items()):
+        if name.startswith(("AR", "MaxAR")):
+            continue
+        x = samples(study, law.source, N, 500)
+        truth = law.value_at_risk(1 / N) - law.offset
+        row: Row = {"law": name}
+        for rule in ("guarded_count", "tempered_stop"):
+            ends = jaxtail.select_threshold(x, method=rule).confidence_interval(
+                "value_at_risk", p=1 / N
+            )
+            low, high = np.log(np.array(tuple(ends)) / truth)
+            score = high - low + 40 * (np.maximum(low, 0) + np.maximum(-high, 0))
+            row |= {rule: score.mean(), f"{rule}_error": score.std() / np.sqrt(len(x))}
+        yield row
+
+
 def chosen_again(study: Study) -> Rows:
     """Gonzalo and Olmo's interval for the quantile, which chooses again in each resample."""
     study.skip_keys(5000)
@@ -128,4 +147,4 @@ def block_bootstrap(study: Study) -> Rows:
         yield row
 
 
-TABLES = [reports, chosen_again, risk_estimates, extremal_indices, block_bootstrap]
+TABLES = [reports, interval_scores, chosen_again, risk_estimates, extremal_indices, block_bootstrap]

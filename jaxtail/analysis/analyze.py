@@ -150,7 +150,7 @@ def analyze(
     >>> from jaxtail import datasets
     >>> analysis = analyze(datasets.danish_fire(), p=0.001, key=0)
     >>> print(f"{analysis.xi.value:.2f} {analysis.value_at_risk.value[0]:.0f} {analysis.warnings}")
-    0.65 122 ()
+    0.52 101 ()
     """
     if _is_of_maxima({"model": model}):
         unusual = p is not _USUAL_P or not (isinstance(evc, bool) and isinstance(clustering, bool))

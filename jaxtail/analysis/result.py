@@ -147,7 +147,7 @@ class Analysis(Result):
         --------
         >>> import jaxtail
         >>> jaxtail.analyze(jaxtail.datasets.danish_fire()).to_frame()["k"].tolist()
-        [780]
+        [200]
         """
         columns = {"status": self.status, "n": self.fit.n, "k": self.fit.k}
         columns |= {"threshold": self.threshold, "sigma": self.fit.sigma, "theta": self.theta}

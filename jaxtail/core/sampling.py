@@ -12,7 +12,14 @@ from jax.typing import DTypeLike
 from jaxtail.core.logarithms import log1p
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.record import Model
-from jaxtail.core.numerics import computed_once, running_sum
+from jaxtail.core.numerics import (
+    chance_within,
+    computed_once,
+    in_its_own_pass,
+    in_whole_blocks,
+    running_sum,
+)
+from jaxtail.core.random_words import random_words
 from jaxtail.core.risk import TailModel
 from jaxtail.core.tail import Tail
 from jaxtail.docstrings import documented_kernel
@@ -23,7 +30,7 @@ def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
 
     The first sets the sample maximum and takes 64, or the far tail would end at 2**-32.
     """
-    bits = jax.random.bits(key, (size + 1,), jnp.uint32).astype(dtype)
+    bits = random_words(key, size + 1).astype(dtype)
     fraction = jnp.where(jnp.arange(size) == 0, (bits[0] + 0.5) * 2.0**-32, 0.5)
     uniforms = (bits[1:] + fraction) * 2.0**-32
     return -log1p(-jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg))
@@ -32,7 +39,7 @@ def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
 def open_uniforms(key: Array, size: int, dtype: DTypeLike = float) -> Array:
     """Uniforms in (0, 1) that keep their relative precision down to 2**-64, even in float32."""
     dtype = jax.dtypes.canonicalize_dtype(dtype)
-    words = jax.random.bits(key, (size, 2), jnp.uint32).astype(dtype)
+    words = random_words(key, 2 * size).reshape(size, 2).astype(dtype)
     uniforms = (words[:, 0] + (words[:, 1] + 0.5) * 2.0**-32) * 2.0**-32
     return jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg)
 
@@ -52,11 +59,11 @@ def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = 
     """
     dtype = jax.dtypes.canonicalize_dtype(dtype)
     count = jnp.asarray(float(n) if isinstance(n, int) else n, dtype)
-    remaining = count - jnp.arange(size, dtype=dtype)
-    hazard = running_sum(_spacings(key, size, dtype) / jnp.maximum(remaining, 1))
-    return jnp.where(
-        remaining > 0, jnp.minimum(-jnp.expm1(-hazard), 1 - jnp.finfo(dtype).epsneg), 1
-    )
+    room = in_whole_blocks(size)
+    remaining = count - jnp.arange(room, dtype=dtype)
+    hazard = running_sum(_spacings(key, room, dtype) * computed_once(1 / jnp.maximum(remaining, 1)))
+    uniforms = jnp.minimum(chance_within(hazard), 1 - jnp.finfo(dtype).epsneg)
+    return computed_once(jnp.where(remaining > 0, uniforms, 1))[:size]
 
 
 def standard_tail(model: Model, survival: Array, n: Array | int, xi: Array) -> Tail:
@@ -67,8 +74,13 @@ def standard_tail(model: Model, survival: Array, n: Array | int, xi: Array) -> T
 
 def _empirical_isf(descending: Array, n: Array | int, survival: Array) -> Array:
     last = jnp.minimum(n, len(descending)) - 1
-    rank = jnp.minimum(survival * n, len(descending)).astype(jnp.int32)
-    return jnp.where(survival < 1, descending[jnp.minimum(rank, last)], -jnp.inf)
+
+    def find_ranks() -> Array:
+        rank = jnp.minimum(survival * n, len(descending)).astype(jnp.int32)
+        return jnp.where(survival < 1, jnp.minimum(rank, last), -1).astype(jnp.int32)
+
+    ranks = in_its_own_pass(find_ranks, jnp.zeros(len(survival), jnp.int32))
+    return jnp.where(ranks >= 0, descending[jnp.maximum(ranks, 0)], -jnp.inf)
 
 
 @documented_kernel

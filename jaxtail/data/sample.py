@@ -15,6 +15,7 @@ from jaxtail.data.dates import duration_in_words
 from jaxtail.data.kaplan_meier import KaplanMeier, kaplan_meier
 from jaxtail.data.layout import Layout, mismatch, order_of
 from jaxtail.data.near_ties import merge_near_ties
+from jaxtail.data.sorting import sorted_rows
 from jaxtail.data.timeline import Sampling, Timeline
 from jaxtail.engine.memory import require_memory
 from jaxtail.notices import warn
@@ -72,14 +73,8 @@ class Sample:
     def descending(self) -> np.ndarray:
         """Each row sorted, with its missing values last and near ties made exact."""
         self.require_variation()
-        values = np.array(self.values, np.float32 if self.in_float32 else np.float64, order="C")
-        if (self.n == values.shape[1]).all():
-            values.sort()
-            values = values[:, ::-1]
-        else:
-            np.negative(values, out=values).sort()
-            np.negative(values, out=values)
-        values = values.astype(np.float64, copy=False)
+        dtype = np.float32 if self.in_float32 else np.float64
+        values = sorted_rows(self.values, dtype, (self.n < self.values.shape[1]).any())
         merge_near_ties(values, self.n)
         return values
 

@@ -40,11 +40,15 @@ def batch_size(run: Run, count: int, cost: int) -> int:
     return min(largest, next(size for size in (1, 64, 4096, 2**16, 2**63) if size >= share))
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def workers(run: Run) -> list[Device]:
     """A device for each thread. Batches are too small for XLA to spread over many cores."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     on_cpu = run.devices[0].platform == "cpu"
-    return list(run.devices) * (max(1, (cores or 1) // len(run.devices)) if on_cpu else 2)
+    return list(run.devices) * (max(1, cores() // len(run.devices)) if on_cpu else 2)
 
 
 def length(piece: Tree) -> int:

@@ -20,6 +20,7 @@ from jaxtail.core.rules.record import (
     Rule,
     Selector,
     Settings,
+    Visit,
 )
 from jaxtail.data import arguments
 from jaxtail.data.cutting import require_positive_threshold, require_varying
@@ -32,9 +33,12 @@ from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import InStream, seed_words
+from jaxtail.engine.rows import map_rows
 from jaxtail.fitting.fitted import fit_tails
 
 _LEAST_K, _USUAL_K_MIN = 3, 25
+_WORTH_A_PROGRAM = 2**24  # elements of padding, which take about as long as compiling
+_COST_OF_DECIDING = 64  # elements for each candidate
 _DEFAULT_WORK, _MOST_WORK = 2**22, 2**28  # elements fitted, up to which every k is a candidate
 
 
@@ -193,17 +197,55 @@ def _in_steps(search: Search, tails: Tails, run: Run) -> Choice:
         return jax.tree.map(np.asarray, found)
 
 
+def _size_classes(k: np.ndarray) -> np.ndarray:
+    """A label for each tail. Short ones go apart only if that saves more than it compiles."""
+    classes = np.zeros(k.shape, np.int64)
+    size = int(k.max())
+    for bound in 2 ** np.arange(size.bit_length() - 1, 5, -1):
+        if np.count_nonzero(k <= bound) * (size - bound) >= _WORTH_A_PROGRAM:
+            classes[k <= bound] += 1
+            size = int(bound)
+    return classes
+
+
+def _by_size(search: Search, tails: Tails, classes: np.ndarray, run: Run) -> Choice:
+    """Take the candidates of all series as rows, so that the short ones need less padding."""
+    selector = search.policy.selector
+    xi, sigma, criterion = np.empty((3, *classes.shape))
+    for label in np.unique(classes):
+        rows = classes == label
+        fit, criterion[rows] = tails.select(rows).apply(Visit(selector), run=run)
+        xi[rows] = fit.xi
+        sigma[rows] = fit.sigma
+    curve = Curve(tails.k, tails.threshold, xi, sigma, criterion)
+    shape = search.tails.k.shape
+    flat = jax.tree.map(
+        lambda a: np.reshape(a, (-1, *np.shape(a)[len(shape) :])),
+        (curve, search.candidates[..., 0], search.tails.n),
+    )
+    found = map_rows(
+        Decide(selector),
+        lambda rows: jax.tree.map(lambda a: a[rows], flat),
+        search.tails.k.size,
+        run=run,
+        cost=classes.shape[-1] * _COST_OF_DECIDING,
+        shared=(search.policy.settings(run.dtype),),
+    )
+    return jax.tree.map(lambda a: a.reshape(shape + a.shape[1:]), found)
+
+
 def run_search(search: Search, seed: int, run: Run) -> Choice:
     """Each series' choice, in the units that the kernel ran in."""
     policy = search.policy
     tails = search.tails
     is_plain = run.dtype == np.float64 and not run.checkpoint and policy.rule.tuned.search is None
-    if is_plain and not tails.sample.many and tails.k > 0:
-        each = Tails.of_top(
-            tails.sample, expand(tails.series, search.candidates.shape), search.candidates
-        )
-        if each.go_alone:
+    if is_plain and (tails.k > 0).all() and not run.batch:
+        series = expand(tails.series, search.candidates.shape[-1:])
+        each = Tails.of_top(tails.sample, series, search.candidates)
+        if each.go_alone and not tails.sample.many:
             return _in_steps(search, each.strict(), run)
+        if (classes := _size_classes(each.k)).any():
+            return _by_size(search, each.strict(), classes, run)
     return tails.apply(
         InStream(policy.selector),
         tails.streams.astype(np.uint32),

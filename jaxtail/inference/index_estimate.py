@@ -75,7 +75,7 @@ class IndexEstimate(Result):
 
         Examples
         --------
-        >>> from jaxtail import datasets
+        >>> from jaxtail import datasets, hill
         >>> low, high = hill(datasets.danish_fire(), 109).confidence_interval()
         >>> print(f"{low:.2f} to {high:.2f}")
         0.53 to 0.77

@@ -124,7 +124,7 @@ class ThresholdChoice(Result):
         >>> from jaxtail import datasets
         >>> low, high = select_threshold(datasets.danish_fire()).confidence_interval("xi")
         >>> print(f"{low:.2f} to {high:.2f}")
-        0.23 to 0.77
+        0.25 to 0.80
         """
         arguments.choice(method, "method", ("envelope", *RESAMPLING_METHODS))
         if isinstance(parameter, str):

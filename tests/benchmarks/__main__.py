@@ -17,6 +17,7 @@ from tests.benchmarks import (
     simulation,
     start_up,
     thresholds,
+    yardsticks,
 )
 
 BENCHMARKS = {
@@ -29,6 +30,7 @@ BENCHMARKS = {
         index_tests,
         thresholds,
         peers,
+        yardsticks,
         large_runs,
         grids,
         start_up,

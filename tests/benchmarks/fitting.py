@@ -19,7 +19,7 @@ def gpd_fits():
         "SciPy",
         lambda: [stats.genpareto.fit(row, floc=0) for row in y[:100]],
         share=0.01,
-        goal=1000,
+        goal=2500,
     )
 
 
@@ -38,7 +38,7 @@ def hill_bootstrap():
         "SciPy",
         lambda: stats.bootstrap((x,), hill, n_resamples=50, batch=1, method="percentile"),
         share=0.005,
-        goal=800,
+        goal=2500,
     )
 
 

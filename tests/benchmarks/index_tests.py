@@ -41,7 +41,7 @@ def nested_bootstrap():
         "NumPy",
         in_numpy,
         share=0.01,
-        goal=3,
+        goal=8,
         repeats=1,
     )
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -22,14 +23,25 @@ def hill(n_resamples, **options):
 
 def growth():
     """Ten short runs alternate with one long one, so that both meet the same noise."""
-    hill(10**5)
-    pairs = [
-        (seconds(lambda: [hill(10**5) for _ in range(10)]) / 10, seconds(lambda: hill(10**6)))
-        for _ in range(4)
-    ]
-    short, long = np.mean(pairs, axis=0)
-    print("Hill resamples, k = 100")
-    print(f"    1e5 in {short:.3g} s, 1e6 in {long:.3g} s: {long / short:.1f}x")
+    rng = np.random.default_rng(0)
+    series = rng.pareto(3, (100_000, 200))
+    days = rng.standard_t(4, 101_000)
+    works = {
+        "Hill resamples, k = 100": (hill, 10**5),
+        "GPD fits of 200 excesses": (lambda n: jaxtail.fit_gpd(series[:n], threshold=0), 10**4),
+        "windows of 1,000 days": (lambda n: jaxtail.rolling(days[: 1000 + n]), 10**4),
+    }
+    for name, (work, count) in works.items():
+        sizes = ([count] * 10, [10 * count])
+        rounds = [[seconds(partial(_each, work, some)) for some in sizes] for _ in range(4)]
+        short, long = np.median(rounds[1:], axis=0) / [10, 1]
+        print(f"{count:,} {name}")
+        print(f"    {short:.3g} s, and ten times as many {long:.3g} s: {long / short:.1f}x")
+
+
+def _each(work, sizes):
+    for size in sizes:
+        work(size)
 
 
 def checkpoints():

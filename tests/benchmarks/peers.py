@@ -9,14 +9,14 @@ import jaxtail
 from tests.benchmarks.timing import compare
 
 
-def _missing(package):
-    if missing := importlib.util.find_spec(package) is None:
+def missing(package):
+    if absent := importlib.util.find_spec(package) is None:
         print(f"Skipped: {package} is not installed; pip install '.[benchmark]'")
-    return missing
+    return absent
 
 
 def return_level():
-    if _missing("pyextremes"):
+    if missing("pyextremes"):
         return
     import pandas as pd
     from pyextremes import EVA
@@ -43,7 +43,7 @@ def return_level():
 
 
 def double_bootstrap():
-    if _missing("tailestim"):
+    if missing("tailestim"):
         return
     from tailestim import HillEstimator
 
@@ -58,7 +58,7 @@ def double_bootstrap():
             "tailestim",
             lambda: theirs.fit(x),
             share=1,
-            goal=50,
+            goal=5,
         )
 
 

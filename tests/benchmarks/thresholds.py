@@ -17,7 +17,7 @@ def threshold_scan():
         "SciPy",
         lambda: [stats.genpareto.fit(top[:k] - top[k], floc=0) for k in counts[7::15]],
         share=1 / 15,
-        goal=500,
+        goal=1500,
     )
 
 
@@ -31,7 +31,7 @@ def fit_test():
         "SciPy",
         lambda: stats.goodness_of_fit(stats.genpareto, top[:200] - top[200], **options),
         share=0.01,
-        goal=500,
+        goal=1500,
     )
 
 

@@ -119,7 +119,8 @@ def test_the_analysis_warns_of_caps_and_then_respects_them():
     assert "censored=" in jaxtail.analyze(LOSS, threshold=U).warnings[0]
     analysis = jaxtail.analyze(LOSS, censored=CAPPED)
     assert not analysis.flags["capped"]
-    assert_allclose(analysis.xi.value, fit().xi)
+    alone = jaxtail.fit_gpd(LOSS, threshold=analysis.threshold, censored=CAPPED)
+    assert_allclose(analysis.xi.value, alone.xi)
     assert {"evc", "fit_test", "choice"} <= analysis.skipped.keys()
     assert "12 of the fitted values are capped" in repr(analysis)
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from jaxtail import core
+from jaxtail.core.random_words import random_words
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -50,3 +51,11 @@ def test_spliced_law_matches_drawing_whole_samples(rng):
     literal = -np.sort(-np.where(literal > data[10], fresh, literal))
     for rank in (0, 9, 19):
         assert stats.ks_2samp(ours[:, rank], literal[:, rank]).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("partitionable", [True, False])
+@pytest.mark.parametrize("generator", ["threefry2x32", "rbg"])
+def test_the_random_words_are_those_of_jax(generator, partitionable):
+    with jax.threefry_partitionable(partitionable):
+        key = jax.random.key(7, impl=generator)
+        assert (random_words(key, 37) == jax.random.bits(key, (37,), np.uint32)).all()

@@ -20,6 +20,7 @@ SCIPY = [
     (d.Weibull(2, 0.5), stats.weibull_min(0.5, scale=0.25)),
     *((d.GPD(xi, 2), stats.genpareto(xi, scale=2)) for xi in (-0.2, 0, 4)),
     *((d.EV(xi), stats.genextreme(-xi)) for xi in (-0.2, 0, 0.5)),
+    (d.GEV(0.3, 1, 2), stats.genextreme(-0.3, 1, 2)),
     (d.Normal(1, 2), stats.norm(1, 2)),
     (d.LogNormal(0, 2), stats.lognorm(2)),
     *((d.StudentT(df), stats.t(df)) for df in (0.5, 1, 3, 30, 1e5)),

@@ -18,11 +18,15 @@ def literal_interval(result, deleted, share_of_degrees=1):
     bias = stats.norm.ppf(stats.percentileofscore(result.replicates, result.estimate, "mean") / 100)
     z = bias + stats.t.ppf([0.025, 0.975], max(share_of_degrees * degrees, 2))
     deviates = bias + z / (1 - acceleration * z)
-    low, high = np.quantile(result.replicates, stats.norm.cdf(deviates))
-    assert acceleration > 0
-    below, above, start = np.quantile(result.replicates, [*stats.norm.cdf([-1, 1]), 0.975])
-    further = min(deviates[1], 8) - stats.norm.ppf(0.975)
-    return low, max(high, start + further * (above - below) / 2) if further > 0 else high
+    ends = np.quantile(result.replicates, stats.norm.cdf(deviates))
+    side, sign = (1, 1) if acceleration > 0 else (0, -1)
+    below, above, start = np.quantile(
+        result.replicates, [*stats.norm.cdf([-1, 1]), 0.5 + sign * 0.475]
+    )
+    further = min(sign * deviates[side], 8) - stats.norm.ppf(0.975)
+    if further > 0:
+        ends[side] = sign * max(sign * ends[side], sign * start + further * (above - below) / 2)
+    return ends
 
 
 @pytest.mark.parametrize(("k", "tolerance"), [(40, 1e-9), (400, 1e-3)], ids=["each", "grouped"])

@@ -145,7 +145,7 @@ def test_sweeps_and_thresholds_for_each_series(rng):
     assert_allclose(sweep.xi, alone, atol=1e-9)
     assert (
         sweep.value_at_risk([0.8, 0.001]).shape
-        == sweep.expected_shortfall([0.9, 0.001]).shape
+        == sweep.expected_shortfall([0.8, 0.001]).shape
         == (3, 3, 2)
     )
     assert_allclose(

@@ -10,6 +10,7 @@ import jaxtail
 from jaxtail import Status, core
 from jaxtail.core import Tail
 from jaxtail.core.rules.ordered_tests import _NULL_SHAPES
+from jaxtail.fitting import search
 from tests import reference
 
 FEW = {"quantile_discrepancy": {"n_resamples": 10}, "double_bootstrap": {"n_resamples": 100}}
@@ -179,6 +180,16 @@ def test_the_tempered_rule_draws_forward_stop_back(rng):
     assert choice.k[1] == stop.k[1] < 130
     assert stop.status[2] == Status.ALL_REJECTED
     assert choice.k[2] == choice.curve.k[2][~np.isnan(choice.curve.distance[2])].min()
+
+
+def test_candidates_grouped_by_size_give_the_same_choices(rng, monkeypatch):
+    x = np.round(rng.standard_t(3, (20, 1500)), 3)
+    together = jaxtail.select_threshold(x)
+    monkeypatch.setattr(search, "_WORTH_A_PROGRAM", 20_000)
+    assert len(np.unique(search._size_classes(together.curve.k))) > 1
+    apart = jaxtail.select_threshold(x)
+    assert apart.k.tolist() == together.k.tolist()
+    assert_allclose(apart.curve, together.curve, atol=1e-8)
 
 
 def test_fixed_fraction(danish):

@@ -120,7 +120,7 @@ def test_a_bare_period_warns_on_dated_data_and_keeps_its_meaning():
 
 
 def test_the_analysis_and_its_plots_speak_in_years():
-    analysis = jaxtail.analyze(RAIN, threshold=30, years=100, clustering=False)
+    analysis = jaxtail.analyze(RAIN, threshold=30, years=100, clustering=False, resolution=None)
     assert_allclose(analysis.return_level.value, BARE.return_level([36_525]))
     assert "return level, 100 years" in repr(analysis)
     assert "17,531 values (48 years)" in repr(jaxtail.analyze(RAIN, threshold=30))

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.core.estimators.moment import log_moment_paths
+from jaxtail.core.estimators.hill import log_excesses
+from jaxtail.core.numerics import computed_once, in_whole_blocks, running_sum
 from jaxtail.core.rules.candidates import Choice
 from jaxtail.core.rules.fraction import at_one_count
 from jaxtail.core.rules.record import Rule, RuleTuning
@@ -22,14 +23,20 @@ _CHUNK = 2**16
 
 def _criterion(key: Array, tail: Tail, m: Array, size: int, n_resamples: int) -> Array:
     """The mean of ``(M2 - 2 M1**2)**2`` over resamples of ``m``, for ``k = 1, ..., size``."""
-    data = jnp.append(tail.values, tail.threshold)
-    k = jnp.arange(1, size + 1)
+    # Logarithms keep their order, so they are taken once and then resampled.
+    data = jnp.nan_to_num(jnp.append(log_excesses(tail), 0))
+    k = jnp.arange(1, size + 1, dtype=data.dtype)
+    shares = computed_once(1 / k)
     width = min(n_resamples, max(1, _CHUNK // size))
 
     def squares(index: Array) -> Array:
-        top = resample_top(jax.random.fold_in(key, index), data, tail.n, size + 1, m)
-        top = jnp.maximum(top, tail.threshold)
-        mean, variance = log_moment_paths(Tail(top[:-1], size, m, top[-1]))
+        own_key = jax.random.fold_in(key, index)
+        top = resample_top(own_key, data, tail.n, in_whole_blocks(size + 1), m)
+        top = computed_once(jnp.maximum(top, 0))
+        mean = running_sum(k * (top[:size] - top[1 : size + 1])) * shares
+        # Welford's update: each log lies the mean so far below the mean of those before it.
+        growth = mean**2 * k / (k + 1)
+        variance = (running_sum(growth) - growth) * shares
         return jnp.where(index < n_resamples, (variance - mean**2) ** 2, 0)
 
     def add(chunk: Array, total: Array) -> Array:
@@ -72,7 +79,7 @@ def double_bootstrap(
     n1 = jnp.round(n**0.9)
 
     def best_k(key: Array, m: Array, power: float) -> Array:
-        size = int(len(tail.values) ** power) + 1  # at least tail.k * m / n
+        size = in_whole_blocks(int(len(tail.values) ** power) + 1)  # at least tail.k * m / n
         return (jnp.nanargmin(_criterion(key, tail, m, size, n_resamples)) + 1).astype(n.dtype)
 
     k1, k2 = map(best_k, jax.random.split(key), (n1, jnp.round(n1**2 / n)), (0.9, 0.8))

@@ -129,11 +129,7 @@ class Selector:
         return self.scan(tail, candidates, settings)
 
     def scan(self, tail: Tail, candidates: Numbers, settings: Settings) -> Choice:
-        def visit(top: Tail) -> tuple[Fit, Array]:
-            fit = self.model.fit(top)
-            return fit, Measure(self.rule.criterion)(top, fit)
-
-        return self.decide(scan(tail, candidates, visit), tail.n, settings)
+        return self.decide(scan(tail, candidates, Visit(self)), tail.n, settings)
 
     def decide(self, curve: Curve, n: Numbers, settings: Settings) -> Choice:
         if self.rule.tuned.decide is not None:
@@ -159,13 +155,24 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class OfItsFit:
+class Visit:
     """A kernel that fits one candidate and measures it."""
 
     selector: Selector
 
+    def __call__(self, tail: Tail) -> tuple[Fit, Array]:
+        fit = self.selector.model.fit(tail)
+        return fit, Measure(self.selector.rule.criterion)(tail, fit)
+
+
+@dataclass(frozen=True)
+class OfItsFit:
+    """A kernel for the criterion alone."""
+
+    selector: Selector
+
     def __call__(self, tail: Tail) -> Array:
-        return Measure(self.selector.rule.criterion)(tail, self.selector.model.fit(tail))
+        return Visit(self.selector)(tail)[1]
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.core import gpd
-from jaxtail.core.logarithms import log
+from jaxtail.core.logarithms import log, log1p
 from jaxtail.core.models.fit import Fit
+from jaxtail.core.numerics import as_floats, computed_once
 from jaxtail.core.tail import Tail
 from jaxtail.docstrings import documented_kernel
 
@@ -21,6 +22,14 @@ def kolmogorov_smirnov(survival: Array, k: Array) -> Array:
     ranks = jnp.arange(len(survival), dtype=survival.dtype)
     gaps = jnp.where(ranks < k, jnp.abs(survival - (ranks + 0.5) / k), 0)
     return jnp.where(jnp.isnan(survival[0]), jnp.nan, jnp.max(gaps) + 0.5 / k)
+
+
+def _plain_logsf(excesses: Array, xi: Array, sigma: Array) -> Array:
+    """`gpd.logsf` in half the time, without its care for derivatives and vanishing chances."""
+    eps = jnp.finfo(excesses.dtype).eps
+    xi = jnp.where(jnp.abs(xi) < eps, eps, xi)
+    theta = computed_once(jnp.where(sigma > 0, xi / sigma, jnp.nan))
+    return computed_once(log1p(jnp.maximum(theta * excesses, -1)) * computed_once(-1 / xi))
 
 
 @partial(jax.jit, static_argnames="kind")
@@ -46,7 +55,8 @@ def fit_statistic(tail: Tail, fit: Fit, kind: str = "ks") -> Array:
     """
     if kind not in TITLES:
         raise ValueError(f"kind must be one of {tuple(TITLES)}; got {kind!r}")
-    log_survival = gpd.logsf(tail.excesses, fit.xi, fit.sigma)
+    logsf = _plain_logsf if kind == "ks" else gpd.logsf
+    log_survival = logsf(*as_floats(tail.excesses, fit.xi, fit.sigma))
     on_endpoint = (fit.xi == -1) & (tail.excesses >= fit.sigma)  # exactly, despite rounding
     log_survival = jnp.where(on_endpoint, -jnp.inf, log_survival)
     k = tail.n_exceedances.astype(log_survival.dtype)
