@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from jaxtail import analyze, datasets, plot
+from tables.gallery import gallery
 
 HERE = Path(__file__).parent
 WAYS = {"paper": "the paper's rule", "default": "jaxtail's default"}
@@ -131,7 +132,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=HERE.parent / "docs" / "figures")
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
-    for paper in (huesler_li, pekasiewicz, jureckova_koul_picek, van_zyl, readme):
+    for paper in (huesler_li, pekasiewicz, jureckova_koul_picek, van_zyl, readme, gallery):
         for name, figure in paper():
             figure.savefig(folder / f"{name}.png", dpi=90)
             plt.close(figure)

@@ -1,0 +1,73 @@
+"""An example of every plot, for the manual's gallery."""
+
+from collections.abc import Iterator
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import jaxtail
+from jaxtail import core, datasets, distributions, plot
+
+Drawn = Iterator[tuple[str, Axes]]
+
+
+def _axes() -> Axes:
+    return plt.subplots(figsize=(6.4, 3.8), layout="constrained")[1]
+
+
+def _of_the_data() -> Drawn:
+    rain = datasets.rain(dated=True)
+    losses = datasets.danish_fire()
+    holed = rain.drop(rain["1930":"1934"].index)
+    yield "record", plot.record(jaxtail.fit_gpd(holed, threshold=30), ax=_axes())
+    yield "mean_excess", plot.mean_excess(losses, ax=_axes())
+    yield "index_path", plot.index_path(losses, "moment", ax=plot.index_path(losses, ax=_axes()))
+    choice = jaxtail.select_threshold(losses)
+    yield "stability", plot.stability(choice, ax=_axes())
+    yield "threshold_curve", plot.threshold_curve(choice, ax=_axes())
+
+
+def _of_a_fit() -> Drawn:
+    fit = jaxtail.fit_gpd(datasets.rain(dated=True), threshold=30)
+    for name in ("qq", "pp", "survival", "return_levels"):
+        yield name, getattr(plot, name)(fit, ax=_axes())
+    yield "profile_likelihood", plot.profile_likelihood(fit, "return_level", years=100, ax=_axes())
+
+
+def _of_a_trend() -> Drawn:
+    data = pd.DataFrame(datasets.fremantle()).set_index("year", drop=False)
+    fit = jaxtail.fit_gev(data["sea_level"], location=data[["year"]])
+    yield "levels_over_time", plot.levels_over_time(fit, [2, 100], ax=_axes())
+    yield "residuals", plot.residuals(fit, ax=_axes())
+
+
+def _of_risks() -> Drawn:
+    returns = 100 * np.diff(np.log(datasets.eu_stock_closes()["DAX"]))
+    forecasts = jaxtail.rolling(returns, 1000, tail="lower", filter="garch")
+    yield "violations", plot.violations(jaxtail.backtest(returns, forecasts, key=0), ax=_axes())
+    claims = datasets.liability_claims()
+    fit = jaxtail.fit_gpd(claims["loss"], threshold=100_000, censored=claims["capped"])
+    yield "layer_costs", plot.layer_costs(fit, 500_000, ax=_axes())
+
+
+def _of_studies() -> Drawn:
+    losses = datasets.danish_fire()
+    resampled = jaxtail.bootstrap(losses, core.hill, k=109, key=0)
+    yield "replicates", plot.replicates(resampled, ax=_axes())
+    tests = jaxtail.evc_test(losses, np.arange(30, 600, 10), method="T", calibration="paper")
+    yield "statistic_path", plot.statistic_path(tests, ax=_axes())
+    x = distributions.Pareto(2).sample(0, 500 * 400).reshape(500, 400)
+    nulls = np.linspace(0.3, 0.8, 11)
+    tests = [jaxtail.tail_index_test(x, xi0, 100) for xi0 in nulls]
+    label = r"$\xi$ under the null hypothesis"
+    yield "rejection_curve", plot.rejection_curve(nulls, tests, xlabel=label, ax=_axes())
+
+
+def gallery() -> Iterator[tuple[str, Figure]]:
+    """All but `plot.diagnostics`, whose example is the README's figure."""
+    for group in (_of_the_data, _of_a_fit, _of_a_trend, _of_risks, _of_studies):
+        for name, ax in group():
+            yield f"plot_{name}", ax.figure
