@@ -123,8 +123,10 @@ def van_zyl() -> Figures:
 
 
 def readme() -> Figures:
-    analysis = analyze(datasets.danish_fire(), p=0.001, period=100, per_period=197, key=0)
-    yield "danish_fire", plot.diagnostics(analysis)[0, 0].figure
+    analysis = analyze(datasets.danish_fire(), period=100, per_period=197)
+    ax = plot.return_levels(analysis, ax=plt.subplots(figsize=(6.4, 3), layout="constrained")[1])
+    ax.set(xlabel="return period, in years", ylabel="loss, in millions of kroner")
+    yield "danish_fire", ax.figure
 
 
 def main() -> None:

@@ -21,8 +21,11 @@ def _axes() -> Axes:
 def _of_the_data() -> Drawn:
     rain = datasets.rain(dated=True)
     losses = datasets.danish_fire()
-    holed = rain.drop(rain["1930":"1934"].index)
-    yield "record", plot.record(jaxtail.fit_gpd(holed, threshold=30), ax=_axes())
+    holed = rain.drop(rain["1940":"1942"].index)  # as in the tutorial
+    holed["1950-03-01":"1950-03-20"] = None
+    analysis = jaxtail.analyze(holed, years=100, p=0.001, nan_policy="omit", key=0)
+    yield "diagnostics", plot.diagnostics(analysis)[0, 0]
+    yield "record", plot.record(jaxtail.fit_gpd(holed.dropna(), threshold=30), ax=_axes())
     yield "mean_excess", plot.mean_excess(losses, ax=_axes())
     yield "index_path", plot.index_path(losses, "moment", ax=plot.index_path(losses, ax=_axes()))
     choice = jaxtail.select_threshold(losses)
@@ -67,7 +70,7 @@ def _of_studies() -> Drawn:
 
 
 def gallery() -> Iterator[tuple[str, Figure]]:
-    """All but `plot.diagnostics`, whose example is the README's figure."""
+    """The name and the figure of each."""
     for group in (_of_the_data, _of_a_fit, _of_a_trend, _of_risks, _of_studies):
         for name, ax in group():
             yield f"plot_{name}", ax.figure

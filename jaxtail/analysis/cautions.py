@@ -146,7 +146,7 @@ def _of_the_model(analysis: Analysis, drift: Drift) -> Iterator[Caution]:
         "poor_estimator",
         _off_the_likelihood(analysis),
         "This method's estimates lie outside the intervals, which rest on the likelihood. Moments "
-        "and PWM fail for heavy tails; use method='mle'.",
+        "of any kind fail for heavy tails; use method='mle'.",
     )
     yield rejection(
         "condition_rejected",

@@ -69,8 +69,8 @@ _MESSAGES = {
     Status.NOT_FINITE: "the input holds NaN or an infinity",
     Status.OUT_OF_RANGE: "the values span too many orders of magnitude for this precision",
     Status.IRREGULAR: (
-        "the estimator is not asymptotically normal at this xi (the MLE needs xi > -1/2, "
-        "PWM xi < 1/2 and moments xi < 1/4), so it has no Wald error; use the profile interval"
+        "the estimator has no standard error at this xi (maximum likelihood needs xi > -1/2, "
+        "weighted moments xi < 1/2 and plain ones xi < 1/4); use the profile interval"
     ),
     Status.FAILED_REPLICATES: "some replicates failed, and the result allows for them",
     Status.DEGENERATE: (

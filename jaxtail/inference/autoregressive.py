@@ -40,7 +40,7 @@ class ARTailTest(HypothesisTest):
     estimator
         How they were fitted.
     m0
-        The tail index under the null.
+        The tail exponent under the null.
     threshold
         The level that a residual must pass, in the units of the data.
     count, n_blocks
@@ -148,7 +148,7 @@ def ar_tail_test(
     Parameters
     ----------
     m0 : float or sequence of float
-        The tail index ``1 / xi``.
+        The tail exponent ``1 / xi``.
     order : int
         The number of lags; 0 tests independent data.
     block_size : int
@@ -252,7 +252,7 @@ def ar_tail_test(
     }
     beyond = "> x" if sample.sign > 0 else "< -x"
     return ARTailTest(
-        name=f"Test of the tail index of AR({order}) innovations",
+        name=f"Test of the tail exponent of AR({order}) innovations",
         null=f"P(innovation {beyond}) >= (x / {scale:g})**-m0 for large x",
         alternative="the innovations' tail is lighter",
         calibration="asymptotic" if asymptotic else "exact",

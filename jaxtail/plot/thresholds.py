@@ -251,9 +251,9 @@ def threshold_curve(choice: ThresholdChoice | Analysis, *, ax: Axes | None = Non
     ax = canvas.axes(ax, K_LABEL, rule.tuned.criterion_title, xscale="log")
     k = found.curve.k[usable]
     canvas.curve(
-        ax, k, found.curve.criterion[usable], rule.title, marker="." if len(k) <= 64 else None
+        ax, k, found.curve.criterion[usable], "candidates", marker="." if len(k) <= 64 else None
     )
     if not found.status:
-        label = f"$k$ = {found.k:,}"
+        label = f"chosen: $k$ = {found.k:,}"
         ax.plot(found.k, found.criterion, "D", color=canvas.RED, markersize=7, label=label)
     return canvas.legend_above(ax)
