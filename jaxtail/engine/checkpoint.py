@@ -77,6 +77,15 @@ def _read(run: Path, count: int) -> Iterator[tuple[StoredPiece, Content]]:
             yield piece, content
 
 
+def is_of_format_1(path: object) -> bool:
+    """Whether a folder, or an open checkpoint, was begun by release 0.1.0."""
+    if not isinstance(path, str | os.PathLike):
+        return getattr(path, "format", None) == 1
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # opening it says more
+        return json.loads((Path(path).expanduser() / _MANIFEST).read_bytes())["format"] == 1
+    return False
+
+
 class Checkpoint:
     """One call's folder, which is held against other writers inside ``with``.
 

@@ -103,6 +103,8 @@ class Search(NamedTuple):
     policy: Policy
     tails: Tails
     candidates: np.ndarray
+    limits: dict[str, int | None]
+    """The arguments that set the candidates."""
 
     @property
     def memory(self) -> int:
@@ -180,7 +182,8 @@ def plan_search(
     require_varying(tails)
     warn_of_fill_values(sample)
     candidates = _stacked([grids[span] for span in ranges])
-    return Search(policy, tails, candidates.reshape(*sample.shape, -1))
+    limits = {"k_min": k_min, "k_max": k_max, "n_candidates": n_candidates}
+    return Search(policy, tails, candidates.reshape(*sample.shape, -1), limits)
 
 
 def _in_steps(search: Search, tails: Tails, run: Run) -> Choice:

@@ -17,7 +17,7 @@ from jaxtail.data.covariates import as_numbers
 from jaxtail.data.dates import given_dates
 from jaxtail.data.sample import Sample
 from jaxtail.distributions.base import Source
-from jaxtail.engine.checkpoint import Checkpoint
+from jaxtail.engine.checkpoint import Checkpoint, is_of_format_1
 from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import Statistic
@@ -166,6 +166,9 @@ def with_run_options(function: Callable[P, R]) -> Callable[P, R]:
         path = options.pop("checkpoint", None)
         run = plan(options)
         is_open = path is None or isinstance(path, Checkpoint)
+        subject: Data = args[0] if args else None
+        if hasattr(subject, "_as_in_format_1") and is_of_format_1(path):
+            args = (subject._as_in_format_1(run), *args[1:])  # type: ignore[assignment]
         opened = contextlib.nullcontext() if is_open else _opened(function, args, kwargs, run)
         with inner_steps_on(options.get("devices")), opened:
             output = function(*args, **kwargs)

@@ -43,7 +43,9 @@ def test_it_is_made_of_the_public_functions(danish):
 @pytest.mark.thorough
 def test_it_notices_rounding_and_clusters_in_the_bundled_data():
     rain = jaxtail.analyze(datasets.rain(), per_period=365, key=0)
-    assert_allclose(rain.resolution, 0.254, rtol=0.1)  # a hundredth of an inch, not the 0.1 mm shown
+    assert_allclose(
+        rain.resolution, 0.254, rtol=0.1
+    )  # a hundredth of an inch, not the 0.1 mm shown
     assert "ties" not in raised(rain)
     closes = [*datasets.eu_stock_closes().values(), datasets.sp500_closes()]
     for returns in (np.diff(np.log(series)) for series in closes):
