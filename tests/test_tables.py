@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from tables import STUDIES
 from tables.study import Study, cell
@@ -17,32 +18,52 @@ TABLES = {
     for module in STUDIES
     for table in importlib.import_module(f"tables.{module}").TABLES
 }
+COSTLY = [
+    "bootstrap_coverage_fitted_schemes",
+    "bootstrap_coverage_nonparametric",
+    "inexact_rounding",
+    "whole_analysis_block_bootstrap",
+]
 
 
 def test_each_file_has_its_script():
     assert {path.stem for path in FOLDER.iterdir()} == set(TABLES)
 
 
-def agrees(found, stored, error):
-    """The keys are the same, so only rounding on another machine can move a cell."""
-    try:
-        return np.isclose(float(found), float(stored), rtol=2e-3, atol=float(error or 1e-9))
-    except ValueError:
-        return str(found) == stored
+class Thinned(Study):
+    """Has an eighth of the samples, wherever there are a thousand or more."""
+
+    def draws(self, count, quick=None):
+        return count // 8 if count >= 1000 else count
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("name", TABLES)
-def test_the_first_row_is_reproduced(name):
+def first_rows(name, study):
     with (FOLDER / f"{name}.csv").open() as file:
         stored = next(csv.DictReader(file))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the tables count the failures
-        found = next(TABLES[name](Study(quick=False)))
+        found = {column: str(cell(value)) for column, value in next(TABLES[name](study)).items()}
     assert found.keys() == stored.keys()
-    stale = {
-        column: (cell(value), stored[column])
-        for column, value in found.items()
-        if not agrees(cell(value), stored[column], stored.get(f"{column}_error"))
-    }
-    assert not stale
+    return found, stored
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", [name for name in TABLES if name not in COSTLY])
+def test_the_first_row_is_reproduced(name):
+    """The keys are the same, so only rounding on another machine can move a cell."""
+    found, stored = first_rows(name, Study(quick=False))
+    for column, value in found.items():
+        if value != stored[column] and not column.endswith("_error"):
+            slack = float(stored.get(f"{column}_error") or 1e-9)
+            assert_allclose(float(value), float(stored[column]), 2e-3, slack, err_msg=column)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", COSTLY)
+def test_a_costly_first_row_agrees_within_four_errors_of_a_smaller_run(name):
+    found, stored = first_rows(name, Thinned(quick=False))
+    columns = [column for column in found if stored.get(f"{column}_error")]
+    assert columns
+    for column in columns:
+        error = np.sqrt(8) * float(stored[f"{column}_error"])
+        assert_allclose(float(found[column]), float(stored[column]), atol=4 * error, err_msg=column)

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import numbers
 from collections.abc import Callable, Sequence
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
@@ -70,8 +70,8 @@ def inner_steps_on(devices: Device) -> contextlib.AbstractContextManager[object]
 
 def with_callers_settings(function: Callable[P, R]) -> Callable[P, R]:
     """For another thread, to which JAX's context managers do not reach."""
-    settings = (jax.default_device, jax.default_prng_impl, jax.log_compiles)
-    values = [setting.value for setting in settings]  # type: ignore[attr-defined]
+    settings: tuple[Any, ...] = (jax.default_device, jax.default_prng_impl, jax.log_compiles)
+    values = [setting.value for setting in settings]
 
     def carried(*args: P.args, **kwargs: P.kwargs) -> R:
         with contextlib.ExitStack() as stack:

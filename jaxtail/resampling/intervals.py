@@ -70,8 +70,10 @@ def normal(
 
 def _carried_on(values: np.ndarray, deviates: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Two quantiles, if beyond ``reach`` the replicates spread as they do at their middle."""
-    start = np.array(percentile_limits(values, *special.ndtr([-reach, reach]), widen=False))
-    below, above = percentile_limits(values, *special.ndtr([-1, 1]), widen=False)
+    start = np.array(
+        percentile_limits(values, special.ndtr(-reach), special.ndtr(reach), widen=False)
+    )
+    below, above = percentile_limits(values, special.ndtr(-1), special.ndtr(1), widen=False)
     further = np.clip(deviates, -_FARTHEST, _FARTHEST) - np.clip(deviates, -reach, reach)
     return np.where(further != 0, start + further * (above - below) / 2, np.nan)
 
@@ -113,7 +115,8 @@ def bca(
     deviates = np.array(
         [anchor + z / np.maximum(1 - acceleration * z, 1e-9) for z in (bias - reach, bias + reach)]
     )
-    low, high = percentile_limits(values, *special.ndtr(deviates), widen=widen)
+    lower, upper = special.ndtr(deviates)
+    low, high = percentile_limits(values, lower, upper, widen)
     if expanded:
         lowest, highest = _carried_on(values, deviates, normal_reach)
         low = np.where((acceleration < 0) & (lowest < low), lowest, low)

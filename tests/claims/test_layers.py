@@ -91,6 +91,7 @@ def test_a_pareto_layer_follows_its_index(danish):
     assert_allclose(tuple(ends), want)
 
 
+@pytest.mark.thorough
 def test_the_bootstrap_prices_each_refit(danish):
     run = {"n_resamples": 199, "key": 0}
     fit = jaxtail.fit_gpd(danish, threshold=10)

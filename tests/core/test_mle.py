@@ -68,6 +68,7 @@ def test_an_optimizer_that_stalls_gives_a_status_and_no_number(danish):
 
 
 @pytest.mark.usefixtures("x64")
+@pytest.mark.thorough
 def test_gradient_matches_differences_of_the_grid_search(rng):
     y, direction = reference.gpd_sample(rng, 0.4, 50), rng.normal(size=50)
     jacobian = jax.jit(jax.jacrev(lambda y: jnp.stack(core.fit_mle(excess_tail(y))[:3])))(y)
@@ -76,6 +77,7 @@ def test_gradient_matches_differences_of_the_grid_search(rng):
 
 
 @pytest.mark.usefixtures("x64")
+@pytest.mark.thorough
 def test_gradient_on_the_boundary_follows_the_maximum():
     gradient = jax.grad(lambda y: core.fit_mle(excess_tail(y)).sigma)(jnp.arange(1.0, 9))
     assert_allclose(gradient, np.eye(8)[-1])

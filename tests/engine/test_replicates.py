@@ -105,6 +105,7 @@ def test_hundreds_of_lengths_compile_a_few_times(danish, compilations):
     assert len(events) <= 4
 
 
+@pytest.mark.thorough
 def test_the_callers_jax_is_untouched():
     script = (
         "import jax, jaxtail\n"

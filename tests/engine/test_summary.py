@@ -33,6 +33,7 @@ def studies():
 
 
 @pytest.mark.parametrize("of", ["offset", "wild", "fails", "constant"])
+@pytest.mark.thorough
 def test_summaries_have_their_stated_accuracy(studies, of):
     kept, summarised, other_batches = studies
     assert summarised.replicates is None

@@ -174,6 +174,7 @@ def test_failures_are_counted_and_never_narrow_an_interval(method, danish):
     assert np.isinf(result.confidence_interval(0.999, method=method)).all()
 
 
+@pytest.mark.thorough
 def test_infinite_replicates_are_values_and_not_failures(rng):
     def shortfall(tail):
         return core.expected_shortfall(tail, core.fit_pareto(tail), 0.001)

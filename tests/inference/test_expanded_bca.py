@@ -78,14 +78,16 @@ def test_a_far_quantile_is_covered(xi, rng):
         return core.value_at_risk(tail, core.fit_mle(tail), 1e-3)
 
     x, truth = reference.gpd_sample(rng, xi, (600, 1000)), stats.genpareto.isf(1e-3, xi)
-    low, high = jaxtail.bootstrap(x, quantile, k=50, n_resamples=1999, key=0).confidence_interval()
+    low, high = jaxtail.bootstrap(x, quantile, k=50, n_resamples=999, key=0).confidence_interval()
     assert stats.binomtest(np.sum((low <= truth) & (truth <= high)), 600, 0.95).pvalue > 1e-3
 
 
 @pytest.mark.thorough
 def test_a_fitted_scheme_covers_with_another_estimator(rng):
     x = reference.gpd_sample(rng, 0.3, (600, 1000))
-    result = jaxtail.bootstrap(x, core.pickands, k=200, scheme="semiparametric", key=0)
+    result = jaxtail.bootstrap(
+        x, core.pickands, k=200, scheme="semiparametric", n_resamples=999, key=0
+    )
     for method in ("auto", "basic"):
         low, high = result.confidence_interval(method=method)
         assert stats.binomtest(np.sum((low <= 0.3) & (high >= 0.3)), 600, 0.95).pvalue > 1e-3

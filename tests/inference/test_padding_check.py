@@ -26,6 +26,7 @@ def test_only_a_statistic_that_reads_the_padding_is_refused(offset, danish):
     assert_allclose(result.estimate - offset, danish[danish > 10].mean(), rtol=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_random_statistic_is_judged_by_its_law(danish):
     anywhere = jaxtail.with_key(lambda key, t: jnp.log(jax.random.choice(key, t.values)))
     with pytest.raises(ValueError, match=r"tail\.mask"):

@@ -116,6 +116,7 @@ def test_bad_input_is_named(x, options, message):
 
 
 @pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.thorough
 def test_a_grid(chunked, rng):
     values = rng.exponential(size=(7305, 2, 3))
     values[:, 0] = np.nan

@@ -50,6 +50,7 @@ def test_every_parameter_may_vary():
     assert_allclose(fit.return_level(50), stats.genextreme.isf(0.02, -at.xi, at.mu, at.sigma))
 
 
+@pytest.mark.thorough
 def test_the_limits_of_a_slope_and_a_risk_ratio_lie_on_the_profile():
     fit = fit_gev(Z, location={"t": TIME})
     bound = stats.chi2.ppf(0.95, 1) / 2 - fit.loglik

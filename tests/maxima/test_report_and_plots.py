@@ -70,6 +70,7 @@ def test_the_numbers_behind_the_figures():
     assert shapes[drop.argmax()] == pytest.approx(fit.xi, abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_the_figures_of_fits_with_covariates():
     fit = fit_gev(
         FREMANTLE["sea_level"], times=FREMANTLE["year"], location={"year": FREMANTLE["year"]}

@@ -54,6 +54,7 @@ def test_an_autoregression_uses_only_true_neighbours():
     assert test.n_blocks == len(pairs) // 5
 
 
+@pytest.mark.thorough
 def test_blocks_with_gaps_keep_the_rate_of_exceedance():
     run = {"scheme": "block", "n_resamples": 2000, "key": 0, "nan_policy": "omit"}
     counts = jaxtail.bootstrap(HOLED, lambda tail: tail.k, threshold=30, **run)
