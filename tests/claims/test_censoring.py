@@ -122,7 +122,8 @@ def test_the_analysis_warns_of_caps_and_then_respects_them():
     alone = jaxtail.fit_gpd(LOSS, threshold=analysis.threshold, censored=CAPPED)
     assert_allclose(analysis.xi.value, alone.xi)
     assert {"evc", "fit_test", "choice"} <= analysis.skipped.keys()
-    assert "12 of the fitted values are capped" in repr(analysis)
+    capped = CAPPED[analysis.threshold < LOSS].sum()
+    assert f"({capped} of the fitted values are capped)" in repr(analysis)
 
 
 def test_plots_use_kaplan_and_meiers_positions():

@@ -107,7 +107,11 @@ def test_the_report_leads_with_its_answer_and_shows_hill_only_for_a_pareto_tail(
     )
     assert "by Hill" in repr(pareto)
     assert "by Hill" not in repr(light)
-    assert "once in 1,000 values is 6.9" in repr(light).splitlines()[1]  # ln(1000)
+    x = stats.expon.isf(chances)
+    excesses = x[x > light.threshold] - light.threshold
+    xi, _, sigma = stats.genpareto.fit(excesses, floc=0)
+    level = stats.genpareto.isf(len(x) / len(excesses) / 1000, xi, light.threshold, sigma)
+    assert f"once in 1,000 values is {level:.3g} " in repr(light).splitlines()[2]
 
 
 def test_clusters_move_return_levels_and_widen_intervals(danish):

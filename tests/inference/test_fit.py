@@ -149,8 +149,8 @@ def test_sweeps_and_thresholds_for_each_series(rng):
         == (3, 3, 2)
     )
     assert_allclose(
-        sweep.expected_shortfall(0.9)[1, 2],
-        jaxtail.fit_gpd(x[1], threshold=2).expected_shortfall(0.9),
+        sweep.expected_shortfall(0.8)[1, 2],
+        jaxtail.fit_gpd(x[1], threshold=2).expected_shortfall(0.8),
     )
     with pytest.raises(ValueError, match="each of the 3 series"):
         jaxtail.fit_gpd(x, threshold=[0.5, 1])

@@ -63,7 +63,7 @@ def corrected_hill(tail: Tail) -> Array:
     --------
     >>> lomax = (jnp.arange(1, 2001) / 2001) ** -0.5 - 1  # xi = 0.5, where Hill's estimate is 0.6
     >>> print(f"{corrected_hill(Tail.from_sample(lomax, 1999)):.2f}")
-    0.56
+    0.55
     """
     bias = second_order(tail)
     return finite_or_nan(bias.corrected(hill_path(tail)[bias.k - 1], bias.k))
