@@ -13,7 +13,7 @@ from scipy import special
 
 from jaxtail.data.courses import Course, course_of, exceeding
 from jaxtail.data.dates import years_since_1970
-from jaxtail.data.fill_values import ends_in_a_code, listing
+from jaxtail.data.fill_values import begins_with_a_code, ends_in_a_code, least_listed, listing
 from jaxtail.data.sample import Sample
 
 _FLAGS = ("levels", "trend", "season", "capped", "outlier")
@@ -73,7 +73,8 @@ def _season(cycles: np.ndarray, large: np.ndarray, even_in_time: bool, months: b
     """``cycles`` is each value's time in years, or in the user's periods."""
     year = np.floor(cycles - cycles[0]).astype(np.int64)
     n_years = len(np.unique(year))
-    if n_years < 4 or len(cycles) < 4 * n_years:
+    # Dates that name only the year or the quarter cannot show a season.
+    if n_years < 4 or len(np.unique(cycles)) <= 4 * n_years:
         return ""
     weights = np.zeros(len(cycles))
     weights[large] = 1
@@ -219,8 +220,11 @@ def find_causes(sample: Sample, per_period: float | None) -> Causes:
     """Look at each series. ``per_period`` gives the cycle of data that have no dates."""
     evidence = {flag: np.full(len(sample.n), "", object) for flag in _FLAGS}
     has_code = ends_in_a_code(sample)
+    has_low_code = begins_with_a_code(sample) & ~has_code
+    for series in np.flatnonzero(has_low_code).tolist():
+        evidence["outlier"][series] = f"{least_listed(sample, series)}, at the other end"
     steadied = sample.values
-    for series in np.flatnonzero((sample.n >= _FEWEST) | has_code).tolist():
+    for series in np.flatnonzero(((sample.n >= _FEWEST) | has_code) & ~has_low_code).tolist():
         course = course_of(sample, series)
         in_time, values = _of_the_order(sample, series, course, per_period)
         for flag, text in (in_time | _of_the_top(sample, series, course, has_code[series])).items():

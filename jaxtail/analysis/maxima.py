@@ -43,9 +43,8 @@ def maxima_in(
 def _trend(runner: Runner, sample: Maxima) -> Comparison | None:
     """The test of a location that is linear in time."""
     time = sample.years_or_places
-    if sample.timeline is None and all(
-        course_of(sample, i).is_sorted for i in range(len(sample.n))
-    ):
+    is_in_row_order = sample.timeline is None and (np.diff(time) > 0).all()
+    if is_in_row_order and all(course_of(sample, i).is_sorted for i in range(len(sample.n))):
         runner.skipped["trend"] = "the data are sorted, so their order in time is lost"
         return None
 

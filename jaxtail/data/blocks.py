@@ -114,7 +114,9 @@ def blocks_by_calendar(
     structure = timeline.structure
     weights = None
     if structure.kind == "events":  # the list is taken to be complete, for a few waits at each end
-        reach = dates.days.min() - 3 * structure.step, dates.days.max() + 3 * structure.step
+        start = dates.days.min()
+        end = max(dates.days.max() + 3 * structure.step, start + structure.durations.sum())
+        reach = start - 3 * structure.step, end
         spanned = by_block(np.clip(elapsed, *reach)) / length
     else:
         weights = np.empty(len(member))

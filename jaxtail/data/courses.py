@@ -1,5 +1,6 @@
 """One series in time order, with its gaps."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +121,13 @@ def require_dates(sample: Sample) -> Timeline:
     return sample.timeline
 
 
-def values_per_year(sample: Sample, series: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-    """The rate that turns a chance for one value into exceedances a year, for each tail."""
+def yearly_rates(
+    sample: Sample, series: np.ndarray, exceedances: Callable[[tuple[int, ...]], np.ndarray]
+) -> np.ndarray:
+    """The rate that turns a chance for one value into exceedances a year, for each of ``series``.
+
+    ``exceedances`` gives their places for an index of it. Those that share a tick count once.
+    """
     timeline = require_dates(sample)
     sample.report_on_dates()
     sampling = sample.sampling
@@ -130,9 +136,19 @@ def values_per_year(sample: Sample, series: np.ndarray, threshold: np.ndarray) -
         raise ValueError("years= needs dates that span some time, and these are all the same")
     rates = np.array(np.ravel(sampling.per_year)[series])
     if timeline.structure.shares_ticks:
+        tick_at = timeline.structure.ticks[np.argsort(timeline.order)]
         for index in np.ndindex(series.shape):
-            row = int(series[index])
-            course = course_of(sample, row)
-            ticks = course.ticks[exceeding(sample, row, course, float(threshold[index]))]
+            ticks = tick_at[exceedances(index)]
             rates[index] *= max(len(np.unique(ticks)), 1) / max(len(ticks), 1)
     return rates
+
+
+def values_per_year(sample: Sample, series: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """`yearly_rates` for tails that each have one threshold."""
+
+    def exceedances(index: tuple[int, ...]) -> np.ndarray:
+        row = int(series[index])
+        course = course_of(sample, row)
+        return course.places[exceeding(sample, row, course, float(threshold[index]))]
+
+    return yearly_rates(sample, series, exceedances)

@@ -9,7 +9,7 @@ from jaxtail.aliases import Data
 from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas
 from jaxtail.data.containers import Where, unpack
 from jaxtail.data.dates import Dates, dates_in
-from jaxtail.data.layout import is_counted, mismatch, order_of
+from jaxtail.data.layout import is_counted, mismatch, order_of, places_among
 from jaxtail.data.sample import Sample
 
 Columns = dict[str, np.ndarray]
@@ -66,8 +66,10 @@ def _numbers(values: Data, name: str) -> np.ndarray:
     return as_float_array(values, name)
 
 
-def _order(column: _Column, sample: Sample, argument: str) -> np.ndarray | None:
-    """Where each of the data's times stands in a column; None if it goes by position."""
+def _order(
+    column: _Column, sample: Sample, argument: str, may_lack: bool = False
+) -> np.ndarray | None:
+    """Where each of the data's times stands in a column, or -1; None if it goes by position."""
     blocks = getattr(sample, "blocks", None)
     wanted: Sequence[Hashable]
     if column.dates is not None and blocks is not None and blocks.bounds is not None:
@@ -84,7 +86,7 @@ def _order(column: _Column, sample: Sample, argument: str) -> np.ndarray | None:
             return order_of(wanted, given)
     else:
         return None
-    if (order := order_of(wanted, given)) is None:
+    if (order := (places_among if may_lack else order_of)(wanted, given)) is None:
         raise mismatch(wanted, given, argument)
     return order
 
@@ -124,16 +126,21 @@ def as_numbers(value: Data) -> Data:
     return value
 
 
-def beside(value: Data, sample: Sample, where: Where, argument: str) -> np.ndarray:
-    """An argument that has a number for each of the data's, or for each time, in their order."""
+def beside(
+    value: Data, sample: Sample, where: Where, argument: str, *, may_lack: bool = False
+) -> np.ndarray:
+    """An argument that has a number for each of the data's, or for each time, in their order.
+
+    If it ``may_lack`` some of their labels, it is NaN at those.
+    """
     own = unpack(
         as_numbers(value), where._replace(times=None) if np.ndim(value) > 1 else Where(), argument
     )
     rows = own.values.reshape(-1, own.values.shape[-1])
     if own.layout.shape:
         rows = Sample(rows, np.zeros(len(rows)), own.layout).matched_to(sample, argument).values
-    order = _order(_Column(None, rows, own.row_labels, own.dates), sample, argument)
-    rows = rows if order is None else rows[:, order]
+    order = _order(_Column(None, rows, own.row_labels, own.dates), sample, argument, may_lack)
+    rows = rows if order is None else np.where(order >= 0, rows[:, order], np.nan)
     if rows.shape[1] != sample.values.shape[1]:
         raise ValueError(
             f"{argument} must hold one entry for each of the {sample.values.shape[1]} times of the "

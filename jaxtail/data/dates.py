@@ -8,8 +8,10 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data.arguments import as_float_array, is_from, is_pandas
+from jaxtail.notices import warn
 
 YEAR = 365.25  # days
+_LATEST_YEAR = 5000  # that a record is likely to mean
 _CALENDARS = {
     "360_day": 360.0,
     "noleap": 365.0,
@@ -142,10 +144,23 @@ def given_dates(times: Data) -> Dates:
         dates = _from_datetime64(np.array([item.strip() for item in array], "datetime64"))
     if dates is None:
         years = as_float_array(times, "times")
+        if (years > _LATEST_YEAR).any():
+            warn(
+                f"numbers in times are read as years, and these reach {np.nanmax(years):,.0f}; if "
+                "they count days, as a spreadsheet's do, or spell dates such as 20240201, convert "
+                "them first, as with pandas.to_datetime"
+            )
         dates = Dates(array, (years - 1970) * YEAR, (years - 1970) * YEAR)
     if missing := np.count_nonzero(~np.isfinite(dates.days)):
         raise ValueError(f"times holds {missing} missing date(s); drop those rows")
     return dates
+
+
+def is_text_out_of_order(labels: Data) -> bool:
+    """Whether row labels are ISO 8601 text, as an unparsed file has, that does not ascend."""
+    if labels is None or not all(isinstance(text, str) and _ISO.fullmatch(text) for text in labels):
+        return False
+    return list(labels) != sorted(labels)
 
 
 def as_days(duration: Data, name: str) -> float | None:

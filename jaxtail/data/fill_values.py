@@ -1,4 +1,4 @@
-"""Numbers that files use for "missing", found among the most extreme values."""
+"""Numbers that files use for "missing", found at either end of the values."""
 
 import numpy as np
 
@@ -14,21 +14,31 @@ _APART = 1.25  # times as far from the median as the next value
 _MOST_SHOWN = 5
 
 
-def ends_in_a_code(sample: Sample) -> np.ndarray:
-    """Which series have such a number as their most extreme, clear of the other values."""
-    top = sample.descending[:, 0]
-    found = np.isin(np.abs(top), _CODES)
+def _headed_by_a_code(sample: Sample, side: int) -> np.ndarray:
+    """``side`` is 1 for the most extreme value of each series, and -1 for the least."""
+    end = sample.descending[np.arange(len(sample.n)), 0 if side > 0 else sample.n - 1]
+    found = np.isin(np.abs(end), _CODES)
     for series in np.flatnonzero(found):
-        values = sample.descending[series, : sample.n[series]]
-        rest = values[values < top[series]]
-        middle = rest[len(rest) // 2] if len(rest) else top[series]
-        found[series] = len(rest) and top[series] - middle > _APART * (rest[0] - middle)
+        values = side * sample.descending[series, : sample.n[series]][::side]
+        rest = values[values < values[0]]
+        middle = rest[len(rest) // 2] if len(rest) else values[0]
+        found[series] = len(rest) and values[0] - middle > _APART * (rest[0] - middle)
     return found
 
 
-def listing(sample: Sample, series: int, level: float) -> str:
-    """The values from a level up, each with its date or else its position."""
-    places = np.flatnonzero(sample.values[series] >= level)
+def ends_in_a_code(sample: Sample) -> np.ndarray:
+    """Which series have such a number as their most extreme, clear of the other values."""
+    return _headed_by_a_code(sample, 1)
+
+
+def begins_with_a_code(sample: Sample) -> np.ndarray:
+    """Which have one as their least extreme, where it passes for a quiet day that was observed."""
+    return _headed_by_a_code(sample, -1)
+
+
+def listing(sample: Sample, series: int, level: float, side: int = 1) -> str:
+    """The values from a level up, or down if ``side`` is -1, each with its date or position."""
+    places = np.flatnonzero(side * sample.values[series] >= side * level)
     items = []
     for place in places[:_MOST_SHOWN]:
         when = (
@@ -41,13 +51,25 @@ def listing(sample: Sample, series: int, level: float) -> str:
     return ", ".join(items) + more
 
 
+def least_listed(sample: Sample, series: int) -> str:
+    return listing(sample, series, sample.descending[series, sample.n[series] - 1], side=-1)
+
+
+def _which(sample: Sample, found: np.ndarray) -> str:
+    name = sample.layout.name_of(np.unravel_index(int(found[0]), sample.shape))
+    return f" in {len(found):,} series, such as {name}" * sample.many
+
+
 def warn_of_fill_values(sample: Sample) -> None:
+    advice = "if they are not real, set them to NaN and pass nan_policy='omit'"
     if len(found := np.flatnonzero(ends_in_a_code(sample))):
-        first = int(found[0])
-        name = sample.layout.name_of(np.unravel_index(first, sample.shape))
-        where = f" in {len(found):,} series, such as {name}" * sample.many
         warn(
-            f"the most extreme values look like a code for missing data{where}: "
-            f"{listing(sample, first, sample.descending[first, 0])}. They are fitted as they "
-            "stand; if they are not real, set them to NaN and pass nan_policy='omit'"
+            f"the most extreme values look like a code for missing data{_which(sample, found)}: "
+            f"{listing(sample, found[0], sample.descending[found[0], 0])}. They are fitted as "
+            f"they stand; {advice}"
+        )
+    if len(found := np.flatnonzero(begins_with_a_code(sample))):
+        warn(
+            f"the least extreme values look like a code for missing data{_which(sample, found)}: "
+            f"{least_listed(sample, found[0])}. They are counted as observed; {advice}"
         )

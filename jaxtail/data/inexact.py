@@ -9,6 +9,9 @@ from jaxtail.data import arguments
 from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
 from jaxtail.data.sample import Sample
+from jaxtail.notices import warn
+
+_MOST_CENSORED = 0.6  # of the values; more suggests the event flags of survival analysis
 
 
 def with_censoring(sample: Sample, censored: Data, where: Where) -> Sample:
@@ -24,6 +27,11 @@ def with_censoring(sample: Sample, censored: Data, where: Where) -> Sample:
         )
     flags = np.where(np.isnan(sample.values), 0, beside(censored, sample, where, "censored"))
     arguments.require((flags == 0) | (flags == 1), flags, "censored", "True or False")
+    if flags.sum() > _MOST_CENSORED * sample.n.sum():
+        warn(
+            f"{flags.sum() / sample.n.sum():.0%} of the values are marked as censored; True must "
+            "mean that a value is only a lower bound, so negate flags that mean 'observed'"
+        )
     return replace(sample, censored=flags == 1) if flags.any() else sample
 
 

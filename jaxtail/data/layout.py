@@ -122,12 +122,17 @@ def _readings(value: Data, argument: str) -> list[Labelled]:
 
 def order_of(wanted: Sequence[Hashable], given: Sequence[Hashable]) -> np.ndarray | None:
     """Where each wanted label stands among the given ones; None if one is absent or repeated."""
+    found = places_among(wanted, given)
+    return found if found is not None and (found >= 0).all() else None
+
+
+def places_among(wanted: Sequence[Hashable], given: Sequence[Hashable]) -> np.ndarray | None:
+    """As `order_of`, with -1 for an absent label. None if all are absent, or one is repeated."""
     if list(wanted) == list(given):
         return np.arange(len(given))
     places = {label: place for place, label in enumerate(given)}
-    if len(places) < len(given) or any(label not in places for label in wanted):
-        return None
-    return np.array([places[label] for label in wanted])
+    found = np.array([places.get(label, -1) for label in wanted], np.int64)
+    return found if len(places) == len(given) and (found >= 0).any() else None
 
 
 def mismatch(wanted: Sequence[Hashable], given: Sequence[Hashable], argument: str) -> ValueError:

@@ -11,6 +11,7 @@ from jaxtail.data.containers import Unpacked, Where, unpack
 from jaxtail.data.dates import Dates, duration_in_words, years_since_1970
 from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample, checked_sample, read
+from jaxtail.data.timeline import quiet_season
 from jaxtail.notices import warn
 
 _SHORTEST_BLOCK = 6.5  # days; values closer than this are readings
@@ -30,8 +31,11 @@ class Maxima(Sample):
             return self.blocks.per_year
         if self.timeline is None:
             return 1.0
+        dates = self.timeline.dates
+        if (count := _blocks_in_a_season(dates)) is not None:
+            return count
         # A maximum may be dated anywhere in its block, so only the usual wait is known, roughly.
-        rate = self.timeline.dates.year_length / usual_wait(self.timeline.dates)
+        rate = dates.year_length / usual_wait(dates)
         return next((whole for whole in (1.0, 2.0, 4.0, 12.0) if 0.75 < rate / whole < 1.3), rate)
 
     @property
@@ -42,14 +46,26 @@ class Maxima(Sample):
         if self.timeline is not None:
             return 1970 + years_since_1970(self.timeline.dates)
         labels = np.asarray(self.row_labels)
-        are_numbers = labels.dtype.kind in "iuf" and (np.diff(labels) > 0).all()
-        return labels if are_numbers else np.arange(self.values.shape[1])
+        are_numbers = labels.dtype.kind in "iuf" and np.isfinite(labels).all()
+        are_times = are_numbers and len(np.unique(labels)) == len(labels)
+        return labels if are_times else np.arange(self.values.shape[1])
 
 
 def usual_wait(dates: Dates) -> float:
     """The median step between distinct dates, in days."""
     steps = np.diff(np.unique(dates.days))
     return float(np.median(steps)) if len(steps) else np.inf
+
+
+def _blocks_in_a_season(dates: Dates) -> float | None:
+    """How many blocks a year has, if it has several and they always leave out the same part."""
+    years = np.unique(years_since_1970(dates))
+    if np.ptp(years) < 2 or len(years) < 1.5 * (np.ptp(years) + 1):
+        return None
+    middle, length = quiet_season(dates)
+    if length < 1.5 * np.quantile(np.diff(years), 0.4):
+        return None
+    return float(np.unique(np.floor(years - middle), return_counts=True)[1].max())
 
 
 def are_readings(dates: Dates | None) -> bool:

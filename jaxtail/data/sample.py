@@ -12,6 +12,7 @@ from jaxtail.aliases import Data
 from jaxtail.data.arguments import choice
 from jaxtail.data.containers import Unpacked, Where, unpack
 from jaxtail.data.dates import duration_in_words
+from jaxtail.data.exposure import Exposure, exposure_of
 from jaxtail.data.kaplan_meier import KaplanMeier, kaplan_meier
 from jaxtail.data.layout import Layout, mismatch, order_of
 from jaxtail.data.near_ties import merge_near_ties
@@ -98,15 +99,10 @@ class Sample:
         return np.asarray(series if self.ids is None else self.ids[series])
 
     @functools.cached_property
-    def days_observed(self) -> np.ndarray:
-        """For each series of a dated sample, with its gaps left out."""
+    def exposure(self) -> Exposure:
+        """The time that each series of a dated sample observes, with its gaps left out."""
         assert self.timeline is not None
-        durations = np.empty(self.values.shape[1])
-        durations[self.timeline.order] = self.timeline.structure.durations
-        days = np.where(self.n > 0, durations.sum(), 0)
-        for series in np.flatnonzero((self.n > 0) & (self.n < len(durations))):
-            days[series] = durations[~np.isnan(self.values[series])].sum()
-        return days
+        return exposure_of(self.timeline, self.values, self.n)
 
     @property
     def sampling(self) -> Sampling | None:
@@ -114,17 +110,17 @@ class Sample:
         if self.timeline is None:
             return None
         structure = self.timeline.structure
-        years = (self.days_observed / self.timeline.dates.year_length).reshape(self.shape)
+        years = (self.exposure.days / self.timeline.dates.year_length).reshape(self.shape)
         return Sampling(
             kind=structure.kind,
             step=None if structure.kind == "events" else duration_in_words(structure.step),
             years=years[()],
             per_year=(self.n.reshape(self.shape) / np.where(years > 0, years, np.nan))[()],
-            notes=structure.notes,
+            notes=structure.notes + self.exposure.notes,
         )
 
     def report_on_dates(self) -> None:
-        for note in self.timeline.structure.notes if self.timeline else ():
+        for note in sampling.notes if (sampling := self.sampling) else ():
             warn(note)
 
     def require_variation(self) -> None:
@@ -201,10 +197,10 @@ class Unloaded(Sample):
     """What remains of a sample whose values were left in their chunks."""
 
     @classmethod
-    def of(cls, like: Sample, *, layout: Layout, n: np.ndarray, days: np.ndarray | None) -> Self:
+    def of(cls, like: Sample, *, layout: Layout, n: np.ndarray, exposure: Exposure | None) -> Self:
         sample = object.__new__(cls)
         vars(sample).update(
-            n=n, layout=layout, sign=like.sign, timeline=like.timeline, days_observed=days
+            n=n, layout=layout, sign=like.sign, timeline=like.timeline, exposure=exposure
         )
         return sample
 

@@ -1,20 +1,21 @@
 """What dates say of a record: whether it is regular, where its gaps are, and how long it runs."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxtail.aliases import Value
-from jaxtail.data.dates import Dates, duration_in_words
+from jaxtail.data.dates import Dates, duration_in_words, years_since_1970
 
 _ALIKE = 0.12  # steps this close are equal, as months are, and days when the clocks change
 _STEADY = 8  # equal steps in a row that show a sampling step
 _MINOR = 0.05  # a step with less than this share of a record is a run of gaps
 _REGULAR, _DOUBTFUL = 0.6, (0.35, 0.85)  # the share of the steps that are the sampling step
 _LONGEST_CLOSURE = 7.5  # days, of a market that trades on weekdays
-_SPARSE = 0.6  # of its span, below which a record's coverage is reported
+_MOST_COPIES = 4  # of a date; more are different values that it dates coarsely
+SPARSE = 0.6  # of its span, below which a record's coverage is reported
 
 
 class Sampling(NamedTuple):
@@ -104,6 +105,19 @@ def _sampling_steps(steps: np.ndarray) -> np.ndarray:
     return in_force[known[np.maximum(latest, 0)]]
 
 
+def quiet_season(dates: Dates) -> tuple[float, float]:
+    """The middle and the length, in years, of the longest part of the year that has no date."""
+    phases = np.sort(years_since_1970(dates) % 1)
+    lulls = np.diff(phases, append=phases[0] + 1)
+    return phases[lulls.argmax()] + lulls.max() / 2, lulls.max()
+
+
+def leaves_out_a_season(dates: Dates, step: float) -> bool:
+    """Whether readings over some years, ``step`` days apart, always miss the same month or more."""
+    spans_years = np.ptp(dates.days) > 2 * dates.year_length
+    return bool(spans_years and quiet_season(dates)[1] * dates.year_length > 27 + 1.2 * step)
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """The dates that the series of a sample share. Nothing is worked out until it is needed."""
@@ -115,6 +129,12 @@ class Timeline:
         """Where each value stands in the user's data, from the earliest on."""
         return np.argsort(self.dates.days, kind="stable")
 
+    def only(self, places: np.ndarray) -> "Timeline":
+        """Some of the dates."""
+        dates = self.dates
+        kept = {name: getattr(dates, name)[places] for name in ("stamps", "days", "wall_days")}
+        return Timeline(replace(dates, **kept))
+
     @functools.cached_property
     def structure(self) -> Structure:
         days, first, repeats = np.unique(
@@ -122,8 +142,8 @@ class Timeline:
         )
         # A stretch that is present twice repeats its dates evenly, as events on one day do not.
         uneven = np.count_nonzero(np.diff(repeats)) > min(4 + len(days) / 50, len(days) / 4)
-        if len(days) < 3 or uneven:
-            return self._as_events(days, ())
+        if len(days) < 3 or uneven or np.median(repeats) > _MOST_COPIES:
+            return self.as_events()
         places = self.order[first]
         steps = np.diff(days)
         in_force = _sampling_steps(steps)
@@ -140,7 +160,7 @@ class Timeline:
                 "the rate if that is wrong"
             )
         if share < _REGULAR:
-            return self._as_events(days, tuple(notes))
+            return self.as_events(tuple(notes))
 
         unbroken = steps <= (_LONGEST_CLOSURE if on_weekdays else 1.5 * in_force)
         durations = np.append(np.where(unbroken, steps, in_force), in_force[-1])
@@ -164,7 +184,8 @@ class Timeline:
                 f"{self.dates.label(places[np.argmax(repeats > 1)])} on; each counts once in rates "
                 "and clusters, but the fit takes every row, so consider dropping the copies"
             )
-        if (covered := durations.sum() / (np.ptp(days) + in_force[-1])) < _SPARSE:
+        covered = durations.sum() / (np.ptp(days) + in_force[-1])
+        if covered < SPARSE or leaves_out_a_season(self.dates, coarsest):
             notes.append(
                 f"the readings cover {covered:.0%} of the time that they span, and a year means a "
                 "whole year of readings; if the rest is left out by design, as for one season, "
@@ -178,9 +199,11 @@ class Timeline:
             notes=tuple(notes),
         )
 
-    def _as_events(self, days: np.ndarray, notes: tuple[str, ...]) -> Structure:
+    def as_events(self, notes: tuple[str, ...] = ()) -> Structure:
+        """A complete list. Its last date lasts as long as the others, which may be a whole year."""
+        days = np.unique(self.dates.days)
         count = len(self.order)
-        wait = np.ptp(days) / (count - 1)
+        wait = np.ptp(days) / max(len(days) - 1, 1) * len(days) / count
         longest = np.diff(days).max(initial=0)
         # Events at random leave so long a wait once in a million lists.
         if longest > max(np.ptp(days) / 10, np.ptp(days) / len(days) * (np.log(len(days)) + 14)):

@@ -1,7 +1,8 @@
 """The mean cost of a layer: the model's part beyond the threshold, and the sample's short of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from jaxtail.aliases import Data
 from jaxtail.core import Status
 from jaxtail.core.models.law import LAYER_COST, Layer, quantities_of
 from jaxtail.data import arguments, empirical
-from jaxtail.data.courses import require_dates
+from jaxtail.data.courses import values_per_year
 from jaxtail.data.layout import in_order_of
 from jaxtail.data.sample import Sample
 from jaxtail.engine.rows import elementwise
@@ -45,22 +46,19 @@ def checked_layer(attachment: Data, limit: Data) -> tuple[np.ndarray, np.ndarray
     return np.array(starts), np.array(limits)
 
 
-def values_in(sample: Sample, period: Data, years: Data, per_period: Data) -> np.ndarray:
-    """How many values of each series a cost is for."""
+def values_in(
+    sample: Sample, period: Data, years: Data, per_period: Data, per_year: Callable[[], np.ndarray]
+) -> np.ndarray | float:
+    """How many values a cost is for. ``per_year`` is asked only if the dates must tell."""
     if period is not None and years is not None:
         raise ValueError("give period or years, not both")
-    count = np.ones(len(sample.n))
+    count = 1.0
     for name, value in {"period": period, "years": years, "per_period": per_period}.items():
         if value is not None:
             count *= arguments.single(arguments.positive(value, name), name)
     if period is not None and per_period is None:
         warn_of_bare_period(sample)
-    if years is None or per_period is not None:
-        return count
-    require_dates(sample)
-    sample.report_on_dates()
-    assert sample.sampling is not None
-    return count * np.ravel(sample.sampling.per_year)
+    return count if years is None or per_period is not None else count * per_year()
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +126,18 @@ def ask_layer(
     starts, limits = checked_layer(attachment, limit)
     theta = checked_theta(fitted, extremal_index)
     fitted = replace(fitted, inflation=(2 - theta) / theta).expanded(starts.shape)
-    count = values_in(fitted.tails.sample, period, years, per_period)[fitted.tails.series]
-    return LayerQuestion(fitted, starts, limits, np.asarray(count))
+    tails = fitted.tails
+    sample = tails.sample
+    if sample.cut_at is not None:
+        starts_too_low = sample.sign * starts < sample.cut_at.ravel()[tails.series]
+        if starts_too_low.any():
+            raise ValueError(
+                "the clusters say nothing of a layer that attaches short of their threshold; "
+                "decluster at a threshold no further out than the attachment"
+            )
+    per_year = partial(values_per_year, sample, tails.series, tails.threshold)
+    count = values_in(sample, period, years, per_period, per_year)
+    return LayerQuestion(fitted, starts, limits, np.full(tails.k.shape, count))
 
 
 def _of_a_pareto_tail(fitted: Fitted, layer: Layer, recipe: Recipe) -> np.ndarray:

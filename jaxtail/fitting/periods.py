@@ -7,7 +7,7 @@ from scipy import special
 
 from jaxtail.aliases import Data
 from jaxtail.data import arguments
-from jaxtail.data.courses import require_dates
+from jaxtail.data.courses import yearly_rates
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.tails import expand
 from jaxtail.fitting.cases import Cases
@@ -23,10 +23,8 @@ def per_year(cases: Cases) -> np.ndarray:
         if sample.per_year is None:
             raise ValueError("years need dates, or per_period=, the number of blocks in a year")
         return np.full(len(sample.n), sample.per_year)
-    require_dates(sample)
-    sample.report_on_dates()
-    assert sample.sampling is not None
-    return np.ravel(sample.sampling.per_year)
+    rows = np.arange(len(sample.n))
+    return yearly_rates(sample, rows, lambda row: cases.places[row][: cases.count[row]])
 
 
 def _per_period(cases: Cases, given: Data) -> np.ndarray:

@@ -14,7 +14,7 @@ from jaxtail.data import arguments
 from jaxtail.data.axes import abscissae
 from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
-from jaxtail.data.layout import mismatch, order_of
+from jaxtail.data.layout import mismatch, places_among
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
@@ -32,7 +32,7 @@ _FEWEST_VIOLATIONS = 3
 
 
 def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
-    """Where the days of the forecasts stand in the data, which may lack the first window."""
+    """Where the days of the forecasts stand in the data; -1 for a label that the data lack."""
     order = time_order(sample)
     wanted = forecasts.times
     is_labelled = sample.timeline is not None or sample.row_labels is not None
@@ -40,9 +40,14 @@ def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
         given = labels_of(sample, order)
         if list(given[len(given) - len(wanted) :]) == list(wanted):
             return order[len(given) - len(wanted) :]
-        if (found := order_of(list(wanted), list(given))) is None:
+        if (found := places_among(list(wanted), list(given))) is None:
             raise mismatch(list(wanted), list(given), "x")
-        return order[found]
+        return np.where(found >= 0, order[found], -1)
+    if forecasts._reordered and not is_labelled:
+        raise ValueError(
+            "the forecasts were made from dates that were out of order, so x cannot be matched "
+            "to them by position; give x with its dates, or pass times="
+        )
     if len(order) not in (len(wanted), len(wanted) + forecasts.window):
         raise ValueError(
             f"x must hold the {len(wanted):,} days of the forecasts, with or without the "
@@ -62,21 +67,21 @@ def _record_of_ours(forecasts: Forecasts, sample: Sample, p: Data) -> tuple[Reco
     numbers = np.arange(len(forecasts.status.reshape(-1, len(days))))
     rows = Sample(numbers[:, None], numbers, forecasts._layout).matched_to(sample, "forecasts").n
 
+    def on_shared_days(values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(numbers), len(days), -1)[rows][:, days >= 0]
+
     def levels(values: np.ndarray) -> np.ndarray:
-        return (
-            sample.sign
-            * values.reshape(len(numbers), len(days), -1)[rows][..., matches.argmax(axis=1)]
-        )
+        return sample.sign * on_shared_days(values)[..., matches.argmax(axis=1)]
 
     spread = forecasts.volatility
     when, unit = abscissae(sample)
     record = Record(
-        losses=sample.values[:, days, None],
+        losses=sample.values[:, days[days >= 0], None],
         value_at_risk=levels(forecasts.value_at_risk),
         expected_shortfall=levels(forecasts.expected_shortfall),
-        volatility=None if spread is None else spread.reshape(len(numbers), -1, 1)[rows],
+        volatility=None if spread is None else on_shared_days(spread),
         sign=sample.sign,
-        when=(when[days], unit),
+        when=(when[days[days >= 0]], unit),
     )
     return record, asked
 
@@ -95,7 +100,7 @@ def _record_of_theirs(
     def one(value: Data, name: str) -> np.ndarray:
         if not np.ndim(value):
             return np.full(sample.values.shape, arguments.finite(value, name))
-        return beside(value, sample, where, name)[:, order]
+        return beside(value, sample, where, name, may_lack=True)[:, order]
 
     def levels(value: Data, name: str) -> np.ndarray:
         if not p.ndim:

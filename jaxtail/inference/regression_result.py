@@ -16,7 +16,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting import regression_questions as questions
 from jaxtail.fitting.layers import checked_layer, values_in
-from jaxtail.fitting.periods import ask_period, chance_in
+from jaxtail.fitting.periods import ask_period, chance_in, per_year
 from jaxtail.fitting.recipe import METHODS, Recipe
 from jaxtail.fitting.regression import WAYS, Regression
 from jaxtail.fitting.regression_intervals import regression_limits
@@ -204,8 +204,9 @@ class RegressionFit(Result):
             attachment, limit = checked_layer(given["attachment"], given["limit"])
             shape = (len(fit.own), *attachment.shape)
             layer = Layer(*(np.broadcast_to(a, shape) for a in (sample.sign * attachment, limit)))
-            count = values_in(sample, given["period"], given["years"], given["per_period"])
-            return questions.ask_layer(cases, layer, count, at)
+            span = (given["period"], given["years"], given["per_period"])
+            count = values_in(sample, *span, lambda: per_year(cases))
+            return questions.ask_layer(cases, layer, np.full(len(sample.n), count), at)
         if parameter == "return_period":
             return ask_period(cases, given["level"], at, given["per_period"])
         if parameter == "risk_ratio":

@@ -12,6 +12,7 @@ from jaxtail.data import arguments
 from jaxtail.data.containers import Where
 from jaxtail.data.courses import report_on_order
 from jaxtail.data.covariates import beside
+from jaxtail.data.dates import is_text_out_of_order
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.windows import Windows
@@ -74,7 +75,8 @@ class Forecasts(Result):
     window: int
     filter: str | None
     tail: str
-    _shared: ClassVar = frozenset({"times"})
+    _reordered: bool
+    _shared: ClassVar = frozenset({"times", "_reordered"})
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
@@ -136,7 +138,14 @@ class Forecasts(Result):
 
 def time_order(sample: Sample) -> np.ndarray:
     """Where each value stands, from the earliest on."""
-    return np.arange(sample.values.shape[1]) if sample.timeline is None else sample.timeline.order
+    if sample.timeline is not None:
+        return sample.timeline.order
+    if is_text_out_of_order(sample.row_labels):
+        raise ValueError(
+            "the index of x holds dates as text, and they are not in order, so forecasts would "
+            "use later days; pass times=x.index, or read the file with parse_dates=True"
+        )
+    return np.arange(sample.values.shape[1])
 
 
 def labels_of(sample: Sample, places: np.ndarray) -> Data:
@@ -311,7 +320,9 @@ def rolling(
     value_at_risk, shortfall = sample.sign * levels.reshape(2, -1, *p.shape)
     n_failed = np.count_nonzero(by_day(np.isnan(levels[0]).any(axis=1)), axis=-1)
     if total := np.sum(n_failed):
-        warn(f"{total:,} window(s) gave no forecast; status says why")
+        early = np.count_nonzero(by_day(windows.n == 0))
+        reason = f"{early:,} came before {length:,} values were present" if early else ""
+        warn(f"{total:,} window(s) gave no forecast; {reason or 'status says why'}")
     return Forecasts(
         value_at_risk=by_day(value_at_risk),
         expected_shortfall=by_day(shortfall),
@@ -334,5 +345,6 @@ def rolling(
         window=length,
         filter="given" if volatility is not None else filter,
         tail="upper" if sample.sign > 0 else "lower",
+        _reordered=bool((np.diff(order) < 0).any()),
         _layout=sample.layout,
     )

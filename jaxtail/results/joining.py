@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxtail.aliases import Tree
 from jaxtail.core.records import Record
+from jaxtail.data.exposure import Exposure
 from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample, Unloaded
 from jaxtail.data.tails import Tails, expand
@@ -38,6 +39,11 @@ class Joint(NamedTuple):
             arrays = [fit_to(array, max(a.shape[1] for a in arrays), axis=1) for array in arrays]
         return np.concatenate(arrays)[self.order]
 
+    def _exposure(self, samples: Sequence[Sample]) -> Exposure:
+        notes = {note for sample in samples for note in sample.exposure.notes}
+        days = self._rows([sample.exposure.days for sample in samples])
+        return Exposure(days, tuple(sorted(notes)))
+
     def _sample(self, samples: Sequence[Sample]) -> Unloaded:
         first = samples[0]
         dated = first.timeline is not None
@@ -45,7 +51,7 @@ class Joint(NamedTuple):
             first,
             layout=self.layout,
             n=self._rows([sample.n for sample in samples]),
-            days=self._rows([sample.days_observed for sample in samples]) if dated else None,
+            exposure=self._exposure(samples) if dated else None,
         )
 
     def join(self, parts: Sequence[Tree], name: str = "") -> Tree:

@@ -156,3 +156,8 @@ def test_a_checkpoint_knows_the_flags(tmp_path):
 def test_what_cannot_respect_the_flags_refuses(call):
     with pytest.raises(ValueError, match="censored"):
         call()
+
+
+def test_flags_of_the_opposite_meaning_raise_a_warning():
+    with pytest.warns(RuntimeWarning, match="marked as censored"):
+        jaxtail.fit_gpd(LOSS, threshold=U, censored=~CAPPED)

@@ -90,3 +90,26 @@ def test_it_takes_the_result_of_rolling_and_prints_a_table(danish):
         jaxtail.backtest(danish[:1500], forecasts)
     with pytest.raises(ValueError, match=r"\bp\b"):
         jaxtail.backtest(danish[1000:], forecasts.value_at_risk)
+
+
+def test_undated_values_are_not_matched_to_forecasts_that_were_put_in_order(rng):
+    newest_first = pd.Series(rng.standard_t(4, 400), pd.bdate_range("2010", periods=400))[::-1]
+    forecasts = jaxtail.rolling(newest_first, window=300, p=0.05)
+    with pytest.raises(ValueError, match="pass times="):
+        jaxtail.backtest(newest_first.to_numpy(), forecasts)
+    test = jaxtail.backtest(newest_first.to_numpy(), forecasts, times=newest_first.index, key=0)
+    assert test.violations == np.sum(newest_first.sort_index()[300:] > forecasts.value_at_risk)
+
+
+def test_data_and_forecasts_are_tested_on_the_days_that_they_share(rng):
+    x = pd.Series(rng.standard_t(4, 900), pd.bdate_range("2010", periods=900))
+    theirs = x.rolling(250).quantile(0.95).shift().dropna()
+    test = jaxtail.backtest(x, theirs, 0.05)
+    assert test.violations == np.sum(x[250:] > theirs)
+    assert test.expected == pytest.approx(0.05 * 650)
+    ours = jaxtail.rolling(x, window=300, p=0.05, filter="ewma")
+    test = jaxtail.backtest(x[500:800], ours, key=0)
+    assert test.violations == np.sum(x[500:800] > ours.value_at_risk[200:500])
+    assert test.expected == pytest.approx(0.05 * 300)
+    with pytest.raises(ValueError, match="matched by label"):
+        jaxtail.backtest(x[:200], theirs, 0.05)

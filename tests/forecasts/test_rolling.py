@@ -130,3 +130,11 @@ def test_a_checkpoint_gives_the_same_forecasts(tmp_path):
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         jaxtail.rolling(X, **{"window": WINDOW} | options)
+
+
+def test_unparsed_dates_that_run_backwards_are_refused(rng):
+    x = pd.Series(rng.standard_t(4, 400), pd.bdate_range("2010", periods=400).strftime("%Y-%m-%d"))
+    with pytest.raises(ValueError, match="dates as text"):
+        jaxtail.rolling(x[::-1], window=300)
+    mended = jaxtail.rolling(x[::-1], window=300, times=x.index[::-1])
+    assert_allclose(mended.value_at_risk, jaxtail.rolling(x, window=300).value_at_risk)
