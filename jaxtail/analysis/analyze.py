@@ -72,7 +72,8 @@ def _periods_of_maxima(
 ) -> dict[str, Value]:
     if period is not None and years is not None:
         raise ValueError("give period or years, not both")
-    in_years = years is not None or (period is None and per_period is None and sample.per_year)
+    by_default = period is None and per_period is None and sample.per_year is not None
+    in_years = years is not None or by_default
     name = "years" if in_years else "period"
     given = period if years is None else years
     periods = arguments.positive((10, 100) if given is None else given, name)

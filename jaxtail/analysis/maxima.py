@@ -16,7 +16,7 @@ from jaxtail.analysis.steps import as_estimate
 from jaxtail.core import Status
 from jaxtail.data.containers import Where, grid_axes, unpack
 from jaxtail.data.courses import course_of
-from jaxtail.data.maxima import Maxima, are_readings, read_maxima
+from jaxtail.data.maxima import Maxima, are_readings, dates_of_the_fullest, read_maxima
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.gev import fit_gev
 from jaxtail.inference.gev_test import gev_test
@@ -33,7 +33,11 @@ def maxima_in(
 ) -> tuple[Maxima, BlockMaxima | None]:
     """Dated readings give the maxima of their calendar years."""
     if not isinstance(x, BlockMaxima):
-        dates = grid_axes(x, where, "x")[2] if is_chunked(x) else unpack(x, where, "x").dates
+        if is_chunked(x):
+            dates = grid_axes(x, where, "x")[2]
+        else:
+            table = unpack(x, where, "x")
+            dates = dates_of_the_fullest(table.values, table.dates) if table.values.size else None
         if are_readings(dates):
             x = block_maxima(x, "year", tail=tail, nan_policy=nan_policy, **where._asdict())
     sample = read_maxima(x, r=None, tail=tail, where=where, nan_policy=nan_policy)
@@ -153,7 +157,9 @@ def analyze_maxima(
         _layout=sample.layout,
         **found,
     )
-    each = periods["per_period"] or (sample.per_year if in_years else 1)
+    each = periods["per_period"] or 1
+    if in_years and periods["per_period"] is None and sample.per_year is not None:
+        each = sample.per_year.reshape(sample.shape)
     found_cautions = _cautions(analysis, sample, analysis.period.max() * each)
     flags, warnings = cautions.collected(fit.status, np.isnan(fit.xi), [], found_cautions)
     return replace(analysis, flags=flags, warnings=warnings)

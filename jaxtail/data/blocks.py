@@ -177,6 +177,11 @@ def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | N
             places[found, block, rank] = inside[best][found]
             if rank + 1 < r:
                 own[np.abs(moments[inside] - moments[inside][best, None]) <= apart] = -np.inf
+    if blocks.bounds is not None:
+        for row, structure in sample.exposure.own.items():
+            if structure.kind != "events":
+                member = blocks.member[course_of(sample, row).places]
+                coverage[row] = _shares(member, structure.durations, blocks.length)
     return Largest(values, places, np.minimum(coverage, 1))
 
 

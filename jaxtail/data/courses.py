@@ -49,7 +49,8 @@ def course_of(sample: Sample, series: int) -> Course:
     if sample.n[series] == len(values):
         return Course(values, places, ticks)
     present = ~np.isnan(values)
-    return Course(values[present], places[present], ticks[present])
+    own = sample.exposure.own.get(series) if sample.timeline else None
+    return Course(values[present], places[present], ticks[present] if own is None else own.ticks)
 
 
 def exceeding(sample: Sample, series: int, course: Course, level: float) -> np.ndarray:
@@ -135,9 +136,12 @@ def yearly_rates(
     if not np.any(sampling.years):
         raise ValueError("years= needs dates that span some time, and these are all the same")
     rates = np.array(np.ravel(sampling.per_year)[series])
-    if timeline.structure.shares_ticks:
-        tick_at = timeline.structure.ticks[np.argsort(timeline.order)]
+    own = sample.exposure.own
+    if any(structure.shares_ticks for structure in (timeline.structure, *own.values())):
+        tick_at = np.empty(len(timeline.order), np.int64)
         for index in np.ndindex(series.shape):
+            course = course_of(sample, int(series[index]))
+            tick_at[course.places] = course.ticks
             ticks = tick_at[exceedances(index)]
             rates[index] *= max(len(np.unique(ticks)), 1) / max(len(ticks), 1)
     return rates

@@ -43,6 +43,11 @@ class Dates:
     wall_days: np.ndarray
     year_length: float = YEAR
 
+    def only(self, places: np.ndarray) -> "Dates":
+        return Dates(
+            self.stamps[places], self.days[places], self.wall_days[places], self.year_length
+        )
+
     def label(self, place: int) -> str:
         """One date in words, with no time of day if that is midnight."""
         stamp = self.stamps[place]

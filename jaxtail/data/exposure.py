@@ -1,12 +1,14 @@
 """How long each series of a dated sample was observed, where they do not all have every date."""
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.data.timeline import SPARSE, Timeline, leaves_out_a_season
+from jaxtail.data.timeline import SPARSE, Structure, Timeline, leaves_out_a_season
 
 _NEARLY_WHOLE = 0.94  # of its span; a series with more is neither coarser nor seasonal
+_MOST_NOTES = 4
 
 _BLANK_EVENTS = (
     "some dates have no value, and were taken as dates with no event; if they are events of "
@@ -20,38 +22,62 @@ _MANY_GAPS = (
 
 
 class Exposure(NamedTuple):
-    """The days that each series observes, and what is odd about their missing values."""
+    """The days that each series observes, and what is odd about their dates."""
 
     days: np.ndarray
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    own: Mapping[int, Structure]
+    """For each series that keeps a time of its own, the structure of the values that it has."""
 
 
-def _of_one(timeline: Timeline, present: np.ndarray) -> tuple[float, tuple[str, ...]]:
-    """``present`` is in time order."""
+class _Reading(NamedTuple):
+    days: float
+    notes: tuple[str, ...]
+    own: Structure | None = None
+
+
+def few_of(notes: Iterable[str]) -> tuple[str, ...]:
+    """Distinct notes, in a fixed order. A grid could have one for every cell."""
+    return tuple(sorted(set(notes))[:_MOST_NOTES])
+
+
+def _read(timeline: Timeline, present: np.ndarray) -> _Reading:
+    """A table blanks each series on the dates that only its neighbours have, which are no gaps.
+
+    ``present`` is in time order.
+    """
     shared = timeline.structure
-    places = timeline.order[present]
-    if shared.kind == "events":
-        return timeline.only(places).as_events().durations.sum(), (_BLANK_EVENTS,)
     days = shared.durations[present].sum()
     first, last = np.flatnonzero(present)[[0, -1]]
-    covered = days / shared.durations[first : last + 1].sum()
-    if covered > _NEARLY_WHOLE:
-        return days, ()
-    # A table blanks a weekly series, or one of weekdays, on the dates of its finer neighbours.
-    alone = timeline.only(places)
+    covered = days / (shared.durations[first : last + 1].sum() or 1)
+    if covered > _NEARLY_WHOLE and shared.kind != "events" and not shared.shares_ticks:
+        return _Reading(days, shared.notes)
+    alone = Timeline(timeline.dates.only(timeline.order[present]))
     own = alone.structure
-    is_coarser = own.step > 1.5 * shared.step or own.kind != shared.kind
-    if own.kind != "events" and is_coarser and not own.notes:
-        return own.durations.sum(), ()
+    own_days = own.durations.sum()
+    if own.kind == "events" and shared.kind == "events":
+        return _Reading(own_days, (*own.notes, _BLANK_EVENTS), own)
+    is_alike = np.allclose([own_days, own.step], [days, shared.step], rtol=0.02, atol=0)
+    if own.kind != "events" and not (is_alike and own.kind == shared.kind):
+        return _Reading(own_days, own.notes, own)
     is_odd = covered < SPARSE or leaves_out_a_season(alone.dates, shared.step)
-    return days, (_MANY_GAPS,) * is_odd
+    return _Reading(days, (*shared.notes, _MANY_GAPS) if is_odd else shared.notes)
 
 
 def exposure_of(timeline: Timeline, values: np.ndarray, n: np.ndarray) -> Exposure:
     """``values`` has a row for each series, of which ``n`` entries are not NaN."""
-    days = np.where(n > 0, timeline.structure.durations.sum(), 0)
-    notes: set[str] = set()
-    for series in np.flatnonzero((n > 0) & (n < values.shape[1])):
-        days[series], own = _of_one(timeline, ~np.isnan(values[series, timeline.order]))
-        notes.update(own)
-    return Exposure(days, tuple(sorted(notes)))
+    shared = timeline.structure
+    days = np.where(n > 0, shared.durations.sum(), 0)
+    own = {}
+    readings: dict[bytes, _Reading] = {}  # the cells of a grid often have the same gaps
+    for series in np.flatnonzero((n > 0) & (n < values.shape[1])).tolist():
+        present = ~np.isnan(values[series, timeline.order])
+        if (pattern := np.packbits(present).tobytes()) not in readings:
+            readings[pattern] = _read(timeline, present)
+        days[series], _, structure = readings[pattern]
+        if structure is not None:
+            own[series] = structure
+    notes = [note for reading in readings.values() for note in reading.notes]
+    if (n == values.shape[1]).any():
+        notes.extend(shared.notes)
+    return Exposure(days, few_of(notes), own)

@@ -1,5 +1,6 @@
 """Reading block maxima, or the few largest values of each block."""
 
+import functools
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -24,19 +25,18 @@ class Maxima(Sample):
     largest: np.ndarray
     blocks: Blocks | None = None
 
-    @property
-    def per_year(self) -> float | None:
-        """How many blocks make a year. Maxima that say nothing of their blocks are annual."""
+    @functools.cached_property
+    def per_year(self) -> np.ndarray | None:
+        """How many blocks make each series' year. Maxima that say nothing of it are annual."""
         if self.blocks is not None:
-            return self.blocks.per_year
+            count = self.blocks.per_year
+            return None if count is None else np.full(len(self.n), count)
         if self.timeline is None:
-            return 1.0
+            return np.ones(len(self.n))
         dates = self.timeline.dates
-        if (count := _blocks_in_a_season(dates)) is not None:
-            return count
-        # A maximum may be dated anywhere in its block, so only the usual wait is known, roughly.
-        rate = dates.year_length / usual_wait(dates)
-        return next((whole for whole in (1.0, 2.0, 4.0, 12.0) if 0.75 < rate / whole < 1.3), rate)
+        patterns, which = np.unique(~np.isnan(self.values), axis=0, return_inverse=True)
+        counts = [_blocks_in_a_year(dates.only(np.flatnonzero(present))) for present in patterns]
+        return np.array(counts)[which.ravel()]
 
     @property
     def years_or_places(self) -> np.ndarray:
@@ -60,12 +60,31 @@ def usual_wait(dates: Dates) -> float:
 def _blocks_in_a_season(dates: Dates) -> float | None:
     """How many blocks a year has, if it has several and they always leave out the same part."""
     years = np.unique(years_since_1970(dates))
-    if np.ptp(years) < 2 or len(years) < 1.5 * (np.ptp(years) + 1):
+    if np.ptp(years) < 2 or len(years) < 1.5 * len(np.unique(np.floor(years + 0.01))):
         return None
     middle, length = quiet_season(dates)
     if length < 1.5 * np.quantile(np.diff(years), 0.4):
         return None
     return float(np.unique(np.floor(years - middle), return_counts=True)[1].max())
+
+
+def _blocks_in_a_year(dates: Dates) -> float:
+    waits = np.diff(np.unique(dates.days)) / dates.year_length
+    if not len(waits):
+        return 1.0
+    if (count := _blocks_in_a_season(dates)) is not None:
+        return count
+    # A maximum may be dated anywhere in its block, so only the usual wait is known, roughly.
+    rate = 1 / float(np.median(waits))
+    if rate < 1 and waits.min() < 1.5:  # annual maxima, with years missing
+        return 1.0
+    return next((whole for whole in (1.0, 2.0, 4.0, 12.0) if 0.75 < rate / whole < 1.3), rate)
+
+
+def dates_of_the_fullest(values: np.ndarray, dates: Dates | None) -> Dates | None:
+    """Those of one series, since a table of several gauges' peaks has all of their dates."""
+    present = ~np.isnan(values.reshape(-1, values.shape[-1]))
+    return dates and dates.only(np.flatnonzero(present[present.sum(axis=1).argmax()]))
 
 
 def are_readings(dates: Dates | None) -> bool:
@@ -122,7 +141,8 @@ def read_maxima(z: Data, *, r: int | None, tail: str, where: Where, nan_policy: 
             may_be_empty=bool(first.layout.dims),
         )
         largest = values.reshape(-1, *values.shape[-2:])
-    if sample.timeline and are_readings(dates := sample.timeline.dates):
+    dates = sample.timeline and dates_of_the_fullest(sample.values, sample.timeline.dates)
+    if dates and are_readings(dates):
         warn(
             f"these values are {duration_in_words(usual_wait(dates))} apart, so they look like "
             "readings and not maxima; take block_maxima(x, 'year') first"

@@ -116,7 +116,7 @@ class Sample:
             step=None if structure.kind == "events" else duration_in_words(structure.step),
             years=years[()],
             per_year=(self.n.reshape(self.shape) / np.where(years > 0, years, np.nan))[()],
-            notes=structure.notes + self.exposure.notes,
+            notes=self.exposure.notes,
         )
 
     def report_on_dates(self) -> None:

@@ -1,7 +1,7 @@
 """What dates say of a record: whether it is regular, where its gaps are, and how long it runs."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -129,12 +129,6 @@ class Timeline:
         """Where each value stands in the user's data, from the earliest on."""
         return np.argsort(self.dates.days, kind="stable")
 
-    def only(self, places: np.ndarray) -> "Timeline":
-        """Some of the dates."""
-        dates = self.dates
-        kept = {name: getattr(dates, name)[places] for name in ("stamps", "days", "wall_days")}
-        return Timeline(replace(dates, **kept))
-
     @functools.cached_property
     def structure(self) -> Structure:
         days, first, repeats = np.unique(
@@ -143,7 +137,7 @@ class Timeline:
         # A stretch that is present twice repeats its dates evenly, as events on one day do not.
         uneven = np.count_nonzero(np.diff(repeats)) > min(4 + len(days) / 50, len(days) / 4)
         if len(days) < 3 or uneven or np.median(repeats) > _MOST_COPIES:
-            return self.as_events()
+            return self._as_events(days, ())
         places = self.order[first]
         steps = np.diff(days)
         in_force = _sampling_steps(steps)
@@ -160,7 +154,7 @@ class Timeline:
                 "the rate if that is wrong"
             )
         if share < _REGULAR:
-            return self.as_events(tuple(notes))
+            return self._as_events(days, tuple(notes))
 
         unbroken = steps <= (_LONGEST_CLOSURE if on_weekdays else 1.5 * in_force)
         durations = np.append(np.where(unbroken, steps, in_force), in_force[-1])
@@ -199,9 +193,8 @@ class Timeline:
             notes=tuple(notes),
         )
 
-    def as_events(self, notes: tuple[str, ...] = ()) -> Structure:
+    def _as_events(self, days: np.ndarray, notes: tuple[str, ...]) -> Structure:
         """A complete list. Its last date lasts as long as the others, which may be a whole year."""
-        days = np.unique(self.dates.days)
         count = len(self.order)
         wait = np.ptp(days) / max(len(days) - 1, 1) * len(days) / count
         longest = np.diff(days).max(initial=0)

@@ -22,7 +22,7 @@ def per_year(cases: Cases) -> np.ndarray:
     if isinstance(sample, Maxima):
         if sample.per_year is None:
             raise ValueError("years need dates, or per_period=, the number of blocks in a year")
-        return np.full(len(sample.n), sample.per_year)
+        return sample.per_year
     rows = np.arange(len(sample.n))
     return yearly_rates(sample, rows, lambda row: cases.places[row][: cases.count[row]])
 
@@ -34,11 +34,12 @@ def _per_period(cases: Cases, given: Data) -> np.ndarray:
         return per_year(cases)
     if given is None and not isinstance(sample, Maxima):
         warn_of_bare_period(sample)
-    elif given is None and isinstance(sample, Maxima) and abs((sample.per_year or 1) - 1) > 0.01:
-        warn(
-            f"these maxima have {sample.per_year:.3g} blocks a year, and a period counts blocks "
-            "and not years; use years=, or pass per_period=1 if blocks are meant"
-        )
+    elif given is None and isinstance(sample, Maxima) and sample.per_year is not None:
+        for count in sample.per_year[np.abs(sample.per_year - 1) > 0.01][:1]:
+            warn(
+                f"these maxima have {count:.3g} blocks a year, and a period counts blocks and not "
+                "years; use years=, or pass per_period=1 if blocks are meant"
+            )
     each = arguments.positive(1 if given is None else given, "per_period")
     return np.full(len(sample.n), arguments.single(each, "per_period"))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtail.aliases import Tree
 from jaxtail.core.records import Record
-from jaxtail.data.exposure import Exposure
+from jaxtail.data.exposure import Exposure, few_of
 from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample, Unloaded
 from jaxtail.data.tails import Tails, expand
@@ -40,9 +40,9 @@ class Joint(NamedTuple):
         return np.concatenate(arrays)[self.order]
 
     def _exposure(self, samples: Sequence[Sample]) -> Exposure:
-        notes = {note for sample in samples for note in sample.exposure.notes}
+        notes = few_of(note for sample in samples for note in sample.exposure.notes)
         days = self._rows([sample.exposure.days for sample in samples])
-        return Exposure(days, tuple(sorted(notes)))
+        return Exposure(days, notes, own={})
 
     def _sample(self, samples: Sequence[Sample]) -> Unloaded:
         first = samples[0]

@@ -129,3 +129,57 @@ def test_a_code_for_missing_data_at_the_quiet_end_is_named(tail, sign):
 def test_claims_dated_by_year_show_no_season(rng):
     years = np.repeat(np.arange(2012, 2020), rng.poisson(200, 8))
     assert not jaxtail.analyze(rng.pareto(4, len(years)), times=years, key=0).flags["season"]
+
+
+def in_a_table(series, neighbour):
+    return pd.concat({"own": series, "other": neighbour}, axis=1, sort=True)
+
+
+def test_a_series_that_is_mostly_blank_is_reported():
+    fit = jaxtail.fit_gpd(DAILY.where(DAILY > 5), threshold=20, nan_policy="omit")
+    with pytest.warns(RuntimeWarning, match="blank for much of the time"):
+        fit.return_level(years=50)
+
+
+@pytest.mark.filterwarnings("ignore:the sampling step changes")
+@pytest.mark.parametrize(
+    ("series", "neighbour"),
+    [
+        (DAILY[(DAYS.year >= 1995) | (np.arange(len(DAYS)) % 7 == 0)], DAILY),
+        (DAILY[DAYS.year // 10 != 199], DAILY.shift(freq="9h")),
+        (DAILY, DAILY["2010":].resample("6h").ffill()),
+        (DAILY[::7], DAILY),
+    ],
+    ids=["weekly, then daily", "another hour", "a finer neighbour", "weekly"],
+)
+def test_a_column_answers_as_it_does_alone(series, neighbour):
+    def answers(x):
+        options = {"k": 300, "nan_policy": "omit"}
+        found = [
+            jaxtail.fit_gpd(x, **options).return_level(years=2),
+            jaxtail.extremal_index(x, method="runs", run_length=3, **options).theta,
+            jaxtail.fit_gev(jaxtail.block_maxima(x, "year", nan_policy="omit")).mu,
+        ]
+        return [np.ravel(answer)[0] for answer in found]
+
+    assert_allclose(answers(in_a_table(series, neighbour)), answers(series), rtol=1e-7)
+
+
+def test_dated_peaks_of_many_gauges_are_annual(rng):
+    gauges = [pd.Series(rng.gumbel(size=len(DAYS)), DAYS) for _ in range(80)]
+    peaks = [gauge[gauge.groupby(DAYS.year).idxmax()] for gauge in gauges]
+    fit = jaxtail.fit_gev(pd.concat(peaks, axis=1, sort=True), nan_policy="omit")
+    expected = jaxtail.fit_gev(np.array(peaks)).return_level(50)
+    assert_allclose(fit.return_level(years=50), expected, rtol=1e-6)
+
+
+def test_missing_years_do_not_lengthen_the_blocks(rng):
+    maxima = rng.gumbel(size=30)
+    years = 1930 + np.cumsum(np.tile([1, 2, 3], 10))
+    expected = jaxtail.fit_gev(maxima).return_level(50)
+    assert_allclose(jaxtail.fit_gev(maxima, times=years).return_level(years=50), expected)
+    summers = DAILY.resample("MS").max()
+    summers = summers.where(summers.index.month.isin([6, 7, 8]))
+    summers["1990":"2012"] = np.nan
+    fit = jaxtail.fit_gev(summers, nan_policy="omit")
+    assert_allclose(fit.return_level(years=50), fit.return_level(50, per_period=3))
