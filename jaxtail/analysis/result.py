@@ -19,6 +19,21 @@ from jaxtail.results.base import Result
 from jaxtail.results.export import as_frame
 from jaxtail.results.grids import Axis
 
+# The columns of release 0.1.0 keep their places in a frame.
+_LEADING_FLAGS = (
+    "no_fit",
+    "few_exceedances",
+    "ties",
+    "clustering",
+    "uneven",
+    "boundary",
+    "poor_estimator",
+    "condition_rejected",
+    "fit_rejected",
+    "infinite_mean",
+    "extrapolation",
+)
+
 
 class Estimate(NamedTuple):
     """A number with its interval.
@@ -160,7 +175,8 @@ class Analysis(Result):
         for name in ("evc", "fit_test"):
             if test := getattr(self, name):
                 columns[f"{name}.pvalue"] = test.pvalue
-        return as_frame(columns | self.flags, np.shape(self.status), self._layout)
+        flags = {name: self.flags[name] for name in _LEADING_FLAGS} | self.flags
+        return as_frame(columns | flags, np.shape(self.status), self._layout)
 
     def __repr__(self) -> str:
         return report.as_text(compose(self))

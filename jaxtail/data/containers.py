@@ -8,7 +8,7 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.data.arguments import as_float_array, count, is_from, is_pandas
 from jaxtail.data.dates import Dates, dates_in, given_dates
-from jaxtail.data.layout import Layout, in_order_of
+from jaxtail.data.layout import Layout, in_order_of, is_bare
 from jaxtail.notices import warn
 
 
@@ -34,7 +34,7 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
     if is_from(x, "xarray", "Dataset") or is_from(x, "polars", "LazyFrame"):
         remedy = "collect it first" if is_from(x, "polars", "LazyFrame") else "choose one variable"
         raise ValueError(f"{name} is a {type(x).__name__}; {remedy}")
-    if is_from(x, "xarray", "DataArray"):
+    if is_from(x, "xarray", "DataArray") and (where.dim is not None or not is_bare(x)):
         dim, layout, dates = grid_axes(x, where, name)
         values = as_float_array(x.transpose(..., dim), name)
         return Unpacked(values, layout, dates, x.indexes.get(dim))
@@ -49,7 +49,7 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
         values = values[:, 0]
     values = np.moveaxis(values, _checked_axis(where.axis, values.ndim, usual=-1), -1)
     named = is_pandas(x, "Series") or is_from(x, "polars", "Series")
-    layout = Layout(values.shape[:-1], name=x.name if named and x.name != "" else None)
+    layout = Layout(values.shape[:-1], name=x.name if named and str(x.name) else None)
     index = x.index if is_pandas(x, "Series") else None
     own = None if index is None else dates_in(index)
     return Unpacked(values, layout, _dates(x, where.times, own, values.shape[-1]), index)

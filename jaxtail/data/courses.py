@@ -49,8 +49,10 @@ def course_of(sample: Sample, series: int) -> Course:
     if sample.n[series] == len(values):
         return Course(values, places, ticks)
     present = ~np.isnan(values)
-    own = sample.exposure.own.get(series) if sample.timeline else None
-    return Course(values[present], places[present], ticks[present] if own is None else own.ticks)
+    ticks = np.arange(sample.n[series]) if sample.closes_gaps else ticks[present]
+    if sample.timeline is not None and series in sample.exposure.own:
+        ticks = sample.exposure.own[series].ticks
+    return Course(values[present], places[present], ticks)
 
 
 def exceeding(sample: Sample, series: int, course: Course, level: float) -> np.ndarray:

@@ -118,6 +118,8 @@ def _naive(stamp: datetime.date) -> datetime.date:
 def dates_in(column: Data) -> Dates | None:
     """The dates that an index, a column or a coordinate holds; None if it holds something else."""
     if is_pandas(column, "Series"):
+        if column.dtype.kind in "iufb":
+            return None
         return _from_pandas(column.to_frame("date").set_index("date").index)
     if is_pandas(column, "Index"):
         return _from_pandas(column)

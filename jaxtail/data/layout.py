@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -73,11 +74,19 @@ class Layout:
                 value = value.isel({dim: order})
         return as_float_array(value.transpose(*self.dims, ...), argument)
 
+    def _are_row_numbers(self, reading: Labelled) -> bool:
+        """Whether labels are what filtering leaves of 0, 1, 2, ..., and the series have names."""
+        are_names = all(isinstance(label, str) for label in self.labels or ())
+        return are_names and all(isinstance(label, Integral) for label in reading.labels)
+
     def align(self, value: Data, argument: str) -> Aligned:
         """Put an argument that has labels in the order of the series."""
         if isinstance(value, Aligned):
             return value
-        if self.dims and is_from(value, "xarray", "DataArray"):
+        is_grid = self.dims and is_from(value, "xarray", "DataArray")
+        if is_grid and is_bare(value) and not set(value.dims) & set(self.dims):
+            return Aligned(as_float_array(value, argument))
+        if is_grid:
             return Aligned(self._on_the_grid(value, argument), by_label=True)
         readings = _readings(value, argument)
         if self.labels is None and isinstance(value, Mapping):
@@ -87,7 +96,7 @@ class Layout:
         for reading in sorted(readings, key=lambda reading: reading.is_counted):
             if (order := order_of(self.labels, reading.labels)) is not None:
                 return Aligned(reading.values[order], by_label=not reading.is_counted)
-        if all(reading.is_counted for reading in readings):
+        if all(reading.is_counted or self._are_row_numbers(reading) for reading in readings):
             return Aligned(readings[0].values)
         raise mismatch(self.labels, readings[-1].labels, argument)
 
@@ -95,6 +104,12 @@ class Layout:
 def is_counted(index: Data) -> bool:
     """Whether it is only 0, 1, 2, ..., which pandas gives to whatever has no labels."""
     return is_pandas(index, "RangeIndex") and (index.start, index.step) == (0, 1)
+
+
+def is_bare(grid: Data) -> bool:
+    """Whether a DataArray only wraps an array, with no names or coordinates of its own."""
+    unnamed = tuple(f"dim_{axis}" for axis in range(grid.ndim))
+    return grid.dims == unnamed and not grid.coords and grid.name is None
 
 
 def _readings(value: Data, argument: str) -> list[Labelled]:
@@ -146,11 +161,16 @@ def mismatch(wanted: Sequence[Hashable], given: Sequence[Hashable], argument: st
     )
 
 
-def in_order_of(model: Data, value: Data, argument: str) -> Data:
-    """Reorder a pandas object to the labels of another, along each axis. Others are unchanged."""
+def in_order_of(model: Data, value: Data, argument: str, may_differ: bool = False) -> Data:
+    """Reorder a pandas object to the labels of another, along each axis. Others are unchanged.
+
+    If they ``may_differ``, an axis that shares no label at all goes by position.
+    """
     if not all(is_pandas(item, "Series", "DataFrame") for item in (model, value)):
         return value
     for axis, (wanted, given) in enumerate(zip(model.axes, value.axes, strict=False)):
+        if may_differ and set(wanted).isdisjoint(given):
+            continue
         order = order_of(list(wanted), list(given))
         if order is not None:
             value = value.take(order, axis=axis)

@@ -1,8 +1,10 @@
 """The one path by which users' data come in: checked, one series a row, and sorted once."""
 
+import contextlib
 import copy
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Self
 
@@ -24,6 +26,7 @@ from jaxtail.notices import warn
 MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
 NEGATED = "the lower tail is the upper tail of -x, for which "
 _BYTES_PER_VALUE = 8
+_by_position: ContextVar[bool] = ContextVar("by_position", default=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,8 @@ class Sample:
     """Which values are only lower bounds, in the shape of ``values``; None if none is."""
     resolution: np.ndarray | None = None
     """The step to which each series was rounded, if its values are to be read as intervals."""
+    closes_gaps: bool = False
+    """Whether the values on the two sides of a missing one count as neighbours."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -141,8 +146,11 @@ class Sample:
         object.__setattr__(twin, "sign", sign)
         return twin
 
-    def matched_to(self, other: "Sample", argument: str) -> "Sample":
-        """These series in the order of another sample's, by label if both have labels."""
+    def matched_to(self, other: "Sample", argument: str, may_differ: bool = False) -> "Sample":
+        """These series in the order of another sample's, by label if both have labels.
+
+        If they ``may_differ``, series that share no label at all go by position.
+        """
         if (
             self.layout.dims
             and other.layout.dims
@@ -158,7 +166,7 @@ class Sample:
                 )
         wanted = other.layout.labels
         given = self.layout.labels
-        if wanted is not None and given is not None:
+        if wanted and given and not (may_differ and set(wanted).isdisjoint(given)):
             order = order_of(wanted, given)
             if order is not None:
                 return Sample(self.values[order], self.n[order], other.layout, self.sign)
@@ -212,6 +220,16 @@ class Unloaded(Sample):
         return f"Unloaded(shape={self.shape})"
 
 
+@contextlib.contextmanager
+def read_by_position(applies: bool) -> Iterator[None]:
+    """Ignore dates and close up gaps, as release 0.1.0 did, for a checkpoint that it began."""
+    before = _by_position.set(applies or _by_position.get())
+    try:
+        yield
+    finally:
+        _by_position.reset(before)
+
+
 def read(
     x: Data,
     *,
@@ -258,8 +276,15 @@ def checked_sample(
             f"{name} holds {missing} missing value(s), such as NaN or NA; "
             'pass nan_policy="omit" to drop them'
         )
-    timeline = None if dates is None else Timeline(dates)
-    sample = Sample(rows if sign > 0 else -rows, n, layout, sign, timeline, row_labels=row_labels)
+    sample = Sample(
+        rows if sign > 0 else -rows,
+        n,
+        layout,
+        sign,
+        timeline=None if dates is None or _by_position.get() else Timeline(dates),
+        row_labels=row_labels,
+        closes_gaps=_by_position.get(),
+    )
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")
     return sample

@@ -73,7 +73,7 @@ class Clusters(Result):
         """
         columns = {"position": self.positions, "peak": self.peaks, "size": self.sizes}
         if self.times is not None:
-            columns = {"time": self.times} | columns
+            columns["time"] = self.times
         if not np.ndim(self.status):
             return frame_of(columns)
         shape = np.shape(self.status)

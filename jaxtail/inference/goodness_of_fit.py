@@ -255,7 +255,7 @@ def same_tail_test(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     column = times if isinstance(times, str) else None
     second = read(y, tail=tail, axis=axis, dim=dim, times=column, nan_policy=nan_policy, name="y")
-    second = second.matched_to(sample, "y")
+    second = second.matched_to(sample, "y", may_differ=True)
     first, problem, note = _tails_to_test(
         sample, _Where(k, threshold, select, k_min, k_max), request
     )

@@ -191,7 +191,9 @@ def normality_tests(
     errors = sample.values - truth.reshape(-1, 1)
     studentized = None
     if standard_errors is not None:
-        standard_errors = in_order_of(estimates, standard_errors, "standard_errors")
+        standard_errors = in_order_of(
+            estimates, standard_errors, "standard_errors", may_differ=True
+        )
         scales = read(
             standard_errors, axis=axis, nan_policy=nan_policy, name="standard_errors"
         ).values

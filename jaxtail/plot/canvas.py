@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
+from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample, read
 from jaxtail.fitting.cases import Cases
 from jaxtail.inference.fit_result import TailFit
@@ -133,9 +134,9 @@ def one_series(source: Data, **reading: Data) -> Sample:
         sample = fit._fitted.tails.sample.with_sign(sign_of(source))
     else:
         sample = read(source, **reading)
-    if sample.many:
+    if len(sample.n) > 1:
         raise ValueError(f"a plot shows one series; got {len(sample.n)}")
-    return sample
+    return replace(sample, layout=Layout()) if sample.many else sample
 
 
 def is_regression(source: Data) -> bool:

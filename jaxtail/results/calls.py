@@ -15,7 +15,7 @@ from jaxtail.core.records import Record
 from jaxtail.data.arguments import as_float_array, is_from, is_pandas
 from jaxtail.data.covariates import as_numbers
 from jaxtail.data.dates import given_dates
-from jaxtail.data.sample import Sample
+from jaxtail.data.sample import Sample, read_by_position
 from jaxtail.distributions.base import Source
 from jaxtail.engine.checkpoint import Checkpoint, is_of_format_1
 from jaxtail.engine.devices import inner_steps_on
@@ -167,10 +167,11 @@ def with_run_options(function: Callable[P, R]) -> Callable[P, R]:
         run = plan(options)
         is_open = path is None or isinstance(path, Checkpoint)
         subject: Data = args[0] if args else None
-        if hasattr(subject, "_as_in_format_1") and is_of_format_1(path):
+        is_older = is_of_format_1(path)
+        if is_older and hasattr(subject, "_as_in_format_1"):
             args = (subject._as_in_format_1(run), *args[1:])  # type: ignore[assignment]
         opened = contextlib.nullcontext() if is_open else _opened(function, args, kwargs, run)
-        with inner_steps_on(options.get("devices")), opened:
+        with inner_steps_on(options.get("devices")), read_by_position(is_older), opened:
             output = function(*args, **kwargs)
         for result in output if isinstance(output, tuple) else (output,):
             if isinstance(result, Result):

@@ -50,7 +50,7 @@ def _pandas() -> ModuleType:
 def _index(shape: tuple[int, ...], layout: Layout) -> Frame:
     pandas = _pandas()
     if not shape and layout.name is not None:
-        return pandas.Index([layout.name], tupleize_cols=False)
+        return pandas.RangeIndex(1, name=layout.name)  # programs select this row as 0
     if len(shape) < 2:
         name = layout.dims[0] if layout.dims else None
         return None if layout.labels is None else pandas.Index(layout.labels, name=name)

@@ -6,12 +6,15 @@ returned. They stand for what users have stored, so never write them again with 
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
 import jaxtail
 from jaxtail import core, datasets, distributions
 
 LOSSES = datasets.danish_fire()
 PARTS = LOSSES[:2160].reshape(20, 108)
+HOLED = np.where(np.arange(len(LOSSES)) % 7, LOSSES, np.nan)
+NEWEST_FIRST = pd.Series(HOLED, pd.date_range("2000", periods=len(HOLED))[::-1]).dropna()
 
 
 def _spread(tail):
@@ -21,6 +24,11 @@ def _spread(tail):
 def _of_analysis(analysis):
     risks = (*analysis.xi[:3], *analysis.value_at_risk[:3], *analysis.return_level[:3])
     return analysis.threshold, analysis.fit_test.pvalue, analysis.evc.pvalue, *risks
+
+
+def _in_blocks(x, **run):
+    options = {"k": 50, "scheme": "block", "block_size": 10, "n_resamples": 200, "batch": 50}
+    return jaxtail.bootstrap(x, core.hill, key=1, **options, **run).replicates
 
 
 def _normality(**run):
@@ -83,6 +91,8 @@ CALLS = {
             LOSSES, core.hill, k=50, scheme="block", n_resamples=200, key=1, **run
         ).replicates
     ),
+    "blocks_with_gaps": lambda **run: _in_blocks(HOLED, nan_policy="omit", **run),
+    "blocks_with_dates": lambda **run: _in_blocks(NEWEST_FIRST, **run),
     "monte_carlo": lambda **run: (
         jaxtail.monte_carlo(
             distributions.Pareto(2), core.hill, n=99, k=9, n_draws=200, batch=50, key=1, **run
