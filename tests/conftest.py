@@ -1,11 +1,9 @@
 import contextlib
 import json
-import os
 from pathlib import Path
 from unittest import mock
 
 import jax
-import matplotlib as mpl
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -13,9 +11,6 @@ from hypothesis import settings
 from jaxtail.engine import compiling
 from tests import expected_values
 
-# Programs are shared between workers and runs, but stay out of the user's own cache.
-os.environ.setdefault("JAXTAIL_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "jaxtail"))
-mpl.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -16,12 +16,6 @@ from tests import reference
 K = np.arange(50, 400, 50)
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 def fit(x):
     return jaxtail.fit_gpd(x, threshold=10)
 

@@ -1,7 +1,6 @@
 import json
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,7 +131,6 @@ def test_plots_use_kaplan_and_meiers_positions():
     assert_allclose(shares[:4], KAPLAN_MEIER.evaluate(values[:4] - 0.5) * 131 / 132)
     with pytest.raises(ValueError, match="censored"):
         plot.mean_excess(fit())
-    plt.close("all")
 
 
 def test_a_checkpoint_knows_the_flags(tmp_path):

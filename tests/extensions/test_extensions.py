@@ -4,7 +4,6 @@ import dataclasses
 import pickle
 
 import jax.numpy as jnp
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,12 +17,6 @@ from jaxtail.core.models.record import ModelTuning
 from tests.extensions.deepest_fit import CLOSE, DEEPEST_FIT
 from tests.extensions.root_moment import ROOT_MOMENT
 from tests.extensions.weibull_tail import WEIBULL
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
 
 
 def test_an_estimator(danish, rng):

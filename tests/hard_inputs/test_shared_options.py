@@ -2,7 +2,6 @@
 
 import inspect
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,7 +151,6 @@ def test_a_lower_tails_fit_answers_in_levels_of_the_data():
     ours = plot.stability(-X, "sigma", threshold=[-2e4, -3e4], tail="lower")
     theirs = plot.stability(X, "sigma", threshold=[3e4, 2e4])
     assert_allclose(ours.lines[0].get_xydata(), theirs.lines[0].get_xydata())
-    plt.close("all")
     clusters = jaxtail.decluster([-5, -7, 0, 0, -9], threshold=-1, run_length=2, tail="lower")
     assert (clusters.peaks.tolist(), clusters.declustered.tolist()) == (
         [-7, -9],

@@ -217,7 +217,7 @@ def test_a_summary_holds_the_estimates_and_their_intervals(danish):
         table.loc["value_at_risk", "estimate"].tolist() == fit.value_at_risk([0.01, 0.001]).tolist()
     )
     assert all("fires" in text for text in (repr(fit), repr(interval), repr(summary)))
-    assert (fit.series_name, fit.to_frame().index.tolist()) == ("fires", ["fires"])
+    assert fit.series_name == fit.to_frame().index.name == "fires"
     assert "90% interval" in summary._repr_html_()
     both = jaxtail.fit_gpd(pd.DataFrame({"a": danish, "b": 2 * danish}), 109).summary(p=0.001)
     assert both.to_frame().loc[("sigma", "b"), "low"] == both.intervals["sigma"].low[1]

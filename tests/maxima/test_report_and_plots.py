@@ -1,6 +1,5 @@
 """The one-call analysis of maxima, and the figures of a regression."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -12,12 +11,6 @@ from jaxtail import analyze, datasets, fit_gev, plot
 FREMANTLE = datasets.fremantle()
 FLOWS = datasets.potomac()["peak_flow"]
 RAIN = datasets.rain(dated=True)
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
 
 
 def raised(analysis):

@@ -80,7 +80,6 @@ def test_p_that_looks_like_a_confidence_level(call, danish):
 def test_a_plot_of_excesses_gives_no_warning_of_p():
     fit = jaxtail.fit_gpd(np.asarray(distributions.GPD(0.2).sample(0, 60)), threshold=0)
     assert len(plot.qq(fit).lines[0].get_xdata()) == 60
-    plot.canvas.pyplot().close("all")
 
 
 @pytest.mark.thorough

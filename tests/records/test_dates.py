@@ -131,7 +131,6 @@ def test_the_analysis_and_its_plots_speak_in_years():
     line = plot.record(RAIN.drop(RAIN["1930":"1939"].index)).lines[0]
     assert line.get_xdata().dtype.kind == "M"
     assert np.isnan(line.get_ydata()).sum() == 1
-    plot.canvas.pyplot().close("all")
 
 
 @pytest.mark.parametrize(
