@@ -28,7 +28,10 @@ def _log_float64(x: Array, x_less_one: Array) -> Array:
     whole = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2)
     special = jnp.where(x < 0, jnp.nan, jnp.where(x < 1, -jnp.inf, x))
     ordinary = (x >= jnp.finfo(x.dtype).tiny) & (x < jnp.inf)
-    return jnp.where(ordinary, s * polynomial(_ATANH_SERIES, s * s) + whole, special)
+    # Even and odd terms apart, so that the processor can work on both at once.
+    square = s * s
+    even, odd = (polynomial(_ATANH_SERIES[first::2], square * square) for first in (0, 1))
+    return jnp.where(ordinary, s * (even + square * odd) + whole, special)
 
 
 def _worth_it(x: Array) -> bool:

@@ -44,6 +44,19 @@ def open_uniforms(key: Array, size: int, dtype: DTypeLike = float) -> Array:
     return jnp.minimum(uniforms, 1 - jnp.finfo(dtype).epsneg)
 
 
+def _hazards(key: Array, n: Array | int, size: int, dtype: DTypeLike) -> tuple[Array, Array]:
+    """At least ``size`` of the smallest of ``n`` exponentials, and which are within those ``n``."""
+    count = jnp.asarray(float(n) if isinstance(n, int) else n, dtype)
+    room = in_whole_blocks(size)
+    remaining = count - jnp.arange(room, dtype=dtype)
+    shares = computed_once(1 / jnp.maximum(remaining, 1))
+    return running_sum(_spacings(key, room, dtype) * shares), remaining > 0
+
+
+def _as_uniforms(chances: Array, is_drawn: Array) -> Array:
+    return jnp.where(is_drawn, jnp.minimum(chances, 1 - jnp.finfo(chances.dtype).epsneg), 1)
+
+
 @documented_kernel
 def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = float) -> Array:
     """The ``size`` smallest of ``n`` uniforms, ascending; entries past the ``n``-th are 1.
@@ -57,13 +70,8 @@ def smallest_uniforms(key: Array, n: Array | int, size: int, dtype: DTypeLike = 
     >>> bool((jnp.diff(draws) > 0).all() & (draws < 1e-7).all())
     True
     """
-    dtype = jax.dtypes.canonicalize_dtype(dtype)
-    count = jnp.asarray(float(n) if isinstance(n, int) else n, dtype)
-    room = in_whole_blocks(size)
-    remaining = count - jnp.arange(room, dtype=dtype)
-    hazard = running_sum(_spacings(key, room, dtype) * computed_once(1 / jnp.maximum(remaining, 1)))
-    uniforms = jnp.minimum(chance_within(hazard), 1 - jnp.finfo(dtype).epsneg)
-    return computed_once(jnp.where(remaining > 0, uniforms, 1))[:size]
+    hazards, is_drawn = _hazards(key, n, size, jax.dtypes.canonicalize_dtype(dtype))
+    return computed_once(_as_uniforms(chance_within(hazards), is_drawn))[:size]
 
 
 def standard_tail(model: Model, survival: Array, n: Array | int, xi: Array) -> Tail:
@@ -104,8 +112,11 @@ def resample_top(
     >>> bool((top > 970).all())
     True
     """
-    survival = smallest_uniforms(key, n if m is None else m, size, descending.dtype)
-    return _empirical_isf(descending, n, survival)
+    dtype = jax.dtypes.canonicalize_dtype(descending.dtype)
+    hazards, is_drawn = _hazards(key, n if m is None else m, size, dtype)
+    # A rank needs only absolute precision, which float64 has without the slower formula.
+    chances = 1 - jnp.exp(-hazards) if dtype == jnp.float64 else chance_within(hazards)
+    return _empirical_isf(descending, n, _as_uniforms(chances, is_drawn)[:size])
 
 
 @documented_kernel

@@ -13,6 +13,7 @@ from jaxtail.engine.devices import with_callers_settings
 from jaxtail.engine.options import Run, scope
 
 _CPU_ELEMENTS = 2**17  # in one batch: a CPU is fastest while that stays in its cache
+_GROUPS = 8
 _MOST_ELEMENTS = 2**26
 _BYTES_PER_ELEMENT = 512  # two batches in flight, each with some thirty float64 temporaries
 
@@ -38,6 +39,23 @@ def batch_size(run: Run, count: int, cost: int) -> int:
     largest = 1 << max(0, (budget // max(cost, 1)).bit_length() - 1)
     share = -(-count // len(run.devices))  # so that a short run still reaches every device
     return min(largest, next(size for size in (1, 64, 4096, 2**16, 2**63) if size >= share))
+
+
+def group_count(size: int, cost: int, run: Run) -> int:
+    """In how many groups to take a batch. On a CPU, small ones stay in the nearer cache, and each
+    waits only for its own slowest member."""
+    is_large = size * cost >= _CPU_ELEMENTS // 2 and size % (4 * _GROUPS) == 0
+    return _GROUPS if is_large and run.devices[0].platform == "cpu" else 1
+
+
+def vmap_in_groups(function: Callable[[Tree], Tree], items: Tree, groups: int) -> Tree:
+    """`jax.vmap` over equal groups of the items, one after another."""
+    if groups == 1:
+        return jax.vmap(function)(items)
+    count = length(items)
+    grouped = jax.tree.map(lambda a: a.reshape(groups, count // groups, *a.shape[1:]), items)
+    results = jax.lax.map(jax.vmap(function), grouped)
+    return jax.tree.map(lambda a: a.reshape(count, *a.shape[2:]), results)
 
 
 def cores() -> int:

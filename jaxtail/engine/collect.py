@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 
 import jax
 import numpy as np
@@ -23,6 +23,12 @@ def keep(pieces: Pieces, count: int) -> Tree:
         for whole, part in zip(jax.tree.leaves(output), jax.tree.leaves(piece), strict=True):
             whole[start : start + len(part)] = part
     return output
+
+
+def total(pieces: Pieces, _: int) -> Tree:
+    """Add up the items as they come, in their order."""
+    sums = (jax.tree.map(lambda a: a.sum(axis=0), piece) for _, piece in pieces)
+    return reduce(partial(jax.tree.map, np.add), sums)
 
 
 def collect(

@@ -54,7 +54,8 @@ _CPU_OPTIONS: dict[Effort, Options] = {
         # The first makes several kernels of a sum, and the second wakes threads for tiny loops.
         "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
     },
-    Effort.FULL: {},
+    # Batches have their own threads, and a loop that XLA splits further is no longer vectorised.
+    Effort.FULL: {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"},
 }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.aliases import Device, Index, Tree
-from jaxtail.engine.batches import Batches, batch_size
+from jaxtail.engine.batches import Batches, batch_size, group_count, vmap_in_groups
 from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.memory import require_memory
@@ -51,7 +51,7 @@ class InStream:
         return self.kernel(stream_key(rest[-1], stream), data, *rest[:-1])
 
 
-def _batch(kernel: Kernel, size: int, address: Array, shared: Tree) -> Tree:
+def _batch(kernel: Kernel, size: int, groups: int, address: Array, shared: Tree) -> Tree:
     """Replicates from ``address``: two words of the key, the stream, and the first index."""
     stream = stream_key(address[:2], address[2])
     indices = address[3] + jnp.arange(size, dtype=jnp.uint32)
@@ -60,7 +60,7 @@ def _batch(kernel: Kernel, size: int, address: Array, shared: Tree) -> Tree:
         key = jax.random.fold_in(stream, index)
         return kernel(key, shared, *([index] if getattr(kernel, "indexed", False) else []))
 
-    return jax.vmap(one)(indices)
+    return vmap_in_groups(one, indices, groups)
 
 
 def replicate(
@@ -91,7 +91,7 @@ def replicate(
     def program(size: int) -> Program:
         # Replicates are many, even if they come one at a time.
         effort = Effort.for_batch(max(size, 2), cost)
-        return Program(_batch, (kernel, size), effort, run.progress)
+        return Program(_batch, (kernel, size, group_count(size, cost, run)), effort, run.progress)
 
     with scope(), jax.default_device(run.devices[0]):  # as in a batch, so that it is traced once
         placed = {device: jax.device_put(shared, device) for device in run.devices}
@@ -120,7 +120,7 @@ class _AllOfARow:
     count: int
 
     def __call__(self, address: Array, setting: Tree) -> Tree:
-        return _batch(self.kernel, self.count, address, setting)
+        return _batch(self.kernel, self.count, 1, address, setting)
 
 
 def replicate_each(

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.aliases import Device, Tree
-from jaxtail.engine.batches import Batches, batch_size
-from jaxtail.engine.collect import collect
+from jaxtail.engine.batches import Batches, Pieces, batch_size, group_count, vmap_in_groups
+from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.options import Run, plan
 from jaxtail.engine.padding import fit_to
@@ -17,11 +17,13 @@ from jaxtail.engine.padding import fit_to
 FEW_ROWS = 16  # these go one by one, through the program that a single row has compiled
 
 
-def _batch(kernel: Callable[..., Tree], rows: tuple[Tree, ...], shared: tuple[Tree, ...]) -> Tree:
+def _batch(
+    kernel: Callable[..., Tree], groups: int, rows: tuple[Tree, ...], shared: tuple[Tree, ...]
+) -> Tree:
     if len(jax.tree.leaves(rows)[0]) == 1:  # vmapped loops take far longer to trace and compile
         output = kernel(*jax.tree.map(lambda a: a[0], rows), *shared)
         return jax.tree.map(lambda a: jnp.asarray(a)[None], output)
-    return jax.vmap(lambda row: kernel(*row, *shared))(rows)
+    return vmap_in_groups(lambda row: kernel(*row, *shared), rows, groups)
 
 
 def map_rows(
@@ -34,6 +36,7 @@ def map_rows(
     shared: tuple[Tree, ...] = (),
     batch: int | None = None,
     effort: Effort | None = None,
+    into: Callable[[Pieces, int], Tree] = keep,
 ) -> Tree:
     """Stack ``kernel(*row, *shared)`` over ``count`` rows; ``load`` builds a slice of them."""
 
@@ -46,10 +49,11 @@ def map_rows(
 
     def step(start: int, size: int, device: Device) -> Tree:
         rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
-        program = Program(_batch, (kernel,), effort or Effort.for_batch(size, cost), run.progress)
+        static = (kernel, group_count(size, cost, run))
+        program = Program(_batch, static, effort or Effort.for_batch(size, cost), run.progress)
         return program(rows, placed(device))
 
-    return collect(Batches(step, batch, run), count, rows=True)
+    return collect(Batches(step, batch, run), count, into, rows=True)
 
 
 def elementwise(kernel: Callable[..., Tree], *arguments: Tree) -> Tree:

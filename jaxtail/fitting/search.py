@@ -14,6 +14,8 @@ from jaxtail.core.rules import RULES, default_rule
 from jaxtail.core.rules.record import (
     COARSE,
     FINE,
+    AddUp,
+    Conclude,
     Decide,
     Measure,
     OfItsFit,
@@ -28,6 +30,7 @@ from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.padding_check import require_ignores_padding
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, count_above, expand
+from jaxtail.engine.collect import total
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
 from jaxtail.engine.options import Run, scope
@@ -38,6 +41,7 @@ from jaxtail.fitting.fitted import fit_tails
 
 _LEAST_K, _USUAL_K_MIN = 3, 25
 _WORTH_A_PROGRAM = 2**24  # elements of padding, which take about as long as compiling
+_PARTS = 25  # fixed, so that sums are rounded alike on any number of cores
 _COST_OF_DECIDING = 64  # elements for each candidate
 _DEFAULT_WORK, _MOST_WORK = 2**22, 2**28  # elements fitted, up to which every k is a candidate
 
@@ -237,12 +241,43 @@ def _by_size(search: Search, tails: Tails, classes: np.ndarray, run: Run) -> Cho
     return jax.tree.map(lambda a: a.reshape(shape + a.shape[1:]), found)
 
 
+def _in_parts(search: Search, seed: int, run: Run) -> Choice:
+    """Share the resamples of one long series among the cores or devices."""
+    selector = search.policy.selector
+    count = search.policy.fits_per_candidate
+    tails = search.tails.raveled()
+    size = padded_size(tails.k[0], count)
+    rows = tails.padded(size, tails.units(run.dtype, centre=False))
+    each = -(-count // _PARTS)
+    starts = np.arange(0, count, each)
+    streams = np.full(len(starts), tails.streams[0], np.uint32)
+    tail = jax.tree.map(lambda a: a[0], rows)
+    totals = map_rows(
+        InStream(AddUp(selector, each)),
+        lambda some: (starts[some], streams[some]),
+        len(starts),
+        run=run,
+        cost=size * each,
+        shared=(tail, seed_words(seed)),
+        batch=1,
+        effort=Effort.FULL,
+        into=total,
+    )
+    conclude = Program(Conclude(selector), (), Effort.SOME, run.progress)
+    with scope(), jax.default_device(run.devices[0]):
+        return jax.tree.map(np.asarray, conclude(tail, totals, search.candidates[0]))
+
+
 def run_search(search: Search, seed: int, run: Run) -> Choice:
     """Each series' choice, in the units that the kernel ran in."""
     policy = search.policy
     tails = search.tails
-    is_plain = run.dtype == np.float64 and not run.checkpoint and policy.rule.tuned.search is None
-    if is_plain and (tails.k > 0).all() and not run.batch:
+    tuned = policy.rule.tuned
+    is_plain = run.dtype == np.float64 and not run.checkpoint and not run.batch
+    is_long = not tails.sample.many and tails.k * policy.fits_per_candidate >= _WORTH_A_PROGRAM
+    if is_plain and is_long and tuned.in_parts is not None:
+        return _in_parts(search, seed, run)
+    if is_plain and tuned.search is None and (tails.k > 0).all():
         series = expand(tails.series, search.candidates.shape[-1:])
         each = Tails.of_top(tails.sample, series, search.candidates)
         if each.go_alone and not tails.sample.many:

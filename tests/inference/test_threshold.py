@@ -310,3 +310,14 @@ def test_a_semiparametric_basic_interval_measures_errors_from_the_fitted_law(dan
     low, high = choice.confidence_interval(method="percentile", **run)
     errors = np.array([high, low]) - choice.fit.xi
     assert_allclose(choice.confidence_interval(method="basic", **run), choice.xi - errors)
+
+
+@pytest.mark.parametrize("n_resamples", [337, 500])
+def test_a_long_double_bootstrap_is_the_same_in_parts(n_resamples, rng):
+    x = 1 / rng.exponential(size=60_000)
+    options = {"method": "double_bootstrap", "k_max": 59_999, "n_resamples": n_resamples, "key": 3}
+    in_parts = jaxtail.select_threshold(x, **options)
+    whole = jaxtail.select_threshold(x, batch=1, **options)
+    assert in_parts.status == Status.OK
+    assert in_parts.k == whole.k
+    assert_allclose([in_parts.xi, in_parts.criterion], [whole.xi, whole.criterion])

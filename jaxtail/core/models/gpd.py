@@ -10,7 +10,7 @@ from jaxtail.core.models import gpd_closed_form as closed
 from jaxtail.core.models.gpd_mle import fit_mle, mle_covariance
 from jaxtail.core.models.gpd_profile import calibrated_interval
 from jaxtail.core.models.record import Method, Model, ModelTuning
-from jaxtail.core.numerics import computed_once
+from jaxtail.core.numerics import computed_once, quick_expm1_ratio
 from jaxtail.core.tail import Tail
 
 
@@ -37,7 +37,8 @@ def hazards_of(survival: Array, n: Numbers) -> Tail:
 
 def from_hazards(hazards: Tail, xi: Array) -> Tail:
     """Turn unit exponential excesses into those of a GPD."""
-    return hazards._replace(values=computed_once(gpd.from_hazard(hazards.values, xi)))
+    excesses = hazards.values * quick_expm1_ratio(hazards.values * xi)
+    return hazards._replace(values=computed_once(excesses))
 
 
 def _standard_tail(survival: Array, n: Numbers, xi: Array) -> Tail:

@@ -105,5 +105,6 @@ def profile_loss(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
 def profile_losses(thetas: Array, y: Array, k: Array) -> Array:
     """`profile_loss` at many ``theta``, in the layout that vectorises best; for values only."""
     thetas = jnp.where(thetas == 0, float(jnp.finfo(y.dtype).eps), thetas)
-    xi = jnp.sum(log1p(thetas * _merge(y, thetas)), axis=0) / k
+    # Two short loops are quicker than one whose steps each wait for the last.
+    xi = jnp.sum(log1p(computed_once(thetas * _merge(y, thetas))), axis=0) / k
     return mean_loss(xi, log(xi / thetas))

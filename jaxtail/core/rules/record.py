@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.aliases import Numbers
+from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.models.fit import Fit
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.record import Model
@@ -36,6 +36,23 @@ class Constant(NamedTuple):
     is_probability: bool = True
 
 
+class Part(NamedTuple):
+    """The resamples from ``start`` up to ``stop``. There are at most ``size``, which is static."""
+
+    start: Numbers
+    stop: Numbers
+    size: int
+
+
+class InParts(NamedTuple):
+    """A search that rests on sums over resamples, which the cores or devices can then share."""
+
+    add_up: Callable[[Array, Tail, Part], Tree]
+    """Maps the key, the tail and some of the resamples to their sums."""
+    conclude: Callable[[Tail, Tree, Numbers, str], Choice]
+    """Maps the tail, the totals, the least ``k`` and the model's name to the choice."""
+
+
 class RuleTuning(NamedTuple):
     """What a built-in rule has beyond a criterion and a way to choose."""
 
@@ -46,6 +63,7 @@ class RuleTuning(NamedTuple):
     """Replaces ``choose``, given the sample size and the settings too."""
     search: Callable[["Selector", Array, Tail, Array, Settings], Choice] | None = None
     """Replaces the whole scan, for a rule that resamples or makes its own fits."""
+    in_parts: InParts | None = None
     grid: int | None = COARSE
     """Its usual number of candidates; None if it has none."""
     exhaustive: bool = False
@@ -173,6 +191,33 @@ class OfItsFit:
 
     def __call__(self, tail: Tail) -> Array:
         return Visit(self.selector)(tail)[1]
+
+
+@dataclass(frozen=True)
+class AddUp:
+    """A kernel for the sums of the ``size`` resamples from ``start``, or of those that are left."""
+
+    selector: Selector
+    size: int
+
+    def __call__(self, key: Array, start: Array, tail: Tail) -> Tree:
+        in_parts = self.selector.rule.tuned.in_parts
+        assert in_parts is not None
+        assert self.selector.n_resamples is not None
+        stop = jnp.minimum(start + self.size, self.selector.n_resamples)
+        return in_parts.add_up(key, tail, Part(start, stop, self.size))
+
+
+@dataclass(frozen=True)
+class Conclude:
+    """A kernel for the choice from the totals of `AddUp`."""
+
+    selector: Selector
+
+    def __call__(self, tail: Tail, totals: Tree, k_min: Array) -> Choice:
+        in_parts = self.selector.rule.tuned.in_parts
+        assert in_parts is not None
+        return in_parts.conclude(tail, totals, k_min, self.selector.model.name)
 
 
 @dataclass(frozen=True)
