@@ -220,11 +220,8 @@ def find_causes(sample: Sample, per_period: float | None) -> Causes:
     """Look at each series. ``per_period`` gives the cycle of data that have no dates."""
     evidence = {flag: np.full(len(sample.n), "", object) for flag in _FLAGS}
     has_code = ends_in_a_code(sample)
-    has_low_code = begins_with_a_code(sample) & ~has_code
-    for series in np.flatnonzero(has_low_code).tolist():
-        evidence["outlier"][series] = f"{least_listed(sample, series)}, at the other end"
     steadied = sample.values
-    for series in np.flatnonzero(((sample.n >= _FEWEST) | has_code) & ~has_low_code).tolist():
+    for series in np.flatnonzero((sample.n >= _FEWEST) | has_code).tolist():
         course = course_of(sample, series)
         in_time, values = _of_the_order(sample, series, course, per_period)
         for flag, text in (in_time | _of_the_top(sample, series, course, has_code[series])).items():
@@ -232,6 +229,10 @@ def find_causes(sample: Sample, per_period: float | None) -> Causes:
         if values is not course.values:
             steadied = np.array(steadied) if steadied is sample.values else steadied
             steadied[series, course.places] = values
+    for series in np.flatnonzero(begins_with_a_code(sample)).tolist():
+        found = (evidence["outlier"][series], f"{least_listed(sample, series)}, at the quiet end")
+        evidence["outlier"][series] = "; and ".join(filter(None, found))
+        evidence["levels"][series] = ""  # a run of codes passes for a series that wanders
     if sample.censored is not None:
         evidence["capped"][sample.censored.any(axis=1)] = ""
     return Causes(

@@ -51,8 +51,8 @@ _CAUSES = {
         "censored=x >= limit."
     ),
     "outlier": (
-        "The rest of the tail cannot explain the most extreme values: {}. They are kept, and "
-        "they drive the results. If they are errors or codes for missing data, set them to NaN "
+        "The rest of the data cannot explain some of the values: {}. They are kept, and "
+        "may drive the results. If they are errors or codes for missing data, set them to NaN "
         "and pass nan_policy='omit'."
     ),
 }

@@ -179,7 +179,8 @@ def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | N
                 own[np.abs(moments[inside] - moments[inside][best, None]) <= apart] = -np.inf
     if blocks.bounds is not None:
         for row, structure in sample.exposure.own.items():
-            if structure.kind != "events":
+            # Where a series' step changes, its coarse part is too sparse beside the rest.
+            if structure.kind != "events" and not structure.shares_ticks:
                 member = blocks.member[course_of(sample, row).places]
                 coverage[row] = _shares(member, structure.durations, blocks.length)
     return Largest(values, places, np.minimum(coverage, 1))

@@ -138,8 +138,7 @@ def yearly_rates(
     if not np.any(sampling.years):
         raise ValueError("years= needs dates that span some time, and these are all the same")
     rates = np.array(np.ravel(sampling.per_year)[series])
-    own = sample.exposure.own
-    if any(structure.shares_ticks for structure in (timeline.structure, *own.values())):
+    if sample.exposure.shares_ticks:
         tick_at = np.empty(len(timeline.order), np.int64)
         for index in np.ndindex(series.shape):
             course = course_of(sample, int(series[index]))

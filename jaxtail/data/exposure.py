@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.data.timeline import SPARSE, Structure, Timeline, leaves_out_a_season
 
 _NEARLY_WHOLE = 0.94  # of its span; a series with more is neither coarser nor seasonal
+_FEWEST_FOR_A_STEP = 20  # values; fewer may lie evenly by chance
 _MOST_NOTES = 4
 
 _BLANK_EVENTS = (
@@ -28,6 +29,8 @@ class Exposure(NamedTuple):
     notes: tuple[str, ...]
     own: Mapping[int, Structure]
     """For each series that keeps a time of its own, the structure of the values that it has."""
+    shares_ticks: bool
+    """Whether any series has repeated dates, or a finer part."""
 
 
 class _Reading(NamedTuple):
@@ -58,7 +61,8 @@ def _read(timeline: Timeline, present: np.ndarray) -> _Reading:
     if own.kind == "events" and shared.kind == "events":
         return _Reading(own_days, (*own.notes, _BLANK_EVENTS), own)
     is_alike = np.allclose([own_days, own.step], [days, shared.step], rtol=0.02, atol=0)
-    if own.kind != "events" and not (is_alike and own.kind == shared.kind):
+    has_a_step = own.kind != "events" and len(own.ticks) >= _FEWEST_FOR_A_STEP
+    if has_a_step and not (is_alike and own.kind == shared.kind):
         return _Reading(own_days, own.notes, own)
     is_odd = covered < SPARSE or leaves_out_a_season(alone.dates, shared.step)
     return _Reading(days, (*shared.notes, _MANY_GAPS) if is_odd else shared.notes)
@@ -80,4 +84,5 @@ def exposure_of(timeline: Timeline, values: np.ndarray, n: np.ndarray) -> Exposu
     notes = [note for reading in readings.values() for note in reading.notes]
     if (n == values.shape[1]).any():
         notes.extend(shared.notes)
-    return Exposure(days, few_of(notes), own)
+    shares_ticks = any(structure.shares_ticks for structure in (shared, *own.values()))
+    return Exposure(days, few_of(notes), own, shares_ticks)

@@ -11,6 +11,7 @@ _EXACT = np.array([*_NINES, 32767, 32768, 65535, 2**31, 1e20, 1e30, 9.96921e36, 
 # In float32 the longest of the nines are round numbers, which real data may well hold.
 _CODES = np.union1d(_EXACT, np.setdiff1d(_EXACT.astype(np.float32), 10.0 ** np.arange(10)))
 _APART = 1.25  # times as far from the median as the next value
+_APART_AT_THE_QUIET_END = 3  # where a real 999, such as a low pressure, does no harm
 _MOST_SHOWN = 5
 
 
@@ -18,11 +19,12 @@ def _headed_by_a_code(sample: Sample, side: int) -> np.ndarray:
     """``side`` is 1 for the most extreme value of each series, and -1 for the least."""
     end = sample.descending[np.arange(len(sample.n)), 0 if side > 0 else sample.n - 1]
     found = np.isin(np.abs(end), _CODES)
+    apart = _APART if side > 0 else _APART_AT_THE_QUIET_END
     for series in np.flatnonzero(found):
         values = side * sample.descending[series, : sample.n[series]][::side]
         rest = values[values < values[0]]
         middle = rest[len(rest) // 2] if len(rest) else values[0]
-        found[series] = len(rest) and values[0] - middle > _APART * (rest[0] - middle)
+        found[series] = len(rest) and values[0] - middle > apart * (rest[0] - middle)
     return found
 
 

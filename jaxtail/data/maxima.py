@@ -78,6 +78,9 @@ def _blocks_in_a_year(dates: Dates) -> float:
     rate = 1 / float(np.median(waits))
     if rate < 1 and waits.min() < 1.5:  # annual maxima, with years missing
         return 1.0
+    shortest = waits[waits < 1.15 * waits.min()]
+    if rate > 1.3 and len(shortest) > len(waits) / 4:  # dated by their blocks, with some missing
+        rate = 1 / float(np.median(shortest))
     return next((whole for whole in (1.0, 2.0, 4.0, 12.0) if 0.75 < rate / whole < 1.3), rate)
 
 

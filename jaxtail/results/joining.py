@@ -42,7 +42,8 @@ class Joint(NamedTuple):
     def _exposure(self, samples: Sequence[Sample]) -> Exposure:
         notes = few_of(note for sample in samples for note in sample.exposure.notes)
         days = self._rows([sample.exposure.days for sample in samples])
-        return Exposure(days, notes, own={})
+        shares_ticks = any(sample.exposure.shares_ticks for sample in samples)
+        return Exposure(days, notes, {}, shares_ticks)
 
     def _sample(self, samples: Sequence[Sample]) -> Unloaded:
         first = samples[0]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import jaxtail
@@ -158,7 +159,7 @@ def test_a_column_answers_as_it_does_alone(series, neighbour):
         found = [
             jaxtail.fit_gpd(x, **options).return_level(years=2),
             jaxtail.extremal_index(x, method="runs", run_length=3, **options).theta,
-            jaxtail.fit_gev(jaxtail.block_maxima(x, "year", nan_policy="omit")).mu,
+            jaxtail.fit_gev(jaxtail.block_maxima(x["1995":], "year", nan_policy="omit")).mu,
         ]
         return [np.ravel(answer)[0] for answer in found]
 
@@ -183,3 +184,36 @@ def test_missing_years_do_not_lengthen_the_blocks(rng):
     summers["1990":"2012"] = np.nan
     fit = jaxtail.fit_gev(summers, nan_policy="omit")
     assert_allclose(fit.return_level(years=50), fit.return_level(50, per_period=3))
+
+
+@pytest.mark.filterwarnings("ignore:the sampling step changes")
+def test_years_with_a_few_evenly_spaced_readings_are_left_out():
+    thinned = DAILY.where((DAYS.year >= 1990) | (DAYS.day == 1))
+    assert jaxtail.block_maxima(thinned, nan_policy="omit").dropped == tuple(range(1980, 1990))
+
+
+def test_monthly_maxima_stay_monthly_with_half_of_them_missing(rng):
+    maxima = DAILY.resample("MS").max()
+    fit = jaxtail.fit_gev(maxima.where(rng.random(len(maxima)) < 0.4), nan_policy="omit")
+    assert_allclose(fit.return_level(years=50), fit.return_level(50, per_period=12))
+
+
+@pytest.mark.filterwarnings("ignore:the sampling step changes")
+def test_chunks_count_a_finer_part_as_memory_does(rng):
+    hours = pd.date_range("2000", "2003", freq="h")
+    values = np.convolve(rng.exponential(size=len(hours)), np.ones(8), "same")
+    thinned = np.where((hours.year == 2000) & (hours.hour % 6 != 0), np.nan, values)
+    grid = xr.DataArray([values, thinned], dims=("site", "time"), coords={"time": hours})
+    whole, chunked = (
+        jaxtail.fit_gpd(x, k=100, nan_policy="omit").return_level(years=1)
+        for x in (grid, grid.chunk(site=1))
+    )
+    assert_allclose(chunked, whole)
+
+
+def test_a_code_at_the_quiet_end_hides_no_trend():
+    rising = DAILY * np.linspace(1, 3, len(DAYS))
+    rising.iloc[7] = -999
+    flags = jaxtail.analyze(rising, k=200, evc=False, fit_test=False).flags
+    assert flags["trend"]
+    assert flags["outlier"]
