@@ -121,6 +121,7 @@ def test_what_cannot_be_drawn_is_named(danish):
             function(source)
 
 
+@pytest.mark.thorough
 def test_without_matplotlib_the_error_says_what_to_install():
     script = "import sys; sys.modules['matplotlib'] = None\n"
     script += "import jaxtail; jaxtail.plot.mean_excess(range(99))"

@@ -24,6 +24,23 @@ COSTLY = [
     "inexact_rounding",
     "whole_analysis_block_bootstrap",
 ]
+# Each of these takes from fifteen seconds to a minute, which CI cannot spare.
+LONG = [
+    "calibration_quadratic_sizes",
+    "forecasts_violation_rates",
+    "gev_peaks_misses",
+    "gonzalo_olmo_index_intervals",
+    "gonzalo_olmo_second_sample",
+    "huesler_li_total_relative_errors",
+    "inexact_censoring",
+    "threshold_contest_deciding",
+    "whole_analysis_chosen_again",
+]
+AT_FULL_SIZE = [
+    pytest.param(name, marks=[pytest.mark.slow] if name in LONG else [])
+    for name in TABLES
+    if name not in COSTLY
+]
 
 
 def test_each_file_has_its_script():
@@ -48,7 +65,7 @@ def first_rows(name, study):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", [name for name in TABLES if name not in COSTLY])
+@pytest.mark.parametrize("name", AT_FULL_SIZE)
 def test_the_first_row_is_reproduced(name):
     """The keys are the same, so only rounding on another machine can move a cell."""
     found, stored = first_rows(name, Study(quick=False))
@@ -58,7 +75,7 @@ def test_the_first_row_is_reproduced(name):
             assert_allclose(float(value), float(stored[column]), 2e-3, slack, err_msg=column)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COSTLY)
 def test_a_costly_first_row_agrees_within_four_errors_of_a_smaller_run(name):
     found, stored = first_rows(name, Thinned(quick=False))

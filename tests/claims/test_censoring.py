@@ -64,6 +64,7 @@ def test_profile_limits_lie_on_the_cutoff(name):
         assert_allclose(2 * (found.loglik + least), stats.chi2.ppf(0.9, 1), atol=1e-4)
 
 
+@pytest.mark.thorough
 def test_the_bootstrap_resamples_values_with_their_flags():
     found = fit()
     wald = found.confidence_interval(method="wald")

@@ -36,6 +36,7 @@ def test_survival_at_1e300(xi, sigma):
 
 
 @pytest.mark.parametrize("xi", [0.0, 1e-8, -1e-8, 0.0166, 0.0167, -0.2])
+@pytest.mark.thorough
 def test_derivatives_in_xi_are_right_through_zero(xi):
     exact = {
         gpd.isf: (0.05, lambda c: mpmath.expm1(-c * mpmath.log(0.05)) / c),

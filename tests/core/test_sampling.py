@@ -25,6 +25,7 @@ def test_order_statistics_are_beta(n):
         assert stats.kstest(values[:, rank - 1], stats.beta(rank, n - rank + 1).cdf).pvalue > 1e-3
 
 
+@pytest.mark.thorough
 def test_a_longer_or_float32_draw_is_the_same_draw():
     key = jax.random.key(3)
     short = core.smallest_uniforms(key, 500, 10)

@@ -49,6 +49,7 @@ def test_a_misspelt_option_is_refused(danish):
         hill_replicates(danish, n_resample=10)
 
 
+@pytest.mark.thorough
 def test_a_run_too_large_to_keep_is_refused_with_its_size(danish):
     with pytest.raises(ValueError, match=r"8,000\.0 GB"):
         hill_replicates(danish, 10**12)

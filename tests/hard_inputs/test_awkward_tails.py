@@ -44,6 +44,7 @@ def test_intervals_are_numbers_or_have_a_status():
             assert (interval.status == 0).sum() >= 4
 
 
+@pytest.mark.thorough
 def test_twenty_uniforms_end_on_the_boundary():
     x = np.random.default_rng(2).uniform(size=20)
     analysis = jaxtail.analyze(x, threshold=0, p=0.01, key=0)
@@ -76,6 +77,7 @@ def test_survival_far_out_and_past_the_end():
 
 
 @every("ties")
+@pytest.mark.thorough
 def test_rounding_is_warned_of(call, rng):
     with pytest.warns(RuntimeWarning, match="ties") as caught:
         call.run(np.ceil(rng.pareto(3, 2000) * 4), 400)

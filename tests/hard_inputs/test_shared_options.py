@@ -225,6 +225,7 @@ def test_one_name_counts_replicates(number):
         number(n_resamples=120, n_draws=120)
 
 
+@pytest.mark.thorough
 def test_a_study_takes_a_threshold():
     law, run = (
         distributions.Pareto(2),

@@ -146,6 +146,7 @@ def test_bca_on_two_million_points(rng):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.thorough
 def test_degenerate_laws_give_a_finite_interval(method, danish):
     result = jaxtail.bootstrap(danish, lambda t: {"max": t.values[0], "k": t.k}, k=20, key=0)
     interval = result.confidence_interval(method=method)
@@ -193,6 +194,7 @@ def test_a_statistic_that_fails_on_the_data_is_an_error(rng):
         jaxtail.bootstrap(x, jaxtail.hill, k=10)
 
 
+@pytest.mark.thorough
 def test_statistics_with_a_key_or_the_series(rng):
     x = rng.normal(size=60)
     noise = jaxtail.with_key(lambda key, tail: jax.random.normal(key))
@@ -216,6 +218,7 @@ def test_many_series_are_resampled_independently(danish):
     assert "sigma" in repr(result)
 
 
+@pytest.mark.thorough
 def test_float32_follows_float64_or_refuses(danish):
     def run(x, dtype):
         return jaxtail.bootstrap(
@@ -250,6 +253,7 @@ def test_later_intervals_refuse_a_changed_statistic_and_ignore_changed_data(dani
         result.confidence_interval(method="bca")
 
 
+@pytest.mark.thorough
 def test_paths(rng):
     x = 1 + rng.pareto(2, 300)
     with pytest.warns(RuntimeWarning, match="failed"):  # some resamples tie at the top

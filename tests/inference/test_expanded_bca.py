@@ -40,6 +40,7 @@ def test_the_default_follows_its_definition(k, tolerance, danish):
 
 
 @pytest.mark.parametrize("k", [10, 200])
+@pytest.mark.thorough
 def test_blocks_are_left_out_whole(k, danish):
     x, blocks = danish[:703], np.arange(703) // 25
     result = jaxtail.bootstrap(x, core.hill, k=k, scheme="block", block_size=25, key=0)
@@ -71,7 +72,7 @@ def test_errors_are_measured_from_the_law_that_was_resampled(danish):
     assert_allclose(result.confidence_interval(method="basic"), result.estimate - errors, atol=1e-3)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("xi", [0.3, -0.4])
 def test_a_far_quantile_is_covered(xi, rng):
     def quantile(tail):
@@ -82,7 +83,7 @@ def test_a_far_quantile_is_covered(xi, rng):
     assert stats.binomtest(np.sum((low <= truth) & (truth <= high)), 600, 0.95).pvalue > 1e-3
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_fitted_scheme_covers_with_another_estimator(rng):
     x = reference.gpd_sample(rng, 0.3, (600, 1000))
     result = jaxtail.bootstrap(

@@ -49,7 +49,7 @@ def test_holds_its_level(options, rng):
     assert abs(rejection_rate(test) - 0.05) < reference.binomial_slack(0.05, 1500)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_papers_way_of_selecting_almost_never_rejects(rng):
     x, options = rng.pareto(2, (300, 400)), {"select": "weighted_pickands", "k_max": 120}
     test = jaxtail.gpd_test(x, calibration="asymptotic", n_resamples=59, key=0, **options)
@@ -62,12 +62,14 @@ def test_power_and_the_smallest_pvalue(rng):
     assert test.pvalue == 1 / 60
 
 
+@pytest.mark.thorough
 def test_failed_replicates_count_as_extreme(rng):
     test = jaxtail.gpd_test(rng.pareto(1, 1000), k=3, key=0)
     assert abs(test.n_failed / 999 - stats.binom.cdf(1, 1000, 0.003)) < 0.05
     assert test.pvalue > test.n_failed / 1000
 
 
+@pytest.mark.thorough
 def test_a_value_on_or_past_the_endpoint():
     x = np.linspace(0.05, 1, 20)
     fitted = jaxtail.gpd_test(x, threshold=0, statistic="ad", key=0)
@@ -101,7 +103,7 @@ def test_bad_arguments(options, message, danish):
         jaxtail.gpd_test(danish, **options)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_second_sample(rng):
     x, y = rng.pareto(3, (2, 600, 400))
     options = {"k": 40, "n_resamples": 59, "key": 0}
@@ -114,6 +116,7 @@ def test_a_second_sample(rng):
     assert rejection_rate(jaxtail.same_tail_test(x, 4 * y, refit=True, **options)) < 0.15
 
 
+@pytest.mark.thorough
 def test_a_second_sample_may_exceed_the_threshold_more_often(rng):
     x, y = rng.pareto(3, (2, 150, 400)) * np.where(np.arange(400) < [[[30]], [[200]]], 1, -1)
     test = jaxtail.same_tail_test(x, y, threshold=0, n_resamples=59, key=0)

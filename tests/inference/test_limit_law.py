@@ -10,6 +10,7 @@ from tables.huesler_li import LEVELS, PRINTED_QUANTILES
 MISPRINTS = {0.25: 0.200, -0.45: 0.272, -0.499: 0.284}  # T, at p = 0.7
 
 
+@pytest.mark.thorough
 def test_quantiles_of_a_separate_program(expected):
     for name, want in expected["limit_law_quantile_0.95"].items():
         method, *_, eta = name.split("_")

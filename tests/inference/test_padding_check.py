@@ -18,6 +18,7 @@ def mean(tail):
 
 
 @pytest.mark.parametrize("offset", [0, 1e9])
+@pytest.mark.thorough
 def test_only_a_statistic_that_reads_the_padding_is_refused(offset, danish):
     x, level = danish + offset, 10 + offset
     with pytest.raises(ValueError, match=r"tail\.mask"):

@@ -98,6 +98,7 @@ def test_quantile_discrepancy_follows_its_definition(danish, x64):
     assert choice.k == candidates[np.argmin(want)]
 
 
+@pytest.mark.thorough
 def test_forward_stop_follows_its_definition(rng, x64):
     x = np.append(rng.random(700), 1 + rng.pareto(3, 300))
     null = np.asarray(jax.jit(lambda key: core.anderson_darling_null(key, 500))(jax.random.key(0)))
@@ -182,6 +183,7 @@ def test_the_tempered_rule_draws_forward_stop_back(rng):
     assert choice.k[2] == choice.curve.k[2][~np.isnan(choice.curve.distance[2])].min()
 
 
+@pytest.mark.thorough
 def test_candidates_grouped_by_size_give_the_same_choices(rng, monkeypatch):
     x = np.round(rng.standard_t(3, (20, 1500)), 3)
     together = jaxtail.select_threshold(x)
@@ -303,6 +305,7 @@ def test_the_default_interval_of_a_sample_quantile_is_exact(danish):
     assert_allclose(interval, stats.quantile_test(danish, p=0.9).confidence_interval())
 
 
+@pytest.mark.thorough
 def test_a_semiparametric_basic_interval_measures_errors_from_the_fitted_law(danish):
     choice = jaxtail.select_threshold(danish, method="pickands", k_max=300)
     assert abs(choice.xi - choice.fit.xi) > 0.01

@@ -79,6 +79,7 @@ def test_the_limits_of_a_slope_and_a_risk_ratio_lie_on_the_profile():
     assert_allclose(tuple(mirrored), [1 / interval.high, 1 / interval.low], rtol=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_risk_ratio_may_be_infinite():
     fit = fit_gev(Z, location={"t": TIME})
     end = fit.mu - fit.sigma / fit.xi

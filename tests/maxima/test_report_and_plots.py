@@ -21,6 +21,7 @@ def drawn(ax, label):
     return next(line for line in ax.lines if line.get_label().startswith(label)).get_data()
 
 
+@pytest.mark.thorough
 def test_the_report_gives_what_the_public_functions_give():
     analysis = analyze(FLOWS, model="gev", key=0)
     interval = fit_gev(FLOWS).confidence_interval("return_level", period=[10, 100])

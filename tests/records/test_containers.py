@@ -22,6 +22,7 @@ POLARS = pl.DataFrame({name: column.to_numpy() for name, column in TABLE.items()
 # `normality_tests` takes simulated estimates, which are no record.
 @pytest.mark.parametrize("name", sorted(CALLS.keys() - {"normality_tests"}))
 @pytest.mark.filterwarnings("ignore:these data have dates")
+@pytest.mark.thorough
 def test_every_form_gives_the_same_numbers(name):
     call = CALLS[name]
     lazy = [] if name == "same_tail_test" else [GRID.chunk(site=2)]

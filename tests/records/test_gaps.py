@@ -35,6 +35,7 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.thorough
 def test_nan_absent_and_unsorted_rows_agree_and_differ_from_closed_gaps(name):
     call = CALLS[name]
     want = call(HOLED.to_numpy(), nan_policy="omit")
