@@ -45,7 +45,7 @@ def chance_within(hazard: Array) -> Array:
 
 
 def quick_expm1_ratio(x: Array) -> Array:
-    """`expm1_ratio` in half the time, to ten units in the last place, for values only."""
+    """`expm1_ratio` without XLA's slow ``expm1``, to ten units in the last place; no gradient."""
     small = jnp.abs(x) < 3 * SERIES_RADIUS
     return jnp.where(small, polynomial(_EXPM1_SERIES, x), (jnp.exp(x) - 1) / x)
 

@@ -35,10 +35,11 @@ def _per_period(cases: Cases, given: Data) -> np.ndarray:
     if given is None and not isinstance(sample, Maxima):
         warn_of_bare_period(sample)
     elif given is None and isinstance(sample, Maxima) and sample.per_year is not None:
-        for count in sample.per_year[np.abs(sample.per_year - 1) > 0.01][:1]:
+        not_annual = sample.per_year[np.abs(sample.per_year - 1) > 0.01]
+        if len(not_annual):
             warn(
-                f"these maxima have {count:.3g} blocks a year, and a period counts blocks and not "
-                "years; use years=, or pass per_period=1 if blocks are meant"
+                f"these maxima have {not_annual[0]:.3g} blocks a year, and a period counts blocks "
+                "and not years; use years=, or pass per_period=1 if blocks are meant"
             )
     each = arguments.positive(1 if given is None else given, "per_period")
     return np.full(len(sample.n), arguments.single(each, "per_period"))
