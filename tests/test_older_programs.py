@@ -35,6 +35,8 @@ def test_columns_of_unusual_floats_are_read():
 def test_a_filtered_series_of_counts_is_a_sweep():
     counts = pd.Series([10, 20, 40])
     assert_allclose(jaxtail.hill(TABLE, counts[counts > 15]).xi[:, 1], XI)
+    with pytest.raises(ValueError, match="matched by label"):
+        jaxtail.hill(TABLE, {1: 20, 2: 40})
 
 
 def test_two_samples_may_have_other_names():

@@ -96,7 +96,8 @@ class Layout:
         for reading in sorted(readings, key=lambda reading: reading.is_counted):
             if (order := order_of(self.labels, reading.labels)) is not None:
                 return Aligned(reading.values[order], by_label=not reading.is_counted)
-        if all(reading.is_counted or self._are_row_numbers(reading) for reading in readings):
+        is_unlabelled = all(each.is_counted or self._are_row_numbers(each) for each in readings)
+        if is_unlabelled and not isinstance(value, Mapping):  # a dict's keys are always meant
             return Aligned(readings[0].values)
         raise mismatch(self.labels, readings[-1].labels, argument)
 
