@@ -1,6 +1,6 @@
 """Inference on the tails of distributions, on JAX."""
 
-from jaxtail import core, datasets, distributions, plot
+from jaxtail import compatibility, core, datasets, distributions, plot
 from jaxtail.analysis.analyze import analyze
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis, Estimate
@@ -41,6 +41,8 @@ from jaxtail.results.interval import Interval
 from jaxtail.results.provenance import Provenance
 from jaxtail.results.summary import FitSummary
 from jaxtail.version import __version__
+
+compatibility.install()
 
 __all__ = [
     "ARTailTest",

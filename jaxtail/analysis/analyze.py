@@ -25,7 +25,7 @@ from jaxtail.data.maxima import Maxima
 from jaxtail.data.rounding import unrounded_at
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.engine.options import RunOptions, seed_of
 from jaxtail.fitting.questions import observations_in, require_own_arguments, warn_of_bare_period
 from jaxtail.inference.fit import checked_method
 from jaxtail.notices import held_back
@@ -190,7 +190,7 @@ def analyze(
     periods = _periods(sample, period, years, per_period)
     sample.require_variation()
     causes = find_causes(sample, None if per_period is None else periods["per_period"])
-    rounding = steps.find_rounding(sample, resolution, k, threshold, plan(options))
+    rounding = steps.find_rounding(sample, resolution, k, threshold)
     sample, threshold = unrounded_at(sample, rounding, threshold)
     runner = Runner(sample.with_sign(1), sample.sign, options)
     if sample.cut_at is not None and k is None and threshold is None:
@@ -221,7 +221,7 @@ def analyze(
         "ties": partial(steps.weigh_ties, fit),
     }
     found = runner.side_by_side(tasks)
-    # A checkpoint of format 1 has no place for these fits, and they are too quick to need one.
+    # These fits are too quick to need a checkpoint.
     unsaved = replace(runner, options={**options, "checkpoint": None})
     drift = steps.check_drift(unsaved, choice, fit)
     if (each := periods["per_period"]) is None:

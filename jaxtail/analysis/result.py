@@ -19,7 +19,7 @@ from jaxtail.results.base import Result
 from jaxtail.results.export import as_frame
 from jaxtail.results.grids import Axis
 
-# The columns of release 0.1.0 keep their places in a frame.
+# Programs may read a frame by position, so these columns keep their places.
 _LEADING_FLAGS = (
     "no_fit",
     "few_exceedances",

@@ -24,7 +24,7 @@ from jaxtail.data.cutting import choose_tails
 from jaxtail.data.layout import Aligned
 from jaxtail.data.rounding import checked_steps, evident_steps
 from jaxtail.data.sample import Sample
-from jaxtail.engine.options import Run, plan
+from jaxtail.engine.options import plan
 from jaxtail.fitting.questions import checked_theta
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
@@ -54,13 +54,13 @@ def _merged(result: R, other: R, where: Value) -> R:
     )
 
 
-def find_rounding(sample: Sample, wish: Data, k: Data, threshold: Data, run: Run) -> np.ndarray:
+def find_rounding(sample: Sample, wish: Data, k: Data, threshold: Data) -> np.ndarray:
     """The step of each series that is to be allowed for, or 0."""
     if wish is not None and not isinstance(wish, str):
         return checked_steps(sample, wish)
     if wish is not None:
         arguments.choice(wish, "resolution", ["auto"])
-    if wish is None or run.resumes_format_1 or sample.cut_at is not None:
+    if wish is None or sample.cut_at is not None:
         return np.zeros(len(sample.n))
     depth = np.maximum(sample.n // _SEARCHED, _FEWEST_SEARCHED)
     if (k is None) != (threshold is None):
@@ -134,8 +134,7 @@ def check_condition(
     runner: Runner, wish: Data, model: str, usual: dict[str, Data]
 ) -> EVCTest | None:
     """The test that goes with the model. E, which moves with the origin, only where T declines."""
-    calibration = "asymptotic" if runner.run.resumes_format_1 else "auto"
-    run = partial(runner.optional, "evc", evc_test, wish, calibration=calibration, **usual)
+    run = partial(runner.optional, "evc", evc_test, wish, **usual)
     test = run(method="PE" if MODELS[model].tuned.logarithmic else "T")
     if not test or not np.any(declined := test.status == Status.USE_E):
         return test

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxtail.aliases import Data, Value
-from jaxtail.engine.options import Run
+from jaxtail.engine.memory import require_memory
 from jaxtail.notices import warn
 
 _LIKE_A_LEVEL = 0.9
@@ -43,6 +43,7 @@ def as_float_array(value: Data, name: str) -> np.ndarray:
     if isinstance(value, jax.Array):
         value = jax.device_get(value)  # explicitly, as a transfer guard asks
     if is_from(value, "dask.array", "Array"):
+        require_memory(8 * np.nan_to_num(value.size), f"loading {name} from its Dask chunks")
         value = value.compute()  # NumPy's own conversion would drop a mask
     if is_from(value, "polars", "Series") and value.dtype.is_numeric():
         value = value.cast(float)
@@ -182,10 +183,9 @@ class Usual(int):
     """A default number, which can be told from the same number given by the user."""
 
 
-def insists_on_simulation(calibration: str, n_replicates: Data, run: Run) -> bool:
-    """Whether to simulate a law even if it is tabulated, as a checkpoint from 0.1.0 has done."""
-    asked = calibration == "simulated" or not isinstance(n_replicates, Usual)
-    return asked or run.resumes_format_1
+def insists_on_simulation(calibration: str, n_replicates: Data) -> bool:
+    """Whether to simulate a law even if it is tabulated."""
+    return calibration == "simulated" or not isinstance(n_replicates, Usual)
 
 
 def keeps_replicates(keep: Data) -> bool:

@@ -1,5 +1,6 @@
 """Taking numbers, labels and dates out of arrays, tables and grids."""
 
+import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from jaxtail.data.arguments import as_float_array, count, is_from, is_pandas
 from jaxtail.data.dates import Dates, dates_in, given_dates
 from jaxtail.data.layout import Layout, in_order_of, is_bare
 from jaxtail.notices import warn
+
+_TIME_WORD = re.compile(r"time|date|year|month|week|day|hour|step|^t$", re.IGNORECASE)
 
 
 class Where(NamedTuple):
@@ -34,7 +37,7 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
     if is_from(x, "xarray", "Dataset") or is_from(x, "polars", "LazyFrame"):
         remedy = "collect it first" if is_from(x, "polars", "LazyFrame") else "choose one variable"
         raise ValueError(f"{name} is a {type(x).__name__}; {remedy}")
-    if is_from(x, "xarray", "DataArray") and (where.dim is not None or not is_bare(x)):
+    if is_grid(x, where):
         dim, layout, dates = grid_axes(x, where, name)
         values = as_float_array(x.transpose(..., dim), name)
         return Unpacked(values, layout, dates, x.indexes.get(dim))
@@ -42,6 +45,8 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
         raise ValueError("dim names a dimension of an xarray DataArray; for other data use axis")
     if is_pandas(x, "DataFrame") or is_from(x, "polars", "DataFrame"):
         return _from_table(x, where, name)
+    if is_from(x, "xarray", "DataArray") and not is_bare(x):
+        _warn_if_last_axis_is_in_doubt(x, name)
     values = as_float_array(x, name)
     if not values.ndim:
         raise ValueError(f"{name} must be one series or an array of them; got shape ()")
@@ -129,14 +134,39 @@ def _numbers_of(column: Data, label: Hashable) -> np.ndarray:
         raise ValueError(f"{error}. If it holds the dates, pass times={label!r}") from None
 
 
-def grid_axes(grid: Data, where: Where, name: str) -> tuple[Hashable, Layout, Dates | None]:
-    """A DataArray's time dimension, the layout of its others, and its dates. No value is read."""
-    dated = {
+def _dated_dims(grid: Data) -> dict[Hashable, Dates]:
+    return {
         coordinate.dims[0]: dates
         # A dimension's own coordinate comes last, and so prevails over others along it.
         for label, coordinate in sorted(grid.coords.items(), key=lambda pair: pair[0] in grid.dims)
         if coordinate.ndim == 1 and (dates := dates_in(coordinate)) is not None
     }
+
+
+def is_grid(x: Data, where: Where) -> bool:
+    """Whether it is a DataArray to be read by name. One of two axes and no time is an array."""
+    if not is_from(x, "xarray", "DataArray"):
+        return False
+    if is_bare(x):
+        return where.dim is not None
+    is_told = any(given is not None for given in where)
+    return is_told or x.ndim != 2 or "time" in x.dims or len(_dated_dims(x)) == 1
+
+
+def _warn_if_last_axis_is_in_doubt(grid: Data, name: str) -> None:
+    first, last = grid.dims
+    reads_as_time = [bool(_TIME_WORD.search(str(dim))) for dim in grid.dims]
+    is_shorter = 1 < grid.sizes[last] < grid.sizes[first] and not reads_as_time[1]
+    if is_shorter or reads_as_time[0] or _dated_dims(grid):
+        warn(
+            f"{name} has no single dimension of dates, so each series is taken to run along the "
+            f"last, {last!r}; say with dim= which is meant"
+        )
+
+
+def grid_axes(grid: Data, where: Where, name: str) -> tuple[Hashable, Layout, Dates | None]:
+    """A DataArray's time dimension, the layout of its others, and its dates. No value is read."""
+    dated = _dated_dims(grid)
     times = where.times
     if isinstance(times, str) and times in grid.coords:
         times = grid.coords[times]

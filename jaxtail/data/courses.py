@@ -49,7 +49,7 @@ def course_of(sample: Sample, series: int) -> Course:
     if sample.n[series] == len(values):
         return Course(values, places, ticks)
     present = ~np.isnan(values)
-    ticks = np.arange(sample.n[series]) if sample.closes_gaps else ticks[present]
+    ticks = ticks[present]
     if sample.timeline is not None and series in sample.exposure.own:
         ticks = sample.exposure.own[series].ticks
     return Course(values[present], places[present], ticks)

@@ -1,7 +1,7 @@
 """The shape and labels that the user gave, so that arguments align and results go back."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxtail.aliases import Data, Index
 from jaxtail.data.arguments import as_float_array, is_from, is_pandas
+from jaxtail.notices import warn
 
 
 class Labelled(NamedTuple):
@@ -41,6 +42,16 @@ class Layout:
     dims: tuple[Hashable, ...] = ()
     coords: Data = None
 
+    def relabelled(self, labels: Sequence[Hashable] | None) -> "Layout":
+        """The same series under other names."""
+        if labels is self.labels:
+            return self
+        if labels is None:
+            return replace(self, labels=None)
+        if self.shape[:1] not in ((), (len(labels),)):
+            raise ValueError(f"labels must name the {self.shape[0]} series; got {len(labels)}")
+        return Layout(self.shape or (len(labels),), tuple(labels), self.name)
+
     def labels_along(self, axis: int) -> Sequence[Hashable]:
         """The labels of one axis of a result, or else its positions."""
         if axis < len(self.dims) and self.dims[axis] in self.coords.indexes:
@@ -69,9 +80,13 @@ class Layout:
             if dim not in value.dims:
                 value = value.expand_dims({dim: len(wanted)})
             elif dim in value.indexes and dim in self.coords.indexes:
-                if (order := order_of(wanted, list(value.indexes[dim]))) is None:
-                    raise mismatch(wanted, list(value.indexes[dim]), argument)
-                value = value.isel({dim: order})
+                given = list(value.indexes[dim])
+                if (order := order_of(wanted, given)) is not None:
+                    value = value.isel({dim: order})
+                elif len(given) == len(wanted) and set(wanted).isdisjoint(given):
+                    _warn_of_position(argument)
+                else:
+                    raise mismatch(wanted, given, argument)
         return as_float_array(value.transpose(*self.dims, ...), argument)
 
     def _are_row_numbers(self, reading: Labelled) -> bool:
@@ -96,10 +111,30 @@ class Layout:
         for reading in sorted(readings, key=lambda reading: reading.is_counted):
             if (order := order_of(self.labels, reading.labels)) is not None:
                 return Aligned(reading.values[order], by_label=not reading.is_counted)
-        is_unlabelled = all(each.is_counted or self._are_row_numbers(each) for each in readings)
-        if is_unlabelled and not isinstance(value, Mapping):  # a dict's keys are always meant
+        if isinstance(value, Mapping | Labelled):  # such keys are always meant
+            raise mismatch(self.labels, readings[-1].labels, argument)
+        labelled = [r for r in readings if not (r.is_counted or self._are_row_numbers(r))]
+        if not labelled:
             return Aligned(readings[0].values)
-        raise mismatch(self.labels, readings[-1].labels, argument)
+        for reading in labelled:
+            if not set(self.labels).isdisjoint(reading.labels):
+                raise mismatch(self.labels, reading.labels, argument)
+        return Aligned(self._without_labels(as_float_array(value, argument), argument))
+
+    def _without_labels(self, values: np.ndarray, argument: str) -> np.ndarray:
+        """An argument whose labels name no series, as those of a few quantiles do not."""
+        if values.shape == self.shape and argument != "k":  # a list of counts is always a sweep
+            _warn_of_position(argument)
+        elif values.ndim == 1 and argument == "threshold":
+            return values[None]
+        return values
+
+
+def _warn_of_position(argument: str) -> None:
+    warn(
+        f"none of the labels of {argument} names a series of x, so its values go to the series in "
+        "their order; pass a plain array if that is meant"
+    )
 
 
 def is_counted(index: Data) -> bool:

@@ -1,10 +1,8 @@
 """The one path by which users' data come in: checked, one series a row, and sorted once."""
 
-import contextlib
 import copy
 import functools
-from collections.abc import Hashable, Iterator
-from contextvars import ContextVar
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
 
@@ -26,7 +24,6 @@ from jaxtail.notices import warn
 MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
 NEGATED = "the lower tail is the upper tail of -x, for which "
 _BYTES_PER_VALUE = 8
-_by_position: ContextVar[bool] = ContextVar("by_position", default=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +50,6 @@ class Sample:
     """Which values are only lower bounds, in the shape of ``values``; None if none is."""
     resolution: np.ndarray | None = None
     """The step to which each series was rounded, if its values are to be read as intervals."""
-    closes_gaps: bool = False
-    """Whether the values on the two sides of a missing one count as neighbours."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -220,16 +215,6 @@ class Unloaded(Sample):
         return f"Unloaded(shape={self.shape})"
 
 
-@contextlib.contextmanager
-def read_by_position(applies: bool) -> Iterator[None]:
-    """Ignore dates and close up gaps, as release 0.1.0 did, for a checkpoint that it began."""
-    before = _by_position.set(applies or _by_position.get())
-    try:
-        yield
-    finally:
-        _by_position.reset(before)
-
-
 def read(
     x: Data,
     *,
@@ -281,9 +266,8 @@ def checked_sample(
         n,
         layout,
         sign,
-        timeline=None if dates is None or _by_position.get() else Timeline(dates),
+        timeline=None if dates is None else Timeline(dates),
         row_labels=row_labels,
-        closes_gaps=_by_position.get(),
     )
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")

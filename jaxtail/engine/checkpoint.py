@@ -77,13 +77,11 @@ def _read(run: Path, count: int) -> Iterator[tuple[StoredPiece, Content]]:
             yield piece, content
 
 
-def is_of_format_1(path: object) -> bool:
-    """Whether a folder, or an open checkpoint, was begun by release 0.1.0."""
-    if not isinstance(path, str | os.PathLike):
-        return getattr(path, "format", None) == 1
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # opening it says more
-        return json.loads((Path(path).expanduser() / _MANIFEST).read_bytes())["format"] == 1
-    return False
+def manifest_of(path: object) -> dict[str, Tree]:
+    """A folder's manifest; empty if it cannot be read, of which opening the folder says more."""
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((Path(path).expanduser() / _MANIFEST).read_bytes()))  # type: ignore[arg-type]
+    return {}
 
 
 class Checkpoint:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import numbers
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -36,8 +37,32 @@ def has_float64(device: Device) -> bool:
         return False
 
 
+@dataclass(frozen=True)
+class _Portable:
+    """Devices by platform and place, since they themselves cannot be sent to another process."""
+
+    places: tuple[tuple[str, int], ...]
+
+    def here(self) -> list[Device]:
+        try:
+            return [jax.local_devices(backend=kind)[place] for kind, place in self.places]
+        except (IndexError, RuntimeError):
+            raise ValueError(
+                f"devices names {self.places}, and a worker has only {jax.local_devices()}"
+            ) from None
+
+
+def portable(devices: Device) -> Device:
+    """A ``devices=`` argument in a form that pickles, and names the like in another process."""
+    chosen = checked_devices(devices)
+    return _Portable(
+        tuple((d.platform, jax.local_devices(backend=d.platform).index(d)) for d in chosen)
+    )
+
+
 def checked_devices(devices: Device) -> tuple[Device, ...]:
     """The devices of a ``devices=`` argument."""
+    devices = devices.here() if isinstance(devices, _Portable) else devices
     usual = default_devices()
     is_count = isinstance(devices, numbers.Integral) and not isinstance(devices, bool)
     local = [*usual, *(d for d in jax.local_devices(backend=usual[0].platform) if d not in usual)]

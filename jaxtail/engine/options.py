@@ -54,11 +54,6 @@ class Run:
     hosts: bool = True
     """Whether every process of `jax.distributed` is making this same call."""
 
-    @property
-    def resumes_format_1(self) -> bool:
-        """Whether the checkpoint was begun by a release that had no tables of null laws."""
-        return getattr(self.checkpoint, "format", None) == 1
-
     def in_float64(self) -> "Run":
         return replace(self, dtype=np.dtype(np.float64))
 

@@ -84,7 +84,8 @@ def observations_in(
     period: Data, per_period: Data, name: str = "period"
 ) -> tuple[np.ndarray, np.ndarray]:
     """The checked periods, and how many observations each spans."""
-    each = 1 if per_period is None else in_order_of(period, per_period, "per_period")
+    given = 1 if per_period is None else per_period
+    each = in_order_of(period, given, "per_period", may_differ=True)
     periods = arguments.positive(period, name)
     span = np.asarray(periods * arguments.positive(each, "per_period"))
     arguments.require(span > 1, span, f"{name} * per_period", "more than 1 observation")

@@ -73,14 +73,13 @@ class Policy(NamedTuple):
 def checked_policy(
     method: str | Rule,
     model: str | None,
-    run: Run,
     *,
     argument: str = "method",
     n_resamples: int | None = None,
     **constants: float | None,
 ) -> Policy:
     """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
-    usual = default_rule(gpd_family(model or "gpd"), run.resumes_format_1)
+    usual = default_rule(gpd_family(model or "gpd"))
     rule = look_up(method, {"auto": usual, **RULES}, Rule, argument)
     own = rule.tuned.constant
     usual_count = rule.tuned.n_resamples

@@ -191,11 +191,8 @@ def compare(
     calibration = arguments.calibration(calibration, may_simulate=True)
     count = arguments.count(n_resamples, "n_resamples")
     if calibration == "auto":
-        calibration = (
-            "simulated"
-            if arguments.insists_on_simulation("auto", n_resamples, run)
-            else "tabulated"
-        )
+        simulates = arguments.insists_on_simulation(calibration, n_resamples)
+        calibration = "simulated" if simulates else "tabulated"
     small = _regression(simpler, "simpler", run)
     large = _regression(richer, "richer", run)
     _require_nested(small.cases, large.cases)

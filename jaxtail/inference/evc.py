@@ -158,7 +158,7 @@ def evc_test(
     asymptotic = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
     run = plan(options)
     count = arguments.replicates(n_resamples, n_draws)
-    simulates = arguments.insists_on_simulation(calibration, count, run)
+    simulates = arguments.insists_on_simulation(calibration, count)
     draws = Draws(arguments.count(count, "n_resamples", 99), seed_of(key), run)
     tests = [CONDITIONS[name] for name in (("E", "T") if method == "auto" else (method,))]
     etas = {test.name: test.eta if eta is None else checked_eta(eta) for test in tests}

@@ -63,6 +63,14 @@ class FitTest(HypothesisTest):
     note: str | None
 
 
+class Distance(NamedTuple):
+    """The name of a statistic of fit, and how its null law is simulated."""
+
+    kind: str
+    avoids_boundary: bool = True
+    """Boundary fits make the quadratic statistics huge, and would mask a regular fit's misfit."""
+
+
 class Request(NamedTuple):
     """The checked arguments that the tests of fit share."""
 
@@ -71,17 +79,20 @@ class Request(NamedTuple):
     draws: Draws
     simulates: bool
     """Whether to simulate the null law even where it is tabulated."""
+    avoids_boundary: bool
 
 
 def checked_request(
-    *, statistic: str, model: str, calibration: str, n_resamples: int, key: Key, run: Run
+    *, statistic: str | Distance, model: str, calibration: str, n_resamples: int, key: Key, run: Run
 ) -> Request:
+    kind, avoids_boundary = statistic if isinstance(statistic, Distance) else Distance(statistic)
     as_printed = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
     return Request(
-        measure=FitMeasure(arguments.choice(statistic, "statistic", TITLES), as_printed),
+        measure=FitMeasure(arguments.choice(kind, "statistic", TITLES), as_printed),
         model=gpd_family(model),
         draws=Draws(arguments.count(n_resamples, "n_resamples"), seed_of(key), run),
-        simulates=arguments.insists_on_simulation(calibration, n_resamples, run),
+        simulates=arguments.insists_on_simulation(calibration, n_resamples),
+        avoids_boundary=avoids_boundary,
     )
 
 
@@ -133,9 +144,8 @@ def fit_test(
         k=np.stack([tails.k[rest] for tails in drawn], axis=-1),
         n=np.stack([np.asarray(tails.n)[rest] for tails in drawn], axis=-1),
     )
-    # Boundary fits make the quadratic statistics huge, and would mask a regular fit's misfit.
     is_quadratic = refit and len(drawn) == 1 and measure.kind != "ks"
-    avoids_boundary = is_quadratic and not request.draws.run.resumes_format_1
+    avoids_boundary = is_quadratic and request.avoids_boundary
     experiment = Experiment(measure, request.model, refit, avoids_boundary)
     pvalue[rest], n_failed[rest] = simulated_pvalues(
         experiment, statistic[rest], samples, request.draws

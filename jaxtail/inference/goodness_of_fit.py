@@ -58,7 +58,7 @@ def _tails_to_test(
     if where.k is not None or where.threshold is not None:
         raise ValueError("give just one of k, threshold and select")
     method = "auto" if where.select is True else where.select or ""
-    policy = checked_policy(method, request.model.name, request.draws.run, argument="select")
+    policy = checked_policy(method, request.model.name, argument="select")
     seed = request.draws.seed
     chooser = tested = sample
     if not request.measure.as_printed:

@@ -108,7 +108,9 @@ def bias_test(bias: Data, rmse: Data, n_draws: Data, *, rescale_to: Data = None)
     """
     given = {"bias": bias, "rmse": rmse, "n_draws": n_draws, "rescale_to": rescale_to}
     first = next((v for v in given.values() if arguments.is_pandas(v, "Series", "DataFrame")), None)
-    bias, rmse, n_draws, rescale_to = (in_order_of(first, v, name) for name, v in given.items())
+    bias, rmse, n_draws, rescale_to = (
+        in_order_of(first, value, name, may_differ=True) for name, value in given.items()
+    )
     bias = arguments.finite(bias, "bias")
     rmse = arguments.positive(rmse, "rmse")
     arguments.require(rmse > np.abs(bias), rmse, "rmse", "larger than the size of the bias")
@@ -177,7 +179,7 @@ def normality_tests(
     asymptotic = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
     run = plan(options)
     count = arguments.replicates(n_resamples, n_draws)
-    simulates = arguments.insists_on_simulation(calibration, count, run)
+    simulates = arguments.insists_on_simulation(calibration, count)
     draws = Draws(arguments.count(count, "n_resamples", 99), seed_of(key), run)
     sample = read(estimates, axis=axis, nan_policy=nan_policy, name="estimates")
     truth = arguments.finite(sample.layout.align(true_value, "true_value").values, "true_value")

@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.core import Curve, Status
-from jaxtail.core.rules.ordered_tests import GUARDED_COUNT, TEMPERED_STOP
 from jaxtail.core.rules.record import Rule
 from jaxtail.data import arguments
 from jaxtail.data.rounding import unrounded
@@ -85,14 +84,6 @@ class ThresholdChoice(Result):
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
         return self.method, self.fit, self._search.candidates, self._search.policy.constant
-
-    def _as_in_format_1(self, run: Run) -> "ThresholdChoice":
-        """The choice that release 0.1.0 made by default, for a checkpoint that it began."""
-        policy, tails, _, limits = self._search
-        if policy.rule is not GUARDED_COUNT:
-            return self
-        earlier = policy._replace(selector=replace(policy.selector, rule=TEMPERED_STOP))
-        return choose_threshold(plan_search(tails.sample, earlier, **limits), 0, run)
 
     @with_run_options
     @documented
@@ -357,7 +348,7 @@ def select_threshold(
     run = plan(options)
     seed = seed_of(key)
     policy = checked_policy(
-        method, model, run, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
+        method, model, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
     )
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample, _ = unrounded(sample, resolution)

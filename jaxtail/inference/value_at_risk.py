@@ -1,7 +1,7 @@
 """Value at risk in one call, by each of the four routes that Gonzalo and Olmo compare."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -17,7 +17,7 @@ from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.devices import inner_steps_on
-from jaxtail.engine.options import Run, RunOptions, plan, seed_of
+from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
 from jaxtail.fitting.recipe import Limits
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
@@ -83,9 +83,6 @@ class RiskEstimate(Result):
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
         return self.method, self.p, self.choice, self._tails and self._tails.sample.descending
-
-    def _as_in_format_1(self, run: Run) -> "RiskEstimate":
-        return replace(self, choice=self.choice and self.choice._as_in_format_1(run))
 
     @with_run_options
     @documented

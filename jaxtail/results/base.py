@@ -73,13 +73,25 @@ def _answer_through_source(kind: type) -> None:
             setattr(kind, name, property(grids.through_source(member.fget, name)))
 
 
+class _OfTheLayout:
+    """Stands for labels that were left out, since None says that there are none."""
+
+    def __repr__(self) -> str:
+        return "<those of the data>"
+
+
+_OF_THE_LAYOUT: Data = _OfTheLayout()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Freezes its arrays, and makes scalars of those with no axes.
 
-    ``provenance`` records how a call that takes run options was run.
+    ``labels`` are the names of a table's series, and ``provenance`` records how a call that takes
+    run options was run.
     """
 
+    labels: tuple[Hashable, ...] | None = dataclasses.field(default=_OF_THE_LAYOUT, kw_only=True)
     provenance: Provenance | None = dataclasses.field(default=None, kw_only=True)
     _layout: Layout = dataclasses.field(default=Layout(), kw_only=True)
 
@@ -92,6 +104,9 @@ class Result:
         _answer_through_source(cls)
 
     def __post_init__(self) -> None:
+        if self.labels is not _OF_THE_LAYOUT:
+            object.__setattr__(self, "_layout", self._layout.relabelled(self.labels))
+        object.__setattr__(self, "labels", self._layout.labels)
         for name, value in self._public().items():
             if name == "status" and not np.ndim(value):
                 object.__setattr__(self, name, Status(int(value)))
@@ -99,17 +114,13 @@ class Result:
                 object.__setattr__(self, name, _all_frozen(value))
 
     @property
-    def labels(self) -> tuple[Hashable, ...] | None:
-        """The names of a DataFrame's series."""
-        return self._layout.labels
-
-    @property
     def series_name(self) -> Hashable:
         """The name of a pandas Series, or None."""
         return self._layout.name
 
     def _public(self) -> dict[str, Value]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        names = (field.name for field in fields(self) if field.name != "labels")
+        return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
     def _exported(self) -> dict[str, Value]:
         return self._public()

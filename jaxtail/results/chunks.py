@@ -4,6 +4,7 @@ Each chunk's result comes back without its data, and they are joined. A method t
 data, such as a profile interval, makes another pass over the chunks.
 """
 
+import functools
 import inspect
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -14,10 +15,11 @@ import numpy as np
 
 from jaxtail.aliases import Data, Tree
 from jaxtail.data.arguments import as_float_array
-from jaxtail.data.containers import Unpacked, Where, grid_axes
+from jaxtail.data.containers import Unpacked, Where, grid_axes, is_grid
 from jaxtail.data.layout import Aligned, Layout
 from jaxtail.data.sample import NotLoaded, checked_sample
 from jaxtail.data.timeline import Timeline
+from jaxtail.engine.devices import portable
 from jaxtail.engine.options import seed_of
 from jaxtail.notices import held_back, warn
 from jaxtail.results.grids import InMemory
@@ -25,6 +27,7 @@ from jaxtail.results.joining import Joint
 
 _CHUNK_BYTES = 2**25  # a thread holds about four float64 copies of its chunk
 _PER_SERIES = ("k", "threshold", "extremal_index", "clustering")
+_NEED_THE_WHOLE = ("y", "censored", "checkpoint")
 
 
 class _Series(NamedTuple):
@@ -46,8 +49,6 @@ class _Outcome(NamedTuple):
 
 def _for_the_grid(given: Mapping[str, Data], layout: Layout) -> dict[str, Data]:
     """The arguments, with those that have an entry for each series as flat `Aligned` arrays."""
-    if given.get("checkpoint") is not None:
-        raise ValueError("checkpoint does not work with a Dask-backed array; load it first")
     prepared = dict(given)
     depth = len(layout.shape)
     for name, value in given.items():
@@ -86,6 +87,8 @@ def _settled(
         given.get("method", "gpd") in ("gpd", "pareto") and "selection" in parameters
     ):
         prepared["key"] = seed_of(given.get("key"))
+    if given.get("devices") is not None:
+        prepared["devices"] = portable(given["devices"])
     return prepared | ({"progress": False} if "options" in parameters else {})
 
 
@@ -151,11 +154,19 @@ class Chunked(InMemory):
         self._grid = grid
         self._task = task
 
+    def _loaded(self) -> InMemory:
+        """The same result from the whole grid in memory."""
+        with held_back():  # the user has had its warnings
+            source = self._task.function(self._grid.whole(), **self._grid.given)._source
+        return functools.reduce(InMemory.part, self._task.path, source)
+
     def part(self, name: str) -> "Chunked":
         task = replace(self._task, path=(*self._task.path, name))
         return Chunked(getattr(self.plain, name), self._grid, task)
 
     def call(self, name: str, *args: Data, **kwargs: Data) -> Tree:
+        if kwargs.get("checkpoint") is not None:
+            return self._loaded().call(name, *args, **kwargs)
         try:
             with held_back() as messages:
                 output = super().call(name, *args, **kwargs)
@@ -177,6 +188,11 @@ class _Grid:
     data: Data
     dim: Hashable
     layout: Layout
+    given: dict[str, Data]
+    """The call's other arguments, as they would be for the grid in memory."""
+
+    def whole(self) -> Data:
+        return self.data.copy(data=as_float_array(self.data, "x"))
 
     def _map(self, task: _Task) -> Data:
         import xarray
@@ -235,6 +251,12 @@ def by_name(
     return dict(zip(signature.parameters, args, strict=False)) | dict(kwargs)
 
 
+def can_go_in_chunks(x: Data, given: Mapping[str, Data]) -> bool:
+    """Whether a call on a Dask-backed DataArray can do without loading it."""
+    where = Where(*(given.get(name) for name in Where._fields))
+    return is_grid(x, where) and all(given.get(name) is None for name in _NEED_THE_WHOLE)
+
+
 def run_in_chunks(function: Callable[..., Tree], x: Data, given: dict[str, Data]) -> Chunked:
     """Call a function of the data on a Dask-backed DataArray."""
     where = Where(*(given.pop(name, None) for name in Where._fields))
@@ -243,8 +265,9 @@ def run_in_chunks(function: Callable[..., Tree], x: Data, given: dict[str, Data]
     if data.numblocks[-1] > 1 or math.prod(data.chunksize) * 8 > 2 * _CHUNK_BYTES:
         sizes = dict.fromkeys(range(data.ndim - 1), "auto") | {data.ndim - 1: -1}
         data = data.rechunk(sizes, block_size_limit=_CHUNK_BYTES * data.dtype.itemsize // 8)
-    grid = _Grid(x.transpose(..., dim).copy(data=data), dim, layout)
-    task = _Task(
-        function, _settled(function, given, layout), None if dates is None else Timeline(dates)
-    )
+    settled = _settled(function, given, layout)
+    same_key = {"key": settled["key"]} if "key" in settled else {}
+    in_memory = given | same_key | {"dim": dim, "times": where.times}
+    grid = _Grid(x.transpose(..., dim).copy(data=data), dim, layout, in_memory)
+    task = _Task(function, settled, None if dates is None else Timeline(dates))
     return Chunked(grid.run(task), grid, task)

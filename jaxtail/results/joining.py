@@ -60,6 +60,8 @@ class Joint(NamedTuple):
         first = parts[0]
         if name in SHARED or name == "policy" or isinstance(first, Record):
             return first
+        if name == "labels":
+            return self.layout.labels
         if any(part is None for part in parts):
             return None
         if isinstance(first, Layout):

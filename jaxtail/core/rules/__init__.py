@@ -21,6 +21,6 @@ RULES = built_ins(
 )
 
 
-def default_rule(model: Model, as_in_format_1: bool) -> Rule:
+def default_rule(model: Model) -> Rule:
     """A Pareto fit's bias sets in far sooner than the count that suits a GPD allows for."""
-    return TEMPERED_STOP if model.tuned.logarithmic or as_in_format_1 else GUARDED_COUNT
+    return TEMPERED_STOP if model.tuned.logarithmic else GUARDED_COUNT

@@ -1,0 +1,203 @@
+"""All that serves programs and checkpoints of earlier releases. No other module knows of them.
+
+Release 0.1.0 wrote checkpoints of format 1. It read no dates, closed up gaps, simulated every null
+law and had another default threshold. A call that opens such a folder is rewritten here into the
+call that asks for the same work today, so that the stored results are its own.
+
+That release's results also took ``labels`` by position.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.analysis.analyze import analyze
+from jaxtail.analysis.result import Analysis
+from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.core.rules.ordered_tests import GUARDED_COUNT, TEMPERED_STOP
+from jaxtail.data.sample import Sample, read
+from jaxtail.engine.checkpoint import Checkpoint, manifest_of
+from jaxtail.engine.options import plan
+from jaxtail.fitting.search import plan_search
+from jaxtail.inference.autoregressive import ARTailTest
+from jaxtail.inference.declustering import Clusters
+from jaxtail.inference.dependence import ExtremalIndex
+from jaxtail.inference.evc import EVCTest
+from jaxtail.inference.fit_result import TailFit
+from jaxtail.inference.fit_test import Distance, FitTest
+from jaxtail.inference.index_estimate import IndexEstimate
+from jaxtail.inference.threshold import ThresholdChoice, choose_threshold, select_threshold
+from jaxtail.inference.value_at_risk import RiskEstimate
+from jaxtail.notices import held_back, warn
+from jaxtail.results import calls
+from jaxtail.results.base import Result
+from jaxtail.results.calls import Call
+from jaxtail.results.describing import describe
+from jaxtail.results.hypothesis import HypothesisTest
+from jaxtail.results.interval import Interval
+
+_READING = ("tail", "axis", "dim", "times", "nan_policy")
+_WERE_SIMULATED = ("evc_test", "gpd_test", "normality_tests")
+_LABELS_CAME_AT: dict[type[Result], int] = {
+    Interval: 6,
+    IndexEstimate: 7,
+    HypothesisTest: 8,
+    ARTailTest: 8,
+    EVCTest: 8,
+    FitTest: 8,
+    ExtremalIndex: 8,
+    Clusters: 9,
+    Analysis: 23,
+}
+
+
+def install() -> None:
+    """Put the adaptations in place. The package does so once, as it is imported."""
+    calls.ADAPTERS.append(_for_format_1)
+    for kind, place in _LABELS_CAME_AT.items():
+        kind.__init__ = _taking_labels_at(kind.__init__, place)  # type: ignore[method-assign]
+
+
+def _for_format_1(call: Call) -> Call:
+    folder = call.arguments["checkpoint"]
+    is_inner = isinstance(folder, Checkpoint)
+    manifest = manifest_of(folder.path if is_inner else folder)
+    if manifest.get("format") != 1:
+        return call
+    call = _with_earlier_choice(call)
+    if not is_inner and isinstance(stored := manifest.get("call"), dict):
+        call = _at_stored_threshold(call, stored)
+    changes = _earlier_methods(call, is_inner)
+    if (sample := _sample_of(call)) is not None:
+        changes["x"] = _by_position(sample)
+    return call._replace(arguments=call.arguments | changes)
+
+
+def _substituted(call: Call, **changes: Data) -> Call:
+    return Call(call.function, call.arguments | changes, call.known_by | changes)
+
+
+def _sample_of(call: Call) -> Sample | None:
+    x = call.arguments.get("x")
+    if x is None or isinstance(x, Result):
+        return None
+    return read(x, **{name: call.arguments[name] for name in _READING if name in call.arguments})
+
+
+def _by_position(sample: Sample) -> Sample:
+    """With no dates, and with the values on the two sides of a gap as neighbours."""
+    is_missing = np.isnan(sample.values)
+    gaps_are_last = (np.diff(is_missing.astype(np.int8)) >= 0).all()
+    if gaps_are_last and sample.timeline is None:
+        return sample
+    order = np.argsort(is_missing, axis=1, kind="stable")
+    return replace(sample, values=np.take_along_axis(sample.values, order, 1), timeline=None)
+
+
+def _is(value: Data, word: str) -> bool:
+    return isinstance(value, str) and value == word
+
+
+def _earlier_methods(call: Call, is_inner: bool) -> dict[str, Data]:
+    """The arguments that name what 0.1.0 did by default."""
+    name = call.function.__qualname__
+    given = call.arguments
+    changes: dict[str, Data] = {}
+    if name in _WERE_SIMULATED and _is(given.get("calibration", "auto"), "auto"):
+        is_step_of_analysis = is_inner and name == "evc_test" and "calibration" not in given
+        changes["calibration"] = "asymptotic" if is_step_of_analysis else "simulated"
+    if name in ("gpd_test", "same_tail_test"):
+        changes["statistic"] = Distance(given.get("statistic", "ks"), avoids_boundary=False)
+        if given.get("select") is True or _is(given.get("select"), "auto"):
+            changes["select"] = TEMPERED_STOP
+    if name == select_threshold.__qualname__ and _is(given.get("method", "auto"), "auto"):
+        changes["method"] = TEMPERED_STOP
+    if name == analyze.__qualname__ and _is(given.get("resolution", "auto"), "auto"):
+        changes["resolution"] = None
+    return changes
+
+
+def _chosen_as_before(choice: ThresholdChoice) -> ThresholdChoice:
+    policy, tails, _, limits = choice._search
+    if policy.rule is not GUARDED_COUNT:
+        return choice
+    earlier = policy._replace(selector=replace(policy.selector, rule=TEMPERED_STOP))
+    return choose_threshold(plan_search(tails.sample, earlier, **limits), 0, plan())
+
+
+def _with_earlier_choice(call: Call) -> Call:
+    """For a method of a result that holds the default threshold."""
+    subject = call.arguments.get("self")
+    if isinstance(subject, ThresholdChoice):
+        return _substituted(call, self=_chosen_as_before(subject))
+    if isinstance(subject, RiskEstimate) and subject.choice is not None:
+        return _substituted(call, self=replace(subject, choice=_chosen_as_before(subject.choice)))
+    return call
+
+
+def _at_stored_threshold(call: Call, stored: dict[str, Data]) -> Call:
+    """For a program that passes the default threshold on, as ``k=choice.k`` or ``choice.fit``."""
+    given = call.arguments
+    is_of_a_fit = isinstance(given.get("self"), TailFit)
+    name = "self" if is_of_a_fit else "threshold" if given.get("k") is None else "k"
+    if given.get(name) is None or describe(given[name], name) == stored.get(name):
+        return call
+    sample = given["self"]._fitted.tails.sample if is_of_a_fit else _sample_of(call)
+    try:
+        with held_back():
+            today = select_threshold(sample)
+    except ValueError:  # no threshold was chosen on these data, then
+        return call
+    now, before = (
+        getattr(choice, "fit" if is_of_a_fit else name)
+        for choice in (today, _chosen_as_before(today))
+    )
+    was_passed_on = describe(now, name) == describe(given[name], name)
+    if not (was_passed_on and describe(before, name) == stored.get(name)):
+        return call
+    warn(
+        "the checkpoint was begun at the threshold that release 0.1.0 chose by default, and goes "
+        'on there; select_threshold(method="tempered_stop") gives that threshold'
+    )
+    return _substituted(call, **{name: before})
+
+
+def _taking_labels_at(init: Callable[..., None], place: int) -> Callable[..., None]:
+    signature = inspect.signature(init)
+    names = list(signature.parameters)[1:]
+
+    def are_labels(args: tuple[Data, ...], kwargs: dict[str, Data]) -> bool:
+        try:
+            given = signature.bind_partial(None, *args, **kwargs).arguments
+        except TypeError:  # one argument too many for today's order
+            return True
+        value = args[place]
+        if isinstance(value, list):
+            return all(isinstance(item, str) for item in value)
+        # An interval's estimate now stands there, which is a tuple only if its ends are.
+        is_tuple = isinstance(value, tuple) and not isinstance(given.get("low"), tuple)
+        return is_tuple and np.shape(given.get("status", 0))[:1] == (len(value),)
+
+    @functools.wraps(init)
+    def taking(self: Result, *args: Data, **kwargs: Data) -> None:
+        if len(args) > place and are_labels(args, kwargs):
+            kwargs["labels"] = args[place]
+            args = args[:place] + args[place + 1 :]
+        given = dict(zip(names, args, strict=False)) | kwargs
+        init(self, *args, **kwargs, **_fields_added_since(self, given))
+
+    return taking
+
+
+def _fields_added_since(result: Result, given: dict[str, Data]) -> dict[str, Data]:
+    """Those that a constructor now needs, and that a program of 0.1.0 does not give."""
+    added: dict[str, Data] = {}
+    if isinstance(result, IndexEstimate):
+        added = {"_estimator": ESTIMATORS.get(given.get("method", ""))}
+    if isinstance(result, Clusters):
+        added = dict.fromkeys(("times", "_original", "_peaks_alone"))
+    return {name: value for name, value in added.items() if name not in given}

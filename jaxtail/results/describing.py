@@ -1,0 +1,78 @@
+"""A call's arguments as JSON, by which a checkpoint knows that it is the same call.
+
+Manifests on users' disks hold these descriptions, so none of them may change.
+"""
+
+import datetime
+import hashlib
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.core.records import Record
+from jaxtail.data.arguments import as_float_array, is_from, is_pandas
+from jaxtail.data.covariates import as_numbers
+from jaxtail.data.dates import given_dates
+from jaxtail.distributions.base import Source
+from jaxtail.engine.statistic import Statistic
+from jaxtail.results.base import Result
+
+
+def _numbers_in(value: Data, name: str) -> np.ndarray:
+    """Of a table, those of its numeric columns, in its own shape."""
+    value = getattr(value, "declustered", value) if isinstance(value, Result) else value
+    if is_from(value, "polars", "DataFrame"):
+        return np.stack([as_float_array(c, name) for c in value if c.dtype.is_numeric()], axis=1)
+    try:
+        return as_float_array(value, name)
+    except ValueError:
+        if not is_pandas(value, "DataFrame"):
+            raise
+        return as_float_array(value.select_dtypes("number"), name)
+
+
+def _describe_as_text(value: Data) -> str:
+    try:
+        text = repr(np.asarray(value).tolist())
+    except (TypeError, ValueError):
+        text = repr(value)
+    return f"values with SHA-256 {hashlib.sha256(text.encode()).hexdigest()}"
+
+
+def describe(value: Data, name: str) -> Data:
+    """An argument as JSON. Long arrays become a digest, and users' functions are checked apart."""
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, Mapping):
+        return {str(field): describe(item, field) for field, item in value.items()}
+    if isinstance(value, Statistic):
+        return [describe(value.function, name), value.needs_key, value.needs_series]
+    if isinstance(value, Record):
+        return value.name if value.is_built_in else repr(value)
+    if hasattr(value, "_inputs"):
+        return [describe(item, name) for item in value._inputs()]
+    if isinstance(value, Source):
+        public = (item for field, item in vars(value).items() if not field.startswith("_"))
+        return [type(value).__name__, *(describe(item, name) for item in public)]
+    if callable(value) or name == "optimizer":
+        ours = str(getattr(value, "__module__", "")).startswith("jaxtail.core")
+        return f"core.{getattr(value, '__name__', '')}" if ours else "a function"
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return str(value)
+    if isinstance(value, Result) and hasattr(value, "theta"):  # an extremal index
+        return describe(vars(value)["theta"], name)
+    if name == "dim":
+        return str(value)
+    if name == "censored":
+        value = as_numbers(value)
+    if name == "times":
+        value = given_dates(value).days
+    try:
+        array = _numbers_in(value, name) + 0.0
+    except ValueError:  # such as a covariate of booleans; what is no use, the call itself refuses
+        return _describe_as_text(value)
+    if array.size <= 4 and not np.isnan(array).any():
+        return array.tolist()
+    digest = hashlib.sha256(np.where(np.isnan(array), np.nan, array).astype("<f8").tobytes())
+    return f"data of shape {array.shape} with SHA-256 {digest.hexdigest()}"
