@@ -1,6 +1,6 @@
 """Inference on the tails of distributions, on JAX."""
 
-from jaxtail import compatibility, core, datasets, distributions, plot
+from jaxtail import as_imported, compatibility, core, datasets, distributions, plot
 from jaxtail.analysis.analyze import analyze
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis, Estimate
@@ -43,6 +43,7 @@ from jaxtail.results.summary import FitSummary
 from jaxtail.version import __version__
 
 compatibility.install()
+as_imported.note_objects()
 
 __all__ = [
     "ARTailTest",

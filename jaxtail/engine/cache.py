@@ -1,9 +1,9 @@
 """Compiled programs kept on disk for later processes.
 
 JAX's own persistent cache can be switched on only for the whole process, so this one stores what
-`jax.experimental.serialize_executable` gives. A program is filed under its text. One of the
-package's own also gets a shortcut under its name, which spares a later process the tracing.
-Trouble with the folder costs a compilation, never a result.
+`jax.experimental.serialize_executable` gives. A program is filed under its content: its text
+and its constants. One of the package's own also gets a shortcut under its name, which spares a
+later process the tracing. Trouble with the folder costs a compilation, never a result.
 """
 
 import contextlib
@@ -13,8 +13,9 @@ import os
 import pickle
 import platform
 import sys
+import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import jax
@@ -22,28 +23,41 @@ import jaxlib
 from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
+from jaxtail import as_imported
 from jaxtail.engine.files import write_atomically
+from jaxtail.engine.identity import content_of
 
 VARIABLE = "JAXTAIL_CACHE"
 MOST_BYTES = 256 * 2**20
+_SCHEME = 2  # raised when the keys of the scheme before it prove incomplete
 _SUFFIX = ".jaxtail"
 _BLOCK = 4096  # the least room that a file takes
 _OFF = ("", "0", "off", "false", "no")
+_heard = threading.local()
 
 
-def _location() -> Path | None:
+def _locations() -> Iterator[Path]:
+    """Where the programs may go, the best first."""
     settings = jax.config.values
-    if settings["jax_compilation_cache_dir"] or not settings["jax_enable_compilation_cache"]:
-        return None
+    if not settings["jax_enable_compilation_cache"]:
+        return
     if (chosen := os.environ.get(VARIABLE)) is not None:
-        return None if chosen.lower() in _OFF else Path(chosen).expanduser()
+        yield from () if chosen.lower() in _OFF else (Path(chosen).expanduser(),)
+        return
+    # JAX's own cache leaves out what compiles in under a second, as most of these programs do.
+    if (of_jax := settings["jax_compilation_cache_dir"]) and "://" not in str(of_jax):
+        yield Path(of_jax).expanduser() / "jaxtail"
     if base := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
-        return Path(base) / "jaxtail"
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "jaxtail"
+        yield Path(base) / "jaxtail"
+    else:
+        yield Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "jaxtail"
 
 
 def _is_private(path: Path) -> bool:
-    """Loading a program runs it, so nobody else may have written it."""
+    """Loading a program runs it, so nobody else may have written it.
+
+    This reads the owner and the mode, which say nothing on Windows or on a mounted cloud drive.
+    """
     if sys.platform == "win32":
         return True
     status = path.stat()
@@ -51,11 +65,13 @@ def _is_private(path: Path) -> bool:
 
 
 def _usable_folder() -> Path | None:
-    """None if the cache is switched off, left to JAX's own, or not to be had."""
-    with contextlib.suppress(OSError, RuntimeError):  # the second, where there is no home folder
-        if (folder := _location()) is not None:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            return folder if _is_private(folder) else None
+    """None if the cache is switched off, or not to be had."""
+    with contextlib.suppress(RuntimeError):  # where there is no home folder
+        for folder in _locations():
+            with contextlib.suppress(OSError):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                if _is_private(folder):
+                    return folder
     return None
 
 
@@ -69,6 +85,27 @@ def _processor() -> str:
     return f"{platform.machine()} {platform.node()}"
 
 
+def _compiled_anew(compile_: Callable[[], Compiled]) -> tuple[Compiled, bool]:
+    """An executable, and whether it is known not to have come from JAX's own cache.
+
+    One that did is serialised without its machine code, and would fail in a later process.
+    """
+    if not jax.config.values["jax_compilation_cache_dir"]:
+        return compile_(), True
+    _listen_to_jax()
+    _heard.events = events = set[str]()
+    executable = compile_()
+    return executable, "compile_requests_use_cache" in events and "cache_hits" not in events
+
+
+@functools.cache
+def _listen_to_jax() -> None:
+    def hear(event: str, **_: object) -> None:
+        vars(_heard).setdefault("events", set()).add(event.rpartition("/")[2])
+
+    jax.monitoring.register_event_listener(hear)
+
+
 class Cache:
     """The stored programs for one device and one set of compiler options."""
 
@@ -76,6 +113,7 @@ class Cache:
         self._folder = _usable_folder()
         self._device = device
         self._context = (
+            _SCHEME,
             jax.__version__,
             jaxlib.__version__,
             sys.version,
@@ -94,20 +132,22 @@ class Cache:
                 return self._load(*pickle.loads(self._read(self._file_name(name))))
         return None
 
-    def by_text(
+    def by_content(
         self, lowered: Lowered, name: str | None, compile_: Callable[[], Compiled]
     ) -> Compiled:
-        """The stored program with this text, or else a new one, which is stored in its turn."""
-        if self._folder is None or "callback" in (text := lowered.as_text()):
-            return compile_()  # a callback points into this process
-        file = self._file_name(text)
+        """The stored program with this content, or else a new one, which is stored in its turn."""
+        if self._folder is None or not (content := content_of(lowered)).is_complete:
+            return compile_()
+        file = self._file_name(content.digest)
         try:
             executable = self._load(file, lowered.in_tree, lowered.out_tree)
         except Exception:
-            executable = compile_()
+            executable, may_be_stored = _compiled_anew(compile_)
+            if not may_be_stored:
+                return executable
             with contextlib.suppress(Exception):
                 self._write(file, serialize_executable.serialize(executable)[0])
-        if name is not None and "custom_call" not in text:  # lowering prepares their libraries
+        if name is not None and not content.calls_libraries and as_imported.files_are_unchanged():
             with contextlib.suppress(Exception):
                 shortcut = pickle.dumps((file, lowered.in_tree, lowered.out_tree))
                 self._write(self._file_name(name), shortcut)

@@ -1,15 +1,18 @@
 """Checkpoints: a folder of finished pieces, and a manifest of the call that made them.
 
-The format is described in docs/large-runs.md. Files are only ever added, each by an atomic
+The format is described in docs/large-runs.md. Each file is added by an atomic
 rename, so an interruption at any moment leaves what was written intact.
 """
 
 import contextlib
+import functools
 import hashlib
 import itertools
 import json
 import os
+import re
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -20,13 +23,15 @@ import numpy as np
 
 from jaxtail.aliases import Tree
 from jaxtail.engine.batches import Pieces, cut, join
-from jaxtail.engine.files import FolderLock, write_atomically
+from jaxtail.engine.files import FolderLock, is_clutter, write_atomically
 from jaxtail.engine.options import from_first_host
-from jaxtail.engine.pieces import Content, Origin, StoredPiece, pieces_in, write_piece
+from jaxtail.engine.packs import PieceFolder
+from jaxtail.engine.pieces import Content, Origin, StoredPiece
 from jaxtail.version import __version__
 
 FORMAT = 2
 _MANIFEST = "manifest.json"
+_RUN = re.compile(r"run-(\d+)(.*)")
 _SECONDS_AT_RISK = 0.8
 _PROBE = 32  # stored results that are computed again, to confirm that they are this run's
 _OTHER_RESULTS = "the statistic differs: it does not give the stored results"
@@ -70,11 +75,21 @@ def _close(stored: np.ndarray, fresh: np.ndarray) -> bool:
     return close.sum() >= 0.9 * close.size
 
 
-def _read(run: Path, count: int) -> Iterator[tuple[StoredPiece, Content]]:
+def _read(folder: PieceFolder, run: str, count: int) -> Iterator[tuple[StoredPiece, Content]]:
     """The intact pieces of a run that begin among its first ``count`` results."""
-    for piece in pieces_in(run):
-        if piece.start < count and (content := piece.read()):
+    for piece in folder.runs[run]:
+        if piece.start < count and (content := folder.read(piece)):
             yield piece, content
+
+
+def _by_variant(folder: PieceFolder) -> dict[str, list[str]]:
+    """A folder's runs in their order, under what follows the number in their names."""
+    runs = defaultdict(list)
+    for _, variant, run in sorted(
+        (int(m[1]), m[2], m[0]) for m in map(_RUN.fullmatch, folder.runs) if m
+    ):
+        runs[variant].append(run)
+    return runs
 
 
 def manifest_of(path: object) -> dict[str, Tree]:
@@ -102,12 +117,10 @@ class Checkpoint:
         self.path = Path(path).expanduser()
         self.call = json.loads(json.dumps(call))
         self.environment = environment
-        self.format = FORMAT
         self._variant = variant
         self._runs = itertools.count()
         self._lock = FolderLock(self.path)
-        self._own = self.path / f"release-{__version__}"
-        self._unclaimed: list[list[Path]] = []
+        self._unclaimed: dict[PieceFolder, dict[str, list[str]]] = {}
         self._made_the_folder = False
 
     def __enter__(self) -> Self:
@@ -122,14 +135,17 @@ class Checkpoint:
             self.refuse("that run is still writing to it")
         try:
             self._check_manifest()
+            self._own = PieceFolder(self.path / f"release-{__version__}")
+            others = [self.path, *sorted(set(self.path.glob("release-*")) - {self._own.path})]
+            self._unclaimed = {folder: _by_variant(folder) for folder in map(PieceFolder, others)}
         except BaseException:
             self._lock.release()
             raise
-        others = [self.path, *sorted(set(self.path.glob("release-*")) - {self._own})]
-        self._unclaimed = [sorted(release.glob("run-*")) for release in others]
         return self
 
     def __exit__(self, *_: object) -> None:
+        for folder in (self._own, *self._unclaimed):
+            folder.close()
         if self._made_the_folder:
             with contextlib.suppress(OSError):
                 self.path.rmdir()  # succeeds only if nothing was written
@@ -142,16 +158,16 @@ class Checkpoint:
 
     def _check_manifest(self) -> None:
         """Refuse the folder of another call. A call without a key takes the stored one."""
-        if all(entry.name.startswith(".") for entry in self.path.glob("*")):
+        if all(map(is_clutter, self.path.glob("*"))):
             return
         try:
             manifest = json.loads((self.path / _MANIFEST).read_bytes())
-            self.format = manifest["format"]
+            format_ = manifest["format"]
             stored = dict(manifest["call"])
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             self.refuse(f"it holds files, but no readable {_MANIFEST}")
-        if self.format not in range(1, FORMAT + 1):
-            self.refuse(f"its format is {self.format}, and this jaxtail reads up to {FORMAT}")
+        if format_ not in range(1, FORMAT + 1):
+            self.refuse(f"its format is {format_}, and this jaxtail reads up to {FORMAT}")
         if self.call.get("key") is None and "key" in stored:
             self.call["key"] = stored["key"]
         for name in sorted({*stored, *self.call}):
@@ -162,56 +178,58 @@ class Checkpoint:
     def resume(self, compute: Compute, count: int, program: str, rows: bool) -> Pieces:
         """Yield the first ``count`` results: those stored, and the rest as they are computed."""
         suffix = f"-{self._variant}" if rows else ""
-        folder = self._own / f"run-{next(self._runs):05}{suffix}"
+        run = f"run-{next(self._runs):05}{suffix}"
         owner = hashlib.sha256(json.dumps(self.call, sort_keys=True).encode()).hexdigest()
         origin = Origin(owner, program, self.environment)
         probe = _Probe(compute, count)
-        inherited = self._inherit(probe, count, origin, suffix)
+        stored = [(piece, self._own) for piece in self._own.runs[run]]
+        stored += self._inherit(probe, count, origin, suffix)
         position = 0
         confirmed = False
-        for piece in sorted(pieces_in(folder) + inherited):
+        for piece, folder in sorted(stored, key=lambda pair: pair[0]):
             if piece.stop <= position or piece.start >= count:
                 continue
-            content = piece.read()
+            content = folder.read(piece)
             if content is None or content.origin.owner not in (owner, None):
                 continue
-            if piece.file.parent != folder:
-                # In format 1, two calls could write to one folder, so each piece is checked.
+            if folder is not self._own:
+                # Another release's digests say nothing here, so each of its pieces is checked.
                 if not probe.agrees(piece, content):
                     continue
             else:
                 self._require_same_program(content.origin, origin)
                 if not (confirmed := confirmed or probe.agrees(piece, content)):
                     self.refuse(_OTHER_RESULTS)
-            yield from self._saving(compute(position, piece.start), folder, origin)
+            yield from self._saving(compute(position, piece.start), run, origin)
             position = max(position, piece.start)
             stop = min(piece.stop, count)
             results = jax.tree.unflatten(probe.structure, content.leaves)
             yield position, cut(results, position - piece.start, stop - piece.start)
             position = stop
-        yield from self._saving(compute(position, count), folder, origin)
+        yield from self._saving(compute(position, count), run, origin)
 
     def _require_same_program(self, stored: Origin, origin: Origin) -> None:
         """A program's digest changes with JAX and the device, so only then is it not compared."""
         if stored.environment == origin.environment and stored.program != origin.program:
             self.refuse("the statistic or distribution differs: its code or constants have changed")
 
-    def _inherit(self, probe: _Probe, count: int, origin: Origin, suffix: str) -> list[StoredPiece]:
+    def _inherit(
+        self, probe: _Probe, count: int, origin: Origin, suffix: str
+    ) -> list[tuple[StoredPiece, PieceFolder]]:
         """From each other release, the pieces of the first run that has this one's results."""
         inherited = []
-        for runs in self._unclaimed:
-            alike = [run for run in runs if run.name[len("run-00000") :] == suffix]
-            ours = (run for run in alike if any(itertools.starmap(probe.agrees, _read(run, count))))
+        for folder, unclaimed in self._unclaimed.items():
+            alike = unclaimed[suffix]
+            read = functools.partial(_read, folder, count=count)
+            ours = (run for run in alike if any(itertools.starmap(probe.agrees, read(run))))
             if run := next(ours, None):
-                inherited += pieces_in(run)
-                runs.remove(run)
-            elif origin.program and any(
-                c.origin.program for r in alike for _, c in _read(r, count)
-            ):
+                inherited += [(piece, folder) for piece in folder.runs[run]]
+                alike.remove(run)
+            elif origin.program and any(c.origin.program for r in alike for _, c in read(r)):
                 self.refuse(_OTHER_RESULTS)
         return inherited
 
-    def _saving(self, pieces: Pieces, folder: Path, origin: Origin) -> Pieces:
+    def _saving(self, pieces: Pieces, run: str, origin: Origin) -> Pieces:
         """Pass pieces on, writing them before one more batch would put a second's work at risk."""
         unsaved: list[tuple[int, Tree]] = []
         saved_at = arrived_at = time.monotonic()
@@ -223,17 +241,17 @@ class Checkpoint:
                     now = time.monotonic()
                     if (now - saved_at) + (now - arrived_at) > _SECONDS_AT_RISK:
                         writing.result()
-                        writing = writer.submit(self._save, unsaved, folder, origin)
+                        writing = writer.submit(self._save, unsaved, run, origin)
                         unsaved = []
                         saved_at = now
                     arrived_at = now
                     yield piece
             finally:
-                last = writer.submit(self._save, unsaved, folder, origin)
+                last = writer.submit(self._save, unsaved, run, origin)
         writing.result()
         last.result()
 
-    def _save(self, pieces: list[tuple[int, Tree]], folder: Path, origin: Origin) -> None:
+    def _save(self, pieces: list[tuple[int, Tree]], run: str, origin: Origin) -> None:
         if not pieces or jax.process_index():
             return
         if (self.path / _MANIFEST).exists():
@@ -242,4 +260,4 @@ class Checkpoint:
             manifest = {"format": FORMAT, "call": self.call, "environment": self.environment}
             content = json.dumps(manifest, indent=1).encode()
             write_atomically(self.path / _MANIFEST, content, durable=True)
-        write_piece(folder, pieces[0][0], join([piece for _, piece in pieces]), origin)
+        self._own.add(run, pieces[0][0], join([piece for _, piece in pieces]), origin)

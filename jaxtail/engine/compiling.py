@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import jaxlib.version
 
 from jaxtail.aliases import Tree
 from jaxtail.engine.cache import Cache
@@ -57,6 +58,11 @@ _CPU_OPTIONS: dict[Effort, Options] = {
     # Batches have their own threads, and a loop that XLA splits further is no longer vectorised.
     Effort.FULL: {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"},
 }
+
+# In jaxlib 0.10.2 a small matrix product, fused with the sum after it, comes out wrong in a large
+# batch (jax-ml/jax#39103). Leaving such fusions to XLA's own loops avoids it.
+_MISCOMPILES = jaxlib.version.__version_info__ < (0, 11)
+_SAFEGUARDS: Options = {"xla_cpu_experimental_ynn_fusion_type": ""} if _MISCOMPILES else {}
 
 
 def _compile(lowered: jax.stages.Lowered, options: Options) -> jax.stages.Compiled:
@@ -123,7 +129,9 @@ class Program:
         slot = _slot((signature, self.effort, device))
         with slot.lock:
             if slot.executable is None:
-                options = _CPU_OPTIONS[self.effort] if device.platform == "cpu" else {}
+                options = (
+                    _CPU_OPTIONS[self.effort] | _SAFEGUARDS if device.platform == "cpu" else {}
+                )
                 cache = Cache(device, options)
                 name = identity_of(signature)
                 slot.executable = cache.by_name(name)
@@ -131,5 +139,5 @@ class Program:
                     with compiling_notice(self.progress):
                         lowered = self._trace(arguments).lower()
                         compile_ = functools.partial(_compile, lowered, options)
-                        slot.executable = cache.by_text(lowered, name, compile_)
+                        slot.executable = cache.by_content(lowered, name, compile_)
             return slot.executable

@@ -1,24 +1,67 @@
 """Writing files so that no reader ever sees a part of one, and keeping a folder to one writer."""
 
+import contextlib
 import errno
 import os
 import secrets
 import sys
+import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
+
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1, 2, 4)  # seconds
+_LASTING = (errno.ENOSPC, errno.EROFS, errno.ENOENT)
+_CLUTTER = ("desktop.ini", "thumbs.db", "icon\r", "@eadir", "lost+found", "$recycle.bin")
 
 
-def write_atomically(path: Path, content: bytes, *, durable: bool) -> None:
-    """Write under a temporary name and rename. If ``durable``, wait for the disk first."""
+def is_clutter(entry: Path) -> bool:
+    """Whether it is hidden, or what a file manager or a drive leaves in any folder."""
+    return entry.name.startswith(".") or entry.name.lower() in _CLUTTER
+
+
+def remove_if_empty(folder: Path) -> None:
+    """Clutter does not count."""
+    with contextlib.suppress(OSError):
+        entries = list(folder.iterdir())
+        if all(map(is_clutter, entries)):
+            for entry in entries:
+                entry.unlink()
+            folder.rmdir()
+
+
+def _rename(file: Path, path: Path, pauses: tuple[float, ...]) -> None:
+    """A virus scanner or a syncing drive may hold a new file for a moment."""
+    for pause in pauses:
+        try:
+            file.replace(path)
+            return
+        except OSError as error:
+            if error.errno in _LASTING:
+                raise
+            time.sleep(pause)
+    file.replace(path)
+
+
+@contextlib.contextmanager
+def atomically(path: Path, *, durable: bool) -> Iterator[BinaryIO]:
+    """Write under a temporary name and rename. If ``durable``, wait for the disk, and persist."""
     temporary = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with temporary.open("wb") as file:
-            file.write(content)
+            yield file
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        temporary.replace(path)
+        _rename(temporary, path, _PAUSES if durable else ())
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_atomically(path: Path, content: bytes, *, durable: bool) -> None:
+    with atomically(path, durable=durable) as file:
+        file.write(content)
 
 
 class FolderLock:

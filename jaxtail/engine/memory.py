@@ -9,6 +9,10 @@ BYTES_PER_KEY = 16  # of a resample inside a kernel: its key and its result
 _ASSUMED_BYTES = 64 * 2**30  # where the system does not say
 
 
+class TooLarge(ValueError):
+    """The work would not fit in memory."""
+
+
 @functools.cache
 def host_bytes() -> int:
     """Physical memory, or the container's limit where that is lower."""
@@ -23,7 +27,7 @@ def host_bytes() -> int:
 def require_memory(n_bytes: int, what: str) -> None:
     """Raise unless ``n_bytes`` leave half of the memory for summarising them."""
     if n_bytes > host_bytes() / 2:
-        raise ValueError(
+        raise TooLarge(
             f"{what} would need {n_bytes / 1e9:,.1f} GB of memory, and the limit is half of "
             f"this machine's {host_bytes() / 1e9:,.1f} GB"
         )

@@ -1,6 +1,7 @@
 """The options that every simulating call shares, and the scope that a call runs in."""
 
 import contextlib
+import functools
 import numbers
 import os
 import secrets
@@ -90,9 +91,20 @@ def _dtype(dtype: DTypeLike | None) -> np.dtype:
     raise ValueError(f"dtype must be 'float64' or 'float32'; got {dtype!r}")
 
 
+@functools.cache
+def _first_process() -> int:
+    """The process that first used JAX here. A forked child inherits the answer."""
+    return os.getpid()
+
+
 @contextlib.contextmanager
 def scope() -> Iterator[None]:
     """Enable float64 and fix the settings that results depend on, in this thread alone."""
+    if _first_process() != os.getpid():
+        raise RuntimeError(
+            "this process was forked after jaxtail had run in its parent, so JAX would hang; "
+            'start workers with multiprocessing.get_context("spawn")'
+        )
     with (
         jax.enable_x64(True),
         jax.threefry_partitionable(True),

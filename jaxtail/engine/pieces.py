@@ -4,6 +4,7 @@ import io
 import json
 import re
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ _NAME = re.compile(r"(\d+)-(\d+)\.npz")
 class Origin(NamedTuple):
     """Whose a piece is: digests of the call and of any user's code, and the libraries' versions.
 
-    A piece of format 1 has no ``owner``.
+    The ``owner`` is None if the piece does not say.
     """
 
     owner: str | None
@@ -40,9 +41,9 @@ class StoredPiece(NamedTuple):
     stop: int
     file: Path
 
-    def read(self) -> Content | None:
+    def decode(self, stored: bytes) -> Content | None:
         """None if the file is torn, which the archive's checksums reveal."""
-        content = io.BytesIO(self.file.read_bytes())
+        content = io.BytesIO(stored)
         try:
             with zipfile.ZipFile(content) as archive:
                 if archive.testzip() is not None:
@@ -61,9 +62,9 @@ class StoredPiece(NamedTuple):
         return Content(origin, leaves) if whole else None
 
 
-def pieces_in(folder: Path) -> list[StoredPiece]:
-    """The pieces of one run, in order."""
-    matches = ((_NAME.fullmatch(file.name), file) for file in folder.glob("*.npz"))
+def pieces_among(files: Iterable[Path]) -> list[StoredPiece]:
+    """The files that are named as pieces, in the order of their results."""
+    matches = ((_NAME.fullmatch(file.name), file) for file in files)
     return sorted(StoredPiece(int(m[1]), int(m[2]), file) for m, file in matches if m)
 
 

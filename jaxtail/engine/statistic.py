@@ -1,16 +1,27 @@
 """What a statistic asks for, and when two of them may share a compiled program."""
 
-import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, is_dataclass, replace
+from types import MethodType
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
+from jaxtail import as_imported
 from jaxtail.aliases import Tree
-from jaxtail.core import Estimator, fit_gev
+from jaxtail.core import Estimator, Model, fit_gev
+from jaxtail.engine.identity import content_of
 from jaxtail.engine.options import scope
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """What a function traced to. Functions with equal ones share their compiled programs."""
+
+    digest: str
+    structure: Hashable
+    token: object = None
+    """Unlike any other, if the digest does not cover all that the function does."""
 
 
 @dataclass(frozen=True)
@@ -22,12 +33,9 @@ class Statistic:
     needs_key: bool = False
     needs_series: bool = False
     built_in: bool = False
-    """One of the package's own, which allow for padding and read no global state."""
-
-    @property
-    def ignores_padding(self) -> bool:
-        """Whether the result is known to be the same, in value and shape, on a padded tail."""
-        return self.built_in and not getattr(self.function, "__name__", "").endswith("_path")
+    """One of the package's own, which read no global state."""
+    ignores_padding: bool = False
+    """Whether the result is known to be the same, in value and shape, on a padded tail."""
 
     def __call__(self, *arguments: Tree) -> Tree:
         return self.function(*arguments)
@@ -36,6 +44,12 @@ class Statistic:
         """Call the function, with the key if it asked for one."""
         output = self.function(key, data) if self.needs_key else self.function(data)
         return jax.tree.map(jnp.asarray, output)
+
+    def is_like(self, other: "Statistic") -> bool:
+        """Whether no difference can be seen between what the two were pinned to."""
+        if isinstance(self.identity, Fingerprint) and isinstance(other.identity, Fingerprint):
+            return self.identity == replace(other.identity, token=self.identity.token)
+        return self == other
 
     def pinned(self, example: Tree) -> "Statistic":
         """Identify the function by what it computes now, on inputs shaped like ``example``."""
@@ -49,7 +63,7 @@ def abstract_key() -> jax.ShapeDtypeStruct:
     return jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
 
 
-def fingerprint(function: Callable[..., Tree], *example: Tree) -> Hashable:
+def fingerprint(function: Callable[..., Tree], *example: Tree) -> Fingerprint:
     """A digest of the program that ``function`` traces to.
 
     JAX caches by the function's identity. That would compile every new lambda again, and,
@@ -63,24 +77,23 @@ def fingerprint(function: Callable[..., Tree], *example: Tree) -> Hashable:
         return function(*jax.tree.unflatten(structure, merged))
 
     with scope():
-        traced = jax.jit(afresh).trace([None if type(a) is int else a for a in leaves])
-        digest = hashlib.sha256(traced.lower().as_text().encode())
-        for constant in traced.jaxpr.consts:
-            if not jnp.issubdtype(constant.dtype, jax.dtypes.prng_key):
-                digest.update(np.asarray(constant).tobytes())
-    return digest.hexdigest(), jax.tree.structure(traced.out_info)
+        # With unused arguments dropped, functions that read different ones could look the same.
+        jitted = jax.jit(afresh, keep_unused=True)
+        lowered = jitted.lower([None if type(a) is int else a for a in leaves])
+        content = content_of(lowered)
+    return Fingerprint(content.digest, lowered.out_tree, None if content.is_complete else object())
 
 
 def digest_of(kernel: object) -> str:
     """The `fingerprint` of the user's code in a kernel; empty if it runs none."""
     if isinstance(kernel, Statistic):
-        return str(kernel.identity[0]) if isinstance(kernel.identity, tuple) else ""
+        return kernel.identity.digest if isinstance(kernel.identity, Fingerprint) else ""
     return "".join(map(digest_of, vars(kernel).values())) if is_dataclass(kernel) else ""
 
 
 def built_in(function: Callable[..., Tree], **needs: bool) -> Statistic:
     """Wrap one of the package's own hashable functions."""
-    return Statistic(function, function, built_in=True, **needs)
+    return Statistic(function, function, built_in=True, ignores_padding=True, **needs)
 
 
 def as_statistic(function: object) -> Statistic:
@@ -92,15 +105,21 @@ def as_statistic(function: object) -> Statistic:
             f"statistic must be a function of a Tail, such as jaxtail.core.hill; got {function!r}"
         )
     if isinstance(function, Estimator):
+        if function.is_built_in:
+            return built_in(function.kernel)
         function = function.kernel
-    module = getattr(function, "__module__", None) or ""
-    if module.startswith(("jaxtail.inference", "jaxtail.analysis")):
+    if isinstance(function, MethodType) and function.__func__ is Model.fit:
+        is_ours = isinstance(function.__self__, Model) and function.__self__.is_built_in
+        return built_in(function) if is_ours else Statistic(function, None, ignores_padding=True)
+    name = as_imported.name_of(function) or ""
+    if name.startswith(("jaxtail.inference", "jaxtail.analysis")):
         raise ValueError(
             "statistic must be a pure function of a Tail: use the one in jaxtail.core, such as "
-            f"core.hill or core.fit_mle, and not jaxtail.{getattr(function, '__name__', '')}"
+            f"core.hill or core.fit_mle, and not jaxtail.{name.rpartition('.')[2]}"
         )
-    if module.startswith("jaxtail.core"):
-        return built_in(function, needs_series=function is fit_gev)
+    if name.startswith("jaxtail.core"):
+        statistic = built_in(function, needs_series=function is fit_gev)
+        return replace(statistic, ignores_padding=not name.endswith("_path"))
     return Statistic(function, None)
 
 

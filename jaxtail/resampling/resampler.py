@@ -64,7 +64,7 @@ class Resampler:
 
     def unchanged(self, known: Known) -> "Resampler":
         """Raise if the statistic no longer computes what it did when it was `pinned`."""
-        if self.pinned(known).statistic != self.statistic:
+        if not self.pinned(known).statistic.is_like(self.statistic):
             raise ValueError(
                 "the statistic has changed since the bootstrap ran, through a variable that it "
                 "reads; restore that, or bootstrap again"

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail import as_imported
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Tail
@@ -51,7 +52,7 @@ def _is_ours(source: object) -> bool:
     if not isinstance(source, Source):
         return not callable(source)
     parts = vars(source).values()
-    return type(source).__module__.startswith("jaxtail.") and all(map(_is_ours, parts))
+    return bool(as_imported.name_of(type(source))) and all(map(_is_ours, parts))
 
 
 def _most_exceedances(source: Source, n: int, threshold: float) -> int:

@@ -15,6 +15,7 @@ from jaxtail.data.arguments import as_float_array, is_from, is_pandas
 from jaxtail.data.covariates import as_numbers
 from jaxtail.data.dates import given_dates
 from jaxtail.distributions.base import Source
+from jaxtail.engine.memory import TooLarge
 from jaxtail.engine.statistic import Statistic
 from jaxtail.results.base import Result
 
@@ -70,6 +71,8 @@ def describe(value: Data, name: str) -> Data:
         value = given_dates(value).days
     try:
         array = _numbers_in(value, name) + 0.0
+    except TooLarge:
+        raise
     except ValueError:  # such as a covariate of booleans; what is no use, the call itself refuses
         return _describe_as_text(value)
     if array.size <= 4 and not np.isnan(array).any():

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import jaxtail
-from jaxtail.engine import cache, compiling, identity, progress
+from jaxtail import as_imported
+from jaxtail.engine import cache, compiling, progress
 from jaxtail.engine.compiling import Effort, Program
 
 
@@ -128,6 +129,6 @@ def test_only_the_packages_own_programs_are_found_without_tracing(folder, afresh
     monkeypatch.setattr(Program, "_trace", lambda *a: traced.append(a[0].function) or trace(*a))
     assert (hill(), afresh()[0]) == want
     assert traced == [weighted]
-    monkeypatch.setattr(identity, "_source_digest", lambda: "another release")
+    monkeypatch.setattr(as_imported, "SOURCE_DIGEST", "another release")
     assert hill() == want[0]
     assert len(traced) == 2

@@ -1,4 +1,5 @@
 import errno
+import itertools
 import json
 import os
 import shutil
@@ -6,14 +7,17 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import jax.numpy as jnp
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
 from jaxtail import core, datasets, distributions
-from jaxtail.engine import batches, checkpoint, files
+from jaxtail.engine import batches, checkpoint, files, packs
+from jaxtail.engine.packs import PieceFolder
 
 
 def run(path, x=None, statistic=core.hill, **options):
@@ -143,6 +147,82 @@ def test_an_interrupt_saves_what_was_finished(tmp_path, monkeypatch):
     assert max(tmp_path.rglob("*.npz")).name.endswith("400.npz")
 
 
+@pytest.fixture
+def small_packs(monkeypatch):
+    monkeypatch.setattr(packs, "MOST_LOOSE", 4)
+    monkeypatch.setattr(packs, "MOST_SMALL_PACKS", 4)
+
+
+@pytest.mark.parametrize(("series", "count"), [(1, 20_000), (60, 200)])
+def test_a_long_run_keeps_few_files(tmp_path, computed, small_packs, series, count):
+    x = datasets.danish_fire() * np.arange(1, series + 1)[:, None]
+    want = run(tmp_path, x, n_resamples=count).replicates
+    assert len(computed) >= 120
+    assert len(list(tmp_path.rglob("*"))) < 16
+    computed.clear()
+    assert_array_equal(run(tmp_path, x, n_resamples=count).replicates, want)
+    assert sum(computed) == series * checkpoint._PROBE
+
+
+def test_a_damaged_pack_costs_only_its_own_pieces(tmp_path, computed, small_packs):
+    want = run(tmp_path, n_resamples=1200).replicates
+    cut_short, flipped, _ = sorted(tmp_path.rglob("*.zip"))
+    cut_short.write_bytes(cut_short.read_bytes()[:-99])
+    content = bytearray(flipped.read_bytes())
+    content[500] ^= 1
+    flipped.write_bytes(content)
+    for work in (500, 0):
+        computed.clear()
+        assert_array_equal(run(tmp_path, n_resamples=1200).replicates, want)
+        assert sum(computed) == work + checkpoint._PROBE
+
+
+def test_a_reader_finds_a_piece_that_has_moved_into_a_pack(tmp_path, computed, small_packs):
+    want = run(tmp_path, n_resamples=300).replicates
+    reader = PieceFolder(next(tmp_path.glob("release-*")))
+    run(tmp_path, n_resamples=3000)
+    first = reader.runs["run-00000"][0]
+    assert not first.file.exists()
+    assert_array_equal(reader.read(first).leaves[0], want[:100])
+    reader.close()
+
+
+@pytest.mark.parametrize("name", ["desktop.ini", ".DS_Store", "Thumbs.db", "Icon\r"])
+def test_a_file_managers_clutter_is_passed_over(tmp_path, computed, small_packs, name):
+    (tmp_path / name).touch()
+    run(tmp_path, n_resamples=300)
+    for folder in [path for path in tmp_path.rglob("*") if path.is_dir()]:
+        (folder / name).touch()
+    assert_array_equal(run(tmp_path).replicates, run(None).replicates)
+
+
+@pytest.mark.parametrize("method", ["replace", "unlink"])
+def test_a_file_that_a_scanner_holds_costs_nothing(
+    tmp_path, computed, small_packs, monkeypatch, method
+):
+    real, attempts = getattr(Path, method), itertools.count()
+
+    def held_now_and_then(*args, **kwargs):
+        if next(attempts) % 3 == 0:
+            raise PermissionError(errno.EACCES, "in use by another process")
+        return real(*args, **kwargs)
+
+    monkeypatch.setattr(Path, method, held_now_and_then)
+    want = run(tmp_path, n_resamples=2000).replicates
+    computed.clear()
+    assert_array_equal(run(tmp_path, n_resamples=2000).replicates, want)
+    assert sum(computed) == checkpoint._PROBE
+
+
+def test_a_covariate_of_booleans_identifies_the_call(tmp_path, danish):
+    later = np.arange(len(danish)) > 1000
+    for _ in range(2):
+        fit = jaxtail.fit_gpd(danish, 100, scale=later, checkpoint=tmp_path)
+        assert_allclose(fit.loglik, jaxtail.fit_gpd(danish, 100, scale=later * 1.0).loglik)
+    with pytest.raises(ValueError, match="scale differs"):
+        jaxtail.fit_gpd(danish, 100, scale=~later, checkpoint=tmp_path)
+
+
 CALLS = {
     "monte_carlo": lambda x, **o: (
         jaxtail.monte_carlo(distributions.Pareto(2), core.hill, n=99, k=9, **o).replicates
@@ -208,8 +288,9 @@ def test_another_calls_piece_is_passed_over(tmp_path, computed):
 
 KILLED = """
 import sys, jaxtail
-from jaxtail.engine import checkpoint
-checkpoint._SECONDS_AT_RISK = 0.005  # so that kills often land inside a write
+from jaxtail.engine import checkpoint, packs
+packs.MOST_LOOSE = packs.MOST_SMALL_PACKS = 3
+checkpoint._SECONDS_AT_RISK = 0.005  # so that kills often land inside a write or a merge
 x, options = jaxtail.datasets.danish_fire(), {"k": 50, "batch": 100, "key": 7}
 jaxtail.bootstrap(x, jaxtail.core.hill, n_resamples=100, **options)
 print(flush=True)
@@ -222,7 +303,9 @@ jaxtail.bootstrap(x, jaxtail.core.hill, n_resamples=10**7, checkpoint=sys.argv[1
 @pytest.mark.thorough
 def test_a_run_that_is_killed_ends_like_an_unbroken_one(tmp_path, rng, kills):
     def saved():
-        return max((int(file.stem.split("-")[1]) for file in tmp_path.rglob("*.npz")), default=0)
+        folder = PieceFolder(tmp_path / f"release-{jaxtail.__version__}")
+        folder.close()
+        return max((piece.stop for piece in folder.runs["run-00000"]), default=0)
 
     for _ in range(kills):
         before, deadline = saved(), time.monotonic() + 120

@@ -1,6 +1,7 @@
 """Grids answer on their own coordinates, in memory or chunk by chunk."""
 
-import dask
+import dask.array
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,9 +40,9 @@ def test_a_threshold_map_is_matched_by_label(grid):
         jaxtail.fit_gpd(grid, threshold=levels.isel(lat=[0, 1, 2]))
 
 
-def _answers(grid):
-    fit = jaxtail.fit_gpd(grid, 100)
-    return fit.confidence_interval("return_level", years=100).to_xarray().assign(xi=fit.xi)
+def _answers(grid, **run):
+    fit = jaxtail.fit_gpd(grid, 100, **run)
+    return fit.confidence_interval("return_level", years=100, **run).to_xarray().assign(xi=fit.xi)
 
 
 @pytest.mark.parametrize("chunks", [{"lat": 2, "lon": 2}, {"time": 400}])
@@ -66,8 +67,12 @@ def test_no_step_holds_more_than_a_chunk():
     assert max(sizes) == 1500 * 4
     with pytest.raises(ValueError, match="stayed in their Dask chunks"):
         jaxtail.fit_gpd(jaxtail.decluster(CHUNKED, 100))
-    with pytest.raises(ValueError, match="load x and y first"):
-        jaxtail.same_tail_test(CHUNKED, CHUNKED, 100)
+
+
+def test_a_grid_that_must_be_loaded_and_cannot_is_refused(tmp_path):
+    huge = xr.DataArray(dask.array.ones((10**6, 10**6), chunks=10**5), dims=("site", "time"))
+    with pytest.raises(ValueError, match="loading x from its Dask chunks would need"):
+        jaxtail.fit_gpd(huge, 100, checkpoint=tmp_path)
 
 
 @pytest.mark.thorough
@@ -75,7 +80,7 @@ def test_a_local_cluster():
     from distributed import Client
 
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
-        found = _answers(CHUNKED)
+        found = _answers(CHUNKED, devices=jax.devices("cpu")[0])
     xr.testing.assert_allclose(found, _answers(GRID), rtol=1e-7)
 
 
