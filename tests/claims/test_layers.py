@@ -72,7 +72,7 @@ def test_profile_limits_lie_on_the_cutoff(limit, danish):
         assert_allclose(2 * (fit.loglik + least), stats.chi2.ppf(0.95, 1), atol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_ones_own_model_has_the_same_profile(danish):
     asked = {"attachment": 20, "limit": 30, "calibration": "paper"}
     own, built_in = (

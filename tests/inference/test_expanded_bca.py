@@ -72,26 +72,29 @@ def test_errors_are_measured_from_the_law_that_was_resampled(danish):
     assert_allclose(result.confidence_interval(method="basic"), result.estimate - errors, atol=1e-3)
 
 
-@pytest.mark.slow
+SAMPLES = [pytest.param(150, marks=pytest.mark.thorough), pytest.param(600, marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("count", SAMPLES)
 @pytest.mark.parametrize("xi", [0.3, -0.4])
-def test_a_far_quantile_is_covered(xi, rng):
+def test_a_far_quantile_is_covered(xi, count, rng):
     def quantile(tail):
         return core.value_at_risk(tail, core.fit_mle(tail), 1e-3)
 
-    x, truth = reference.gpd_sample(rng, xi, (600, 1000)), stats.genpareto.isf(1e-3, xi)
+    x, truth = reference.gpd_sample(rng, xi, (count, 1000)), stats.genpareto.isf(1e-3, xi)
     low, high = jaxtail.bootstrap(x, quantile, k=50, n_resamples=999, key=0).confidence_interval()
-    assert stats.binomtest(np.sum((low <= truth) & (truth <= high)), 600, 0.95).pvalue > 1e-3
+    assert stats.binomtest(np.sum((low <= truth) & (truth <= high)), count, 0.95).pvalue > 1e-3
 
 
-@pytest.mark.slow
-def test_a_fitted_scheme_covers_with_another_estimator(rng):
-    x = reference.gpd_sample(rng, 0.3, (600, 1000))
+@pytest.mark.parametrize("count", SAMPLES)
+def test_a_fitted_scheme_covers_with_another_estimator(count, rng):
+    x = reference.gpd_sample(rng, 0.3, (count, 1000))
     result = jaxtail.bootstrap(
         x, core.pickands, k=200, scheme="semiparametric", n_resamples=999, key=0
     )
     for method in ("auto", "basic"):
         low, high = result.confidence_interval(method=method)
-        assert stats.binomtest(np.sum((low <= 0.3) & (high >= 0.3)), 600, 0.95).pvalue > 1e-3
+        assert stats.binomtest(np.sum((low <= 0.3) & (high >= 0.3)), count, 0.95).pvalue > 1e-3
 
 
 def test_an_estimate_far_from_a_fitted_laws_centre_is_not_cut_at_the_last_replicate(rng):

@@ -49,9 +49,12 @@ def test_holds_its_level(options, rng):
     assert abs(rejection_rate(test) - 0.05) < reference.binomial_slack(0.05, 1500)
 
 
-@pytest.mark.slow
-def test_the_papers_way_of_selecting_almost_never_rejects(rng):
-    x, options = rng.pareto(2, (300, 400)), {"select": "weighted_pickands", "k_max": 120}
+SHARES = [pytest.param(1, marks=pytest.mark.thorough), pytest.param(3, marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("share", SHARES)
+def test_the_papers_way_of_selecting_almost_never_rejects(rng, share):
+    x, options = rng.pareto(2, (100 * share, 400)), {"select": "weighted_pickands", "k_max": 120}
     test = jaxtail.gpd_test(x, calibration="asymptotic", n_resamples=59, key=0, **options)
     assert rejection_rate(test) < 0.01
     assert "too rarely" in repr(test)
@@ -103,13 +106,12 @@ def test_bad_arguments(options, message, danish):
         jaxtail.gpd_test(danish, **options)
 
 
-@pytest.mark.slow
-def test_a_second_sample(rng):
-    x, y = rng.pareto(3, (2, 600, 400))
+@pytest.mark.parametrize("share", SHARES)
+def test_a_second_sample(rng, share):
+    x, y = rng.pareto(3, (2, 200 * share, 400))
     options = {"k": 40, "n_resamples": 59, "key": 0}
-    assert abs(
-        rejection_rate(jaxtail.same_tail_test(x, y, **options)) - 0.05
-    ) < reference.binomial_slack(0.05, 600)
+    size = rejection_rate(jaxtail.same_tail_test(x, y, **options))
+    assert abs(size - 0.05) < reference.binomial_slack(0.05, len(x))
     x, y = x[:100], y[:100]
     assert rejection_rate(jaxtail.same_tail_test(x, y, calibration="asymptotic", **options)) > 0.3
     assert rejection_rate(jaxtail.same_tail_test(x, 4 * y, **options)) > 0.3

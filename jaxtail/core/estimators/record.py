@@ -66,8 +66,7 @@ class EstimatorTuning(NamedTuple):
 class Estimator(Record):
     """An estimator of ``xi``. Give it to `jaxtail.tail_index` as ``method``.
 
-    Its functions must be pure JAX. They are compiled once, so they must not read variables that
-    change. The record is also a statistic that `jaxtail.bootstrap` takes.
+    Its functions must be pure JAX. The record is also a statistic that `jaxtail.bootstrap` takes.
 
     Parameters
     ----------

@@ -55,8 +55,8 @@ class ModelTuning(NamedTuple):
 class Model(Record):
     """A law for the excesses over a threshold. Give it to `jaxtail.fit_tail` as ``model``.
 
-    Its functions must be pure JAX and broadcast. They are compiled once, so they must not read
-    variables that change. Maximum likelihood, intervals, the bootstrap and the plots follow.
+    Its functions must be pure JAX and broadcast. Maximum likelihood, intervals, the bootstrap and
+    the plots follow. If a variable that they read changes, fit again.
 
     Parameters
     ----------

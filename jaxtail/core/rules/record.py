@@ -89,7 +89,7 @@ class Rule(Record):
     """A way to choose the threshold. Give it to `jaxtail.select_threshold` as ``method``.
 
     The model is fitted above each candidate, ``criterion`` scores each fit, and ``choose`` picks
-    one. Both must be pure JAX. They are compiled once, so they must not read variables that change.
+    one. Both must be pure JAX.
 
     Parameters
     ----------
