@@ -1,6 +1,7 @@
 """Programs that are kept on disk, and the notice of a long wait for one."""
 
 import errno
+import threading
 import time
 
 import jax
@@ -10,7 +11,7 @@ import pytest
 
 import jaxtail
 from jaxtail import as_imported
-from jaxtail.engine import cache, compiling, progress
+from jaxtail.engine import cache, compiling, identity, progress
 from jaxtail.engine.compiling import Effort, Program
 
 
@@ -124,6 +125,7 @@ def test_only_the_packages_own_programs_are_found_without_tracing(folder, afresh
     def hill():
         return jaxtail.hill(np.arange(1.0, 30), 5).xi
 
+    monkeypatch.setattr(identity, "_was_patched", threading.Event())  # by an earlier test
     want = hill(), afresh()[0]
     traced, trace = [], Program._trace
     monkeypatch.setattr(Program, "_trace", lambda *a: traced.append(a[0].function) or trace(*a))
