@@ -57,35 +57,74 @@ def test_the_public_names_are_those_that_were_promised():
 
 def _parameters(line):
     """The positional and the keyword parameters, each as it is written."""
-    text = re.sub(r"\([^()]*\)", "...", line.partition("(")[2][:-1])
-    items = [item for item in text.split(", ") if item]
+    between_parameters = r", (?![^(]*\))"  # and not inside a tuple
+    items = [item for item in re.split(between_parameters, line.partition("(")[2][:-1]) if item]
     places = list(itertools.takewhile(lambda item: not item.startswith("*"), items))
     return places, set(items[len(places) :]) - {"*"}
 
 
+def _is_kept(was, now):
+    """A parameter may gain a default, and a shown one may become None."""
+    return now in (was, f"{was.partition('=')[0]}=None") or now.startswith(f"{was}=")
+
+
 def _still_takes(old, new):
-    """Whether every call that suited one line suits the other, with the same defaults."""
+    """Whether every call that suited one line suits the other."""
+    if ("(" in old) != ("(" in new):  # an attribute has become a method, or the reverse
+        return False
     (old_places, old_keywords), (places, keywords) = _parameters(old), _parameters(new)
-    pairs = zip(old_places, places, strict=False)
-    kept = all(now == was or now.startswith(f"{was}=") for was, now in pairs)
+    in_place = len(places) >= len(old_places) and all(map(_is_kept, old_places, places))
+    by_name = all(any(_is_kept(was, now) for now in keywords) for was in old_keywords)
     added = [*places[len(old_places) :], *(keywords - old_keywords)]
-    optional = all("=" in item or "**" in item for item in added)
-    return kept and optional and len(places) >= len(old_places) and old_keywords <= keywords
+    return in_place and by_name and all("=" in item or "**" in item for item in added)
 
 
-def test_all_that_release_0_1_0_offered_is_still_there():
-    today = {line.partition("(")[0]: line for line in public_names()}
-    released = Path(__file__).with_name("release_0_1_0") / "public_names.txt"
-    for line in released.read_text().splitlines():
-        assert _still_takes(line, today[line.partition("(")[0]]), line
+def _broken(released, today):
+    """The lines of a release that today's list has lost or changed."""
+    by_name = {line.partition("(")[0]: line for line in today}
+    pairs = ((line, by_name.get(line.partition("(")[0])) for line in released)
+    return [old for old, new in pairs if new is None or not _still_takes(old, new)]
+
+
+@pytest.mark.parametrize("release", ["release_0_1_0", "release_0_2_0"])
+def test_all_that_a_release_offered_is_still_there(release):
+    released = (Path(__file__).with_name(release) / "public_names.txt").read_text().splitlines()
+    assert _broken(released, public_names()) == []
 
 
 @pytest.mark.parametrize(
-    "changed", ["f(y, *, a=1)", "f(x, *, a=2)", "f(x)", "f(x, y, *, a=1)", "f(x, *, a=1, b)"]
+    ("old", "new"),
+    [
+        ("f(x, *, a=1)", "f(x=None, y=2, *, b=0, a=1, **options)"),
+        ("f(x, p=0.1, *, a=(1, 2))", "f(x, p=None, *, a=None)"),
+        ("f(*, a)", "f(*, a=1)"),
+    ],
 )
-def test_a_break_would_be_noticed(changed):
-    assert _still_takes("f(x, *, a=1)", "f(x=None, y=2, *, b=0, a=1, **options)")
-    assert not _still_takes("f(x, *, a=1)", changed)
+def test_an_addition_or_a_default_of_none_is_no_break(old, new):
+    assert _broken([old], [new]) == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("f(x, *, a=1)", "f(y, *, a=1)"),
+        ("f(x, *, a=1)", "f(x, *, a=2)"),
+        ("f(x, *, a=1)", "f(x, *, a)"),
+        ("f(x, *, a=1)", "f(x)"),
+        ("f(x, *, a=1)", "f(x, y, *, a=1)"),
+        ("f(x, *, a=1)", "f(x, *, a=1, b)"),
+        ("f(x, *, a=None)", "f(x, *, a=1)"),
+        ("f(x, *, a=(1, 2))", "f(x, *, a=(1, 3))"),
+        ("f(x, p=1)", "f(x, *, p=1)"),
+        ("f(x, **options)", "f(x)"),
+        ("f()", "f"),
+        ("f", "f()"),
+        ("f", "g"),
+        ("Status.OK = 0", "Status.OK = 1"),
+    ],
+)
+def test_a_break_would_be_noticed(old, new):
+    assert _broken([old], [new]) == [old]
 
 
 if __name__ == "__main__":
