@@ -1,6 +1,7 @@
-"""What users stored with release 0.1.0 resumes, with nothing lost."""
+"""What users stored with an earlier release resumes, with nothing lost."""
 
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -9,39 +10,89 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
 from jaxtail import core
-from jaxtail.engine.pieces import pieces_in
 from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
+from tests.release_0_1_0.record_calls import RECORD_CALLS
+from tests.release_0_2_0.resumed_calls import QUICK, RESUMED
+from tests.release_0_2_0.stored import CHECKPOINTS, breaks
+
+FIRST_RELEASE = Path(__file__).parents[1] / "release_0_1_0"
+FIRST_CALLS = CALLS | RECORD_CALLS
 
 
 @pytest.fixture
 def stored(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "release_0_1_0/checkpoints.zip", tmp_path)
+    """The folders of release 0.1.0."""
+    for archive in FIRST_RELEASE.glob("*.zip"):
+        shutil.unpack_archive(archive, tmp_path)
     return tmp_path
+
+
+def items_in(pieces):
+    """How many results some files hold, however they are divided. Each is named START-STOP."""
+    return len({(file.parent, i) for file in pieces for i in range(*_span(file))})
+
+
+def _span(file):
+    return map(int, file.stem.split("-"))
 
 
 def replicates_in(release):
     """How many replicates a release's folder holds. Runs over rows have longer names."""
-    runs = release.glob("run-?????")
-    return sum(piece.stop - piece.start for run in runs for piece in pieces_in(run))
+    return items_in(release.glob("run-?????/*.npz"))
 
 
 def added(path):
     return sum(map(replicates_in, path.glob("release-*")))
 
 
+def resume(call, path):
+    """The results of resuming twice, and how many items that computed. Old files must stay."""
+    old = {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
+    results, computed = [], []
+    for _ in range(2):
+        results.append(call(checkpoint=path))
+        computed.append(items_in(set(path.rglob("*.npz")) - set(old)))
+    assert computed[1] == computed[0]
+    assert [file for file, content in old.items() if file.read_bytes() != content] == []
+    return results, computed[0]
+
+
+def unpacked(name, path):
+    """The half-finished folder that release 0.2.0 left for a call."""
+    with zipfile.ZipFile(CHECKPOINTS) as archive:
+        archive.extractall(path, [f for f in archive.namelist() if f.startswith(f"{name}/")])
+    return path / name
+
+
+@pytest.mark.parametrize(
+    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.thorough) for n in RESUMED]
+)
+def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(tmp_path, name):
+    call, path = RESUMED[name].run, unpacked(name, tmp_path / "half")
+    finished = items_in(path.rglob("*.npz"))
+    results, computed = resume(call, path)
+    for result in (*results, call()):
+        assert breaks(name, result) == []
+    # The same folder without its pieces shows how much work the call is today.
+    emptied = unpacked(name, tmp_path / "emptied")
+    for file in list(emptied.rglob("*.npz")):
+        file.unlink()
+    call(checkpoint=emptied)
+    assert items_in(emptied.rglob("*.npz")) - computed == finished > 0
+
+
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", CALLS)
-def test_a_half_finished_run_ends_with_the_same_numbers(stored, name):
+@pytest.mark.parametrize("name", FIRST_CALLS)
+def test_a_run_that_0_1_0_began_ends_with_the_same_numbers(stored, name):
     path, want = stored / name, np.load(stored / f"{name}.npy")
     whole = replicates_in(path)
     files = sorted(path.rglob("*.npz"))
     for file in files[(len(files) + 1) // 2 :]:
         file.unlink()
-    kept = {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
-    for _ in range(2):
-        assert_allclose(numbers(CALLS[name](checkpoint=path)), want, rtol=1e-6)
-        assert added(path) == whole - replicates_in(path)
-    assert all(file.read_bytes() == content for file, content in kept.items())
+    results, _ = resume(FIRST_CALLS[name], path)
+    for result in results:
+        assert_allclose(numbers(result), want, rtol=1e-6)
+    assert added(path) == whole - replicates_in(path)
 
 
 @pytest.mark.thorough
@@ -54,7 +105,7 @@ def test_finished_rows_are_not_computed_again(stored, name):
 def test_a_piece_that_another_run_left_in_the_folder_is_not_returned(stored):
     path, want = stored / "bootstrap", np.load(stored / "bootstrap.npy")
     for index in (0, 2):
-        foreign = pieces_in(path / "run-00001")[index].file
+        foreign = sorted((path / "run-00001").glob("*.npz"))[index]
         shutil.copy(foreign, path / "run-00000")
     assert_allclose(numbers(CALLS["bootstrap"](checkpoint=path)), want, rtol=1e-12)
     assert added(path) == 100
