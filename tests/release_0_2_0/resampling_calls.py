@@ -51,6 +51,7 @@ QUICK = by_name(
 )
 
 THOROUGH = by_name(
+    BACKTESTS,
     ask(RESAMPLED[:1], INTERVAL, 0.8, method="studentized"),
     each("scheme", "parametric semiparametric", on, "plain", "bootstrap", core.hill, **HILL),
     on("plain", "bootstrap", core.hill, scheme="m_out_of_n", m=360, **HILL),

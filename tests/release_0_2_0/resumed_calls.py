@@ -11,6 +11,13 @@ from tests.release_0_2_0.data import DATA, MAXIMA, OTHER, PLAIN
 
 FEW = {"n_resamples": B}
 SWEEP = {"k": [50, K], "note": "sweep"}  # two rows, of which one is finished
+# A checkpoint holds a digest of the forecasts, and the last bits of `rolling`'s depend on JAX.
+BACKTESTS = [
+    backtest
+    for kind in KINDS.split()
+    for level in [DATA[kind] * 0 + 21]
+    for backtest in on(kind, "backtest", level, 0.05, expected_shortfall=level + 6, **FEW)
+]
 
 QUICK = by_name(
     resampling.RESAMPLED,
@@ -19,7 +26,7 @@ QUICK = by_name(
 
 THOROUGH = by_name(
     resampling.IN_BLOCKS + resampling.OWN + resampling.SUMMARISED + resampling.STUDY,
-    resampling.FORECASTS + resampling.BACKTESTS,
+    resampling.FORECASTS + BACKTESTS,
     on("plain", "rolling", 700, K, 0.05, filter="garch"),
     on("rounded capped grid", "fit_gpd", **SWEEP),
     on("dated rounded", "fit_pareto", **SWEEP),
