@@ -1,0 +1,281 @@
+"""Every way to fit. A new feature joins all the laws by an entry in `ENTRIES`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+import pytest
+
+import jaxtail
+from jaxtail import core
+from tests.laws import readers
+from tests.laws.kinds import BLOCK, KINDS, N_CAPPED, ONE_SHAPE, SOME, STEP, K, N, rounded, seeded
+from tests.laws.readers import FEW, PERIODS, Limits, P, Reader
+
+COVARIATE = seeded("covariate").uniform(-1, 1, N)
+USUAL_LEVEL = 0.95
+
+
+def values(data):
+    return {"x": data.x, **data.reading}
+
+
+def top(data):
+    return values(data) | {"k": K}
+
+
+def capped(data):
+    """The largest values are known only to pass a limit."""
+    limit = np.sort(np.nan_to_num(data.values))[..., -N_CAPPED - 1, None]
+    x, mask = np.minimum(data.values, limit), data.values > limit
+    return top(data) | {"x": data.holding(x), "censored": data.beside(mask)}
+
+
+def in_steps(data):
+    return top(data) | {"x": data.holding(rounded(data.values)), "resolution": STEP * data.unit}
+
+
+def top_with(*roles, of=top):
+    return lambda data: of(data) | dict.fromkeys(roles, data.beside(COVARIATE))
+
+
+def maxima(data, r=1):
+    block = "year" if data.dated else BLOCK
+    return {"z": jaxtail.block_maxima(data.x, block, r=r, **data.reading), "tail": data.tail}
+
+
+def maxima_with(*roles):
+    def arguments(data):
+        given = maxima(data)
+        return given | dict.fromkeys(roles, COVARIATE[: len(given["z"].blocks)])
+
+    return arguments
+
+
+def maxima_as_x(data):
+    return {"x": maxima(data)["z"], "tail": data.tail}
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """``function(**arguments(data), **options)`` gives a result, which ``reader`` can ask.
+
+    ``logs``: it takes logarithms, so a shift changes it. ``costly``: it compiles much, and is
+    left to the thorough run. ``nested_in``: the entry whose likelihood is at least as high.
+    ``at``: the covariates at which levels are asked for.
+    """
+
+    function: Callable
+    arguments: Callable
+    reader: Reader
+    options: dict = field(default_factory=dict)
+    kinds: tuple[str, ...] = tuple(KINDS)
+    logs: bool = False
+    costly: bool = False
+    nested_in: str | None = None
+    at: float | None = None
+
+
+_REPORT = {"period": PERIODS, "per_period": 1, "key": 0}
+_OF_A_TAIL = _REPORT | {"p": P, "evc": False, "fit_test": False}
+_OF_MAXIMA = _REPORT | {"model": "gev", "fit_test": False}
+_RULES = ("guarded_count", "tempered_stop", "weighted_pickands", "pickands", "forward_stop")
+
+
+def _gpd(arguments=top, reader=readers.TAIL_FIT, options=None, **traits):
+    return Entry(jaxtail.fit_gpd, arguments, reader, options or {}, **traits)
+
+
+def _gev(arguments=maxima, reader=readers.REGRESSION, options=None, **traits):
+    return Entry(jaxtail.fit_gev, arguments, reader, options or {}, **traits)
+
+
+def _hills_bootstrap(scheme, costly=True, **options):
+    options |= {"statistic": core.hill, "scheme": scheme, **FEW}
+    reader = readers.BOOTSTRAP.without("studentized") if costly else readers.BOOTSTRAP
+    kinds = ONE_SHAPE if costly else SOME
+    if scheme == "m_out_of_n":  # a jackknife describes resamples of the full size
+        reader = reader.without("bca", "expanded_bca")
+    return Entry(jaxtail.bootstrap, top, reader, options, kinds, logs=True, costly=costly)
+
+
+def _rule(method, **options):
+    reader = readers.CHOICE.without("basic", "percentile")
+    options |= {"method": method, "key": 0}
+    traits = {"logs": method == "double_bootstrap", "costly": True}
+    return Entry(jaxtail.select_threshold, values, reader, options, ONE_SHAPE, **traits)
+
+
+def _risk(method, reader=readers.RISK, kinds=SOME, **traits):
+    # The sample's own quantile reaches no further than the sample.
+    options = {"method": method, "p": 3 * P[:2] if method == "empirical" else P}
+    return Entry(jaxtail.value_at_risk, values, reader, options, kinds, **traits)
+
+
+def _rolling(filter, **traits):
+    options = {"window": N - 3 * BLOCK, "p": P, "filter": filter}
+    return Entry(jaxtail.rolling, top, readers.FORECASTS, options, ONE_SHAPE, **traits)
+
+
+# Every model compiles its own profile and its own bootstrap, so near relatives share the work.
+_NO_BOOTSTRAP = readers.TAIL_FIT.without("bootstrap")
+_UNSIMULATED = readers.REGRESSION.without("bootstrap")
+_PROFILE = readers.REGRESSION.only("profile")
+_NO_INTERVAL = readers.REGRESSION.only()
+_CHOSEN_RISK = readers.RISK.only("auto")
+_FOR_REPORTS = ("bounded", "rounded", "clustered", *SOME)
+_FOR_MOMENTS = ("very_heavy", "bounded", "two_populations", *SOME)
+
+ENTRIES = {
+    "gpd": _gpd(reader=readers.GPD_FIT, nested_in="gpd_scale"),
+    "gpd_pwm": _gpd(options={"method": "pwm"}, kinds=_FOR_MOMENTS, nested_in="gpd"),
+    **{
+        f"gpd_{name}": _gpd(
+            top, _NO_BOOTSTRAP, {"method": name}, kinds=_FOR_MOMENTS, nested_in="gpd"
+        )
+        for name in ("lmoments", "mom", "zhang_stephens")
+    },
+    "gpd_censored": _gpd(capped, _NO_BOOTSTRAP, nested_in="gpd_censored_scale"),
+    "gpd_rounded": _gpd(in_steps, _NO_BOOTSTRAP),
+    "gpd_scale": _gpd(top_with("scale"), _UNSIMULATED, at=0.5, nested_in="gpd_scale_shape"),
+    "gpd_scale_shape": _gpd(top_with("scale", "shape"), _NO_INTERVAL, at=0.5, costly=True),
+    "gpd_rate": _gpd(top_with("rate"), _PROFILE, at=0.5, kinds=SOME, costly=True),
+    "gpd_censored_scale": _gpd(top_with("scale", of=capped), _NO_INTERVAL, at=0.5, costly=True),
+    "pareto": Entry(jaxtail.fit_pareto, top, readers.TAIL_FIT, logs=True, nested_in="gpd"),
+    "pareto_censored": Entry(
+        jaxtail.fit_pareto, capped, _NO_BOOTSTRAP, logs=True, nested_in="gpd_censored"
+    ),
+    "pareto_rounded": Entry(jaxtail.fit_pareto, in_steps, _NO_BOOTSTRAP, logs=True),
+    "tail_gpd": Entry(jaxtail.fit_tail, top, readers.TAIL_FIT, kinds=ONE_SHAPE),
+    "tail_pareto": Entry(
+        jaxtail.fit_tail, top, readers.TAIL_FIT, {"model": "pareto"}, ONE_SHAPE, logs=True
+    ),
+    "gev": _gev(nested_in="gev_location"),
+    # L-moments have no Wald errors, and the error says so.
+    "gev_lmoments": _gev(
+        maxima, _UNSIMULATED.without("wald"), {"method": "lmoments"}, nested_in="gev"
+    ),
+    "gev_penalised": _gev(options={"method": "penalised"}, nested_in="gev"),
+    "gumbel": _gev(
+        reader=_PROFILE._replace(quantities=("return_level",)),
+        options={"xi": 0.0},
+        nested_in="gev",
+        costly=True,
+    ),
+    "gev_r": _gev(lambda data: maxima(data, r=3), _PROFILE, {"r": 3}, costly=True),
+    "gev_location": _gev(
+        maxima_with("location"), _UNSIMULATED, at=0.5, nested_in="gev_location_scale"
+    ),
+    "gev_location_scale": _gev(maxima_with("location", "scale"), _NO_INTERVAL, at=0.5, costly=True),
+    "hill": Entry(jaxtail.hill, top, readers.INDEX, logs=True),
+    "hill_censored": Entry(jaxtail.hill, capped, readers.INDEX, logs=True),
+    "hill_rounded": Entry(jaxtail.hill, in_steps, readers.INDEX, logs=True),
+    "moment": Entry(jaxtail.moment, top, readers.INDEX, logs=True),
+    "pickands": Entry(jaxtail.pickands, top, readers.INDEX),
+    **{
+        f"index_{method}": Entry(
+            jaxtail.tail_index,
+            top,
+            readers.INDEX,
+            {"method": method},
+            SOME,
+            logs=method != "pickands",
+        )
+        for method in ("hill", "moment", "pickands", "generalised_hill", "corrected_hill")
+    },
+    "theta_intervals": Entry(jaxtail.extremal_index, top, readers.EXTREMAL_INDEX),
+    "theta_runs": Entry(
+        jaxtail.extremal_index, top, readers.EXTREMAL_INDEX, {"method": "runs", "run_length": 2}
+    ),
+    "bootstrap": _hills_bootstrap("nonparametric", costly=False),
+    "bootstrap_parametric": _hills_bootstrap("parametric", model="pareto"),
+    "bootstrap_semiparametric": _hills_bootstrap("semiparametric"),
+    "bootstrap_m_out_of_n": _hills_bootstrap("m_out_of_n", m=N // 2),
+    "bootstrap_block": _hills_bootstrap("block", block_size=BLOCK),
+    "choice": Entry(jaxtail.select_threshold, values, readers.CHOICE, kinds=SOME),
+    **{f"choice_{rule}": _rule(rule) for rule in (*_RULES, "fraction")},
+    "choice_quantile_discrepancy": _rule("quantile_discrepancy", n_resamples=19, n_candidates=5),
+    "choice_double_bootstrap": _rule("double_bootstrap", n_resamples=99),
+    "risk_gpd": _risk("gpd", _CHOSEN_RISK),
+    "risk_pareto": _risk("pareto", _CHOSEN_RISK, ONE_SHAPE, logs=True, costly=True),
+    "risk_empirical": _risk("empirical"),
+    "risk_gaussian": _risk("gaussian", kinds=ONE_SHAPE, costly=True),
+    "rolling": _rolling(None),
+    # This filter takes the mean as zero, so a shift changes it as it does a logarithm.
+    "rolling_ewma": _rolling("ewma", logs=True, costly=True),
+    "rolling_garch": _rolling("garch", costly=True),
+    "analyze": Entry(jaxtail.analyze, values, readers.ANALYSIS, _OF_A_TAIL, _FOR_REPORTS),
+    "analyze_censored": Entry(
+        jaxtail.analyze, capped, readers.ANALYSIS, _OF_A_TAIL, ONE_SHAPE, costly=True
+    ),
+    "analyze_pareto": Entry(
+        jaxtail.analyze, top, readers.ANALYSIS, _OF_A_TAIL | {"model": "pareto"}, SOME, logs=True
+    ),
+    "analyze_gev": Entry(jaxtail.analyze, maxima_as_x, readers.MAXIMA_ANALYSIS, _OF_MAXIMA),
+}
+
+
+def call(name, data, **changes):
+    entry = ENTRIES[name]
+    return entry.function(**(entry.arguments(data) | entry.options | changes))
+
+
+@cache
+def fit(name, data):
+    return call(name, data)
+
+
+def _at(entry):
+    return {} if entry.at is None else {"at": entry.at}
+
+
+def estimate_of(name, result, quantity):
+    entry = ENTRIES[name]
+    return np.asarray(entry.reader.estimate(result, quantity, **_at(entry)), float)
+
+
+def limits_of(name, result, quantity, method=None, level=USUAL_LEVEL):
+    entry = ENTRIES[name]
+    if entry.reader.interval is None:
+        assert result.confidence_level == level
+        found = getattr(result, quantity)
+    else:
+        options = entry.reader.methods[method or next(iter(entry.reader.methods))].options
+        found = entry.reader.interval(result, quantity, level, **_at(entry), **options)
+    return Limits(*(np.asarray(part) for part in (found.low, found.high, found.status)))
+
+
+@cache
+def _report_at(name, data, level):
+    return call(name, data, confidence_level=level)
+
+
+@cache
+def limits(name, data, quantity, method, level):
+    is_remade = ENTRIES[name].reader.interval is None and level != USUAL_LEVEL
+    result = _report_at(name, data, level) if is_remade else fit(name, data)
+    return limits_of(name, result, quantity, method, level)
+
+
+def case(*words, costly=False):
+    """Parameters that begin with an entry's name, and are also the test's id."""
+    marks = [pytest.mark.thorough] * (costly or ENTRIES[words[0]].costly)
+    return pytest.param(*words, id="-".join(words), marks=marks)
+
+
+def fits(where=lambda entry: True):
+    """A case for each entry and kind."""
+    return [case(name, kind) for name, e in ENTRIES.items() if where(e) for kind in e.kinds]
+
+
+def intervals(where=lambda entry, method: True):
+    """A case for each entry, kind and method of interval."""
+    return [
+        case(name, kind, word, costly=method.costly)
+        for name, entry in ENTRIES.items()
+        for word, method in entry.reader.methods.items()
+        if where(entry, method)
+        for kind in entry.kinds
+        if kind in (method.kinds or KINDS)
+    ]
