@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jaxtail
 from tests.laws.answers import answers, assert_same
 from tests.laws.catalogue import ENTRIES, call, case, fit
-from tests.laws.kinds import DATES, LABELS, Data
+from tests.laws.kinds import BLOCK, DATES, LABELS, Data
 
 DATED = Data("heavy", with_dates=True)
 CHANGES = {
@@ -61,6 +62,12 @@ def test_batching_changes_nothing(name):
         # Each series of a batch has draws of its own, so only the estimates can agree.
         among, alone = ({q: numbers[0] for q, numbers in each.items()} for each in (among, alone))
     assert_same(among, alone)
+
+
+def test_batching_changes_no_block_maxima():
+    data = Data("labelled_batch")
+    found = jaxtail.block_maxima(data.x).values
+    assert np.array_equal(found, data.values.reshape(len(LABELS), -1, BLOCK).max(axis=-1))
 
 
 SPELLINGS = {
