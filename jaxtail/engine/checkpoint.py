@@ -32,6 +32,8 @@ from jaxtail.version import __version__
 FORMAT = 2
 _MANIFEST = "manifest.json"
 _RUN = re.compile(r"run-(\d+)(.*)")
+# Arguments that are usually results of earlier calls, whose last bits depend on the libraries.
+_COMPUTED = ("forecasts", "expected_shortfall", "volatility", "extremal_index")
 _SECONDS_AT_RISK = 0.8
 _PROBE = 32  # stored results that are computed again, to confirm that they are this run's
 _OTHER_RESULTS = "the statistic differs: it does not give the stored results"
@@ -170,6 +172,8 @@ class Checkpoint:
             self.refuse(f"its format is {format_}, and this jaxtail reads up to {FORMAT}")
         if self.call.get("key") is None and "key" in stored:
             self.call["key"] = stored["key"]
+        if manifest.get("environment") != self.environment:  # the probes then tell them apart
+            self.call |= {n: stored[n] for n in _COMPUTED if n in stored and n in self.call}
         for name in sorted({*stored, *self.call}):
             old, new = (call.get(name, "the default") for call in (stored, self.call))
             if old != new:

@@ -223,6 +223,21 @@ def test_a_covariate_of_booleans_identifies_the_call(tmp_path, danish):
         jaxtail.fit_gpd(danish, 100, scale=~later, checkpoint=tmp_path)
 
 
+def test_forecasts_may_differ_in_their_last_bits_after_an_upgrade(tmp_path, danish, monkeypatch):
+    def pvalue(factor, path=tmp_path):
+        level = np.full(len(danish), 20.0)
+        options = {"expected_shortfall": 2 * level * factor, "n_resamples": 99, "key": 0}
+        return jaxtail.backtest(danish, level, 0.01, checkpoint=path, **options).shortfall.pvalue
+
+    want = pvalue(1)
+    with pytest.raises(ValueError, match="expected_shortfall differs"):
+        pvalue(1 + 1e-15)
+    monkeypatch.setattr("jaxtail.results.calls.versions", lambda: {"jax": "later"})
+    assert pvalue(1 + 1e-15) == want
+    with pytest.raises(ValueError, match="does not give the stored results"):
+        pvalue(np.linspace(1, 2, len(danish)))
+
+
 CALLS = {
     "monte_carlo": lambda x, **o: (
         jaxtail.monte_carlo(distributions.Pareto(2), core.hill, n=99, k=9, **o).replicates

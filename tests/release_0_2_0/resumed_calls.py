@@ -11,7 +11,6 @@ from tests.release_0_2_0.data import DATA, MAXIMA, OTHER, PLAIN
 
 FEW = {"n_resamples": B}
 SWEEP = {"k": [50, K], "note": "sweep"}  # two rows, of which one is finished
-# A checkpoint holds a digest of the forecasts, and the last bits of `rolling`'s depend on JAX.
 BACKTESTS = [
     backtest
     for kind in KINDS.split()
