@@ -154,7 +154,8 @@ def analyze(
     0.52 101 ()
     """
     if _is_of_maxima({"model": model}):
-        unusual = p is not _USUAL_P or not (isinstance(evc, bool) and isinstance(clustering, bool))
+        are_switches = isinstance(evc, bool) and isinstance(clustering, bool)
+        unusual = arguments.differs(p, _USUAL_P) or not are_switches
         if unusual or any(given is not None for given in (k, threshold, select)):
             raise ValueError(
                 "k, threshold, select, p, evc and clustering do not apply to model='gev'"

@@ -18,7 +18,6 @@ from jaxtail.core.models import MODELS
 from jaxtail.core.rules.ordered_tests import usual_count
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
-from jaxtail.data.arguments import Usual
 from jaxtail.data.courses import course_of
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.layout import Aligned
@@ -146,7 +145,7 @@ def check_fit(
     runner: Runner, wish: Data, model: str, chosen: bool, usual: dict[str, Data]
 ) -> FitTest | None:
     """The test of fit, with a note if it is at a threshold that these data chose."""
-    count = Usual(199 if runner.sample.many else 999)
+    count = arguments.IfNeeded(199 if runner.sample.many else 999)
     test = runner.optional("fit_test", gpd_test, wish, model=model, n_resamples=count, **usual)
     if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
         return replace(test, note=SAME_DATA)

@@ -4,14 +4,17 @@ import decimal
 import numbers
 import sys
 from collections.abc import Collection
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxtail.aliases import Data, Value
 from jaxtail.engine.memory import require_memory
+from jaxtail.engine.replicates import MAX_REPLICATES
 from jaxtail.notices import warn
 
+MOST_IN_A_LIST = 500_000
 _LIKE_A_LEVEL = 0.9
 _KINDS = {
     "b": "booleans",
@@ -169,23 +172,56 @@ def calibration(value: object, *, may_simulate: bool = False) -> str:
 
 
 def replicates(n_resamples: Data, n_draws: Data) -> Data:
-    """The number of replicates, under whichever of its two names it was given."""
-    if n_resamples is None:
-        if n_draws is None:
-            raise ValueError("give n_resamples, the number of draws")
-        return n_draws
-    if not (n_draws is None or isinstance(n_draws, Usual)):
+    """The number of replicates, under whichever of its two names it was given; else None."""
+    if n_resamples is not None and n_draws is not None:
         raise ValueError("n_draws is an older name for n_resamples; give only one of them")
-    return n_resamples
+    return n_draws if n_resamples is None else n_resamples
 
 
-class Usual(int):
-    """A default number, which can be told from the same number given by the user."""
+def resamples(value: Data, low: int = 1, *, bytes_each: int = 4) -> int:
+    """The user's ``n_resamples``. Each is known to take at least ``bytes_each`` of memory."""
+    number = count(value, "n_resamples", low)
+    require_memory(number * bytes_each, f"keeping {number:,} resamples")
+    require(number <= MAX_REPLICATES, number, "n_resamples", f"at most {MAX_REPLICATES:,}")
+    return number
 
 
-def insists_on_simulation(calibration: str, n_replicates: Data) -> bool:
-    """Whether to simulate a law even if it is tabulated."""
-    return calibration == "simulated" or not isinstance(n_replicates, Usual)
+class IfNeeded(NamedTuple):
+    """A number of replicates that asks for no simulation where a shipped table will do."""
+
+    number: int
+
+
+def simulation(calibration: str, given: Data, usual: int, low: int = 1) -> tuple[int, bool]:
+    """How many replicates make a null law, and whether to draw them even if it is tabulated."""
+    given = IfNeeded(usual) if given is None else given
+    if isinstance(given, IfNeeded):
+        return given.number, calibration == "simulated"
+    return resamples(given, low), True
+
+
+def require_few(size: int, what: str, most: int = MOST_IN_A_LIST) -> None:
+    """Raise if a list is too long, where each of its entries costs a fit or a search."""
+    if size > most:
+        raise ValueError(f"a call takes at most {most:,} {what} for each series; got {size:,}")
+
+
+def warn_of_unused(where: str, **is_given: bool | np.bool_) -> None:
+    """Warn of arguments that do not apply, but that contradict nothing."""
+    if names := [name for name, given in is_given.items() if given]:
+        warn(f"{' and '.join(names)} {'have' if names[1:] else 'has'} no effect {where}")
+
+
+def differs(value: Data, default: Data) -> bool:
+    """Whether an argument is other than its default, by value."""
+    return not np.array_equal(np.asarray(value, object), default)
+
+
+def flag(value: Data, name: str) -> bool:
+    """True or False. Any text would count as true, even "no"."""
+    if isinstance(value, str):
+        raise ValueError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
 
 
 def keeps_replicates(keep: Data) -> bool:

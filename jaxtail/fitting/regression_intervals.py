@@ -136,7 +136,8 @@ def simulate_each(
     size = cases.size_for()
     dtype = draws.run.dtype if cases.resolution is None else np.dtype(np.float64)
     coefficients = fit.own if fit.rest is None else fit.rest.x
-    for group in np.array_split(series, max(1, len(series) * draws.count // 2**20)):
+    n_groups = min(len(series), len(series) * draws.count // 2**20)
+    for group in np.array_split(series, max(1, n_groups)):
         setting: Tree = (cases.observations(group, size, dtype), coefficients[group].astype(dtype))
         if beside:
             setting = (setting, *(other.cases.observations(group, size, dtype) for other in beside))

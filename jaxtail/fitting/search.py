@@ -32,7 +32,7 @@ from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, count_above, expand
 from jaxtail.engine.collect import total
 from jaxtail.engine.compiling import Effort, Program
-from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
+from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import InStream, seed_words
@@ -92,8 +92,9 @@ def checked_policy(
         check = arguments.probabilities if own.is_probability else arguments.finite
         constant = arguments.single(check(constants[own.name], own.name), own.name)
         arguments.require(constant >= 0, constant, own.name, "at least 0")
-    count = usual_count if n_resamples is None else arguments.count(n_resamples, "n_resamples")
-    require_memory((count or 0) * BYTES_PER_KEY, f"the keys of {count or 0:,} resamples")
+    count = usual_count
+    if n_resamples is not None:
+        count = arguments.resamples(n_resamples, bytes_each=BYTES_PER_KEY)
     selector = Selector(rule, gpd_family(model or rule.tuned.model), count)
     if not rule.is_built_in:
         require_ignores_padding(OfItsFit(selector), f"the criterion of {rule!r}")

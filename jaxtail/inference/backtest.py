@@ -282,7 +282,7 @@ def backtest(
     5 2.5 amber
     """
     exact = arguments.calibration(calibration) == "auto"
-    draws = Draws(arguments.count(n_resamples, "n_resamples"), seed_of(key), plan(options))
+    draws = Draws(arguments.resamples(n_resamples), seed_of(key), plan(options))
     is_ours = isinstance(forecasts, Forecasts)
     if is_ours and (
         expected_shortfall is not None

@@ -112,12 +112,13 @@ def bootstrap(
     0.63 0.07 0
     """
     run = plan(options)
-    draws = Draws(arguments.count(n_resamples, "n_resamples", 2), seed_of(key), run)
+    keep_all = arguments.keeps_replicates(keep)
+    count = arguments.resamples(n_resamples, 2, bytes_each=int(keep_all))
+    draws = Draws(count, seed_of(key), run)
     wrapped = as_statistic(statistic)
     record = model_of(model)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     design = Design(wrapped, scheme, m, block_size, run).checked(sample.longest)
-    keep_all = arguments.keeps_replicates(keep)
     each = draws.count * run.dtype.itemsize if keep_all else BYTES_PER_NUMBER
     require_memory(len(sample.n) * each, f"keeping the {keep} of {draws.count:,} resamples")
     if scheme == "block":

@@ -157,7 +157,7 @@ def compare(
     richer: Data,
     *,
     calibration: str = "auto",
-    n_resamples: int = arguments.Usual(999),
+    n_resamples: int | None = None,
     key: Key = None,
     **options: Unpack[RunOptions],
 ) -> Comparison:
@@ -171,8 +171,8 @@ def compare(
         By default the statistic is divided by a factor from a shipped simulation, and then read on
         the chi-squared law. ``"simulated"`` draws from the simpler fit and fits both again.
         ``"paper"``, or ``"asymptotic"``, is the plain law, which rejects too often.
-    n_resamples : int
-        For the simulation. Giving it asks for one.
+    n_resamples : int, optional
+        For the simulation; by default 999. Giving it asks for one.
 
     Returns
     -------
@@ -189,9 +189,8 @@ def compare(
     """
     run = plan(options)
     calibration = arguments.calibration(calibration, may_simulate=True)
-    count = arguments.count(n_resamples, "n_resamples")
+    count, simulates = arguments.simulation(calibration, n_resamples, usual=999)
     if calibration == "auto":
-        simulates = arguments.insists_on_simulation(calibration, n_resamples)
         calibration = "simulated" if simulates else "tabulated"
     small = _regression(simpler, "simpler", run)
     large = _regression(richer, "richer", run)

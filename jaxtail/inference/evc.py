@@ -114,7 +114,7 @@ def evc_test(
     resolution: Data = None,
     calibration: str = "auto",
     n_resamples: int | None = None,
-    n_draws: int = arguments.Usual(9999),
+    n_draws: int | None = None,
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
@@ -157,9 +157,9 @@ def evc_test(
     arguments.choice(method, "method", ("auto", *CONDITIONS))
     asymptotic = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
     run = plan(options)
-    count = arguments.replicates(n_resamples, n_draws)
-    simulates = arguments.insists_on_simulation(calibration, count)
-    draws = Draws(arguments.count(count, "n_resamples", 99), seed_of(key), run)
+    given = arguments.replicates(n_resamples, n_draws)
+    count, simulates = arguments.simulation(calibration, given, usual=9999, low=99)
+    draws = Draws(count, seed_of(key), run)
     tests = [CONDITIONS[name] for name in (("E", "T") if method == "auto" else (method,))]
     etas = {test.name: test.eta if eta is None else checked_eta(eta) for test in tests}
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)

@@ -24,8 +24,6 @@ from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
 
-_ONE_VALUE = arguments.Usual(1)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailFit(Result):
@@ -167,7 +165,7 @@ class TailFit(Result):
         period: Data = None,
         *,
         years: Data = None,
-        per_period: Data = _ONE_VALUE,
+        per_period: Data = None,
         extremal_index: Data = 1,
     ) -> Value:
         """The level passed once in so many ``years``, or periods of ``per_period`` observations.
@@ -192,7 +190,7 @@ class TailFit(Result):
             "return_level",
             period=period,
             years=years,
-            per_period=None if isinstance(per_period, arguments.Usual) else per_period,
+            per_period=per_period,
             extremal_index=extremal_index,
         ).answer()
 
@@ -314,7 +312,7 @@ class TailFit(Result):
             method=arguments.choice(method, "method", METHODS),
             calibration=arguments.calibration(calibration, may_simulate=True),
         )
-        count = arguments.count(n_resamples, "n_resamples", 2)
+        count = arguments.resamples(n_resamples, 2)
         if method == "bootstrap" and (fitted.inflation > 1).any():
             raise ValueError(
                 "method='bootstrap' takes the values as independent; with an extremal_index use "

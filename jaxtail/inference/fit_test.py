@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Key, Value
+from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration.fit_laws import (
     KOLMOGOROV_SMIRNOV,
     Experiment,
@@ -83,15 +83,22 @@ class Request(NamedTuple):
 
 
 def checked_request(
-    *, statistic: str | Distance, model: str, calibration: str, n_resamples: int, key: Key, run: Run
+    *,
+    statistic: str | Distance,
+    model: str,
+    calibration: str,
+    n_resamples: Data,
+    key: Key,
+    run: Run,
 ) -> Request:
     kind, avoids_boundary = statistic if isinstance(statistic, Distance) else Distance(statistic)
     as_printed = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
+    count, simulates = arguments.simulation(calibration, n_resamples, usual=999)
     return Request(
         measure=FitMeasure(arguments.choice(kind, "statistic", TITLES), as_printed),
         model=gpd_family(model),
-        draws=Draws(arguments.count(n_resamples, "n_resamples"), seed_of(key), run),
-        simulates=arguments.insists_on_simulation(calibration, n_resamples),
+        draws=Draws(count, seed_of(key), run),
+        simulates=simulates,
         avoids_boundary=avoids_boundary,
     )
 

@@ -91,7 +91,7 @@ def gev_test(
     """
     run = plan(options)
     kind = arguments.choice(statistic, "statistic", TITLES)
-    draws = Draws(arguments.count(n_resamples, "n_resamples"), seed_of(key), run)
+    draws = Draws(arguments.resamples(n_resamples), seed_of(key), run)
     if not isinstance(z, GEVFit):
         z = fit_gev(z, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     fit = plain(z)._fit

@@ -108,7 +108,7 @@ def gpd_test(
     sigma: float | None = None,
     resolution: Data = None,
     calibration: str = "auto",
-    n_resamples: int = arguments.Usual(999),
+    n_resamples: int | None = None,
     key: Key = None,
     tail: str = "upper",
     axis: int | None = None,
@@ -139,8 +139,8 @@ def gpd_test(
         table, unless ``n_resamples`` is given. ``"paper"``, or ``"asymptotic"``, scales that
         distance by ``sqrt(n)``, and lets ``select`` see the data that are tested, after which the
         test almost never rejects.
-    n_resamples : int
-        The number ``B`` of replicates.
+    n_resamples : int, optional
+        The number ``B`` of replicates; by default 999.
 
     Returns
     -------

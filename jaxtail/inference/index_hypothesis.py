@@ -20,7 +20,7 @@ from jaxtail.data.cutting import choose_tails
 from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
-from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
+from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.fit_result import TailFit
@@ -150,8 +150,8 @@ def tail_index_test(
     xi0 = _checked_xi0(xi0, way, name)
     run = plan(options)
     usual = 999 if asymptotic else 9999
-    count = arguments.count(usual if n_resamples is None else n_resamples, "n_resamples", 19)
-    require_memory(count * BYTES_PER_KEY, f"keeping {count:,} resamples")
+    given = usual if n_resamples is None else n_resamples
+    count = arguments.resamples(given, 19, bytes_each=BYTES_PER_KEY)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample, threshold = unrounded(sample, resolution, threshold)
     if k is None and threshold is None:

@@ -133,7 +133,9 @@ class LimitLaw:
         (100,)
         """
         run = plan(options)
-        count = arguments.count(arguments.replicates(n_resamples, n_draws), "n_resamples")
+        if (given := arguments.replicates(n_resamples, n_draws)) is None:
+            raise ValueError("give n_resamples, the number of draws")
+        count = arguments.resamples(given)
         spacing, usual = _GRIDS[arguments.choice(grid, "grid", _GRIDS)]
         if grid == "graded" and self.method == "E":
             usual *= max(1, math.ceil(-self.xi / 3))  # t**-xi turns sharply near 1

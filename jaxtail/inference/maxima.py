@@ -27,7 +27,7 @@ from jaxtail.results.calls import takes_data
 from jaxtail.results.export import frame_of, stack_frames
 from jaxtail.results.grids import Axis
 
-_JANUARY = arguments.Usual(1)
+_JANUARY = 1
 _DECEMBER = 12
 
 
@@ -144,7 +144,7 @@ class BlockMaxima(Result):
 
 def _blocks_of(sample: Sample, block: Data, start_month: Data, months: Data) -> Blocks:
     if not isinstance(block, str):
-        if months is not None or not isinstance(start_month, arguments.Usual):
+        if months is not None or start_month is not None:
             raise ValueError("start_month and months apply to blocks of the calendar")
         return blocks_by_count(sample, arguments.count(block, "block", 2))
     arguments.choice(block, "block", MONTHS_IN)
@@ -152,8 +152,8 @@ def _blocks_of(sample: Sample, block: Data, start_month: Data, months: Data) -> 
         raise ValueError(
             f"block={block!r} needs dates; give times=, or the number of values in a block"
         )
-    if block == "season" and isinstance(start_month, arguments.Usual):
-        start_month = _DECEMBER
+    if start_month is None:
+        start_month = _DECEMBER if block == "season" else _JANUARY
     kept = arguments.integers(np.arange(1, 13) if months is None else months, "months", 1, 12)
     first = arguments.count(start_month, "start_month", 1, 12)
     return blocks_by_calendar(sample.timeline, block, first, kept)
@@ -165,7 +165,7 @@ def block_maxima(
     x: Data,
     block: int | str = "year",
     *,
-    start_month: int = _JANUARY,
+    start_month: int | None = None,
     months: Data = None,
     r: int = 1,
     run_length: Data = None,
@@ -182,9 +182,10 @@ def block_maxima(
     ----------
     block : int or {"year", "season", "month"}
         A number of sampling steps, or a stretch of the calendar by the local clock.
-    start_month : int
-        The month in which a year begins, such as 10 for water years. A year is named after the one
-        in which it ends. Seasons are three months long, and by default one begins in December.
+    start_month : int, optional
+        The month in which a year begins: by default January, or say 10 for water years. A year is
+        named after the one in which it ends. Seasons are three months long, and by default one
+        begins in December.
     months : sequence of int, optional
         Look at these months alone, such as ``[6, 7, 8]`` for each summer's maximum.
     r : int

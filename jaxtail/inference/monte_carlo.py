@@ -220,7 +220,7 @@ def monte_carlo(
     k: int | None = None,
     threshold: float | None = None,
     n_resamples: int | None = None,
-    n_draws: int = arguments.Usual(10_000),
+    n_draws: int | None = None,
     keep: str = "replicates",
     key: Key = None,
     **options: Unpack[RunOptions],
@@ -262,7 +262,9 @@ def monte_carlo(
             f"from_isf(function); got {distribution!r}"
         )
     n = arguments.count(n, "n", 2)
-    count = arguments.count(arguments.replicates(n_resamples, n_draws), "n_resamples")
+    keep_all = arguments.keeps_replicates(keep)
+    given = arguments.replicates(n_resamples, n_draws)
+    count = arguments.resamples(10_000 if given is None else given, bytes_each=int(keep_all))
     if (k is not None) + (threshold is not None) + wrapped.needs_series != 1:
         raise ValueError(
             "k is needed for a statistic of a tail, or else threshold, and only then; got "
@@ -272,7 +274,6 @@ def monte_carlo(
         k = arguments.count(k, "k", 1, n - 1)
     if threshold is not None:
         threshold = arguments.single(arguments.finite(threshold, "threshold"), "threshold")
-    keep_all = arguments.keeps_replicates(keep)
     draws = Draws(count, seed_of(key), run)
     kept = simulate(distribution, wrapped, draws, n=n, k=k, threshold=threshold, keep_all=keep_all)
     n_failed = count_failed(kept)

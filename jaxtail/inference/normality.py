@@ -144,7 +144,7 @@ def normality_tests(
     standard_errors: Data = None,
     calibration: str = "auto",
     n_resamples: int | None = None,
-    n_draws: int = arguments.Usual(9999),
+    n_draws: int | None = None,
     key: Key = None,
     axis: int | None = None,
     nan_policy: str = "raise",
@@ -178,9 +178,9 @@ def normality_tests(
     """
     asymptotic = arguments.calibration(calibration, may_simulate=True) == "asymptotic"
     run = plan(options)
-    count = arguments.replicates(n_resamples, n_draws)
-    simulates = arguments.insists_on_simulation(calibration, count)
-    draws = Draws(arguments.count(count, "n_resamples", 99), seed_of(key), run)
+    given = arguments.replicates(n_resamples, n_draws)
+    count, simulates = arguments.simulation(calibration, given, usual=9999, low=99)
+    draws = Draws(count, seed_of(key), run)
     sample = read(estimates, axis=axis, nan_policy=nan_policy, name="estimates")
     truth = arguments.finite(sample.layout.align(true_value, "true_value").values, "true_value")
     if truth.shape not in ((), sample.shape):

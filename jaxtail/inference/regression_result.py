@@ -373,7 +373,7 @@ class RegressionFit(Result):
             method=arguments.choice(method, "method", METHODS),
             calibration=arguments.calibration(calibration),
         )
-        count = arguments.count(n_resamples, "n_resamples", 2)
+        count = arguments.resamples(n_resamples, 2)
         if method == "bootstrap":
             recipe = recipe._replace(draws=Draws(count, seed_of(key), recipe.run))
         limits = regression_limits(fit, asked, recipe)

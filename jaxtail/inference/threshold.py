@@ -155,7 +155,7 @@ class ThresholdChoice(Result):
         limits = self._chosen_again(
             question,
             scheme=arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric")),
-            count=arguments.count(n_resamples, "n_resamples", 2),
+            count=arguments.resamples(n_resamples, 2),
             seed=seed_of(key),
             run=run,
             level=level,

@@ -137,9 +137,7 @@ class RiskEstimate(Result):
             limits = Limits(np.where(expand(self.status == 0, (2,)), ends, np.nan), self.status)
         else:
             method = "basic" if usual else method
-            draws = Draws(
-                arguments.count(n_resamples, "n_resamples", 2), seed_of(key), plan(options)
-            )
+            draws = Draws(arguments.resamples(n_resamples, 2), seed_of(key), plan(options))
             limits = resampled_limits(
                 estimate,
                 self.status,
