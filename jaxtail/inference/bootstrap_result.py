@@ -1,7 +1,9 @@
 """The replicates of a bootstrap, and the intervals that they give."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import jax
 import numpy as np
@@ -15,6 +17,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import count_failed
 from jaxtail.resampling import intervals
+from jaxtail.resampling.pickling import packed, unpacked
 from jaxtail.resampling.series import Design, SeriesBootstrap
 from jaxtail.resampling.series_limits import Request, limits_of
 from jaxtail.resampling.summaries import deviation
@@ -155,10 +158,23 @@ class BootstrapResult(Result):
         kept = part.replicates if self.replicates is None else jax.tree.map(own, self.replicates)
         return part._replace(estimate=jax.tree.map(own, self.estimate), replicates=kept)
 
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Tree]) -> Self:
+        """The parts never change, and hold devices and functions, so a copy shares them."""
+        memo[id(self._parts)] = self._parts
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
     def __getstate__(self) -> dict[str, Tree]:
-        """Functions and devices do not pickle, so the means to resample again are left behind."""
-        parts = tuple(part._replace(whole=None, drawn=None) for part in self._parts)
-        return self.__dict__ | {"_parts": parts}
+        return vars(self) | {"_parts": packed(self._parts)}
+
+    def __setstate__(self, state: dict[str, Tree]) -> None:
+        vars(self).update(state, _parts=unpacked(*state["_parts"]))
 
     def __repr__(self) -> str:
         errors = named_leaves(self.standard_error)

@@ -38,7 +38,10 @@ def _resamplers(part: SeriesBootstrap, request: Request) -> tuple[Resampler, Res
     if request.in_blocks and (method == "studentized" or part.jackknife is None):
         raise ValueError(f"method={method!r} takes these values as independent, not blocks")
     if part.whole is None or part.drawn is None:
-        raise ValueError(f"method={method!r} needs the statistic, which pickling drops")
+        raise ValueError(
+            f"method={method!r} needs the statistic, which pickling keeps only if it can be "
+            "imported by name; define it with def at the top of a module, and bootstrap again"
+        )
     return part.whole.unchanged(request.known), part.drawn
 
 
