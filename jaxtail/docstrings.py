@@ -25,9 +25,10 @@ threshold : float or array_like, optional
     Instead of ``k``, the level of ``x`` beyond which the tail lies. For one series a list is a
     sweep. For many it has a value for each, by label if it has labels, and ``[[u1, u2]]`` is a
     sweep.
-tail : {"upper", "lower"}
-    Which end of the data is extreme. For the lower one, thresholds and risk measures are still
-    levels of ``x``, and ``p`` is the probability of falling below a level.
+tail : {"upper", "lower"}, optional
+    Which end of the data is extreme: by default the upper, or that of block maxima or clusters,
+    which it may not contradict. For the lower one, thresholds and risk measures are still levels
+    of ``x``, and ``p`` is the probability of falling below a level.
 axis : int, optional
     The axis that runs along a series, if it is not the usual one.
 dim : str, optional
@@ -41,7 +42,7 @@ dtype : {"float64", "float32"}
     The precision of the computation.
 key : int or JAX key, optional
     Seeds the random numbers. Left out, a fresh one is drawn and recorded in the result.
-n_draws : int
+n_draws : int, optional
     An older name for ``n_resamples``.
 keep : {"replicates", "summaries"}
     ``"summaries"`` keeps running moments and a histogram in place of the replicates, in constant
@@ -140,8 +141,9 @@ confidence_level : float
     That of the band, which holds at each point separately.
 key : int or JAX key
     Seeds the simulation behind the envelope, which draws from the model and fits it again.
-tail : {"upper", "lower"}
-    Which end of the data is extreme. The lower one is drawn as the upper tail of ``-x``.
+tail : {"upper", "lower"}, optional
+    Which end of the data is extreme: by default the upper, or that of a result, which it may not
+    contradict. The lower one is drawn as the upper tail of ``-x``.
 """
 
 

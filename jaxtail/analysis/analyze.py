@@ -17,7 +17,7 @@ from jaxtail.analysis.result import Analysis
 from jaxtail.analysis.runner import Runner
 from jaxtail.core import Rule
 from jaxtail.core.models import MODELS, gpd_family
-from jaxtail.data import arguments
+from jaxtail.data import arguments, reading
 from jaxtail.data.containers import Where
 from jaxtail.data.courses import require_dates, values_per_year
 from jaxtail.data.inexact import with_censoring
@@ -37,6 +37,7 @@ _USUAL_P = (0.01, 0.001)
 def _row(values: np.ndarray, name: str) -> np.ndarray:
     if values.ndim > 1 or not values.size:
         raise ValueError(f"{name} must be one value or a list of them; got shape {values.shape}")
+    arguments.require_few(values.size, f"values of {name}")
     return np.array(values, ndmin=1)
 
 
@@ -67,6 +68,17 @@ def _wish(value: Data, name: str) -> bool | Mapping[str, Data]:
     return value if isinstance(value, Mapping) else bool(value)
 
 
+def _check_steps(sample: Sample, *wishes: Data) -> None:
+    """Of the steps' own arguments, those that the steps would ignore, or refuse too late."""
+    for wish in wishes:
+        if isinstance(wish, Mapping):
+            given = {name: wish[name] for name in reading.NAMES if name in wish}
+            reading.check_against(sample.sign, "the steps of the analysis", **given)
+            for count in (wish.get("n_resamples"), wish.get("n_draws")):
+                if count is not None:
+                    arguments.resamples(count)
+
+
 def _periods_of_maxima(
     sample: Maxima, period: Data, years: Data, per_period: Data
 ) -> dict[str, Value]:
@@ -90,7 +102,7 @@ def _is_of_maxima(given: Mapping[str, Data]) -> bool:
 def analyze(
     x: Data,
     *,
-    tail: str = "upper",
+    tail: str | None = None,
     p: Data = _USUAL_P,
     period: Data = None,
     years: Data = None,
@@ -163,6 +175,8 @@ def analyze(
         if censored is not None or not (resolution is None or isinstance(resolution, str)):
             raise ValueError("censored and resolution do not apply to model='gev'")
         blocks, maxima = maxima_in(x, tail, Where(axis, dim, times), nan_policy)
+        _check_steps(blocks, fit_test)
+        arguments.warn_of_unused("on model='gev'", resolution=resolution not in (None, "auto"))
         return analyze_maxima(
             blocks,
             maxima,
@@ -185,6 +199,7 @@ def analyze(
         clustering = _wish(clustering, "clustering")
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
+    _check_steps(sample, select, evc, fit_test, clustering)
     seed = seed_of(key)
     level = arguments.confidence(confidence_level)
     p = _row(arguments.exceedance_probabilities(p), "p")
@@ -229,7 +244,7 @@ def analyze(
         with held_back():
             each = values_per_year(sample, sample.series, np.asarray(fit.threshold))
     analysis = Analysis(
-        tail="upper" if sample.sign > 0 else "lower",
+        tail=sample.tail,
         threshold=sample.sign * fit.threshold,
         p=p,
         confidence_level=level,
@@ -248,5 +263,5 @@ def analyze(
         **found.pop("risks"),
         **found,
     )
-    flags, warnings = cautions(analysis, causes, drift)
+    flags, warnings = cautions(analysis, causes, drift, sample)
     return replace(analysis, flags=flags, warnings=warnings)

@@ -11,6 +11,8 @@ from jaxtail.analysis.drift import Drift
 from jaxtail.analysis.result import Analysis
 from jaxtail.core import Status
 from jaxtail.core.models.record import likelihood_name
+from jaxtail.data.maxima import Maxima
+from jaxtail.data.sample import Sample
 from jaxtail.results.hypothesis import HEAVY_TIES, HypothesisTest
 
 _FEW = 50  # exceedances; below this, error rates are measurably off
@@ -47,8 +49,7 @@ _CAUSES = {
     ),
     "capped": (
         "The values look capped, as by a policy limit or a gauge's range: {}. Their true sizes "
-        "are larger, so the fit understates the tail. Mark the capped ones with censored=, as in "
-        "censored=x >= limit."
+        "are larger, so the fit understates the tail."
     ),
     "outlier": (
         "The rest of the data cannot explain some of the values: {}. They are kept, and "
@@ -58,8 +59,16 @@ _CAUSES = {
 }
 
 
-def of_a_cause(flag: str, causes: Causes) -> Caution:
-    return Caution(flag, causes.found(flag)[()], _CAUSES[flag], (causes.evidence[flag],))
+def _remedy_for_caps(sample: Sample) -> str:
+    flags = f"censored=x {'>=' if sample.sign > 0 else '<='} limit"
+    if isinstance(sample, Maxima) or sample.cut_at is not None:  # these take no censored=
+        return f" Analyse all of the values over a threshold instead, with {flags}."
+    return f" Mark the capped ones with censored=, as in {flags}."
+
+
+def of_a_cause(flag: str, causes: Causes, sample: Sample) -> Caution:
+    wording = _CAUSES[flag] + (_remedy_for_caps(sample) if flag == "capped" else "")
+    return Caution(flag, causes.found(flag)[()], wording, (causes.evidence[flag],))
 
 
 def of_reach(reach: Value) -> Caution:
@@ -73,8 +82,8 @@ def of_reach(reach: Value) -> Caution:
     )
 
 
-def _of_the_record(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
-    yield from (of_a_cause(flag, causes) for flag in _CAUSES)
+def _of_the_record(analysis: Analysis, causes: Causes, sample: Sample) -> Iterator[Caution]:
+    yield from (of_a_cause(flag, causes, sample) for flag in _CAUSES)
     notes = analysis.sampling.notes if analysis.sampling else ()
     shape = np.shape(analysis.status)
     text = np.full(shape, ". Also, ".join(notes), object)
@@ -198,9 +207,9 @@ def collected(
 
 
 def cautions(
-    analysis: Analysis, causes: Causes, drift: Drift
+    analysis: Analysis, causes: Causes, drift: Drift, sample: Sample
 ) -> tuple[dict[str, Value], tuple[Value, ...]]:
     """Those of an analysis over a threshold."""
     if_fitted = (*_of_the_data(analysis, causes), *_of_the_model(analysis, drift))
     failed = np.isnan(analysis.fit.xi)
-    return collected(analysis.status, failed, _of_the_record(analysis, causes), if_fitted)
+    return collected(analysis.status, failed, _of_the_record(analysis, causes, sample), if_fitted)

@@ -29,7 +29,7 @@ _TREND_LEVEL = 0.01
 
 
 def maxima_in(
-    x: Data, tail: str, where: Where, nan_policy: str
+    x: Data, tail: str | None, where: Where, nan_policy: str
 ) -> tuple[Maxima, BlockMaxima | None]:
     """Dated readings give the maxima of their calendar years."""
     if not isinstance(x, BlockMaxima):
@@ -40,6 +40,7 @@ def maxima_in(
             dates = dates_of_the_fullest(table.values, table.dates) if table.values.size else None
         if are_readings(dates):
             x = block_maxima(x, "year", tail=tail, nan_policy=nan_policy, **where._asdict())
+            where = Where()
     sample = read_maxima(x, r=None, tail=tail, where=where, nan_policy=nan_policy)
     return sample, plain(x) if isinstance(x, BlockMaxima) else None
 
@@ -61,7 +62,7 @@ def _trend(runner: Runner, sample: Maxima) -> Comparison | None:
 def _cautions(analysis: MaximaAnalysis, sample: Maxima, blocks_asked: Value) -> Iterator[Caution]:
     causes = find_causes(sample, None)
     for flag in ("capped", "outlier"):
-        yield cautions.of_a_cause(flag, causes)
+        yield cautions.of_a_cause(flag, causes, sample)
     trend = analysis.trend.pvalue if analysis.trend else np.nan
     yield Caution(
         "trend",
@@ -147,7 +148,7 @@ def analyze_maxima(
         maxima=maxima,
         status=fit.status,
         skipped=dict(sorted(runner.skipped.items())),
-        tail="upper" if sample.sign > 0 else "lower",
+        tail=sample.tail,
         period=periods["years" if in_years else "period"],
         years=periods.get("years"),
         confidence_level=level,

@@ -25,6 +25,7 @@ from jaxtail.data.rounding import checked_steps, evident_steps
 from jaxtail.data.sample import Sample
 from jaxtail.engine.options import plan
 from jaxtail.fitting.questions import checked_theta
+from jaxtail.fitting.search import rule_of
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import fit_gpd, fit_tail
@@ -88,7 +89,10 @@ def choose_and_fit(
         )
         runner.skipped["choice"] = "no test of fit can allow for censored values"
         return None, fit_at(k=Aligned(counts, by_label=runner.sample.many))
-    rule = dict(select) if isinstance(select, Mapping) else {"method": select or "auto"}
+    if not (select is None or isinstance(select, Mapping)):
+        select = {"method": select}
+        rule_of(select["method"], model, "select")
+    rule = {"method": "auto"} if select is None else dict(select)
     if rule.setdefault("model", model) != model:
         raise ValueError(f"give model={rule['model']!r} to analyze itself, and not in select")
     choice = runner.required(select_threshold, **{"key": seed, **runner.options, **rule})

@@ -16,6 +16,7 @@ from jaxtail.notices import warn
 
 MOST_IN_A_LIST = 500_000
 _LIKE_A_LEVEL = 0.9
+_OF_SERIES = ("x", "y", "z", "estimates", "standard_errors")  # to which nan_policy applies
 _KINDS = {
     "b": "booleans",
     "c": "complex numbers",
@@ -73,9 +74,8 @@ def _from_items(items: list[Data] | tuple[Data, ...], name: str) -> np.ndarray:
         return np.array(items, np.float64)
     parts = [as_float_array(item, name) for item in items]
     if len({part.shape for part in parts}) > 1:
-        raise ValueError(
-            f"{name} has rows of different lengths; fill them with NaN and pass nan_policy='omit'"
-        )
+        advice = "; fill them with NaN and pass nan_policy='omit'" * (name in _OF_SERIES)
+        raise ValueError(f"{name} has rows of different lengths{advice}")
     return np.stack(parts)
 
 

@@ -12,8 +12,10 @@ from jaxtail.data.courses import RunLength, course_of, moments_of
 from jaxtail.data.dates import YEAR, Dates
 from jaxtail.data.sample import Sample
 from jaxtail.data.timeline import Timeline
+from jaxtail.engine.memory import require_memory
 
 MONTHS_IN = {"year": 12, "season": 3, "month": 1}
+_BYTES_PER_RANK = 16  # a value and its place
 _SLACK = 1e-7  # days; a date given in years may fall a rounding short of its boundary
 
 
@@ -148,6 +150,7 @@ class Largest(NamedTuple):
 def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | None) -> Largest:
     """Each next value is the largest that lies over a run length from all of those before it."""
     count = len(blocks.labels)
+    require_memory(len(sample.n) * count * r * _BYTES_PER_RANK, f"{r:,} values of each block")
     values = np.full((len(sample.n), count, r), np.nan)
     places = np.full(values.shape, -1)
     coverage = np.zeros(values.shape[:2])
@@ -170,7 +173,7 @@ def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | N
         else:
             coverage[:, block] = present @ blocks.weights[inside] / blocks.length[block]
         own = np.where(present, own, -np.inf)
-        for rank in range(r):
+        for rank in range(min(r, len(inside))):
             best = own.argmax(axis=1)
             found = own[series, best] > -np.inf
             values[found, block, rank] = own[series, best][found]

@@ -119,7 +119,7 @@ def require_dates(sample: Sample) -> Timeline:
     if sample.timeline is None:
         raise ValueError(
             "years= needs dates, or per_period=, the number of values in a year. Dates come from "
-            "a datetime index, column or coordinate, or from times="
+            "a datetime index, column or coordinate, or from times= in the call that reads the data"
         )
     return sample.timeline
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data
-from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas
+from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas, warn_of_unused
 from jaxtail.data.containers import Where, unpack
 from jaxtail.data.dates import Dates, dates_in
 from jaxtail.data.layout import is_counted, mismatch, order_of, places_among
@@ -156,7 +156,7 @@ def has_dates(value: Data) -> bool:
 
 
 def read_covariates(
-    sample: Sample, given: Mapping[str, Data]
+    sample: Sample, given: Mapping[str, Data], most: int
 ) -> tuple[Columns, dict[str, tuple[str, ...]]]:
     """Every covariate by name, and the names that each argument gave.
 
@@ -165,8 +165,9 @@ def read_covariates(
     columns: Columns = {}
     names: dict[str, list[str]] = {argument: [] for argument in given}
     used = ~np.isnan(sample.values).all(axis=0)
-    for argument, value in given.items():
-        for column in [] if value is None else _columns(value, argument):
+    offered = {name: _columns(value, name) for name, value in given.items() if value is not None}
+    for argument, own_columns in offered.items():
+        for column in own_columns:
             values = _in_order(column, sample, argument)
             if bad := np.count_nonzero(~np.isfinite(values[used])):
                 raise ValueError(
@@ -175,6 +176,9 @@ def read_covariates(
                 )
             if (values[used] == 1).all():
                 continue
+            if sum(map(len, names.values())) == most:  # at once, as each meets all before it
+                count = sum(map(len, offered.values()))
+                raise ValueError(f"a fit takes at most {most} slopes; got {count:,}")
             same = [
                 name for name, old in columns.items() if np.array_equal(old[used], values[used])
             ]
@@ -188,6 +192,7 @@ def read_covariates(
 
 def read_setting(at: Data, names: Sequence[str], argument: str) -> tuple[Columns, tuple[int, ...]]:
     """The covariates at which a question is asked, as equally long columns, and their shape."""
+    warn_of_unused("on the answers of a fit with no covariates", **{argument: not names})
     if is_pandas(at, "Series") and names and set(names) <= set(map(str, at.index)):
         at = at.to_dict()  # a row of a table
     is_array = not (_is_table(at) or isinstance(at, Mapping))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxtail.aliases import Data
-from jaxtail.data.arguments import integers, require
+from jaxtail.data.arguments import MOST_IN_A_LIST, integers, require, require_few
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import Aligned
 from jaxtail.data.near_ties import past_near_ties
@@ -33,6 +33,9 @@ def _paired(
             f"{name} must be one value or a list of them{table}; got shape {values.shape}"
         )
     require_room(batch + sweep)
+    if sweep:  # a path has every k, however long the series
+        most = max(MOST_IN_A_LIST, sample.longest * (name == "k"))
+        require_few(sweep[0], f"values of {name}", most)
     return expand(sample.series, sweep), np.broadcast_to(values, batch + sweep)
 
 

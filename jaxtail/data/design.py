@@ -60,9 +60,7 @@ class Design:
     @classmethod
     def read(cls, sample: Sample, given: Mapping[str, Data]) -> "Design":
         """``given`` has the covariates, or None, under the name of each role that the model has."""
-        columns, names = read_covariates(sample, given)
-        if (count := sum(map(len, names.values()))) > _MOST_SLOPES:
-            raise ValueError(f"a fit takes at most {_MOST_SLOPES} slopes; got {count}")
+        columns, names = read_covariates(sample, given, _MOST_SLOPES)
         used = ~np.isnan(sample.values).all(axis=0)
         terms = {ROLES[role]: _terms(names[role], columns, used, role) for role in given}
         return cls(columns, terms, sample.values.shape[1])

@@ -11,10 +11,12 @@ from jaxtail.data.blocks import Blocks
 from jaxtail.data.containers import Unpacked, Where, unpack
 from jaxtail.data.dates import Dates, duration_in_words, years_since_1970
 from jaxtail.data.layout import Layout
+from jaxtail.data.reading import check_against, tail_sign
 from jaxtail.data.sample import Sample, checked_sample, read
 from jaxtail.data.timeline import quiet_season
 from jaxtail.notices import warn
 
+MOST_RANKS = 50_000
 _SHORTEST_BLOCK = 6.5  # days; values closer than this are readings
 
 
@@ -121,19 +123,27 @@ def _ranked(z: Data, where: Where) -> tuple[Unpacked, np.ndarray]:
     return parts[0], np.stack([part.values for part in parts], axis=-2)
 
 
-def read_maxima(z: Data, *, r: int | None, tail: str, where: Where, nan_policy: str) -> Maxima:
+def read_maxima(
+    z: Data, *, r: int | None, tail: str | None, where: Where, nan_policy: str
+) -> Maxima:
     """Check the maxima. A block's later ranks may be missing under any ``nan_policy``."""
-    z = z._maxima() if hasattr(z, "_maxima") else z  # the result of block_maxima
+    if r is not None:
+        r = arguments.count(r, "r", 1, MOST_RANKS)
+    if hasattr(z, "_maxima"):  # the result of block_maxima
+        z = z._maxima()
+        check_against(
+            z.sign, "the block maxima", tail=tail, nan_policy=nan_policy, **where._asdict()
+        )
     if isinstance(z, Maxima):
         depth = None if r is None else arguments.count(r, "r", 1, z.largest.shape[1])
         return maxima_of(z, z.largest[:, :depth], z.blocks)
-    if r is None or (arguments.count(r, "r") == 1 and np.ndim(z) == 1):
+    if r is None or (r == 1 and np.ndim(z) == 1):
         sample = read(z, tail=tail, nan_policy=nan_policy, name="z", **where._asdict())
         largest = sample.values[:, None]
     else:
         first, values = _ranked(z, where)
         depth = arguments.count(r, "r", 1, values.shape[-2])
-        sign = 1 if arguments.choice(tail, "tail", ("upper", "lower")) == "upper" else -1
+        sign = tail_sign(tail)
         arguments.require(~np.isinf(values), values, "z", "finite")
         values = -np.sort(-sign * values, axis=-2)[..., :depth, :]
         sample = checked_sample(
@@ -146,8 +156,9 @@ def read_maxima(z: Data, *, r: int | None, tail: str, where: Where, nan_policy: 
         largest = values.reshape(-1, *values.shape[-2:])
     dates = sample.timeline and dates_of_the_fullest(sample.values, sample.timeline.dates)
     if dates and are_readings(dates):
+        lower = ", tail='lower'" * (sample.sign < 0)
         warn(
             f"these values are {duration_in_words(usual_wait(dates))} apart, so they look like "
-            "readings and not maxima; take block_maxima(x, 'year') first"
+            f"readings and not maxima; take block_maxima(x, 'year'{lower}) first"
         )
     return maxima_of(sample, largest)

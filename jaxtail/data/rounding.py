@@ -73,10 +73,26 @@ def _jittered(sample: Sample, steps: np.ndarray) -> Sample:
     return replace(sample, values=values, resolution=None, in_float32=False)
 
 
+def _cut_at_an_edge(sample: Sample, steps: np.ndarray) -> Sample:
+    """Clusters' lesser values were lowered to their threshold, and no noise may lift them over."""
+    assert sample.cut_at is not None
+    level = sample.cut_at.reshape(-1, 1)
+    is_peak = sample.values > level
+    lowest = np.min(sample.values, axis=1, where=is_peak, initial=np.inf, keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a series may have no peak, or no step
+        cells = np.maximum(np.ceil((lowest - level) / steps - _ON_THE_GRID), 1)
+        under = lowest - cells * steps
+    under = np.where(np.isfinite(under), under, level)
+    values = np.where(is_peak, sample.values, np.minimum(sample.values, under))
+    return replace(sample, values=values, cut_at=(under + steps / 2).reshape(sample.shape))
+
+
 def unrounded_at(sample: Sample, steps: np.ndarray, threshold: Data) -> tuple[Sample, Data]:
     """`unrounded`, with a step for each series, which is 0 for one that is to be left alone."""
     if not steps.any():
         return sample, threshold
+    if sample.cut_at is not None:
+        sample = _cut_at_an_edge(sample, steps[:, None])
     if threshold is not None:
         aligned = sample.layout.align(threshold, "threshold")
         levels = sample.sign * aligned.values

@@ -16,6 +16,7 @@ from jaxtail.data.exposure import Exposure, exposure_of
 from jaxtail.data.kaplan_meier import KaplanMeier, kaplan_meier
 from jaxtail.data.layout import Layout, mismatch, order_of
 from jaxtail.data.near_ties import merge_near_ties
+from jaxtail.data.reading import NAN_POLICIES, check_against, tail_sign
 from jaxtail.data.sorting import sorted_rows
 from jaxtail.data.timeline import Sampling, Timeline
 from jaxtail.engine.memory import require_memory
@@ -55,6 +56,10 @@ class Sample:
     def shape(self) -> tuple[int, ...]:
         """The leading shape of results."""
         return self.layout.shape
+
+    @property
+    def tail(self) -> str:
+        return "upper" if self.sign > 0 else "lower"
 
     @property
     def many(self) -> bool:
@@ -218,7 +223,7 @@ class Unloaded(Sample):
 def read(
     x: Data,
     *,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -226,7 +231,17 @@ def read(
     name: str = "x",
 ) -> Sample:
     """Check the data, and the arguments that say how to read them."""
-    x = getattr(x, "_peaks_alone", x)  # the result of decluster
+    if hasattr(x, "_peaks_alone"):  # the result of decluster
+        x = x._peaks_alone
+        check_against(
+            x.sign,
+            "the clusters",
+            tail=tail,
+            axis=axis,
+            dim=dim,
+            times=times,
+            nan_policy=nan_policy,
+        )
     if isinstance(x, Sample):
         return x
     if hasattr(x, "_maxima"):
@@ -241,12 +256,17 @@ def read(
 
 
 def checked_sample(
-    unpacked: Unpacked, *, tail: str, nan_policy: str, name: str = "x", may_be_empty: bool = False
+    unpacked: Unpacked,
+    *,
+    tail: str | None,
+    nan_policy: str,
+    name: str = "x",
+    may_be_empty: bool = False,
 ) -> Sample:
     """If a series ``may_be_empty``, as a sea cell is, that is no error under any ``nan_policy``."""
     values, layout, dates, row_labels = unpacked
-    sign = 1 if choice(tail, "tail", ("upper", "lower")) == "upper" else -1
-    choice(nan_policy, "nan_policy", ("raise", "omit"))
+    sign = tail_sign(tail)
+    choice(nan_policy, "nan_policy", NAN_POLICIES)
     if not values.size:
         raise ValueError(f"{name} is empty: it has shape {values.shape}")
     length = values.shape[-1]

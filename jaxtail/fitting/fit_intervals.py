@@ -13,6 +13,7 @@ from jaxtail.core.models.gpd_profile import KINDS, XI_NODES, Target
 from jaxtail.core.models.law import Quantity, Refit, TailLaw, WithGradient
 from jaxtail.core.models.profile import ProfileLimits
 from jaxtail.data import empirical
+from jaxtail.data.arguments import require_few
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.statistic import built_in
 from jaxtail.fitting import inexact
@@ -170,6 +171,8 @@ def fit_limits(fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe
     ends = np.full((*p.shape, 2), np.nan)
     failures = np.zeros(p.shape, bool)
     if (modelled := ~fitted.failed & ~in_body).any():
+        if recipe.method == "bootstrap" or not (is_wald or fitted.model.tuned.exact_limits):
+            require_few(modelled.sum() // len(fitted.tails.sample.n), "intervals")
         asked = (fitted.select(modelled), quantity, p[modelled], recipe)
         if recipe.method == "bootstrap":
             ends[modelled], failures[modelled] = bootstrap_limits(*asked)

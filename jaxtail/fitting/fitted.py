@@ -42,6 +42,8 @@ class Fitted:
     k: np.ndarray
     status: np.ndarray
     inflation: np.ndarray
+    is_replaced: bool = False
+    """Whether the user has changed it, so that it is no longer what its method found."""
 
     @property
     def method(self) -> Method:

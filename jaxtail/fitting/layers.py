@@ -183,6 +183,9 @@ def layer_limits(question: LayerQuestion, recipe: Recipe) -> Limits:
     ends = np.where(fitted.failed[..., None], np.nan, np.zeros(2))
     failures = np.zeros(fitted.k.shape, bool)
     if (modelled := ~fitted.failed & (question.beyond.width > 0)).any():
+        is_searched = recipe.method == "profile" and not fitted.model.tuned.logarithmic
+        if is_searched or recipe.method == "bootstrap":
+            arguments.require_few(modelled.sum() // len(fitted.tails.sample.n), "intervals")
         some = fitted.select(modelled)
         layer = Layer(*(part[modelled] for part in question.beyond))
         if recipe.method == "bootstrap":

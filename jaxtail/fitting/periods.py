@@ -27,19 +27,19 @@ def per_year(cases: Cases) -> np.ndarray:
     return yearly_rates(sample, rows, lambda row: cases.places[row][: cases.count[row]])
 
 
-def _per_period(cases: Cases, given: Data) -> np.ndarray:
+def _per_period(cases: Cases, given: Data, in_years: str = "years=") -> np.ndarray:
     sample = cases.sample
     if isinstance(given, str):
         arguments.choice(given, "per_period", ["year"])
         return per_year(cases)
     if given is None and not isinstance(sample, Maxima):
-        warn_of_bare_period(sample)
+        warn_of_bare_period(sample, in_years)
     elif given is None and isinstance(sample, Maxima) and sample.per_year is not None:
         not_annual = sample.per_year[np.abs(sample.per_year - 1) > 0.01]
         if len(not_annual):
             warn(
                 f"these maxima have {not_annual[0]:.3g} blocks a year, and a period counts blocks "
-                "and not years; use years=, or pass per_period=1 if blocks are meant"
+                f"and not years; use {in_years}, or pass per_period=1 if blocks are meant"
             )
     each = arguments.positive(1 if given is None else given, "per_period")
     return np.full(len(sample.n), arguments.single(each, "per_period"))
@@ -63,7 +63,7 @@ def chance_in(cases: Cases, period: Data, years: Data, per_period: Data) -> np.n
 
 def ask_period(cases: Cases, level: Data, at: Data, per_period: Data) -> Asked:
     """The return period of a level."""
-    each = _per_period(cases, per_period)[:, None, None]
+    each = _per_period(cases, per_period, "per_period='year'")[:, None, None]
 
     def of_odds(log_odds: np.ndarray) -> np.ndarray:
         if cases.family.of_maxima:

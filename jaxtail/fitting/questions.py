@@ -92,12 +92,12 @@ def observations_in(
     return np.array(np.broadcast_to(periods, span.shape)), span
 
 
-def warn_of_bare_period(sample: Sample) -> None:
-    """For a ``period`` that came without ``per_period``."""
+def warn_of_bare_period(sample: Sample, in_years: str = "years=") -> None:
+    """For a period that came without ``per_period``. ``in_years`` is how to ask for years."""
     if sample.timeline is not None:
         warn(
-            "these data have dates, but period= counts single values and not years; use years=, "
-            "or pass per_period=1 if values are meant"
+            "these data have dates, but period= counts single values and not years; use "
+            f"{in_years}, or pass per_period=1 if values are meant"
         )
 
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from jaxtail.aliases import Data, Key
 from jaxtail.calibration.null_laws import Draws
-from jaxtail.engine.options import Run
+from jaxtail.data import arguments
+from jaxtail.engine.options import Run, seed_of
 
 METHODS = ("profile", "wald", "bootstrap")
 
@@ -31,6 +33,34 @@ class Recipe(NamedTuple):
     @property
     def rate_is_known(self) -> bool:
         return self.calibration == "asymptotic"
+
+
+def checked_recipe(
+    level: Data,
+    run: Run,
+    *,
+    method: Data,
+    calibration: Data,
+    n_resamples: Data,
+    usual_count: int,
+    key: Key,
+    may_simulate: bool = False,
+) -> Recipe:
+    """From the arguments of a fit's ``confidence_interval``."""
+    recipe = Recipe(
+        level=arguments.confidence(level),
+        run=run,
+        method=arguments.choice(method, "method", METHODS),
+        calibration=arguments.calibration(calibration, may_simulate=may_simulate),
+    )
+    count = arguments.resamples(n_resamples, 2)
+    resamples = method == "bootstrap" or calibration == "simulated"
+    arguments.warn_of_unused(
+        f"on method={method!r}",
+        calibration=method != "profile" and recipe.calibration == "asymptotic",
+        n_resamples=not resamples and count != usual_count,
+    )
+    return recipe._replace(draws=Draws(count, seed_of(key), run)) if resamples else recipe
 
 
 class Limits(NamedTuple):

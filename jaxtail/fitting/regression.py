@@ -74,6 +74,8 @@ class Regression:
     dtype: np.dtype
     inflation: np.ndarray | float = 1.0
     """What clusters multiply variances by, for the profile."""
+    is_replaced: bool = False
+    """Whether the user has changed it, so that it is no longer what its method found."""
 
     @property
     def failed(self) -> np.ndarray:
@@ -99,7 +101,7 @@ class Regression:
 
     def by_likelihood(self, run: Run) -> "Regression":
         """The same cases, fitted by maximum likelihood in float64."""
-        is_so = self.method == "mle" and self.dtype == np.float64
+        is_so = self.method == "mle" and self.dtype == np.float64 and not self.is_replaced
         return self if is_so else fit_cases(self.cases, "mle", run.in_float64())
 
     def to_own_units(self, role: int, is_intercept: bool) -> tuple[np.ndarray, np.ndarray]:

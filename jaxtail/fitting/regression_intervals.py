@@ -17,7 +17,9 @@ from jaxtail.core.regression.families import LOCATION, RATE, SCALE, SHAPE
 from jaxtail.core.regression.likelihood import LOWEST_XI
 from jaxtail.core.regression.profile import ProfileLimits, Question
 from jaxtail.core.regression.simulate import Refitted, Resampled
+from jaxtail.data.arguments import require_few
 from jaxtail.engine.compiling import Effort
+from jaxtail.engine.memory import require_memory
 from jaxtail.engine.replicates import Kernel, replicate_each
 from jaxtail.engine.rows import elementwise
 from jaxtail.fitting.recipe import Limits, Recipe
@@ -185,6 +187,12 @@ def _bootstrap(fit: Regression, asked: Asked, recipe: Recipe) -> tuple[np.ndarra
 
 def regression_limits(fit: Regression, asked: Asked, recipe: Recipe) -> Limits:
     """The limits in the user's units, in the shape of the answer and then low, high."""
+    each = asked.grid[1] * asked.grid[2]
+    if recipe.method != "wald":
+        require_few(each, "intervals")
+    if recipe.draws is not None:
+        count = recipe.draws.count
+        require_memory(8 * count * each, f"keeping {count:,} resamples of {each:,} answers")
     in_body = asked.in_body(fit)
     source = fit.by_likelihood(recipe.run) if recipe.method == "profile" else fit
     failed = np.broadcast_to((fit.failed | source.failed)[:, None, None], asked.grid)

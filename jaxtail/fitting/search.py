@@ -70,6 +70,12 @@ class Policy(NamedTuple):
         return settings_of(self.selector, self.constant, dtype)
 
 
+def rule_of(method: str | Rule, model: str | None, argument: str) -> Rule:
+    """The rule that the user's ``argument`` names."""
+    usual = default_rule(gpd_family("gpd" if model is None else model))
+    return look_up(method, {"auto": usual, **RULES}, Rule, argument)
+
+
 def checked_policy(
     method: str | Rule,
     model: str | None,
@@ -79,8 +85,7 @@ def checked_policy(
     **constants: float | None,
 ) -> Policy:
     """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
-    usual = default_rule(gpd_family(model or "gpd"))
-    rule = look_up(method, {"auto": usual, **RULES}, Rule, argument)
+    rule = rule_of(method, model, argument)
     own = rule.tuned.constant
     usual_count = rule.tuned.n_resamples
     takes = {own and own.name, usual_count and "n_resamples"}
@@ -163,6 +168,10 @@ def plan_search(
         k_max = arguments.count(k_max, "k_max", k_min or _LEAST_K, last)
     if n_candidates is not None:
         n_candidates = arguments.count(n_candidates, "n_candidates", 2, 4096)
+        arguments.warn_of_unused(
+            f"on {policy.rule.title}, which has no grid",
+            n_candidates=policy.rule.tuned.grid is None,
+        )
     deepest = sample.n - 1
     if policy.logarithmic:
         deepest = count_above(sample, sample.series.ravel(), 0.0) - 1

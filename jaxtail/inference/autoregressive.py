@@ -132,7 +132,7 @@ def ar_tail_test(
     estimator: str = "auto",
     scale: float = 1.0,
     calibration: str = "auto",
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -191,6 +191,8 @@ def ar_tail_test(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     if wanted.ndim > 1 or not wanted.size:
         raise ValueError(f"m0 must be one value or a list of them; got shape {wanted.shape}")
+    arguments.require_few(wanted.size, "values of m0")
+    arguments.warn_of_unused("at order=0", estimator=not order and estimator != "auto")
     least = max(order + _LEAST_BLOCKS * block_size, 2 * order + 2)
     if sample.longest < least:
         raise ValueError(

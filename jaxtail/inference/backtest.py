@@ -29,6 +29,7 @@ from jaxtail.results.hypothesis import HypothesisTest
 
 _AMBER, _RED = 0.95, 0.9999
 _FEWEST_VIOLATIONS = 3
+_RESAMPLES = 9999
 
 
 def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
@@ -239,7 +240,7 @@ def backtest(
     expected_shortfall: Data = None,
     volatility: Data = None,
     calibration: str = "auto",
-    n_resamples: int = 9999,
+    n_resamples: int = _RESAMPLES,
     key: Key = None,
     tail: str | None = None,
     axis: int | None = None,
@@ -290,7 +291,7 @@ def backtest(
         or tail not in (None, forecasts.tail)
     ):
         raise ValueError("the result of rolling brings its own shortfall, volatility and tail")
-    side = forecasts.tail if is_ours else tail or "upper"
+    side = forecasts.tail if is_ours else tail
     sample = read(x, tail=side, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     if is_ours:
         record, p = _record_of_ours(plain(forecasts), sample, p)
@@ -328,7 +329,13 @@ def backtest(
         name: tested(name, *found) for name, found in _of_the_violations(runs, p, exact).items()
     }
     tests["shortfall"] = None
-    if record.expected_shortfall is not None:
+    if record.expected_shortfall is None:
+        arguments.warn_of_unused(
+            "without expected_shortfall",
+            volatility=volatility is not None,
+            n_resamples=draws.count != _RESAMPLES,
+        )
+    else:
         streams = sample.streams(sample.series.ravel())
         tests["shortfall"] = tested("shortfall", *_of_the_shortfall(record, streams, draws))
     at_most = special.bdtr(runs.violations, runs.days, p)

@@ -60,7 +60,7 @@ def bootstrap(
     n_resamples: int = 9999,
     keep: str = "replicates",
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -95,7 +95,7 @@ def bootstrap(
         For ``"block"``: well above the length of a cluster. The default is ``sqrt(n)``.
     n_resamples : int
         How many resamples to draw.
-    tail : {"upper", "lower"}
+    tail : {"upper", "lower"}, optional
         For the lower tail, ``threshold`` is a level of ``x``, but the statistic is given the upper
         tail of ``-x``. Any level that it returns is therefore one of ``-x``.
 
@@ -119,6 +119,10 @@ def bootstrap(
     record = model_of(model)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     design = Design(wrapped, scheme, m, block_size, run).checked(sample.longest)
+    arguments.warn_of_unused(
+        f"on scheme={scheme!r}, which fits nothing",
+        model=scheme not in FITTED_SCHEMES and record.name != "gpd",
+    )
     each = draws.count * run.dtype.itemsize if keep_all else BYTES_PER_NUMBER
     require_memory(len(sample.n) * each, f"keeping the {keep} of {draws.count:,} resamples")
     if scheme == "block":

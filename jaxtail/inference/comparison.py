@@ -62,6 +62,8 @@ def _regression(fit: Data, argument: str, run: Run) -> Regression:
         raise ValueError(f"{argument} must be the result of fit_gev or fit_gpd")
     if fit.method != "mle":
         raise ValueError(f"{argument} must be fitted by maximum likelihood; got {fit.method!r}")
+    if (fit._fitted if is_gpd else fit._fit).is_replaced:
+        raise ValueError(f"{argument} has replaced fields, so it is no maximum of the likelihood")
     if not is_gpd:
         return fit._fit.by_likelihood(run)
     tails = fit._fitted.tails
@@ -190,6 +192,8 @@ def compare(
     run = plan(options)
     calibration = arguments.calibration(calibration, may_simulate=True)
     count, simulates = arguments.simulation(calibration, n_resamples, usual=999)
+    if calibration == "asymptotic":
+        arguments.warn_of_unused("on the chi-squared law", n_resamples=n_resamples is not None)
     if calibration == "auto":
         calibration = "simulated" if simulates else "tabulated"
     small = _regression(simpler, "simpler", run)

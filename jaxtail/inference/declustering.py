@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxtail.aliases import Data, Frame, Value
+from jaxtail.data.arguments import as_float_array
 from jaxtail.data.courses import (
     RunLength,
     course_of,
@@ -15,9 +16,10 @@ from jaxtail.data.courses import (
     report_on_order,
     run_length_of,
 )
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample, Unloaded, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import plan
+from jaxtail.fitting.replaced import agree
 from jaxtail.inference.dependence import estimate_theta, exceedances
 from jaxtail.results.base import Result
 from jaxtail.results.calls import takes_data
@@ -62,6 +64,27 @@ class Clusters(Result):
     times: Value
     _original: Sample
     _peaks_alone: Sample
+
+    def __post_init__(self) -> None:
+        """Fits read the series of peaks, which must follow the fields if those are replaced."""
+        super().__post_init__()
+        sample = self._peaks_alone
+        if sample is None or isinstance(sample, Unloaded):
+            return
+        shown = as_float_array(self.declustered, "declustered")
+        if shown.size != sample.values.size:
+            raise ValueError(f"declustered must keep its {sample.values.size:,} values")
+        values = sample.sign * shown.reshape(sample.values.shape)
+        if agree(values, sample.values):
+            each = (self.positions, self.peaks) if sample.many else ([self.positions], [self.peaks])
+            for row, positions, peaks in zip(values, *each, strict=True):
+                if np.shape(peaks) not in ((), np.shape(positions)):
+                    raise ValueError("peaks must have a value for each of the positions")
+                row[positions] = sample.sign * np.asarray(peaks)
+        level = sample.layout.align(self.threshold, "threshold").values
+        cut_at = np.broadcast_to(sample.sign * level, sample.shape)
+        if not (agree(values, sample.values) and agree(cut_at, sample.cut_at)):
+            object.__setattr__(self, "_peaks_alone", replace(sample, values=values, cut_at=cut_at))
 
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each cluster, under its series' label.
@@ -125,7 +148,7 @@ def decluster(
     *,
     threshold: Data = None,
     run_length: Data = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,

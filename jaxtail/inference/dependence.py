@@ -212,7 +212,7 @@ def extremal_index(
     threshold: Data = None,
     method: str = "intervals",
     run_length: Data = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,

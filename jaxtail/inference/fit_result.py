@@ -7,22 +7,24 @@ from typing import Self, Unpack
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
-from jaxtail.calibration.null_laws import Draws
 from jaxtail.data import arguments
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
 from jaxtail.data.timeline import Sampling, describe
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.engine.options import RunOptions, plan
+from jaxtail.fitting import replaced
 from jaxtail.fitting.fit_intervals import fit_limits
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.layers import ask_layer, layer_limits
 from jaxtail.fitting.questions import ask, require_own_arguments
-from jaxtail.fitting.recipe import METHODS, Recipe
+from jaxtail.fitting.recipe import checked_recipe
 from jaxtail.results.base import ByName, Result
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
+
+_RESAMPLES = 9999
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,18 +65,12 @@ class TailFit(Result):
 
     @classmethod
     def _of(cls, fitted: Fitted) -> Self:
-        return cls(
-            xi=fitted.parameter("xi"),
-            sigma=fitted.parameter("sigma"),
-            threshold=fitted.tails.level,
-            k=fitted.k,
-            n=fitted.tails.n,
-            loglik=fitted.loglik,
-            status=fitted.status,
-            method=fitted.method_name,
-            _fitted=fitted,
-            _layout=fitted.tails.sample.layout,
-        )
+        layout = fitted.tails.sample.layout
+        return cls(**replaced.fields_of_a_tail(fitted), _fitted=fitted, _layout=layout)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        replaced.follow(self, "_fitted", replaced.fields_of_a_tail, replaced.tail_with)
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
@@ -262,7 +258,7 @@ class TailFit(Result):
         limit: Data = None,
         method: str = "profile",
         calibration: str = "auto",
-        n_resamples: int = 9999,
+        n_resamples: int = _RESAMPLES,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -306,13 +302,16 @@ class TailFit(Result):
             question = ask(self._fitted, parameter, p=p, extremal_index=extremal_index, **spans)
             require_own_arguments(parameter, None, attachment=attachment, limit=limit)
         fitted = question.fitted
-        recipe = Recipe(
-            level=arguments.confidence(confidence_level),
-            run=plan(options),
-            method=arguments.choice(method, "method", METHODS),
-            calibration=arguments.calibration(calibration, may_simulate=True),
+        recipe = checked_recipe(
+            confidence_level,
+            plan(options),
+            method=method,
+            calibration=calibration,
+            n_resamples=n_resamples,
+            usual_count=_RESAMPLES,
+            key=key,
+            may_simulate=True,
         )
-        count = arguments.resamples(n_resamples, 2)
         if method == "bootstrap" and (fitted.inflation > 1).any():
             raise ValueError(
                 "method='bootstrap' takes the values as independent; with an extremal_index use "
@@ -320,8 +319,6 @@ class TailFit(Result):
             )
         if calibration == "simulated" and not (method == "profile" and fitted.model.tuned.profile):
             raise ValueError("calibration='simulated' applies to the profile interval of a GPD")
-        if method == "bootstrap" or calibration == "simulated":
-            recipe = recipe._replace(draws=Draws(count, seed_of(key), recipe.run))
         if parameter == "layer_cost":
             limits = layer_limits(question, recipe)
         else:

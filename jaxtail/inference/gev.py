@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Self, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from jaxtail.data.maxima import read_maxima
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.cases import cases_of_maxima
-from jaxtail.fitting.regression import WAYS, Regression, fit_cases
+from jaxtail.fitting.regression import WAYS, fit_cases
 from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.results.calls import takes_data_whole, with_run_options
 
@@ -40,11 +40,6 @@ class GEVFit(RegressionFit):
 
     mu: Value
     r: int
-
-    @classmethod
-    def _of(cls, fit: Regression) -> Self:
-        shared = cls._shared_fields(fit)
-        return cls(mu=shared["coefficients"]["mu"], r=fit.cases.values.shape[1], **shared)
 
     @property
     def _facts(self) -> dict[str, Value]:
@@ -74,7 +69,7 @@ def fit_gev(
     scale: Data = None,
     shape: Data = None,
     xi: float | None = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -104,8 +99,8 @@ def fit_gev(
         shared by all series.
     xi : float, optional
         Hold the shape at this value. Zero gives the Gumbel law.
-    tail : {"upper", "lower"}
-        ``"lower"`` if the values are minima.
+    tail : {"upper", "lower"}, optional
+        ``"lower"`` if the values are minima. A result brings its own, and no other is taken.
 
     Returns
     -------

@@ -11,14 +11,16 @@ from jaxtail.core import Status
 from jaxtail.core.regression.simulate import Misfit, Refitted
 from jaxtail.core.statistics.distances import TITLES
 from jaxtail.data import arguments
+from jaxtail.data.reading import check_against
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.cases import Cases, rows_of
 from jaxtail.fitting.regression_intervals import simulate_each
 from jaxtail.inference.gev import GEVFit, fit_gev
+from jaxtail.notices import warn
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import plain, takes_data_whole, with_run_options
-from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
+from jaxtail.results.hypothesis import HEAVY_TIES, HypothesisTest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +60,7 @@ def gev_test(
     statistic: str = "ad",
     n_resamples: int = 999,
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Data = None,
     times: Data = None,
@@ -76,8 +78,8 @@ def gev_test(
         Anderson-Darling, Kolmogorov-Smirnov or Cramer-von Mises, of the fit's residuals.
     n_resamples : int
         The number of replicates.
-    tail : {"upper", "lower"}
-        ``"lower"`` if the values are minima.
+    tail : {"upper", "lower"}, optional
+        ``"lower"`` if the values are minima. A result brings its own, and no other is taken.
 
     Returns
     -------
@@ -92,8 +94,17 @@ def gev_test(
     run = plan(options)
     kind = arguments.choice(statistic, "statistic", TITLES)
     draws = Draws(arguments.resamples(n_resamples), seed_of(key), run)
-    if not isinstance(z, GEVFit):
-        z = fit_gev(z, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    reading: Data = {
+        "tail": tail,
+        "axis": axis,
+        "dim": dim,
+        "times": times,
+        "nan_policy": nan_policy,
+    }
+    if isinstance(z, GEVFit):
+        check_against(plain(z)._fit.cases.sample.sign, "the fit", **reading)
+    else:
+        z = fit_gev(z, **reading)
     fit = plain(z)._fit
     cases = fit.cases
     measure = Misfit(cases.structure, kind)
@@ -108,7 +119,11 @@ def gev_test(
         pvalue[row] = exceedance_share(np.sort(values), observed[row])  # NaN sorts last
     shape = cases.sample.shape
     ties = np.where(fit.failed | bool(cases.design.roles), 0, _tie_load(cases)).reshape(shape)
-    warn_of_ties(ties)
+    if (ties > HEAVY_TIES).any():
+        warn(
+            "the maxima have enough ties to distort the test, which assumes continuous data and "
+            "then rejects too often"
+        )
     status = first_status((fit.status != 0, fit.status), (n_failed > 0, Status.FAILED_REPLICATES))
     return GEVTest(
         statistic=observed.reshape(shape),

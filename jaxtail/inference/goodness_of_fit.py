@@ -9,6 +9,7 @@ import numpy as np
 from jaxtail.aliases import Data, Key
 from jaxtail.core import Fit, Model, Rule, Status
 from jaxtail.data import arguments
+from jaxtail.data.containers import Where
 from jaxtail.data.rounding import rounded_to, unrounded
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
@@ -16,6 +17,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.fitting.search import checked_policy, plan_search
+from jaxtail.inference.declustering import Clusters
 from jaxtail.inference.fit import tails_for
 from jaxtail.inference.fit_test import (
     LEAST_K,
@@ -27,6 +29,7 @@ from jaxtail.inference.fit_test import (
 )
 from jaxtail.inference.rounded_fit_test import rounded_fit_test
 from jaxtail.inference.threshold import choose_threshold
+from jaxtail.notices import warn
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import warn_of_ties
@@ -110,7 +113,7 @@ def gpd_test(
     calibration: str = "auto",
     n_resamples: int | None = None,
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -184,6 +187,22 @@ def gpd_test(
     return test
 
 
+def _read_both(x: Data, y: Data, where: Where, **reading: Data) -> tuple[Sample, Sample]:
+    """If just one of them holds clusters, ``where`` is about the other."""
+    of_x = where
+    of_y = where._replace(times=where.times if isinstance(where.times, str) else None)
+    if isinstance(x, Clusters) != isinstance(y, Clusters):
+        of_x, of_y = (Where(), of_y) if isinstance(x, Clusters) else (of_x, Where())
+    first = read(x, **of_x._asdict(), **reading)
+    second = read(y, **of_y._asdict(), **reading, name="y")
+    if first.sign != second.sign:
+        warn(
+            f"the {first.tail} tail of x is compared with the {second.tail} tail of y, as clusters "
+            "bring their own; tail= sets that of plain data"
+        )
+    return first, second.matched_to(first, "y", may_differ=True)
+
+
 @takes_data
 @with_run_options
 @documented
@@ -199,10 +218,11 @@ def same_tail_test(
     refit: bool = False,
     statistic: str = "ks",
     model: str = "gpd",
+    resolution: Data = None,
     calibration: str = "auto",
     n_resamples: int = 999,
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -252,10 +272,10 @@ def same_tail_test(
         key=key,
         run=plan(options),
     )._replace(simulates=True)
-    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    column = times if isinstance(times, str) else None
-    second = read(y, tail=tail, axis=axis, dim=dim, times=column, nan_policy=nan_policy, name="y")
-    second = second.matched_to(sample, "y", may_differ=True)
+    refit = arguments.flag(refit, "refit")
+    sample, second = _read_both(x, y, Where(axis, dim, times), tail=tail, nan_policy=nan_policy)
+    second = unrounded(second, resolution)[0]
+    sample, threshold = unrounded(sample, resolution, threshold)
     first, problem, note = _tails_to_test(
         sample, _Where(k, threshold, select, k_min, k_max), request
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from jaxtail.data.tails import Tails
 from jaxtail.data.timeline import Sampling, describe
 from jaxtail.docstrings import documented
 from jaxtail.fitting.cases import Cases, cases_of_excesses
-from jaxtail.fitting.regression import Regression
 from jaxtail.inference.regression_result import RegressionFit
 
 
@@ -45,19 +43,6 @@ class GPDRegression(RegressionFit):
     threshold: Value
     k: Value
     rate_loglik: Value
-
-    @classmethod
-    def _of(cls, fit: Regression) -> Self:
-        cases = fit.cases
-        shape = cases.sample.shape
-        assert cases.threshold is not None
-        levels = cases.sample.sign * cases.threshold
-        return cls(
-            threshold=levels.reshape(shape + levels.shape[1:] * cases.threshold_varies),
-            k=cases.count.reshape(shape),
-            rate_loglik=fit.rate.loglik.reshape(shape),
-            **cls._shared_fields(fit),
-        )
 
     @property
     def sampling(self) -> Sampling | None:

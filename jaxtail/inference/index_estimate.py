@@ -8,7 +8,7 @@ from scipy import special
 from jaxtail.aliases import Data, Value
 from jaxtail.calibration.index_laws import tabulated_limits
 from jaxtail.core import Status
-from jaxtail.core.estimators import HILL
+from jaxtail.core.estimators import ESTIMATORS, HILL
 from jaxtail.core.estimators.record import Estimator, WithDeviation
 from jaxtail.data import arguments
 from jaxtail.data.cutting import (
@@ -57,6 +57,11 @@ class IndexEstimate(Result):
     method: str
     _estimator: Estimator
     _n_uncapped: Value = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method in ESTIMATORS and self.method != self._estimator.name:  # it was replaced
+            object.__setattr__(self, "_estimator", ESTIMATORS[self.method])
 
     @documented
     def confidence_interval(

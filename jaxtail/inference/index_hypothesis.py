@@ -1,7 +1,7 @@
 """Is the index what I think it is? Tests of a value of ``xi`` for independent data."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -74,7 +74,8 @@ class IndexTest(HypothesisTest):
         0.53
         """
         calibration = "asymptotic" if self.calibration == "asymptotic" else "auto"
-        return self._estimate.confidence_interval(
+        estimate = replace(self._estimate, xi=self.xi, k=self.k, threshold=self.threshold)
+        return estimate.confidence_interval(
             confidence_level=confidence_level, calibration=calibration
         )
 
@@ -106,7 +107,7 @@ def tail_index_test(
     calibration: str = "auto",
     n_resamples: int | None = None,
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -169,6 +170,9 @@ def tail_index_test(
         test = partial(way.test)
         exact = False
         random = way.always_random or not asymptotic
+    arguments.warn_of_unused(
+        "where the null law is known", n_resamples=not random and n_resamples is not None
+    )
     draws = Draws(count, seed_of(key), run)
     statistic = np.full(tails.k.shape, np.nan)
     pvalue = np.full(tails.k.shape, np.nan)

@@ -19,7 +19,7 @@ from jaxtail.data.blocks import (
 from jaxtail.data.containers import Where, grid_axes
 from jaxtail.data.courses import run_length_of
 from jaxtail.data.dates import dates_in, given_dates, years_since_1970
-from jaxtail.data.maxima import Maxima
+from jaxtail.data.maxima import MOST_RANKS, Maxima
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.results.base import Result, first_status
@@ -152,6 +152,7 @@ def _blocks_of(sample: Sample, block: Data, start_month: Data, months: Data) -> 
         raise ValueError(
             f"block={block!r} needs dates; give times=, or the number of values in a block"
         )
+    arguments.warn_of_unused("on months", start_month=block == "month" and start_month is not None)
     if start_month is None:
         start_month = _DECEMBER if block == "season" else _JANUARY
     kept = arguments.integers(np.arange(1, 13) if months is None else months, "months", 1, 12)
@@ -170,7 +171,7 @@ def block_maxima(
     r: int = 1,
     run_length: Data = None,
     min_coverage: float = 0.9,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -194,7 +195,7 @@ def block_maxima(
         Those must be more than this many steps apart, or this long, so that no storm counts twice.
     min_coverage : float
         A block is left out, and listed, unless this share of it was observed.
-    tail : {"upper", "lower"}
+    tail : {"upper", "lower"}, optional
         ``"lower"`` takes minima.
 
     Returns
@@ -211,9 +212,10 @@ def block_maxima(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     least = arguments.single(arguments.finite(min_coverage, "min_coverage"), "min_coverage")
     arguments.require(0 <= least <= 1, least, "min_coverage", "from 0 to 1")
-    depth = arguments.count(r, "r", 1, sample.values.shape[1])
+    depth = arguments.count(r, "r", 1, min(sample.values.shape[1], MOST_RANKS))
     apart = None if run_length is None else run_length_of(sample, run_length, 0)
     every = _blocks_of(sample, block, start_month, months)
+    arguments.warn_of_unused("at r=1", run_length=depth == 1 and run_length is not None)
     sample.report_on_dates()
     values, places, coverage = largest_in(sample, every, depth, apart)
     enough = (coverage >= least - 1e-6) & (places[..., 0] >= 0)
@@ -236,7 +238,7 @@ def block_maxima(
         years=blocks.years,
         coverage=coverage[:, kept].reshape(*sample.shape, -1),
         dropped=dropped if sample.many else dropped[0],
-        tail="upper" if sample.sign > 0 else "lower",
+        tail=sample.tail,
         status=first_status((~enough.any(axis=1), Status.TOO_FEW)).reshape(sample.shape),
         _blocks=blocks,
         _layout=sample.layout,

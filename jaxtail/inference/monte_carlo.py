@@ -74,6 +74,11 @@ class MonteCarloResult(Result):
     _estimates_xi: bool
     _kept: Tree
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.replicates is not None:  # they may have been replaced
+            object.__setattr__(self, "_kept", self.replicates)
+
     @property
     def n_resamples(self) -> int:
         """How many samples were drawn."""
@@ -172,13 +177,19 @@ class MonteCarloResult(Result):
         0.05
         """
         values = self._values(of)
+        is_boolean = values.is_boolean if isinstance(values, Summary) else values.dtype == bool
+        arguments.warn_of_unused(
+            "on booleans" if is_boolean else "beside critical_value",
+            alpha=arguments.differs(alpha, 0.05) and (is_boolean or critical_value is not None),
+            critical_value=is_boolean and critical_value is not None,
+        )
         if isinstance(values, Summary):
-            if not values.is_boolean:
+            if not is_boolean:
                 raise ValueError(
                     "with keep='summaries', let the statistic return whether it rejects"
                 )
             return simulated_mean(values)
-        if values.dtype == bool:
+        if is_boolean:
             return simulated_mean(values[~failed(self.replicates)] * 1.0)
         if critical_value is not None:
             rejected = values > arguments.finite(critical_value, "critical_value")

@@ -1,6 +1,6 @@
 """Is an estimator unbiased, and normal? Tests for simulation studies, after van Zyl."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -147,6 +147,7 @@ def normality_tests(
     n_draws: int | None = None,
     key: Key = None,
     axis: int | None = None,
+    dim: Hashable = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> NormalityTests:
@@ -181,7 +182,7 @@ def normality_tests(
     given = arguments.replicates(n_resamples, n_draws)
     count, simulates = arguments.simulation(calibration, given, usual=9999, low=99)
     draws = Draws(count, seed_of(key), run)
-    sample = read(estimates, axis=axis, nan_policy=nan_policy, name="estimates")
+    sample = read(estimates, axis=axis, dim=dim, nan_policy=nan_policy, name="estimates")
     truth = arguments.finite(sample.layout.align(true_value, "true_value").values, "true_value")
     if truth.shape not in ((), sample.shape):
         raise ValueError(f"true_value must be one number, or one a study; got shape {truth.shape}")
@@ -196,8 +197,9 @@ def normality_tests(
         standard_errors = in_order_of(
             estimates, standard_errors, "standard_errors", may_differ=True
         )
+        own_dim = dim if hasattr(standard_errors, "dims") else None
         scales = read(
-            standard_errors, axis=axis, nan_policy=nan_policy, name="standard_errors"
+            standard_errors, axis=axis, dim=own_dim, nan_policy=nan_policy, name="standard_errors"
         ).values
         if scales.shape != errors.shape:
             raise ValueError("standard_errors must have the shape of estimates")

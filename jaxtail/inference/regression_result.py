@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Unpack
+from typing import Self, Unpack
 
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
-from jaxtail.calibration.null_laws import Draws
 from jaxtail.core.models.law import Layer
 from jaxtail.core.regression.families import LOCATION, SHAPE
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import regression_questions as questions
+from jaxtail.fitting import replaced
 from jaxtail.fitting.layers import checked_layer, values_in
 from jaxtail.fitting.periods import ask_period, chance_in, per_year
-from jaxtail.fitting.recipe import METHODS, Recipe
+from jaxtail.fitting.recipe import checked_recipe
 from jaxtail.fitting.regression import WAYS, Regression
 from jaxtail.fitting.regression_intervals import regression_limits
 from jaxtail.results import grids
@@ -27,6 +27,7 @@ from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
 
+_RESAMPLES = 999
 _TAKES = {
     "return_level": {"at", "period", "years", "per_period"},
     "return_period": {"at", "level", "per_period"},
@@ -73,25 +74,15 @@ class RegressionFit(Result):
     method: str
     _fit: Regression
 
-    @staticmethod
-    def _shared_fields(fit: Regression) -> dict[str, Value]:
-        sample = fit.cases.sample
-        named = {name: value.reshape(sample.shape) for name, value in fit.named().items()}
-        arrays = {
-            "loglik": fit.loglik,
-            "aic": fit.aic,
-            "bic": fit.bic,
-            "n": sample.n,
-            "status": fit.status,
-        }
-        return {name: value.reshape(sample.shape) for name, value in arrays.items()} | {
-            "xi": named["xi"],
-            "sigma": np.exp(named["log_sigma"]),
-            "coefficients": ByName(named),
-            "method": fit.method,
-            "_fit": fit,
-            "_layout": sample.layout,
-        }
+    @classmethod
+    def _of(cls, fit: Regression) -> Self:
+        return cls(
+            **replaced.fields_of_a_regression(fit), _fit=fit, _layout=fit.cases.sample.layout
+        )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        replaced.follow(self, "_fit", replaced.fields_of_a_regression, replaced.regression_with)
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
@@ -326,7 +317,7 @@ class RegressionFit(Result):
         limit: Data = None,
         method: str = "profile",
         calibration: str = "auto",
-        n_resamples: int = 999,
+        n_resamples: int = _RESAMPLES,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -367,15 +358,15 @@ class RegressionFit(Result):
         echoed: Data = {name: np.array(v, float) for name, v in given.items() if v is not None}
         if asked.role == SHAPE and not np.isnan(fit.cases.given_xi):
             raise ValueError("xi was given and not fitted, so it has no interval")
-        recipe = Recipe(
-            level=arguments.confidence(confidence_level),
-            run=plan(options),
-            method=arguments.choice(method, "method", METHODS),
-            calibration=arguments.calibration(calibration),
+        recipe = checked_recipe(
+            confidence_level,
+            plan(options),
+            method=method,
+            calibration=calibration,
+            n_resamples=n_resamples,
+            usual_count=_RESAMPLES,
+            key=key,
         )
-        count = arguments.resamples(n_resamples, 2)
-        if method == "bootstrap":
-            recipe = recipe._replace(draws=Draws(count, seed_of(key), recipe.run))
         limits = regression_limits(fit, asked, recipe)
         return Interval(
             low=limits.ends[..., 0],

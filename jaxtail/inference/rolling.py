@@ -193,7 +193,9 @@ def _own_filter(
         ~(spread <= 0) & (spread != np.inf), spread, "volatility", "positive and finite"
     )
     if mean is None or not np.ndim(mean):
-        centre = np.broadcast_to(arguments.finite(mean or 0, "mean"), spread.shape)
+        centre = np.broadcast_to(
+            arguments.finite(0 if mean is None else mean, "mean"), spread.shape
+        )
     else:
         centre = beside(mean, sample, where, "mean")
     arguments.require(~np.isinf(centre), centre, "mean", "finite")
@@ -206,7 +208,8 @@ def _checked_decay(filter: str | None, decay: Data, mean: Data, volatility: Data
     if (filter is not None and volatility is not None) or (mean is not None and volatility is None):
         raise ValueError("give either a filter, or your own volatility with or without a mean")
     if filter == "ewma":
-        return arguments.single(arguments.probabilities(decay or _RISKMETRICS, "decay"), "decay")
+        decay = _RISKMETRICS if decay is None else decay
+        return arguments.single(arguments.probabilities(decay, "decay"), "decay")
     if decay is not None:
         raise ValueError("decay applies to filter='ewma'")
     return None
@@ -227,7 +230,7 @@ def rolling(
     mean: Data = None,
     volatility: Data = None,
     growing: bool = False,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -293,7 +296,7 @@ def rolling(
         centre, spread = (
             np.c_[part[:, order[length:]], rows[:, 0] * np.nan].ravel() for part in own
         )
-    windows = Windows.of(rows, length, bool(growing))
+    windows = Windows.of(rows, length, arguments.flag(growing, "growing"))
     cuts = _cuts(sample, windows, k, threshold, usable=length - bool(filter), p=p)
     if filter is None:
         risk = forecasting.unfiltered(windows, cuts, p.ravel(), run)
@@ -344,7 +347,7 @@ def rolling(
         p=p,
         window=length,
         filter="given" if volatility is not None else filter,
-        tail="upper" if sample.sign > 0 else "lower",
+        tail=sample.tail,
         _reordered=bool((np.diff(order) < 0).any()),
         _layout=sample.layout,
     )

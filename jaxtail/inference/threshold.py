@@ -17,6 +17,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import built_in
 from jaxtail.fitting.choice_intervals import (
+    RESAMPLES,
     RESAMPLING_METHODS,
     envelope,
     resampled_limits,
@@ -24,8 +25,10 @@ from jaxtail.fitting.choice_intervals import (
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.fitting.questions import Question, ask
 from jaxtail.fitting.recipe import Limits, Recipe
+from jaxtail.fitting.replaced import agree
 from jaxtail.fitting.search import Search, checked_policy, plan_search, run_search
 from jaxtail.inference.fit_result import TailFit
+from jaxtail.notices import warn
 from jaxtail.resampling.quantiles import ChosenAgain
 from jaxtail.resampling.resampler import tail_resampler
 from jaxtail.results.base import Result, first_status
@@ -99,7 +102,7 @@ class ThresholdChoice(Result):
         extremal_index: Data = 1,
         method: str = "envelope",
         scheme: str | None = None,
-        n_resamples: int = 999,
+        n_resamples: int = RESAMPLES,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -130,6 +133,10 @@ class ThresholdChoice(Result):
         if isinstance(parameter, str):
             names = ("xi", "value_at_risk", "return_level", "expected_shortfall")
             arguments.choice(parameter, "parameter", names if method == "envelope" else names[:3])
+        if not (
+            agree(self.threshold, self.fit.threshold) and agree(self.k, self.fit._fitted.tails.k)
+        ):
+            warn("the interval rests on fit, whose threshold is not this choice's k or threshold")
         question = ask(
             self.fit._fitted,
             parameter,
@@ -144,6 +151,9 @@ class ThresholdChoice(Result):
         if method == "envelope":
             if scheme is not None:
                 raise ValueError("scheme applies to method='basic' or 'percentile'")
+            arguments.warn_of_unused(
+                "on the envelope", n_resamples=arguments.differs(n_resamples, RESAMPLES)
+            )
             recipe = Recipe(level, run, calibration="where_needed")
             is_near = self._rule.tuned.is_cautious
             limits = envelope(question.fitted, question.quantity, question.chance, recipe, is_near)
@@ -151,7 +161,8 @@ class ThresholdChoice(Result):
         if (question.fitted.inflation > 1).any():
             raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
         is_level = question.quantity.is_level
-        scheme = scheme or ("semiparametric" if is_level else "nonparametric")
+        if scheme is None:
+            scheme = "semiparametric" if is_level else "nonparametric"
         limits = self._chosen_again(
             question,
             scheme=arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric")),
@@ -302,7 +313,7 @@ def select_threshold(
     resolution: Data = None,
     n_resamples: int | None = None,
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,

@@ -18,10 +18,11 @@ from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import RunOptions, plan, seed_of
-from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
+from jaxtail.fitting.choice_intervals import RESAMPLES, RESAMPLING_METHODS, resampled_limits
 from jaxtail.fitting.recipe import Limits
+from jaxtail.fitting.search import rule_of
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
-from jaxtail.notices import held_back
+from jaxtail.notices import held_back, warn
 from jaxtail.resampling import quantiles
 from jaxtail.results.base import Result, first_status
 from jaxtail.results.calls import plain, takes_data, with_run_options
@@ -91,7 +92,7 @@ class RiskEstimate(Result):
         confidence_level: float = 0.95,
         *,
         method: str = "auto",
-        n_resamples: int = 999,
+        n_resamples: int = RESAMPLES,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -117,7 +118,7 @@ class RiskEstimate(Result):
         usual = arguments.choice(method, "method", ("auto", *RESAMPLING_METHODS)) == "auto"
         level = arguments.confidence(confidence_level)
         if self.choice is not None:
-            return self.choice.confidence_interval(
+            interval = self.choice.confidence_interval(
                 "value_at_risk",
                 level,
                 p=self.p,
@@ -126,6 +127,9 @@ class RiskEstimate(Result):
                 key=key,
                 **options,
             )
+            if not np.allclose(interval.estimate, self.estimate, atol=0, equal_nan=True):
+                warn("the interval rests on choice, whose value at risk is not this estimate")
+            return interval
         tails = self._tails
         route = _ROUTES[self.method]
         assert tails is not None
@@ -133,6 +137,9 @@ class RiskEstimate(Result):
         estimate = tails.sample.sign * self.estimate
         if usual and route.is_order_statistic:
             method = "exact"
+            arguments.warn_of_unused(
+                "on the exact interval", n_resamples=arguments.differs(n_resamples, RESAMPLES)
+            )
             ends = empirical.quantile_limits(tails, p, level)
             limits = Limits(np.where(expand(self.status == 0, (2,)), ends, np.nan), self.status)
         else:
@@ -170,7 +177,7 @@ def value_at_risk(
     *,
     method: str = "gpd",
     select: str | Rule = "auto",
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -209,6 +216,7 @@ def value_at_risk(
         "nan_policy": nan_policy,
     }
     if method in MODELS:
+        rule_of(select, method, "select")
         # It is given x itself, by which a checkpoint knows the call.
         choice = plain(select_threshold(x, method=select, model=method, **reading, **selection))
         with held_back(), inner_steps_on(selection.get("devices")):  # p has had its warning

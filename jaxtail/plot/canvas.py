@@ -8,11 +8,13 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data.layout import Layout
+from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample, read
 from jaxtail.fitting.cases import Cases
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.threshold import ThresholdChoice
+from jaxtail.plot import text
 
 Axes = Any
 """A `matplotlib.axes.Axes`. matplotlib is optional, so its types cannot be named."""
@@ -46,6 +48,7 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str, **settings: Any) -> Axes:
         ax = pyplot().subplots(figsize=(6, 4), layout="constrained")[1]
     ax.set(xlabel=xlabel, ylabel=ylabel, **settings)
     for axis in (ax.xaxis, ax.yaxis):
+        text.settle(axis.label)
         if axis.get_scale() == "log":
             _label_plainly(axis)
     return ax
@@ -70,7 +73,7 @@ def curve(ax: Axes, x: Data, y: Data, label: str | None, band: Data = None, **st
     """A line in the next colour and dash, with a band if there is one."""
     drawn = sum(line.get_gid() == _CURVE for line in ax.lines)
     style = _STYLES[drawn % len(_STYLES)] | style
-    ax.plot(x, y, label=label, gid=_CURVE, **style)
+    ax.plot(x, y, label=text.for_a_legend(label), gid=_CURVE, **style)
     if band is not None:
         ax.fill_between(x, *band, color=style["color"], alpha=0.18, linewidth=0)
 
@@ -83,7 +86,7 @@ def points(ax: Axes, x: Data, y: Data, label: str) -> None:
 def legend(ax: Axes, place: str = "best") -> Axes:
     """Add a legend, if anything is labelled, and return the axes."""
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=place, fontsize="small", framealpha=1)
+        text.settle_legend(ax.legend(loc=place, fontsize="small", framealpha=1))
     return ax
 
 
@@ -93,7 +96,9 @@ def legend_above(ax: Axes) -> Axes:
     if np.isfinite(height):
         ax.update_datalim([(left, low + 1.2 * height)])
         ax.autoscale_view()
-    ax.legend(loc="upper center", ncols=2, fontsize="small", framealpha=1, columnspacing=1)
+    text.settle_legend(
+        ax.legend(loc="upper center", ncols=2, fontsize="small", framealpha=1, columnspacing=1)
+    )
     return ax
 
 
@@ -127,9 +132,11 @@ def of_values(label: str, source: Data) -> str:
 
 def one_series(source: Data, **reading: Data) -> Sample:
     """Data, which are read with these arguments, or those behind a result."""
+    fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source
+    if is_regression(source) or isinstance(fit, TailFit):
+        check_against(sign_of(source), "the fit", **reading)
     if is_regression(source):
         return one_regression(source)._fit.cases.sample
-    fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source
     if isinstance(fit, TailFit):
         sample = fit._fitted.tails.sample.with_sign(sign_of(source))
     else:

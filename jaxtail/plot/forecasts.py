@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.backtest_result import Backtest
-from jaxtail.plot import canvas
+from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes
 
 
@@ -31,8 +31,7 @@ def violations(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
         raise ValueError(f"a plot shows one series; got {len(record.losses)}")
     when, unit = record.when
     values = record.sign * record.losses[0, :, 0]
-    name = backtest.series_name
-    ax = canvas.axes(ax, unit, "value" if name is None else str(name))
+    ax = canvas.axes(ax, unit, text.of_a_series(backtest.series_name))
     ax.plot(when, values, color="0.7", linewidth=0.5)
     for place, p in enumerate(np.ravel(backtest.p)):
         passed = record.violated[0, :, place]

@@ -9,7 +9,7 @@ from jaxtail.data.axes import abscissae
 from jaxtail.data.courses import course_of
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.declustering import Clusters
-from jaxtail.plot import canvas
+from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes
 
 _MOST_POINTS = 4000
@@ -29,7 +29,7 @@ def _outline(values: np.ndarray) -> np.ndarray:
 def record(
     x: Data,
     *,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -50,13 +50,12 @@ def record(
     >>> record(jaxtail.fit_gpd(jaxtail.datasets.rain(dated=True), threshold=30)).get_xlabel()
     'date'
     """
-    source = x._original if isinstance(x, Clusters) else x
-    sample = canvas.one_series(
-        source, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy
-    )
+    sample = canvas.one_series(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    if isinstance(x, Clusters):
+        sample = canvas.one_series(x._original)
     course = course_of(sample, 0)
     when, unit = abscissae(sample)
-    ax = canvas.axes(ax, unit, "value" if sample.layout.name is None else str(sample.layout.name))
+    ax = canvas.axes(ax, unit, text.of_a_series(sample.layout.name))
     shown = _outline(course.values)
     line = sample.sign * course.values[shown]
     # A gap shorter than the step between the points that are drawn could not be seen.

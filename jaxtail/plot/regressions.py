@@ -6,7 +6,7 @@ from jaxtail.aliases import Data
 from jaxtail.data import arguments
 from jaxtail.data.axes import abscissae
 from jaxtail.docstrings import documented_plot
-from jaxtail.plot import canvas
+from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes
 
 _MOST_PROFILES = 500
@@ -36,8 +36,8 @@ def residuals(fit: Data, against: str | None = None, *, ax: Axes | None = None) 
     cases = model._fit.cases
     when, unit = abscissae(cases.sample)
     if against is not None:
-        unit = arguments.choice(against, "against", cases.design.columns)
-        when = cases.design.columns[unit]
+        when = cases.design.columns[arguments.choice(against, "against", cases.design.columns)]
+        unit = text.of_a_name(against)
     of_maxima = cases.family.of_maxima
     ax = canvas.axes(ax, unit, f"{'Gumbel' if of_maxima else 'exponential'} residual")
     values = model.residuals
@@ -88,7 +88,7 @@ def levels_over_time(
     when, unit = abscissae(sample)
     order = np.argsort(when, kind="stable")
     order = order[~np.isnan(sample.values[0, order])]
-    is_long = len(order) > _MOST_PROFILES
+    is_long = len(order) > _MOST_PROFILES and model.method != "lmoments"  # which has no errors
     band = model.confidence_interval(
         "return_level",
         confidence_level,
@@ -96,7 +96,7 @@ def levels_over_time(
         method="wald" if is_long else "profile",
         **asked,
     )
-    ax = canvas.axes(ax, unit, "value" if model.series_name is None else str(model.series_name))
+    ax = canvas.axes(ax, unit, text.of_a_series(model.series_name))
     fitted = cases.places[0, ~np.isnan(cases.values[0, 0])]
     canvas.points(ax, when[fitted], sample.sign * sample.values[0, fitted], "observed")
     level, low, high = (

@@ -14,7 +14,7 @@ from jaxtail.fitting.periods import per_year
 from jaxtail.fitting.questions import checked_theta, warn_of_bare_period
 from jaxtail.fitting.regression_questions import in_words
 from jaxtail.notices import held_back
-from jaxtail.plot import canvas
+from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes
 
 _SYMBOLS = {"xi": r"tail index $\xi$", "sigma": r"scale $\sigma$"}
@@ -67,9 +67,10 @@ def _of_a_regression(
     in_years = asked["years"] is not None or (
         asked["period"] is None and asked["per_period"] is None and knows_years
     )
-    each = float(
-        per_year(cases)[0] if in_years and asked["per_period"] is None else asked["per_period"] or 1
-    )
+    each = asked["per_period"]
+    if each is None:
+        each = per_year(cases)[0] if in_years else 1
+    each = arguments.single(arguments.positive(each, "per_period"), "per_period")
     ranks = 1 + canvas.thinned(int(cases.count[0]))
     shares = ranks / (sample.n[0] + 1)
     observed = (
@@ -95,7 +96,9 @@ def _of_a_regression(
     if latest is None and sample.censored is None:
         canvas.points(ax, observed, sample.sign * sample.descending[0, ranks - 1], "observed")
     elif latest is not None:
-        label += ", at the last time" if at is None else f", at {in_words(cases, at)}"
+        label += (
+            ", at the last time" if at is None else f", at {text.of_a_name(in_words(cases, at))}"
+        )
     canvas.curve(ax, periods, band.estimate, label, tuple(band))
     return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
 
@@ -140,6 +143,7 @@ def return_levels(
             fit, at, confidence_level, ax, period=period, years=years, per_period=per_period
         )
     model = canvas.one_fit(fit)
+    arguments.warn_of_unused("on a fit with no covariates", at=at is not None)
     sign = canvas.sign_of(fit)
     source = (fit.choice or model) if isinstance(fit, Analysis) else fit
     each, theta, unit = _calendar(
@@ -262,8 +266,12 @@ def profile_likelihood(
         model = canvas.one_regression(fit)
         is_level = False  # its levels are the user's own, and have no floor
         asked["at"] = at
+        arguments.warn_of_unused(
+            "on a GEV or a fit with covariates", extremal_index=extremal_index is not None
+        )
     else:
         model = canvas.one_fit(fit)
+        arguments.warn_of_unused("on a fit with no covariates", at=at is not None)
         is_level = parameter not in model.parameters
         if parameter == "return_level":
             calendar = _calendar(
@@ -289,7 +297,7 @@ def profile_likelihood(
     # An end that has stopped at xi = -1, or at the threshold, is no longer on the curve.
     floor = model.threshold if is_level else _FLOORS.get(parameter, -np.inf)
     ends[1:][ends[1:] <= floor] = np.nan
-    name = _SYMBOLS.get(parameter, parameter.replace("_", " "))
+    name = _SYMBOLS.get(parameter, text.of_a_name(parameter.replace("_", " ")))
     if is_level:
         ends *= canvas.sign_of(fit)
     finite = ends[np.isfinite(ends)]

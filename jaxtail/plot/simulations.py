@@ -9,7 +9,8 @@ from jaxtail.data import arguments
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.monte_carlo import MonteCarloResult
-from jaxtail.plot import canvas
+from jaxtail.notices import held_back
+from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes
 from jaxtail.resampling.summaries import Simulated, simulated_mean
 from jaxtail.results.base import named_leaves
@@ -54,7 +55,7 @@ def replicates(
         raise ValueError(f"a plot needs one finite number a replicate; got shape {values.shape}")
     counts, edges = np.histogram(finite, 60, tuple(np.quantile(finite, [0.002, 0.998])))
     label = f"{counts.sum():,} of {len(values):,} replicates"
-    ax = canvas.axes(ax, name or "statistic", "density")
+    ax = canvas.axes(ax, text.of_a_name(name or "statistic"), "density")
     density = counts / (len(values) * np.diff(edges))
     ax.stairs(density, edges, fill=True, color=canvas.BLUE, alpha=0.5, label=label)
     outside = [(1 - level) / 2, (1 + level) / 2]
@@ -69,7 +70,13 @@ def replicates(
 
 def _rate(item: Data, alpha: float) -> Simulated:
     if isinstance(item, MonteCarloResult):
-        return item.rejection_rate(alpha)
+        try:
+            with held_back():  # alpha is also the nominal level of booleans
+                return item.rejection_rate(alpha)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}. In rates, put result.rejection_rate(...) in the place of the result"
+            ) from None
     if isinstance(item, HypothesisTest):
         pvalues = np.ravel(item.pvalue)
         return simulated_mean(np.where(np.isnan(pvalues), np.nan, pvalues <= alpha))

@@ -11,6 +11,7 @@ from jaxtail.analysis.result import Analysis
 from jaxtail.core import Estimator
 from jaxtail.core.estimators import estimator_of
 from jaxtail.data import arguments
+from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import count_above
 from jaxtail.docstrings import documented_plot
@@ -19,7 +20,7 @@ from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.index import tail_index
 from jaxtail.inference.index_estimate import IndexEstimate, deepest_k
 from jaxtail.inference.threshold import ThresholdChoice
-from jaxtail.plot import canvas
+from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import K_LABEL, Axes
 
 _LEAST = 10  # extremes; with fewer, the noise would set the scale of the figure
@@ -59,7 +60,7 @@ def index_path(
     method: str | Estimator = "hill",
     *,
     confidence_level: float = 0.95,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -82,16 +83,17 @@ def index_path(
     >>> index_path(losses).get_xscale()
     'log'
     """
+    reading = {"tail": tail, "axis": axis, "dim": dim, "times": times, "nan_policy": nan_policy}
     if isinstance(x, IndexEstimate):
+        check_against(None, "a path", **reading)
+        is_other = getattr(method, "name", method) not in ("hill", x.method)
+        arguments.warn_of_unused("on a path, which has its own", method=is_other)
         path = _thinned_path(x)
     else:
-        sample = canvas.one_series(
-            x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy
-        )
-        path = _path_of(sample, estimator_of(method))
+        path = _path_of(canvas.one_series(x, **reading), estimator_of(method))
     band = path.confidence_interval(confidence_level)
     ax = canvas.axes(ax, K_LABEL, r"tail index $\xi$", xscale="log")
-    label = f"{path._estimator.title}, with {canvas.percent(confidence_level)} band"
+    label = f"{text.of_a_name(path._estimator.title)}, with {canvas.percent(confidence_level)} band"
     canvas.curve(ax, path.k, path.xi, label, band)
     return canvas.legend(ax)
 
@@ -101,7 +103,7 @@ def mean_excess(
     x: Data,
     *,
     confidence_level: float = 0.95,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -167,7 +169,7 @@ def stability(
     k: Data = None,
     threshold: Data = None,
     confidence_level: float = 0.95,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -203,11 +205,14 @@ def stability(
     k, xi, sigma, u = (np.concatenate([getattr(fit, name) for fit in fits]) for name in names)
     u = sample.sign * u
     if parameter == "xi":
-        ways = (
-            "wald" if fit.k.min() > _LONG and (fit.xi > -0.5).all() else "profile" for fit in fits
+        ways: Data = (
+            {"method": "wald"}
+            if fit.k.min() > _LONG and (fit.xi > -0.5).all()
+            else {"calibration": "asymptotic"}
+            for fit in fits
         )
         ends = [
-            tuple(fit.confidence_interval("xi", level, method=way, calibration="asymptotic"))
+            tuple(fit.confidence_interval("xi", level, **way))
             for fit, way in zip(fits, ways, strict=True)
         ]
         title = r"tail index $\xi$"
