@@ -18,7 +18,6 @@ from jaxtail.core.models import MODELS
 from jaxtail.core.rules.ordered_tests import usual_count
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
-from jaxtail.data.arguments import Usual
 from jaxtail.data.courses import course_of
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.layout import Aligned
@@ -26,6 +25,7 @@ from jaxtail.data.rounding import checked_steps, evident_steps
 from jaxtail.data.sample import Sample
 from jaxtail.engine.options import plan
 from jaxtail.fitting.questions import checked_theta
+from jaxtail.fitting.search import rule_of
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import fit_gpd, fit_tail
@@ -89,7 +89,10 @@ def choose_and_fit(
         )
         runner.skipped["choice"] = "no test of fit can allow for censored values"
         return None, fit_at(k=Aligned(counts, by_label=runner.sample.many))
-    rule = dict(select) if isinstance(select, Mapping) else {"method": select or "auto"}
+    if not (select is None or isinstance(select, Mapping)):
+        select = {"method": select}
+        rule_of(select["method"], model, "select")
+    rule = {"method": "auto"} if select is None else dict(select)
     if rule.setdefault("model", model) != model:
         raise ValueError(f"give model={rule['model']!r} to analyze itself, and not in select")
     choice = runner.required(select_threshold, **{"key": seed, **runner.options, **rule})
@@ -146,7 +149,7 @@ def check_fit(
     runner: Runner, wish: Data, model: str, chosen: bool, usual: dict[str, Data]
 ) -> FitTest | None:
     """The test of fit, with a note if it is at a threshold that these data chose."""
-    count = Usual(199 if runner.sample.many else 999)
+    count = arguments.IfNeeded(199 if runner.sample.many else 999)
     test = runner.optional("fit_test", gpd_test, wish, model=model, n_resamples=count, **usual)
     if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
         return replace(test, note=SAME_DATA)

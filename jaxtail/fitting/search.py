@@ -32,7 +32,7 @@ from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, count_above, expand
 from jaxtail.engine.collect import total
 from jaxtail.engine.compiling import Effort, Program
-from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
+from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import InStream, seed_words
@@ -70,6 +70,12 @@ class Policy(NamedTuple):
         return settings_of(self.selector, self.constant, dtype)
 
 
+def rule_of(method: str | Rule, model: str | None, argument: str) -> Rule:
+    """The rule that the user's ``argument`` names."""
+    usual = default_rule(gpd_family("gpd" if model is None else model))
+    return look_up(method, {"auto": usual, **RULES}, Rule, argument)
+
+
 def checked_policy(
     method: str | Rule,
     model: str | None,
@@ -79,8 +85,7 @@ def checked_policy(
     **constants: float | None,
 ) -> Policy:
     """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
-    usual = default_rule(gpd_family(model or "gpd"))
-    rule = look_up(method, {"auto": usual, **RULES}, Rule, argument)
+    rule = rule_of(method, model, argument)
     own = rule.tuned.constant
     usual_count = rule.tuned.n_resamples
     takes = {own and own.name, usual_count and "n_resamples"}
@@ -92,8 +97,9 @@ def checked_policy(
         check = arguments.probabilities if own.is_probability else arguments.finite
         constant = arguments.single(check(constants[own.name], own.name), own.name)
         arguments.require(constant >= 0, constant, own.name, "at least 0")
-    count = usual_count if n_resamples is None else arguments.count(n_resamples, "n_resamples")
-    require_memory((count or 0) * BYTES_PER_KEY, f"the keys of {count or 0:,} resamples")
+    count = usual_count
+    if n_resamples is not None:
+        count = arguments.resamples(n_resamples, bytes_each=BYTES_PER_KEY)
     selector = Selector(rule, gpd_family(model or rule.tuned.model), count)
     if not rule.is_built_in:
         require_ignores_padding(OfItsFit(selector), f"the criterion of {rule!r}")
@@ -162,6 +168,10 @@ def plan_search(
         k_max = arguments.count(k_max, "k_max", k_min or _LEAST_K, last)
     if n_candidates is not None:
         n_candidates = arguments.count(n_candidates, "n_candidates", 2, 4096)
+        arguments.warn_of_unused(
+            f"on {policy.rule.title}, which has no grid",
+            n_candidates=policy.rule.tuned.grid is None,
+        )
     deepest = sample.n - 1
     if policy.logarithmic:
         deepest = count_above(sample, sample.series.ravel(), 0.0) - 1

@@ -60,7 +60,7 @@ def bootstrap(
     n_resamples: int = 9999,
     keep: str = "replicates",
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -95,7 +95,7 @@ def bootstrap(
         For ``"block"``: well above the length of a cluster. The default is ``sqrt(n)``.
     n_resamples : int
         How many resamples to draw.
-    tail : {"upper", "lower"}
+    tail : {"upper", "lower"}, optional
         For the lower tail, ``threshold`` is a level of ``x``, but the statistic is given the upper
         tail of ``-x``. Any level that it returns is therefore one of ``-x``.
 
@@ -112,12 +112,17 @@ def bootstrap(
     0.63 0.07 0
     """
     run = plan(options)
-    draws = Draws(arguments.count(n_resamples, "n_resamples", 2), seed_of(key), run)
+    keep_all = arguments.keeps_replicates(keep)
+    count = arguments.resamples(n_resamples, 2, bytes_each=int(keep_all))
+    draws = Draws(count, seed_of(key), run)
     wrapped = as_statistic(statistic)
     record = model_of(model)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     design = Design(wrapped, scheme, m, block_size, run).checked(sample.longest)
-    keep_all = arguments.keeps_replicates(keep)
+    arguments.warn_of_unused(
+        f"on scheme={scheme!r}, which fits nothing",
+        model=scheme not in FITTED_SCHEMES and record.name != "gpd",
+    )
     each = draws.count * run.dtype.itemsize if keep_all else BYTES_PER_NUMBER
     require_memory(len(sample.n) * each, f"keeping the {keep} of {draws.count:,} resamples")
     if scheme == "block":

@@ -1,7 +1,7 @@
 """Is the index what I think it is? Tests of a value of ``xi`` for independent data."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -20,7 +20,7 @@ from jaxtail.data.cutting import choose_tails
 from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
-from jaxtail.engine.memory import BYTES_PER_KEY, require_memory
+from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.fit_result import TailFit
@@ -74,7 +74,8 @@ class IndexTest(HypothesisTest):
         0.53
         """
         calibration = "asymptotic" if self.calibration == "asymptotic" else "auto"
-        return self._estimate.confidence_interval(
+        estimate = replace(self._estimate, xi=self.xi, k=self.k, threshold=self.threshold)
+        return estimate.confidence_interval(
             confidence_level=confidence_level, calibration=calibration
         )
 
@@ -106,7 +107,7 @@ def tail_index_test(
     calibration: str = "auto",
     n_resamples: int | None = None,
     key: Key = None,
-    tail: str = "upper",
+    tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
@@ -150,8 +151,8 @@ def tail_index_test(
     xi0 = _checked_xi0(xi0, way, name)
     run = plan(options)
     usual = 999 if asymptotic else 9999
-    count = arguments.count(usual if n_resamples is None else n_resamples, "n_resamples", 19)
-    require_memory(count * BYTES_PER_KEY, f"keeping {count:,} resamples")
+    given = usual if n_resamples is None else n_resamples
+    count = arguments.resamples(given, 19, bytes_each=BYTES_PER_KEY)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample, threshold = unrounded(sample, resolution, threshold)
     if k is None and threshold is None:
@@ -169,6 +170,9 @@ def tail_index_test(
         test = partial(way.test)
         exact = False
         random = way.always_random or not asymptotic
+    arguments.warn_of_unused(
+        "where the null law is known", n_resamples=not random and n_resamples is not None
+    )
     draws = Draws(count, seed_of(key), run)
     statistic = np.full(tails.k.shape, np.nan)
     pvalue = np.full(tails.k.shape, np.nan)

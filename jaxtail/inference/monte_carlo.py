@@ -74,6 +74,11 @@ class MonteCarloResult(Result):
     _estimates_xi: bool
     _kept: Tree
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.replicates is not None:  # they may have been replaced
+            object.__setattr__(self, "_kept", self.replicates)
+
     @property
     def n_resamples(self) -> int:
         """How many samples were drawn."""
@@ -172,13 +177,19 @@ class MonteCarloResult(Result):
         0.05
         """
         values = self._values(of)
+        is_boolean = values.is_boolean if isinstance(values, Summary) else values.dtype == bool
+        arguments.warn_of_unused(
+            "on booleans" if is_boolean else "beside critical_value",
+            alpha=arguments.differs(alpha, 0.05) and (is_boolean or critical_value is not None),
+            critical_value=is_boolean and critical_value is not None,
+        )
         if isinstance(values, Summary):
-            if not values.is_boolean:
+            if not is_boolean:
                 raise ValueError(
                     "with keep='summaries', let the statistic return whether it rejects"
                 )
             return simulated_mean(values)
-        if values.dtype == bool:
+        if is_boolean:
             return simulated_mean(values[~failed(self.replicates)] * 1.0)
         if critical_value is not None:
             rejected = values > arguments.finite(critical_value, "critical_value")
@@ -220,7 +231,7 @@ def monte_carlo(
     k: int | None = None,
     threshold: float | None = None,
     n_resamples: int | None = None,
-    n_draws: int = arguments.Usual(10_000),
+    n_draws: int | None = None,
     keep: str = "replicates",
     key: Key = None,
     **options: Unpack[RunOptions],
@@ -262,7 +273,9 @@ def monte_carlo(
             f"from_isf(function); got {distribution!r}"
         )
     n = arguments.count(n, "n", 2)
-    count = arguments.count(arguments.replicates(n_resamples, n_draws), "n_resamples")
+    keep_all = arguments.keeps_replicates(keep)
+    given = arguments.replicates(n_resamples, n_draws)
+    count = arguments.resamples(10_000 if given is None else given, bytes_each=int(keep_all))
     if (k is not None) + (threshold is not None) + wrapped.needs_series != 1:
         raise ValueError(
             "k is needed for a statistic of a tail, or else threshold, and only then; got "
@@ -272,7 +285,6 @@ def monte_carlo(
         k = arguments.count(k, "k", 1, n - 1)
     if threshold is not None:
         threshold = arguments.single(arguments.finite(threshold, "threshold"), "threshold")
-    keep_all = arguments.keeps_replicates(keep)
     draws = Draws(count, seed_of(key), run)
     kept = simulate(distribution, wrapped, draws, n=n, k=k, threshold=threshold, keep_all=keep_all)
     n_failed = count_failed(kept)
