@@ -90,7 +90,7 @@ def choose_and_fit(
         runner.skipped["choice"] = "no test of fit can allow for censored values"
         return None, fit_at(k=Aligned(counts, by_label=runner.sample.many))
     if not (select is None or isinstance(select, Mapping)):
-        select = {"method": select}
+        select = {"method": "auto" if select == "" else select}
         rule_of(select["method"], model, "select")
     rule = {"method": "auto"} if select is None else dict(select)
     if rule.setdefault("model", model) != model:

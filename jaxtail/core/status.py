@@ -59,7 +59,9 @@ _MESSAGES = {
         "the likelihood is largest on the boundary xi = -1, where the law ends at the most extreme "
         "value; the tail looks bounded, or there are too few values"
     ),
-    Status.NOT_CONVERGED: "the solver did not converge; allow more steps or use the default one",
+    Status.NOT_CONVERGED: (
+        "the solver did not converge; try another k or method, and leave out any optimizer"
+    ),
     Status.TOO_FEW: "there are too few values to fit; if there is a threshold, lower it or raise k",
     Status.CONSTANT_TAIL: "the tail is constant: its values are all equal; raise k if you can",
     Status.NONPOSITIVE_THRESHOLD: (
@@ -75,7 +77,8 @@ _MESSAGES = {
     Status.FAILED_REPLICATES: "some replicates failed, and the result allows for them",
     Status.DEGENERATE: (
         "the bootstrap law is degenerate: the replicates or their errors do not vary, all lie on "
-        "one side of the estimate, or the jackknife is not finite; try the semiparametric scheme"
+        "one side of the estimate, or the jackknife is not finite; raise k, or in bootstrap try "
+        "the semiparametric scheme"
     ),
     Status.UNDEFINED: "the statistic is NaN on the data",
     Status.USE_E: "test T needs an estimate of xi above -1/2; use method='E'",
@@ -108,11 +111,12 @@ _MESSAGES = {
     ),
     Status.LOCAL_PEAK: (
         "the estimate is the highest peak of the likelihood, which is higher still at an edge of "
-        "the range of xi; so few values say little about xi, so consider method='penalised'"
+        "the range of xi; so few values say little about xi, so for a GEV consider "
+        "method='penalised'"
     ),
     Status.NO_PEAK: (
         "the likelihood has no peak, and still rises at xi = 3, as it can with few maxima or with "
-        "ties among the smallest; use method='penalised' or 'lmoments'"
+        "ties among the smallest; for a GEV use method='penalised' or 'lmoments'"
     ),
     Status.PILED: (
         "half or more of the maxima equal the smallest, as in a dry cell, so no GEV describes them"

@@ -219,7 +219,7 @@ def differs(value: Data, default: Data) -> bool:
 
 def flag(value: Data, name: str) -> bool:
     """True or False. Any text would count as true, even "no"."""
-    if isinstance(value, str):
+    if isinstance(value, str) and value.lower() not in ("", "1", "on", "t", "true", "y", "yes"):
         raise ValueError(f"{name} must be True or False; got {value!r}")
     return bool(value)
 

@@ -194,5 +194,7 @@ def stamps_at(dates: Dates, places: np.ndarray) -> Data:
     if places.ndim == 1 and (places >= 0).all():
         return dates.stamps[places]
     stamps = np.asarray(dates.stamps)
-    missing = {"M": np.datetime64("NaT"), "O": None}.get(stamps.dtype.kind, np.nan)
+    missing: Data = None if stamps.dtype == object else np.nan
+    if stamps.dtype.kind == "M":
+        missing = np.array("NaT", stamps.dtype)
     return np.where(places >= 0, stamps[places], missing)

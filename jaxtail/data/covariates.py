@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data
-from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas, warn_of_unused
+from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas
 from jaxtail.data.containers import Where, unpack
 from jaxtail.data.dates import Dates, dates_in
 from jaxtail.data.layout import is_counted, mismatch, order_of, places_among
@@ -192,7 +192,6 @@ def read_covariates(
 
 def read_setting(at: Data, names: Sequence[str], argument: str) -> tuple[Columns, tuple[int, ...]]:
     """The covariates at which a question is asked, as equally long columns, and their shape."""
-    warn_of_unused("on the answers of a fit with no covariates", **{argument: not names})
     if is_pandas(at, "Series") and names and set(names) <= set(map(str, at.index)):
         at = at.to_dict()  # a row of a table
     is_array = not (_is_table(at) or isinstance(at, Mapping))

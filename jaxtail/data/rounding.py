@@ -44,7 +44,8 @@ def _edges(sample: Sample, series: np.ndarray, level: np.ndarray, step: np.ndarr
     cells = np.maximum(np.ceil((lowest - level) / np.where(moves, step, 1) - _ON_THE_GRID), 1)
     edge = lowest - (cells - 0.5) * step
     # Values that are not quite on a grid must stay on their own side.
-    edge = np.where((k < sample.n[series]) & (edge <= below), lowest / 2 + below / 2, edge)
+    between = np.minimum(lowest / 2 + below / 2, below + step / 2)
+    edge = np.where((k < sample.n[series]) & (edge <= below), between, edge)
     return np.where(moves, edge, level)
 
 

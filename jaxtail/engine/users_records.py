@@ -18,7 +18,8 @@ from jaxtail.aliases import Tree
 from jaxtail.core import Curve, Estimator, Fit, Model, Rule, Tail
 from jaxtail.engine.statistic import Fingerprint, fingerprint
 
-R = TypeVar("R", Estimator, Model, Rule)
+R = TypeVar("R")
+Own = Estimator | Model | Rule
 
 _NUMBER = jax.ShapeDtypeStruct((), np.float64)
 _COUNT = jax.ShapeDtypeStruct((), np.int64)
@@ -35,7 +36,7 @@ class _Renewed:
         return self.function(*arguments)
 
 
-def _all_outputs(record: R, tail: Tail, numbers: jax.Array, counts: jax.Array) -> Tree:
+def _all_outputs(record: Own, tail: Tail, numbers: jax.Array, counts: jax.Array) -> Tree:
     """Each argument is a value of its own, so that reading another one shows in the trace."""
     if isinstance(record, Estimator):
         return record.kernel(tail), record.deviation(numbers[0])
@@ -48,7 +49,7 @@ def _all_outputs(record: R, tail: Tail, numbers: jax.Array, counts: jax.Array) -
     return record.criterion and record.criterion(tail, fit), record.choose and record.choose(curve)
 
 
-def _traced(record: R) -> Fingerprint | None:
+def _traced(record: Own) -> Fingerprint | None:
     tail = Tail(_NUMBERS, _COUNT, _COUNT, _NUMBER)  # type: ignore[arg-type]
     try:
         return fingerprint(lambda *given: _all_outputs(record, *given), tail, _NUMBERS, _COUNTS)
@@ -58,7 +59,7 @@ def _traced(record: R) -> Fingerprint | None:
 
 def as_it_is_now(record: R) -> R:
     """The record to compile: the same twin as last time, unless it may compute something else."""
-    if record.is_built_in:
+    if not isinstance(record, Own) or record.is_built_in:
         return record
     now = _traced(record)
     before, twin = _twins.get(record, (None, record))

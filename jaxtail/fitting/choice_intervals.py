@@ -16,7 +16,6 @@ from jaxtail.resampling import intervals
 from jaxtail.results.base import first_status
 
 RESAMPLING_METHODS = ("basic", "percentile")
-RESAMPLES = 999
 _FEWEST, _AMPLE = 20, 100  # exceedances at the higher threshold
 
 

@@ -42,7 +42,6 @@ def checked_recipe(
     method: Data,
     calibration: Data,
     n_resamples: Data,
-    usual_count: int,
     key: Key,
     may_simulate: bool = False,
 ) -> Recipe:
@@ -55,11 +54,6 @@ def checked_recipe(
     )
     count = arguments.resamples(n_resamples, 2)
     resamples = method == "bootstrap" or calibration == "simulated"
-    arguments.warn_of_unused(
-        f"on method={method!r}",
-        calibration=method != "profile" and recipe.calibration == "asymptotic",
-        n_resamples=not resamples and count != usual_count,
-    )
     return recipe._replace(draws=Draws(count, seed_of(key), run)) if resamples else recipe
 
 

@@ -37,6 +37,7 @@ from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import InStream, seed_words
 from jaxtail.engine.rows import map_rows
+from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.fitted import fit_tails
 
 _LEAST_K, _USUAL_K_MIN = 3, 25
@@ -72,7 +73,7 @@ class Policy(NamedTuple):
 
 def rule_of(method: str | Rule, model: str | None, argument: str) -> Rule:
     """The rule that the user's ``argument`` names."""
-    usual = default_rule(gpd_family("gpd" if model is None else model))
+    usual = default_rule(gpd_family(model or "gpd"))
     return look_up(method, {"auto": usual, **RULES}, Rule, argument)
 
 
@@ -85,7 +86,7 @@ def checked_policy(
     **constants: float | None,
 ) -> Policy:
     """Check a rule's arguments. One that belongs to another rule is an error, not ignored."""
-    rule = rule_of(method, model, argument)
+    rule = as_it_is_now(rule_of(method, model, argument))
     own = rule.tuned.constant
     usual_count = rule.tuned.n_resamples
     takes = {own and own.name, usual_count and "n_resamples"}

@@ -29,7 +29,6 @@ from jaxtail.results.hypothesis import HypothesisTest
 
 _AMBER, _RED = 0.95, 0.9999
 _FEWEST_VIOLATIONS = 3
-_RESAMPLES = 9999
 
 
 def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
@@ -240,7 +239,7 @@ def backtest(
     expected_shortfall: Data = None,
     volatility: Data = None,
     calibration: str = "auto",
-    n_resamples: int = _RESAMPLES,
+    n_resamples: int = 9999,
     key: Key = None,
     tail: str | None = None,
     axis: int | None = None,
@@ -330,11 +329,7 @@ def backtest(
     }
     tests["shortfall"] = None
     if record.expected_shortfall is None:
-        arguments.warn_of_unused(
-            "without expected_shortfall",
-            volatility=volatility is not None,
-            n_resamples=draws.count != _RESAMPLES,
-        )
+        arguments.warn_of_unused("without expected_shortfall", volatility=volatility is not None)
     else:
         streams = sample.streams(sample.series.ravel())
         tests["shortfall"] = tested("shortfall", *_of_the_shortfall(record, streams, draws))

@@ -19,6 +19,7 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import BYTES_PER_NUMBER
+from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.bootstrap_result import BootstrapResult, combine
 from jaxtail.notices import warn
@@ -116,7 +117,7 @@ def bootstrap(
     count = arguments.resamples(n_resamples, 2, bytes_each=int(keep_all))
     draws = Draws(count, seed_of(key), run)
     wrapped = as_statistic(statistic)
-    record = model_of(model)
+    record = as_it_is_now(model_of(model))
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     design = Design(wrapped, scheme, m, block_size, run).checked(sample.longest)
     arguments.warn_of_unused(

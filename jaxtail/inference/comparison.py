@@ -192,8 +192,6 @@ def compare(
     run = plan(options)
     calibration = arguments.calibration(calibration, may_simulate=True)
     count, simulates = arguments.simulation(calibration, n_resamples, usual=999)
-    if calibration == "asymptotic":
-        arguments.warn_of_unused("on the chi-squared law", n_resamples=n_resamples is not None)
     if calibration == "auto":
         calibration = "simulated" if simulates else "tabulated"
     small = _regression(simpler, "simpler", run)

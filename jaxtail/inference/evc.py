@@ -159,7 +159,6 @@ def evc_test(
     run = plan(options)
     given = arguments.replicates(n_resamples, n_draws)
     count, simulates = arguments.simulation(calibration, given, usual=9999, low=99)
-    arguments.warn_of_unused("on the limit law", n_resamples=asymptotic and given is not None)
     draws = Draws(count, seed_of(key), run)
     tests = [CONDITIONS[name] for name in (("E", "T") if method == "auto" else (method,))]
     etas = {test.name: test.eta if eta is None else checked_eta(eta) for test in tests}

@@ -18,6 +18,7 @@ from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
+from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.fitting.regression import fit_cases
 from jaxtail.inference.fit_result import TailFit
@@ -78,7 +79,7 @@ def fit_tail(
     >>> print(f"{fit_tail(datasets.danish_fire(), 109, model='pareto').xi:.3f}")
     0.631
     """
-    record = model_of(model)
+    record = as_it_is_now(model_of(model))
     name = checked_method(record, method)
     tails = tails_for(
         record,

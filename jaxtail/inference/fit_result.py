@@ -24,8 +24,6 @@ from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
 
-_RESAMPLES = 9999
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailFit(Result):
@@ -258,7 +256,7 @@ class TailFit(Result):
         limit: Data = None,
         method: str = "profile",
         calibration: str = "auto",
-        n_resamples: int = _RESAMPLES,
+        n_resamples: int = 9999,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -308,7 +306,6 @@ class TailFit(Result):
             method=method,
             calibration=calibration,
             n_resamples=n_resamples,
-            usual_count=_RESAMPLES,
             key=key,
             may_simulate=True,
         )

@@ -14,6 +14,7 @@ from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
+from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.inference.corrected_index import estimate_corrected
 from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
 from jaxtail.results.calls import takes_data, with_run_options
@@ -67,7 +68,7 @@ def tail_index(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
     sample, threshold = unrounded(sample, resolution, threshold)
-    estimator = estimator_of(method)
+    estimator = as_it_is_now(estimator_of(method))
     if estimator.tuned.second_order is not None:
         return estimate_corrected(estimator, sample, k, threshold, plan(options))
     return estimate_index(estimator, sample, k, threshold, plan(options))[0]

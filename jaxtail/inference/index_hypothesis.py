@@ -22,6 +22,7 @@ from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.fitted import fit_tails
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
@@ -144,7 +145,7 @@ def tail_index_test(
     >>> print(f"{test.pvalue:.3f}")
     0.005
     """
-    way = look_up(method, _TESTS, Estimator, "method")
+    way = as_it_is_now(look_up(method, _TESTS, Estimator, "method"))
     name = method if isinstance(method, str) else method.name
     relations = _RELATIONS[arguments.choice(alternative, "alternative", _RELATIONS)]
     asymptotic = arguments.calibration(calibration) == "asymptotic"
@@ -170,9 +171,6 @@ def tail_index_test(
         test = partial(way.test)
         exact = False
         random = way.always_random or not asymptotic
-    arguments.warn_of_unused(
-        "where the null law is known", n_resamples=not random and n_resamples is not None
-    )
     draws = Draws(count, seed_of(key), run)
     statistic = np.full(tails.k.shape, np.nan)
     pvalue = np.full(tails.k.shape, np.nan)

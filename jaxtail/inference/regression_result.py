@@ -27,7 +27,6 @@ from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
 
-_RESAMPLES = 999
 _TAKES = {
     "return_level": {"at", "period", "years", "per_period"},
     "return_period": {"at", "level", "per_period"},
@@ -317,7 +316,7 @@ class RegressionFit(Result):
         limit: Data = None,
         method: str = "profile",
         calibration: str = "auto",
-        n_resamples: int = _RESAMPLES,
+        n_resamples: int = 999,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -364,7 +363,6 @@ class RegressionFit(Result):
             method=method,
             calibration=calibration,
             n_resamples=n_resamples,
-            usual_count=_RESAMPLES,
             key=key,
         )
         limits = regression_limits(fit, asked, recipe)

@@ -17,7 +17,6 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.statistic import built_in
 from jaxtail.fitting.choice_intervals import (
-    RESAMPLES,
     RESAMPLING_METHODS,
     envelope,
     resampled_limits,
@@ -102,7 +101,7 @@ class ThresholdChoice(Result):
         extremal_index: Data = 1,
         method: str = "envelope",
         scheme: str | None = None,
-        n_resamples: int = RESAMPLES,
+        n_resamples: int = 999,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -151,9 +150,6 @@ class ThresholdChoice(Result):
         if method == "envelope":
             if scheme is not None:
                 raise ValueError("scheme applies to method='basic' or 'percentile'")
-            arguments.warn_of_unused(
-                "on the envelope", n_resamples=arguments.differs(n_resamples, RESAMPLES)
-            )
             recipe = Recipe(level, run, calibration="where_needed")
             is_near = self._rule.tuned.is_cautious
             limits = envelope(question.fitted, question.quantity, question.chance, recipe, is_near)
@@ -161,8 +157,7 @@ class ThresholdChoice(Result):
         if (question.fitted.inflation > 1).any():
             raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
         is_level = question.quantity.is_level
-        if scheme is None:
-            scheme = "semiparametric" if is_level else "nonparametric"
+        scheme = scheme or ("semiparametric" if is_level else "nonparametric")
         limits = self._chosen_again(
             question,
             scheme=arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric")),

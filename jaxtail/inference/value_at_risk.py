@@ -18,7 +18,7 @@ from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import RunOptions, plan, seed_of
-from jaxtail.fitting.choice_intervals import RESAMPLES, RESAMPLING_METHODS, resampled_limits
+from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
 from jaxtail.fitting.recipe import Limits
 from jaxtail.fitting.search import rule_of
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
@@ -92,7 +92,7 @@ class RiskEstimate(Result):
         confidence_level: float = 0.95,
         *,
         method: str = "auto",
-        n_resamples: int = RESAMPLES,
+        n_resamples: int = 999,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -137,9 +137,6 @@ class RiskEstimate(Result):
         estimate = tails.sample.sign * self.estimate
         if usual and route.is_order_statistic:
             method = "exact"
-            arguments.warn_of_unused(
-                "on the exact interval", n_resamples=arguments.differs(n_resamples, RESAMPLES)
-            )
             ends = empirical.quantile_limits(tails, p, level)
             limits = Limits(np.where(expand(self.status == 0, (2,)), ends, np.nan), self.status)
         else:

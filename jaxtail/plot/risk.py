@@ -143,7 +143,6 @@ def return_levels(
             fit, at, confidence_level, ax, period=period, years=years, per_period=per_period
         )
     model = canvas.one_fit(fit)
-    arguments.warn_of_unused("on a fit with no covariates", at=at is not None)
     sign = canvas.sign_of(fit)
     source = (fit.choice or model) if isinstance(fit, Analysis) else fit
     each, theta, unit = _calendar(
@@ -271,7 +270,6 @@ def profile_likelihood(
         )
     else:
         model = canvas.one_fit(fit)
-        arguments.warn_of_unused("on a fit with no covariates", at=at is not None)
         is_level = parameter not in model.parameters
         if parameter == "return_level":
             calendar = _calendar(

@@ -44,6 +44,8 @@ def _identity(call: Call, run: Run) -> dict[str, Data]:
     for name, value in call.known_by.items():
         if name in parameters and name not in _FREE | {"key"}:
             default = parameters[name].default
+            if name == "tail" and call.function.__qualname__ != "backtest" and value == "upper":
+                continue  # manifests leave it out, but for a backtest's
             described = describe(value, name)
             if default is inspect.Parameter.empty or described != describe(default, name):
                 identity[name] = described

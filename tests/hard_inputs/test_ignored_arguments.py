@@ -105,7 +105,6 @@ EMPTY = {
     "growing": lambda: jaxtail.rolling(X, 100, growing="no"),
     "refit": lambda: jaxtail.same_tail_test(X, X, 20, refit="no"),
     "tail": lambda: jaxtail.backtest(X, X, 0.1, tail=""),
-    "model": lambda: jaxtail.select_threshold(X, model=""),
     "select": lambda: jaxtail.analyze(X[None], select=False),
     "per_period": lambda: plot.return_levels(jaxtail.fit_gev(X[:30]), per_period=0),
 }
@@ -122,23 +121,19 @@ def _study():
 
 
 IDLE = [
-    ("n_resamples", lambda f, g: f.confidence_interval(method="wald", n_resamples=50)),
-    ("calibration", lambda f, g: f.confidence_interval(method="wald", calibration="paper")),
-    ("n_resamples", lambda f, g: jaxtail.tail_index_test(X, 0.4, 20, n_resamples=50)),
-    ("at", lambda f, g: g.return_level(years=100, at=2020)),
-    ("volatility", lambda f, g: jaxtail.backtest(X, X + 1, 0.01, volatility=X)),
-    ("run_length", lambda f, g: jaxtail.block_maxima(X, 20, run_length=3)),
-    ("start_month", lambda f, g: jaxtail.block_maxima(DAILY, "month", start_month=10)),
-    ("alpha", lambda f, g: _study().rejection_rate(0.1, critical_value=0.5)),
-    ("method", lambda f, g: plot.index_path(jaxtail.hill(X), "moment")),
-    ("tail", lambda f, g: plot.index_path(jaxtail.hill(X), tail="lower")),
+    ("volatility", lambda: jaxtail.backtest(X, X + 1, 0.01, volatility=X)),
+    ("run_length", lambda: jaxtail.block_maxima(X, 20, run_length=3)),
+    ("start_month", lambda: jaxtail.block_maxima(DAILY, "month", start_month=10)),
+    ("alpha", lambda: _study().rejection_rate(0.1, critical_value=0.5)),
+    ("method", lambda: plot.index_path(jaxtail.hill(X), "moment")),
+    ("tail", lambda: plot.index_path(jaxtail.hill(X), tail="lower")),
 ]
 
 
 @pytest.mark.parametrize(("name", "call"), IDLE)
-def test_an_argument_with_no_effect_is_said_to_have_none(name, call, fit, gev):
+def test_an_argument_with_no_effect_is_said_to_have_none(name, call):
     with pytest.warns(RuntimeWarning, match=f"^{name} has no effect"):
-        call(fit, gev)
+        call()
 
 
 def test_advice_on_ties_names_an_argument_that_the_call_has():

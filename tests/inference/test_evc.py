@@ -69,8 +69,8 @@ def test_interpolating_the_simulation_over_xi_and_k(rng):
 def test_a_long_tail_is_near_the_limit(rng):
     x = rng.pareto(2, 50_001) + 1
     ours, limit = (
-        jaxtail.evc_test(x, 50_000, method="PE", key=0, **how).pvalue
-        for how in ({"n_draws": 2000}, {"calibration": "asymptotic"})
+        jaxtail.evc_test(x, 50_000, method="PE", calibration=c, n_draws=2000, key=0).pvalue
+        for c in ("auto", "asymptotic")
     )
     assert 0 < abs(ours - limit) < 0.02
 

@@ -1,32 +1,20 @@
 """Where a law is broken today. Each case must fail, so a mend has to take its entry out."""
 
-import warnings
 from typing import NamedTuple
 
-import numpy as np
 import pytest
 
 
 class Fault(NamedTuple):
-    """``cases`` are names of tests, with their parameters.
-
-    ``muted`` is a filter for a warning that would otherwise stop every other case on its path.
-    """
+    """``cases`` are names of tests, with their parameters."""
 
     reason: str
     cases: list[str]
     raises: type[BaseException] = AssertionError
-    muted: str | None = None
 
 
 def _each(test, *parameters):
     return [f"{test}[{each}]" for each in parameters]
-
-
-def _numpy_wants_units():
-    with warnings.catch_warnings(record=True, action="always") as seen:
-        np.datetime64("NaT")
-    return bool(seen)
 
 
 KNOWN_FAULTS = [
@@ -137,16 +125,5 @@ KNOWN_FAULTS = [
     Fault(
         "the GARCH filter has no constant in its mean",
         ["test_form_changes_nothing[rolling_garch-shift]"],
-    ),
-    # Faults that stand alone, and wait on no larger change.
-    Fault(
-        "given k, a tiny resolution can move the threshold halfway to the least exceedance",
-        _each("test_idle_option", "gpd-tiny_resolution", "gpd_censored-tiny_resolution"),
-    ),
-    Fault(
-        "block maxima of a dated batch, or with r above 1, make a NaT that NumPy has deprecated",
-        ["test_batching_changes_no_block_maxima"] if _numpy_wants_units() else [],
-        DeprecationWarning,
-        muted="ignore:The 'generic' unit:DeprecationWarning:jaxtail.data.blocks",
     ),
 ]

@@ -65,7 +65,7 @@ def test_masks_and_nulls_are_missing_values():
 def test_a_grid_with_no_time_asks_for_its_dimension():
     grid = xr.DataArray(ROWS, dims=["site", "member"])
     with pytest.raises(ValueError, match="say with dim="):
-        jaxtail.hill(grid, 20)
+        jaxtail.hill(grid.expand_dims(model=2), 20)
     assert_array_equal(jaxtail.hill(grid, 20, dim="member").xi, jaxtail.hill(ROWS, 20).xi)
     with pytest.raises(ValueError, match="for other data use axis"):
         jaxtail.hill(ROWS, 20, dim="member")
