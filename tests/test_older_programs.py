@@ -178,3 +178,12 @@ def test_a_default_threshold_that_was_passed_on_resumes(tmp_path, name):
     assert not list((tmp_path / name).glob("release-*/run-?????"))
     with pytest.raises(ValueError, match="differs"):
         program(method="fraction")
+
+
+def test_arguments_match_the_coordinates_of_a_data_array_with_no_time_dimension():
+    grid = xr.DataArray(X, {"site": ["c", "a", "b"]}, ("site", "day"))
+    levels = grid.quantile(0.9, "day").sortby("site")
+    for given in (levels, levels.to_series()):
+        fit = jaxtail.fit_pareto(grid, threshold=given)
+        assert_allclose(fit.threshold, np.quantile(X, 0.9, axis=1))
+        assert fit.to_frame().index.tolist() == [0, 1, 2]

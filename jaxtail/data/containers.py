@@ -47,6 +47,12 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
         return _from_table(x, where, name)
     if is_from(x, "xarray", "DataArray") and not is_bare(x):
         _warn_if_last_axis_is_in_doubt(x, name)
+        plain = unpack(as_float_array(x, name), where, name)
+        across, along = (x.indexes.get(dim) for dim in x.dims)
+        if not plain.layout.shape:  # a single column
+            return plain._replace(row_labels=across)
+        labels = None if across is None else tuple(across)
+        return Unpacked(plain.values, Layout(x.shape[:1], quiet_labels=labels), None, along)
     values = as_float_array(x, name)
     if not values.ndim:
         raise ValueError(f"{name} must be one series or an array of them; got shape ()")

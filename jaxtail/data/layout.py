@@ -41,6 +41,12 @@ class Layout:
     name: Hashable = None
     dims: tuple[Hashable, ...] = ()
     coords: Data = None
+    quiet_labels: tuple[Hashable, ...] | None = None
+    """Those of a DataArray that is read as an array. Arguments match them; results lack them."""
+
+    @property
+    def labels_to_match(self) -> tuple[Hashable, ...] | None:
+        return self.quiet_labels if self.labels is None else self.labels
 
     def relabelled(self, labels: Sequence[Hashable] | None) -> "Layout":
         """The same series under other names."""
@@ -91,7 +97,7 @@ class Layout:
 
     def _are_row_numbers(self, reading: Labelled) -> bool:
         """Whether labels are what filtering leaves of 0, 1, 2, ..., and the series have names."""
-        are_names = all(isinstance(label, str) for label in self.labels or ())
+        are_names = all(isinstance(label, str) for label in self.labels_to_match or ())
         return are_names and all(isinstance(label, Integral) for label in reading.labels)
 
     def align(self, value: Data, argument: str) -> Aligned:
@@ -103,22 +109,23 @@ class Layout:
             return Aligned(as_float_array(value, argument))
         if is_grid:
             return Aligned(self._on_the_grid(value, argument), by_label=True)
+        labels = self.labels_to_match
         readings = _readings(value, argument)
-        if self.labels is None and isinstance(value, Mapping):
+        if labels is None and isinstance(value, Mapping):
             raise ValueError(f"{argument} has labels, but the series of x have none to match them")
-        if self.labels is None or not readings:
+        if labels is None or not readings:
             return Aligned(readings[0].values if readings else as_float_array(value, argument))
         for reading in sorted(readings, key=lambda reading: reading.is_counted):
-            if (order := order_of(self.labels, reading.labels)) is not None:
+            if (order := order_of(labels, reading.labels)) is not None:
                 return Aligned(reading.values[order], by_label=not reading.is_counted)
         if isinstance(value, Mapping | Labelled):  # such keys are always meant
-            raise mismatch(self.labels, readings[-1].labels, argument)
+            raise mismatch(labels, readings[-1].labels, argument)
         labelled = [r for r in readings if not (r.is_counted or self._are_row_numbers(r))]
         if not labelled:
             return Aligned(readings[0].values)
         for reading in labelled:
-            if not set(self.labels).isdisjoint(reading.labels):
-                raise mismatch(self.labels, reading.labels, argument)
+            if not set(labels).isdisjoint(reading.labels):
+                raise mismatch(labels, reading.labels, argument)
         return Aligned(self._without_labels(as_float_array(value, argument), argument))
 
     def _without_labels(self, values: np.ndarray, argument: str) -> np.ndarray:

@@ -164,8 +164,8 @@ class Sample:
                 return Sample(
                     self.values[places.ravel()], self.n[places.ravel()], other.layout, self.sign
                 )
-        wanted = other.layout.labels
-        given = self.layout.labels
+        wanted = other.layout.labels_to_match
+        given = self.layout.labels_to_match
         if wanted and given and not (may_differ and set(wanted).isdisjoint(given)):
             order = order_of(wanted, given)
             if order is not None:
@@ -246,7 +246,8 @@ def read(
         return x
     if hasattr(x, "_maxima"):
         raise ValueError(
-            f"{name} holds block maxima; give them to fit_gev, or analyze with model='gev'"
+            f"{name} holds block maxima; give them to fit_gev, or analyze with model='gev'. "
+            "For anything else, pass their .values"
         )
     unpacked = unpack(x, Where(axis, dim, times), name)
     on_a_grid = bool(unpacked.layout.dims)

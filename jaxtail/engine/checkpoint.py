@@ -36,7 +36,7 @@ _RUN = re.compile(r"run-(\d+)(.*)")
 _COMPUTED = ("forecasts", "expected_shortfall", "volatility", "extremal_index")
 _SECONDS_AT_RISK = 0.8
 _PROBE = 32  # stored results that are computed again, to confirm that they are this run's
-_OTHER_RESULTS = "the statistic differs: it does not give the stored results"
+_OTHER_RESULTS = "the statistic differs: it does not give the stored results. Use a new folder"
 
 Compute = Callable[[int, int], Pieces]
 

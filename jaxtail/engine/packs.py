@@ -102,7 +102,7 @@ class PieceFolder:
             if piece.decode(content)
         )
         _delete(piece.file for piece in pieces)
-        for run in {piece.file.parent for piece in pieces}:
+        for run in self.path.glob("run-*"):
             remove_if_empty(run)
 
     def _merge_packs(self) -> None:

@@ -20,6 +20,7 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.padding import fit_to
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.regression import WAYS, Regression
+from jaxtail.notices import warn
 from jaxtail.results import grids
 from jaxtail.results.base import ByName, Result
 
@@ -118,6 +119,13 @@ def tail_with(fitted: Fitted, changed: Fields, sample: Sample) -> Fitted:
     shape = fitted.k.shape + shape[fitted.k.ndim :]
     fitted = fitted.expanded(shape[fitted.k.ndim :])
     given = {name: _shaped(values, name, shape) for name, values in given.items()}
+    if "sigma" in given:
+        arguments.require(~(given["sigma"] <= 0), given["sigma"], "sigma", "positive")
+    elif model.tuned.logarithmic and given.keys() & {"xi", "threshold"}:
+        warn(
+            "sigma was not replaced, so this is no longer a Pareto tail but a GPD; for a Pareto "
+            "tail, replace sigma too, by xi * abs(threshold)"
+        )
     tails = fitted.tails
     if "threshold" in given:
         tails = Tails.above(sample, tails.series, np.asarray(sample.sign * given["threshold"]))

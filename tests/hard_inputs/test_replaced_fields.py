@@ -233,3 +233,13 @@ def test_a_statistic_that_is_not_found_again_costs_only_its_own_intervals(monkey
     assert tuple(loaded.confidence_interval()) == tuple(result.confidence_interval())
     with pytest.raises(ValueError, match="imported by name"):
         loaded.confidence_interval(method="bca")
+
+
+def test_a_pareto_tail_needs_its_scale_replaced_too():
+    fit = jaxtail.fit_pareto(X, 20)
+    with pytest.warns(RuntimeWarning, match="replace sigma too"):
+        replace(fit, xi=0.9)
+    followed = replace(fit, xi=0.9, sigma=0.9 * fit.threshold)
+    assert_allclose(followed.value_at_risk(1e-3), fit.threshold * (1e-3 * len(X) / 20) ** -0.9)
+    with pytest.raises(ValueError, match="sigma must be positive"):
+        replace(fit, sigma=-1)
