@@ -15,7 +15,9 @@ def batched(fit, x, order):
 
 
 @pytest.mark.parametrize("count", [10, pytest.param(50, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize(
+    "order", [1, 2, *(pytest.param(order, marks=pytest.mark.thorough) for order in (3, 4, 5))]
+)
 def test_linear_programme_matches_highs(order, count, rng):
     rho = [0.6, -0.3, 0.2, 0.1, 0.15][:order]
     innovations = np.concatenate([rng.pareto(m, (count, 1000)) + m // 2 for m in (0.5, 1, 2, 3)])

@@ -27,7 +27,7 @@ def filtered_by_hand(window, phi, omega, alpha, beta):
     return errors / np.sqrt(variances[:-1]), phi * window[-1], np.sqrt(variances[-1])
 
 
-@pytest.mark.parametrize("growing", [False, True])
+@pytest.mark.parametrize("growing", [False, pytest.param(True, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("name", [None, "ewma", "garch"])
 def test_a_forecast_never_looks_ahead(name, growing):
     changed = X.copy()

@@ -136,6 +136,7 @@ def test_an_argument_with_no_effect_is_said_to_have_none(name, call):
         call()
 
 
+@pytest.mark.thorough
 def test_advice_on_ties_names_an_argument_that_the_call_has():
     x, y = np.round(stats.genpareto.rvs(0.1, size=(2, 400), random_state=0) * 2) / 2
     with pytest.warns(RuntimeWarning, match="resolution="):

@@ -316,6 +316,7 @@ def test_a_semiparametric_basic_interval_measures_errors_from_the_fitted_law(dan
 
 
 @pytest.mark.parametrize("n_resamples", [337, 500])
+@pytest.mark.thorough
 def test_a_long_double_bootstrap_is_the_same_in_parts(n_resamples, rng):
     x = 1 / rng.exponential(size=60_000)
     options = {"method": "double_bootstrap", "k_max": 59_999, "n_resamples": n_resamples, "key": 3}

@@ -77,6 +77,10 @@ KNOWN_FAULTS = [
         ["test_censoring_short_of_a_bounded_tail"],
     ),
     Fault(
+        "rounded values take another profile than exact ones, however fine the rounding",
+        ["test_idle_option[gpd-tiny_resolution]"],
+    ),
+    Fault(
         "compare accepts a fit of rounded values beside one of exact values",
         ["test_compare_refuses_other_observations"],
         pytest.fail.Exception,

@@ -166,6 +166,7 @@ def test_a_column_answers_as_it_does_alone(series, neighbour):
     assert_allclose(answers(in_a_table(series, neighbour)), answers(series), rtol=1e-7)
 
 
+@pytest.mark.thorough
 def test_dated_peaks_of_many_gauges_are_annual(rng):
     gauges = [pd.Series(rng.gumbel(size=len(DAYS)), DAYS) for _ in range(80)]
     peaks = [gauge[gauge.groupby(DAYS.year).idxmax()] for gauge in gauges]
