@@ -33,8 +33,7 @@ def _names(item):
     if not inspect.isclass(item):
         return set(inspect.signature(item).parameters) - {"self"}
     if dataclasses.is_dataclass(item):
-        of_every_result = {"labels", "provenance"}
-        return {f.name for f in dataclasses.fields(item) if f.name[0] != "_"} - of_every_result
+        return {f.name for f in dataclasses.fields(item) if f.name[0] != "_"}
     return set(getattr(item, "_fields", getattr(item, "__optional_keys__", ())))
 
 

@@ -87,8 +87,12 @@ _OF_THE_LAYOUT: Data = _OfTheLayout()
 class Result:
     """Freezes its arrays, and makes scalars of those with no axes.
 
-    ``labels`` are the names of a table's series, and ``provenance`` records how a call that takes
-    run options was run.
+    Attributes
+    ----------
+    labels : tuple or None
+        The names of a table's series.
+    provenance : Provenance or None
+        How a call that takes run options was run.
     """
 
     labels: tuple[Hashable, ...] | None = dataclasses.field(default=_OF_THE_LAYOUT, kw_only=True)
