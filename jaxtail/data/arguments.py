@@ -181,7 +181,7 @@ def replicates(n_resamples: Data, n_draws: Data) -> Data:
 def resamples(value: Data, low: int = 1, *, bytes_each: int = 4) -> int:
     """The user's ``n_resamples``. Each is known to take at least ``bytes_each`` of memory."""
     number = count(value, "n_resamples", low)
-    require_memory(number * bytes_each, f"keeping {number:,} resamples")
+    require_memory(number * bytes_each, f"keeping {number:,} resamples, at the least,")
     require(number <= MAX_REPLICATES, number, "n_resamples", f"at most {MAX_REPLICATES:,}")
     return number
 

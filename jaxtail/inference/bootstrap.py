@@ -114,7 +114,7 @@ def bootstrap(
     """
     run = plan(options)
     keep_all = arguments.keeps_replicates(keep)
-    count = arguments.resamples(n_resamples, 2, bytes_each=int(keep_all))
+    count = arguments.resamples(n_resamples, 2, bytes_each=run.dtype.itemsize if keep_all else 0)
     draws = Draws(count, seed_of(key), run)
     wrapped = as_statistic(statistic)
     record = as_it_is_now(model_of(model))
