@@ -85,7 +85,7 @@ HILL_PROGRAM = "print(float(jaxtail.hill(2.0 ** numpy.arange(9), 4).xi / numpy.l
 def test_an_upgrade_after_the_import_stores_no_old_code_for_the_new(tmp_path):
     shutil.copytree(Path(jaxtail.__file__).parent, tmp_path / "jaxtail")
     new_code = "finite_or_nan = lambda xi: 2 * xi"
-    upgrade = f"open('jaxtail/core/estimators/record.py', 'a').write({new_code!r})"
+    upgrade = f"open('jaxtail/core/estimators/hill.py', 'a').write({new_code!r})"
     for steps, want in ((upgrade, 2.5), ("", 5)):
         program = f"import jaxtail, numpy\n{steps}\n{HILL_PROGRAM}"
         assert_allclose(run("-c", program, cache=tmp_path / "cache", cwd=tmp_path), want)
