@@ -62,7 +62,9 @@ def note_objects() -> None:
                 if callable(item) and getattr(item, "__module__", None) == path:
                     _names.setdefault(id(item), (item, f"{prefix}.{name}"))
             if path.split(".")[1] in _WITH_KERNELS:
-                _kernel_spaces.append((space, tuple(space), tuple(space.values())))
+                # Python 3.15 writes the docstring of a dataclass when it is first read.
+                names = tuple(name for name in space if name != "__doc__")
+                _kernel_spaces.append((space, names, tuple(map(space.get, names))))
 
 
 def name_of(item: object) -> str | None:

@@ -1,7 +1,9 @@
 """No program is ever taken for another, in one process or through the cache."""
 
+import inspect
 import json
 import os
+import pydoc
 import shutil
 import subprocess
 import sys
@@ -13,7 +15,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail
-from jaxtail import core
+from jaxtail import as_imported, core
 from jaxtail.engine import identity
 from tests.engine import lookalikes
 from tests.engine.lookalikes import K, X
@@ -69,6 +71,12 @@ def test_an_estimator_follows_a_global_and_is_compiled_only_when_that_changes(co
     with compilations() as events:
         call()
     assert not events
+
+
+def test_reading_the_docstrings_is_not_taken_for_a_patch():
+    for _, kind in inspect.getmembers(jaxtail.resampling.resampler, inspect.isclass):
+        pydoc.render_doc(kind)
+    assert as_imported.kernels_are_unchanged()
 
 
 def test_a_hidden_argument_that_is_not_known_leaves_the_content_incomplete(monkeypatch):
