@@ -19,6 +19,7 @@ from jaxtail.analysis.analyze import analyze
 from jaxtail.analysis.result import Analysis
 from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.core.rules.ordered_tests import GUARDED_COUNT, TEMPERED_STOP
+from jaxtail.data import reading
 from jaxtail.data.sample import Sample, read
 from jaxtail.engine.checkpoint import Checkpoint, manifest_of
 from jaxtail.engine.options import plan
@@ -40,7 +41,6 @@ from jaxtail.results.describing import describe
 from jaxtail.results.hypothesis import HypothesisTest
 from jaxtail.results.interval import Interval
 
-_READING = ("tail", "axis", "dim", "times", "nan_policy")
 _WERE_SIMULATED = ("evc_test", "gpd_test", "normality_tests")
 _LABELS_CAME_AT: dict[type[Result], int] = {
     Interval: 6,
@@ -85,7 +85,9 @@ def _sample_of(call: Call) -> Sample | None:
     x = call.arguments.get("x")
     if x is None or isinstance(x, Result):
         return None
-    return read(x, **{name: call.arguments[name] for name in _READING if name in call.arguments})
+    return read(
+        x, **{name: value for name, value in call.arguments.items() if name in reading.NAMES}
+    )
 
 
 def _by_position(sample: Sample) -> Sample:

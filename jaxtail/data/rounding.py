@@ -34,6 +34,11 @@ def rounded_to(sample: Sample, resolution: Data) -> Sample:
     return replace(sample, resolution=checked_steps(sample, resolution))
 
 
+def _steps_down(lowest: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """How many steps lead from the lowest value above a level to one that is not above it."""
+    return np.maximum(np.ceil((lowest - level) / step - _ON_THE_GRID), 1)
+
+
 def _edges(sample: Sample, series: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.ndarray:
     """The lower edge of the first interval whose own value would lie above each level."""
     k = count_above(sample, series, level)
@@ -41,7 +46,7 @@ def _edges(sample: Sample, series: np.ndarray, level: np.ndarray, step: np.ndarr
         sample.descending[series, np.clip(k + i, 0, sample.n[series] - 1)] for i in (-1, 0)
     )
     moves = (k > 0) & (step > 0)
-    cells = np.maximum(np.ceil((lowest - level) / np.where(moves, step, 1) - _ON_THE_GRID), 1)
+    cells = _steps_down(lowest, level, np.where(moves, step, 1))
     edge = lowest - (cells - 0.5) * step
     # Values that are not quite on a grid must stay on their own side.
     between = np.minimum(lowest / 2 + below / 2, below + step / 2)
@@ -81,8 +86,7 @@ def _cut_at_an_edge(sample: Sample, steps: np.ndarray) -> Sample:
     is_peak = sample.values > level
     lowest = np.min(sample.values, axis=1, where=is_peak, initial=np.inf, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):  # a series may have no peak, or no step
-        cells = np.maximum(np.ceil((lowest - level) / steps - _ON_THE_GRID), 1)
-        under = lowest - cells * steps
+        under = lowest - _steps_down(lowest, level, steps) * steps
     under = np.where(np.isfinite(under), under, level)
     values = np.where(is_peak, sample.values, np.minimum(sample.values, under))
     return replace(sample, values=values, cut_at=(under + steps / 2).reshape(sample.shape))

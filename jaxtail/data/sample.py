@@ -93,11 +93,15 @@ class Sample:
         if self.censored is not None:
             raise ValueError(f"{what} cannot allow for censored values")
 
+    def _twin(self, **changes: Data) -> Self:
+        """Unlike `dataclasses.replace`, this keeps the sorted rows."""
+        twin = copy.copy(self)
+        vars(twin).update(changes)
+        return twin
+
     def at_face_value(self) -> Self:
         """The same values, taken as exact."""
-        twin = copy.copy(self)  # keeps the sorted rows
-        vars(twin).update(censored=None, kaplan_meier=None, resolution=None)
-        return twin
+        return self._twin(censored=None, kaplan_meier=None, resolution=None)
 
     def streams(self, series: np.ndarray) -> np.ndarray:
         """Which stream of random numbers each series takes, however its grid is chunked."""
@@ -142,9 +146,11 @@ class Sample:
 
     def with_sign(self, sign: int) -> Self:
         """The same ``values``. With a sign of 1, a lower tail becomes the upper one of ``-x``."""
-        twin = copy.copy(self)  # keeps the sorted rows
-        object.__setattr__(twin, "sign", sign)
-        return twin
+        return self._twin(sign=sign)
+
+    def relabelled(self, layout: Layout) -> Self:
+        """The same series under other labels. Those of a sweep name no series, and are not kept."""
+        return self._twin(layout=layout) if layout.shape == self.shape else self
 
     def matched_to(self, other: "Sample", argument: str, may_differ: bool = False) -> "Sample":
         """These series in the order of another sample's, by label if both have labels.

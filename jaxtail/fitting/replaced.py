@@ -13,7 +13,6 @@ from jaxtail.aliases import Data, Value
 from jaxtail.core.models.record import methods_of
 from jaxtail.core.regression.families import SHAPE
 from jaxtail.data import arguments
-from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.memory import require_memory
@@ -48,21 +47,13 @@ def follow(
     sample = (record.tails if isinstance(record, Fitted) else record.cases).sample
     if not changed and result._layout is sample.layout:
         return
-    record = remake(record, changed, _relabelled(sample, result._layout))
+    record = remake(record, changed, sample.relabelled(result._layout))
     # No method reads the criteria, so replaced ones stay as they were given.
     criteria = {n: changed[n] for n in ("aic", "bic") if n in changed}
     state.update(fields_of(record) | criteria | {name: record})
     Result.__post_init__(result)
     if result._layout.dims:
         state.update(vars(grids.labelled(copy.copy(result), result._layout, None, "")))
-
-
-def _relabelled(sample: Sample, layout: Layout) -> Sample:
-    if layout.shape != sample.shape:  # labels for a sweep
-        return sample
-    twin = copy.copy(sample)  # keeps the sorted rows
-    vars(twin)["layout"] = layout
-    return twin
 
 
 def _shaped(values: np.ndarray, name: str, shape: tuple[int, ...]) -> np.ndarray:

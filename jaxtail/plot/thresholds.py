@@ -15,7 +15,6 @@ from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import count_above
 from jaxtail.docstrings import documented_plot
-from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.inference.fit import fit_tail
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.index import tail_index
@@ -91,7 +90,7 @@ def index_path(
         arguments.warn_of_unused("on a path, which has its own", method=is_other)
         path = _thinned_path(x)
     else:
-        path = _path_of(canvas.one_series(x, **reading), as_it_is_now(estimator_of(method)))
+        path = _path_of(canvas.one_series(x, **reading), estimator_of(method))
     band = path.confidence_interval(confidence_level)
     ax = canvas.axes(ax, K_LABEL, r"tail index $\xi$", xscale="log")
     label = f"{text.of_a_name(path._estimator.title)}, with {canvas.percent(confidence_level)} band"
