@@ -108,7 +108,7 @@ def test_the_first_row_is_reproduced(name):
 @pytest.mark.parametrize("name", COSTLY)
 def test_a_costly_first_row_agrees_within_four_errors_of_a_smaller_run(name):
     found, stored = first_rows(name, Thinned(quick=False))
-    assert any(column.endswith("_error") for column in stored)
+    assert any(stored.get(f"{column}_error") for column in found)
     assert_within_four_errors(found, stored, 8)
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,20 +21,9 @@ DAILY = pd.Series(np.random.default_rng(0).gumbel(size=len(DAYS)), DAYS)
 OTHER = {"upper": "lower", "lower": "upper"}
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def clusters():
     return {side: jaxtail.decluster(X, 40, run_length=1, tail=side) for side in OTHER}
-
-
-@pytest.fixture(scope="module")
-def fit():
-    return jaxtail.fit_gpd(X, 50)
 
 
 @pytest.fixture(scope="module")

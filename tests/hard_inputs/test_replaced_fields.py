@@ -143,11 +143,6 @@ def _pickled(result):
 COPIES = [copy.copy, copy.deepcopy, _pickled]
 
 
-def _backtest():
-    forecasts = jaxtail.rolling(X, 150, 20)
-    return forecasts, jaxtail.backtest(X, forecasts, **FEW)
-
-
 @pytest.fixture(scope="module")
 def results(trend, regression):
     """One of each kind that has methods of its own, with the others inside them."""
