@@ -97,7 +97,7 @@ def _by_position(sample: Sample) -> Sample:
     if gaps_are_last and sample.timeline is None:
         return sample
     order = np.argsort(is_missing, axis=1, kind="stable")
-    return replace(sample, values=np.take_along_axis(sample.values, order, 1), timeline=None)
+    return sample.with_values(np.take_along_axis(sample.values, order, 1), timeline=None)
 
 
 def _is(value: Data, word: str) -> bool:

@@ -1,5 +1,6 @@
 """When an analysis should not be trusted, in plain words."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -28,8 +29,8 @@ class Caution(NamedTuple):
     wording: str
     figures: tuple[Value, ...] = ()
 
-    def words(self, index: tuple[int, ...]) -> str:
-        return self.wording.format(*(np.asarray(figure)[index] for figure in self.figures))
+    def words(self, series: int) -> str:
+        return self.wording.format(*(np.asarray(figure).flat[series] for figure in self.figures))
 
 
 _CAUSES = {
@@ -199,10 +200,11 @@ def collected(
     shape = np.shape(status)
     found = [Caution("no_fit", failed, "There is no fit: {}.", (messages_of(status),)), *always]
     found += [caution._replace(applies=caution.applies & ~failed) for caution in if_fitted]
-    each = tuple(
-        tuple(caution.words(index) for caution in found if np.asarray(caution.applies)[index])
-        for index in np.ndindex(shape)
-    )
+    warnings: list[tuple[str, ...]] = [()] * math.prod(shape)
+    for caution in found:
+        for series in np.flatnonzero(np.broadcast_to(caution.applies, shape)).tolist():
+            warnings[series] += (caution.words(series),)
+    each = tuple(warnings)
     return {caution.flag: caution.applies for caution in found}, each if shape else each[0]
 
 

@@ -15,7 +15,7 @@ from jaxtail.analysis.runner import Runner
 from jaxtail.analysis.steps import as_estimate
 from jaxtail.core import Status
 from jaxtail.data.containers import Where, grid_axes, unpack
-from jaxtail.data.courses import course_of
+from jaxtail.data.courses import are_monotone
 from jaxtail.data.maxima import Maxima, are_readings, dates_of_the_fullest, read_maxima
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.gev import fit_gev
@@ -49,7 +49,7 @@ def _trend(runner: Runner, sample: Maxima) -> Comparison | None:
     """The test of a location that is linear in time."""
     time = sample.years_or_places
     is_in_row_order = sample.timeline is None and (np.diff(time) > 0).all()
-    if is_in_row_order and all(course_of(sample, i).is_sorted for i in range(len(sample.n))):
+    if is_in_row_order and are_monotone(sample)[0].all():
         runner.skipped["trend"] = "the data are sorted, so their order in time is lost"
         return None
 

@@ -18,7 +18,7 @@ from jaxtail.core.models import MODELS
 from jaxtail.core.rules.ordered_tests import usual_count
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
-from jaxtail.data.courses import course_of
+from jaxtail.data.courses import are_monotone
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.layout import Aligned
 from jaxtail.data.rounding import checked_steps, evident_steps
@@ -115,13 +115,13 @@ def find_clusters(runner: Runner, fit: TailFit, wish: Data) -> tuple[ExtremalInd
     ones = np.ones(sample.shape)
     if not isinstance(wish, bool | Mapping):
         return None, checked_theta(fit._fitted, wish)
-    if wish is True and all(course_of(sample, i).is_sorted for i in range(len(sample.n))):
+    if wish is True and are_monotone(sample)[0].all():
         runner.skipped["extremal_index"] = "the data are sorted, so their order in time is lost"
         return None, ones
 
     def in_top(share: float, count: int) -> ExtremalIndex | None:
         rank = np.minimum(np.maximum(share * sample.n, count), sample.n // 2).astype(np.int64)
-        level = sample.descending[np.arange(len(rank)), rank].reshape(sample.shape)
+        level = sample.at(np.arange(len(rank)), rank).reshape(sample.shape)
         usual = {"threshold": np.maximum(fit.threshold, level), **runner.options}
         return runner.optional("extremal_index", extremal_index, wish, **usual)
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.calibration.null_laws import Draws, NullLaw, exceedance_share
+from jaxtail.calibration.null_laws import Draws, NullLaw, exceedance_shares
 from jaxtail.core import Fit, Model, Tail, fit_statistic, smallest_uniforms
 from jaxtail.core.models import GPD, PARETO
 from jaxtail.core.models.gpd import from_hazards
@@ -16,7 +16,6 @@ from jaxtail.core.models.pareto import exponentiated
 from jaxtail.core.sampling import standard_tail
 from jaxtail.core.statistics.distances import FitMeasure
 from jaxtail.engine.padding import beyond_reach, padded_size
-from jaxtail.engine.replicates import replicate_each
 
 # The last node only marks where the table ends.
 _SHAPES = (-1, -0.85, -0.7, -0.6, -0.5, -0.4, -0.27, -0.14, 0, 0.3, 0.7, 1.3, 2.5, 5, 50)
@@ -103,20 +102,16 @@ def simulated_pvalues(
     pvalue = np.empty(len(statistic))
     n_failed = np.empty(len(statistic), np.int64)
     real = draws.run.dtype.type
-    longest = zip(null.k.max(axis=-1), null.n.max(axis=-1), strict=True)
-    sizes = np.array([padded_size(min(beyond_reach(k), n), 2**20) for k, n in longest], np.int64)
+    reach = np.minimum(beyond_reach(null.k.max(axis=-1)), null.n.max(axis=-1))
+    distinct, which = np.unique(reach, return_inverse=True)
+    sizes = np.array([padded_size(size, 2**20) for size in distinct], np.int64)[which]
     for size in np.unique(sizes).tolist():
         rows = np.flatnonzero(sizes == size)
-        runs = replicate_each(
+        blocks = draws.of_each(
             _NullReplicate(experiment, size),
             (null.xi[rows].astype(real), (null.k[rows] / null.n[rows]).astype(real), null.n[rows]),
             null.streams[rows],
-            draws.count,
-            seed=draws.seed,
-            run=draws.run,
             cost=size * null.k.shape[-1],
         )
-        for row, values in zip(rows, runs, strict=True):
-            n_failed[row] = np.isnan(values).sum()
-            pvalue[row] = exceedance_share(np.sort(values), statistic[row])  # NaN sorts last
+        pvalue[rows], n_failed[rows] = exceedance_shares(blocks, statistic[rows])
     return pvalue, n_failed

@@ -6,7 +6,7 @@ Normal scores are interpolated with positive weights, so a p-value stays monoton
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -21,11 +21,15 @@ from jaxtail.core.logarithms import log
 from jaxtail.core.numerics import computed_once
 from jaxtail.engine.options import Run
 from jaxtail.engine.replicates import Kernel, replicate
+from jaxtail.engine.tiles import replicate_each
 
 K_NODES = np.unique(np.append(np.arange(1, 16), np.round(2 ** np.arange(4, 11.1, 0.5)))).astype(int)
 TABLE_SCORES = np.linspace(-3.7, 3.7, 75)  # so a tabulated p-value is at least 0.0001
 LEAST_TABULATED_K = 5
 _SIZES = (128, 512, 2048)
+
+Blocks = Iterable[tuple[np.ndarray, Tree]]
+"""Some rows, and their replicates by row and then replicate; and so on for the other rows."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,12 @@ class Draws:
             keep_all=keep_all,
         )
 
+    def of_each(self, kernel: Kernel, settings: Tree, streams: np.ndarray, *, cost: int) -> Blocks:
+        """This many replicates for each stream, with its row of ``settings``."""
+        return replicate_each(
+            kernel, settings, streams, self.count, seed=self.seed, run=self.run, cost=cost
+        )
+
 
 def corners(*axes: tuple[np.ndarray, np.ndarray]) -> Iterator[tuple[Tree, ...]]:
     """Multilinear interpolation on ``(nodes, values)`` axes, constant outside the nodes.
@@ -67,10 +77,28 @@ def corners(*axes: tuple[np.ndarray, np.ndarray]) -> Iterator[tuple[Tree, ...]]:
             yield *node, rows, weight[rows]
 
 
+def _less_rounding(x: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    return x - np.finfo(dtype).eps ** 0.75 * np.abs(np.where(np.isfinite(x), x, 0))
+
+
 def exceedance_share(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
     """``(1 + #{draws >= x}) / (1 + len(draws))`` for ascending draws, equal up to rounding."""
-    slack = np.finfo(draws.dtype).eps ** 0.75 * np.abs(np.where(np.isfinite(x), x, 0))
-    return (1 + len(draws) - np.searchsorted(draws, x - slack)) / (1 + len(draws))
+    below = np.searchsorted(draws, _less_rounding(x, draws.dtype))
+    return (1 + len(draws) - below) / (1 + len(draws))
+
+
+def exceedance_shares(blocks: Blocks, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`exceedance_share` of each row's own draws, or NaN if it has none, and how many failed.
+
+    Those count as extreme.
+    """
+    shares = np.full(len(x), np.nan)
+    n_failed = np.zeros(len(x), np.int64)
+    for rows, draws in blocks:
+        below = np.count_nonzero(draws < _less_rounding(x[rows], draws.dtype)[:, None], axis=1)
+        shares[rows] = (1 + draws.shape[1] - below) / (1 + draws.shape[1])
+        n_failed[rows] = np.count_nonzero(np.isnan(draws), axis=1)
+    return shares, n_failed
 
 
 NullStatistic = Callable[[Tail, Array, Array], Array]

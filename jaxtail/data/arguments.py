@@ -1,5 +1,6 @@
 """Turning what users pass into clean NumPy values, or into an error that says why not."""
 
+import contextlib
 import decimal
 import numbers
 import sys
@@ -7,16 +8,22 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import jax
+import jax.dlpack
 import numpy as np
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Data, Numbers, Value
 from jaxtail.engine.memory import require_memory
+from jaxtail.engine.options import scope
 from jaxtail.engine.replicates import MAX_REPLICATES
 from jaxtail.notices import warn
 
 MOST_IN_A_LIST = 500_000
 _LIKE_A_LEVEL = 0.9
 _OF_SERIES = ("x", "y", "z", "estimates", "standard_errors")  # to which nan_policy applies
+_DLPACK_CPU = 1
+_PLAIN_TYPES = tuple(
+    map(np.dtype, ("f8", "f4", "f2", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1"))
+)
 _KINDS = {
     "b": "booleans",
     "c": "complex numbers",
@@ -38,12 +45,34 @@ def is_pandas(value: object, *classes: str) -> bool:
     return is_from(value, "pandas", *classes)
 
 
+def _through_dlpack(value: Data) -> Data:
+    """Another library's array as JAX's, with no copy, unless NumPy can read it where it is."""
+    if isinstance(value, jax.Array | np.ndarray) or not hasattr(type(value), "__dlpack__"):
+        return value
+    with contextlib.suppress(TypeError, ValueError, RuntimeError, BufferError):
+        if not hasattr(value, "__array__") or value.__dlpack_device__()[0] != _DLPACK_CPU:
+            with scope():  # or float64 would be cut to float32
+                return jax.dlpack.from_dlpack(value)
+    return value
+
+
+def as_numbers_in_place(value: Data, name: str) -> Numbers:
+    """A plain array of real numbers as it is, and anything else `as_float_array`."""
+    value = _through_dlpack(value)
+    is_array = type(value) is np.ndarray or (
+        isinstance(value, jax.Array) and not isinstance(value, jax.core.Tracer)
+    )
+    is_plain = is_array and value.dtype in _PLAIN_TYPES
+    return value if is_plain else as_float_array(value, name)
+
+
 def as_float_array(value: Data, name: str) -> np.ndarray:
     """Convert real numbers to float64, with NaN for anything missing or masked."""
     if isinstance(value, jax.core.Tracer):
         raise ValueError(f"{name} is being traced; inside jit, vmap or grad use jaxtail.core")
     if is_from(value, "xarray", "DataArray"):
         value = value.data
+    value = _through_dlpack(value)
     if isinstance(value, jax.Array):
         value = jax.device_get(value)  # explicitly, as a transfer guard asks
     if is_from(value, "dask.array", "Array"):

@@ -12,7 +12,7 @@ def abscissae(sample: Sample) -> tuple[np.ndarray, str]:
         when = sample.years_or_places
         return when, "year" if when[0] > 1000 else "block"
     if sample.timeline is None:
-        return np.arange(sample.values.shape[1]), "position"
+        return np.arange(sample.length), "position"
     dates = sample.timeline.dates
     years = 1970 + dates.wall_days / dates.year_length
     is_calendar = dates.year_length % 1 and np.asarray(dates.stamps).dtype.kind not in "iuf"

@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data
+from jaxtail.core.block_maxima import Spacing, largest_of_blocks
 from jaxtail.data.courses import RunLength, course_of, moments_of
 from jaxtail.data.dates import YEAR, Dates
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
+from jaxtail.data.table import Table
 from jaxtail.data.timeline import Timeline
 from jaxtail.engine.memory import require_memory
 
@@ -60,7 +63,7 @@ def _shares(member: np.ndarray, weights: np.ndarray, length: np.ndarray) -> np.n
 
 def blocks_by_count(sample: Sample, size: int) -> Blocks:
     """Runs of ``size`` sampling steps from the first, so that a gap keeps its length."""
-    ticks = np.arange(sample.values.shape[1])
+    ticks = np.arange(sample.length)
     weights = np.ones(len(ticks))
     timeline = sample.timeline
     if timeline is not None:
@@ -147,19 +150,12 @@ class Largest(NamedTuple):
     coverage: np.ndarray
 
 
-def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | None) -> Largest:
-    """Each next value is the largest that lies over a run length from all of those before it."""
+def _largest_on_the_host(sample: Sample, blocks: Blocks, r: int, spacing: Spacing) -> Largest:
     count = len(blocks.labels)
-    require_memory(len(sample.n) * count * r * _BYTES_PER_RANK, f"{r:,} values of each block")
+    order, _, moments, apart = spacing
     values = np.full((len(sample.n), count, r), np.nan)
     places = np.full(values.shape, -1)
-    coverage = np.zeros(values.shape[:2])
-    moments = np.empty(sample.values.shape[1])
-    whole = course_of(
-        replace(sample, values=np.zeros((1, len(moments))), n=np.array([len(moments)])), 0
-    )
-    moments[whole.places], apart = moments_of(sample, whole, run_length or RunLength(0))
-    order = whole.places[np.argsort(blocks.member[whole.places], kind="stable")]
+    observed = np.zeros(values.shape[:2])
     ends = np.searchsorted(blocks.member[order], np.arange(count + 1))
     series = np.arange(len(sample.n))
     for block in range(count):
@@ -168,10 +164,7 @@ def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | N
             continue
         own = sample.values[:, inside]
         present = ~np.isnan(own)
-        if blocks.weights is None:
-            coverage[:, block] = blocks.spanned[block] * present.any(axis=1)
-        else:
-            coverage[:, block] = present @ blocks.weights[inside] / blocks.length[block]
+        observed[:, block] = present @ spacing.weights[inside]
         own = np.where(present, own, -np.inf)
         for rank in range(min(r, len(inside))):
             best = own.argmax(axis=1)
@@ -180,6 +173,34 @@ def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | N
             places[found, block, rank] = inside[best][found]
             if rank + 1 < r:
                 own[np.abs(moments[inside] - moments[inside][best, None]) <= apart] = -np.inf
+    return Largest(values, places, observed)
+
+
+def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | None) -> Largest:
+    """Each next value is the largest that lies over a run length from all of those before it."""
+    count = len(blocks.labels)
+    require_memory(len(sample.n) * count * r * _BYTES_PER_RANK, f"{r:,} values of each block")
+    moments = np.empty(sample.length)
+    every_time = Rows(Table(np.zeros((1, len(moments)))), np.array([len(moments)]))
+    whole = course_of(replace(sample, rows=every_time), 0)
+    moments[whole.places], apart = moments_of(sample, whole, run_length or RunLength(0))
+    order = whole.places[np.argsort(blocks.member[whole.places], kind="stable")]
+    weights = np.ones(len(order)) if blocks.weights is None else blocks.weights
+    spacing = Spacing(order, weights, moments, np.float64(apart))
+    table = sample.rows.table
+    if table.home is None:
+        values, places, observed = _largest_on_the_host(sample, blocks, r, spacing)
+    else:
+        shared = (blocks.member.astype(np.int32), spacing)
+        values, places, observed = table.ask(
+            largest_of_blocks,
+            np.arange(len(sample.n)),
+            static=(count, r),
+            shared=shared,
+            cost=sample.length,
+        )
+    is_of_events = blocks.weights is None
+    coverage = blocks.spanned * (observed > 0) if is_of_events else observed / blocks.length
     if blocks.bounds is not None:
         for row, structure in sample.exposure.own.items():
             # Where a series' step changes, its coarse part is too sparse beside the rest.

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data
-from jaxtail.data.arguments import as_float_array, count, is_from, is_pandas
+from jaxtail.data.arguments import as_float_array, as_numbers_in_place, count, is_from, is_pandas
 from jaxtail.data.dates import Dates, dates_in, given_dates
 from jaxtail.data.layout import Layout, in_order_of, is_bare
+from jaxtail.data.rows import Unread
 from jaxtail.notices import warn
 
 _TIME_WORD = re.compile(r"time|date|year|month|week|day|hour|step|^t$", re.IGNORECASE)
@@ -26,20 +27,29 @@ class Where(NamedTuple):
 class Unpacked(NamedTuple):
     """``values`` have the shape of the layout, and then time, which ``row_labels`` may name."""
 
-    values: np.ndarray
+    values: Data
     layout: Layout
     dates: Dates | None
     row_labels: Data = None
 
 
 def unpack(x: Data, where: Where, name: str) -> Unpacked:
-    """Take any container apart."""
+    """Take any container apart, into float64 on the host."""
+    found = unpack_unread(x, where, name)
+    if not isinstance(found.values, Unread):
+        return found
+    values = found.values.on_the_host()
+    return found._replace(values=values.reshape(*found.layout.shape, values.shape[-1]))
+
+
+def unpack_unread(x: Data, where: Where, name: str) -> Unpacked:
+    """As `unpack`, but an array of numbers is left as it is and where it is, as `Unread`."""
     if is_from(x, "xarray", "Dataset") or is_from(x, "polars", "LazyFrame"):
         remedy = "collect it first" if is_from(x, "polars", "LazyFrame") else "choose one variable"
         raise ValueError(f"{name} is a {type(x).__name__}; {remedy}")
     if is_grid(x, where):
         dim, layout, dates = grid_axes(x, where, name)
-        values = as_float_array(x.transpose(..., dim), name)
+        values = Unread(as_numbers_in_place(x.data, name), x.dims.index(dim))
         return Unpacked(values, layout, dates, x.indexes.get(dim))
     if where.dim is not None:
         raise ValueError("dim names a dimension of an xarray DataArray; for other data use axis")
@@ -53,14 +63,14 @@ def unpack(x: Data, where: Where, name: str) -> Unpacked:
             return plain._replace(row_labels=across)
         labels = None if across is None else tuple(across)
         return Unpacked(plain.values, Layout(x.shape[:1], quiet_labels=labels), None, along)
-    values = as_float_array(x, name)
-    if not values.ndim:
+    array = as_numbers_in_place(x, name)
+    if not array.ndim:
         raise ValueError(f"{name} must be one series or an array of them; got shape ()")
-    if where.axis is None and values.shape[1:] == (1,):
-        values = values[:, 0]
-    values = np.moveaxis(values, _checked_axis(where.axis, values.ndim, usual=-1), -1)
+    is_column = where.axis is None and array.shape[1:] == (1,)
+    values = Unread(array, 0 if is_column else _checked_axis(where.axis, array.ndim, usual=-1))
+    shape = () if is_column else values.shape[:-1]
     named = is_pandas(x, "Series") or is_from(x, "polars", "Series")
-    layout = Layout(values.shape[:-1], name=x.name if named and str(x.name) else None)
+    layout = Layout(shape, name=x.name if named and str(x.name) else None)
     index = x.index if is_pandas(x, "Series") else None
     own = None if index is None else dates_in(index)
     return Unpacked(values, layout, _dates(x, where.times, own, values.shape[-1]), index)

@@ -1,15 +1,18 @@
-"""One series in time order, with its gaps."""
+"""Series in time order, with their gaps: one on the host, or many wherever they lie."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Data
+from jaxtail.aliases import Data, Tree
+from jaxtail.core import courses as kernels
 from jaxtail.data import arguments
 from jaxtail.data.dates import as_days
 from jaxtail.data.sample import Sample
 from jaxtail.data.timeline import Timeline
+from jaxtail.engine.padding import fit_to
 from jaxtail.notices import warn
 
 
@@ -27,20 +30,9 @@ class Course(NamedTuple):
         """The ticks from zero, with each gap shortened to at most this many steps."""
         return np.cumsum(np.minimum(np.diff(self.ticks, prepend=self.ticks[:1]), 1 + longest_gap))
 
-    def unbroken(self, lags: int) -> np.ndarray:
-        """The first index of each stretch of ``lags + 1`` values that holds no gap."""
-        gaps_before = np.cumsum(np.diff(self.ticks, prepend=self.ticks[:1]) > 1)
-        return np.flatnonzero(gaps_before[lags:] == gaps_before[: max(len(gaps_before) - lags, 0)])
-
-    @property
-    def is_sorted(self) -> bool:
-        """Whether it only rises or only falls."""
-        steps = np.diff(self.values)
-        return bool((steps >= 0).all() or (steps <= 0).all())
-
 
 def course_of(sample: Sample, series: int) -> Course:
-    values = sample.values[series]
+    values = sample.row(series)
     places = ticks = np.arange(len(values))
     if sample.timeline is not None:
         places = sample.timeline.order
@@ -55,24 +47,68 @@ def course_of(sample: Sample, series: int) -> Course:
     return Course(values[present], places[present], ticks)
 
 
+def time_order_of(sample: Sample) -> np.ndarray | None:
+    """The columns of the sample's table from the earliest on; None if they stand so."""
+    if sample.timeline is None or (np.diff(order := sample.timeline.order) > 0).all():
+        return None
+    return np.append(order, np.arange(sample.length, sample.rows.table.array.shape[1]))
+
+
+def by_time(sample: Sample, values: np.ndarray) -> np.ndarray:
+    """A row with an entry for each time from the earliest on, as wide as the sample's table."""
+    return fit_to(values, sample.rows.table.array.shape[1])[None]
+
+
+class Question(NamedTuple):
+    """``function(*static, courses, *each, *shared)``, to be put to the `Courses` of some series."""
+
+    sample: Sample
+    function: Callable[..., Tree]
+    static: tuple[Hashable, ...] = ()
+    shared: tuple[Tree, ...] = ()
+
+    def _put(self, way: Callable[..., Tree], series: np.ndarray, each: tuple[Tree, ...]) -> Tree:
+        return way(
+            kernels.on_courses,
+            series,
+            self.sample.n[series],
+            *each,
+            static=(self.function, self.static, self.sample.rows.has_gaps),
+            shared=(time_order_of(self.sample), *self.shared),
+        )
+
+    def cut(self, series: np.ndarray, *each: Tree) -> Tree:
+        """As rows for the engine."""
+        return self._put(self.sample.rows.table.cut, series, each)
+
+    def ask(self, series: np.ndarray, *each: Tree) -> Tree:
+        """On the host."""
+        ask = functools.partial(self.sample.rows.table.ask, cost=self.sample.length)
+        return self._put(ask, series, each)
+
+
+def are_monotone(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Which series never both rise and fall, and which of those are not constant."""
+    rises, falls = Question(sample, kernels.rises_and_falls).ask(np.arange(len(sample.n)))
+    return ~(rises & falls), rises != falls
+
+
+def clear_of_ties(sample: Sample, series: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Levels that the unsorted values pass if their sorted ones do, near ties and all."""
+    k = sample.count_above(series, level)
+    n = sample.n[series]
+    above, below = sample.at(series, np.clip([k - 1, k], 0, np.maximum(n, 1) - 1))
+    halfway = below / 2 + above / 2
+    return np.select([k == 0, k == n, halfway < above], [np.inf, level, halfway], below)
+
+
 def exceeding(sample: Sample, series: int, course: Course, level: float) -> np.ndarray:
     """The indices in a course of the values above a level. Near ties go as sorting took them."""
-    ascending = sample.descending[series, : sample.n[series]][::-1]
-    below = np.searchsorted(ascending, level, side="right")
-    if below == len(ascending):
-        return np.zeros(0, np.int64)
-    if below:
-        halfway = ascending[below - 1] / 2 + ascending[below] / 2
-        level = halfway if halfway < ascending[below] else ascending[below - 1]
-    return np.flatnonzero(course.values > level)
+    return np.flatnonzero(course.values > clear_of_ties(sample, np.array(series), np.array(level)))
 
 
 def waits_between(course: Course, indices: np.ndarray) -> np.ndarray:
-    """The steps from each exceedance to the next.
-
-    A gap must keep storms apart, yet a long one is no evidence of a quiet spell. So it counts for
-    at most the mean wait.
-    """
+    """As `core.courses.waits`, for one series."""
     return np.diff(course.clock(len(course.values) // max(len(indices), 1))[indices])
 
 
@@ -99,17 +135,41 @@ def moments_of(sample: Sample, course: Course, run_length: RunLength) -> tuple[n
     """When each value occurred, and the longest wait within a cluster, on one scale."""
     if run_length.days is None or sample.timeline is None:
         return course.ticks, run_length.steps
-    dates = sample.timeline.dates
-    # Daily readings stay a day apart when the clocks change.
-    is_daily = sample.timeline.structure.kind != "events" and sample.timeline.structure.step > 0.9
-    return (dates.wall_days if is_daily else dates.days)[course.places], run_length.days + 1e-8
+    return _days_of(sample.timeline)[course.places], run_length.days + 1e-8
+
+
+def _days_of(timeline: Timeline) -> np.ndarray:
+    """Daily readings stay a day apart when the clocks change."""
+    is_daily = timeline.structure.kind != "events" and timeline.structure.step > 0.9
+    return timeline.dates.wall_days if is_daily else timeline.dates.days
+
+
+def clock_of(sample: Sample, run_length: RunLength | None = None) -> kernels.Clock:
+    """`Course.ticks` and `moments_of`, for all the series."""
+    timeline = sample.timeline
+    ticks = np.arange(sample.length) if timeline is None else timeline.structure.ticks
+    is_regular = not sample.rows.has_gaps and (np.diff(ticks) == 1).all()
+    clock = kernels.Clock(None if is_regular else by_time(sample, ticks))
+    if run_length is None:
+        return clock
+    if run_length.days is None or timeline is None:
+        return clock._replace(run_length=np.float64(run_length.steps))
+    days = by_time(sample, _days_of(timeline)[timeline.order])
+    return clock._replace(moments=days, run_length=np.float64(run_length.days + 1e-8))
+
+
+def own_ticks(sample: Sample, series: np.ndarray) -> np.ndarray | None:
+    """The ticks of some series as rows, if any series of the sample keeps a time of its own."""
+    if sample.timeline is None or not sample.exposure.own:
+        return None
+    ticks = (course_of(sample, row).ticks for row in series.tolist())
+    return np.concatenate([by_time(sample, own if len(own) else np.zeros(1, int)) for own in ticks])
 
 
 def report_on_order(sample: Sample, method: str) -> None:
     """Warn of whatever would mislead a method that reads the order of the values."""
     sample.report_on_dates()
-    courses = (course_of(sample, series) for series in np.flatnonzero(sample.n >= 10).tolist())
-    if count := sum(course.is_sorted and np.ptp(course.values) > 0 for course in courses):
+    if count := np.count_nonzero(are_monotone(sample)[1] & (sample.n >= 10)):
         which = f"{count:,} of the series are" if sample.many else "the data are"
         warn(f"{which} sorted by value, so their order in time is lost and {method} means nothing")
 

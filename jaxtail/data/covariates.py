@@ -10,6 +10,7 @@ from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas
 from jaxtail.data.containers import Where, unpack
 from jaxtail.data.dates import Dates, dates_in
 from jaxtail.data.layout import is_counted, mismatch, order_of, places_among
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
 
 Columns = dict[str, np.ndarray]
@@ -98,7 +99,7 @@ def _in_order(column: _Column, sample: Sample, argument: str) -> np.ndarray:
     values = values if order is None else values[order]
     if values.shape != sample.values.shape[1:]:
         raise ValueError(
-            f"{name} must hold one number for each of the {sample.values.shape[1]} times of the "
+            f"{name} must hold one number for each of the {sample.length} times of the "
             f"data, with several covariates as columns; got shape {values.shape}"
         )
     return values
@@ -138,12 +139,14 @@ def beside(
     )
     rows = own.values.reshape(-1, own.values.shape[-1])
     if own.layout.shape:
-        rows = Sample(rows, np.zeros(len(rows)), own.layout).matched_to(sample, argument).values
+        rows = (
+            Sample(Rows(rows, np.zeros(len(rows))), own.layout).matched_to(sample, argument).values
+        )
     order = _order(_Column(None, rows, own.row_labels, own.dates), sample, argument, may_lack)
     rows = rows if order is None else np.where(order >= 0, rows[:, order], np.nan)
-    if rows.shape[1] != sample.values.shape[1]:
+    if rows.shape[1] != sample.length:
         raise ValueError(
-            f"{argument} must hold one entry for each of the {sample.values.shape[1]} times of the "
+            f"{argument} must hold one entry for each of the {sample.length} times of the "
             f"data; got {rows.shape[1]}"
         )
     return np.broadcast_to(rows, sample.values.shape)

@@ -8,7 +8,7 @@ from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import Aligned
 from jaxtail.data.near_ties import past_near_ties
 from jaxtail.data.sample import Sample
-from jaxtail.data.tails import Tails, count_above, expand, require_room
+from jaxtail.data.tails import Tails, expand, require_room
 
 
 def _paired(
@@ -56,17 +56,15 @@ def _at_thresholds(sample: Sample, threshold: Data, least: int) -> Tails:
     one_each = sample.many and 0 < levels.ndim <= len(sample.shape)
     require(np.isfinite(levels) | (np.isnan(levels) & one_each), levels, "threshold", "finite")
     series, levels = _paired(sample, levels, "threshold", one_each)
-    k, levels = past_near_ties(
-        sample.descending, series, count_above(sample, series, levels), levels
-    )
-    largest = np.fmax.reduce(sample.descending[:, 0])
+    k, levels = past_near_ties(sample.sorted, series, sample.count_above(series, levels), levels)
+    largest = np.fmax.reduce(sample.ends[0])
     if levels.max() >= largest and not (sample.many and k.any()):
         raise sample.error(
             f"threshold must be below the maximum of x, {largest:.12g}; got {levels.max():.12g}"
         )
     if not k.ndim and k < least:
         raise sample.error(
-            f"threshold must be below {sample.descending[0, least - 1]:.12g}, to leave at least "
+            f"threshold must be below {sample.at(0, least - 1):.12g}, to leave at least "
             f"{least} values above it; got {levels:.12g}"
         )
     return Tails(sample, series, k, levels)
@@ -123,7 +121,7 @@ def require_varying(tails: Tails) -> None:
 
 def largest_positive_k(sample: Sample) -> int:
     """The largest ``k`` whose threshold is positive in some series."""
-    return int(count_above(sample, sample.series, 0.0).max()) - 1
+    return int(sample.count_above(sample.series, 0.0).max()) - 1
 
 
 def require_positive_threshold(tails: Tails, method: str) -> None:

@@ -39,7 +39,7 @@ def rank(tails: Tails, p: np.ndarray) -> np.ndarray:
 
 def quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
     """The smallest value that at most a share ``p`` of the sample exceeds."""
-    return tails.sample.descending[tails.series, rank(tails, p)]
+    return tails.sample.at(tails.series, rank(tails, p))
 
 
 def quantile_integral(tails: Tails, k: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -70,7 +70,7 @@ def quantile_limits(
         index = np.round(count * tails.n / n).astype(np.int64) + shift
         if (law := tails.sample.kaplan_meier) is not None:
             index = law.count_within(tails.series, count / n * _ROUNDING) + shift
-        value = tails.sample.descending[tails.series, np.clip(index, 0, np.maximum(tails.n, 1) - 1)]
+        value = tails.sample.at(tails.series, np.clip(index, 0, np.maximum(tails.n, 1) - 1))
         limits.append(np.where((index >= 0) & (index < tails.n), value, beyond))
     return np.stack(limits, axis=-1)
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtail.core import order
+from jaxtail.data.rows import Rows
 from jaxtail.data.timeline import SPARSE, Structure, Timeline, leaves_out_a_season
 
 _NEARLY_WHOLE = 0.94  # of its span; a series with more is neither coarser nor seasonal
@@ -68,21 +70,22 @@ def _read(timeline: Timeline, present: np.ndarray) -> _Reading:
     return _Reading(days, (*shared.notes, _MANY_GAPS) if is_odd else shared.notes)
 
 
-def exposure_of(timeline: Timeline, values: np.ndarray, n: np.ndarray) -> Exposure:
-    """``values`` has a row for each series, of which ``n`` entries are not NaN."""
+def exposure_of(timeline: Timeline, rows: Rows) -> Exposure:
+    n = rows.n
     shared = timeline.structure
     days = np.where(n > 0, shared.durations.sum(), 0)
     own = {}
     readings: dict[bytes, _Reading] = {}  # the cells of a grid often have the same gaps
-    for series in np.flatnonzero((n > 0) & (n < values.shape[1])).tolist():
-        present = ~np.isnan(values[series, timeline.order])
-        if (pattern := np.packbits(present).tobytes()) not in readings:
-            readings[pattern] = _read(timeline, present)
+    gapped = np.flatnonzero((n > 0) & (n < rows.length))
+    masks = rows.table.ask(order.presence, gapped, cost=rows.length) if len(gapped) else ()
+    for series, mask in zip(gapped.tolist(), masks, strict=True):
+        if (pattern := mask.tobytes()) not in readings:
+            readings[pattern] = _read(timeline, np.unpackbits(mask).view(bool)[timeline.order])
         days[series], _, structure = readings[pattern]
         if structure is not None:
             own[series] = structure
     notes = [note for reading in readings.values() for note in reading.notes]
-    if (n == values.shape[1]).any():
+    if (n == rows.length).any():
         notes.extend(shared.notes)
     shares_ticks = any(structure.shares_ticks for structure in (shared, *own.values()))
     return Exposure(days, few_of(notes), own, shares_ticks)

@@ -17,11 +17,12 @@ _MOST_SHOWN = 5
 
 def _headed_by_a_code(sample: Sample, side: int) -> np.ndarray:
     """``side`` is 1 for the most extreme value of each series, and -1 for the least."""
-    end = sample.descending[np.arange(len(sample.n)), 0 if side > 0 else sample.n - 1]
-    found = np.isin(np.abs(end), _CODES)
+    end = np.abs(sample.ends[0 if side > 0 else 1])
+    found = end >= _CODES[0]
+    found[found] = np.isin(end[found], _CODES)
     apart = _APART if side > 0 else _APART_AT_THE_QUIET_END
     for series in np.flatnonzero(found):
-        values = side * sample.descending[series, : sample.n[series]][::side]
+        values = side * sample.top(np.array([series]), sample.length)[0, : sample.n[series]][::side]
         rest = values[values < values[0]]
         middle = rest[len(rest) // 2] if len(rest) else values[0]
         found[series] = len(rest) and values[0] - middle > apart * (rest[0] - middle)
@@ -40,7 +41,8 @@ def begins_with_a_code(sample: Sample) -> np.ndarray:
 
 def listing(sample: Sample, series: int, level: float, side: int = 1) -> str:
     """The values from a level up, or down if ``side`` is -1, each with its date or position."""
-    places = np.flatnonzero(side * sample.values[series] >= side * level)
+    values = sample.row(series)
+    places = np.flatnonzero(side * values >= side * level)
     items = []
     for place in places[:_MOST_SHOWN]:
         when = (
@@ -48,13 +50,13 @@ def listing(sample: Sample, series: int, level: float, side: int = 1) -> str:
             if sample.timeline
             else f"at position {place}"
         )
-        items.append(f"{sample.sign * sample.values[series, place]:.7g} {when}")
+        items.append(f"{sample.sign * values[place]:.7g} {when}")
     more = f", and {len(places) - _MOST_SHOWN:,} more" * (len(places) > _MOST_SHOWN)
     return ", ".join(items) + more
 
 
 def least_listed(sample: Sample, series: int) -> str:
-    return listing(sample, series, sample.descending[series, sample.n[series] - 1], side=-1)
+    return listing(sample, series, sample.ends[1, series], side=-1)
 
 
 def _which(sample: Sample, found: np.ndarray) -> str:
@@ -67,7 +69,7 @@ def warn_of_fill_values(sample: Sample) -> None:
     if len(found := np.flatnonzero(ends_in_a_code(sample))):
         warn(
             f"the most extreme values look like a code for missing data{_which(sample, found)}: "
-            f"{listing(sample, found[0], sample.descending[found[0], 0])}. They are fitted as "
+            f"{listing(sample, found[0], sample.ends[0, found[0]])}. They are fitted as "
             f"they stand; {advice}"
         )
     if len(found := np.flatnonzero(begins_with_a_code(sample))):

@@ -22,10 +22,15 @@ _SHORTEST_BLOCK = 6.5  # days; values closer than this are readings
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Maxima(Sample):
-    """A sample of maxima. ``largest`` holds them by series, rank and block, with any runners-up."""
+    """A sample of maxima. With runners-up, ``largest`` holds all by series, rank and block."""
 
-    largest: np.ndarray
+    largest: np.ndarray | None = None
     blocks: Blocks | None = None
+
+    @property
+    def depth(self) -> int:
+        """How many values of each block it holds."""
+        return 1 if self.largest is None else self.largest.shape[1]
 
     @functools.cached_property
     def per_year(self) -> np.ndarray | None:
@@ -50,7 +55,7 @@ class Maxima(Sample):
         labels = np.asarray(self.row_labels)
         are_numbers = labels.dtype.kind in "iuf" and np.isfinite(labels).all()
         are_times = are_numbers and len(np.unique(labels)) == len(labels)
-        return labels if are_times else np.arange(self.values.shape[1])
+        return labels if are_times else np.arange(self.length)
 
 
 def usual_wait(dates: Dates) -> float:
@@ -97,9 +102,10 @@ def are_readings(dates: Dates | None) -> bool:
     return dates is not None and usual_wait(dates) < _SHORTEST_BLOCK
 
 
-def maxima_of(sample: Sample, largest: np.ndarray, blocks: Blocks | None = None) -> Maxima:
+def maxima_of(sample: Sample, largest: np.ndarray | None, blocks: Blocks | None = None) -> Maxima:
     own = {field.name: getattr(sample, field.name) for field in fields(Sample)}
-    return Maxima(**own, largest=largest, blocks=blocks)
+    has_runners_up = largest is not None and largest.shape[1] > 1
+    return Maxima(**own, largest=largest if has_runners_up else None, blocks=blocks)
 
 
 def _ranked(z: Data, where: Where) -> tuple[Unpacked, np.ndarray]:
@@ -135,11 +141,11 @@ def read_maxima(
             z.sign, "the block maxima", tail=tail, nan_policy=nan_policy, **where._asdict()
         )
     if isinstance(z, Maxima):
-        depth = None if r is None else arguments.count(r, "r", 1, z.largest.shape[1])
-        return maxima_of(z, z.largest[:, :depth], z.blocks)
+        depth = None if r is None else arguments.count(r, "r", 1, z.depth)
+        return maxima_of(z, None if z.largest is None else z.largest[:, :depth], z.blocks)
     if r is None or (r == 1 and np.ndim(z) == 1):
         sample = read(z, tail=tail, nan_policy=nan_policy, name="z", **where._asdict())
-        largest = sample.values[:, None]
+        largest = None
     else:
         first, values = _ranked(z, where)
         depth = arguments.count(r, "r", 1, values.shape[-2])

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from jaxtail.aliases import Data
+from jaxtail.core import order
 from jaxtail.data import arguments
 from jaxtail.data.layout import Aligned
 from jaxtail.data.sample import Sample
-from jaxtail.data.tails import Tails, count_above, expand
+from jaxtail.data.tails import Tails, expand
+from jaxtail.engine.padding import close_size
 
 _ON_THE_GRID = 1e-6  # of a step
 _CELLS = 24  # distinct values whose gaps show the step
@@ -41,10 +43,8 @@ def _steps_down(lowest: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.n
 
 def _edges(sample: Sample, series: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.ndarray:
     """The lower edge of the first interval whose own value would lie above each level."""
-    k = count_above(sample, series, level)
-    lowest, below = (
-        sample.descending[series, np.clip(k + i, 0, sample.n[series] - 1)] for i in (-1, 0)
-    )
+    k = sample.count_above(series, level)
+    lowest, below = sample.at(series, np.clip([k - 1, k], 0, sample.n[series] - 1))
     moves = (k > 0) & (step > 0)
     cells = _steps_down(lowest, level, np.where(moves, step, 1))
     edge = lowest - (cells - 0.5) * step
@@ -74,9 +74,9 @@ def _jittered(sample: Sample, steps: np.ndarray) -> Sample:
         capped = (
             np.zeros(values.shape[1], bool) if sample.censored is None else sample.censored[series]
         )
-        order = np.lexsort((~capped, -values[series]))[:n]
-        values[series, order] = descending + noise * ~capped[order]
-    return replace(sample, values=values, resolution=None, in_float32=False)
+        places = np.lexsort((~capped, -values[series]))[:n]
+        values[series, places] = descending + noise * ~capped[places]
+    return sample.with_values(values, resolution=None)
 
 
 def _cut_at_an_edge(sample: Sample, steps: np.ndarray) -> Sample:
@@ -89,7 +89,7 @@ def _cut_at_an_edge(sample: Sample, steps: np.ndarray) -> Sample:
         under = lowest - _steps_down(lowest, level, steps) * steps
     under = np.where(np.isfinite(under), under, level)
     values = np.where(is_peak, sample.values, np.minimum(sample.values, under))
-    return replace(sample, values=values, cut_at=(under + steps / 2).reshape(sample.shape))
+    return sample.with_values(values, cut_at=(under + steps / 2).reshape(sample.shape))
 
 
 def unrounded_at(sample: Sample, steps: np.ndarray, threshold: Data) -> tuple[Sample, Data]:
@@ -122,10 +122,15 @@ def unrounded(sample: Sample, resolution: Data, threshold: Data = None) -> tuple
 def evident_steps(sample: Sample, depth: np.ndarray, least_load: float) -> np.ndarray:
     """The step of each series whose top ``depth`` values are heavily tied on a grid; else 0."""
     steps = np.zeros(len(sample.n))
-    for series, k in enumerate(np.minimum(depth, sample.n).tolist()):
-        top = sample.descending[series, :k]
-        if k < 2 or not (top[1:] == top[:-1]).any():
-            continue
+    depth = np.minimum(depth, sample.n)
+    most = close_size(int(depth.max()) + 1)
+    every = np.arange(len(depth))
+    tied = np.flatnonzero(
+        sample.sorted.ask(order.has_ties, every, depth, static=(most,), cost=most)
+    )
+    for series, row in zip(tied.tolist(), sample.top(tied, most), strict=True):
+        k = int(depth[series])
+        top = row[:k]
         levels, counts = (part[:_CELLS] for part in np.unique(top, return_counts=True))
         # The lowest levels are the fullest, so their gaps are single steps.
         full = min(len(counts), _FEWEST_CELLS + int(np.cumprod(counts[1:] > 2).sum()))

@@ -3,23 +3,25 @@
 import copy
 import functools
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from jaxtail.aliases import Data
+from jaxtail.core import order
 from jaxtail.data.arguments import choice
-from jaxtail.data.containers import Unpacked, Where, unpack
+from jaxtail.data.containers import Unpacked, Where, unpack_unread
 from jaxtail.data.dates import duration_in_words
 from jaxtail.data.exposure import Exposure, exposure_of
 from jaxtail.data.kaplan_meier import KaplanMeier, kaplan_meier
 from jaxtail.data.layout import Layout, mismatch, order_of
-from jaxtail.data.near_ties import merge_near_ties
 from jaxtail.data.reading import NAN_POLICIES, check_against, tail_sign
-from jaxtail.data.sorting import sorted_rows
+from jaxtail.data.rows import Rows, Unread
+from jaxtail.data.table import Table
 from jaxtail.data.timeline import Sampling, Timeline
 from jaxtail.engine.memory import require_memory
+from jaxtail.engine.padding import close_size
 from jaxtail.notices import warn
 
 MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
@@ -36,21 +38,42 @@ class Sample:
     declustered series, short of which they say nothing.
     """
 
-    values: np.ndarray
-    n: np.ndarray
+    rows: Rows
     layout: Layout
     sign: int = 1
     timeline: Timeline | None = None
     ids: np.ndarray | None = None
     cut_at: np.ndarray | None = None
-    in_float32: bool = False
-    """Whether the values came as float32, in which they sort twice as fast."""
     row_labels: Data = None
     """The user's own labels along time, by which covariates are matched."""
     censored: np.ndarray | None = None
     """Which values are only lower bounds, in the shape of ``values``; None if none is."""
     resolution: np.ndarray | None = None
     """The step to which each series was rounded, if its values are to be read as intervals."""
+
+    @property
+    def n(self) -> np.ndarray:
+        return self.rows.n
+
+    @property
+    def length(self) -> int:
+        """Of each row, with its missing values."""
+        return self.rows.length
+
+    @property
+    def values(self) -> np.ndarray:
+        """All of them on the host, which may mean fetching them from a device."""
+        return self.rows.values
+
+    def row(self, series: int) -> np.ndarray:
+        """``values[series]``, which leaves the others where they are."""
+        if self.rows.are_on_the_host:
+            return self.values[series]
+        return self.rows.table.ask(order.leading, np.array([series]), static=(self.length,))[0]
+
+    def with_values(self, values: np.ndarray, **changes: Data) -> Self:
+        """Other values in the place of each that is present."""
+        return replace(self, rows=Rows(values, self.n), **changes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -73,16 +96,42 @@ class Sample:
     @property
     def longest(self) -> int:
         """The length that arguments are checked against. Shorter series get a status."""
-        return self.values.shape[1] if self.many else int(self.n[0])
+        return self.length if self.many else int(self.n[0])
 
-    @functools.cached_property
-    def descending(self) -> np.ndarray:
-        """Each row sorted, with its missing values last and near ties made exact."""
+    @property
+    def sorted(self) -> Table:
+        """Each row descending, with its missing values last and near ties made exact."""
         self.require_variation()
-        dtype = np.float32 if self.in_float32 else np.float64
-        values = sorted_rows(self.values, dtype, (self.n < self.values.shape[1]).any())
-        merge_near_ties(values, self.n)
-        return values
+        return self.rows.sorted
+
+    @property
+    def descending(self) -> np.ndarray:
+        """All of `sorted` on the host. The methods below leave it where it is."""
+        self.require_variation()
+        return self.rows.descending
+
+    @property
+    def ends(self) -> np.ndarray:
+        """The largest and the least value of each series, as two rows."""
+        self.require_variation()
+        return self.rows.ends
+
+    def at(self, series: Data, rank: Data) -> np.ndarray:
+        """``descending[series, rank]``."""
+        if self.sorted.home is not None:  # there a row may be longer
+            rank = np.where(np.less(rank, 0), np.add(rank, self.length), rank)
+        return self.sorted.at_each(order.entries, series, rank)
+
+    def top(self, series: np.ndarray, depth: int) -> np.ndarray:
+        """``descending[series, :depth]``, for a row of series."""
+        size = depth if self.sorted.home is None else close_size(depth)
+        found = self.sorted.ask(order.leading, series, static=(size,), cost=size)
+        return found[:, : min(depth, self.length)]
+
+    def count_above(self, series: Data, level: Data) -> np.ndarray:
+        """How many values of each series exceed its level."""
+        found = self.sorted.at_each(order.count_above, series, np.asarray(level, np.float64))
+        return found.astype(np.int64, copy=False)
 
     @functools.cached_property
     def kaplan_meier(self) -> KaplanMeier | None:
@@ -94,7 +143,7 @@ class Sample:
             raise ValueError(f"{what} cannot allow for censored values")
 
     def _twin(self, **changes: Data) -> Self:
-        """Unlike `dataclasses.replace`, this keeps the sorted rows."""
+        """Unlike `dataclasses.replace`, this keeps what was computed."""
         twin = copy.copy(self)
         vars(twin).update(changes)
         return twin
@@ -111,7 +160,7 @@ class Sample:
     def exposure(self) -> Exposure:
         """The time that each series of a dated sample observes, with its gaps left out."""
         assert self.timeline is not None
-        return exposure_of(self.timeline, self.values, self.n)
+        return exposure_of(self.timeline, self.rows)
 
     @property
     def sampling(self) -> Sampling | None:
@@ -134,10 +183,8 @@ class Sample:
 
     def require_variation(self) -> None:
         """Raise if this is one series, and constant."""
-        if not self.many and (top := np.fmax.reduce(self.values[0])) == np.fmin.reduce(
-            self.values[0]
-        ):
-            value = self.sign * top
+        if not self.many and self.rows.extremes[0] == self.rows.extremes[1]:
+            value = self.sign * self.rows.extremes[0]
             raise ValueError(f"the sample is constant: all {self.n[0]} values equal {value:g}")
 
     def error(self, message: str) -> ValueError:
@@ -151,6 +198,9 @@ class Sample:
     def relabelled(self, layout: Layout) -> Self:
         """The same series under other labels. Those of a sweep name no series, and are not kept."""
         return self._twin(layout=layout) if layout.shape == self.shape else self
+
+    def _only(self, series: np.ndarray, layout: Layout) -> "Sample":
+        return Sample(Rows(self.values[series], self.n[series]), layout, self.sign)
 
     def matched_to(self, other: "Sample", argument: str, may_differ: bool = False) -> "Sample":
         """These series in the order of another sample's, by label if both have labels.
@@ -167,15 +217,12 @@ class Sample:
             ]
             places = other.layout.align(rows, argument).values.astype(np.int64)
             if places.shape == other.shape:
-                return Sample(
-                    self.values[places.ravel()], self.n[places.ravel()], other.layout, self.sign
-                )
+                return self._only(places.ravel(), other.layout)
         wanted = other.layout.labels_to_match
         given = self.layout.labels_to_match
         if wanted and given and not (may_differ and set(wanted).isdisjoint(given)):
-            order = order_of(wanted, given)
-            if order is not None:
-                return Sample(self.values[order], self.n[order], other.layout, self.sign)
+            if (found := order_of(wanted, given)) is not None:
+                return self._only(found, other.layout)
             if given != tuple(range(len(given))) and wanted != tuple(range(len(wanted))):
                 raise mismatch(wanted, given, argument)
         if self.shape != other.shape:
@@ -187,7 +234,7 @@ class Sample:
 
     def random_halves(self, seed: int) -> tuple["Sample", "Sample"]:
         """Split each series in two at random. The halves are sorted, so their order is lost."""
-        values = np.full((2, len(self.n), (self.values.shape[1] + 1) // 2), np.nan)
+        values = np.full((2, len(self.n), (self.length + 1) // 2), np.nan)
         for series, n in enumerate(self.n):
             in_second = (
                 np.random.default_rng([seed, int(self.streams(np.array(series)))]).permutation(n)
@@ -196,10 +243,10 @@ class Sample:
             )
             for half, members in zip(values, (~in_second, in_second), strict=True):
                 half[series, : members.sum()] = self.descending[series, :n][members]
-        first = Sample(values[0], self.n // 2, self.layout, self.sign, ids=self.ids)
-        second = Sample(values[1], (self.n + 1) // 2, self.layout, self.sign, ids=self.ids)
-        for half in (first, second):
-            vars(half)["descending"] = half.values
+        first, second = (
+            Sample(Rows.of_sorted(half, n), self.layout, self.sign, ids=self.ids)
+            for half, n in zip(values, (self.n // 2, (self.n + 1) // 2), strict=True)
+        )
         return first, second
 
 
@@ -214,12 +261,16 @@ class Unloaded(Sample):
     def of(cls, like: Sample, *, layout: Layout, n: np.ndarray, exposure: Exposure | None) -> Self:
         sample = object.__new__(cls)
         vars(sample).update(
-            n=n, layout=layout, sign=like.sign, timeline=like.timeline, exposure=exposure
+            _n=n, layout=layout, sign=like.sign, timeline=like.timeline, exposure=exposure
         )
         return sample
 
     @property
-    def values(self) -> np.ndarray:
+    def n(self) -> np.ndarray:
+        return vars(self)["_n"]
+
+    @property
+    def rows(self) -> Rows:
         raise NotLoaded("the data of this result stayed in their Dask chunks; load them first")
 
     def __repr__(self) -> str:
@@ -255,7 +306,7 @@ def read(
             f"{name} holds block maxima; give them to fit_gev, or analyze with model='gev'. "
             "For anything else, pass their .values"
         )
-    unpacked = unpack(x, Where(axis, dim, times), name)
+    unpacked = unpack_unread(x, Where(axis, dim, times), name)
     on_a_grid = bool(unpacked.layout.dims)
     return checked_sample(
         unpacked, tail=tail, nan_policy=nan_policy, name=name, may_be_empty=on_a_grid
@@ -274,14 +325,21 @@ def checked_sample(
     values, layout, dates, row_labels = unpacked
     sign = tail_sign(tail)
     choice(nan_policy, "nan_policy", NAN_POLICIES)
-    if not values.size:
-        raise ValueError(f"{name} is empty: it has shape {values.shape}")
-    length = values.shape[-1]
+    data = values if isinstance(values, Unread) else Unread(values)
+    size = data.array.size
+    if not size:
+        raise ValueError(f"{name} is empty: it has shape {data.shape}")
+    length = data.shape[-1]
     if length > MAX_LENGTH:
         raise ValueError(f"a series may hold at most {MAX_LENGTH:,} values; got {length:,}")
-    require_memory(values.size * _BYTES_PER_VALUE, f"sorting {values.size:,} values")
-    rows = values.reshape(-1, length)
-    n = _count_present(rows, name)
+    require_memory(size * _BYTES_PER_VALUE, f"sorting {size:,} values")
+    rows, n_infinite = Rows.read(data, sign)
+    if n_infinite:
+        raise ValueError(
+            f"{name} holds {n_infinite} infinite value(s); remove or replace them, as "
+            "nan_policy='omit' drops missing values only"
+        )
+    n = rows.n
     missing = np.sum(length - n, where=(n > 0) | (not may_be_empty))
     if missing and nan_policy == "raise":
         raise ValueError(
@@ -289,8 +347,7 @@ def checked_sample(
             'pass nan_policy="omit" to drop them'
         )
     sample = Sample(
-        rows if sign > 0 else -rows,
-        n,
+        rows,
         layout,
         sign,
         timeline=None if dates is None else Timeline(dates),
@@ -299,15 +356,3 @@ def checked_sample(
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")
     return sample
-
-
-def _count_present(rows: np.ndarray, name: str) -> np.ndarray:
-    present = np.isfinite(rows)
-    if present.all():
-        return np.full(len(rows), rows.shape[1])
-    if infinite := np.count_nonzero(np.isinf(rows)):
-        raise ValueError(
-            f"{name} holds {infinite} infinite value(s); remove or replace them, as "
-            "nan_policy='omit' drops missing values only"
-        )
-    return np.count_nonzero(present, axis=1)

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jaxtail.engine.batches import cores
+from jaxtail.engine.plans import cores
 
 _PIECE = 2**17  # values that are copied and sorted while they are in the cache
 

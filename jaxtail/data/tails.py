@@ -1,5 +1,6 @@
 """The tails of a sample's series, and running a kernel on each."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,13 +10,15 @@ import jax
 import numpy as np
 
 from jaxtail.aliases import Index, Tree
+from jaxtail.core import order
 from jaxtail.core.tail import RoomyTail, Tail
 from jaxtail.data.sample import Sample
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
-from jaxtail.engine.padding import fit_to, padded_size
-from jaxtail.engine.rows import FEW_ROWS, map_rows
+from jaxtail.engine.padding import padded_size
+from jaxtail.engine.plans import CPU
+from jaxtail.engine.rows import map_rows
 
 _BYTES_PER_RESULT = 80
 _USUAL_SIZE = 4096  # a few tails of up to this many values all share one compiled program
@@ -48,18 +51,23 @@ class Tails:
         """The top ``k`` values, with the next as threshold."""
         possible = (k > 0) & (k < sample.n[series])
         k = np.where(possible, k, 0)
-        return cls(sample, series, k, np.where(possible, sample.descending[series, k], np.nan))
+        if sample.sorted.home is None:
+            return cls(sample, series, k, np.where(possible, sample.at(series, k), np.nan))
+        level, last = sample.at(series, [k, np.maximum(k, 2) - 1])  # each question is a launch
+        tails = cls(sample, series, k, np.where(possible, level, np.nan))
+        vars(tails)["constant"] = possible & (tails.maximum == last)
+        return tails
 
     @classmethod
     def above(cls, sample: Sample, series: np.ndarray, threshold: np.ndarray) -> "Tails":
         """The values strictly above a threshold."""
-        return cls(sample, series, count_above(sample, series, threshold), threshold)
+        return cls(sample, series, sample.count_above(series, threshold), threshold)
 
     @classmethod
     def whole(cls, sample: Sample) -> "Tails":
         """Each whole series, with its minimum as threshold."""
         n = sample.n[sample.series]
-        return cls(sample, sample.series, n, sample.descending[sample.series, n - 1])
+        return cls(sample, sample.series, n, sample.ends[1, sample.series])
 
     @property
     def n(self) -> np.ndarray:
@@ -76,22 +84,26 @@ class Tails:
 
     @property
     def maximum(self) -> np.ndarray:
-        return self.sample.descending[self.series, 0]
+        return self.sample.ends[0, self.series]
 
-    @property
+    @functools.cached_property
     def constant(self) -> np.ndarray:
         """Where the tail's values are all equal; for one value, equal to the threshold."""
-        last = self.sample.descending[self.series, np.maximum(self.k, 2) - 1]
+        last = self.sample.at(self.series, np.maximum(self.k, 2) - 1)
         return (self.k > 0) & (self.maximum == last)
 
-    @property
-    def go_alone(self) -> bool:
+    def settled(self, run: Run, memory: int = 1) -> Run:
+        """The run, on the device that suits a kernel of this much working memory, in tails."""
+        return run.for_work(self.k.size * int(self.k.max()) * memory)
+
+    def go_alone(self, run: Run) -> bool:
         """Whether they are few and short enough to go one by one, with no batched program."""
-        return self.k.size <= _MOST_ALONE and self.k.max() <= _ROOM
+        is_small = self.k.size <= _MOST_ALONE and self.k.max() <= _ROOM
+        return is_small and self.settled(run).plan.few_rows > 0
 
     def exceedances(self) -> np.ndarray:
         """How many values lie strictly above each threshold."""
-        return count_above(self.sample, self.series, self.threshold)
+        return self.sample.count_above(self.series, self.threshold)
 
     def n_censored(self, k: np.ndarray) -> np.ndarray:
         """How many of the top ``k`` values of each series are only lower bounds."""
@@ -108,7 +120,7 @@ class Tails:
         A kernel that cannot be centred keeps float64 where float32 would blur the excesses.
         """
         if not centre and dtype != np.float64:
-            middle = self.sample.descending[self.series, self.k // 2] - self.threshold
+            middle = self.sample.at(self.series, self.k // 2) - self.threshold
             if ((middle > 0) & (middle < 1e-3 * np.abs(self.threshold))).any():
                 dtype = np.dtype(np.float64)
         if dtype == np.float64:
@@ -127,6 +139,7 @@ class Tails:
         memory: int = 1,
         roomy: bool = False,
         ragged: bool = False,
+        hurried: Callable[..., Tree] | None = None,
     ) -> Tree:
         """``kernel(tail, *arguments, *shared)`` for each tail; ``arguments`` have one entry each.
 
@@ -135,7 +148,8 @@ class Tails:
         it at every length. With ``ragged``, each tail is padded to a size of its own.
         """
         self.sample.require_uncensored("this method")
-        alone = (roomy or ragged) and self.go_alone and not run.batch
+        run = self.settled(run, memory)
+        alone = (roomy or ragged) and self.go_alone(run) and not run.batch
         work = 1 if alone else self.k.size * memory
         units = self.units(run.dtype, centre)
         flat = self.raveled()
@@ -147,7 +161,7 @@ class Tails:
         def size_for(k: np.ndarray) -> int:
             if alone and roomy:
                 return _ROOM
-            return padded_size(max(k.max(), _USUAL_SIZE if work <= FEW_ROWS else 1), work)
+            return padded_size(max(k.max(), _USUAL_SIZE if work <= CPU.few_rows else 1), work)
 
         common = size_for(self.k)
 
@@ -167,23 +181,21 @@ class Tails:
             shared=shared,
             batch=1 if alone else None,
             effort=Effort.SOME if alone and roomy else None,
+            hurried=hurried,
         )
         return jax.tree.map(lambda a: a.reshape(self.k.shape + a.shape[1:]), output)
 
     def padded(self, size: int, units: Units) -> Tail:
-        """A row of tails as the arrays of one batch."""
+        """A row of tails as the rows of one batch."""
         level = np.nan_to_num(self.threshold)
-        depth = self.k.max()
-        values = np.empty((len(level), size))
-        np.fmax(self.sample.descending[self.series, :depth], level[:, None], out=values[:, :depth])
-        values[:, depth:] = level[:, None]
-        values[self.k == 0] = level[self.k == 0, None]
-        if units.dtype != np.float64:
-            with np.errstate(over="ignore"):  # overflow becomes a status in the kernel
-                values = ((values - units.origin[:, None]) / units.unit[:, None]).astype(
-                    units.dtype
-                )
-            level = ((level - units.origin) / units.unit).astype(units.dtype)
+        each = (self.series, self.k, level)
+        if units.dtype == np.float64:
+            values = self.sample.sorted.cut(order.floored, *each, static=(size,))
+        else:
+            scale = (units.origin, units.unit)
+            static = (size, units.dtype)
+            values = self.sample.sorted.cut(order.floored_in_units, *each, *scale, static=static)
+            level = order.in_units(level[:, None], *scale, units.dtype)[:, 0]
         return Tail(values, self.k, self.n, level)  # type: ignore[arg-type]
 
     def _mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Tails":
@@ -205,10 +217,6 @@ class Tails:
         require_room(self.k.shape + shape)
         return self._mapped(lambda a: expand(a, shape))
 
-    def descending(self, size: int) -> np.ndarray:
-        """The ``size`` largest values of the one series that this single tail belongs to."""
-        return fit_to(self.sample.descending[self.series, : max(self.n, 1)], size)
-
 
 def require_room(shape: tuple[int, ...]) -> None:
     """Raise if a result of this shape cannot fit in memory."""
@@ -219,14 +227,3 @@ def expand(array: np.typing.ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """Repeat each entry along new trailing axes of this shape."""
     array = np.asarray(array)
     return np.broadcast_to(array.reshape(array.shape + (1,) * len(shape)), array.shape + shape)
-
-
-def count_above(sample: Sample, series: np.ndarray, level: np.ndarray | float) -> np.ndarray:
-    """How many values of each series exceed its level: one bisection for them all."""
-    series, level = np.broadcast_arrays(series, level)
-    n = sample.n[series]
-    above = np.zeros(series.shape, np.int64)
-    for bit in reversed(range(sample.descending.shape[1].bit_length())):
-        trial = np.minimum(above + (1 << bit), n)
-        above = np.where(sample.descending[series, trial - 1] > level, trial, above)
-    return above

@@ -1,8 +1,7 @@
 """Batch sizes, and the loop that keeps every local device busy in bounded memory."""
 
-import os
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import jax
@@ -11,11 +10,11 @@ import numpy as np
 from jaxtail.aliases import Device, Tree
 from jaxtail.engine.devices import with_callers_settings
 from jaxtail.engine.options import Run, scope
+from jaxtail.engine.plans import threads_for
 
-_CPU_ELEMENTS = 2**17  # in one batch: a CPU is fastest while that stays in its cache
-_GROUPS = 8
-_MOST_ELEMENTS = 2**26
-_BYTES_PER_ELEMENT = 512  # two batches in flight, each with some thirty float64 temporaries
+_MOST_REMEMBERED = 256
+_fitted: dict[Hashable, int] = {}
+"""The batch size that fitted, for each job that has run out of memory."""
 
 Step = Callable[[int, int, Device], Tree]
 """Starts the batch of a size that begins at an index, on a device; returns a pytree of arrays."""
@@ -24,28 +23,18 @@ Pieces = Generator[tuple[int, Tree], None, None]
 """Consecutive results on the host, each after the index of its first item."""
 
 
-def _element_budget(device: Device) -> int:
-    if device.platform == "cpu":
-        return _CPU_ELEMENTS
-    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-    return min(_MOST_ELEMENTS, memory // _BYTES_PER_ELEMENT)
-
-
 def batch_size(run: Run, count: int, cost: int) -> int:
     """How many items of ``cost`` elements each to compute at once."""
     if run.batch is not None:
         return min(run.batch, count)
-    budget = min(map(_element_budget, run.devices))
-    largest = 1 << max(0, (budget // max(cost, 1)).bit_length() - 1)
-    share = -(-count // len(run.devices))  # so that a short run still reaches every device
-    return min(largest, next(size for size in (1, 64, 4096, 2**16, 2**63) if size >= share))
+    return run.plan.batch(count, cost, len(run.devices))
 
 
 def group_count(size: int, cost: int, run: Run) -> int:
-    """In how many groups to take a batch. On a CPU, small ones stay in the nearer cache, and each
-    waits only for its own slowest member."""
-    is_large = size * cost >= _CPU_ELEMENTS // 2 and size % (4 * _GROUPS) == 0
-    return _GROUPS if is_large and run.devices[0].platform == "cpu" else 1
+    """In how many groups to take a batch."""
+    groups = run.plan.groups
+    is_large = size * cost >= run.plan.elements // 2 and size % (4 * groups) == 0
+    return groups if is_large else 1
 
 
 def vmap_in_groups(function: Callable[[Tree], Tree], items: Tree, groups: int) -> Tree:
@@ -56,17 +45,6 @@ def vmap_in_groups(function: Callable[[Tree], Tree], items: Tree, groups: int) -
     grouped = jax.tree.map(lambda a: a.reshape(groups, count // groups, *a.shape[1:]), items)
     results = jax.lax.map(jax.vmap(function), grouped)
     return jax.tree.map(lambda a: a.reshape(count, *a.shape[2:]), results)
-
-
-def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def workers(run: Run) -> list[Device]:
-    """A device for each thread. Batches are too small for XLA to spread over many cores."""
-    on_cpu = run.devices[0].platform == "cpu"
-    return list(run.devices) * (max(1, cores() // len(run.devices)) if on_cpu else 2)
 
 
 def length(piece: Tree) -> int:
@@ -84,14 +62,33 @@ def join(pieces: list[Tree]) -> Tree:
     return pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *pieces)
 
 
-class Batches:
-    """Computes ranges of items. A device that runs out of memory gets half as many at once."""
+def is_out_of_memory(error: Exception) -> bool:
+    is_of_xla = isinstance(error, jax.errors.JaxRuntimeError | ValueError)
+    return is_of_xla and "RESOURCE_EXHAUSTED" in str(error)
 
-    def __init__(self, step: Step, size: int, run: Run) -> None:
+
+class Batches:
+    """Computes ranges of items. A device that runs out of memory gets half as many at once.
+
+    XLA retries a failed allocation for seconds, so later runs of the same ``job`` start at the size
+    that fitted. With ``stay``, whole batches come out as they lie on their devices.
+    """
+
+    def __init__(
+        self, step: Step, size: int, run: Run, job: Hashable = None, stay: bool = False
+    ) -> None:
         self.step = step
-        self.size = size
         self.run = run
-        self._fitting = size
+        self._job = None if job is None else (job, run.devices)
+        self._stay = stay
+        self.size = self._fitting = min(size, _fitted.get(self._job, size))
+
+    def _shrink(self, size: int) -> None:
+        self._fitting = min(self._fitting, (size + 1) // 2)
+        if self._job is not None:
+            if len(_fitted) >= _MOST_REMEMBERED:
+                _fitted.clear()
+            _fitted[self._job] = self._fitting
 
     def _compute(self, start: int, stop: int, device: Device) -> tuple[int, Tree]:
         parts = []
@@ -100,26 +97,31 @@ class Batches:
             size = self._fitting
             try:
                 with scope(), jax.default_device(device):
-                    parts.append(jax.tree.map(np.asarray, self.step(position, size, device)))
+                    found = self.step(position, size, device)
+                    if self._stay and size == self.size:
+                        return start, jax.block_until_ready(found)
+                    parts.append(jax.tree.map(np.asarray, found))
                 position += size
-            except (jax.errors.JaxRuntimeError, ValueError) as error:
-                if "RESOURCE_EXHAUSTED" not in str(error) or size == 1:
+            except Exception as error:
+                if not is_out_of_memory(error) or size == 1:
                     raise
-                self._fitting = min(self._fitting, (size + 1) // 2)
+                self._shrink(size)
         return start, cut(join(parts), 0, stop - start)
 
     def __call__(self, start: int, stop: int) -> Pieces:
         """Yield the items from ``start`` up to ``stop``, working a few batches ahead."""
-        if start < stop:  # alone, so that it compiles once and errors come from this thread
+        # The first goes alone, so that errors come from this thread, unless a device would idle.
+        if start < stop and (len(self.run.devices) == 1 or stop - start <= self.size):
             yield self._compute(start, min(start + self.size, stop), self.run.devices[0])
-        if start + self.size >= stop:
+            start += self.size
+        if start >= stop:
             return
-        devices = workers(self.run)
+        devices = threads_for(self.run.devices)
         compute = with_callers_settings(self._compute)
         pool = ThreadPoolExecutor(len(devices))
         pending: deque[Future[tuple[int, Tree]]] = deque()
         try:
-            for index, first in enumerate(range(start + self.size, stop, self.size), 1):
+            for index, first in enumerate(range(start, stop, self.size)):
                 last = min(first + self.size, stop)
                 pending.append(pool.submit(compute, first, last, devices[index % len(devices)]))
                 while pending and (len(pending) > 4 * len(devices) or pending[0].done()):

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from functools import partial, reduce
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.aliases import Tree
+from jaxtail.aliases import Device, Tree
 from jaxtail.engine.batches import Batches, Pieces, length
 from jaxtail.engine.hosts import across_hosts
 from jaxtail.engine.progress import progress_bar
+from jaxtail.engine.resident import launch, moved
 
 
 def keep(pieces: Pieces, count: int) -> Tree:
@@ -23,6 +25,15 @@ def keep(pieces: Pieces, count: int) -> Tree:
         for whole, part in zip(jax.tree.leaves(output), jax.tree.leaves(piece), strict=True):
             whole[start : start + len(part)] = part
     return output
+
+
+def _joined(shaped: Callable[[Tree], Tree], pieces: list[Tree]) -> Tree:
+    return jax.tree.map(lambda *parts: shaped(jnp.concatenate(parts)), *pieces)
+
+
+def keep_on(device: Device, shaped: Callable[[Tree], Tree], pieces: Pieces, _: int) -> Tree:
+    """Join the pieces on a device. The last may be padded, which ``shaped`` must cut off."""
+    return launch(device, _joined, (shaped,), [moved(piece, device) for _, piece in pieces])
 
 
 def total(pieces: Pieces, _: int) -> Tree:

@@ -14,6 +14,7 @@ from jaxtail.aliases import Tree
 from jaxtail.engine.cache import Cache
 from jaxtail.engine.devices import default_devices
 from jaxtail.engine.identity import identity_of
+from jaxtail.engine.plans import is_cpu
 from jaxtail.engine.progress import compiling_notice
 
 _MOST_PROGRAMS = 512
@@ -129,9 +130,7 @@ class Program:
         slot = _slot((signature, self.effort, device))
         with slot.lock:
             if slot.executable is None:
-                options = (
-                    _CPU_OPTIONS[self.effort] | _SAFEGUARDS if device.platform == "cpu" else {}
-                )
+                options = _CPU_OPTIONS[self.effort] | _SAFEGUARDS if is_cpu(device) else {}
                 cache = Cache(device, options)
                 name = identity_of(signature)
                 slot.executable = cache.by_name(name)

@@ -18,10 +18,26 @@ R = TypeVar("R")
 _WITH_FLOAT64 = ("cpu", "gpu")  # JAX calls both CUDA and ROCm cards "gpu"
 
 
+def named_device() -> Device | str | None:
+    """The device or platform that `jax.default_device` names, as it does under ``devices=``."""
+    return jax.config.jax_default_device  # type: ignore[attr-defined]
+
+
 def default_devices() -> list[Device]:
     """Those that `jax.default_device` names, or else all of this process's."""
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    chosen = named_device()
     return [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
+
+
+def _is_true_float64(device: Device) -> bool:
+    """A pair of float32s passes for one in a sum, but has neither its range nor its bits."""
+    one, least, huge = jax.device_put(
+        (np.float64(1), np.float64(2**-52), np.float64(1e300)), device
+    )
+    if jax.device_get(one + least) != 1 + 2**-52 or jax.device_get(huge + huge) != 2e300:
+        return False
+    bits = jax.lax.bitcast_convert_type(one + least, np.int64)
+    return bool(jax.device_get(bits) == np.float64(1 + 2**-52).view(np.int64))
 
 
 @functools.cache
@@ -31,8 +47,7 @@ def has_float64(device: Device) -> bool:
         return True
     try:
         with jax.enable_x64(True):
-            one, least = jax.device_put((np.float64(1), np.float64(2**-52)), device)
-            return bool(jax.device_get(one + least) == 1 + 2**-52)
+            return _is_true_float64(device)
     except (RuntimeError, ValueError, TypeError):
         return False
 
@@ -91,6 +106,21 @@ def inner_steps_on(devices: Device) -> contextlib.AbstractContextManager[object]
     if devices is None:
         return contextlib.nullcontext()
     return jax.default_device(checked_devices(devices)[0])
+
+
+def unusual_device() -> Device | None:
+    """The `portable` form of the device in use, if it is not the one that JAX would choose."""
+    if named_device() is None or (device := default_devices()[0]) == jax.local_devices()[0]:
+        return None
+    return _Portable(((device.platform, jax.local_devices(backend=device.platform).index(device)),))
+
+
+def back_on(device: Device | None) -> contextlib.AbstractContextManager[object]:
+    """Return to an `unusual_device`, unless the caller has named one or this process lacks it."""
+    if device is not None and named_device() is None:
+        with contextlib.suppress(ValueError):
+            return jax.default_device(device.here()[0])
+    return contextlib.nullcontext()
 
 
 def with_callers_settings(function: Callable[P, R]) -> Callable[P, R]:

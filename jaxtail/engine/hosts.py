@@ -3,8 +3,9 @@
 import jax
 import numpy as np
 
-from jaxtail.engine.batches import Batches, Pieces, cut, join, workers
+from jaxtail.engine.batches import Batches, Pieces, cut, join
 from jaxtail.engine.options import from_first_host, scope
+from jaxtail.engine.plans import threads_for
 
 _BATCHES_PER_EXCHANGE = 8  # for each thread
 
@@ -14,7 +15,8 @@ def across_hosts(batches: Batches, start: int, stop: int) -> Pieces:
     from jax.experimental import multihost_utils
 
     hosts = jax.process_count()
-    most = from_first_host(batches.size * len(workers(batches.run)) * _BATCHES_PER_EXCHANGE)
+    threads = len(threads_for(batches.run.devices))
+    most = from_first_host(batches.size * threads * _BATCHES_PER_EXCHANGE)
     while start < stop:
         share = min(most, -(-(stop - start) // hosts))
         first = start + share * jax.process_index()

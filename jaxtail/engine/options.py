@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jaxtail.aliases import Device, Key
-from jaxtail.engine.devices import checked_devices
+from jaxtail.engine.devices import checked_devices, default_devices, has_float64, named_device
+from jaxtail.engine.plans import Plan, host_cpu, plan_for
 
 
 class RunOptions(TypedDict, total=False):
@@ -55,6 +56,21 @@ class Run:
     hosts: bool = True
     """Whether every process of `jax.distributed` is making this same call."""
 
+    may_move: bool = False
+    """Whether the user has left the choice of device to the engine."""
+
+    @functools.cached_property
+    def plan(self) -> Plan:
+        """That of the smallest device."""
+        return min(map(plan_for, self.devices), key=lambda plan: plan.elements)
+
+    def for_work(self, elements: int) -> "Run":
+        """Settle where a job of this size runs: on the CPU, if it is too small to repay a card."""
+        if not (self.may_move and self.plan.least_work):
+            return self
+        cpu = host_cpu() if elements < self.plan.least_work else None
+        return replace(self, devices=(cpu,) if cpu else self.devices, may_move=False)
+
     def in_float64(self) -> "Run":
         return replace(self, dtype=np.dtype(np.float64))
 
@@ -77,7 +93,21 @@ def plan(options: RunOptions | None = None) -> Run:
         raise ValueError(f"progress must be True, False or None; got {progress!r}")
     devices = checked_devices(options.get("devices"))
     dtype = _dtype(options.get("dtype"))
-    return Run(batch and int(batch), devices, dtype, progress, options.get("checkpoint"))
+    may_move = options.get("devices") is None and named_device() is None
+    checkpoint = options.get("checkpoint")
+    return Run(batch and int(batch), devices, dtype, progress, checkpoint, may_move=may_move)
+
+
+def home_for(array: jax.Array | np.ndarray) -> Device | None:
+    """The device on which to keep a sample's values; None if the host is to sort and cut them."""
+    devices = default_devices()
+    there = array.devices() if isinstance(array, jax.Array) else set()
+    home = next((device for device in devices if device in there), devices[0])
+    chosen = plan_for(home)
+    is_small = array.size < chosen.least_work and named_device() is None and home not in there
+    if array.size > chosen.room or (is_small and host_cpu()) or not has_float64(home):
+        return None
+    return home
 
 
 def _is_integer(value: object) -> bool:

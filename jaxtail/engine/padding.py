@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from jaxtail.aliases import Numbers
+
 _SMALL_JOB = 2**19  # elements; below this, compiling costs far more than computing on padding
 
 
@@ -13,8 +15,13 @@ def padded_size(size: int, repeats: int = 1) -> int:
     coarse = 4 ** max(4, ((size - 1).bit_length() + 1) // 2)
     if coarse * repeats <= _SMALL_JOB:
         return coarse
-    step = max(32, 1 << max(0, (size - 1).bit_length() - 3))
-    return max(1, -(-size // step)) * step
+    return close_size(max(1, -(-size // 32)) * 32)
+
+
+def close_size(count: int) -> int:
+    """Round up by at most a quarter."""
+    step = 1 << max(0, (count - 1).bit_length() - 3)
+    return max(1, -(-count // step)) * step
 
 
 def fit_to(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
@@ -25,6 +32,7 @@ def fit_to(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
     return array.take(np.minimum(np.arange(size), length - 1), axis)
 
 
-def beyond_reach(count: float) -> int:
+def beyond_reach(count: Numbers) -> Numbers:
     """A bound that a binomial or gamma count of this mean passes with probability under 1e-14."""
-    return math.ceil(count + 8 * math.sqrt(count) + 14)
+    bound = count + 8 * np.sqrt(count) + 14
+    return np.ceil(bound).astype(np.int64) if np.ndim(bound) else math.ceil(bound)

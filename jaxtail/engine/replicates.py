@@ -1,8 +1,8 @@
 """The one path from a key to replicates, which bootstraps and simulations all take."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import jax
@@ -10,18 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.aliases import Device, Index, Tree
+from jaxtail.aliases import Device, Tree
 from jaxtail.engine.batches import Batches, batch_size, group_count, vmap_in_groups
-from jaxtail.engine.collect import collect, keep
+from jaxtail.engine.collect import collect, keep, keep_on
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run, scope
-from jaxtail.engine.rows import FEW_ROWS, map_rows
 from jaxtail.engine.statistic import digest_of
 from jaxtail.engine.summary import BYTES_PER_NUMBER, summarize
 
 MAX_REPLICATES = 2**32  # fold_in takes 32 bits
-_SHORT_RUN = 2**17  # elements
 
 Kernel = Callable[..., Tree]
 """Maps a key and shared arrays to one replicate. Kernels that compare equal compile once.
@@ -51,7 +49,7 @@ class InStream:
         return self.kernel(stream_key(rest[-1], stream), data, *rest[:-1])
 
 
-def _batch(kernel: Kernel, size: int, groups: int, address: Array, shared: Tree) -> Tree:
+def replicates_from(kernel: Kernel, size: int, groups: int, address: Array, shared: Tree) -> Tree:
     """Replicates from ``address``: two words of the key, the stream, and the first index."""
     stream = stream_key(address[:2], address[2])
     indices = address[3] + jnp.arange(size, dtype=jnp.uint32)
@@ -74,24 +72,32 @@ def replicate(
     stream: int = 0,
     keep_all: bool = True,
     estimate: Tree = None,
+    like: int = 0,
+    stay: Callable[[Array], Array] | None = None,
 ) -> Tree:
     """Return ``count`` replicates of ``kernel``, stacked in NumPy arrays or else summarised.
 
     Replicate ``i`` depends on ``seed``, ``stream`` and ``i`` alone, and so not on batches,
     devices or hosts. ``cost`` is roughly the number of array elements that one works on.
     Summaries count no failure for a number that is NaN in ``estimate``.
+
+    The batches are those of a run of ``like``, if given. ``stay`` keeps the replicates on the
+    device, where it is given each padded array to cut.
     """
+    run = run.for_work(count * cost)
     words = seed_words(seed)
 
     def address(start: int) -> np.ndarray:
         return np.array([*words, stream, start % MAX_REPLICATES], np.uint32)
 
-    batch = batch_size(run, count, cost)
+    batch = batch_size(run, like or count, cost)
 
     def program(size: int) -> Program:
         # Replicates are many, even if they come one at a time.
         effort = Effort.for_batch(max(size, 2), cost)
-        return Program(_batch, (kernel, size, group_count(size, cost, run)), effort, run.progress)
+        return Program(
+            replicates_from, (kernel, size, group_count(size, cost, run)), effort, run.progress
+        )
 
     with scope(), jax.default_device(run.devices[0]):  # as in a batch, so that it is traced once
         placed = {device: jax.device_put(shared, device) for device in run.devices}
@@ -110,49 +116,8 @@ def replicate(
     def step(start: int, size: int, device: Device) -> Tree:
         return program(size)(address(start), placed[device])
 
-    into = partial(keep) if keep_all else partial(summarize, estimate=estimate)
-    return collect(Batches(step, batch, run), count, into, program=digest_of(kernel))
-
-
-@dataclass(frozen=True)
-class _AllOfARow:
-    kernel: Kernel
-    count: int
-
-    def __call__(self, address: Array, setting: Tree) -> Tree:
-        return _batch(self.kernel, self.count, 1, address, setting)
-
-
-def replicate_each(
-    kernel: Kernel,
-    settings: Tree,
-    streams: np.ndarray,
-    count: int,
-    *,
-    seed: int,
-    run: Run,
-    cost: int,
-) -> Iterator[Tree]:
-    """Yield `replicate` for each stream, with its row of ``settings``.
-
-    Many short runs share batches, as starting each would cost more than its work.
-    """
-
-    def load(rows: Index) -> Tree:
-        return jax.tree.map(lambda a: a[rows], settings)
-
-    together = len(streams) > FEW_ROWS and count * cost <= _SHORT_RUN and not run.checkpoint
-    if not together:
-        for row, stream in enumerate(streams.tolist()):
-            yield replicate(kernel, load(row), count, seed=seed, run=run, cost=cost, stream=stream)
-        return
-    addresses = np.array([[*seed_words(seed), stream, 0] for stream in streams], np.uint32)
-    run = replace(run, batch=run.batch and max(run.batch // count, 1))
-    values = map_rows(
-        _AllOfARow(kernel, count),
-        lambda rows: (addresses[rows], load(rows)),
-        len(streams),
-        run=run,
-        cost=count * cost,
-    )
-    yield from (jax.tree.map(lambda a, row=row: a[row], values) for row in range(len(streams)))
+    into: Callable[..., Tree] = keep if keep_all else partial(summarize, estimate=estimate)
+    if stay is not None:
+        into = partial(keep_on, run.devices[0], stay)
+    batches = Batches(step, batch, run, job=(kernel, cost), stay=stay is not None)
+    return collect(batches, count, into, program=digest_of(kernel))

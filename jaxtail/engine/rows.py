@@ -12,9 +12,10 @@ from jaxtail.engine.batches import Batches, Pieces, batch_size, group_count, vma
 from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.options import Run, plan
-from jaxtail.engine.padding import fit_to
+from jaxtail.engine.padding import fit_to, padded_size
+from jaxtail.engine.resident import as_batch
 
-FEW_ROWS = 16  # these go one by one, through the program that a single row has compiled
+_FEW_TO_WAIT_FOR = 256  # rows; a second pass would be no smaller
 
 
 def _batch(
@@ -26,7 +27,31 @@ def _batch(
     return vmap_in_groups(lambda row: kernel(*row, *shared), rows, groups)
 
 
-def map_rows(
+def _some(
+    kernel: Callable[..., Tree], rows: tuple[Tree, ...], picks: jax.Array, shared: tuple[Tree, ...]
+) -> Tree:
+    return _batch(kernel, 1, jax.tree.map(lambda a: a[picks], rows), shared)
+
+
+def _with_slow_rows(
+    kernel: Callable[..., Tree], first: Tree, rows: tuple[Tree, ...], shared: tuple[Tree, ...]
+) -> Tree:
+    """The output of a first attempt, with the kernel's own for the rows that it left unfinished."""
+    found, unfinished = jax.tree.map(np.asarray, first)
+    if not len(slow := np.flatnonzero(unfinished)):
+        return found
+    size = min(padded_size(len(slow)), len(unfinished))
+    again = Program(_some, (kernel,), Effort.SOME)(rows, fit_to(slow, size), shared)
+
+    def mended(whole: np.ndarray, part: jax.Array) -> np.ndarray:
+        whole = np.array(whole)
+        whole[slow] = np.asarray(part)[: len(slow)]
+        return whole
+
+    return jax.tree.map(mended, found, again)
+
+
+def row_batches(
     kernel: Callable[..., Tree],
     load: Callable[[slice], tuple[Tree, ...]],
     count: int,
@@ -36,11 +61,17 @@ def map_rows(
     shared: tuple[Tree, ...] = (),
     batch: int | None = None,
     effort: Effort | None = None,
-    into: Callable[[Pieces, int], Tree] = keep,
-) -> Tree:
-    """Stack ``kernel(*row, *shared)`` over ``count`` rows; ``load`` builds a slice of them."""
+    hurried: Callable[..., Tree] | None = None,
+    groups: Callable[[int, int, Run], int] = group_count,
+    stay: bool = False,
+) -> Batches:
+    """The batches of ``kernel(*row, *shared)`` over ``count`` rows.
 
-    batch = batch or batch_size(run, 1 if count <= FEW_ROWS else count, cost)
+    ``load`` builds a slice of the rows, from NumPy arrays or as a `Cutting` of data on a device.
+    ``hurried`` is the kernel in a fixed number of steps, and also says if those were too few.
+    """
+    run = run.for_work(count * cost)
+    batch = batch or batch_size(run, 1 if count <= run.plan.few_rows else count, cost)
 
     @functools.cache
     def placed(device: Device) -> tuple[Tree, ...]:
@@ -48,12 +79,26 @@ def map_rows(
         return jax.device_put(shared, device) if count > batch else shared
 
     def step(start: int, size: int, device: Device) -> Tree:
-        rows = jax.tree.map(lambda a: fit_to(a, size), load(slice(start, min(start + size, count))))
-        static = (kernel, group_count(size, cost, run))
+        rows = as_batch(load(slice(start, min(start + size, count))), size, device)
+        in_two_passes = hurried is not None and run.plan.fixed_steps and size > _FEW_TO_WAIT_FOR
+        static = (hurried if in_two_passes else kernel, groups(size, cost, run))
         program = Program(_batch, static, effort or Effort.for_batch(size, cost), run.progress)
-        return program(rows, placed(device))
+        found = program(rows, placed(device))
+        return _with_slow_rows(kernel, found, rows, placed(device)) if in_two_passes else found
 
-    return collect(Batches(step, batch, run), count, into, rows=True)
+    return Batches(step, batch, run, job=(kernel, cost), stay=stay)
+
+
+def map_rows(
+    kernel: Callable[..., Tree],
+    load: Callable[[slice], tuple[Tree, ...]],
+    count: int,
+    *,
+    into: Callable[[Pieces, int], Tree] = keep,
+    **settings: Tree,
+) -> Tree:
+    """Stack the results of `row_batches`."""
+    return collect(row_batches(kernel, load, count, **settings), count, into, rows=True)
 
 
 def elementwise(kernel: Callable[..., Tree], *arguments: Tree) -> Tree:
@@ -63,13 +108,15 @@ def elementwise(kernel: Callable[..., Tree], *arguments: Tree) -> Tree:
     shape = arrays[0].shape
     count = max(arrays[0].size, 1)
     flat = [a.ravel() if a.size else np.zeros(1) for a in arrays]
+    run = plan({"progress": False}).for_work(count)
+    is_few = count <= 4096
     output = map_rows(
         kernel,
         lambda rows: jax.tree.unflatten(structure, [a[rows] for a in flat]),
         count,
-        run=plan({"progress": False}),
+        run=run,
         cost=1,
-        batch=256 if count <= 4096 else 16384,
-        effort=Effort.LEAST if count <= 4096 else Effort.SOME,
+        batch=None if run.plan.fits_the_job else 256 if is_few else 16384,
+        effort=Effort.LEAST if is_few else Effort.SOME,
     )
     return jax.tree.map(lambda a: a[: arrays[0].size].reshape(shape + a.shape[1:]), output)

@@ -25,11 +25,11 @@ def failed(replicates: Tree, estimate: Tree = None) -> np.ndarray:
     return np.logical_or.reduce([np.isnan(a).any(axis=tuple(range(1, a.ndim))) for a in leaves])
 
 
-def count_failed(replicates: Tree, estimate: Tree = None) -> np.int64:
+def count_failed(replicates: Tree) -> np.int64:
     """How many replicates have `failed`, whether they were kept or summarised."""
     first = jax.tree.leaves(replicates)[0]
     summarised = isinstance(first, Summary)
-    return np.int64(first.n_failed if summarised else failed(replicates, estimate).sum())
+    return np.int64(first.n_failed if summarised else failed(replicates).sum())
 
 
 class Summary:
@@ -72,11 +72,11 @@ class Summary:
 
     def at(self, rank: np.ndarray) -> np.ndarray:
         """The middle of the bin that holds the replicate of this rank, counted from zero."""
-        ranks = np.broadcast_to(rank, self.shape).ravel()
-        bins = np.sum(np.cumsum(self._counts, axis=1) <= ranks[:, None], axis=1) - _HALF
+        ranks = rank.reshape(-1, len(self._counts), 1)
+        bins = np.sum(np.cumsum(self._counts, axis=1) <= ranks, axis=2) - _HALF
         with np.errstate(over="ignore"):
             value = self._centre + self._scale * np.sinh(4 * np.sinh(bins * _STEP / 4))
-        return np.clip(value, self._least, self._most).reshape(self.shape)
+        return np.clip(value, self._least, self._most).reshape(rank.shape)
 
     def below(self, value: np.ndarray) -> np.ndarray:
         """How many replicates lie in bins below that of ``value``, and half of those in it."""

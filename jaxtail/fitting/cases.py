@@ -10,9 +10,10 @@ from numpy.typing import DTypeLike
 
 from jaxtail.aliases import Data, Tree
 from jaxtail.core import Status
+from jaxtail.core.order import in_units
 from jaxtail.core.regression.families import EXCESSES, LOCATION, MAXIMA, SCALE, SHAPE, Family
 from jaxtail.core.regression.likelihood import Observations, Structure
-from jaxtail.core.regression.maxima import FEWEST_MAXIMA, LOCATION_QUANTILES, SPAN
+from jaxtail.core.regression.maxima import FEWEST_MAXIMA, LOCATION_QUANTILES, SPAN, observations_of
 from jaxtail.data.design import Design
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
@@ -39,7 +40,8 @@ class Cases:
     family: Family
     sample: Sample
     design: Design
-    values: np.ndarray
+    standardised: np.ndarray | None
+    """The ``values``, or None if they are the sample's own, which then stay where they are."""
     places: np.ndarray
     censored: np.ndarray
     origin: np.ndarray
@@ -55,12 +57,27 @@ class Cases:
         return Structure(self.family, self.design.roles)
 
     @functools.cached_property
+    def values(self) -> np.ndarray:
+        if self.standardised is not None:
+            return self.standardised
+        return in_units(self.sample.values, self.origin, self.unit, np.dtype(float))[:, None]
+
+    @property
+    def depth(self) -> int:
+        """How many ranks each case has."""
+        return self.censored.shape[1]
+
+    @functools.cached_property
     def count(self) -> np.ndarray:
         """How many blocks or exceedances each series has."""
+        if self.standardised is None:
+            return self.sample.n
         return np.count_nonzero(~np.isnan(self.values[:, 0]), axis=1)
 
     @functools.cached_property
     def n_values(self) -> np.ndarray:
+        if self.depth == 1:
+            return self.count
         return np.count_nonzero(~np.isnan(self.values), axis=(1, 2))
 
     @property
@@ -79,7 +96,9 @@ class Cases:
     @property
     def log_units(self) -> np.ndarray:
         """What standardising adds to the log-likelihood."""
-        n_uncapped = self.n_values - np.count_nonzero(self.censored, axis=(1, 2))
+        n_uncapped = self.n_values
+        if self.sample.censored is not None:
+            n_uncapped = n_uncapped - np.count_nonzero(self.censored, axis=(1, 2))
         if self.resolution is None or self.sample.resolution is None:
             return n_uncapped * np.log(self.unit)
         return n_uncapped * np.log(self.resolution * self.unit / self.sample.resolution)
@@ -94,13 +113,22 @@ class Cases:
         return found
 
     def size_for(self, repeats: int = _MANY) -> int:
-        return padded_size(self.values.shape[-1], repeats * self.values.shape[1] * _WORKING_MEMORY)
+        return padded_size(self.places.shape[1], repeats * self.depth * _WORKING_MEMORY)
 
     def cost(self, size: int) -> int:
-        return size * self.values.shape[1] * _WORKING_MEMORY
+        return size * self.depth * _WORKING_MEMORY
 
-    def observations(self, series: np.ndarray, size: int, dtype: DTypeLike) -> Observations:
-        """Those of some series, stacked and padded."""
+    def observations(self, series: np.ndarray, size: int, dtype: DTypeLike) -> Tree:
+        """Those of some series, padded, as rows for the engine."""
+        if self.standardised is None:
+            return self.sample.rows.table.cut(
+                observations_of,
+                series,
+                np.where(self.problem[series] == 0, self.origin[series], np.nan),
+                self.unit[series],
+                static=(size, np.dtype(dtype)),
+                shared=(self._matrix, np.float64(self.given_xi)),
+            )
 
         def padded(array: np.ndarray, filler: Data, kind: DTypeLike) -> np.ndarray:
             whole = np.full((*array.shape[:-1], size), filler, kind)
@@ -126,9 +154,12 @@ class Cases:
         run: Run,
         alone: bool = False,
         effort: Effort | None = None,
+        hurried: Callable[..., Tree] | None = None,
     ) -> Tree:
         """``kernel(observations, *arguments)`` for some series; ``load`` gives the arguments."""
-        alone = (alone or len(series) <= _MOST_ALONE) and not run.batch
+        run = run.for_work(len(series) * self.cost(self.size_for()))
+        is_few = len(series) <= _MOST_ALONE and run.plan.few_rows > 0
+        alone = (alone or is_few) and not run.batch
         size = self.size_for(1 if alone else _MANY)
         return map_rows(
             kernel,
@@ -138,6 +169,7 @@ class Cases:
             cost=self.cost(size),
             batch=1 if alone else None,
             effort=None if alone else effort,
+            hurried=hurried,
         )
 
 
@@ -158,28 +190,33 @@ def _collinear(design: Design, places: np.ndarray, present: np.ndarray) -> np.nd
 
 
 def cases_of_maxima(sample: Maxima, design: Design, given_xi: float) -> Cases:
-    ascending = np.sort(sample.values)
-    series = np.arange(len(sample.n))
-    low, origin, high = (
-        ascending[series, (share * sample.n).astype(int)] for share in LOCATION_QUANTILES
-    )
-    least = ascending[:, 0]
-    spread = np.where(high > low, high - low, ascending[series, sample.n - 1] - least)
-    places = np.broadcast_to(np.arange(design.length), sample.values.shape)
+    n = sample.n
+    ranks = [*((share * n).astype(int) for share in LOCATION_QUANTILES), (n - 1) // 2]
+    low, origin, high, middle = sample.at(np.arange(len(n)), np.maximum(n - 1 - ranks, 0))
+    most, least = sample.ends
+    spread = np.where(high > low, high - low, most - least)
+    places = np.broadcast_to(np.arange(design.length), (len(n), design.length))
+    may_be_collinear = design.roles and sample.rows.has_gaps
     problem = first_status(
-        (sample.n < FEWEST_MAXIMA + len(design.roles), Status.TOO_FEW),
+        (n < FEWEST_MAXIMA + len(design.roles), Status.TOO_FEW),
         (spread == 0, Status.CONSTANT_TAIL),
-        (ascending[series, (sample.n - 1) // 2] == least, Status.PILED),
-        (_collinear(design, places, ~np.isnan(sample.values)), Status.COLLINEAR),
+        (middle == least, Status.PILED),
+        (
+            _collinear(design, places, ~np.isnan(sample.values)) if may_be_collinear else False,
+            Status.COLLINEAR,
+        ),
     )
     unit = np.where(spread > 0, spread / SPAN, 1)
+    largest = sample.largest
     return Cases(
         family=MAXIMA,
         sample=sample,
         design=design,
-        values=(sample.largest - origin[:, None, None]) / unit[:, None, None],
+        standardised=None
+        if largest is None
+        else (largest - origin[:, None, None]) / unit[:, None, None],
         places=places,
-        censored=np.broadcast_to(False, sample.largest.shape),
+        censored=np.broadcast_to(False, (len(n), sample.depth, design.length)),
         origin=origin,
         unit=unit,
         problem=problem,
@@ -216,7 +253,7 @@ def cases_of_excesses(
         family=EXCESSES,
         sample=sample,
         design=design,
-        values=(excesses / unit[:, None])[:, None],
+        standardised=(excesses / unit[:, None])[:, None],
         places=places,
         censored=capped[:, None],
         origin=np.fmin.reduce(threshold, axis=1),

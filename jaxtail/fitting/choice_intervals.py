@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxtail.calibration.null_laws import Blocks
 from jaxtail.core import Status
 from jaxtail.core.models.law import Quantity
 from jaxtail.data.tails import Tails, expand
@@ -13,6 +14,7 @@ from jaxtail.fitting.fit_intervals import fit_limits
 from jaxtail.fitting.fitted import Fitted, fit_tails
 from jaxtail.fitting.recipe import Limits, Recipe
 from jaxtail.resampling import intervals
+from jaxtail.resampling.summaries import Ranked
 from jaxtail.results.base import first_status
 
 RESAMPLING_METHODS = ("basic", "percentile")
@@ -24,7 +26,7 @@ def _higher(fitted: Fitted, share: np.ndarray, floor: np.ndarray, run: Run) -> F
     sample = fitted.tails.sample
     series = fitted.tails.series
     k = np.minimum(fitted.k, np.maximum(share, floor)).astype(np.int64)
-    tails = Tails(sample, series, k, sample.descending[series, k])
+    tails = Tails(sample, series, k, sample.at(series, k))
     # Ties can leave too few values above that threshold to fit.
     usable = (tails.exceedances() >= (floor + 1) // 2) & ~tails.constant
     k = np.where(usable, k, fitted.k)
@@ -55,7 +57,7 @@ def envelope(
 def resampled_limits(
     estimates: np.ndarray,
     status: np.ndarray,
-    draw: Callable[[tuple[int, ...]], np.ndarray],
+    draw: Callable[[np.ndarray], Blocks],
     *,
     level: float,
     method: str,
@@ -63,20 +65,19 @@ def resampled_limits(
 ) -> Limits:
     """The basic or percentile limits at each entry of ``status``, from the replicates of ``draw``.
 
+    That is given the flat indices of the usable entries, and its blocks count among those.
     ``centres`` are the values under the laws that are resampled, if not the estimates.
     """
-    estimates = np.asarray(estimates)
-    centres = np.asarray(estimates if centres is None else centres)
-    status = np.array(status, np.int8)
+    shape, own_shape = np.shape(status), np.shape(estimates)[np.ndim(status) :]
+    codes = np.array(status, np.int8).ravel()
+    centres = np.reshape(estimates if centres is None else centres, (len(codes), *own_shape))
+    estimates = np.reshape(estimates, centres.shape)
     ends = np.full((*estimates.shape, 2), np.nan)
-    for index in filter(lambda index: status[index] == 0, np.ndindex(status.shape)):
-        values = draw(index)
-        if method == "basic":
-            found = intervals.basic(
-                estimates[index], values, centres[index], level=level, widen=True
-            )
-        else:
-            found = intervals.percentile(estimates[index], values, level=level, widen=True)
-        ends[index] = np.stack([found.low, found.high], axis=-1)
-        status[index] = Status.FAILED_REPLICATES if np.isnan(values).any() else Status.OK
-    return Limits(ends, expand(status, estimates.shape[status.ndim :]))
+    usable = np.flatnonzero(codes == 0)
+    for some, values in draw(usable):
+        rows = usable[some]
+        rule = intervals.METHODS[method]
+        found = rule(estimates[rows], Ranked(values), centres[rows], level=level, widen=True)
+        ends[rows] = np.stack([found.low, found.high], axis=-1)
+        codes[rows] = np.isnan(values).reshape(len(rows), -1).any(axis=1) * Status.FAILED_REPLICATES
+    return Limits(ends.reshape(*shape, *own_shape, 2), expand(codes.reshape(shape), own_shape))

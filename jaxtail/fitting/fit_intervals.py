@@ -1,6 +1,6 @@
 """Profile, Wald and bootstrap intervals for a fitted tail. Limits have a last axis of low, high."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 
 import jax
@@ -8,22 +8,25 @@ import numpy as np
 
 from jaxtail.aliases import Tree
 from jaxtail.calibration.cutoffs import root_cutoffs
+from jaxtail.calibration.null_laws import Blocks
 from jaxtail.core import Status
 from jaxtail.core.models.gpd_profile import KINDS, XI_NODES, Target
-from jaxtail.core.models.law import Quantity, Refit, TailLaw, WithGradient
+from jaxtail.core.models.law import Quantity, Refit, WithGradient
 from jaxtail.core.models.profile import ProfileLimits
 from jaxtail.data import empirical
 from jaxtail.data.arguments import require_few
+from jaxtail.engine.resident import take
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.statistic import built_in
+from jaxtail.engine.tiles import in_blocks
 from jaxtail.fitting import inexact
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.recipe import Limits, Recipe
 from jaxtail.fitting.regression import Regression
 from jaxtail.fitting.regression_intervals import regression_limits
 from jaxtail.fitting.regression_questions import ask_coefficient, ask_level, ask_shortfall
-from jaxtail.resampling.resampler import tail_resampler
-from jaxtail.resampling.summaries import percentile_limits
+from jaxtail.resampling.sources import Drawing, alike
+from jaxtail.resampling.summaries import Ranked, percentile_limits
 from jaxtail.results.base import first_status
 
 # Above both of these, the chi-squared cut-off covers about 94% or more.
@@ -120,45 +123,53 @@ def profile_limits(fitted: Fitted, quantity: Quantity, p: Tree, recipe: Recipe) 
     )
 
 
-def _resampled_laws(fitted: Fitted, recipe: Recipe) -> Iterator[tuple[np.ndarray, TailLaw]]:
-    """The rows that share each tail, and its refits, with the threshold held fixed.
+def _resampled_laws(fitted: Fitted, recipe: Recipe) -> Blocks:
+    """The refits of a row of tails, with the threshold held fixed.
 
     A Pareto fit that counts some ties with its threshold is defined by ``k``, so that is held.
     """
     assert recipe.draws is not None
-    tails = fitted.tails
+    count, tails = recipe.draws.count, fitted.tails
+    if fitted.is_inexact:
+        for rows in np.arange(len(tails.k))[:, None]:
+            law = inexact.resampled_law(tails.select(rows), fitted.model, recipe.draws)
+            yield rows, jax.tree.map(lambda a: np.broadcast_to(a, (1, count)), law)
+        return
     statistic = built_in(Refit(fitted.model, fitted.method.fit))
-    settings = np.stack([tails.series, tails.threshold, fitted.k])
-    distinct = np.unique(settings, axis=1, return_inverse=True)[1]
-    strict = fitted.k == tails.exceedances()
-    for group in range(distinct.max() + 1):
-        rows = np.flatnonzero(distinct == group)
-        if fitted.is_inexact:
-            yield rows, inexact.resampled_law(tails.select(rows[:1]), fitted.model, recipe.draws)
-            continue
-        tail = tails.select(rows[0])
-        resampler = tail_resampler(tail, statistic, recipe.run, by_threshold=bool(strict[rows[0]]))
-        yield rows, resampler.replicates(recipe.draws.count, recipe.draws.seed, int(tail.streams))
+    drawings = [Drawing(statistic, recipe.run, by_threshold) for by_threshold in (False, True)]
+    strict = 1 * (fitted.k == tails.exceedances())
+
+    def scheme(is_strict: int, k: int, n: int) -> Hashable:
+        return drawings[is_strict].scheme_for(k, n)
+
+    singly = bool(recipe.run.checkpoint)
+    for rows in alike([strict, tails.k, tails.n], scheme, count=count, singly=singly):
+        resampler = drawings[strict[rows[0]]].of(tails.select(rows))
+        yield rows, resampler.replicates(count, recipe.draws.seed)
 
 
 def bootstrap_limits(
     fitted: Fitted, quantity: Quantity, p: Tree, recipe: Recipe
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Percentile limits, and where some refits failed."""
+    """Percentile limits, and where some refits failed. Rows with one tail share its refits."""
+    assert recipe.draws is not None
     limits = np.empty((len(fitted.k), 2))
     failures = np.zeros(len(limits), bool)
     outside = (1 - recipe.level) / 2
-    for rows, laws in _resampled_laws(fitted, recipe):
-        failed = np.isnan(laws.parameters[0])
-        failures[rows] = failed.any()
-        for row in rows:
-            own = jax.tree.map(lambda a, row=row: a[row], p)
+    settings = np.stack([fitted.tails.series, fitted.tails.threshold, fitted.k])
+    _, first, tail_of = np.unique(settings, axis=1, return_index=True, return_inverse=True)
+    for some, refits in _resampled_laws(fitted.select(first), recipe):
+        for rows in in_blocks(np.flatnonzero(np.isin(tail_of, some)), 4 * recipe.draws.count):
+            laws = take(refits, np.searchsorted(some, tail_of[rows]))
+            failed = np.isnan(laws.parameters[0])
+            failures[rows] = failed.any(axis=1)
+            own = take(p, np.s_[rows, None])
             values = elementwise(
                 quantity, laws, np.minimum(own, laws.rate) if quantity.is_level else own
             )
             if quantity.is_quantile:
                 values[(own > laws.rate) & ~failed] = -np.inf
-            limits[row] = percentile_limits(values, outside, 1 - outside)
+            limits[rows] = np.transpose(percentile_limits(Ranked(values), outside, 1 - outside))
     return limits, failures
 
 

@@ -21,7 +21,7 @@ from jaxtail.core.models.record import Method, Model, fields_of, likelihood_name
 from jaxtail.data import empirical
 from jaxtail.data.inexact import is_inexact
 from jaxtail.data.rounding import at_interval_edges
-from jaxtail.data.tails import Tails, count_above, expand
+from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.options import Run
 from jaxtail.engine.rows import elementwise
 from jaxtail.fitting import inexact
@@ -137,7 +137,7 @@ class Fitted:
 
     def sf(self, x: np.ndarray) -> np.ndarray:
         tails = self.tails
-        share = empirical.share_beyond(tails, count_above(tails.sample, tails.series, x))
+        share = empirical.share_beyond(tails, tails.sample.count_above(tails.series, x))
         modelled = elementwise(TailLaw.sf, self.law, x)
         return np.where((x < tails.threshold) & ~self.failed, share, modelled)
 

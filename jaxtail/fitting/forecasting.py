@@ -1,12 +1,10 @@
 """Running a forecast's kernel on every window, through the engine."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jaxtail.aliases import Tree
 from jaxtail.core.forecasts import Filter, Filtered, Risk, risk_in_units
-from jaxtail.core.garch import Window
+from jaxtail.core.windows import Cuts, standardised, tails_of_windows, windows_to_filter
 from jaxtail.data.tails import Tails
 from jaxtail.data.windows import Windows
 from jaxtail.engine.options import Run
@@ -16,54 +14,46 @@ from jaxtail.engine.rows import map_rows
 _MANY = 2**20
 
 
-class Cuts(NamedTuple):
-    """Each window's ``k``, or its threshold where that is not NaN. ``most`` bounds their tails."""
-
-    k: np.ndarray
-    threshold: np.ndarray
-    most: int
-
-
-def unfiltered(windows: Windows, cuts: Cuts, p: np.ndarray, run: Run) -> Risk:
-    """The risk of each window's own values."""
-    size = padded_size(cuts.most, _MANY)
+def unfiltered(windows: Windows, cuts: Cuts, most: int, p: np.ndarray, run: Run) -> Risk:
+    """The risk of each window's own values, of which a tail has at most ``most``."""
+    size = padded_size(most, _MANY)
 
     def load(some: slice) -> tuple[Tree, ...]:
         sample = windows.as_sample(some)
-        if np.isnan(cuts.threshold).all():
-            tails = Tails.of_top(sample, sample.series, cuts.k[some])
+        k, threshold = cuts.of(windows.series(some), sample.n)
+        if np.isnan(threshold[0]):
+            tails = Tails.of_top(sample, sample.series, k)
         else:
-            tails = Tails.above(sample, sample.series, cuts.threshold[some])
+            tails = Tails.above(sample, sample.series, threshold)
         units = tails.units(run.dtype, centre=True)
         return tails.padded(size, units), units.origin, units.unit
 
-    cost = max(size, windows.longest // 4)
-    shared = (p.astype(run.dtype),)
-    return map_rows(risk_in_units, load, len(windows.n), run=run, cost=cost, shared=shared)
+    return map_rows(
+        risk_in_units,
+        windows.loader(load, tails_of_windows, (size, run.dtype), cuts, may_decline=True),
+        len(windows.n),
+        run=run,
+        cost=max(size, windows.shape.longest // 4),
+        shared=(p.astype(run.dtype),),
+    )
 
 
 def filtered(
-    windows: Windows, cuts: Cuts, p: np.ndarray, decay: float | None, run: Run
+    windows: Windows, cuts: Cuts, most: int, p: np.ndarray, *, decay: float | None, run: Run
 ) -> tuple[Risk, Filter]:
     """The risk of each window's residuals, and its filter: a GARCH, unless given a ``decay``."""
-    size = padded_size(windows.longest + 1, _MANY)
+    size = padded_size(windows.shape.longest + 1, _MANY)
 
     def load(some: slice) -> tuple[Tree, ...]:
-        n = np.maximum(windows.n[some], 1)
-        values = np.zeros((len(n), size))
-        values[:, : windows.longest] = np.nan_to_num(windows.cut(some), copy=False)
-        largest = np.abs(values).max(axis=1, keepdims=True)
-        values /= np.where(largest > 0, largest, 1)  # so that no square overflows
-        spread = np.sqrt(np.einsum("ij,ij->i", values, values) / n)[:, None]
-        values /= np.where(largest > 0, spread, np.nan)
-        window = Window(values.astype(run.dtype), n)
-        return (
-            window,
-            (largest * spread)[:, 0],
-            cuts.k[some],
-            cuts.threshold[some].astype(run.dtype),
-        )
+        n = windows.n[some]
+        k, threshold = cuts.of(windows.series(some), n)
+        return *standardised(windows.cut(some), n, size, run.dtype), k, threshold.astype(run.dtype)
 
-    kernel = Filtered(decay is None, min(padded_size(cuts.most, _MANY), size - 1))
-    shared = (p.astype(run.dtype), run.dtype.type(decay or 0))
-    return map_rows(kernel, load, len(windows.n), run=run, cost=4 * size, shared=shared)
+    return map_rows(
+        Filtered(decay is None, min(padded_size(most, _MANY), size - 1)),
+        windows.loader(load, windows_to_filter, (size, run.dtype), cuts),
+        len(windows.n),
+        run=run,
+        cost=4 * size,
+        shared=(p.astype(run.dtype), run.dtype.type(decay or 0)),
+    )

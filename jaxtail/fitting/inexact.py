@@ -11,6 +11,7 @@ from jaxtail.core.models.law import TailLaw
 from jaxtail.core.regression.families import SCALE, SHAPE
 from jaxtail.data.design import Design
 from jaxtail.data.layout import Layout
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import Run
@@ -25,12 +26,11 @@ def _cases_of(tails: Tails, count: np.ndarray, in_logs: bool) -> Cases:
     sample = tails.sample
     depth = max(count.max(), 1)
     present = np.arange(depth) < count[:, None]
-    values = np.where(present, sample.descending[tails.series, :depth], np.nan)
+    values = np.where(present, sample.top(tails.series, depth), np.nan)
     threshold = tails.threshold[:, None]
     law = sample.kaplan_meier
     own = Sample(
-        values=np.log(values / threshold) if in_logs else values,
-        n=count,
+        rows=Rows(np.log(values / threshold) if in_logs else values, count),
         layout=Layout(count.shape),
         ids=tails.streams,
         censored=None if law is None else law.is_censored[tails.series, :depth] & present,

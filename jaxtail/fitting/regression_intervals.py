@@ -9,7 +9,7 @@ from scipy import special
 from jaxtail.aliases import Tree
 from jaxtail.calibration import regression_cutoffs as tabulated
 from jaxtail.calibration.cutoffs import root_cutoffs
-from jaxtail.calibration.null_laws import Draws
+from jaxtail.calibration.null_laws import Blocks, Draws
 from jaxtail.core import Status
 from jaxtail.core.models import gpd_profile
 from jaxtail.core.regression.claims import LINEAR, LOG_ODDS, LOG_RATIO, GradientOf
@@ -20,8 +20,9 @@ from jaxtail.core.regression.simulate import Refitted, Resampled
 from jaxtail.data.arguments import require_few
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.memory import require_memory
-from jaxtail.engine.replicates import Kernel, replicate_each
+from jaxtail.engine.replicates import Kernel
 from jaxtail.engine.rows import elementwise
+from jaxtail.engine.tiles import in_blocks
 from jaxtail.fitting.recipe import Limits, Recipe
 from jaxtail.fitting.regression import Regression
 from jaxtail.fitting.regression_questions import Asked
@@ -130,29 +131,21 @@ def _wald(fit: Regression, asked: Asked, recipe: Recipe) -> np.ndarray:
 
 def simulate_each(
     fit: Regression, kernel: Kernel, series: np.ndarray, draws: Draws, *beside: Regression
-) -> Iterator[Tree]:
-    """The replicates of a kernel for each of some series, drawn from its own fit."""
+) -> Blocks:
+    """The replicates of a kernel for some series, each drawn from its own fit."""
     cases = fit.cases
     if not isinstance(kernel, Resampled):
         cases.sample.require_uncensored("a simulation from the fit")
     size = cases.size_for()
     dtype = draws.run.dtype if cases.resolution is None else np.dtype(np.float64)
     coefficients = fit.own if fit.rest is None else fit.rest.x
-    n_groups = min(len(series), len(series) * draws.count // 2**20)
-    for group in np.array_split(series, max(1, n_groups)):
+    for group in in_blocks(series, draws.count):
         setting: Tree = (cases.observations(group, size, dtype), coefficients[group].astype(dtype))
         if beside:
             setting = (setting, *(other.cases.observations(group, size, dtype) for other in beside))
         streams = cases.sample.streams(group)
-        yield from replicate_each(
-            kernel,
-            setting,
-            streams,
-            draws.count,
-            seed=draws.seed,
-            run=draws.run,
-            cost=cases.cost(size),
-        )
+        for rows, values in draws.of_each(kernel, setting, streams, cost=cases.cost(size)):
+            yield group[rows], values
 
 
 def refits(fit: Regression, draws: Draws) -> Iterator[tuple[int, np.ndarray]]:
@@ -165,7 +158,10 @@ def refits(fit: Regression, draws: Draws) -> Iterator[tuple[int, np.ndarray]]:
     if cases.sample.censored is not None:
         kernel = Resampled(fit.kernel)
     series = np.flatnonzero(~fit.failed)
-    for row, own in zip(series.tolist(), simulate_each(fit, kernel, series, draws), strict=True):
+    blocks = simulate_each(fit, kernel, series, draws)
+    for row, own in (
+        each for rows, block in blocks for each in zip(rows.tolist(), block, strict=True)
+    ):
         random = np.random.default_rng([draws.seed, int(cases.sample.streams(np.array(row)))])
         noise = random.normal(size=(len(own), fit.rate.root.shape[1]))
         rates = fit.rate.coefficients[row] + noise @ fit.rate.root[row].T

@@ -13,6 +13,7 @@ from jaxtail.aliases import Data, Value
 from jaxtail.core.models.record import methods_of
 from jaxtail.core.regression.families import SHAPE
 from jaxtail.data import arguments
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.memory import require_memory
@@ -95,7 +96,7 @@ def _resized(tails: Tails, n: np.ndarray) -> Tails:
     least = sample.descending[np.arange(len(lengths)), sample.n - 1]
     values = np.fmax(fit_to(sample.descending, lengths.max(), axis=1), least[:, None])
     values[np.arange(values.shape[1]) >= lengths[:, :1]] = np.nan
-    resized = replace(sample, values=values, n=lengths[:, 0], timeline=None, row_labels=None)
+    resized = replace(sample, rows=Rows(values, lengths[:, 0]), timeline=None, row_labels=None)
     return replace(tails, sample=resized)
 
 
@@ -149,7 +150,7 @@ def fields_of_a_regression(fit: Regression) -> Fields:
     }
     own: Fields
     if cases.threshold is None:
-        own = {"mu": named["mu"], "r": cases.values.shape[1]}
+        own = {"mu": named["mu"], "r": cases.depth}
     else:
         levels = cases.sample.sign * cases.threshold
         own = {"threshold": levels.reshape(shape + levels.shape[1:] * cases.threshold_varies)}

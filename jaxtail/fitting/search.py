@@ -29,7 +29,7 @@ from jaxtail.data.cutting import require_positive_threshold, require_varying
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.padding_check import require_ignores_padding
 from jaxtail.data.sample import Sample
-from jaxtail.data.tails import Tails, count_above, expand
+from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.collect import total
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.memory import BYTES_PER_KEY
@@ -175,12 +175,12 @@ def plan_search(
         )
     deepest = sample.n - 1
     if policy.logarithmic:
-        deepest = count_above(sample, sample.series.ravel(), 0.0) - 1
+        deepest = sample.count_above(sample.series.ravel(), 0.0) - 1
         if not sample.many:
             wanted = Tails.of_top(sample, sample.series, np.array(k_max or k_min or _LEAST_K))
             require_positive_threshold(wanted, f"The {PARETO.tuned.title} model")
     if sample.cut_at is not None:  # short of that level, declustered series say nothing
-        deepest = np.minimum(deepest, count_above(sample, sample.series, sample.cut_at).ravel())
+        deepest = np.minimum(deepest, sample.count_above(sample.series, sample.cut_at).ravel())
     depth = policy.rule.tuned.depth
     usual = sample.n // 2 if depth is None else depth(policy.constant, sample.n)
     highs = np.minimum(np.maximum(usual, k_min or 0) if k_max is None else k_max, deepest)
@@ -290,7 +290,7 @@ def run_search(search: Search, seed: int, run: Run) -> Choice:
     if is_plain and tuned.search is None and (tails.k > 0).all():
         series = expand(tails.series, search.candidates.shape[-1:])
         each = Tails.of_top(tails.sample, series, search.candidates)
-        if each.go_alone and not tails.sample.many:
+        if each.go_alone(run) and not tails.sample.many:
             return _in_steps(search, each.strict(), run)
         if (classes := _size_classes(each.k)).any():
             return _by_size(search, each.strict(), classes, run)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data, Tree, Value
-from jaxtail.core import ARFit, Status
+from jaxtail.core import ARFit, Status, courses
 from jaxtail.core.statistics.block_counts import AR_ESTIMATORS, CountBlocks, Counted
 from jaxtail.data import arguments
-from jaxtail.data.courses import course_of, report_on_order
+from jaxtail.data.courses import Question, clock_of, own_ticks, report_on_order
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import expand
 from jaxtail.docstrings import documented
@@ -78,17 +78,13 @@ def _count(
 ) -> Counted:
     size = padded_size(sample.n.max(), 8 * len(sample.n))
 
-    def load(rows: slice) -> tuple[Tree, ...]:
-        series = np.zeros((rows.stop - rows.start, size))
-        usable = np.zeros(series.shape, np.int32)
-        counts = np.zeros(len(series), np.int64)
-        for place, index in enumerate(range(rows.start, rows.stop)):
-            course = course_of(sample, index)
-            starts = course.unbroken(kernel.order)
-            series[place, : sample.n[index]] = course.values / scale
-            usable[place, : len(starts)] = starts
-            counts[place] = len(starts)
-        return series, sample.n[rows], (usable, counts), thresholds[rows]
+    lagged = Question(
+        sample, courses.lagged, (size, kernel.order), (np.float64(scale), clock_of(sample))
+    )
+    every = np.arange(len(sample.n))
+
+    def load(rows: slice) -> Tree:
+        return lagged.cut(every[rows], own_ticks(sample, every[rows]), thresholds[rows])
 
     cost = size * max(kernel.order, len(m0))
     return map_rows(kernel, load, len(sample.n), run=run, cost=cost, shared=(m0,))
@@ -202,7 +198,9 @@ def ar_tail_test(
     sample.require_variation()
     m0 = wanted.ravel()
     report_on_order(sample, "an autoregression")
-    n_rows = np.array([len(course_of(sample, i).unbroken(order)) for i in range(len(sample.n))])
+    every = np.arange(len(sample.n))
+    stretches = Question(sample, courses.count_unbroken, (order,), (clock_of(sample),))
+    n_rows = stretches.ask(every, own_ticks(sample, every))
     n_blocks, left_over = np.divmod(expand(n_rows, m0.shape), block_size)
     enough = np.maximum(n_blocks, _LEAST_BLOCKS)
     log_expected = _rule(enough, delta, eta)

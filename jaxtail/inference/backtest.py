@@ -8,18 +8,18 @@ from scipy import special
 
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration import violations as laws
-from jaxtail.calibration.null_laws import Draws, exceedance_share
+from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core import Status
 from jaxtail.data import arguments
 from jaxtail.data.axes import abscissae
 from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
 from jaxtail.data.layout import mismatch, places_among
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
-from jaxtail.engine.replicates import replicate_each
 from jaxtail.inference.backtest_result import Backtest, Record
 from jaxtail.inference.rolling import Forecasts, labels_of, time_order
 from jaxtail.notices import warn
@@ -65,7 +65,9 @@ def _record_of_ours(forecasts: Forecasts, sample: Sample, p: Data) -> tuple[Reco
         matches.any(axis=1), asked.ravel(), "p", f"among those of the forecasts, {own}"
     )
     numbers = np.arange(len(forecasts.status.reshape(-1, len(days))))
-    rows = Sample(numbers[:, None], numbers, forecasts._layout).matched_to(sample, "forecasts").n
+    rows = (
+        Sample(Rows(numbers[:, None], numbers), forecasts._layout).matched_to(sample, "forecasts").n
+    )
 
     def on_shared_days(values: np.ndarray) -> np.ndarray:
         return values.reshape(len(numbers), len(days), -1)[rows][:, days >= 0]
@@ -181,17 +183,13 @@ def _of_the_shortfall(
             statistic[series, place] = values.mean() / values.std(ddof=1) * np.sqrt(len(values))
             centred[series, place, : len(values)] = values - values.mean()
     tested = np.nonzero(~np.isnan(statistic))
-    runs = replicate_each(
+    runs = draws.of_each(
         laws.ResampledMean(),
         (centred[tested].astype(draws.run.dtype), count[tested]),
         streams[tested[0]],
-        draws.count,
-        seed=draws.seed,
-        run=draws.run,
         cost=centred.shape[-1],
     )
-    for *index, values in zip(*tested, runs, strict=True):
-        pvalue[*index] = exceedance_share(np.sort(values), statistic[*index])
+    pvalue[tested] = exceedance_shares(runs, statistic[tested])[0]
     status = first_status(
         (count < _FEWEST_VIOLATIONS, Status.FEW_VIOLATIONS), (np.isnan(statistic), Status.UNDEFINED)
     )

@@ -1,8 +1,9 @@
 """How sure can I be? The bootstrap of any statistic of a tail."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Unpack
 
+import jax
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Tree
@@ -17,6 +18,7 @@ from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import BYTES_PER_NUMBER
 from jaxtail.engine.users_records import as_it_is_now
@@ -29,20 +31,20 @@ from jaxtail.results.base import first_status
 from jaxtail.results.calls import takes_data, with_run_options
 
 
-def _tail_setups(tails: Tails, design: Design, model: Model, by_threshold: bool) -> list[Setup]:
+def _tail_setups(
+    tails: Tails, design: Design, model: Model, by_threshold: bool
+) -> tuple[np.ndarray, Iterable[Setup]]:
+    """Why a series cannot be resampled, and the setups of the others."""
     status = first_status((tails.k == 0, Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL))
-    fitted = None
+    law = None
     if design.scheme in FITTED_SCHEMES:
         fitted = fit_tails(tails, model, design.run.in_float64())
         status = np.where(fitted.failed, fitted.status, status)
-
-    def setup(index: tuple[int, ...]) -> Setup:
-        if status[index]:
-            return Status(status[index])
-        law = None if fitted is None else fitted.select(index).law
-        return design.of_a_tail(tails.select(index), by_threshold, law)
-
-    return [setup(index) for index in np.ndindex(tails.k.shape)]
+        law = jax.tree.map(np.ravel, fitted.law)
+    too_short = design.are_too_short(tails.n, tails.k)
+    status = first_status((status != 0, status), (too_short, Status.TOO_FEW)).ravel()
+    rows = np.flatnonzero(status == 0)
+    return status, design.of_tails(tails.raveled().select(rows), by_threshold, take(law, rows))
 
 
 @takes_data
@@ -119,7 +121,7 @@ def bootstrap(
     wrapped = as_statistic(statistic)
     record = as_it_is_now(model_of(model))
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    design = Design(wrapped, scheme, m, block_size, run).checked(sample.longest)
+    design = Design(wrapped, scheme, m, block_size, run, count, keep_all).checked(sample.longest)
     arguments.warn_of_unused(
         f"on scheme={scheme!r}, which fits nothing",
         model=scheme not in FITTED_SCHEMES and record.name != "gpd",
@@ -132,7 +134,8 @@ def bootstrap(
     if wrapped.needs_series:
         if k is not None or threshold is not None or scheme in FITTED_SCHEMES:
             raise ValueError("a statistic on the series takes no k, threshold or fitted scheme")
-        setups = [design.of_a_series(sample, index) for index in range(len(sample.n))]
+        status = first_status((design.are_too_short(sample.n), Status.TOO_FEW))
+        setups: Iterable[Setup] = design.of_series(sample, np.flatnonzero(status == 0))
     else:
         needs_logs = f"The {record.tuned.title} fit" if record.tuned.logarithmic else None
         tails = choose_tails(sample, k, threshold, logarithmic=needs_logs)
@@ -140,13 +143,15 @@ def bootstrap(
             raise ValueError(
                 "k or threshold must be a single value; for a path, use core.hill_path"
             )
-        setups = _tail_setups(tails, design, record, by_threshold=k is None)
-    parts = run_each(setups, sample.streams(sample.series.ravel()), draws, keep_all)
-    if all(part.status for part in parts):
-        if tails is not None and not sample.many and parts[0].estimate is not None:
+        status, setups = _tail_setups(tails, design, record, by_threshold=k is None)
+    outcomes = run_each(setups, draws, keep_all, len(status))
+    for outcome in outcomes:
+        status[outcome.rows] = outcome.status
+    if status.all():
+        if tails is not None and not sample.many and outcomes:
             require_positive_threshold(tails, "the statistic is NaN on the data, and perhaps")
-        raise ValueError(f"nothing can be bootstrapped: {parts[0].status.message}")
-    result = combine(parts, sample, design, draws, keep_all)
+        raise ValueError(f"nothing can be bootstrapped: {Status(status[0]).message}")
+    result = combine(outcomes, status, sample, design, draws)
     if n_failed := int(np.sum(result.n_failed, where=result.status == Status.FAILED_REPLICATES)):
         warn(f"{n_failed:,} replicates failed; intervals are widened to allow for them")
     return result

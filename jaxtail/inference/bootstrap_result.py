@@ -1,9 +1,10 @@
 """The replicates of a bootstrap, and the intervals that they give."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import numpy as np
@@ -13,29 +14,69 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.data import arguments
 from jaxtail.data.sample import Sample
+from jaxtail.data.tails import expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.statistic import as_statistic
-from jaxtail.engine.summary import count_failed
 from jaxtail.resampling import intervals
 from jaxtail.resampling.pickling import packed, unpacked
-from jaxtail.resampling.series import Design, SeriesBootstrap
+from jaxtail.resampling.series import Design, Group, Outcome, shapes_of
 from jaxtail.resampling.series_limits import Request, limits_of
-from jaxtail.resampling.summaries import deviation
+from jaxtail.resampling.summaries import Ranked
 from jaxtail.results.base import Result, first_status, named_leaves
 from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show
 
 
-def _stack(trees: Sequence[Tree], shape: tuple[int, ...]) -> Tree:
-    """Join each series' pytree; one that is missing becomes NaN, or 0 for whole numbers."""
-    if not shape:
-        return trees[0]
-    example = next(tree for tree in trees if tree is not None)
-    blank = jax.tree.map(lambda a: np.full_like(a, np.nan if a.dtype.kind == "f" else 0), example)
-    return jax.tree.map(
-        lambda *a: np.stack(a).reshape(shape + a[0].shape),
-        *(blank if t is None else t for t in trees),
-    )
+def _gathered(parts: Sequence[tuple[np.ndarray, Tree]], shape: tuple[int, ...]) -> Tree:
+    """One pytree from those of some rows each. Other series get NaN, or 0 for whole numbers."""
+    count = math.prod(shape)
+    if any(shapes_of(tree) != shapes_of(parts[0][1]) for _, tree in parts):
+        raise ValueError("the statistic must have the same shape for every series")
+
+    def whole(*leaves: np.ndarray) -> np.ndarray:
+        found = leaves[0]
+        if not np.array_equal(parts[0][0], np.arange(count)):
+            dtype = np.result_type(*leaves)
+            found = np.full(
+                (count + 1, *found.shape[1:]), np.nan if dtype.kind == "f" else 0, dtype
+            )
+            for (rows, _), leaf in zip(parts, leaves, strict=True):
+                found[rows] = leaf
+        return found[:count].reshape(shape + found.shape[1:])
+
+    return jax.tree.map(whole, *(tree for _, tree in parts))
+
+
+def _memory_of(tree: Tree) -> list[tuple[object, ...]]:
+    arrays = map(np.asarray, jax.tree.leaves(tree))
+    return [(array.ctypes.data, array.shape, array.strides, array.dtype) for array in arrays]
+
+
+class _Parts(NamedTuple):
+    """The groups of ``n_series``. ``replicates`` are those that the bootstrap itself gave."""
+
+    n_series: int
+    groups: tuple[Group, ...]
+    replicates: Tree = None
+
+    @staticmethod
+    def joined(parts: Sequence["_Parts"], order: np.ndarray) -> "_Parts":
+        """Of a grid's chunks, from whose series ``order`` picks. The others get a row of -1."""
+        starts = np.cumsum([0, *(part.n_series for part in parts)])
+        rows = np.full(starts[-1], -1)
+        rows[order] = np.arange(len(order))
+        groups = (
+            group.on_the_host()._replace(
+                rows=np.where(group.rows < 0, -1, rows[start + group.rows])
+            )
+            for start, part in zip(starts, parts, strict=False)
+            for group in part.groups
+        )
+        return _Parts(len(order), tuple(groups))
+
+    def hold(self, replicates: Tree) -> bool:
+        """Whether these are still the bootstrap's own, and so the same as any on a device."""
+        return _memory_of(self.replicates) == _memory_of(replicates)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +114,7 @@ class BootstrapResult(Result):
     block_size: Value
     n_resamples: int
     key: int
-    _parts: tuple[SeriesBootstrap, ...]
+    _parts: _Parts
 
     @documented
     def confidence_interval(
@@ -113,7 +154,7 @@ class BootstrapResult(Result):
         spelling = {"BCa": "bca", "studentised": "studentized"}.get(method, method)
         method = arguments.choice(spelling, "method", ("auto", *intervals.METHODS))
         if method == "auto":
-            method = "expanded_bca" if any(p.jackknife for p in self._parts) else "percentile"
+            method = "expanded_bca" if self._parts.groups[0].jackknife else "percentile"
         widen = arguments.choice(on_failure, "on_failure", ("widen", "omit")) == "widen"
         if standard_error is not None and method != "studentized":
             raise ValueError(f"standard_error applies to method='studentized'; got {method!r}")
@@ -132,31 +173,37 @@ class BootstrapResult(Result):
         shape = np.shape(self.status)
         with np.errstate(all="ignore"):  # degenerate laws are expected, and get a status
             found = [
-                (None, None, 0) if part.status else limits_of(self._filled(part, index), request)
-                for part, index in zip(self._parts, np.ndindex(shape), strict=True)
+                (group.rows, limits_of(group, *self._own(group, method), request))
+                for group in self._parts.groups
             ]
-        lows, highs, problems = zip(*found, strict=True)
+        low, high, problems = _gathered(found, shape)
         return Interval(
-            low=_stack(lows, shape),
-            high=_stack(highs, shape),
+            low=low,
+            high=high,
             confidence_level=level,
             method=method,
-            status=first_status(
-                (self.status != 0, self.status), (True, np.reshape(problems, shape))
-            ),
+            status=first_status((self.status != 0, self.status), (True, problems)),
             estimate=self.estimate,
             _layout=self._layout,
         )
 
-    def _filled(self, part: SeriesBootstrap, index: tuple[int, ...]) -> SeriesBootstrap:
-        """A series' run, with its share of this result's arrays as floats."""
+    def _own(self, group: Group, method: str) -> tuple[Tree, Tree]:
+        """A group's share of this result's estimate and replicates, as floats."""
+        depth = np.ndim(self.status)
 
         def own(values: np.ndarray) -> np.ndarray:
-            values = np.asarray(np.asarray(values)[index])
-            return values if values.dtype.kind == "f" else values.astype(np.float64)
+            rows = np.reshape(values, (-1, *np.shape(values)[depth:]))
+            rows = rows if np.array_equal(group.rows, np.arange(len(rows))) else rows[group.rows]
+            return rows if rows.dtype.kind == "f" else rows.astype(np.float64)
 
-        kept = part.replicates if self.replicates is None else jax.tree.map(own, self.replicates)
-        return part._replace(estimate=jax.tree.map(own, self.estimate), replicates=kept)
+        estimate = jax.tree.map(own, self.estimate)
+        if self.replicates is None:
+            return estimate, group.kept
+        if method == "studentized":
+            return estimate, jax.tree.map(own, self.replicates)
+        if group.kept is not None and self._parts.hold(self.replicates):
+            return estimate, jax.tree.map(Ranked, group.kept, group.valid)
+        return estimate, jax.tree.map(lambda values: Ranked(own(values)), self.replicates)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -171,10 +218,11 @@ class BootstrapResult(Result):
         return twin
 
     def __getstate__(self) -> dict[str, Tree]:
-        return vars(self) | {"_parts": packed(self._parts)}
+        return vars(self) | {"_parts": (self._parts.n_series, packed(self._parts.groups))}
 
     def __setstate__(self, state: dict[str, Tree]) -> None:
-        vars(self).update(state, _parts=unpacked(*state["_parts"]))
+        count, groups = state["_parts"]
+        vars(self).update(state, _parts=_Parts(count, unpacked(*groups)))
 
     def __repr__(self) -> str:
         errors = named_leaves(self.standard_error)
@@ -187,47 +235,40 @@ class BootstrapResult(Result):
 
 
 def combine(
-    parts: Sequence[SeriesBootstrap],
-    sample: Sample,
-    design: Design,
-    draws: Draws,
-    keep_all: bool,
+    outcomes: Sequence[Outcome], codes: np.ndarray, sample: Sample, design: Design, draws: Draws
 ) -> BootstrapResult:
-    """One result from each series' run. A series with no run has failed in every replicate."""
-    errors = [
-        None
-        if part.status
-        else jax.tree.map(lambda a, p=part: deviation(a) * p.shrink, part.replicates)
-        for part in parts
-    ]
-    codes = np.reshape([part.status for part in parts], sample.shape)
-    counts = [
-        draws.count if p.status else int(count_failed(p.replicates, p.estimate)) for p in parts
-    ]
-    n_failed = np.reshape(counts, sample.shape)
+    """One result from the groups' runs. A series with no run has failed in every replicate."""
+    shape = sample.shape
+    codes = codes.reshape(shape)
+    runs = [(each.group, each) for each in outcomes if each.group is not None]
 
     def with_status(path: Tree, leaf: Tree) -> Tree:
-        if sample.many and jax.tree_util.keystr(path[-1:], simple=True) == "status":
-            leaf[codes != 0] = codes[codes != 0].reshape(-1, *[1] * (leaf.ndim - codes.ndim))
+        if codes.any() and jax.tree_util.keystr(path[-1:], simple=True) == "status":
+            own = expand(codes, leaf.shape[codes.ndim :])
+            return np.where(own != 0, own, leaf).astype(leaf.dtype)
         return leaf
 
-    def stacked(trees: list[Tree]) -> Tree:
-        return jax.tree.map_with_path(with_status, _stack(trees, sample.shape))
+    def stacked(parts: list[tuple[np.ndarray, Tree]]) -> Tree:
+        return jax.tree.map_with_path(with_status, _gathered(parts, shape))
 
-    blocks = np.reshape([design.block(n) for n in sample.n], sample.shape)
+    def errors(group: Group, outcome: Outcome) -> Tree:
+        return jax.tree.map(lambda a: (group.shrink * a.T).T, outcome.deviation), outcome.n_failed
+
+    estimate = stacked([(each.rows, each.estimate) for each in outcomes])
+    replicates = stacked([(g.rows, run.replicates) for g, run in runs]) if design.keep_all else None
+    standard_error, n_failed = _gathered([(g.rows, errors(g, run)) for g, run in runs], shape)
+    n_failed = np.where(codes != 0, draws.count, n_failed)
+    blocks = design.blocks(sample.n)
     return BootstrapResult(
-        estimate=stacked([part.estimate for part in parts]),
-        replicates=stacked([part.replicates for part in parts]) if keep_all else None,
-        standard_error=_stack(errors, sample.shape),
+        estimate=estimate,
+        replicates=replicates,
+        standard_error=standard_error,
         n_failed=n_failed,
         status=first_status((codes != 0, codes), (n_failed > 0, Status.FAILED_REPLICATES)),
         scheme=design.scheme,
-        block_size=blocks if design.scheme == "block" else None,
+        block_size=None if blocks is None else blocks.reshape(shape),
         n_resamples=draws.count,
         key=draws.seed,
-        _parts=tuple(
-            part._replace(estimate=None, replicates=None if keep_all else part.replicates)
-            for part in parts
-        ),
+        _parts=_Parts(codes.size, tuple(group for group, _ in runs), replicates),
         _layout=sample.layout,
     )

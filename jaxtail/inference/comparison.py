@@ -8,7 +8,7 @@ from scipy import special
 
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration import regression_cutoffs as tabulated
-from jaxtail.calibration.null_laws import Draws, exceedance_share
+from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core import Status
 from jaxtail.core.models import GPD
 from jaxtail.core.models.gpd_profile import XI_NODES
@@ -137,18 +137,13 @@ def _simulated(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The p-values and the numbers of failures. A rate's share of the statistic is chi-squared."""
     simpler.cases.sample.require_uncensored("a simulation from the fit")
-    pvalue = np.full(len(statistic), np.nan)
-    n_failed = np.zeros(len(statistic), np.int64)
     series = np.flatnonzero(~np.isnan(statistic))
     kernel = LikelihoodRatio(simpler.cases.structure, richer.cases.structure)
     of_the_rate = _added(simpler.cases, richer.cases).get(RATE, 0)
     noise = np.random.default_rng(draws.seed).normal(size=(draws.count, of_the_rate))
-    for row, ratios in zip(
-        series, simulate_each(simpler, kernel, series, draws, richer), strict=True
-    ):
-        n_failed[row] = np.isnan(ratios).sum()
-        pvalue[row] = exceedance_share(np.sort(ratios + np.sum(noise**2, axis=1)), statistic[row])
-    return pvalue, n_failed
+    blocks = simulate_each(simpler, kernel, series, draws, richer)
+    with_noise = ((rows, ratios + np.sum(noise**2, axis=1)) for rows, ratios in blocks)
+    return exceedance_shares(with_noise, statistic)
 
 
 @takes_data

@@ -13,7 +13,7 @@ from jaxtail.core.estimators.record import Estimator, SecondOrder
 from jaxtail.data import arguments
 from jaxtail.data.layout import Aligned
 from jaxtail.data.sample import Sample
-from jaxtail.data.tails import Tails, count_above, expand
+from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run
 from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
@@ -136,7 +136,7 @@ def _second_order(estimator: Estimator, sample: Sample, run: Run) -> SecondOrder
     assert estimator.tuned.second_order is not None
     sample.require_uncensored(estimator.title)
     series = sample.series.ravel()
-    n_positive = count_above(sample, series, 0.0)
+    n_positive = sample.count_above(series, 0.0)
     if not sample.many and n_positive[0] < _FEWEST:
         raise sample.error(
             f"{estimator.title} needs at least {_FEWEST} positive values; got {n_positive[0]}"

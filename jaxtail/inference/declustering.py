@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -72,8 +72,8 @@ class Clusters(Result):
         if sample is None or isinstance(sample, Unloaded):
             return
         shown = as_float_array(self.declustered, "declustered")
-        if shown.size != sample.values.size:
-            raise ValueError(f"declustered must keep its {sample.values.size:,} values")
+        if shown.size != sample.rows.size:
+            raise ValueError(f"declustered must keep its {sample.rows.size:,} values")
         values = sample.sign * shown.reshape(sample.values.shape)
         if agree(values, sample.values):
             each = (self.positions, self.peaks) if sample.many else ([self.positions], [self.peaks])
@@ -84,7 +84,7 @@ class Clusters(Result):
         level = sample.layout.align(self.threshold, "threshold").values
         cut_at = np.broadcast_to(sample.sign * level, sample.shape)
         if not (agree(values, sample.values) and agree(cut_at, sample.cut_at)):
-            object.__setattr__(self, "_peaks_alone", replace(sample, values=values, cut_at=cut_at))
+            object.__setattr__(self, "_peaks_alone", sample.with_values(values, cut_at=cut_at))
 
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each cluster, under its series' label.
@@ -205,6 +205,6 @@ def decluster(
         status=index.status,
         times=None if stamps is None else tuple(stamps[at] for at in positions)[each],
         _original=sample,
-        _peaks_alone=replace(sample, values=lowered, cut_at=tails.threshold, in_float32=False),
+        _peaks_alone=sample.with_values(lowered, cut_at=tails.threshold),
         _layout=sample.layout,
     )

@@ -7,18 +7,18 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Value
-from jaxtail.core import Status
+from jaxtail.aliases import Data, Tree, Value
+from jaxtail.core import Status, courses
 from jaxtail.core.clusters import index_by_intervals, index_by_runs
 from jaxtail.data import arguments
 from jaxtail.data.courses import (
+    Question,
     RunLength,
-    course_of,
-    exceeding,
-    moments_of,
+    clear_of_ties,
+    clock_of,
+    own_ticks,
     report_on_order,
     run_length_of,
-    waits_between,
 )
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.sample import Sample, read
@@ -138,11 +138,11 @@ def exceedances(sample: Sample, k: Data, threshold: Data, least: int) -> tuple[T
     return tails, first_status((constant, Status.CONSTANT_TAIL), (count < least, Status.TOO_FEW))
 
 
-def _is_uneven(indices: np.ndarray, n: int) -> bool:
+def _are_uneven(sample: Sample, series: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Whether the exceedances span under half of the record, and far too little for chance."""
-    span = (np.ptp(indices) + 1) / n
-    k = len(indices)
-    return bool(span < 0.5 and k * span ** (k - 1) < _IMPLAUSIBLE)
+    k, span = Question(sample, courses.spans).ask(series, levels)
+    share = np.minimum(span / np.maximum(sample.n[series], 1), 1)
+    return (share < 0.5) & (k * share ** np.maximum(k - 1, 0) < _IMPLAUSIBLE)
 
 
 def estimate_theta(
@@ -151,39 +151,29 @@ def estimate_theta(
     """Estimate at the thresholds of ``tails``."""
     sample = tails.sample
     series = tails.series.ravel()
-    levels = tails.threshold.ravel()
+    levels = clear_of_ties(sample, series, tails.threshold.ravel())
     size = padded_size(max(tails.k.max(), 16384 if len(series) <= 16 else 2), len(series))
 
-    def gaps_of(index: int, level: float) -> np.ndarray:
-        course = course_of(sample, index)
-        indices = exceeding(sample, index, course, level)
-        waits = waits_between(course, indices)
-        if run_length is None:
-            return waits
-        # The kernel is told only which waits end a cluster, as it counts in whole steps.
-        moments, longest = moments_of(sample, course, run_length)
-        return (waits > 0) * (1 + (np.diff(moments[indices]) > longest))
+    waits = Question(sample, courses.waits, (size,), (clock_of(sample, run_length),))
 
-    def load(rows: slice) -> tuple[np.ndarray, ...]:
-        gaps = np.zeros((len(levels[rows]), size))
-        for row, index, level in zip(gaps, series[rows], levels[rows], strict=True):
-            found = gaps_of(index, level)
-            row[: len(found)] = found
-        return (gaps,)
+    def load(rows: slice) -> tuple[Tree]:
+        return (waits.cut(series[rows], levels[rows], own_ticks(sample, series[rows])),)
 
-    def is_uneven(index: int, level: float) -> bool:
-        return _is_uneven(
-            exceeding(sample, index, course_of(sample, index), level), sample.n[index]
-        )
-
+    # With a run length, the kernel is told only which waits end a cluster.
     shared = () if run_length is None else (np.int64(1),)
-    theta = map_rows(_KERNELS[method], load, len(series), run=run, cost=size, shared=shared)
+    theta = map_rows(
+        _KERNELS[method],
+        load,
+        len(series),
+        run=run,
+        cost=max(size, sample.length // 8),
+        shared=shared,
+    )
     k = tails.exceedances()
     theta = np.where(status == 0, theta.reshape(k.shape), np.nan)
-    usable = zip(~np.isnan(theta).ravel(), series, levels, strict=True)
-    uneven = [works and is_uneven(index, level) for works, index, level in usable]
+    uneven = _are_uneven(sample, series, levels).reshape(k.shape) & ~np.isnan(theta)
     status = first_status(
-        (np.reshape(uneven, k.shape), Status.UNEVEN),
+        (uneven, Status.UNEVEN),
         (status != 0, status),
         (np.isnan(theta), Status.TOO_FEW),
     )

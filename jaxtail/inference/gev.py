@@ -119,7 +119,7 @@ def fit_gev(
     given_xi = _given_shape(xi, method, shape)
     sample = read_maxima(z, r=r, tail=tail, where=Where(axis, dim, times), nan_policy=nan_policy)
     design = Design.read(sample, {"location": location, "scale": scale, "shape": shape})
-    if method == "lmoments" and (design.roles or sample.largest.shape[1] > 1):
+    if method == "lmoments" and (design.roles or sample.depth > 1):
         raise ValueError("method='lmoments' takes neither covariates nor r above 1")
     warn_of_fill_values(sample)
     return GEVFit._of(fit_cases(cases_of_maxima(sample, design, given_xi), method, plan(options)))

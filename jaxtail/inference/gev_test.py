@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
-from jaxtail.calibration.null_laws import Draws, exceedance_share
+from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core import Status
 from jaxtail.core.regression.simulate import Misfit, Refitted
 from jaxtail.core.statistics.distances import TITLES
@@ -110,13 +110,9 @@ def gev_test(
     measure = Misfit(cases.structure, kind)
     observed = cases.apply(measure, np.arange(len(fit.own)), rows_of(fit.own), run=run.in_float64())
     observed = np.where(fit.failed, np.nan, observed)
-    pvalue = np.full(len(observed), np.nan)
-    n_failed = np.zeros(len(observed), np.int64)
     series = np.flatnonzero(~fit.failed)
     runs = simulate_each(fit, Refitted(cases.structure, fit.kernel, measure), series, draws)
-    for row, values in zip(series, runs, strict=True):
-        n_failed[row] = np.isnan(values).sum()
-        pvalue[row] = exceedance_share(np.sort(values), observed[row])  # NaN sorts last
+    pvalue, n_failed = exceedance_shares(runs, observed)
     shape = cases.sample.shape
     ties = np.where(fit.failed | bool(cases.design.roles), 0, _tie_load(cases)).reshape(shape)
     if (ties > HEAVY_TIES).any():

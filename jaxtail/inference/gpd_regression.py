@@ -102,7 +102,7 @@ class GPDRegression(RegressionFit):
 
 def _varying_threshold(sample: Sample, threshold: Data) -> np.ndarray | None:
     """A row for each series, if the user's threshold runs along time."""
-    length = sample.values.shape[1]
+    length = sample.length
     if threshold is None or isinstance(threshold, Mapping):
         return None
     is_plain = not (
@@ -128,13 +128,11 @@ def cases_above(tails: Tails, design: Design) -> Cases:
     if tails.k.shape != sample.shape:
         raise ValueError(
             "k must be a single value, and threshold a single value, one for each series, or one "
-            f"for each of the {sample.values.shape[1]} times"
+            f"for each of the {sample.length} times"
         )
     flat = at_interval_edges(tails).raveled()
     count = flat.exceedances()
-    lowest, below = (
-        sample.descending[flat.series, np.clip(count + i, 0, sample.n - 1)] for i in (-1, 0)
-    )
+    lowest, below = (sample.at(flat.series, np.clip(count + i, 0, sample.n - 1)) for i in (-1, 0))
     halfway = np.where(count < sample.n, lowest / 2 + below / 2, -np.inf)
     level = np.fmax(np.where(halfway < lowest, halfway, below), flat.threshold)
     exceeds = (sample.values > level[:, None]) & (count > 0)[:, None]

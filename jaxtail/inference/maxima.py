@@ -19,7 +19,8 @@ from jaxtail.data.blocks import (
 from jaxtail.data.containers import Where, grid_axes
 from jaxtail.data.courses import run_length_of
 from jaxtail.data.dates import dates_in, given_dates, years_since_1970
-from jaxtail.data.maxima import MOST_RANKS, Maxima
+from jaxtail.data.maxima import MOST_RANKS, Maxima, maxima_of
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.results.base import Result, first_status
@@ -77,15 +78,9 @@ class BlockMaxima(Result):
             np.asarray(self.values),
             (self.status.size if self._layout.shape else 1, len(self.blocks), -1),
         )
-        return Maxima(
-            values=largest[..., 0],
-            n=np.count_nonzero(~np.isnan(largest[..., 0]), axis=1),
-            layout=self._layout,
-            sign=sign,
-            row_labels=self.blocks,
-            largest=largest.swapaxes(1, 2),
-            blocks=self._blocks,
-        )
+        rows = Rows(largest[..., 0], np.count_nonzero(~np.isnan(largest[..., 0]), axis=1))
+        sample = Sample(rows, self._layout, sign, row_labels=self.blocks)
+        return maxima_of(sample, largest.swapaxes(1, 2), self._blocks)
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
@@ -212,7 +207,7 @@ def block_maxima(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     least = arguments.single(arguments.finite(min_coverage, "min_coverage"), "min_coverage")
     arguments.require(0 <= least <= 1, least, "min_coverage", "from 0 to 1")
-    depth = arguments.count(r, "r", 1, min(sample.values.shape[1], MOST_RANKS))
+    depth = arguments.count(r, "r", 1, min(sample.length, MOST_RANKS))
     apart = None if run_length is None else run_length_of(sample, run_length, 0)
     every = _blocks_of(sample, block, start_month, months)
     arguments.warn_of_unused("at r=1", run_length=depth == 1 and run_length is not None)

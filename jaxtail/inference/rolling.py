@@ -1,19 +1,21 @@
 """How bad can tomorrow be? Forecasts of risk from a moving window."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Unpack
 
 import numpy as np
 
 from jaxtail.aliases import Data, Frame, Value
 from jaxtail.core import Status
+from jaxtail.core.windows import SHARE, Cuts
 from jaxtail.data import arguments
 from jaxtail.data.containers import Where
 from jaxtail.data.courses import report_on_order
 from jaxtail.data.covariates import beside
 from jaxtail.data.dates import is_text_out_of_order
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.windows import Windows
 from jaxtail.docstrings import documented
@@ -23,10 +25,9 @@ from jaxtail.fitting import forecasting
 from jaxtail.notices import warn
 from jaxtail.results.base import ByName, Result, first_status
 from jaxtail.results.calls import takes_data_whole, with_run_options
-from jaxtail.results.export import frame_of, stack_frames
+from jaxtail.results.export import frame_of, index_of_each
 from jaxtail.results.grids import Axis
 
-_SHARE = 10  # by default, one value in this many is in the tail
 _FEWEST = 3
 _SHORTEST_FILTERED = 30
 _RISKMETRICS = 0.94
@@ -116,14 +117,11 @@ class Forecasts(Result):
         if self.volatility is not None:
             columns |= {"mean": self.mean, "volatility": self.volatility}
         columns["status"] = np.array([status.name for status in Status], object)[self.status]
-        indices = list(np.ndindex(self._layout.shape))
-        tables = [
-            frame_of({name: c[i] for name, c in columns.items()}).set_axis(self.times)
-            for i in indices
-        ]
+        table = frame_of({name: np.ravel(column) for name, column in columns.items()})
         if not self._layout.shape:
-            return tables[0]
-        return stack_frames(tables, self.labels or list(map(self._layout.name_of, indices)), None)
+            return table.set_axis(self.times)
+        names = self.labels or list(map(self._layout.name_of, np.ndindex(self._layout.shape)))
+        return table.set_axis(index_of_each(names, self.times))
 
     def __repr__(self) -> str:
         return self._describe(
@@ -145,7 +143,7 @@ def time_order(sample: Sample) -> np.ndarray:
             "the index of x holds dates as text, and they are not in order, so forecasts would "
             "use later days; pass times=x.index, or read the file with parse_dates=True"
         )
-    return np.arange(sample.values.shape[1])
+    return np.arange(sample.length)
 
 
 def labels_of(sample: Sample, places: np.ndarray) -> Data:
@@ -156,32 +154,25 @@ def labels_of(sample: Sample, places: np.ndarray) -> Data:
 
 
 def _cuts(
-    sample: Sample, windows: Windows, k: Data, threshold: Data, *, usable: int, p: np.ndarray
-) -> forecasting.Cuts:
-    """``usable`` is how many values the first window has to fit."""
+    sample: Sample, longest: int, k: Data, threshold: Data, *, usable: int, p: np.ndarray
+) -> tuple[Cuts, int]:
+    """Where the tails begin, and the most values in one. The first window has ``usable`` to fit."""
     if k is not None and threshold is not None:
         raise ValueError("give k or threshold, not both")
-    levels = np.full(len(windows.n), np.nan)
     if threshold is not None:
         given = arguments.finite(sample.layout.align(threshold, "threshold").values, "threshold")
         if given.shape not in ((), sample.shape):
             raise ValueError("threshold must be one value, or one for each series")
-        each = np.broadcast_to(sample.sign * given, sample.shape).ravel()
-        return forecasting.Cuts(
-            0 * windows.n, np.repeat(each, len(levels) // len(each)), windows.longest
-        )
+        levels = np.broadcast_to(sample.sign * given, sample.shape).ravel()
+        return Cuts(np.int64(0), levels), longest
     if k is None:
         arguments.require(
-            usable >= _SHARE * _FEWEST - 1, usable, "window", "30 or more, unless k is given"
+            usable >= SHARE * _FEWEST - 1, usable, "window", "30 or more, unless k is given"
         )
-        counts = windows.n // _SHARE
-        most = windows.longest // _SHARE
-    else:
-        most = arguments.count(k, "k", _FEWEST, usable - 1)
-        counts = np.full(len(levels), most)
-    rule = f"below k / window = {most / windows.longest:.6g}, for the tail to describe it"
-    arguments.require(p < most / windows.longest, p, "p", rule)
-    return forecasting.Cuts(counts, levels, most)
+    most = longest // SHARE if k is None else arguments.count(k, "k", _FEWEST, usable - 1)
+    rule = f"below k / window = {most / longest:.6g}, for the tail to describe it"
+    arguments.require(p < most / longest, p, "p", rule)
+    return Cuts(np.int64(0 if k is None else most), np.full(len(sample.n), np.nan)), most
 
 
 def _own_filter(
@@ -282,26 +273,26 @@ def rolling(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample.require_variation()
     shortest = _SHORTEST_FILTERED if filter else _FEWEST + 1
-    length = arguments.count(window, "window", shortest, sample.values.shape[1])
-    require_memory(sample.values.size * 8 * (12 + 4 * p.size), "the forecasts")
+    length = arguments.count(window, "window", shortest, sample.length)
+    require_memory(sample.rows.size * 8 * (12 + 4 * p.size), "the forecasts")
     report_on_order(sample, "a forecast")
     warn_of_fill_values(sample)
 
     order = time_order(sample)
-    rows = sample.values[:, order]
     centre = spread = garch = None
+    to_fit = sample
     if volatility is not None:
         own = _own_filter(sample, Where(axis, dim), mean, volatility)
-        rows = ((sample.values - own[0]) / own[1])[:, order]
-        centre, spread = (
-            np.c_[part[:, order[length:]], rows[:, 0] * np.nan].ravel() for part in own
-        )
-    windows = Windows.of(rows, length, arguments.flag(growing, "growing"))
-    cuts = _cuts(sample, windows, k, threshold, usable=length - bool(filter), p=p)
+        residuals = (sample.values - own[0]) / own[1]
+        to_fit = replace(sample, rows=Rows(residuals, np.sum(~np.isnan(residuals), axis=1)))
+        unknown = np.full(len(residuals), np.nan)
+        centre, spread = (np.c_[part[:, order[length:]], unknown].ravel() for part in own)
+    windows = Windows.of(to_fit, length, arguments.flag(growing, "growing"))
+    cuts = _cuts(sample, windows.shape.longest, k, threshold, usable=length - bool(filter), p=p)
     if filter is None:
-        risk = forecasting.unfiltered(windows, cuts, p.ravel(), run)
+        risk = forecasting.unfiltered(windows, *cuts, p.ravel(), run)
     else:
-        risk, fitted = forecasting.filtered(windows, cuts, p.ravel(), decay, run)
+        risk, fitted = forecasting.filtered(windows, *cuts, p.ravel(), decay=decay, run=run)
         centre, spread = fitted.mean, fitted.volatility
         garch = dict(zip(_PARAMETERS, fitted.parameters.T, strict=True), loglik=fitted.loglik)
     levels = np.array(risk[:2], np.float64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxtail.calibration.null_laws import exceedance_share
+from jaxtail.calibration.null_laws import exceedance_shares
 from jaxtail.core import Status
 from jaxtail.core.regression.families import SCALE, SHAPE
 from jaxtail.core.regression.simulate import Misfit, Refitted
@@ -27,12 +27,8 @@ def rounded_fit_test(request: Request, tails: Tails, problem: np.ndarray) -> Fit
     misfit = Misfit(cases.structure, kind)
     statistic = cases.apply(misfit, np.arange(tails.k.size), rows_of(fit.own), run=run)
     tested = np.flatnonzero(~fit.failed & (problem.ravel() == 0))
-    pvalue = np.full(tails.k.size, np.nan)
-    n_failed = np.zeros(tails.k.size, np.int64)
     runs = simulate_each(fit, Refitted(cases.structure, fit.kernel, misfit), tested, draws)
-    for row, values in zip(tested, runs, strict=True) if len(tested) else ():
-        n_failed[row] = np.isnan(values).sum()
-        pvalue[row] = exceedance_share(np.sort(values), statistic[row])  # NaN sorts last
+    pvalue, n_failed = exceedance_shares(runs, statistic)
     statistic = np.where(np.isnan(pvalue), np.nan, statistic).reshape(tails.k.shape)
     codes = np.where(fit.status == Status.LOCAL_PEAK, Status.OK, fit.status)
     return FitTest(

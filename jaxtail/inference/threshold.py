@@ -4,9 +4,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Unpack
 
+import jax
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
+from jaxtail.calibration.null_laws import Blocks
 from jaxtail.core import Curve, Status
 from jaxtail.core.rules.record import Rule
 from jaxtail.data import arguments
@@ -15,6 +17,7 @@ from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
+from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import built_in
 from jaxtail.fitting.choice_intervals import (
     RESAMPLING_METHODS,
@@ -29,7 +32,7 @@ from jaxtail.fitting.search import Search, checked_policy, plan_search, run_sear
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.notices import warn
 from jaxtail.resampling.quantiles import ChosenAgain
-from jaxtail.resampling.resampler import tail_resampler
+from jaxtail.resampling.sources import Drawing, alike
 from jaxtail.results.base import Result, first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
@@ -190,24 +193,23 @@ class ThresholdChoice(Result):
             arguments.require(p < share, p, "p", f"below k_max / n = {share:g}")
         too_deep = share <= (np.max(p, initial=0) if is_level else -1)
 
-        def draw(index: tuple[int, ...]) -> np.ndarray:
-            tail = search.tails.select(index)
-            kernel = ChosenAgain(
-                selector=search.policy.selector,
-                constant=search.policy.constant,
-                candidates=tuple(search.candidates[index].tolist()),
-                p=tuple(np.ravel(p).tolist()) if is_level else None,
-            )
-            resampler = tail_resampler(
-                tail,
-                built_in(kernel, needs_key=True),
-                run,
-                by_threshold=False,
-                scheme=scheme,
-                law=fitted.select(index).law,
-            )
-            resampler = replace(resampler, memory=search.memory)
-            return resampler.replicates(count, seed, int(tail.streams)).reshape(count, *np.shape(p))
+        def draw(usable: np.ndarray) -> Blocks:
+            tails = search.tails.raveled().select(usable)
+            law = jax.tree.map(lambda a: np.ravel(a)[usable], fitted.law)
+            candidates = search.candidates.reshape(search.tails.k.size, -1)[usable]
+            numbers = [tails.k, *candidates.T]
+            for rows in alike(numbers, lambda *own: own, count=count, singly=bool(run.checkpoint)):
+                kernel = ChosenAgain(
+                    selector=search.policy.selector,
+                    constant=search.policy.constant,
+                    candidates=tuple(candidates[rows[0]].tolist()),
+                    p=tuple(np.ravel(p).tolist()) if is_level else None,
+                )
+                drawing = Drawing(built_in(kernel, needs_key=True), run, False, scheme)
+                resampler = replace(
+                    drawing.of(tails.select(rows), take(law, rows)), memory=search.memory
+                )
+                yield rows, resampler.replicates(count, seed).reshape(-1, count, *np.shape(p))
 
         limits = resampled_limits(
             fitted.expanded(np.shape(p)).estimate(question.quantity, p) if is_level else self.xi,
@@ -278,7 +280,7 @@ def choose_threshold(search: Search, seed: int, run: Run) -> ThresholdChoice:
         xi=found.xi,
         fit=TailFit._of(fitted),
         curve=curve._replace(
-            threshold=sample.sign * sample.descending[tails.series[..., None], curve.k],
+            threshold=sample.sign * sample.at(tails.series[..., None], curve.k),
             sigma=curve.sigma * unit[..., None],
             distance=curve.criterion * stretch[..., None],
         ),

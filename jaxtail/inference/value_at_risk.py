@@ -8,11 +8,10 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data, Key, Value
-from jaxtail.calibration.null_laws import Draws
+from jaxtail.calibration.null_laws import Blocks, Draws
 from jaxtail.core import Rule, Status
 from jaxtail.core.models import MODELS
 from jaxtail.data import arguments, empirical
-from jaxtail.data.courses import course_of
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
@@ -30,20 +29,15 @@ from jaxtail.results.interval import Interval
 
 
 def _normal_quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
-    sample = tails.sample
-    rows = [
-        course_of(sample, series).values if n > 1 else np.zeros(2)
-        for series, n in enumerate(sample.n)
-    ]
-    mean, deviation = np.transpose([(row.mean(), row.std(ddof=1)) for row in rows])
-    return mean[tails.series] - special.ndtri(p) * deviation[tails.series]
+    mean, deviation = quantiles.normal_fits(tails)
+    return mean - special.ndtri(p) * deviation
 
 
 class _Route(NamedTuple):
     """A way to a quantile that needs no threshold."""
 
     estimate: Callable[[Tails, np.ndarray], np.ndarray]
-    replicates: Callable[[Tails, float, Draws], np.ndarray]
+    replicates: Callable[[Tails, np.ndarray, Draws], Blocks]
     is_order_statistic: bool = False
 
 
@@ -145,7 +139,7 @@ class RiskEstimate(Result):
             limits = resampled_limits(
                 estimate,
                 self.status,
-                lambda index: route.replicates(tails.select(index), p[index], draws),
+                lambda rows: route.replicates(tails.raveled().select(rows), p.ravel()[rows], draws),
                 level=level,
                 method=method,
             )._replace(key=draws.seed)

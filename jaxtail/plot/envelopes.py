@@ -82,7 +82,7 @@ def regression_envelope(fit: Regression, ranks: np.ndarray, level: float, key: K
     values = mu + sigma * variates * special.exprel(xi * variates) + 0 * cases.values
     drawn = replace(
         cases,
-        values=values,
+        standardised=values,
         places=np.repeat(cases.places, _REFITS, axis=0),
         censored=np.repeat(cases.censored, _REFITS, axis=0),
         problem=np.repeat(cases.problem, _REFITS, axis=0),

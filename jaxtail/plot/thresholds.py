@@ -13,7 +13,6 @@ from jaxtail.core.estimators import estimator_of
 from jaxtail.data import arguments
 from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample
-from jaxtail.data.tails import count_above
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.fit import fit_tail
 from jaxtail.inference.fit_result import TailFit
@@ -132,7 +131,7 @@ def mean_excess(
     values = sample.descending[0, : sample.longest]
     depth = min(max(len(values) // 2 + 1, 2 * _marked_count(x)), len(values))
     levels = np.unique(values[canvas.thinned(depth)][min(_LEAST, depth // 2) :])
-    k = count_above(sample, np.array(0), levels)
+    k = sample.count_above(np.array(0), levels)
     levels = levels[k > 1]
     k = k[k > 1]
     origin = np.median(values)

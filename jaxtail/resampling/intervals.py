@@ -21,10 +21,12 @@ from jaxtail.resampling.jackknife import influence_shape
 from jaxtail.resampling.resampler import Resampler
 from jaxtail.resampling.schemes import SeriesScheme, TailScheme
 from jaxtail.resampling.summaries import (
+    Ranked,
+    Replicates,
     counts,
     deviation,
     percentile_limits,
-    share_below,
+    shares_below,
 )
 
 _NESTED_RESAMPLES = 50
@@ -38,7 +40,7 @@ class Ends(NamedTuple):
 
 
 def percentile(
-    estimate: np.ndarray, values: np.ndarray, *_: np.ndarray, level: float, widen: bool
+    estimate: np.ndarray, values: Replicates, *_: np.ndarray, level: float, widen: bool
 ) -> Ends:
     low, high = percentile_limits(values, (1 - level) / 2, (1 + level) / 2, widen)
     return Ends(low, high, low == high)
@@ -46,7 +48,7 @@ def percentile(
 
 def basic(
     estimate: np.ndarray,
-    values: np.ndarray,
+    values: Replicates,
     centre: np.ndarray,
     *,
     level: float,
@@ -58,7 +60,7 @@ def basic(
 
 
 def normal(
-    estimate: np.ndarray, values: np.ndarray, *_: np.ndarray, level: float, widen: bool
+    estimate: np.ndarray, values: Replicates, *_: np.ndarray, level: float, widen: bool
 ) -> Ends:
     """Failed replicates use up their share of the probability outside the interval."""
     total, valid = counts(values)
@@ -68,19 +70,18 @@ def normal(
     return Ends(estimate - reach, estimate + reach, reach == 0)
 
 
-def _carried_on(values: np.ndarray, deviates: np.ndarray, reach: np.ndarray) -> np.ndarray:
+def _carried_on(values: Replicates, deviates: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Two quantiles, if beyond ``reach`` the replicates spread as they do at their middle."""
-    start = np.array(
-        percentile_limits(values, special.ndtr(-reach), special.ndtr(reach), widen=False)
-    )
-    below, above = percentile_limits(values, special.ndtr(-1), special.ndtr(1), widen=False)
+    reaches = np.reshape([reach, 1], (2, *[1] * (deviates.ndim - 1)))
+    found = percentile_limits(values, special.ndtr(-reaches), special.ndtr(reaches), widen=False)
+    start, (below, above) = np.swapaxes(found, 0, 1)
     further = np.clip(deviates, -_FARTHEST, _FARTHEST) - np.clip(deviates, -reach, reach)
     return np.where(further != 0, start + further * (above - below) / 2, np.nan)
 
 
 def bca(
     estimate: np.ndarray,
-    values: np.ndarray,
+    values: Replicates,
     centre: np.ndarray,
     jackknife: np.ndarray,
     *,
@@ -97,7 +98,7 @@ def bca(
     skewed may then pass the last replicate, as no resample can pass the sample's maximum.
     """
     rounding = 100 * np.finfo(np.result_type(estimate, np.float32)).eps * np.abs(estimate)
-    place, bias = (special.ndtri(share_below(values, at, rounding)) for at in (estimate, centre))
+    place, bias = special.ndtri(shares_below(values, np.stack([estimate, centre]), rounding))
     acceleration, degrees = influence_shape(jackknife, weights, rounding)
     undefined = ~np.isfinite(place + bias + acceleration)
     place, bias, acceleration = (np.where(undefined, 0, a) for a in (place, bias, acceleration))
@@ -135,11 +136,14 @@ def studentized(
     level: float,
     widen: bool,
 ) -> Ends:
-    """Bootstrap-t; the percentile interval where errors of zero leave it undefined."""
-    pivots = np.where(values == centre, 0, (values - centre) / errors)
-    low, high = percentile_limits(pivots, (1 - level) / 2, (1 + level) / 2, widen)
-    undefined = ~(error > 0) | ((errors == 0).any(axis=0) & ~np.isfinite(high - low))
-    plain = percentile(estimate, values, level=level, widen=widen)
+    """Bootstrap-t; the percentile interval where errors of zero leave it undefined.
+
+    ``values`` and ``errors`` run over the series, and then over the replicates.
+    """
+    pivots = np.where(values == centre[:, None], 0, (values - centre[:, None]) / errors)
+    low, high = percentile_limits(Ranked(pivots), (1 - level) / 2, (1 + level) / 2, widen)
+    undefined = ~(error > 0) | ((errors == 0).any(axis=1) & ~np.isfinite(high - low))
+    plain = percentile(estimate, Ranked(values), level=level, widen=widen)
     return Ends(
         np.where(undefined, plain.low, estimate - high * error),
         np.where(undefined, plain.high, estimate - low * error),

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxtail.core import Tail
+from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import Statistic
 from jaxtail.resampling.resampler import Resampler
 from jaxtail.resampling.schemes import TailScheme
@@ -19,11 +20,13 @@ _READS_PADDING = (
 )
 
 
-def may_read_padding(resampler: Resampler) -> bool:
-    """Whether the data's own tail is padded, for a statistic that is not known to allow for it."""
+def may_read_padding(resampler: Resampler) -> np.ndarray:
+    """Whose own tail is padded, for a statistic that is not known to allow for it."""
     scheme = resampler.scheme
     padded = isinstance(scheme, TailScheme) and scheme.by_threshold
-    return padded and resampler.source.k < scheme.size and not resampler.statistic.ignores_padding
+    if not padded or resampler.statistic.ignores_padding:
+        return np.zeros(len(resampler.streams), bool)
+    return resampler.source.k < scheme.size
 
 
 def _agree(padded: np.ndarray, bare: np.ndarray, resampled: np.ndarray) -> bool:
@@ -40,16 +43,19 @@ def _agree(padded: np.ndarray, bare: np.ndarray, resampled: np.ndarray) -> bool:
 
 
 def require_padding_safe(resampler: Resampler, count: int, seed: int) -> None:
-    """Compare the statistic of the data with and without the padding; over keys, if random."""
-    bare = replace(resampler, scheme=replace(resampler.scheme, size=int(resampler.source.k)))
+    """Compare the statistic of one series with and without the padding; over keys, if random."""
+    resampler = replace(resampler, streams=np.zeros(1, np.int64))
+    bare = replace(resampler, scheme=replace(resampler.scheme, size=int(resampler.source.k[0])))
     keys = _DRAWS if resampler.statistic.needs_key else 2
     versions = (
-        resampler.pilot(keys, count, seed, 0, observed=True),
-        bare.pinned().pilot(keys, 2, seed, 0, observed=True),
-        resampler.pilot(_DRAWS, count, seed, 0, observed=False),
+        resampler.pilot(keys, count, seed, observed=True),
+        bare.pinned().pilot(keys, 2, seed, observed=True),
+        resampler.pilot(_DRAWS, count, seed, observed=False),
     )
     with np.errstate(all="ignore"):
-        safe = all(_agree(*leaves) for leaves in zip(*map(jax.tree.leaves, versions), strict=True))
+        safe = all(
+            _agree(*leaves) for leaves in zip(*map(jax.tree.leaves, take(versions, 0)), strict=True)
+        )
     if not safe:
         raise ValueError(_READS_PADDING)
 

@@ -14,10 +14,11 @@ from dataclasses import replace
 
 from jaxtail.aliases import Data, Device
 from jaxtail.engine.devices import default_devices
+from jaxtail.engine.resident import to_the_host
 from jaxtail.resampling.resampler import Resampler
-from jaxtail.resampling.series import SeriesBootstrap
+from jaxtail.resampling.series import Group
 
-Parts = tuple[SeriesBootstrap, ...]
+Groups = tuple[Group, ...]
 
 
 class _Pickler(pickle.Pickler):
@@ -32,29 +33,33 @@ class _Pickler(pickle.Pickler):
 
 
 def _on(devices: Sequence[Device], resampler: Resampler | None) -> Resampler | None:
-    return resampler and replace(resampler, run=replace(resampler.run, devices=tuple(devices)))
+    if resampler is None:
+        return None
+    run = replace(resampler.run, devices=tuple(devices))
+    return replace(resampler, source=to_the_host(resampler.source), run=run)
 
 
-def packed(parts: Parts) -> tuple[Parts, bytes | None]:
-    """The parts without their resamplers, and those if they pickle."""
+def packed(groups: Groups) -> tuple[Groups, bytes | None]:
+    """The groups without their resamplers or anything on a device, and those if they pickle."""
     stored = None
     with contextlib.suppress(Exception):  # a user's object may raise anything
         file = io.BytesIO()
-        _Pickler(file).dump([(_on((), part.whole), _on((), part.drawn)) for part in parts])
+        _Pickler(file).dump([(_on((), group.whole), _on((), group.drawn)) for group in groups])
         stored = file.getvalue()
-    return tuple(part._replace(whole=None, drawn=None) for part in parts), stored
+    bare = (group.on_the_host()._replace(whole=None, drawn=None) for group in groups)
+    return tuple(bare), stored
 
 
-def unpacked(parts: Parts, stored: bytes | None) -> Parts:
+def unpacked(groups: Groups, stored: bytes | None) -> Groups:
     """The inverse of `packed`, on the devices of this process."""
     if stored is None:
-        return parts
+        return groups
     try:
         pairs = pickle.loads(stored)
     except Exception:  # and so may importing it
-        return parts
+        return groups
     devices = default_devices()
     return tuple(
-        part._replace(whole=_on(devices, whole), drawn=_on(devices, drawn))
-        for part, (whole, drawn) in zip(parts, pairs, strict=True)
+        group._replace(whole=_on(devices, whole), drawn=_on(devices, drawn))
+        for group, (whole, drawn) in zip(groups, pairs, strict=True)
     )

@@ -8,13 +8,16 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from jaxtail.calibration.null_laws import Draws
+from jaxtail.calibration.null_laws import Blocks, Draws
 from jaxtail.calibration.ordered_tests import settings_of
 from jaxtail.core import Tail, smallest_uniforms
+from jaxtail.core.courses import mean_and_deviation
 from jaxtail.core.rules.record import Selector
 from jaxtail.data import empirical
+from jaxtail.data.courses import Question
 from jaxtail.data.tails import Tails
 from jaxtail.engine.padding import padded_size
+from jaxtail.resampling.sources import alike
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,20 @@ class _ResampledRank:
         return jnp.minimum(jnp.floor(n * smallest_uniforms(key, n, self.size)[rank]), n - 1)
 
 
-def of_the_sample(tail: Tails, p: float, draws: Draws) -> np.ndarray:
-    """The sample's own quantile, in resamples of one series."""
-    rank = empirical.rank(tail, np.array(p))
-    size = padded_size(rank + 1, draws.count)
-    ranks = draws.of(_ResampledRank(size), (tail.n, rank), cost=size, stream=int(tail.streams))
-    return tail.sample.descending[tail.series, ranks.astype(np.int64)]
+def of_the_sample(tails: Tails, p: np.ndarray, draws: Draws) -> Blocks:
+    """The sample's own quantile, in resamples of a row of series."""
+    rank = empirical.rank(tails, p)
+
+    def size_for(rank: int) -> int:
+        return padded_size(rank + 1, draws.count)
+
+    for some in alike([rank], size_for, count=draws.count, singly=bool(draws.run.checkpoint)):
+        size = size_for(rank[some[0]])
+        settings = (tails.n[some], rank[some])
+        for own, ranks in draws.of_each(
+            _ResampledRank(size), settings, tails.streams[some], cost=size
+        ):
+            yield some[own], tails.sample.at(tails.series[some[own], None], ranks.astype(np.int64))
 
 
 def _normal_quantile(key: Array, setting: tuple[Array, Array]) -> Array:
@@ -63,9 +74,16 @@ def _normal_quantile(key: Array, setting: tuple[Array, Array]) -> Array:
     return jax.random.normal(mean_key, dtype=z.dtype) / jnp.sqrt(n) + z * spread
 
 
-def of_a_normal_law(tail: Tails, p: float, draws: Draws) -> np.ndarray:
+def normal_fits(tails: Tails) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation of each tail's whole series."""
+    sample = tails.sample
+    mean, deviation = Question(sample, mean_and_deviation).ask(np.arange(len(sample.n)))
+    return mean[tails.series], deviation[tails.series]
+
+
+def of_a_normal_law(tails: Tails, p: np.ndarray, draws: Draws) -> Blocks:
     """The fitted normal law's quantile, in samples from that law."""
-    data = tail.descending(int(tail.n))
-    setting = (np.float64(tail.n), -special.ndtri(p))
-    scores = draws.of(_normal_quantile, setting, cost=16, stream=int(tail.streams))
-    return data.mean() + data.std(ddof=1) * scores
+    mean, deviation = normal_fits(tails)
+    settings = (tails.n.astype(np.float64), -special.ndtri(p))
+    for rows, scores in draws.of_each(_normal_quantile, settings, tails.streams, cost=16):
+        yield rows, mean[rows, None] + deviation[rows, None] * scores

@@ -1,4 +1,4 @@
-"""A statistic with the scheme and the data of one series' bootstrap."""
+"""A statistic with a scheme and the data of some series, whose bootstraps share a program."""
 
 from dataclasses import dataclass, replace
 
@@ -7,17 +7,13 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from jaxtail.aliases import Tree
-from jaxtail.core.models.law import TailLaw
-from jaxtail.data.courses import course_of
-from jaxtail.data.tails import Tails
-from jaxtail.engine.batches import batch_size, cut
+from jaxtail.aliases import Index, Tree
 from jaxtail.engine.options import Run, scope
-from jaxtail.engine.padding import beyond_reach, fit_to, padded_size
-from jaxtail.engine.replicates import replicate
+from jaxtail.engine.resident import row_shapes, take, to_the_host
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.statistic import Statistic, abstract_key
-from jaxtail.resampling.schemes import MOST_OMISSIONS, SeriesScheme, Source, TailScheme
+from jaxtail.engine.tiles import replicate_all, replicate_one
+from jaxtail.resampling.schemes import SeriesScheme, Source, TailScheme
 
 Known = dict[TailScheme | SeriesScheme, Statistic]
 """A user's statistic as it was identified under each scheme."""
@@ -31,19 +27,34 @@ class _Replicate:
 
     def __call__(self, key: Array, source: Source, index: Array) -> Tree:
         draw_key, statistic_key = jax.random.split(key)
-        data = self.scheme.draw(draw_key, source, source.omitted[index % MOST_OMISSIONS])
+        data = self.scheme.draw(draw_key, source, source.omitted[index % len(source.omitted)])
         return self.statistic.evaluate(statistic_key, data)
 
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """A statistic with one series' scheme and data. ``memory`` is a replicate's, in tails."""
+    """``source`` has a row for each series, and so has every result.
+
+    ``memory`` is that of a replicate, in tails.
+    """
 
     scheme: TailScheme | SeriesScheme
     source: Source
+    streams: np.ndarray
     statistic: Statistic
     run: Run
     memory: int = 1
+
+    @property
+    def cost(self) -> int:
+        return self.scheme.size * self.memory
+
+    def only(self, rows: Index) -> "Resampler":
+        return replace(self, source=take(self.source, rows), streams=self.streams[rows])
+
+    def aside(self) -> "Resampler":
+        """For work that is not part of the call's own sequence, and shows no progress."""
+        return replace(self, run=replace(self.run.aside(), progress=False))
 
     def pinned(self, known: Known | None = None) -> "Resampler":
         """Identify a user's statistic by what it computes now.
@@ -57,7 +68,7 @@ class Resampler:
                 known[self.scheme] = self.pinned().statistic
             return replace(self, statistic=known[self.scheme])
         with scope():
-            example = jax.eval_shape(self.scheme.draw, abstract_key(), self.source)
+            example = jax.eval_shape(self.scheme.draw, abstract_key(), row_shapes(self.source))
         if isinstance(self.scheme, TailScheme) and self.scheme.k:
             example = example._replace(k=self.scheme.k)
         return replace(self, statistic=self.statistic.pinned(example))
@@ -71,147 +82,60 @@ class Resampler:
             )
         return self
 
-    def replicates(
-        self, count: int, seed: int, stream: int, *, keep_all: bool = True, estimate: Tree = None
-    ) -> Tree:
-        return replicate(
+    def replicates(self, count: int, seed: int, **how: Tree) -> Tree:
+        """By series and then replicate. ``how`` goes to `replicate_all`."""
+        kernel = _Replicate(self.scheme, self.statistic)
+        return replicate_all(
+            kernel, self.source, self.streams, count, seed=seed, run=self.run, cost=self.cost, **how
+        )
+
+    def summaries(self, count: int, seed: int, estimate: Tree) -> Tree:
+        """Those of the replicates of a single series, whose ``estimate`` is a row of one."""
+        found = replicate_one(
             _Replicate(self.scheme, self.statistic),
             self.source,
             count,
             seed=seed,
             run=self.run,
-            cost=self.scheme.size * self.memory,
-            stream=stream,
-            keep_all=keep_all,
-            estimate=estimate,
+            cost=self.cost,
+            stream=int(self.streams[0]),
+            keep_all=False,
+            estimate=take(estimate, 0),
         )
+        for summary in jax.tree.leaves(found):
+            summary.shape = (1, *summary.shape)
+        return found
 
-    def pilot(self, wanted: int, count: int, seed: int, stream: int, *, observed: bool) -> Tree:
-        """The statistic of the data or of resamples, ``wanted`` times, aside from the run.
+    def pilot(self, wanted: int, count: int, seed: int, *, observed: bool) -> Tree:
+        """The statistic of the data or of resamples, ``wanted`` times, beside a longer run."""
+        source = self.source._replace(observed=np.full(len(self.streams), observed))
+        return replace(self.aside(), source=source).replicates(wanted, seed, like=count)
 
-        It comes from the program that ``count`` replicates would use.
-        """
-        batch = batch_size(self.run, count, self.scheme.size * self.memory)
-        run = replace(self.run.aside(), batch=batch, progress=False)
-        aside = replace(self, source=self.source._replace(observed=np.bool_(observed)), run=run)
-        return cut(aside.replicates(max(wanted, batch), seed, stream), 0, wanted)
+    def of_the_data(self, count: int, seed: int, omitted: np.ndarray | None = None) -> Tree:
+        """The statistic of the data, and after it with each of some ranks left out."""
+        source, wanted = self.source, 1
+        if omitted is not None:
+            ranks = np.array(source.omitted)
+            wanted += omitted.shape[1]
+            ranks[:, 1:wanted] = omitted
+            source = source._replace(omitted=ranks)
+        apart = replace(self, source=source, streams=~self.streams & 0xFFFFFFFF)
+        return apart.pilot(wanted, count, seed, observed=True)
 
-    def estimate(self, count: int, seed: int, stream: int) -> Tree:
-        """The statistic of the data, from the program that ``count`` replicates would use."""
-        once = self.pilot(1, count, seed, ~stream & 0xFFFFFFFF, observed=True)
-        return jax.tree.map(lambda a: a[0], once)
+    def estimate(self, count: int, seed: int) -> Tree:
+        return take(self.of_the_data(count, seed), (slice(None), 0))
 
-    def of_the_law(self, count: int, seed: int, stream: int) -> Tree:
+    def of_the_law(self, count: int, seed: int) -> Tree:
         """The statistic of the fitted law, as `estimate` gives that of the data.
 
         Each exceedance is moved to the mean hazard of its share of that law.
         """
-        law = self.source.law
-        assert law is not None
-        k = round(float(law.rate) * int(self.source.n))
-        shares = np.arange(k + 1) / k
+        law = jax.tree.map(lambda a: a[:, None], self.source.law)
+        k = np.round(law.rate.astype(np.float64) * self.source.n[:, None])
+        shares = np.minimum(np.arange(k.max() + 1) / k, 1)
         hazards = k * np.diff(shares + special.entr(shares))
-        values = self.source.values.copy()
+        values = np.array(to_the_host(self.source.values))
         with np.errstate(over="ignore"):
-            values[:k] = law.threshold + elementwise(
-                law.model.isf, np.exp(-hazards), *law.parameters
-            )
-        typical = replace(self, source=self.source._replace(values=values))
-        return typical.estimate(count, seed, stream)
-
-
-def scaled_k(k: int, m: int, n: int) -> int:
-    """The tail of a resample of ``m`` that is the same share of it as ``k`` is of ``n``."""
-    return min(round(k * m / n), m - 1)
-
-
-def tail_resampler(
-    tail: Tails,
-    statistic: Statistic,
-    run: Run,
-    *,
-    by_threshold: bool,
-    scheme: str = "nonparametric",
-    m: int | None = None,
-    law: TailLaw | None = None,
-) -> Resampler:
-    """Set up one tail's bootstrap. The fitted schemes draw from ``law``."""
-    n = int(tail.n)
-    k = int(tail.k) if m is None else scaled_k(int(tail.k), m, n)
-    m = m or n
-    padded = by_threshold or statistic.ignores_padding
-    size = min(beyond_reach(k), n) if by_threshold else k
-    size = padded_size(size, 2**20) if padded else size
-    depth = padded_size(max(min(beyond_reach((size + 1) * n / m), n), size + 2))
-    source = Source(
-        values=cast(tail.descending(depth), run.dtype, int(tail.k)),
-        n=np.int64(n),
-        m=np.int64(m),
-        k=np.int64(k),
-        threshold=np.asarray(tail.threshold, run.dtype),
-        law=jax.tree.map(lambda field: np.asarray(field, run.dtype), law),
-    )
-    drawing = TailScheme(scheme, size, k=None if padded else k, by_threshold=by_threshold)
-    return Resampler(drawing, source, statistic, run)
-
-
-def block_resampler(
-    tail: Tails, statistic: Statistic, run: Run, *, by_threshold: bool, block_size: int
-) -> Resampler:
-    """Set up the bootstrap of one tail, by blocks of its series."""
-    n = int(tail.n)
-    plain = tail_resampler(tail, statistic, run, by_threshold=by_threshold)
-
-    def reach(count: int) -> int:  # at worst the largest values share blocks, and come together
-        return min(block_size * beyond_reach(count / block_size + 1), n)
-
-    length = padded_size(reach(int(tail.k)), 2**20) if by_threshold else plain.scheme.size
-    depth = padded_size(max(reach(length + 1), length + 2), 2**20)
-    course = course_of(tail.sample, int(tail.series))
-    # No block reaches across a gap of its own length, so a longer one may be shortened to that.
-    clock = course.clock(longest_gap=block_size)
-    span = int(clock[-1]) + 1
-    source = plain.source._replace(
-        values=cast(tail.descending(depth), run.dtype, int(tail.k)),
-        block_size=np.int64(block_size),
-        times=fit_to(clock[np.argsort(-course.values, kind="stable")], depth),
-        span=np.int64(span),
-    )
-    room = padded_size(span // block_size + 1, 2**20)
-    scheme = TailScheme("block", length, getattr(plain.scheme, "k", None), by_threshold, room)
-    return Resampler(scheme, source, statistic, run, memory=-(-max(depth, room) // length))
-
-
-def series_resampler(
-    series: np.ndarray,
-    statistic: Statistic,
-    run: Run,
-    *,
-    m: int | None = None,
-    block_size: int | None = None,
-) -> Resampler:
-    """Set up the bootstrap of a statistic that takes a whole series."""
-    n = len(series)
-    source = Source(cast(series, run.dtype, n), np.int64(n), np.int64(m or n))
-    source = source._replace(block_size=block_size and np.int64(block_size))
-    return Resampler(SeriesScheme(m or n), source, statistic, run)
-
-
-def cast(values: np.ndarray, dtype: np.dtype, k: int) -> np.ndarray:
-    """Change precision, unless that would blur the first ``k + 1`` values.
-
-    An arbitrary statistic cannot be centred and scaled on the user's behalf.
-    """
-    if dtype == np.float64:
-        return values.copy()
-    with np.errstate(over="ignore"):
-        rounded = values.astype(dtype)
-    top = values[: k + 1]
-    spread = np.median(top - top.min()) or np.ptp(top)
-    error = np.abs(rounded[: k + 1] - top)
-    if not np.isfinite(rounded).all() or np.median(error) > 1e-4 * spread or 0 < spread < 1e-33:
-        raise ValueError(
-            f"dtype={dtype.name} cannot hold these data, which run from {top.min():.9g} to "
-            f"{top.max():.9g}; subtract their offset or change their units, or use float64"
-        )
-    return rounded
+            top = law.threshold + elementwise(law.model.isf, np.exp(-hazards), *law.parameters)
+            np.copyto(values[:, : top.shape[1]], top, where=shares[:, :-1] < 1)
+        return replace(self, source=self.source._replace(values=values)).estimate(count, seed)

@@ -34,7 +34,7 @@ class Source(NamedTuple):
     """For blocks: the number of times, gaps included."""
     observed: Numbers = np.False_
     """Return the data themselves, so that the estimate needs no program of its own."""
-    omitted: Numbers = np.full(MOST_OMISSIONS, _NONE, np.int32)
+    omitted: Numbers = np.full(1 + MOST_OMISSIONS, _NONE, np.int32)
     """With ``observed``, the rank that each replicate leaves out: a jackknife, likewise."""
 
 

@@ -1,6 +1,6 @@
-"""The bootstrap of each series of a sample: setting it up, and running it."""
+"""The bootstraps of a sample's series: setting them up in groups, and running each group."""
 
-import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,27 +12,27 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.models.law import TailLaw
 from jaxtail.data import arguments
-from jaxtail.data.courses import course_of
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
+from jaxtail.engine.resident import fetch, take
 from jaxtail.engine.statistic import Statistic
-from jaxtail.resampling.jackknife import Jackknife, jackknife
+from jaxtail.resampling.jackknife import Jackknife, estimate_with_jackknife
 from jaxtail.resampling.padding_check import may_read_padding, require_padding_safe
-from jaxtail.resampling.resampler import (
-    Known,
-    Resampler,
-    block_resampler,
-    scaled_k,
-    series_resampler,
-    tail_resampler,
-)
-from jaxtail.resampling.schemes import SCHEMES, TailScheme
+from jaxtail.resampling.resampler import Known, Resampler
+from jaxtail.resampling.schemes import SCHEMES
+from jaxtail.resampling.sources import Drawing, alike, scaled_k, spans, whole_series
+from jaxtail.resampling.summaries import overview
 from jaxtail.results.base import named_leaves
 
-Setup = tuple[Resampler, Resampler] | Status
-"""Resamplers for a series' estimate and for its replicates, or why it has none."""
+
+class Setup(NamedTuple):
+    """Some series, with resamplers for their estimates and for their replicates."""
+
+    rows: np.ndarray
+    whole: Resampler
+    drawn: Resampler
 
 
 class Design(NamedTuple):
@@ -43,6 +43,8 @@ class Design(NamedTuple):
     m: int | None
     block_size: int | None
     run: Run
+    n_resamples: int
+    keep_all: bool
 
     def checked(self, longest: int) -> "Design":
         scheme = self.scheme
@@ -61,119 +63,164 @@ class Design(NamedTuple):
             block_size = arguments.count(block_size, "block_size", 1, longest // 2)
         return self._replace(m=m, block_size=block_size)
 
-    def block(self, n: int) -> int | None:
-        """The size of a block in a series of ``n``, if this scheme has blocks."""
-        return (self.block_size or math.isqrt(n)) if self.scheme == "block" else None
+    def blocks(self, n: np.ndarray) -> np.ndarray | None:
+        """The size of a block in series of ``n``, if this scheme has blocks."""
+        if self.scheme != "block":
+            return None
+        return np.full_like(n, self.block_size) if self.block_size else np.sqrt(n).astype(np.int64)
 
-    def _suits(self, n: int) -> bool:
-        return n >= max(2, self.m or 0, 2 * (self.block_size or 0))
+    def are_too_short(self, n: np.ndarray, k: np.ndarray | None = None) -> np.ndarray:
+        too_short = n < max(2, self.m or 0, 2 * (self.block_size or 0))
+        return too_short | (scaled_k(k, self.m, n) < 2) if self.m and k is not None else too_short
 
-    def of_a_series(self, sample: Sample, index: int) -> Setup:
-        series = course_of(sample, index).values
-        if not self._suits(len(series)):
-            return Status.TOO_FEW
-        whole = series_resampler(
-            series, self.statistic, self.run, block_size=self.block(len(series))
-        )
-        if self.m is None:
-            return whole, whole
-        return whole, series_resampler(series, self.statistic, self.run, m=self.m)
+    def _alike(self, numbers: list[np.ndarray], kind: Tree) -> Iterator[np.ndarray]:
+        """Summaries are for runs so long that one series fills the devices."""
+        singly = bool(self.run.checkpoint) or not self.keep_all
+        return alike(numbers, kind, count=self.n_resamples, singly=singly)
 
-    def of_a_tail(self, tail: Tails, by_threshold: bool, law: TailLaw | None) -> Setup:
-        k = int(tail.k)
-        n = int(tail.n)
-        if not self._suits(n) or (self.m and scaled_k(k, self.m, n) < 2):
-            return Status.TOO_FEW
-        shared = (tail, self.statistic, self.run)
-        if size := self.block(n):
-            blocks = block_resampler(*shared, by_threshold=by_threshold, block_size=size)
-            return blocks, blocks
-        whole = tail_resampler(*shared, by_threshold=by_threshold, scheme=self.scheme, law=law)
-        if self.m is None:
-            return whole, whole
-        return whole, tail_resampler(
-            *shared, by_threshold=by_threshold, scheme=self.scheme, m=self.m
-        )
+    def of_series(self, sample: Sample, rows: np.ndarray) -> Iterator[Setup]:
+        for some in self._alike([sample.n[rows]], int):
+            shared = (sample, rows[some], self.statistic, self.run)
+            whole = whole_series(*shared, block_size=self.blocks(sample.n[rows[some]]))
+            yield Setup(rows[some], whole, whole_series(*shared, m=self.m) if self.m else whole)
+
+    def of_tails(self, tails: Tails, by_threshold: bool, law: TailLaw | None) -> Iterator[Setup]:
+        """``tails`` and ``law`` are rows."""
+        of_all = Drawing(self.statistic, self.run, by_threshold, self.scheme)
+        of_m = of_all._replace(m=self.m)
+        sizes = self.blocks(tails.n)
+        blocks = () if sizes is None else (sizes, spans(tails.sample, tails.series, sizes))
+
+        def schemes(*numbers: int) -> Tree:
+            return of_all.scheme_for(*numbers), of_m.scheme_for(*numbers)
+
+        for some in self._alike([tails.k, tails.n, *blocks], schemes):
+            own = tails.select(some)
+            whole = of_all.of(own, take(law, some), take(blocks, some))
+            yield Setup(own.series, whole, of_m.of(own) if self.m else whole)
 
 
-class SeriesBootstrap(NamedTuple):
-    """One series' run.
+class Group(NamedTuple):
+    """What the intervals of some series need, beside their estimates and replicates.
 
     ``shrink`` rescales deviations from a smaller resample to the data, and ``centre`` is the
     statistic of a fitted law. The default interval's ``jackknife`` is taken with the run, so that
     it outlives pickling and any change to the statistic.
     """
 
-    status: Status
-    estimate: Tree = None
+    rows: np.ndarray
+    shrink: np.ndarray
+    whole: Resampler | None
+    drawn: Resampler | None
+    centre: Tree
+    jackknife: Jackknife | None
+    kept: Tree
+    """The summaries, or the replicates where they lie on a device; otherwise None."""
+    valid: Tree
+    """How many replicates of each number are not NaN."""
+
+    def on_the_host(self) -> "Group":
+        """With no copy of the replicates on a device."""
+        is_there = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(self.kept))
+        return self._replace(kept=None) if is_there else self
+
+
+class Outcome(NamedTuple):
+    """One setup's run. The series whose ``status`` is ``OK`` make the ``group``."""
+
+    rows: np.ndarray
+    status: np.ndarray
+    estimate: Tree
+    group: Group | None = None
     replicates: Tree = None
-    shrink: float = 1.0
-    whole: Resampler | None = None
-    drawn: Resampler | None = None
-    centre: Tree = None
-    jackknife: Jackknife | None = None
-    stream: int = 0
+    deviation: Tree = None
+    n_failed: Tree = None
 
 
-def _shapes(tree: Tree) -> list[tuple[int, ...]]:
-    return [np.shape(leaf) for leaf in jax.tree.leaves(tree)]
-
-
-def _run_one(
-    setup: Setup, draws: Draws, stream: int, *, check_padding: bool, keep_all: bool, known: Known
-) -> SeriesBootstrap:
-    if isinstance(setup, Status):
-        return SeriesBootstrap(setup)
-    count = draws.count
-    seed = draws.seed
-    whole = setup[0].pinned(known)
-    drawn = whole if setup[1] is setup[0] else setup[1].pinned(known)
-    estimate = whole.estimate(count if drawn is whole else 1, seed, stream)
-    if all(np.isnan(leaf).all() for leaf in named_leaves(estimate).values()):
-        own = (
-            estimate.get("status") if isinstance(estimate, dict) else getattr(estimate, "status", 0)
-        )
-        return SeriesBootstrap(Status(own or Status.UNDEFINED), estimate)
-    if check_padding and may_read_padding(whole):
-        require_padding_safe(whole, count, seed)
-    if drawn is not whole and _shapes(drawn.estimate(1, seed, stream)) != _shapes(estimate):
-        raise ValueError("scheme='m_out_of_n' needs a statistic whose shape does not depend on k")
-    replicates = drawn.replicates(count, seed, stream, keep_all=keep_all, estimate=estimate)
-    centre = deleted = None
-    if drawn is whole and isinstance(whole.scheme, TailScheme):
-        quiet = replace(whole, run=replace(whole.run.aside(), progress=False))
-        deleted = jackknife(quiet, grouped=True, count=count)
-        if whole.source.law is not None:
-            centre = whole.of_the_law(count, seed, stream)
-    sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
-    return SeriesBootstrap(
-        status=Status.OK,
-        estimate=estimate,
-        replicates=replicates,
-        shrink=math.sqrt(sizes[0] / sizes[1]),
-        whole=replace(whole, run=whole.run.aside()),
-        drawn=replace(drawn, run=drawn.run.aside()),
-        centre=centre,
-        jackknife=deleted,
-        stream=stream,
+def _status_of(estimate: Tree, count: int) -> np.ndarray:
+    """A series whose estimate is all NaN is not resampled. The statistic may say why."""
+    leaves = [np.isnan(leaf).reshape(count, -1) for leaf in named_leaves(estimate).values()]
+    undefined = np.concatenate([np.ones((count, 1), bool), *leaves], axis=1).all(axis=1)
+    if not undefined.any():
+        return np.zeros(count, np.int8)
+    own = (
+        estimate.get("status", 0) if isinstance(estimate, dict) else getattr(estimate, "status", 0)
     )
+    own = np.reshape(own, (count, -1))[:, 0] if np.ndim(own) else own
+    return np.where(undefined, np.where(own != 0, own, Status.UNDEFINED), 0).astype(np.int8)
 
 
-def run_each(
-    setups: list[Setup], streams: np.ndarray, draws: Draws, keep_all: bool
-) -> list[SeriesBootstrap]:
-    """Bootstrap each series, in a stream of its own."""
-    parts: list[SeriesBootstrap] = []
-    known: Known = {}
-    unchecked = True
-    for stream, setup in zip(streams.tolist(), setups, strict=True):
-        is_first = all(part.status for part in parts)
-        part = _run_one(
-            setup, draws, stream, check_padding=unchecked, keep_all=keep_all, known=known
+def shapes_of(tree: Tree) -> list[tuple[int, ...]]:
+    """Of one series' share."""
+    return [np.shape(leaf)[1:] for leaf in jax.tree.leaves(tree)]
+
+
+class _Runner:
+    """Runs the setups of one call, of which the first that can tell checks the statistic."""
+
+    def __init__(self, draws: Draws, keep_all: bool, n_series: int) -> None:
+        self._draws = draws
+        self._keep_all = keep_all
+        self._n_series = n_series
+        self._known: Known = {}
+        self._padding_is_safe = False
+
+    def _check(self, whole: Resampler, drawn: Resampler, estimate: Tree) -> None:
+        count, seed = self._draws.count, self._draws.seed
+        if not self._padding_is_safe and (padded := may_read_padding(whole)).any():
+            require_padding_safe(whole.only([padded.argmax()]), count, seed)
+            self._padding_is_safe = True
+        if drawn is not whole and shapes_of(drawn.only([0]).estimate(1, seed)) != shapes_of(
+            estimate
+        ):
+            raise ValueError(
+                "scheme='m_out_of_n' needs a statistic whose shape does not depend on k"
+            )
+
+    def _replicates(self, drawn: Resampler, estimate: Tree) -> Tree:
+        count, seed = self._draws.count, self._draws.seed
+        if not self._keep_all:
+            return drawn.summaries(count, seed, estimate)
+        size = self._n_series * count * sum(leaf[0].nbytes for leaf in jax.tree.leaves(estimate))
+        if self._n_series > 1:
+            require_memory(size, f"keeping {count:,} replicates of each series")
+        return drawn.replicates(count, seed, stay=size <= drawn.run.plan.room)
+
+    def __call__(self, setup: Setup) -> Outcome:
+        count, seed = self._draws.count, self._draws.seed
+        is_smaller = setup.drawn is not setup.whole
+        whole = setup.whole.pinned(self._known)
+        if is_smaller:
+            estimate, jackknife = whole.estimate(1, seed), None
+        else:
+            estimate, jackknife = estimate_with_jackknife(whole, count, seed)
+        status = _status_of(estimate, len(setup.rows))
+        outcome = Outcome(setup.rows, status, estimate)
+        if status.all():
+            return outcome
+        usable = np.flatnonzero(status == 0) if status.any() else slice(None)
+        whole = whole.only(usable)
+        drawn = setup.drawn.only(usable).pinned(self._known) if is_smaller else whole
+        estimate = take(estimate, usable)
+        self._check(whole, drawn, estimate)
+        found = self._replicates(drawn, estimate)
+        is_on_the_host = isinstance(jax.tree.leaves(found)[0], np.ndarray)
+        sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
+        deviation, valid, n_failed = overview(found, estimate)
+        group = Group(
+            rows=setup.rows[usable],
+            shrink=np.sqrt(sizes[0] / sizes[1]),
+            whole=replace(whole, run=whole.run.aside()),
+            drawn=replace(drawn, run=drawn.run.aside()),
+            centre=None if whole.source.law is None else whole.of_the_law(count, seed),
+            jackknife=take(jackknife, usable),
+            kept=None if is_on_the_host else found,
+            valid=valid,
         )
-        unchecked &= not (part.whole and may_read_padding(part.whole))
-        parts.append(part)
-        if is_first and keep_all:
-            size = sum(leaf.nbytes for leaf in jax.tree.leaves(part.replicates))
-            require_memory(size * len(setups), f"keeping {draws.count:,} replicates of each series")
-    return parts
+        replicates = fetch(found) if self._keep_all else None
+        return Outcome(*outcome[:3], group, replicates, deviation, n_failed)
+
+
+def run_each(setups: Iterable[Setup], draws: Draws, keep_all: bool, n_series: int) -> list[Outcome]:
+    """Bootstrap each series, in a stream of its own."""
+    return list(map(_Runner(draws, keep_all, n_series), setups))

@@ -1,5 +1,6 @@
-"""One series' bootstrap interval, for every number in its statistic."""
+"""The bootstrap intervals of a group of series, for every number in their statistic."""
 
+import functools
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,11 +10,10 @@ import numpy as np
 from jaxtail.aliases import Tree
 from jaxtail.core import Status
 from jaxtail.engine.statistic import Statistic
-from jaxtail.engine.summary import failed
 from jaxtail.resampling import intervals
 from jaxtail.resampling.jackknife import jackknife
 from jaxtail.resampling.resampler import Known, Resampler
-from jaxtail.resampling.series import SeriesBootstrap
+from jaxtail.resampling.series import Group
 from jaxtail.results.base import first_status, named_leaves
 
 
@@ -32,7 +32,7 @@ class Request:
     known: Known
 
 
-def _resamplers(part: SeriesBootstrap, request: Request) -> tuple[Resampler, Resampler]:
+def _resamplers(part: Group, request: Request) -> tuple[Resampler, Resampler]:
     """The means to call the statistic again, if the method may."""
     method = request.method
     if request.in_blocks and (method == "studentized" or part.jackknife is None):
@@ -45,38 +45,51 @@ def _resamplers(part: SeriesBootstrap, request: Request) -> tuple[Resampler, Res
     return part.whole.unchanged(request.known), part.drawn
 
 
-def limits_of(part: SeriesBootstrap, request: Request) -> tuple[Tree, Tree, Status]:
-    """The lower and upper ends, and what was wrong with them."""
+def _any_of_each(tree: Tree, count: int) -> np.ndarray:
+    """Which of ``count`` series have a true entry. A leaf with no axes speaks for all."""
+    leaves = (
+        np.reshape(leaf, (count if np.ndim(leaf) else 1, -1)) for leaf in jax.tree.leaves(tree)
+    )
+    return functools.reduce(np.logical_or, (a.any(axis=1) for a in leaves), np.zeros(count, bool))
+
+
+def limits_of(
+    group: Group, estimate: Tree, replicates: Tree, request: Request
+) -> tuple[Tree, Tree, np.ndarray]:
+    """The lower and upper ends, and what was wrong with them. Arrays run over the series."""
     method = request.method
-    estimate = part.estimate
+    count = len(group.rows)
     centre = estimate
-    if part.centre is not None:
-        centre = jax.tree.map(lambda c, e: np.where(np.isfinite(c), c, e), part.centre, estimate)
-    trees = [estimate, part.replicates, centre]
+    if group.centre is not None:
+        centre = jax.tree.map(lambda c, e: np.where(np.isfinite(c), c, e), group.centre, estimate)
+    trees = [estimate, replicates, centre]
     rule = intervals.METHODS[method]
-    lost = False
+    lost = np.zeros(count, bool)
     if method.endswith("bca"):
-        deleted = part.jackknife if method == "expanded_bca" else None
-        deleted = deleted or jackknife(_resamplers(part, request)[0])
+        deleted = group.jackknife if method == "expanded_bca" else None
+        deleted = deleted or jackknife(_resamplers(group, request)[0])
         trees.append(deleted.values)
         rule = partial(rule, weights=deleted.weights, in_blocks=request.in_blocks)
     elif method == "studentized":
-        whole, drawn = _resamplers(part, request)
-        run = (request.count, request.seed, part.stream)
-        error = intervals.for_errors(whole, request.formula).estimate(*run)
-        errors = intervals.for_errors(drawn, request.formula).replicates(*run)
+        whole, drawn = _resamplers(group, request)
+        error = intervals.for_errors(whole, request.formula).estimate(request.count, request.seed)
+        errors = intervals.for_errors(drawn, request.formula).replicates(
+            request.count, request.seed
+        )
         trees += [error, errors]
-        lost = bool(failed(errors).any())
+        lost = _any_of_each(jax.tree.map(np.isnan, errors), count)
     found = jax.tree.map(partial(rule, level=request.level, widen=request.widen), *trees)
     low, high, flags = (
         jax.tree.map(lambda _, limits, end=end: limits[end], estimate, found) for end in range(3)
     )
-    if part.shrink != 1 and method != "studentized":
+    if (group.shrink != 1).any() and method != "studentized":
         low, high = (
-            jax.tree.map(lambda e, v: e + part.shrink * (v - e), estimate, end)
+            jax.tree.map(lambda e, v: e + (group.shrink * (v - e).T).T, estimate, end)
             for end in (low, high)
         )
-    undefined = failed(jax.tree.map(lambda a: np.asarray(a)[None], (low, high))).any()
-    degenerate = undefined or any(map(np.any, named_leaves(flags).values()))
-    problem = first_status((degenerate, Status.DEGENERATE), (lost, Status.FAILED_REPLICATES))
-    return low, high, Status(int(problem))
+    degenerate = _any_of_each((jax.tree.map(np.isnan, (low, high)), named_leaves(flags)), count)
+    return (
+        low,
+        high,
+        first_status((degenerate, Status.DEGENERATE), (lost, Status.FAILED_REPLICATES)),
+    )

@@ -1,16 +1,17 @@
-"""Summaries of replicates: an array of them along its first axis, or a running `Summary`.
+"""Summaries of replicates, whether kept or not. NaN marks a replicate that failed."""
 
-NaN marks a replicate that failed.
-"""
-
+import functools
+import operator
+from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jaxtail.aliases import Value
+from jaxtail.aliases import Numbers, Tree, Value
+from jaxtail.core.arrays import namespace
+from jaxtail.engine.resident import fetch, launch
 from jaxtail.engine.summary import Summary
-
-Replicates = np.ndarray | Summary
 
 
 class Simulated(NamedTuple):
@@ -28,43 +29,98 @@ class Simulated(NamedTuple):
     error: Value
 
 
-class _Sorted:
-    """Kept replicates, with the ranks that a `Summary` offers."""
+def _sorted(values: Numbers) -> Numbers:
+    return namespace(values).sort(values.astype(np.float64), axis=1)
 
-    def __init__(self, values: np.ndarray) -> None:
-        self._ordered = np.sort(np.asarray(values, np.float64), axis=0)
-        self.total, self.valid = counts(values)
+
+def _at_ranks(ordered: Numbers, ranks: Numbers) -> Numbers:
+    xp = namespace(ordered)
+    return xp.take_along_axis(xp.moveaxis(ordered, 1, 0), ranks, 0)
+
+
+def _by_replicate(function: Callable[..., Tree], values: Numbers, *given: Numbers) -> Tree:
+    return function(namespace(values).moveaxis(values, 1, 0), *given)
+
+
+def _count_valid(values: Numbers) -> Numbers:
+    return (~namespace(values).isnan(values)).sum(axis=0)
+
+
+class Ranked:
+    """Kept replicates by series and then replicate, with the ranks that a `Summary` offers.
+
+    Those on a device are sorted and searched there. ``valid`` may be given, if it is known.
+    """
+
+    def __init__(self, values: Numbers, valid: np.ndarray | None = None) -> None:
+        self._values = values
+        self.total = values.shape[1]
+        self.valid = self.ask(_count_valid) if valid is None else valid
+
+    def _run(
+        self, function: Callable[..., Tree], static: tuple[Tree, ...], *given: Numbers
+    ) -> Tree:
+        if isinstance(self._values, np.ndarray):
+            return function(*static, *given)
+        return launch(*self._values.devices(), function, static, *given)
+
+    def ask(self, function: Callable[..., Tree], *given: Numbers) -> Tree:
+        """A function of an array of replicates, which runs under NumPy as well as JAX."""
+        return fetch(self._run(_by_replicate, (function,), self._values, *given))
+
+    @functools.cached_property
+    def _ordered(self) -> Numbers:
+        return self._run(_sorted, (), self._values)
 
     def at(self, rank: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(self._ordered, rank[None], 0)[0]
+        """``rank`` may have leading axes."""
+        ranks = rank.reshape(-1, *self.valid.shape)
+        return fetch(self._run(_at_ranks, (), self._ordered, ranks)).reshape(rank.shape)
+
+
+Replicates = Numbers
+"""An array of them along its first axis, a `Ranked` one, or a `Summary`."""
 
 
 def counts(values: Replicates) -> tuple[int, np.ndarray]:
     """How many replicates there are, and how many of each number succeeded."""
-    if isinstance(values, Summary):
+    if isinstance(values, Summary | Ranked):
         return values.total, values.valid
-    return len(values), np.asarray(np.count_nonzero(~np.isnan(values), axis=0))
+    return len(values), namespace(values).asarray(_count_valid(values))
 
 
-def share_below(values: Replicates, value: np.ndarray, rounding: np.ndarray) -> np.ndarray:
-    """The share of the successful replicates below ``value``; those that tie count as half."""
+def shares_below(values: Replicates, levels: np.ndarray, rounding: np.ndarray) -> np.ndarray:
+    """The share of the successful replicates below each of some levels; ties count as half."""
     if isinstance(values, Summary):
-        return values.below(value) / values.valid
-    tied = np.abs(values - value) <= rounding
-    return (np.sum((values < value) & ~tied, axis=0) + np.sum(tied, axis=0) / 2) / counts(values)[1]
+        return np.stack([values.below(level) for level in levels]) / values.valid
+    if isinstance(values, Ranked):
+        return values.ask(shares_below, levels, rounding)
+    tied = abs(values - levels[:, None]) <= rounding
+    below = (values < levels[:, None]) & ~tied
+    return (below.sum(axis=1) + tied.sum(axis=1) / 2) / counts(values)[1]
 
 
-def _ranked(values: Replicates) -> Summary | _Sorted:
-    return values if isinstance(values, Summary) else _Sorted(values)
+class _OneSeries(Ranked):
+    """For an array with no axis of series."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        super().__init__(values[None])
+        self.valid = self.valid[0]
+
+    def at(self, rank: np.ndarray) -> np.ndarray:
+        ranks = rank.reshape(-1, 1, *self.valid.shape)
+        return _at_ranks(self._ordered, ranks).reshape(rank.shape)
 
 
-def _interpolate(ranked: Summary | _Sorted, position: np.ndarray) -> np.ndarray:
+def _ranked(values: Replicates) -> Summary | Ranked:
+    return values if isinstance(values, Summary | Ranked) else _OneSeries(np.asarray(values))
+
+
+def _interpolate(ranked: Summary | Ranked, position: np.ndarray) -> np.ndarray:
     """Linear interpolation among the replicates that succeeded; infinite outside them."""
     valid = ranked.valid
-    below, above = (
-        ranked.at(np.asarray(np.clip(f(position), 0, np.maximum(valid - 1, 0)), np.int64))
-        for f in (np.floor, np.ceil)
-    )
+    ranks = np.clip([np.floor(position), np.ceil(position)], 0, np.maximum(valid - 1, 0))
+    below, above = ranked.at(ranks.astype(np.int64))
     with np.errstate(invalid="ignore"):
         value = below + (position - np.floor(position)) * (above - below)
     value = np.where(np.isinf(below), below, np.where(np.isinf(above), above, value))
@@ -78,8 +134,8 @@ def percentile_limits(
     ranked = _ranked(values)
     valid = ranked.valid
     total = np.full(valid.shape, ranked.total) if widen else valid
-    low = _interpolate(ranked, lower * (total - 1) - (total - valid))
-    high = _interpolate(ranked, upper * (total - 1))
+    positions = np.broadcast_arrays(lower * (total - 1) - (total - valid), upper * (total - 1))
+    low, high = _interpolate(ranked, np.array(positions))
     return np.where(valid > 0, low, -np.inf), np.where(valid > 0, high, np.inf)
 
 
@@ -87,18 +143,53 @@ def moments(values: Replicates, about: Value, orders: tuple[int, ...]) -> list[n
     """Means of powers of ``replicate - about``, over the replicates that succeeded."""
     if isinstance(values, Summary):
         return [values.moments(about)[order - 1] for order in orders]
-    succeeded = ~np.isnan(values)
+    xp = namespace(values)
+    succeeded = ~xp.isnan(values)
     with np.errstate(all="ignore"):
-        centred = np.subtract(values, about, dtype=np.float64)
-        return [np.sum(centred**j, 0, where=succeeded) / succeeded.sum(axis=0) for j in orders]
+        centred = xp.where(succeeded, values.astype(np.float64, copy=False) - about, 0)
+        return [xp.sum(centred**j, 0) / succeeded.sum(axis=0) for j in orders]
 
 
 def deviation(values: Replicates) -> np.ndarray:
     """The standard deviation of the replicates that succeeded; infinite if one of them is."""
+    if isinstance(values, Ranked):
+        return values.ask(deviation)
+    xp = np if isinstance(values, Summary) else namespace(values)
     (mean,) = moments(values, 0.0, (1,))
     valid = counts(values)[1]
-    (square,) = moments(values, np.where(np.isfinite(mean), mean, 0), (2,))
-    return np.where(valid > 1, np.sqrt(np.abs(square) * valid / np.maximum(valid - 1, 1)), np.nan)
+    (square,) = moments(values, xp.where(xp.isfinite(mean), mean, 0), (2,))
+    return xp.where(valid > 1, xp.sqrt(xp.abs(square) * valid / xp.maximum(valid - 1, 1)), np.nan)
+
+
+class Overview(NamedTuple):
+    """For each series: its `deviation` and its valid replicates by number, and its failures."""
+
+    deviation: Tree
+    valid: Tree
+    n_failed: Numbers
+
+
+def _overview(replicates: Tree, estimate: Tree) -> Overview:
+    values = jax.tree.map(lambda a: namespace(a).moveaxis(a, 1, 0), replicates)
+
+    def lost(own: Numbers, of_the_data: Numbers) -> Numbers:
+        xp = namespace(own)
+        return (xp.isnan(own) & ~xp.isnan(of_the_data)).any(axis=tuple(range(2, own.ndim)))
+
+    failed = functools.reduce(operator.or_, jax.tree.leaves(jax.tree.map(lost, values, estimate)))
+    return Overview(
+        jax.tree.map(deviation, values), jax.tree.map(_count_valid, values), failed.sum(axis=0)
+    )
+
+
+def overview(replicates: Tree, estimate: Tree) -> Overview:
+    """Of summaries, or of arrays by series and replicate. No NaN of the estimate is a failure."""
+    first = jax.tree.leaves(replicates)[0]
+    if isinstance(first, Summary):
+        return Overview(jax.tree.map(deviation, replicates), None, np.array([first.n_failed]))
+    if isinstance(first, np.ndarray):
+        return _overview(replicates, estimate)
+    return fetch(launch(*first.devices(), _overview, (), replicates, estimate))
 
 
 def simulated_mean(values: Replicates, about: Value = 0.0) -> Simulated:

@@ -9,9 +9,10 @@ from typing import ClassVar
 import jax
 import numpy as np
 
-from jaxtail.aliases import Data, Frame, Tree, Value
+from jaxtail.aliases import Data, Device, Frame, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
+from jaxtail.engine.devices import unusual_device
 from jaxtail.results import grids
 from jaxtail.results.export import as_frame, as_plain
 from jaxtail.results.printing import show, show_status
@@ -101,6 +102,8 @@ class Result:
 
     _source: ClassVar[grids.Source | None] = None
     """Set on a result whose attributes are DataArrays."""
+    _device: ClassVar[Device | None] = None
+    """Set on a result that was made on another device than the usual one, for its methods."""
     _shared: ClassVar[frozenset[str]] = frozenset()
     """Attributes of this kind of result that are the same for every series."""
 
@@ -111,6 +114,8 @@ class Result:
         if self.labels is not _OF_THE_LAYOUT:
             object.__setattr__(self, "_layout", self._layout.relabelled(self.labels))
         object.__setattr__(self, "labels", self._layout.labels)
+        if device := unusual_device():
+            object.__setattr__(self, "_device", device)
         for name, value in self._public().items():
             if name == "status" and not np.ndim(value):
                 object.__setattr__(self, name, Status(int(value)))

@@ -19,7 +19,7 @@ from jaxtail.data.containers import Unpacked, Where, grid_axes, is_grid
 from jaxtail.data.layout import Aligned, Layout
 from jaxtail.data.sample import NotLoaded, checked_sample
 from jaxtail.data.timeline import Timeline
-from jaxtail.engine.devices import portable
+from jaxtail.engine.devices import inner_steps_on, named_device, portable
 from jaxtail.engine.options import seed_of
 from jaxtail.notices import held_back, warn
 from jaxtail.results.grids import InMemory
@@ -102,6 +102,8 @@ class _Task:
     path: tuple[str, ...] = ()
     method_given: dict[str, Data] | None = None
     companion: _Series | None = None
+    device: Data = None
+    """That of the caller's `jax.default_device`, which does not reach Dask's threads."""
 
     def __call__(self, block: np.ndarray, ids: np.ndarray) -> np.ndarray:
         outcomes = np.full(ids.shape, None)
@@ -116,7 +118,7 @@ class _Task:
         if self.companion is not None:
             series = _Series(*map(np.concatenate, zip(series, self.companion, strict=True)))
         layout = Layout((len(series.ids),))
-        with held_back() as messages:
+        with held_back() as messages, inner_steps_on(self.device):
             try:
                 sample = checked_sample(
                     Unpacked(series.values, layout, None),
@@ -124,9 +126,8 @@ class _Task:
                     nan_policy=self.given.get("nan_policy", "raise"),
                     may_be_empty=True,
                 )
-                sample = replace(
-                    sample, timeline=self.timeline, ids=series.ids, in_float32=in_float32
-                )
+                sample.rows.in_float32 = in_float32
+                sample = replace(sample, timeline=self.timeline, ids=series.ids)
                 output = self.function(sample, **_for_a_chunk(self.given, series.ids))
                 working = np.reshape(output.status == 0, (len(series.ids), -1)).any(axis=1)
                 if self.path:
@@ -220,6 +221,8 @@ class _Grid:
                 for block in dask.compute(*(blocks if which is None else blocks[which]))
             ]
 
+        if named_device() is not None:
+            task = replace(task, device=portable(None))
         found = outcomes(task)
         example = next((outcome.example for outcome in found if outcome.example), None)
         # A chunk with nothing usable, such as open sea, would be an error if it stood alone.

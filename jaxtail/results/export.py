@@ -87,3 +87,17 @@ def frame_of(columns: Mapping[str, Value]) -> Frame:
 def stack_frames(frames: list[Frame], keys: Sequence[Hashable], name: str | None) -> Frame:
     """One table under the other, with a first level of the index that is called ``name``."""
     return _pandas().concat(frames, keys=keys, names=name and [name])
+
+
+def index_of_each(names: Sequence[Hashable], times: Value) -> Frame:
+    """The index of `stack_frames`, for tables that all have the same rows."""
+    pandas = _pandas()
+    one_each = stack_frames([pandas.DataFrame(index=[0])] * len(names), names, None).index
+    series = one_each.take(np.repeat(np.arange(len(names)), len(times)))
+    days = pandas.MultiIndex.from_product([pandas.Index(times, tupleize_cols=False)])
+    return pandas.MultiIndex(
+        levels=[*series.levels[:-1], *days.levels],
+        codes=[*series.codes[:-1], np.tile(days.codes[0], len(names))],
+        names=[*series.names[:-1], *days.names],
+        verify_integrity=False,
+    )

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtail.aliases import Data, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
+from jaxtail.engine.devices import back_on
 
 SHARED = frozenset(
     {
@@ -132,13 +133,14 @@ def labelled(
 
 
 def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree]:
-    """Let a method of a labelled result run on the plain one, and label what it returns."""
+    """Run a method where its result was made; for a labelled result, on the plain one."""
 
     @functools.wraps(member)
     def wrapped(self: Data, *args: Data, **kwargs: Data) -> Tree:
-        if self._source is None:
-            return member(self, *args, **kwargs)
-        output = self._source.call(name, *args, **kwargs)
+        with back_on(self._device):
+            if self._source is None:
+                return member(self, *args, **kwargs)
+            output = self._source.call(name, *args, **kwargs)
         if name.startswith(("to_", "_")):
             return output
         given = inspect.signature(member).bind(self, *args, **kwargs).arguments

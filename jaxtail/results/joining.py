@@ -17,15 +17,7 @@ from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.padding import fit_to
 from jaxtail.results.grids import SHARED
 
-_ONE_EACH = {
-    "warnings",
-    "peaks",
-    "positions",
-    "sizes",
-    "times",
-    "dropped",
-    "_parts",
-}  # tuples over the series
+_ONE_EACH = {"warnings", "peaks", "positions", "sizes", "times", "dropped"}  # tuples over series
 
 
 class Joint(NamedTuple):
@@ -71,6 +63,8 @@ class Joint(NamedTuple):
         if isinstance(first, np.ndarray) and first.ndim:
             rows = self._rows(parts)
             return rows.reshape(self.layout.shape + rows.shape[1:])
+        if hasattr(first, "joined"):
+            return first.joined(parts, self.order)
         if name in _ONE_EACH:
             every = list(itertools.chain(*parts))
             return tuple(every[place] for place in self.order)
@@ -92,6 +86,7 @@ class Joint(NamedTuple):
         for name in (field.name for field in dataclasses.fields(whole)):
             vars(whole)[name] = self.join([getattr(part, name) for part in parts], name)
         if isinstance(whole, Tails):
+            vars(whole).pop("constant", None)
             sweep = whole.k.shape[len(self.layout.shape) :]
             vars(whole)["series"] = expand(whole.sample.series, sweep)
         return whole

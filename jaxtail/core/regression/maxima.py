@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers
 from jaxtail.core import gev
+from jaxtail.core.arrays import namespace
 from jaxtail.core.numerics import as_floats
+from jaxtail.core.order import in_units
 from jaxtail.core.regression.families import MAXIMA
 from jaxtail.core.regression.fit import ByLikelihood
 from jaxtail.core.regression.likelihood import Observations, Structure
@@ -20,6 +23,24 @@ FEWEST_MAXIMA = 5
 LOCATION_QUANTILES = (0.1, 0.37, 0.7)
 """The middle one is the location of every GEV, and the others lie about `SPAN` scales apart."""
 SPAN = 1.9
+
+
+def observations_of(
+    size: int, dtype: np.dtype, data: tuple[Numbers, ...], *each: Numbers
+) -> Observations:
+    """Those of some rows of a table of maxima, each less its origin and over its unit."""
+    table, matrix, given_xi = data
+    series, origin, unit = each
+    xp = namespace(table)
+    values = in_units(table[series, :size], origin, unit, dtype)
+    padding = xp.full((len(series), size - values.shape[1]), np.nan, dtype)
+    design = xp.pad(matrix, ((0, 0), (0, size - matrix.shape[1]))).astype(dtype)
+    return Observations(
+        values=xp.concatenate([values, padding], axis=1)[:, None],
+        censored=xp.zeros((len(series), 1, size), bool),
+        design=xp.broadcast_to(design, (len(series), *design.shape)),
+        given_xi=xp.full(len(series), given_xi, dtype),
+    )
 
 
 class MaximaFit(NamedTuple):

@@ -1,0 +1,105 @@
+"""Cutting the windows of a forecast on a device, from series that were sent once."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.aliases import Numbers
+from jaxtail.core.arrays import namespace
+from jaxtail.core.garch import Window
+from jaxtail.core.order import in_units, sort_row
+from jaxtail.core.tail import Tail
+
+SHARE = 10  # by default, one value in this many is in the tail
+
+
+class Shape(NamedTuple):
+    """A series has a window for each of its ``days``, of ``length`` values or up to ``longest``."""
+
+    length: int
+    longest: int
+    days: int
+    growing: bool
+
+    def counts(self, before: Numbers) -> Numbers:
+        """How many values each window has, if so many came before its day; 0 if too few did."""
+        return (before >= self.length) * (before if self.growing else self.length)
+
+
+class Cuts(NamedTuple):
+    """Where tails begin: at each series' threshold, or else at ``k``, which is 0 for a `SHARE`."""
+
+    k: Numbers
+    threshold: Numbers
+
+    def of(self, series: Numbers, n: Numbers) -> tuple[Numbers, Numbers]:
+        """The ``k`` and the threshold, which may be NaN, of some windows."""
+        return namespace(n).where(self.k > 0, self.k, n // SHARE), self.threshold[series]
+
+
+def closed_up(shape: Shape, table: Array, order: Array | None) -> tuple[Array, Array]:
+    """Each series' values in time order and then NaN, and how many come before each day."""
+    rows = table if order is None else table[:, order]
+    is_missing = jnp.isnan(rows)
+    values = jnp.take_along_axis(rows, jnp.argsort(is_missing, axis=1, stable=True), axis=1)
+    before = jnp.cumsum(~is_missing, axis=1, dtype=jnp.int32)[:, shape.length - 1 :]
+    return values, before[:, : shape.days]
+
+
+def _windows(shape: Shape, values: Array, before: Array, index: Array) -> tuple[Array, ...]:
+    """Some windows as rows that end in NaN, their counts, and their series."""
+    series, day = jnp.divmod(index, shape.days)
+    stop = before[series, day]
+    n = shape.counts(stop).astype(jnp.int64)
+
+    def cut(row: Array, start: Array) -> Array:
+        return lax.dynamic_slice(values, (row, start), (1, shape.longest))[0]
+
+    rows = jax.vmap(cut)(series, (stop - n).astype(series.dtype))
+    return jnp.where(jnp.arange(shape.longest) < n[:, None], rows, jnp.nan), n, series
+
+
+def tails_of_windows(
+    shape: Shape, size: int, dtype: np.dtype, data: tuple[Array, Array, Cuts], index: Array
+) -> tuple[tuple[Tail, Array, Array], Array]:
+    """Their tails with an origin and a unit, and whether the host must look for near ties."""
+    values, before, cuts = data
+    rows, n, series = _windows(shape, values, before, index)
+    descending, doubtful = jax.vmap(sort_row)(rows)
+    k, given = cuts.of(series, n)
+    k = jnp.where(k < n, k, 0)
+    at_k = jnp.take_along_axis(descending, k[:, None], axis=1)[:, 0]
+    level = jnp.where(jnp.isnan(given), jnp.where(k > 0, at_k, 0), given)
+    k = jnp.where(jnp.isnan(given), k, jnp.sum(descending > level[:, None], axis=1))
+    top = jnp.pad(descending[:, :size], ((0, 0), (0, max(size - shape.longest, 0))))
+    top = jnp.where(jnp.arange(size) < k[:, None], top, level[:, None])
+    origin, unit = jnp.zeros_like(level), jnp.ones_like(level)
+    if dtype != np.float64:
+        origin, unit = level, jnp.where(descending[:, 0] > level, descending[:, 0] - level, 1)
+    tail = Tail(in_units(top, origin, unit, dtype), k, n, (level - origin).astype(dtype))
+    return (tail, origin, unit), doubtful.any()
+
+
+def standardised(rows: Numbers, n: Numbers, size: int, dtype: np.dtype) -> tuple[Window, Numbers]:
+    """Windows that end in NaN, as a filter takes them, and the unit of each."""
+    xp = namespace(rows)
+    n = xp.maximum(n, 1)
+    values = xp.pad(xp.where(xp.isnan(rows), 0, rows), ((0, 0), (0, size - rows.shape[1])))
+    largest = xp.abs(values).max(axis=1, keepdims=True)
+    values /= xp.where(largest > 0, largest, 1)  # so that no square overflows
+    spread = xp.sqrt(xp.einsum("ij,ij->i", values, values) / n)[:, None]
+    values /= xp.where(largest > 0, spread, xp.nan)
+    return Window(values.astype(dtype), n), (largest * spread)[:, 0]
+
+
+def windows_to_filter(
+    shape: Shape, size: int, dtype: np.dtype, data: tuple[Array, Array, Cuts], index: Array
+) -> tuple[Window, Array, Array, Array]:
+    """The arguments of `core.forecasts.Filtered`."""
+    values, before, cuts = data
+    rows, n, series = _windows(shape, values, before, index)
+    k, threshold = cuts.of(series, n)
+    return *standardised(rows, n, size, dtype), k, threshold.astype(dtype)
