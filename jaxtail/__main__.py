@@ -29,6 +29,15 @@ if __name__ == "__main__":
         choices=["check"],
         help="compare each device's results with the CPU's, time them, and recommend a dtype",
     )
-    if parser.parse_args().command == "check":
-        sys.exit(check())
+    parser.add_argument(
+        "--size",
+        type=float,
+        default=1.0,
+        help="for check, what to multiply the number of series or replicates by (default 1)",
+    )
+    given = parser.parse_args()
+    if not 0 < given.size <= 100:
+        parser.error(f"--size must be above 0 and at most 100; got {given.size:g}")
+    if given.command == "check":
+        sys.exit(check(given.size))
     main()

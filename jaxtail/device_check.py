@@ -1,18 +1,21 @@
 """``python -m jaxtail check``: whether each device agrees with the CPU, and how fast it is."""
 
+import itertools
 import platform
+import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-import jaxtail
-from jaxtail import core
-from jaxtail.aliases import Data, Device
+from jaxtail.aliases import Device
+from jaxtail.engine.plans import host_cpu
+from jaxtail.notices import held_back
 from jaxtail.results.provenance import versions
+from jaxtail.workloads import Workload, workloads
 
 TOLERANCES = {"float64": 1e-7, "float32": 1e-3}  # of the mean size of a result
 _WORTH_FLOAT32 = 2.0  # how many times as fast it must be
@@ -28,36 +31,12 @@ class Outcome(NamedTuple):
     gap: float = np.nan
     seconds: float = np.nan
     error: str = ""
+    on_the_cpu: float = np.nan
+    """The seconds there, in float64."""
 
     @property
     def agrees(self) -> bool:
         return self.gap <= TOLERANCES[self.dtype]
-
-
-def _works() -> dict[str, Callable[..., np.ndarray]]:
-    """Between them they use random bits, sums, matrix products, loops and linear algebra."""
-    rng = np.random.default_rng(0)
-    losses = jaxtail.datasets.danish_fire()
-    excesses = rng.pareto(3, (8192, 200))
-    maxima = rng.gumbel(size=(4096, 60))
-    law = jaxtail.distributions.GPD(0.3)
-
-    def resamples(**run: Data) -> np.ndarray:
-        result = jaxtail.bootstrap(losses, core.hill, k=200, n_resamples=65_536, key=0, **run)
-        return np.asarray(result.replicates)
-
-    def simulation(**run: Data) -> np.ndarray:
-        study = jaxtail.monte_carlo(
-            law, core.e_statistic, n=2000, k=200, n_draws=16_384, key=0, **run
-        )
-        return np.asarray(study.replicates)
-
-    return {
-        "8,192 GPD fits": lambda **run: jaxtail.fit_gpd(excesses, threshold=0, **run).sigma,
-        "4,096 GEV fits": lambda **run: jaxtail.fit_gev(maxima, **run).sigma,
-        "65,536 Hill resamples": resamples,
-        "16,384 simulated tests": simulation,
-    }
 
 
 def _timed(work: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
@@ -71,20 +50,30 @@ def _timed(work: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
     return result, min(times)
 
 
-def measure(devices: Sequence[Device], cpu: Device) -> list[Outcome]:
+def _outcomes(workload: Workload, devices: Sequence[Device], cpu: Device) -> Iterator[Outcome]:
+    work = partial(workload.call, workload.make_data())
+    reference, on_the_cpu = _timed(partial(work, devices=cpu))
+    for device, dtype in itertools.product(devices, TOLERANCES):
+        outcome = Outcome(device, dtype, workload.name, on_the_cpu=on_the_cpu)
+        found, seconds = reference, on_the_cpu
+        try:
+            if (device, dtype) != (cpu, "float64"):
+                found, seconds = _timed(partial(work, devices=device, dtype=dtype))
+        except (RuntimeError, ValueError) as error:
+            yield outcome._replace(error=str(error).splitlines()[0])
+            continue
+        both_failed = np.isnan(found) & np.isnan(reference)
+        gap = np.mean(np.abs(found - reference)[~both_failed]) / np.nanmean(np.abs(reference))
+        yield outcome._replace(gap=float(gap), seconds=seconds)
+
+
+def measure(devices: Sequence[Device], cpu: Device, size: float = 1.0) -> list[Outcome]:
     """A gap is the mean absolute difference from the CPU's float64, over the mean result."""
-    outcomes = []
-    for name, work in _works().items():
-        reference = work(devices=cpu)
-        for device in devices:
-            for dtype in TOLERANCES:
-                try:
-                    found, seconds = _timed(partial(work, devices=device, dtype=dtype))
-                except (RuntimeError, ValueError) as error:
-                    outcomes.append(Outcome(device, dtype, name, error=str(error).splitlines()[0]))
-                    continue
-                gap = np.mean(np.abs(found - reference)) / np.mean(np.abs(reference))
-                outcomes.append(Outcome(device, dtype, name, float(gap), seconds))
+    outcomes: list[Outcome] = []
+    for workload in workloads(size):
+        print(f"Timing {workload.name}", file=sys.stderr, flush=True)
+        with held_back():
+            outcomes += _outcomes(workload, devices, cpu)
     return outcomes
 
 
@@ -109,31 +98,32 @@ def advice(outcomes: Sequence[Outcome]) -> str:
 
 
 def table(outcomes: Sequence[Outcome]) -> str:
-    """In Markdown, for a bug report."""
-    rows = [["Device", "Work", "dtype", "Gap to the CPU", "Seconds", "Verdict"]]
+    """In Markdown, for a bug report. A gain is over the CPU's float64."""
+    rows = [["Device", "Work", "dtype", "Gap to the CPU", "Seconds", "Gain", "Verdict"]]
     for o in outcomes:
         verdict = o.error or ("ok" if o.agrees else "DIFFERS")
-        rows.append([_name(o.device), o.work, o.dtype, f"{o.gap:.0e}", f"{o.seconds:.3f}", verdict])
+        figures = [f"{o.gap:.0e}", f"{o.seconds:.3f}", f"{o.on_the_cpu / o.seconds:.1f}x"]
+        rows.append([_name(o.device), o.work, o.dtype, *figures, verdict])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
 
 
-def check() -> int:
+def check(size: float = 1.0) -> int:
     """Print the comparison. The exit status is 1 if a device disagreed or failed."""
     print(", ".join(f"{name} {version}" for name, version in versions().items()))
     print(f"Python {platform.python_version()} on {platform.platform()}\n", flush=True)
-    try:
-        cpu = jax.local_devices(backend="cpu")[0]
-    except RuntimeError:
+    if (cpu := host_cpu()) is None:
         print("There is no CPU to compare with; add cpu to JAX_PLATFORMS, as in cuda,cpu.")
         return 1
     devices = list(dict.fromkeys([cpu, *jax.local_devices()]))
-    outcomes = measure(devices, cpu)
+    outcomes = measure(devices, cpu, size)
     by_device = [
         [outcome for outcome in outcomes if outcome.device == device] for device in devices
     ]
     print(table([outcome for group in by_device for outcome in group]), end="\n\n")
+    if len(devices) == 1:
+        print("JAX found no GPU, so the gains compare the CPU's two precisions.")
     for group in by_device:
         print(advice(group))
     return int(not all(outcome.agrees for outcome in outcomes))

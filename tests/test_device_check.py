@@ -28,7 +28,7 @@ def test_the_advice_follows_the_measurements(gaps, seconds, words):
 
 @pytest.mark.thorough
 def test_the_command_passes_on_this_machine():
-    command = [sys.executable, "-m", "jaxtail", "check"]
+    command = [sys.executable, "-m", "jaxtail", "check", "--size", "0.01"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert printed.count("| ok") >= 8
+    assert printed.count("| ok") >= 16
     assert "times as fast" in printed

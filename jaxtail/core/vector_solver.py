@@ -7,9 +7,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
 
 from jaxtail.aliases import Tree
+from jaxtail.core.loops import repeat_while
 
 _SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
 _RETREAT = 0.35  # a step that does not is cut to this share of itself
@@ -130,6 +131,7 @@ def descend_on(
     start: Array,
     longest: float = jnp.inf,
     max_steps: int = 300,
+    turns: int | None = None,
 ) -> Minimum:
     """Find a local minimum of minus a log-likelihood, given with its derivatives.
 
@@ -150,7 +152,7 @@ def descend_on(
         return optax.apply_updates(x, step), state, steps + 1, goes_on
 
     initial = (start, optimizer.init(start), jnp.zeros((), jnp.int32), jnp.ones((), bool))
-    x, state, _, _ = lax.while_loop(lambda carry: carry[-1], advance, initial)
+    x, state, _, _ = repeat_while(lambda carry: carry[-1], advance, initial, turns)
     converged = has_converged(state)
     value = state.value + jnp.where(converged, state.slope / 2, 0)
     return Minimum(jnp.where(converged, x, state.base), value, converged)

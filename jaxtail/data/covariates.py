@@ -149,7 +149,7 @@ def beside(
             f"{argument} must hold one entry for each of the {sample.length} times of the "
             f"data; got {rows.shape[1]}"
         )
-    return np.broadcast_to(rows, sample.values.shape)
+    return np.broadcast_to(rows, (len(sample.n), sample.length))
 
 
 def has_dates(value: Data) -> bool:
@@ -167,7 +167,7 @@ def read_covariates(
     """
     columns: Columns = {}
     names: dict[str, list[str]] = {argument: [] for argument in given}
-    used = ~np.isnan(sample.values).all(axis=0)
+    used = sample.times_with_data
     offered = {name: _columns(value, name) for name, value in given.items() if value is not None}
     for argument, own_columns in offered.items():
         for column in own_columns:

@@ -61,9 +61,7 @@ class Design:
     def read(cls, sample: Sample, given: Mapping[str, Data]) -> "Design":
         """``given`` has the covariates, or None, under the name of each role that the model has."""
         columns, names = read_covariates(sample, given, _MOST_SLOPES)
-        used = np.ones(sample.length, bool)
-        if columns and sample.n.max() < sample.length:
-            used = ~np.isnan(sample.values).all(axis=0)
+        used = sample.times_with_data
         terms = {ROLES[role]: _terms(names[role], columns, used, role) for role in given}
         return cls(columns, terms, sample.length)
 

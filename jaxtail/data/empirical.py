@@ -55,6 +55,15 @@ def quantile_integral(tails: Tails, k: np.ndarray, p: np.ndarray) -> np.ndarray:
     return whole / np.maximum(tails.n, 1) + part
 
 
+def _binomial_quantile(probability: float, n: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Each is a search, and most series ask for the same."""
+    pairs = n + 1j * p
+    distinct, which = np.unique(pairs, return_inverse=True)
+    return np.ceil(special.bdtrik(probability, distinct.real, distinct.imag))[which].reshape(
+        pairs.shape
+    )
+
+
 def quantile_limits(
     tails: Tails, p: np.ndarray, level: float, inflation: np.ndarray | float = 1.0
 ) -> np.ndarray:
@@ -66,7 +75,7 @@ def quantile_limits(
     outside = (1 - level) / 2
     limits = []
     for probability, shift, beyond in ((1 - outside, 0, -np.inf), (outside, -1, np.inf)):
-        count = np.where((1 - p) ** n >= probability, 0, np.ceil(special.bdtrik(probability, n, p)))
+        count = np.where((1 - p) ** n >= probability, 0, _binomial_quantile(probability, n, p))
         index = np.round(count * tails.n / n).astype(np.int64) + shift
         if (law := tails.sample.kaplan_meier) is not None:
             index = law.count_within(tails.series, count / n * _ROUNDING) + shift

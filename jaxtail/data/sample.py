@@ -65,6 +65,14 @@ class Sample:
         """All of them on the host, which may mean fetching them from a device."""
         return self.rows.values
 
+    @functools.cached_property
+    def times_with_data(self) -> np.ndarray:
+        """Where some series has a value."""
+        if self.n.max() == self.length:
+            return np.ones(self.length, bool)
+        masks = self.rows.table.ask(order.presence, np.arange(len(self.n)), cost=self.length)
+        return np.unpackbits(np.bitwise_or.reduce(masks), count=self.length).view(bool)
+
     def row(self, series: int) -> np.ndarray:
         """``values[series]``, which leaves the others where they are."""
         if self.rows.are_on_the_host:

@@ -20,6 +20,7 @@ def padded_size(size: int, repeats: int = 1) -> int:
 
 def close_size(count: int) -> int:
     """Round up by at most a quarter."""
+    count = int(count)
     step = 1 << max(0, (count - 1).bit_length() - 3)
     return max(1, -(-count // step)) * step
 

@@ -12,7 +12,7 @@ from jaxtail.engine.batches import Batches, Pieces, batch_size, group_count, vma
 from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.options import Run, plan
-from jaxtail.engine.padding import fit_to, padded_size
+from jaxtail.engine.padding import fit_to
 from jaxtail.engine.resident import as_batch
 
 _FEW_TO_WAIT_FOR = 256  # rows; a second pass would be no smaller
@@ -40,7 +40,7 @@ def _with_slow_rows(
     found, unfinished = jax.tree.map(np.asarray, first)
     if not len(slow := np.flatnonzero(unfinished)):
         return found
-    size = min(padded_size(len(slow)), len(unfinished))
+    size = min(max(_FEW_TO_WAIT_FOR, 1 << (len(slow) - 1).bit_length()), len(unfinished))
     again = Program(_some, (kernel,), Effort.SOME)(rows, fit_to(slow, size), shared)
 
     def mended(whole: np.ndarray, part: jax.Array) -> np.ndarray:

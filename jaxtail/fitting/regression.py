@@ -12,7 +12,13 @@ from scipy import special
 from jaxtail.core import Status
 from jaxtail.core.gev import gumbel_variate
 from jaxtail.core.regression.families import LOCATION, RATE, SCALE, SHAPE
-from jaxtail.core.regression.fit import ByLikelihood, Estimates, Information
+from jaxtail.core.regression.fit import (
+    ByLikelihood,
+    Estimates,
+    Hurried,
+    Information,
+    needs_every_start,
+)
 from jaxtail.core.regression.likelihood import Observations, Structure
 from jaxtail.core.regression.lmoments import by_lmoments
 from jaxtail.core.regression.rate import fit_rate
@@ -206,7 +212,9 @@ def fit_cases(cases: Cases, method: str, run: Run) -> Regression:
     if cases.resolution is not None:  # an interval's chance is a difference, which float32 blurs
         run = run.in_float64()
     kernel = WAYS[method].kernel_for(cases.structure)
-    found = cases.apply(kernel, np.arange(len(cases.unit)), run=run)
+    are_short = needs_every_start(cases.structure, cases.count.mean())
+    hurried = Hurried(kernel) if isinstance(kernel, ByLikelihood) and not are_short else None
+    found = cases.apply(kernel, np.arange(len(cases.unit)), run=run, hurried=hurried)
     found = jax.tree.map(lambda a: a.astype(np.float64) if a.dtype.kind == "f" else a, found)
     rate = _rate(cases, run)
     lost = (cases.problem != 0) | (rate.status != 0)

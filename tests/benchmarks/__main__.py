@@ -7,6 +7,7 @@ import jax
 import scipy
 
 from tests.benchmarks import (
+    ceilings,
     fitting,
     forecasts,
     grids,
@@ -34,6 +35,7 @@ BENCHMARKS = {
         large_runs,
         grids,
         start_up,
+        ceilings,
     )
     for b in module.BENCHMARKS
 }

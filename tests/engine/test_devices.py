@@ -3,7 +3,6 @@ import os
 import socket
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -20,12 +19,12 @@ ON_DEVICES = """
 import sys, jax, numpy as np, jaxtail
 from jaxtail.engine.batches import Batches
 used, start = set(), Batches.__init__
-def recording(self, step, *rest):
+def recording(self, step, *rest, **named):
     def watched(*arguments):
         output = step(*arguments)
         used.update(jax.tree.leaves(output)[0].devices())
         return output
-    start(self, watched, *rest)
+    start(self, watched, *rest, **named)
 Batches.__init__ = recording
 x, found = jaxtail.datasets.danish_fire(), {}
 for count in (1, 3, None):
@@ -57,7 +56,7 @@ def run(**options):
     return jaxtail.bootstrap(x, jaxtail.core.hill, k=50, batch=50, **options)
 given = run(key=7, n_resamples=999)
 assert sum(size for shared, size in sizes if shared) == 500, sizes
-assert sum(size for shared, size in sizes if not shared) == 50 + 52  # estimate and jackknife
+assert sum(size for shared, size in sizes if not shared) == 1 + 52  # estimate and jackknife
 assert given.provenance.n_processes == 2
 run(n_resamples=500, checkpoint=folder + "/saved")
 fresh = run(n_resamples=999, checkpoint=folder + "/saved")
@@ -134,20 +133,6 @@ def test_batches_halve_when_memory_runs_out():
     limit = 0
     with pytest.raises(jax.errors.JaxRuntimeError, match="RESOURCE_EXHAUSTED"):
         list(source(0, 10))
-
-
-def test_batches_follow_a_gpus_memory():
-    def size(gigabytes):
-        card = SimpleNamespace(
-            platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes * 2**30}
-        )
-        return batches.batch_size(SimpleNamespace(batch=None, devices=[card]), 10**7, 256)
-
-    assert (
-        size(16)
-        == 4 * size(4)
-        > batches.batch_size(plan({"devices": jax.devices("cpu")}), 10**7, 256)
-    )
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])

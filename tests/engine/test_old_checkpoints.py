@@ -67,7 +67,11 @@ def unpacked(name, path):
 @pytest.mark.parametrize(
     "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.thorough) for n in RESUMED]
 )
-def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(tmp_path, name):
+@pytest.mark.parametrize("plan", ["cpu", pytest.param("accelerator", marks=pytest.mark.thorough)])
+def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(
+    tmp_path, monkeypatch, name, plan
+):
+    monkeypatch.setenv("JAXTAIL_PLAN", plan)
     call, path = RESUMED[name].run, unpacked(name, tmp_path / "half")
     finished = items_in(path.rglob("*.npz"))
     results, computed = resume(call, path)
@@ -83,7 +87,9 @@ def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(tmp_
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", FIRST_CALLS)
-def test_a_run_that_0_1_0_began_ends_with_the_same_numbers(stored, name):
+@pytest.mark.parametrize("plan", ["cpu", "accelerator"])
+def test_a_run_that_0_1_0_began_ends_with_the_same_numbers(stored, monkeypatch, name, plan):
+    monkeypatch.setenv("JAXTAIL_PLAN", plan)
     path, want = stored / name, np.load(stored / f"{name}.npy")
     whole = replicates_in(path)
     files = sorted(path.rglob("*.npz"))
@@ -124,3 +130,15 @@ def test_a_short_run_is_extended(tmp_path):
     result = jaxtail.bootstrap(LOSSES, core.fit_pwm, k=50, n_resamples=250, checkpoint=path)
     assert (result.key, added(path)) == (7, 50)
     assert_array_equal(result.replicates.xi[:200], old)
+
+
+@pytest.mark.parametrize("plans", [("cpu", "accelerator"), ("accelerator", "cpu")])
+def test_a_run_that_one_plan_began_goes_on_under_the_other(tmp_path, monkeypatch, plans):
+    x = LOSSES[:2100].reshape(3, 700)
+    for plan, count in zip(plans, (64, 100), strict=True):
+        monkeypatch.setenv("JAXTAIL_PLAN", plan)
+        options = {"k": 50, "n_resamples": count, "key": 1}
+        found = jaxtail.bootstrap(x, lambda tail: tail.values[9], checkpoint=tmp_path, **options)
+    assert sorted(file.stem[-3:] for file in tmp_path.rglob("*.npz")) == ["064"] * 3 + ["100"] * 3
+    want = jaxtail.bootstrap(x, lambda tail: tail.values[9], **options)
+    assert_array_equal(found.replicates, want.replicates)

@@ -121,3 +121,17 @@ def test_a_device_without_float64_is_refused_with_advice(monkeypatch):
     with pytest.raises(ValueError, match=r"has no float64.*JAX_PLATFORMS=cpu"):
         jaxtail.hill(np.arange(1.0, 99), 9)
     devices.has_float64.cache_clear()
+
+
+def test_a_pair_of_float32s_does_not_pass_for_float64(monkeypatch):
+    def failing(*_):
+        raise jax.errors.JaxRuntimeError("UNIMPLEMENTED: bitcast-convert of an emulated type")
+
+    def in_little_range(values, device):
+        return [np.inf if value > np.finfo(np.float32).max.item() else value for value in values]
+
+    monkeypatch.setattr(devices, "_WITH_FLOAT64", ())
+    for name, fake in (("lax.bitcast_convert_type", failing), ("device_put", in_little_range)):
+        with monkeypatch.context() as patch:
+            patch.setattr(f"jax.{name}", fake)
+            assert not devices.has_float64.__wrapped__(jax.devices()[0])

@@ -85,17 +85,17 @@ def fields_of(value, exports=False):
     return {n: None if n in UNCOMPARED else fields_of(_part(value, n)) for n in names}
 
 
-def _agree(old, new):
+def _agree(old, new, rtol):
     if not old.size:  # JSON keeps neither the type nor the later axes of an empty array
         return not new.size
     if old.shape != new.shape or old.dtype.kind != new.dtype.kind.replace("u", "i"):
         return False
     if old.dtype.kind == "f":
-        return np.allclose(new, old, RTOL, ATOL, equal_nan=True)
+        return np.allclose(new, old, rtol, ATOL, equal_nan=True)
     return np.array_equal(new, old)
 
 
-def differences(stored, value, path=""):
+def differences(stored, value, path="", rtol=RTOL):
     """Yield ``(field, what happened)``, which is None if the field is gone.
 
     Only stored fields are looked up, so a later release may add any that it likes.
@@ -110,8 +110,8 @@ def differences(stored, value, path=""):
                 yield field, None
                 continue
             if name not in UNCOMPARED:
-                yield from differences(old, new, field)
+                yield from differences(old, new, field, rtol)
     elif not _is_array(value):
         yield path, f"was {np.asarray(stored)}, and is a {type(value).__name__}"
-    elif not _agree(np.asarray(stored), _array(value)):
+    elif not _agree(np.asarray(stored), _array(value), rtol):
         yield path, f"was {np.asarray(stored)}, and is {_array(value)}"

@@ -5,6 +5,7 @@ There ``2**xi_hat = h(A, xi) / h(B, -xi)``, with ``h(t, xi) = (t**-xi - 1) / xi`
 """
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ from jaxtail.docstrings import documented_kernel
 
 _LN2 = math.log(2)
 _NODES = np.linspace(-14, 14, 71)  # standard deviations of a logit
+_SECANT_STEPS = 10
 _CHUNK = 20_000
 
 
@@ -94,21 +96,60 @@ def pickands_tail(
     return np.concatenate(parts).reshape(arrays[0].shape)
 
 
+def _by_secants(score: Callable[..., np.ndarray], *points: np.ndarray) -> np.ndarray:
+    """The roots of nearly linear functions, from two points near each; NaN if one is not found.
+
+    ``score`` takes some points and the indices of their functions.
+    """
+    roots = np.full(len(points[0]), np.nan)
+    rows = np.arange(len(roots))
+    before, x = points
+    previous = score(before, rows)
+    for _ in range(_SECANT_STEPS):
+        value = score(x, rows)
+        with np.errstate(all="ignore"):
+            step = np.where(
+                np.isfinite(previous), value * (before - x) / (value - previous), np.nan
+            )
+        is_found = (np.abs(step) < 1e-8) & (np.abs(value) < 1e-6)
+        roots[rows[is_found]] = (x + step)[is_found]
+        goes_on = ~is_found & (np.abs(step) < 10)
+        rows, before, x, previous = (a[goes_on] for a in (rows, x, x + step, value))
+        if not len(rows):
+            break
+    return roots
+
+
 def pickands_limits(estimate: np.ndarray, k: np.ndarray, level: float) -> np.ndarray:
-    """The lowest and highest ``xi`` that the exact two-sided test accepts, on the first axis."""
-    from scipy.optimize import elementwise  # slow to import, and seldom needed
+    """The lowest and highest ``xi`` that the exact two-sided test accepts, on the first axis.
 
-    def surplus(
-        xi: np.ndarray, estimate: np.ndarray, k: np.ndarray, upper: np.ndarray
-    ) -> np.ndarray:
-        return pickands_tail(estimate, xi, k, upper > 0) - (1 - level) / 2
+    The normal score of the test's p-value is nearly linear in ``xi``, so a few secants find most.
+    """
+    sides = np.reshape([-1.0, 1.0], (2,) + (1,) * np.ndim(estimate))
+    setting = np.broadcast_arrays(np.nan_to_num(estimate), np.maximum(k, 1.0), sides)
+    known, count, side = (part.ravel() for part in setting)
+    outside = (1 - level) / 2
+    z = -special.ndtri(outside)
 
-    known = np.nan_to_num(estimate)
-    upper = np.reshape([1.0, 0.0], (2,) + (1,) * np.ndim(estimate))
-    setting = (known, np.maximum(k, 1.0), upper)
-    bracket = elementwise.bracket_root(surplus, known - 0.5, known + 0.5, args=setting).bracket
-    roots = elementwise.find_root(surplus, bracket, args=setting, tolerances={"xatol": 1e-11}).x
-    return np.where(np.isnan(estimate), np.nan, roots)
+    def chance(xi: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return pickands_tail(known[rows], xi, count[rows], side[rows] < 0)
+
+    reach = side * z / np.sqrt(count)
+    roots = _by_secants(
+        lambda *at: special.ndtri(chance(*at)) + z, known + 1.8 * reach, known + 2.2 * reach
+    )
+    if len(rest := np.flatnonzero(np.isnan(roots))):
+        from scipy.optimize import elementwise  # slow to import, and seldom needed
+
+        def surplus(xi: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return chance(xi, rows.astype(np.int64)) - outside
+
+        near = (known[rest] - 0.5, known[rest] + 0.5)
+        bracket = elementwise.bracket_root(surplus, *near, args=(rest,)).bracket
+        roots[rest] = elementwise.find_root(
+            surplus, bracket, args=(rest,), tolerances={"xatol": 1e-11}
+        ).x
+    return np.where(np.isnan(estimate), np.nan, roots.reshape(setting[0].shape))
 
 
 PICKANDS = Estimator(

@@ -23,6 +23,7 @@ from jaxtail.core.vector_solver import Minimum, descend_on
 
 LONGEST_STEP = 1.0
 _STARTS = (0.0, 1.0, -0.6, 2.9)  # values of xi
+_USUAL_STEPS = 9
 _FEW = 30  # blocks; fewer can have a second peak behind a first, so every start is tried
 
 
@@ -83,18 +84,24 @@ class _Found(NamedTuple):
     high: Minimum
 
 
-def _search(structure: Structure, data: Observations) -> _Found:
+def needs_every_start(structure: Structure, n_blocks: Numbers) -> Numbers:
+    return n_blocks < _FEW * (1 + len(structure.roles) / 3)
+
+
+def _search(structure: Structure, data: Observations, turns: int | None) -> tuple[_Found, Array]:
+    """Given ``turns``, there is one descent of so many steps. The flag says if more are needed."""
     starts = jnp.array(_STARTS[: 1 if structure.penalised else None], data.values.dtype)
     objective = partial(loss_near, structure, data)
 
     def unfinished(carry: Tree) -> Array:
         tried, found = carry
-        doubtful = ~found.peak.converged | (data.n_blocks < _FEW * (1 + len(structure.roles) / 3))
+        doubtful = ~found.peak.converged | needs_every_start(structure, data.n_blocks)
         return (tried == 0) | ((tried < len(starts)) & doubtful & jnp.isnan(data.given_xi))
 
     def advance(carry: Tree) -> Tree:
         tried, found = carry
-        end = descend_on(objective, start_at(structure, data, starts[tried]), LONGEST_STEP)
+        start = start_at(structure, data, starts[tried])
+        end = descend_on(objective, start, LONGEST_STEP, turns=turns)
         low, high = walls_reached(structure, data, end.x)
 
         def better(best: Minimum, counts: Array) -> Minimum:
@@ -109,9 +116,9 @@ def _search(structure: Structure, data: Observations) -> _Found:
 
     zeros = jnp.zeros(len(structure.all_roles), starts.dtype)
     none = Minimum(zeros, zeros[LOCATION] + jnp.inf, jnp.zeros((), bool))
-    return lax.while_loop(
-        unfinished, advance, (jnp.zeros((), jnp.int32), _Found(none, none, none))
-    )[1]
+    initial = (jnp.zeros((), jnp.int32), _Found(none, none, none))
+    last = advance(initial) if turns else lax.while_loop(unfinished, advance, initial)
+    return last[1], unfinished(last) | ~last[1].peak.converged
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,10 @@ class ByLikelihood:
     structure: Structure
 
     def __call__(self, data: Observations) -> Estimates:
-        peak, low, high = _search(self.structure, data)
+        return self.conclude(data, _search(self.structure, data, None)[0])
+
+    def conclude(self, data: Observations, found: _Found) -> Estimates:
+        peak, low, high = found
         on_boundary = low.value < high.value
         rest = jax.tree.map(partial(jnp.where, peak.converged), peak, low)
         if not self.structure.roles and not self.structure.penalised and data.resolution is None:
@@ -140,6 +150,17 @@ class ByLikelihood:
         if self.structure.penalised:
             loglik += restraint_at(self.structure, data, best.x)
         return blanked(Estimates(best.x, loglik, status, rest))
+
+
+@dataclass(frozen=True)
+class Hurried:
+    """A fit in a fixed number of steps, and whether it needs more."""
+
+    fit: ByLikelihood
+
+    def __call__(self, data: Observations) -> tuple[Estimates, Array]:
+        found, unfinished = _search(self.fit.structure, data, _USUAL_STEPS)
+        return self.fit.conclude(data, found), unfinished
 
 
 @dataclass(frozen=True)

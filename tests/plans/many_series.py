@@ -1,0 +1,113 @@
+"""Calls on enough series to fill batches, with ties, gaps, seasons, trends and flawed series."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import jaxtail
+from jaxtail import core
+
+N_SERIES, LENGTH = 20, 1500
+DAYS = pd.date_range("2001-01-01", periods=LENGTH)
+
+
+def _table():
+    rng = np.random.default_rng(11)
+    x = 1 + rng.pareto(4, (N_SERIES, LENGTH))
+    x[1] = x[1].round(2)
+    x[2] = 2 + np.diff(np.cumsum(np.append(0, x[2].round(2))))  # ties but for their last bits
+    x[3, rng.random(LENGTH) < 0.03] = np.nan
+    x[4, 900:] = np.nan
+    x[5] = np.nan
+    x[6] = 1
+    x[7] *= 1.5 + np.sin(2 * np.pi * np.arange(LENGTH) / 365.25)
+    x[8] *= np.linspace(1, 2, LENGTH)
+    x[9] = np.minimum(x[9], 2.5)
+    x[10, 77] = 9999
+    x[11] = np.maximum(x[11], 0.95 * np.roll(x[11], 1))
+    x[12] = 100 + np.cumsum(rng.normal(size=LENGTH))
+    return pd.DataFrame(x.T, DAYS).drop(DAYS[400:420]).iloc[::-1]
+
+
+TABLE = _table()
+ROWS = TABLE.to_numpy().T
+SHORT = 1 + np.random.default_rng(12).pareto(4, (300, 60)).round(3)
+SHORT[::7] = np.random.default_rng(13).uniform(1, 2, SHORT[::7].shape)  # these fits are slow
+OMIT = {"nan_policy": "omit"}
+DRAWS = {"n_resamples": 99, "key": 1}
+
+
+def _with_interval(result, **options):
+    return result, result.confidence_interval(**options)
+
+
+def _bootstrap(statistic=core.hill, interval=None, **options):
+    def call(**run):
+        result = jaxtail.bootstrap(TABLE, statistic, **OMIT, **DRAWS, **options, **run)
+        return _with_interval(result, **interval or {})
+
+    return call
+
+
+def _fit_with(method):
+    def call(**run):
+        fit = jaxtail.fit_gpd(TABLE, 100, **OMIT, **run)
+        draws = DRAWS if method == "bootstrap" else {}
+        asked = {"p": [0.2, 0.001], "method": method, **draws, **run}
+        return fit, fit.confidence_interval("value_at_risk", **asked)
+
+    return call
+
+
+def _backtest(**run):
+    forecasts = jaxtail.rolling(TABLE, 1400, p=0.05, **OMIT, **run)
+    return forecasts, jaxtail.backtest(TABLE, forecasts, **OMIT, **DRAWS, **run)
+
+
+def _mean(series):
+    return series.mean()
+
+
+CALLS = {
+    "short fits": lambda **run: jaxtail.fit_gpd(SHORT, threshold=1, **run),
+    "GEV fits": lambda **run: jaxtail.fit_gev(SHORT, **run),
+    "GEV trends": lambda **run: jaxtail.fit_gev(SHORT, location=np.arange(60), **run),
+    "GEV tests": lambda **run: jaxtail.gev_test(SHORT[:N_SERIES], **DRAWS, **run),
+    "profiles": _fit_with("profile"),
+    "refits": _fit_with("bootstrap"),
+    "bootstraps": _bootstrap(k=100),
+    "bootstraps over a level": _bootstrap(core.fit_pwm, {"method": "bca"}, threshold=1.8),
+    "parametric bootstraps": _bootstrap(k=100, scheme="parametric"),
+    "block bootstraps": _bootstrap(k=100, scheme="block"),
+    "smaller resamples": _bootstrap(k=100, scheme="m_out_of_n", m=700),
+    "studentised": _bootstrap(k=100, interval={"method": "studentized"}),
+    "whole series": _bootstrap(jaxtail.on_series(_mean), {"method": "bca"}),
+    "tests of fit": lambda **run: jaxtail.gpd_test(TABLE, 100, **OMIT, **DRAWS, **run),
+    "runs": lambda **run: jaxtail.extremal_index(
+        TABLE, 100, method="runs", run_length="2D", **OMIT, **run
+    ),
+    "autoregressions": lambda **run: jaxtail.ar_tail_test(TABLE, 3, **OMIT, **run),
+    "block maxima": lambda **_: jaxtail.block_maxima(TABLE, "month", r=2, run_length=3, **OMIT),
+    "sample quantiles": lambda **run: _with_interval(
+        jaxtail.value_at_risk(TABLE, 0.01, method="empirical", **OMIT),
+        method="basic",
+        **DRAWS,
+        **run,
+    ),
+    "forecasts": lambda **run: jaxtail.rolling(np.delete(ROWS, 2, 0), 1400, **OMIT, **run),
+    "forecasts with near ties": _backtest,
+    "growing windows": lambda **run: jaxtail.rolling(
+        ROWS[:2], 1400, threshold=[1.5, 1.6], growing=True, **run
+    ),
+    "filtered forecasts": lambda **run: jaxtail.rolling(TABLE, 1400, filter="ewma", **OMIT, **run),
+    "analyses": lambda **run: jaxtail.analyze(TABLE, years=10, key=1, **OMIT, **run),
+}
+
+
+def quietly(call, **run):
+    """The result of a call, and its warnings."""
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        result = call(**run)
+    return result, [str(warning.message) for warning in raised]

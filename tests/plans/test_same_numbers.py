@@ -1,0 +1,40 @@
+"""Every call gives the same numbers under both plans, on however many devices there are."""
+
+from contextlib import nullcontext
+
+import jax
+import pytest
+
+from jaxtail.calibration.null_laws import NullLaw
+from tests.plans import many_series
+from tests.release_0_2_0.calls import CALLS as OF_THE_RELEASE
+from tests.release_0_2_0.fields import differences, fields_of
+
+CALLS = many_series.CALLS | {name: call.run for name, call in OF_THE_RELEASE.items()}
+QUICK = ("short fits", "bootstraps", "forecasts", "block maxima")
+IN_CI = (pytest.mark.thorough, pytest.mark.two_devices)
+
+
+def _under(plan, name, monkeypatch, where=None):
+    monkeypatch.setenv("JAXTAIL_PLAN", plan)
+    NullLaw.simulate.cache_clear()
+    with where or nullcontext():
+        return many_series.quietly(CALLS[name])
+
+
+@pytest.mark.parametrize(
+    "name", [*QUICK, *(pytest.param(name, marks=IN_CI, id=f"{name} in full") for name in CALLS)]
+)
+def test_the_accelerators_plan_gives_what_one_cpu_does(name, monkeypatch):
+    want, its_warnings = _under("cpu", name, monkeypatch, jax.default_device(jax.devices()[0]))
+    found, warnings = _under("accelerator", name, monkeypatch)
+    assert list(differences(fields_of(want), found, rtol=1e-7)) == []
+    assert warnings == its_warnings
+    assert getattr(found, "warnings", None) == getattr(want, "warnings", None)
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=IN_CI) for name in many_series.CALLS])
+def test_the_cpus_plan_gives_the_same_on_all_devices(name, monkeypatch):
+    want, _ = _under("cpu", name, monkeypatch, jax.default_device(jax.devices()[0]))
+    found, _ = _under("cpu", name, monkeypatch)
+    assert list(differences(fields_of(want), found, rtol=1e-7)) == []
