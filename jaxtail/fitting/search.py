@@ -8,7 +8,8 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.calibration.ordered_tests import settings_of
 from jaxtail.core import Choice, Curve
-from jaxtail.core.models import MODELS, PARETO, gpd_family
+from jaxtail.core.models import GPD, MODELS, PARETO, gpd_family
+from jaxtail.core.models.gpd_sweep import BLOCK
 from jaxtail.core.records import look_up
 from jaxtail.core.rules import RULES, default_rule
 from jaxtail.core.rules.record import (
@@ -22,6 +23,7 @@ from jaxtail.core.rules.record import (
     Rule,
     Selector,
     Settings,
+    Sweep,
     Visit,
 )
 from jaxtail.data import arguments
@@ -36,12 +38,14 @@ from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import InStream, seed_words
-from jaxtail.engine.rows import map_rows
+from jaxtail.engine.rows import FEW_ROWS, map_rows
 from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.fitted import fit_tails
 
 _LEAST_K, _USUAL_K_MIN = 3, 25
 _WORTH_A_PROGRAM = 2**24  # elements of padding, which take about as long as compiling
+_WORTH_A_SWEEP = 2**17  # candidates times the longest tail
+_STRETCH = 1024  # candidates in one row of a sweep
 _PARTS = 25  # fixed, so that sums are rounded alike on any number of cores
 _COST_OF_DECIDING = 64  # elements for each candidate
 _DEFAULT_WORK, _MOST_WORK = 2**22, 2**28  # elements fitted, up to which every k is a candidate
@@ -225,27 +229,65 @@ def _size_classes(k: np.ndarray) -> np.ndarray:
     return classes
 
 
-def _by_size(search: Search, tails: Tails, classes: np.ndarray, run: Run) -> Choice:
+def _by_size(selector: Selector, tails: Tails, run: Run) -> Curve:
     """Take the candidates of all series as rows, so that the short ones need less padding."""
-    selector = search.policy.selector
+    classes = _size_classes(tails.k)
     xi, sigma, criterion = np.empty((3, *classes.shape))
     for label in np.unique(classes):
         rows = classes == label
         fit, criterion[rows] = tails.select(rows).apply(Visit(selector), run=run)
         xi[rows] = fit.xi
         sigma[rows] = fit.sigma
-    curve = Curve(tails.k, tails.threshold, xi, sigma, criterion)
+    return Curve(tails.k, tails.threshold, xi, sigma, criterion)
+
+
+def _can_sweep(search: Search, run: Run) -> bool:
+    """Whether every ``k`` is a candidate, and there are enough for neighbours to share work."""
+    return bool(
+        search.policy.rule.tuned.of_neighbours is not None
+        and search.policy.rule.is_built_in  # a copy may have another criterion
+        and search.policy.selector.model is GPD
+        and run.devices[0].platform == "cpu"  # elsewhere the host waits at each turn of its loops
+        and search.candidates.shape[-1] * search.tails.k.max() >= _WORTH_A_SWEEP
+        and np.diff(search.candidates).max(initial=0) == 1
+    )
+
+
+def _swept(search: Search, tails: Tails, run: Run) -> Curve:
+    """Take stretches of consecutive candidates as rows, and visit any that this leaves open."""
+    selector = search.policy.selector
+    *shape, width = tails.k.shape
+    stretches = -(-width // _STRETCH)
+    length = -(-width // (stretches * BLOCK)) * BLOCK
+    candidates, counts = (
+        fit_to(a, stretches * length, len(shape)).reshape(*shape, stretches, length)
+        for a in (search.candidates, tails.k)
+    )
+    deepest = Tails.of_top(
+        tails.sample, expand(search.tails.series, (stretches,)), candidates[..., -1]
+    )
+    fit, criterion = deepest.apply(Sweep(selector.rule), candidates, counts, run=run, memory=length)
+    found = np.reshape([fit.xi, fit.sigma, criterion], (3, *shape, -1))[..., :width]
+    if len(left := np.argwhere(np.isnan(found[0]))):
+        # A few would go one by one, which is slower than a small batch.
+        places = tuple(fit_to(left, max(len(left), FEW_ROWS + 1)).T)
+        found[:, *places] = _by_size(selector, tails.select(places), run)[2:]
+    return Curve(tails.k, tails.threshold, *found)
+
+
+def _decided(search: Search, curve: Curve, run: Run) -> Choice:
+    """Each series' choice from its curve."""
     shape = search.tails.k.shape
     flat = jax.tree.map(
         lambda a: np.reshape(a, (-1, *np.shape(a)[len(shape) :])),
         (curve, search.candidates[..., 0], search.tails.n),
     )
     found = map_rows(
-        Decide(selector),
+        Decide(search.policy.selector),
         lambda rows: jax.tree.map(lambda a: a[rows], flat),
         search.tails.k.size,
         run=run,
-        cost=classes.shape[-1] * _COST_OF_DECIDING,
+        cost=curve.k.shape[-1] * _COST_OF_DECIDING,
         shared=(search.policy.settings(run.dtype),),
     )
     return jax.tree.map(lambda a: a.reshape(shape + a.shape[1:]), found)
@@ -292,8 +334,10 @@ def run_search(search: Search, seed: int, run: Run) -> Choice:
         each = Tails.of_top(tails.sample, series, search.candidates)
         if each.go_alone and not tails.sample.many:
             return _in_steps(search, each.strict(), run)
-        if (classes := _size_classes(each.k)).any():
-            return _by_size(search, each.strict(), classes, run)
+        if _can_sweep(search, run):
+            return _decided(search, _swept(search, each.strict(), run), run)
+        if _size_classes(each.k).any():
+            return _decided(search, _by_size(policy.selector, each.strict(), run), run)
     return tails.apply(
         InStream(policy.selector),
         tails.streams.astype(np.uint32),

@@ -5,6 +5,7 @@ quantiles locates every peak of the profile, the optimiser climbs each on the fu
 the best is compared with the boundary point.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,12 +15,12 @@ import optax
 from jax import Array, lax
 
 from jaxtail.aliases import Tree
+from jaxtail.core.logarithms import log
 from jaxtail.core.models.fit import Fit, covariance_matrix, mean_loss
 from jaxtail.core.models.gpd_likelihood import (
     best_on_ray,
     for_passes,
     in_data_units,
-    profile_loss,
     profile_losses,
     unit_excesses,
 )
@@ -32,23 +33,30 @@ _SCAN_QUANTILES = 32
 _SCAN_POINTS = 24
 _SCAN_START = -1.5
 
+Ray = Callable[[Array], tuple[Array, Array]]
+"""Maps ``v`` to the best ``xi`` and ``sigma`` on its ray."""
 
-def _loss(v: Array, y: Array, k: Array) -> tuple[Array, tuple[Array, Array]]:
+
+def _ray_of(y: Array, k: Array) -> Ray:
+    return lambda v: best_on_ray(jnp.expm1(v), y, k)
+
+
+def _loss(ray: Ray, v: Array) -> tuple[Array, tuple[Array, Array]]:
     """The profile loss and whether ``xi <= -1``, where only the boundary lies further on."""
-    value, xi = profile_loss(jnp.expm1(v), y, k)
-    return value, (xi <= -1, xi)
+    xi, sigma = ray(v)
+    return mean_loss(xi, log(sigma)), (xi <= -1, xi)
 
 
-def _scan(y: Array, k: Array) -> tuple[Array, Array]:
+def coarse_scan(excesses_at: Callable[[Array], Array], k: Array) -> tuple[Array, Array]:
     """One start for each dip of the coarse profile loss (else inf), and whether all was finite."""
     m = jnp.minimum(k, _SCAN_QUANTILES)
-    slots = jnp.arange(_SCAN_QUANTILES, dtype=y.dtype)
-    picked = y[((jnp.minimum(slots, m - 1) + 0.5) * k / m).astype(jnp.int32)]
+    slots = jnp.arange(_SCAN_QUANTILES, dtype=k.dtype)
+    picked = excesses_at(((jnp.minimum(slots, m - 1) + 0.5) * k / m).astype(jnp.int32))
     few = jnp.where(slots < m, picked, 0)
     # A stationary point has theta y_min <= xi, so none lies much beyond 1 / y_min.
     reach = -jnp.log(picked[-1])
     spacing = (reach + jnp.log(2 + reach) + 1 - _SCAN_START) / (_SCAN_POINTS - 1)
-    grid = _SCAN_START + spacing * jnp.arange(_SCAN_POINTS, dtype=y.dtype)
+    grid = _SCAN_START + spacing * jnp.arange(_SCAN_POINTS, dtype=k.dtype)
     losses = profile_losses(jnp.expm1(grid), few, m)
     padded = jnp.pad(losses, 1, constant_values=jnp.inf)
     left = padded[:-2] - losses
@@ -58,24 +66,27 @@ def _scan(y: Array, k: Array) -> tuple[Array, Array]:
     return starts, jnp.isfinite(jnp.sum(losses))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(2, 3))
-def _maximize(
-    y: Array, k: Array, optimizer: optax.GradientTransformation | None, max_steps: int
+def best_peak(
+    ray: Ray,
+    starts: Array,
+    in_range: Array,
+    optimizer: optax.GradientTransformation | None,
+    max_steps: int,
 ) -> tuple[Array, Array, Array]:
-    """The ``xi`` and ``sigma`` of the best peak, and a status."""
-    starts, in_range = _scan(y.ravel(), k)
+    """Climb from each start of `coarse_scan`. Gives the best ``xi`` and ``sigma``, and a status."""
 
     def climb_next(carry: Tree) -> Tree:
         start, best, stalled = carry
-        descent = minimize(lambda v: _loss(v, y, k), start, optimizer, max_steps)
-        xi, sigma = best_on_ray(jnp.expm1(descent.x), y, k)
+        descent = minimize(partial(_loss, ray), start, optimizer, max_steps)
+        xi, sigma = ray(descent.x)
         peak = (mean_loss(xi, jnp.log(sigma)), xi, sigma)
         better = descent.converged & (peak[0] < best[0])
         best = tuple(jnp.where(better, new, old) for new, old in zip(peak, best, strict=True))
         stalled |= ~(descent.converged | descent.at_edge)
         return jnp.min(jnp.where(starts > start, starts, jnp.inf)), best, stalled
 
-    boundary = (jnp.zeros_like(k), -jnp.ones_like(k), jnp.ones_like(k))
+    zero = jnp.zeros((), starts.dtype)
+    boundary = (zero, zero - 1, zero + 1)
     initial = (jnp.where(in_range, jnp.min(starts), jnp.inf), boundary, jnp.zeros((), bool))
     _, (_, xi, sigma), stalled = lax.while_loop(lambda c: c[0] < jnp.inf, climb_next, initial)
     status = first_problem(
@@ -84,6 +95,15 @@ def _maximize(
         (xi == -1, Status.BOUNDARY),
     )
     return xi, sigma, status
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(2, 3))
+def _maximize(
+    y: Array, k: Array, optimizer: optax.GradientTransformation | None, max_steps: int
+) -> tuple[Array, Array, Array]:
+    """The ``xi`` and ``sigma`` of the best peak, and a status."""
+    starts, in_range = coarse_scan(lambda ranks: y.ravel()[ranks], k)
+    return best_peak(_ray_of(y, k), starts, in_range, optimizer, max_steps)
 
 
 @_maximize.defjvp
@@ -101,7 +121,7 @@ def _maximize_jvp(
     dy = dy.ravel()
     interior = status == 0
     v = jnp.log1p(jnp.where(interior, xi / sigma, 1))
-    slope = jax.grad(lambda v, y: _loss(v, y, k)[0])
+    slope = jax.grad(lambda v, y: _loss(_ray_of(y, k), v)[0])
     curvature = jnp.where(interior, jax.grad(slope)(v, y), 1)
     dv = -jax.jvp(partial(slope, v), (y,), (dy,))[1] / curvature
     _, moves = jax.jvp(lambda v, y: best_on_ray(jnp.expm1(v), y, k), (v, y), (dv, dy))

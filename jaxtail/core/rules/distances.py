@@ -16,6 +16,7 @@ from jaxtail.core.numerics import expm1_ratio
 from jaxtail.core.rules.candidates import Choice, Curve, choose_least, scan, with_criterion
 from jaxtail.core.rules.record import FINE, Constant, Rule, RuleTuning, Selector, Settings
 from jaxtail.core.statistics.distances import fit_statistic
+from jaxtail.core.statistics.neighbours import ks_of_neighbours
 from jaxtail.core.status import first_problem
 from jaxtail.core.tail import Tail
 from jaxtail.docstrings import documented_kernel
@@ -86,6 +87,7 @@ WEIGHTED_PICKANDS = Rule(
         criterion_title="distance from the fit",
         constant=Constant("epsilon", 0.5, is_probability=False),
         decide=_least_weighted,
+        of_neighbours=ks_of_neighbours,
         grid=FINE,
         exhaustive=True,
     ),

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.models.fit import Fit
+from jaxtail.core.models.gpd_sweep import BLOCK, fit_blocks
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.record import Model
 from jaxtail.core.records import Record
@@ -64,6 +66,8 @@ class RuleTuning(NamedTuple):
     search: Callable[["Selector", Array, Tail, Array, Settings], Choice] | None = None
     """Replaces the whole scan, for a rule that resamples or makes its own fits."""
     in_parts: InParts | None = None
+    of_neighbours: Callable[[Array, Array, Fit], Array] | None = None
+    """The criterion of a block of GPD fits at once, from the values and each fit's count."""
     grid: int | None = COARSE
     """Its usual number of candidates; None if it has none."""
     exhaustive: bool = False
@@ -181,6 +185,25 @@ class Visit:
     def __call__(self, tail: Tail) -> tuple[Fit, Array]:
         fit = self.selector.model.fit(tail)
         return fit, Measure(self.selector.rule.criterion)(tail, fit)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A kernel for `Visit` at consecutive candidates, with ``counts`` values strictly above each.
+
+    Where a fit is NaN, only `Visit` can tell whether there is one.
+    """
+
+    rule: Rule
+
+    def __call__(self, tail: Tail, candidates: Array, counts: Array) -> tuple[Fit, Array]:
+        measure = self.rule.tuned.of_neighbours
+        assert measure is not None
+        values = jnp.append(tail.values, tail.threshold)
+        counts = counts.reshape(-1, BLOCK)
+        fits = fit_blocks(values, candidates[::BLOCK], counts)
+        criteria = lax.map(lambda block: measure(values, *block), (counts, fits))
+        return jax.tree.map(jnp.ravel, (fits, criteria))
 
 
 @dataclass(frozen=True)
