@@ -31,6 +31,15 @@ _AMBER, _RED = 0.95, 0.9999
 _FEWEST_VIOLATIONS = 3
 
 
+def _are_equal(first: Data, second: Data) -> bool:
+    """Labels are compared one by one only if their containers cannot tell."""
+    if hasattr(first, "equals") and type(first) is type(second) and first.equals(second):
+        return True
+    if isinstance(first, np.ndarray) and first.dtype == getattr(second, "dtype", object):
+        return np.array_equal(first, second)
+    return list(first) == list(second)
+
+
 def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
     """Where the days of the forecasts stand in the data; -1 for a label that the data lack."""
     order = time_order(sample)
@@ -38,7 +47,7 @@ def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
     is_labelled = sample.timeline is not None or sample.row_labels is not None
     if is_labelled and not (isinstance(wanted, np.ndarray) and wanted.dtype.kind == "i"):
         given = labels_of(sample, order)
-        if list(given[len(given) - len(wanted) :]) == list(wanted):
+        if _are_equal(given[len(given) - len(wanted) :], wanted):
             return order[len(given) - len(wanted) :]
         if (found := places_among(list(wanted), list(given))) is None:
             raise mismatch(list(wanted), list(given), "x")
@@ -76,7 +85,7 @@ def _record_of_ours(forecasts: Forecasts, sample: Sample, p: Data) -> tuple[Reco
     spread = forecasts.volatility
     when, unit = abscissae(sample)
     record = Record(
-        losses=sample.values[:, days[days >= 0], None],
+        losses=sample.values.take(days[days >= 0], axis=1)[..., None],
         value_at_risk=levels(forecasts.value_at_risk),
         expected_shortfall=levels(forecasts.expected_shortfall),
         volatility=None if spread is None else on_shared_days(spread),
@@ -100,7 +109,7 @@ def _record_of_theirs(
     def one(value: Data, name: str) -> np.ndarray:
         if not np.ndim(value):
             return np.full(sample.values.shape, arguments.finite(value, name))
-        return beside(value, sample, where, name, may_lack=True)[:, order]
+        return beside(value, sample, where, name, may_lack=True).take(order, axis=1)
 
     def levels(value: Data, name: str) -> np.ndarray:
         if not p.ndim:
@@ -112,14 +121,15 @@ def _record_of_theirs(
             )
         table = value.iloc if arguments.is_pandas(value, "DataFrame") else np.asarray(value)
         columns = [table[:, i] if np.ndim(value) == 2 else table[..., i] for i in range(len(p))]
-        return sample.sign * np.stack([one(column, name) for column in columns], axis=-1)
+        # Days lie next to each other in memory, as sums over them are slow otherwise.
+        return sample.sign * np.stack([one(c, name) for c in columns], axis=1).swapaxes(1, 2)
 
     spread = None if volatility is None else one(volatility, "volatility")[..., None]
     if spread is not None:
         arguments.require(~(spread <= 0), spread, "volatility", "positive")
     when, unit = abscissae(sample)
     return Record(
-        losses=sample.values[:, order, None],
+        losses=sample.values.take(order, axis=1)[..., None],
         value_at_risk=levels(forecasts, "forecasts"),
         expected_shortfall=None if shortfall is None else levels(shortfall, "expected_shortfall"),
         volatility=spread,
@@ -130,12 +140,15 @@ def _record_of_theirs(
 
 def _runs(record: Record) -> laws.Runs:
     """Days that are not counted are closed up."""
-    counted = record.counted
-    days = counted.sum(axis=1)
-    hits = np.take_along_axis(record.violated, np.argsort(~counted, axis=1, kind="stable"), axis=1)
-    last = np.take_along_axis(hits, np.maximum(days, 1)[:, None] - 1, axis=1)[:, 0]
-    pairs = np.sum(hits[:, 1:] & hits[:, :-1], axis=1)
-    return laws.Runs(days, hits.sum(axis=1), pairs, 1 * hits[:, 0], 1 * last)
+    counted = record.counted.swapaxes(1, 2)
+    days = np.count_nonzero(counted, axis=-1)
+    hits = np.flatnonzero(record.violated.swapaxes(1, 2)[counted])  # with all rows end to end
+    ends = np.cumsum(days)
+    row = np.searchsorted(ends, hits, side="right")
+    is_first, is_last = hits == (ends - days.ravel())[row], hits == ends[row] - 1
+    follows = (np.diff(hits, prepend=-1) == 1) & ~is_first
+    rows = (row, row[follows], row[is_first], row[is_last])
+    return laws.Runs(days, *(np.bincount(r, minlength=days.size).reshape(days.shape) for r in rows))
 
 
 def _of_the_violations(
@@ -144,14 +157,14 @@ def _of_the_violations(
     """Each test's statistic and p-value."""
     rate = laws.kupiec(runs.violations, runs.days, p)
     memory = laws.independence(runs)
-    binomial, kupiec = np.vectorize(laws.count_pvalues, otypes="dd")(runs.violations, runs.days, p)
+    binomial, kupiec = laws.count_pvalues(runs.violations, runs.days, p)
     pvalues = [special.chdtrc(1, rate), special.chdtrc(1, memory), special.chdtrc(2, rate + memory)]
     if exact:
         days = np.maximum(runs.days, 2)
         pvalues = [
             kupiec,
-            np.vectorize(laws.independence_pvalue, otypes="d")(memory, runs.violations, days),
-            np.vectorize(laws.coverage_pvalue, otypes="d")(rate + memory, days, p),
+            laws.independence_pvalue(memory, runs.violations, days),
+            laws.coverage_pvalue(rate + memory, days, p),
         ]
     return {
         "binomial": (runs.violations, binomial),
@@ -161,25 +174,41 @@ def _of_the_violations(
     }
 
 
+def _errors_of_the_shortfall(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """By series and ``p``: how far each violation passes its forecast, padded, and their count."""
+    assert record.expected_shortfall is not None
+    violated = record.violated.swapaxes(1, 2)
+    spread = 1.0 if record.volatility is None else record.volatility
+    losses, forecasts, spread = (
+        np.broadcast_to(a, record.value_at_risk.shape).swapaxes(1, 2)[violated]
+        for a in (record.losses, record.expected_shortfall, spread)
+    )
+    count = np.count_nonzero(violated, axis=-1)
+    errors = np.zeros((*count.shape, padded_size(max(count.max(), 1), 2**20)))
+    errors[np.arange(errors.shape[-1]) < count[..., None]] = (losses - forecasts) / spread
+    return errors, count
+
+
+def _studentised(errors: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's t statistic, or NaN, and its values centred and divided by their range."""
+    is_data = np.arange(errors.shape[-1]) < count[..., None]
+    with np.errstate(invalid="ignore", divide="ignore"):  # such rows are not tested
+        span = np.ptp(np.where(is_data, errors, errors[..., :1]), axis=-1)
+        values = errors / span[..., None]
+        mean = values.sum(axis=-1) / count
+        centred = np.where(is_data, values - mean[..., None], 0)
+        statistic = mean / np.sqrt(np.sum(centred**2, axis=-1) / (count * (count - 1)))
+    is_usable = (count >= _FEWEST_VIOLATIONS) & np.isfinite(span) & (span > 0)
+    return np.where(is_usable, statistic, np.nan), centred
+
+
 def _of_the_shortfall(
     record: Record, streams: np.ndarray, draws: Draws
 ) -> tuple[Value, Value, Value]:
     """The t statistic of how far the violations pass their forecast, its p-value and a status."""
-    assert record.expected_shortfall is not None
-    beyond = (record.losses - record.expected_shortfall) / (
-        1 if record.volatility is None else record.volatility
-    )
-    violated = record.violated
-    count = violated.sum(axis=1)
-    statistic = np.full(count.shape, np.nan)
+    errors, count = _errors_of_the_shortfall(record)
+    statistic, centred = _studentised(errors, count)
     pvalue = np.full(count.shape, np.nan)
-    centred = np.zeros((*count.shape, padded_size(max(count.max(), 1), 2**20)))
-    for series, place in np.argwhere(count >= _FEWEST_VIOLATIONS):
-        values = beyond[series, violated[series, :, place], place]
-        if np.isfinite(values).all() and np.ptp(values):
-            values = values / np.ptp(values)
-            statistic[series, place] = values.mean() / values.std(ddof=1) * np.sqrt(len(values))
-            centred[series, place, : len(values)] = values - values.mean()
     tested = np.nonzero(~np.isnan(statistic))
     runs = replicate_each(
         laws.ResampledMean(),

@@ -113,3 +113,43 @@ def test_data_and_forecasts_are_tested_on_the_days_that_they_share(rng):
     assert test.expected == pytest.approx(0.05 * 300)
     with pytest.raises(ValueError, match="matched by label"):
         jaxtail.backtest(x[:200], theirs, 0.05)
+
+
+def test_series_of_unequal_length_each_get_their_exact_pvalues(rng):
+    hits = np.where(rng.random((40, 9)) < 0.3, np.nan, rng.random((40, 9)) < 0.4)
+    hits[:4] = [[0], [1], [np.nan], [1]]
+    hits[3, 1:] = np.nan
+    p = [0.05, 0.5]
+    found = jaxtail.backtest(hits, np.full((*hits.shape, 2), 0.5), p, nan_policy="omit")
+    assert np.isnan(found.kupiec.pvalue[2:4]).all()
+    for row, place in np.argwhere(found.n >= 2):
+        own = hits[row, ~np.isnan(hits[row])].astype(int).tolist()
+        every = list(itertools.product((0, 1), repeat=len(own)))
+        counts = np.sum(every, axis=1)
+        chances = p[place] ** counts * (1 - p[place]) ** (len(own) - counts)
+        rate = np.array([kupiec(each, p[place]) for each in every]) - kupiec(own, p[place])
+        memory = np.array([christoffersen(each) for each in every]) - christoffersen(own)
+        expected = {
+            "binomial": stats.binomtest(sum(own), len(own), p[place]).pvalue,
+            "kupiec": chances @ (rate > -1e-9),
+            "independence": np.mean(memory[counts == sum(own)] > -1e-9),
+            "conditional_coverage": chances @ (rate + memory > -1e-9),
+        }
+        for name, pvalue in expected.items():
+            assert_allclose(getattr(found, name).pvalue[row, place], pvalue, err_msg=name)
+
+
+def test_each_series_has_the_t_statistic_of_its_own_violations(rng):
+    x = rng.exponential(size=(6, 400))
+    x[np.arange(400) >= np.array([[400], [250], [90], [2], [400], [400]])] = np.nan
+    x[4] = np.where(np.arange(400) % 10, 0, 5)
+    spread = rng.uniform(1, 2, x.shape)
+    spread[4], spread[5, x[5].argmax()] = 1, np.nan
+    levels = np.broadcast_to([1.0, 2.0], (*x.shape, 2))
+    options = {"expected_shortfall": levels + 1, "volatility": spread, "nan_policy": "omit"}
+    found = jaxtail.backtest(x, levels, [0.37, 0.14], n_resamples=99, key=0, **options).shortfall
+    for row, place in itertools.product(range(3), range(2)):
+        errors = ((x[row] - place - 2) / spread[row])[x[row] > place + 1]
+        assert_allclose(found.statistic[row, place], stats.ttest_1samp(errors, 0).statistic)
+    few, undefined = jaxtail.Status.FEW_VIOLATIONS, jaxtail.Status.UNDEFINED
+    assert found.status[3:].tolist() == [[few] * 2, [undefined] * 2, [undefined] * 2]
