@@ -1,8 +1,9 @@
 """What is asked of a regression: a coefficient, a level, a chance, a ratio or a layer's cost."""
 
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,18 @@ from jaxtail.fitting.regression import Regression
 from jaxtail.notices import warn
 
 PARAMETERS = {"mu": LOCATION, "sigma": SCALE, "xi": SHAPE}
+# An answer takes some twenty times its own memory while it is worked on.
+_LEAST_BLOCK, _MOST_BLOCKS = 2**16, 40
 
 
 class Places(NamedTuple):
-    """Settings of the covariates: their rows, and each series' standardised threshold at each."""
+    """Settings of the covariates: their rows, and each series' standardised threshold at each.
 
-    rows: np.ndarray
-    threshold: np.ndarray
+    Both are made for a slice of the settings, as for all of them they may outweigh the answer.
+    """
+
+    rows: Callable[[slice], np.ndarray]
+    threshold: Callable[[slice], np.ndarray]
     shape: tuple[int, ...]
 
 
@@ -64,25 +70,32 @@ def places_at(cases: Cases, at: Data, argument: str = "at") -> Places:
         if cases.threshold_varies:
             threshold = cases.sample.sign * columns["threshold"]
     count = math.prod(shape)
-    standard = (threshold - cases.origin[:, None]) / cases.unit[:, None]
-    return Places(
-        design.rows(columns, count), np.broadcast_to(standard, (len(standard), count)), shape
-    )
+    threshold = np.broadcast_to(threshold, (len(cases.unit), count))
+
+    def rows(span: slice) -> np.ndarray:
+        span = span if shape else slice(None)  # a lone setting goes with each of the other point's
+        some = {name: values[span] for name, values in columns.items()}
+        return design.rows(some, len(range(count)[span]))
+
+    def standard(span: slice) -> np.ndarray:
+        levels = threshold[:, span] if shape else threshold
+        return (levels - cases.origin[:, None]) / cases.unit[:, None]
+
+    return Places(rows, standard, shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Asked:
     """A question. Its arrays are by series, setting of the covariates and ``given`` value.
 
-    ``rows`` and ``threshold`` have an axis for the two points of a `Setting`. ``convert`` takes the
-    claim's quantity to the user's, and is increasing if ``sign`` is 1. ``role`` is a coefficient's.
+    ``at`` and ``versus`` are the two points of a `Setting`. ``convert`` takes the claim's quantity
+    to the user's, and is increasing if ``sign`` is 1. ``role`` is a coefficient's.
     """
 
     cases: Cases
     parameter: str
     claim: Claim
-    rows: np.ndarray
-    threshold: np.ndarray
+    at: Places
     given: np.ndarray
     axes: tuple[int, ...]
     convert: Callable[[np.ndarray], np.ndarray]
@@ -91,6 +104,9 @@ class Asked:
     is_slope: bool = False
     width: np.ndarray | None = None
     """That of each layer, shaped like ``given``."""
+    versus: Places | None = None
+    span: slice = field(default_factory=lambda: slice(None))
+    """The settings that its arrays cover."""
 
     def __post_init__(self) -> None:
         require_room(self.shape)
@@ -102,11 +118,26 @@ class Asked:
 
     @property
     def grid(self) -> tuple[int, int, int]:
-        return len(self.cases.unit), len(self.rows), self.given.shape[1]
+        count = math.prod(self.at.shape or (self.versus or self.at).shape)
+        return len(self.cases.unit), len(range(count)[self.span]), self.given.shape[1]
+
+    @functools.cached_property
+    def rows(self) -> np.ndarray:
+        """By setting, point, role and coefficient."""
+        rows = self.at.rows(self.span)
+        return _paired(rows, self.versus.rows(self.span) if self.versus else rows, axis=1)
+
+    @functools.cached_property
+    def threshold(self) -> np.ndarray:
+        """By series, setting and point."""
+        own = self.at.threshold(self.span)
+        return _paired(own, self.versus.threshold(self.span) if self.versus else own, axis=2)
 
     def points(self, coefficients: np.ndarray, series: Data = slice(None)) -> np.ndarray:
         """By row of the coefficients, setting, point and role."""
-        points = np.einsum("nprc,sc->snpr", self.rows, coefficients)
+        # Not a matrix product, since the threads of BLAS would then compete with the engine's.
+        rows = np.ascontiguousarray(self.rows.transpose(3, 1, 2, 0))
+        points = np.einsum("sc,cprn->sprn", coefficients, rows).transpose(0, 3, 1, 2)
         points[..., LOCATION] += self.threshold[series]
         return points
 
@@ -116,33 +147,57 @@ class Asked:
         return Setting(Point(*at), Point(*versus), self.given[series, None], width)
 
     def quantity(self, coefficients: np.ndarray, series: Data = slice(None)) -> np.ndarray:
-        setting = self.setting(coefficients, series)
+        return self._quantity_at(self.setting(coefficients, series))
+
+    def _quantity_at(self, setting: Setting) -> np.ndarray:
         if self.claim is LINEAR:
             return setting.at.mu
+        if self.versus is None:  # it would be copied for each answer, and never read
+            setting = setting._replace(versus=Point(None, None, None, None))
         return elementwise(QuantityOf(self.cases.family, self.claim), setting)
 
     def in_body(self, fit: Regression) -> np.ndarray:
         """Where a level lies short of a threshold, so that the model says nothing of it."""
-        at, versus, given, _ = self.setting(fit.coefficients)
+        return self._in_body_at(self.setting(fit.coefficients))
+
+    def _in_body_at(self, setting: Setting) -> np.ndarray:
+        at, versus, given, _ = setting
         if self.cases.family.of_maxima or self.claim is LINEAR:
             return np.zeros(self.grid, bool)
         if self.claim in (LOG_ODDS, LOG_RATIO, LOG_LAYER):
             return (given < at.mu) | (given < versus.mu)
         return given > special.log_expit(at.logit_rate) + 1e-12
 
+    def _in_blocks(self, fit: Regression) -> tuple[np.ndarray, int]:
+        """The estimates, a few settings at a time, and how many of a good fit's lie in the body."""
+        estimates = np.empty(self.grid)
+        count = estimates.shape[1]
+        blocks = min(count, _MOST_BLOCKS, 1 + estimates.size // _LEAST_BLOCK)
+        if self.claim is LINEAR:  # its `convert` takes all the settings at once
+            blocks = 1
+        outside = 0
+        for block in range(blocks):
+            span = slice(block * count // blocks, (block + 1) * count // blocks)
+            part = replace(self, span=span) if blocks > 1 else self
+            setting = part.setting(fit.coefficients)
+            in_body = part._in_body_at(setting)
+            with np.errstate(over="ignore", divide="ignore"):
+                values = self.convert(self._quantity_at(setting))
+            estimates[:, span] = np.where(in_body, np.nan, values)
+            outside += int(np.count_nonzero(in_body & ~_each(fit.failed)))
+        return estimates, outside
+
     def estimates(self, fit: Regression) -> np.ndarray:
-        with np.errstate(over="ignore", divide="ignore"):
-            return np.where(
-                self.in_body(fit), np.nan, self.convert(self.quantity(fit.coefficients))
-            )
+        return self._in_blocks(fit)[0]
 
     def answer(self, fit: Regression) -> np.ndarray:
-        if outside := np.count_nonzero(self.in_body(fit) & ~fit.failed[:, None, None]):
+        estimates, outside = self._in_blocks(fit)
+        if outside:
             warn(
                 f"{outside:,} of the answers are NaN, as their level lies short of the threshold, "
                 "where the model says nothing; ask about a rarer one"
             )
-        return self.estimates(fit).reshape(self.shape)[()]
+        return estimates.reshape(self.shape)[()]
 
 
 def _each(values: np.ndarray) -> np.ndarray:
@@ -150,12 +205,8 @@ def _each(values: np.ndarray) -> np.ndarray:
     return values[:, None, None]
 
 
-def _at(places: Places, versus: Places | None = None) -> dict[str, np.ndarray]:
-    other = versus or places
-    return {
-        "rows": np.stack(np.broadcast_arrays(places.rows, other.rows), axis=1),
-        "threshold": np.stack(np.broadcast_arrays(places.threshold, other.threshold), axis=2),
-    }
+def _paired(at: np.ndarray, versus: np.ndarray, axis: int) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(at, versus), axis=axis)
 
 
 def ask_coefficient(fit: Regression, name: str, at: Data) -> Asked:
@@ -172,8 +223,9 @@ def ask_coefficient(fit: Regression, name: str, at: Data) -> Asked:
         weights = design.rows(columns, math.prod(axes))[:, role]
     weights = np.atleast_2d(weights)
     size = np.linalg.norm(weights, axis=1, keepdims=True)
-    rows = np.zeros((len(weights), 2, RATE + 1, design.size))
-    rows[:, 0, LOCATION] = weights / size
+    rows = np.zeros((len(weights), RATE + 1, design.size))
+    rows[:, LOCATION] = weights / size
+    threshold = np.broadcast_to(0.0, (len(cases.unit), len(rows)))
     factor, shift = map(_each, fit.to_own_units(role, not is_slope))
 
     def convert(value: np.ndarray) -> np.ndarray:
@@ -184,8 +236,8 @@ def ask_coefficient(fit: Regression, name: str, at: Data) -> Asked:
         cases=cases,
         parameter=name,
         claim=LINEAR,
-        rows=rows,
-        threshold=np.zeros((len(factor), len(rows), 2)),
+        at=Places(lambda span: rows[span], lambda span: threshold[:, span], axes),
+        versus=Places(lambda _: np.zeros_like(rows[:1]), lambda _: threshold[:, :1], ()),
         given=np.zeros((len(factor), 1)),
         axes=axes,
         convert=convert,
@@ -193,6 +245,23 @@ def ask_coefficient(fit: Regression, name: str, at: Data) -> Asked:
         role=role,
         is_slope=is_slope,
     )
+
+
+def parameter_at(fit: Regression, name: str, at: Data) -> np.ndarray:
+    """The answer to `ask_coefficient` for one of the `PARAMETERS`, in little memory."""
+    if at is None:
+        return ask_coefficient(fit, name, at).answer(fit)
+    design = fit.cases.design
+    role = PARAMETERS[name]
+    columns, axes = read_setting(at, list(design.columns), "at")
+    factor, shift = (a[:, None] for a in fit.to_own_units(role, True))
+    own = factor * fit.coefficients[:, design.places(role)]
+    values = own[:, 1:] @ design.terms[role].standardised(columns, math.prod(axes)).T
+    values += own[:, :1] + shift
+    if name == "sigma":
+        with np.errstate(over="ignore"):
+            np.exp(values, out=values)
+    return values.reshape(fit.cases.sample.shape + axes)[()]
 
 
 def ask_level(cases: Cases, parameter: str, chance: np.ndarray, at: Data) -> Asked:
@@ -206,7 +275,7 @@ def ask_level(cases: Cases, parameter: str, chance: np.ndarray, at: Data) -> Ask
         axes=places.shape + chance.shape[1:],
         convert=lambda level: cases.sample.sign * (_each(cases.origin) + _each(cases.unit) * level),
         sign=cases.sample.sign,
-        **_at(places),  # type: ignore[arg-type]
+        at=places,
     )
 
 
@@ -234,7 +303,7 @@ def ask_layer(cases: Cases, layer: Layer, count: np.ndarray, at: Data) -> Asked:
         width=width / cases.unit[:, None],
         axes=places.shape + layer.start.shape[1:],
         convert=lambda log_cost: _each(count * cases.unit) * np.exp(log_cost),
-        **_at(places),  # type: ignore[arg-type]
+        at=places,
     )
 
 
@@ -261,7 +330,7 @@ def ask_chance(cases: Cases, parameter: str, level: Data, at: Data) -> Asked:
         given=given,
         axes=places.shape + shape,
         convert=special.expit,
-        **_at(places),  # type: ignore[arg-type]
+        at=places,
     )
 
 
@@ -284,5 +353,6 @@ def ask_ratio(cases: Cases, level: Data, at: Data, versus: Data) -> Asked:
         given=given,
         axes=(first.shape or second.shape) + shape,
         convert=np.exp,
-        **_at(first, second),  # type: ignore[arg-type]
+        at=first,
+        versus=second,
     )

@@ -154,8 +154,7 @@ class RegressionFit(Result):
         fit = self._fit
         if at is None and fit.cases.design.columns:
             at = fit.cases.design.columns
-        asked = {name: questions.ask_coefficient(fit, name, at) for name in self._parameters}
-        return ByName({name: question.answer(fit) for name, question in asked.items()})
+        return ByName({name: questions.parameter_at(fit, name, at) for name in self._parameters})
 
     @property
     def _parameters(self) -> list[str]:
