@@ -2,13 +2,14 @@
 
 import functools
 
+import jax
 import numpy as np
 from jax import Array
 
 from jaxtail.calibration.chi_square_sum import ChiSquareSum
 from jaxtail.core.statistics.limit_processes import graded_grid, limit_covariance
 from jaxtail.engine.compiling import Effort, Program
-from jaxtail.engine.options import scope
+from jaxtail.engine.options import plan, scope
 
 XI_LIMIT = 50.0
 _EIGEN_POINTS = 400
@@ -21,6 +22,6 @@ def _covariance(method: str, xi: Array, eta: Array) -> Array:
 @functools.lru_cache(maxsize=1024)
 def eigen_law(method: str, xi: float, eta: float) -> ChiSquareSum:
     """The limit law, from the eigenvalues of its process's covariance."""
-    with scope():
+    with scope(), jax.default_device(plan().for_work(_EIGEN_POINTS**2).devices[0]):
         covariance = Program(_covariance, (method,), Effort.SOME)(np.float64(xi), np.float64(eta))
         return ChiSquareSum(np.linalg.eigvalsh(np.asarray(covariance)))

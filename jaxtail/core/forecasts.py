@@ -10,6 +10,8 @@ from jax import Array, lax
 from jaxtail.aliases import Numbers
 from jaxtail.core import garch
 from jaxtail.core.models import GPD
+from jaxtail.core.models.fit import Fit
+from jaxtail.core.models.gpd_mle import hurried_mle
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
@@ -33,9 +35,8 @@ class Filter(NamedTuple):
     loglik: Numbers
 
 
-def risk_of(tail: Tail, p: Array) -> Risk:
-    """By the GPD of largest likelihood."""
-    fit = GPD.fit(tail)
+def risk_of(tail: Tail, fit: Fit, p: Array) -> Risk:
+    """By the GPD that was fitted to it."""
     law = TailLaw.from_fit(GPD, tail, fit)
     levels = law.value_at_risk(p)
     status = first_problem(
@@ -46,7 +47,16 @@ def risk_of(tail: Tail, p: Array) -> Risk:
 
 def risk_in_units(tail: Tail, origin: Array, unit: Array, p: Array) -> Risk:
     """`risk_of` a tail that was centred and scaled, in the units that it had before."""
-    risk = risk_of(tail, p)
+    return _in_units(risk_of(tail, GPD.fit(tail), p), origin, unit)
+
+
+def hurried_risk_in_units(tail: Tail, origin: Array, unit: Array, p: Array) -> tuple[Risk, Array]:
+    """In a fixed number of steps, and whether it needs more."""
+    fit, unfinished = hurried_mle(tail)
+    return _in_units(risk_of(tail, fit, p), origin, unit), unfinished
+
+
+def _in_units(risk: Risk, origin: Array, unit: Array) -> Risk:
     return risk._replace(
         value_at_risk=origin + unit * risk.value_at_risk,
         expected_shortfall=origin + unit * risk.expected_shortfall,
@@ -75,7 +85,8 @@ class Filtered:
         residuals = jnp.where(window.mask, errors / jnp.sqrt(variance), -jnp.inf)
         top = lax.top_k(residuals, self.depth + 1)[0]
         level = jnp.where(jnp.isnan(threshold), top[k], threshold)
-        risk = risk_of(Tail.above(top[:-1], level, window.n - 1), p)
+        tail = Tail.above(top[:-1], level, window.n - 1)
+        risk = risk_of(tail, GPD.fit(tail), p)
         status = first_problem(
             (jnp.isnan(parameters[0]), Status.NOT_CONVERGED), (True, risk.status)
         )

@@ -10,6 +10,7 @@ import optax
 from jax import Array, lax
 
 from jaxtail.aliases import Tree
+from jaxtail.core.loops import repeat_while
 
 # A maximum of the GPD likelihood that beats the boundary has a basin at least this wide.
 MAX_STEP = 2.0
@@ -90,6 +91,7 @@ def minimize(
     start: Array,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 100,
+    turns: int | None = None,
 ) -> Descent:
     """Descend on ``f`` to a minimum, or to the edge of its domain.
 
@@ -137,7 +139,7 @@ def minimize(
         optimizer.init(widened(start)),
         jnp.zeros((), jnp.int32),
     )
-    return lax.while_loop(unfinished, advance, initial)[0]
+    return repeat_while(unfinished, advance, initial, turns)[0]
 
 
 def find_crossing(

@@ -67,7 +67,7 @@ def _at_thresholds(sample: Sample, threshold: Data, least: int) -> Tails:
             f"threshold must be below {sample.at(0, least - 1):.12g}, to leave at least "
             f"{least} values above it; got {levels:.12g}"
         )
-    return Tails(sample, series, k, levels)
+    return Tails(sample, series, k, levels).knowing(n_above=k)
 
 
 def choose_tails(

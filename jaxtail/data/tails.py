@@ -20,6 +20,7 @@ from jaxtail.engine.padding import padded_size
 from jaxtail.engine.plans import CPU
 from jaxtail.engine.rows import map_rows
 
+CACHED = ("constant", "n_above")
 _BYTES_PER_RESULT = 80
 _USUAL_SIZE = 4096  # a few tails of up to this many values all share one compiled program
 _ROOM = 2**16
@@ -46,22 +47,28 @@ class Tails:
     k: np.ndarray
     threshold: np.ndarray
 
+    def knowing(self, **answers: np.ndarray) -> "Tails":
+        """With some cached properties filled in, as each question to a device is a launch."""
+        vars(self).update(answers)
+        return self
+
     @classmethod
     def of_top(cls, sample: Sample, series: np.ndarray, k: np.ndarray) -> "Tails":
         """The top ``k`` values, with the next as threshold."""
         possible = (k > 0) & (k < sample.n[series])
         k = np.where(possible, k, 0)
-        if sample.sorted.home is None:
-            return cls(sample, series, k, np.where(possible, sample.at(series, k), np.nan))
-        level, last = sample.at(series, [k, np.maximum(k, 2) - 1])  # each question is a launch
+        series, k = np.broadcast_arrays(series, k)
+        level, last = sample.at(series, [k, np.maximum(k, 2) - 1])
         tails = cls(sample, series, k, np.where(possible, level, np.nan))
-        vars(tails)["constant"] = possible & (tails.maximum == last)
-        return tails
+        tails.knowing(constant=possible & (tails.maximum == last))
+        has_no_tie = (k != 1) & (last > level) | ~possible
+        return tails.knowing(n_above=k) if has_no_tie.all() else tails
 
     @classmethod
     def above(cls, sample: Sample, series: np.ndarray, threshold: np.ndarray) -> "Tails":
         """The values strictly above a threshold."""
-        return cls(sample, series, sample.count_above(series, threshold), threshold)
+        k = sample.count_above(series, threshold)
+        return cls(sample, series, k, threshold).knowing(n_above=k)
 
     @classmethod
     def whole(cls, sample: Sample) -> "Tails":
@@ -101,9 +108,13 @@ class Tails:
         is_small = self.k.size <= _MOST_ALONE and self.k.max() <= _ROOM
         return is_small and self.settled(run).plan.few_rows > 0
 
+    @functools.cached_property
+    def n_above(self) -> np.ndarray:
+        return self.sample.count_above(self.series, self.threshold)
+
     def exceedances(self) -> np.ndarray:
         """How many values lie strictly above each threshold."""
-        return self.sample.count_above(self.series, self.threshold)
+        return self.n_above
 
     def n_censored(self, k: np.ndarray) -> np.ndarray:
         """How many of the top ``k`` values of each series are only lower bounds."""
@@ -112,7 +123,8 @@ class Tails:
 
     def strict(self) -> "Tails":
         """Without the values that tie with the threshold."""
-        return Tails.above(self.sample, self.series, self.threshold)
+        k = self.n_above
+        return Tails(self.sample, self.series, k, self.threshold).knowing(n_above=k)
 
     def units(self, dtype: np.dtype, centre: bool) -> Units:
         """Units in which float32 loses nothing.
@@ -199,7 +211,9 @@ class Tails:
         return Tail(values, self.k, self.n, level)  # type: ignore[arg-type]
 
     def _mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Tails":
-        return Tails(self.sample, *map(function, (self.series, self.k, self.threshold)))
+        known = {name: function(vars(self)[name]) for name in CACHED if name in vars(self)}
+        mapped = Tails(self.sample, *map(function, (self.series, self.k, self.threshold)))
+        return mapped.knowing(**known)
 
     def at_face_value(self) -> "Tails":
         """With censored and rounded values taken as exact."""

@@ -200,6 +200,7 @@ def fit_tails(
         centre=centre,
         memory=way.memory,
         roomy=way.roomy and optimizer is None,
+        hurried=way.hurried if optimizer is None else None,
     )
     found = fields_of(fit)
     k = tails.exceedances() if centre else tails.k

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxtail.aliases import Tree
-from jaxtail.core.forecasts import Filter, Filtered, Risk, risk_in_units
+from jaxtail.core.forecasts import Filter, Filtered, Risk, hurried_risk_in_units, risk_in_units
 from jaxtail.core.windows import Cuts, standardised, tails_of_windows, windows_to_filter
 from jaxtail.data.tails import Tails
 from jaxtail.data.windows import Windows
@@ -35,6 +35,7 @@ def unfiltered(windows: Windows, cuts: Cuts, most: int, p: np.ndarray, run: Run)
         run=run,
         cost=max(size, windows.shape.longest // 4),
         shared=(p.astype(run.dtype),),
+        hurried=hurried_risk_in_units,
     )
 
 

@@ -18,6 +18,7 @@ from jaxtail.core.rules.record import (
     AddUp,
     Conclude,
     Decide,
+    HurriedVisit,
     Measure,
     OfItsFit,
     Rule,
@@ -38,7 +39,8 @@ from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.padding import fit_to, padded_size
 from jaxtail.engine.replicates import InStream, seed_words
-from jaxtail.engine.rows import FEW_ROWS, map_rows
+from jaxtail.engine.resident import to_the_host
+from jaxtail.engine.rows import map_rows
 from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.fitted import fit_tails
 
@@ -232,10 +234,11 @@ def _size_classes(k: np.ndarray) -> np.ndarray:
 def _by_size(selector: Selector, tails: Tails, run: Run) -> Curve:
     """Take the candidates of all series as rows, so that the short ones need less padding."""
     classes = _size_classes(tails.k)
+    hurried = HurriedVisit(selector) if selector.model is GPD else None
     xi, sigma, criterion = np.empty((3, *classes.shape))
     for label in np.unique(classes):
         rows = classes == label
-        fit, criterion[rows] = tails.select(rows).apply(Visit(selector), run=run)
+        fit, criterion[rows] = tails.select(rows).apply(Visit(selector), run=run, hurried=hurried)
         xi[rows] = fit.xi
         sigma[rows] = fit.sigma
     return Curve(tails.k, tails.threshold, xi, sigma, criterion)
@@ -247,7 +250,7 @@ def _can_sweep(search: Search, run: Run) -> bool:
         search.policy.rule.tuned.of_neighbours is not None
         and search.policy.rule.is_built_in  # a copy may have another criterion
         and search.policy.selector.model is GPD
-        and run.devices[0].platform == "cpu"  # elsewhere the host waits at each turn of its loops
+        and not run.plan.fixed_steps  # its loops are open
         and search.candidates.shape[-1] * search.tails.k.max() >= _WORTH_A_SWEEP
         and np.diff(search.candidates).max(initial=0) == 1
     )
@@ -270,7 +273,7 @@ def _swept(search: Search, tails: Tails, run: Run) -> Curve:
     found = np.reshape([fit.xi, fit.sigma, criterion], (3, *shape, -1))[..., :width]
     if len(left := np.argwhere(np.isnan(found[0]))):
         # A few would go one by one, which is slower than a small batch.
-        places = tuple(fit_to(left, max(len(left), FEW_ROWS + 1)).T)
+        places = tuple(fit_to(left, max(len(left), run.plan.few_rows + 1)).T)
         found[:, *places] = _by_size(selector, tails.select(places), run)[2:]
     return Curve(tails.k, tails.threshold, *found)
 
@@ -299,7 +302,7 @@ def _in_parts(search: Search, seed: int, run: Run) -> Choice:
     count = search.policy.fits_per_candidate
     tails = search.tails.raveled()
     size = padded_size(tails.k[0], count)
-    rows = tails.padded(size, tails.units(run.dtype, centre=False))
+    rows = to_the_host(tails.padded(size, tails.units(run.dtype, centre=False)))
     each = -(-count // _PARTS)
     starts = np.arange(0, count, each)
     streams = np.full(len(starts), tails.streams[0], np.uint32)
@@ -325,6 +328,7 @@ def run_search(search: Search, seed: int, run: Run) -> Choice:
     policy = search.policy
     tails = search.tails
     tuned = policy.rule.tuned
+    run = tails.settled(run, search.memory)
     is_plain = run.dtype == np.float64 and not run.checkpoint and not run.batch
     is_long = not tails.sample.many and tails.k * policy.fits_per_candidate >= _WORTH_A_PROGRAM
     if is_plain and is_long and tuned.in_parts is not None:
@@ -336,7 +340,7 @@ def run_search(search: Search, seed: int, run: Run) -> Choice:
             return _in_steps(search, each.strict(), run)
         if _can_sweep(search, run):
             return _decided(search, _swept(search, each.strict(), run), run)
-        if _size_classes(each.k).any():
+        if _size_classes(each.k).any() or run.plan.fixed_steps:
             return _decided(search, _by_size(policy.selector, each.strict(), run), run)
     return tails.apply(
         InStream(policy.selector),

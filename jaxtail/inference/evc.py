@@ -12,6 +12,7 @@ from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration.evc_laws import finite_scores, limit_scores, null_law
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status, fit_mle
+from jaxtail.core.models.gpd_mle import hurried_mle
 from jaxtail.core.statistics.evc import CONDITIONS, Condition
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
@@ -71,7 +72,11 @@ class _Observed(NamedTuple):
 
 def _observe(tails: Tails, test: Condition, eta: float, run: Run) -> _Observed:
     fits = test.estimator is None
-    fit = tails.apply(fit_mle, run=run, centre=True, roomy=True) if fits else None
+    fit = (
+        tails.apply(fit_mle, run=run, centre=True, roomy=True, hurried=hurried_mle)
+        if fits
+        else None
+    )
     statistic, xi, code, ties = tails.apply(
         test, fit, run=run, centre=fits, shared=(np.float64(eta),)
     )

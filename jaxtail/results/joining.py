@@ -13,7 +13,7 @@ from jaxtail.core.records import Record
 from jaxtail.data.exposure import Exposure, few_of
 from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample, Unloaded
-from jaxtail.data.tails import Tails, expand
+from jaxtail.data.tails import CACHED, Tails, expand
 from jaxtail.engine.padding import fit_to
 from jaxtail.results.grids import SHARED
 
@@ -86,7 +86,8 @@ class Joint(NamedTuple):
         for name in (field.name for field in dataclasses.fields(whole)):
             vars(whole)[name] = self.join([getattr(part, name) for part in parts], name)
         if isinstance(whole, Tails):
-            vars(whole).pop("constant", None)
+            for name in CACHED:
+                vars(whole).pop(name, None)
             sweep = whole.k.shape[len(self.layout.shape) :]
             vars(whole)["series"] = expand(whole.sample.series, sweep)
         return whole

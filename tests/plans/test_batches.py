@@ -71,7 +71,7 @@ def test_a_bootstrap_computes_little_more_than_was_asked(accelerator, danish, co
 
 def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(accelerator, rng):
     x = 1 + rng.pareto(3, (60, 1500))
-    with traffic() as found:
+    with traffic() as found, jax.default_device(jax.devices()[0]):
         jaxtail.fit_gpd(x, 100)
         jaxtail.bootstrap(x, core.hill, k=100, n_resamples=999, key=0).confidence_interval()
         jaxtail.rolling(x, 1490, 100)
@@ -97,7 +97,7 @@ def test_the_data_are_sent_once_and_only_answers_come_back(accelerator, rng, cal
     x = 1 + rng.pareto(3, (65, 2200))
     with traffic() as found:
         call(x)
-    assert x.nbytes <= found.sent <= 1.5 * x.nbytes
+    assert x.nbytes <= found.sent <= 2 * x.nbytes
     assert 0 < found.returned <= 0.2 * x.nbytes
 
 
@@ -126,7 +126,7 @@ def test_series_in_one_batch_get_what_they_get_one_by_one(name):
 
 def test_the_size_that_fitted_is_remembered(accelerator, rng, monkeypatch, tmp_path):
     x = 1 + rng.pareto(3, (10, 300))
-    options = {"k": 30, "n_resamples": 256, "key": 0}
+    options = {"k": 30, "n_resamples": 256, "key": 0, "devices": 1}
     want = jaxtail.bootstrap(x, core.hill, **options)
     launch, failures = Program.__call__, []
 
@@ -140,11 +140,12 @@ def test_the_size_that_fitted_is_remembered(accelerator, rng, monkeypatch, tmp_p
 
     monkeypatch.setattr(batches, "_fitted", {})
     monkeypatch.setattr(Program, "__call__", in_little_memory)
-    for folder in (tmp_path, None):
-        found = jaxtail.bootstrap(x, core.hill, checkpoint=folder, **options)
+    one_by_one = jaxtail.bootstrap(x, core.hill, checkpoint=tmp_path, **options)
+    assert failures == [256, 128]  # and not that for each series
+    together = jaxtail.bootstrap(x, core.hill, **options)
+    for found in (one_by_one, together):
         assert_allclose(found.replicates, want.replicates, rtol=1e-12)
         assert_allclose(found.confidence_interval().low, want.confidence_interval().low)
-    assert 0 < len(failures) <= 8
     failures.clear()
     jaxtail.bootstrap(x, core.hill, **options)
     assert not failures

@@ -7,7 +7,7 @@ from jaxtail.aliases import Numbers
 from jaxtail.core import gpd
 from jaxtail.core.logarithms import log
 from jaxtail.core.models import gpd_closed_form as closed
-from jaxtail.core.models.gpd_mle import fit_mle, mle_covariance
+from jaxtail.core.models.gpd_mle import fit_mle, hurried_mle, mle_covariance
 from jaxtail.core.models.gpd_profile import calibrated_interval
 from jaxtail.core.models.record import Method, Model, ModelTuning
 from jaxtail.core.numerics import computed_once, quick_expm1_ratio
@@ -61,7 +61,9 @@ GPD = Model(
         title="GPD",
         in_words="a GPD",
         methods={
-            "mle": Method("maximum likelihood", fit_mle, mle_covariance, roomy=True),
+            "mle": Method(
+                "maximum likelihood", fit_mle, mle_covariance, roomy=True, hurried=hurried_mle
+            ),
             "pwm": Method("probability-weighted moments", closed.fit_pwm, closed.pwm_covariance),
             "lmoments": Method("L-moments", closed.fit_lmoments, closed.pwm_covariance),
             "mom": Method("moments", closed.fit_mom, closed.mom_covariance),

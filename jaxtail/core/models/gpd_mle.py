@@ -12,10 +12,11 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
 
 from jaxtail.aliases import Tree
 from jaxtail.core.logarithms import log
+from jaxtail.core.loops import repeat_while
 from jaxtail.core.models.fit import Fit, covariance_matrix, mean_loss
 from jaxtail.core.models.gpd_likelihood import (
     best_on_ray,
@@ -32,6 +33,7 @@ from jaxtail.docstrings import documented_kernel
 _SCAN_QUANTILES = 32
 _SCAN_POINTS = 24
 _SCAN_START = -1.5
+_USUAL_STEPS = 5
 
 Ray = Callable[[Array], tuple[Array, Array]]
 """Maps ``v`` to the best ``xi`` and ``sigma`` on its ray."""
@@ -72,12 +74,17 @@ def best_peak(
     in_range: Array,
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
+    *,
+    turns: int | None = None,
 ) -> tuple[Array, Array, Array]:
-    """Climb from each start of `coarse_scan`. Gives the best ``xi`` and ``sigma``, and a status."""
+    """Climb from each start of `coarse_scan`. Gives the best ``xi`` and ``sigma``, and a status.
+
+    Given ``turns``, there is one climb of so many steps, and a start that is left is a failure.
+    """
 
     def climb_next(carry: Tree) -> Tree:
         start, best, stalled = carry
-        descent = minimize(partial(_loss, ray), start, optimizer, max_steps)
+        descent = minimize(partial(_loss, ray), start, optimizer, max_steps, turns)
         xi, sigma = ray(descent.x)
         peak = (mean_loss(xi, jnp.log(sigma)), xi, sigma)
         better = descent.converged & (peak[0] < best[0])
@@ -88,10 +95,12 @@ def best_peak(
     zero = jnp.zeros((), starts.dtype)
     boundary = (zero, zero - 1, zero + 1)
     initial = (jnp.where(in_range, jnp.min(starts), jnp.inf), boundary, jnp.zeros((), bool))
-    _, (_, xi, sigma), stalled = lax.while_loop(lambda c: c[0] < jnp.inf, climb_next, initial)
+    left, (_, xi, sigma), stalled = repeat_while(
+        lambda carry: carry[0] < jnp.inf, climb_next, initial, turns and 1
+    )
     status = first_problem(
         (~in_range, Status.OUT_OF_RANGE),
-        (stalled, Status.NOT_CONVERGED),
+        (stalled | (left < jnp.inf), Status.NOT_CONVERGED),
         (xi == -1, Status.BOUNDARY),
     )
     return xi, sigma, status
@@ -156,6 +165,16 @@ def fit_mle(
     unit = unit_excesses(tail)
     xi, sigma, status = _maximize(for_passes(unit, tail), unit.k, optimizer, max_steps)
     return in_data_units(unit, Fit(xi, sigma, -unit.k * mean_loss(xi, jnp.log(sigma)), status))
+
+
+def hurried_mle(tail: Tail) -> tuple[Fit, Array]:
+    """`fit_mle` in a fixed number of steps, and whether it needs more."""
+    unit = unit_excesses(tail)
+    scanned = coarse_scan(lambda ranks: unit.y[ranks], unit.k)
+    ray = _ray_of(unit.y, unit.k)
+    xi, sigma, status = best_peak(ray, *scanned, None, _USUAL_STEPS, turns=_USUAL_STEPS)
+    fit = in_data_units(unit, Fit(xi, sigma, -unit.k * mean_loss(xi, jnp.log(sigma)), status))
+    return fit, fit.status == Status.NOT_CONVERGED
 
 
 def mle_covariance(xi: Array, _: Array | None = None) -> Array:

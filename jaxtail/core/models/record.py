@@ -31,6 +31,8 @@ class Method(NamedTuple):
     """Its working memory, in tails."""
     roomy: bool = False
     """Whether it is quick on a `RoomyTail`."""
+    hurried: Callable[[Tail], tuple[Tree, Array]] | None = None
+    """The fit in a fixed number of steps, and whether it needs more."""
 
 
 class ModelTuning(NamedTuple):

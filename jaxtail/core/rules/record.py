@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.models.fit import Fit
+from jaxtail.core.models.gpd_mle import hurried_mle
 from jaxtail.core.models.gpd_sweep import BLOCK, fit_blocks
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.record import Model
@@ -185,6 +186,17 @@ class Visit:
     def __call__(self, tail: Tail) -> tuple[Fit, Array]:
         fit = self.selector.model.fit(tail)
         return fit, Measure(self.selector.rule.criterion)(tail, fit)
+
+
+@dataclass(frozen=True)
+class HurriedVisit:
+    """`Visit` for the GPD in a fixed number of steps, and whether it needs more."""
+
+    selector: Selector
+
+    def __call__(self, tail: Tail) -> tuple[tuple[Fit, Array], Array]:
+        fit, unfinished = hurried_mle(tail)
+        return (fit, Measure(self.selector.rule.criterion)(tail, fit)), unfinished
 
 
 @dataclass(frozen=True)
