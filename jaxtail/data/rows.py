@@ -114,12 +114,16 @@ class Rows:
 
     def __reduce__(self) -> Data:
         """A pickle holds NumPy arrays, with the sorted ones, as the values may have changed."""
-        state = {"sorted": Table(self.descending)} if "sorted" in vars(self) else {}
+        state = {"sorted": Table(self.descending)} if self.are_sorted else {}
         return Rows, (Table(self.values), self.n), state
 
     @property
     def size(self) -> int:
         return math.prod((len(self.n), self.length))
+
+    @property
+    def are_sorted(self) -> bool:
+        return "sorted" in vars(self)
 
     @property
     def are_on_the_host(self) -> bool:

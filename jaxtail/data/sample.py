@@ -107,22 +107,26 @@ class Sample:
         return self.length if self.many else int(self.n[0])
 
     @property
+    def _varying_rows(self) -> Rows:
+        """Once they are sorted, the user may have changed the values, so those are not read."""
+        if not self.rows.are_sorted:
+            self.require_variation()
+        return self.rows
+
+    @property
     def sorted(self) -> Table:
         """Each row descending, with its missing values last and near ties made exact."""
-        self.require_variation()
-        return self.rows.sorted
+        return self._varying_rows.sorted
 
     @property
     def descending(self) -> np.ndarray:
         """All of `sorted` on the host. The methods below leave it where it is."""
-        self.require_variation()
-        return self.rows.descending
+        return self._varying_rows.descending
 
     @property
     def ends(self) -> np.ndarray:
         """The largest and the least value of each series, as two rows."""
-        self.require_variation()
-        return self.rows.ends
+        return self._varying_rows.ends
 
     def at(self, series: Data, rank: Data) -> np.ndarray:
         """``descending[series, rank]``."""

@@ -113,7 +113,7 @@ def test_a_device_without_float64_is_refused_with_advice(monkeypatch):
     assert devices.has_float64(jax.devices()[0])  # by trying it
 
     def in_float32(values, device):
-        return [np.float32(value) for value in values]
+        return [np.float32(min(value, 1e38)) for value in values]
 
     devices.has_float64.cache_clear()
     monkeypatch.setattr(jax, "device_put", in_float32)

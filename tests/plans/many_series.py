@@ -9,7 +9,7 @@ import jaxtail
 from jaxtail import core
 
 N_SERIES, LENGTH = 20, 1500
-DAYS = pd.date_range("2001-01-01", periods=LENGTH)
+DAYS = pd.date_range("2001-01-01", periods=LENGTH, freq="2D")
 
 
 def _table():
@@ -21,7 +21,7 @@ def _table():
     x[4, 900:] = np.nan
     x[5] = np.nan
     x[6] = 1
-    x[7] *= 1.5 + np.sin(2 * np.pi * np.arange(LENGTH) / 365.25)
+    x[7] *= 1.5 + np.sin(2 * np.pi * DAYS.dayofyear.to_numpy() / 365.25)
     x[8] *= np.linspace(1, 2, LENGTH)
     x[9] = np.minimum(x[9], 2.5)
     x[10, 77] = 9999
@@ -85,7 +85,7 @@ CALLS = {
     "whole series": _bootstrap(jaxtail.on_series(_mean), {"method": "bca"}),
     "tests of fit": lambda **run: jaxtail.gpd_test(TABLE, 100, **OMIT, **DRAWS, **run),
     "runs": lambda **run: jaxtail.extremal_index(
-        TABLE, 100, method="runs", run_length="2D", **OMIT, **run
+        TABLE, 100, method="runs", run_length="4D", **OMIT, **run
     ),
     "autoregressions": lambda **run: jaxtail.ar_tail_test(TABLE, 3, **OMIT, **run),
     "block maxima": lambda **_: jaxtail.block_maxima(TABLE, "month", r=2, run_length=3, **OMIT),

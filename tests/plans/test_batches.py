@@ -69,6 +69,7 @@ def test_a_bootstrap_computes_little_more_than_was_asked(accelerator, danish, co
     assert result.n_resamples <= found.replicates <= 1.3 * result.n_resamples
 
 
+@pytest.mark.thorough
 def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(accelerator, rng):
     x = 1 + rng.pareto(3, (60, 1500))
     with traffic() as found, jax.default_device(jax.devices()[0]):
@@ -89,10 +90,11 @@ def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(accelera
         lambda x: jaxtail.extremal_index(x, 200),
         lambda x: jaxtail.rolling(x, 2190, 100),
         lambda x: jaxtail.bootstrap(x, core.hill, k=1000, n_resamples=99).confidence_interval(),
-        pytest.param(lambda x: jaxtail.analyze(x, per_period=365), marks=pytest.mark.thorough),
+        lambda x: jaxtail.analyze(x, per_period=365),
     ],
     ids=["fit", "float32", "GEV", "maxima", "clusters", "rolling", "bootstrap", "analyze"],
 )
+@pytest.mark.thorough
 def test_the_data_are_sent_once_and_only_answers_come_back(accelerator, rng, call):
     x = 1 + rng.pareto(3, (65, 2200))
     with traffic() as found:
@@ -101,6 +103,7 @@ def test_the_data_are_sent_once_and_only_answers_come_back(accelerator, rng, cal
     assert 0 < found.returned <= 0.2 * x.nbytes
 
 
+@pytest.mark.thorough
 def test_the_bootstraps_of_100_series_share_batches(each_plan, rng):
     x = 1 + rng.pareto(3, (100, 300))
     with traffic() as found:
@@ -124,6 +127,7 @@ def test_series_in_one_batch_get_what_they_get_one_by_one(name):
     assert list(differences(fields_of(alone), together, rtol=1e-7)) == []
 
 
+@pytest.mark.thorough
 def test_the_size_that_fitted_is_remembered(accelerator, rng, monkeypatch, tmp_path):
     x = 1 + rng.pareto(3, (10, 300))
     options = {"k": 30, "n_resamples": 256, "key": 0, "devices": 1}
@@ -169,6 +173,7 @@ def test_data_that_do_not_fit_on_the_device_are_sorted_by_the_host(
 
 
 @pytest.mark.parametrize("name", ["short fits", "GEV fits"])
+@pytest.mark.thorough
 def test_a_card_gives_all_rows_a_few_steps_and_finishes_the_slow_ones_apart(
     accelerator, monkeypatch, name
 ):

@@ -107,6 +107,7 @@ def test_near_ties_are_merged_as_on_the_host(monkeypatch):
 
 
 @pytest.mark.parametrize("twin", [lambda item: pickle.loads(pickle.dumps(item)), copy.deepcopy])
+@pytest.mark.thorough
 def test_results_can_be_copied(accelerator, values, twin):
     fit = jaxtail.fit_pareto(values, 100)
     assert_array_equal(twin(fit).value_at_risk(0.2), fit.value_at_risk(0.2))

@@ -11,7 +11,7 @@ from tests.release_0_2_0.calls import CALLS as OF_THE_RELEASE
 from tests.release_0_2_0.fields import differences, fields_of
 
 CALLS = many_series.CALLS | {name: call.run for name, call in OF_THE_RELEASE.items()}
-QUICK = ("short fits", "bootstraps", "forecasts", "block maxima")
+QUICK = ("short fits", "bootstraps")
 IN_CI = (pytest.mark.thorough, pytest.mark.two_devices)
 
 
