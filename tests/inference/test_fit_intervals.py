@@ -59,6 +59,16 @@ def test_shortfall_limits_lie_on_the_likelihood_contour(xi, k, rng):
                 assert_allclose(ratio, stats.chi2.ppf(0.9, 1), atol=1e-4)
 
 
+def test_ties_at_the_maximum_do_not_shorten_an_interval(rng):
+    x = reference.gpd_sample(rng, 0.25, 1000)
+    fit = jaxtail.fit_gpd(np.minimum(x, np.sort(x)[-90:-30, None]), k=100)
+    low, _ = fit.confidence_interval("value_at_risk", p=0.001)
+    # The uniform law stays the best, so only the exceedance rate gives way, and by as much in each.
+    beyond = stats.uniform(fit.threshold, fit.sigma).sf(low)
+    assert_allclose(beyond, beyond[-1], rtol=1e-6)
+    assert 1.5 < np.log(beyond[-1] / 0.01) / np.sqrt(0.9 / 100) < 3
+
+
 def coverage(fit, name, truth, **options):
     low, high = fit.confidence_interval(name, **options)
     return np.mean((low <= truth) & (truth <= high))

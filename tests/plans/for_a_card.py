@@ -12,8 +12,6 @@ import sys
 import warnings
 from unittest import mock
 
-os.environ.update(JAX_PLATFORMS="cpu", JAXTAIL_PLAN="accelerator")
-
 import jax
 import numpy as np
 from jax.experimental import topologies
@@ -140,5 +138,7 @@ def main(dtype):
 
 
 if __name__ == "__main__":
+    jax.config.update("jax_platforms", "cpu")
+    os.environ[plans.VARIABLE] = "accelerator"
     faults = [name for dtype in sys.argv[1:] for name in main(dtype)]
     sys.exit(f"Too much scratch memory, or an open loop: {faults}" if faults else 0)

@@ -21,7 +21,7 @@ def _table():
     x[4, 900:] = np.nan
     x[5] = np.nan
     x[6] = 1
-    x[7] *= 1.5 + np.sin(2 * np.pi * DAYS.dayofyear.to_numpy() / 365.25)
+    x[7] *= 1.5 + np.sin(2 * np.pi * DAYS.day_of_year.to_numpy() / 365.25)
     x[8] *= np.linspace(1, 2, LENGTH)
     x[9] = np.minimum(x[9], 2.5)
     x[10, 77] = 9999

@@ -99,6 +99,17 @@ def _best_hazard(target: Target, ratio: Array) -> Array:
     return jnp.where(b > 0, spread / 2, 2 * target.rate_variance * reciprocal(spread))
 
 
+def _best_up_to_the_edge(theta: Array, unit: UnitExcesses) -> tuple[Array, Array]:
+    """`best_on_ray`, whose products underflow near the edge if many values tie at the maximum.
+
+    Any very low ``xi`` serves there. The uniform law's loss does not depend on it, and every other
+    law's is too large to matter.
+    """
+    xi, sigma = best_on_ray(theta, unit.y, unit.k)
+    is_lost = ~jnp.isfinite(xi)
+    return jnp.where(is_lost, _EDGE, xi), jnp.where(is_lost, _EDGE / theta, sigma)
+
+
 def _constrained(profile: _Profile, value: Array) -> tuple[Array, Array]:
     """The least mean loss with the parameter at ``value``, and the ``xi`` that attains it."""
     unit = profile.unit
@@ -113,7 +124,7 @@ def _constrained(profile: _Profile, value: Array) -> tuple[Array, Array]:
     def point(w: Array) -> tuple[Array, Array]:
         sigma = jnp.where(for_xi, jnp.maximum(-value, 0) + profile.sigma * jnp.exp(w), level)
         theta = jnp.where(for_xi, value * reciprocal(sigma), -theta_floor * jnp.expm1(w))
-        best_xi, best_sigma = best_on_ray(theta, unit.y, unit.k)
+        best_xi, best_sigma = _best_up_to_the_edge(theta, unit)
         span = level * log1p_ratio(jnp.where(for_quantile, theta * level, 0))
         target = _as_quantile(asked, theta * span)
         hazard = _best_hazard(target, best_sigma * reciprocal(span))
