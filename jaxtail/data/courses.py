@@ -26,10 +26,6 @@ class Course(NamedTuple):
     places: np.ndarray
     ticks: np.ndarray
 
-    def clock(self, longest_gap: float) -> np.ndarray:
-        """The ticks from zero, with each gap shortened to at most this many steps."""
-        return np.cumsum(np.minimum(np.diff(self.ticks, prepend=self.ticks[:1]), 1 + longest_gap))
-
 
 def course_of(sample: Sample, series: int) -> Course:
     values = sample.row(series)
@@ -105,11 +101,6 @@ def clear_of_ties(sample: Sample, series: np.ndarray, level: np.ndarray) -> np.n
 def exceeding(sample: Sample, series: int, course: Course, level: float) -> np.ndarray:
     """The indices in a course of the values above a level. Near ties go as sorting took them."""
     return np.flatnonzero(course.values > clear_of_ties(sample, np.array(series), np.array(level)))
-
-
-def waits_between(course: Course, indices: np.ndarray) -> np.ndarray:
-    """As `core.courses.waits`, for one series."""
-    return np.diff(course.clock(len(course.values) // max(len(indices), 1))[indices])
 
 
 class RunLength(NamedTuple):

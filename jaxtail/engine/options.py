@@ -28,7 +28,7 @@ class RunOptions(TypedDict, total=False):
         Replicates computed at once. The default suits the device and the size of a replicate.
     devices : int, device or sequence of devices, optional
         Where to run, or on how many of the local devices. The default is all of them, or the one
-        that `jax.default_device` names.
+        that `jax.default_device` names. If none is named, a small job stays on the CPU.
     dtype : {"float64", "float32"}
         The precision of the computation. Most GPUs are far quicker in float32.
     progress : bool, optional

@@ -10,6 +10,7 @@ PLUGIN = os.environ.get("JAXTAIL_CUDA_PLUGIN", "")
 
 
 @pytest.mark.thorough
+@pytest.mark.for_a_card
 @pytest.mark.skipif(not PLUGIN, reason="JAXTAIL_CUDA_PLUGIN names no folder with JAX's CUDA plugin")
 @pytest.mark.skipif(not shutil.which("ptxas"), reason="NVIDIA's assembler, ptxas, is not installed")
 def test_every_kernel_compiles_for_a_t4_within_the_plans_memory():

@@ -96,14 +96,8 @@ def best_on_ray(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
     return mean * jnp.where(near_zero, theta, 1), mean * inverse
 
 
-def profile_loss(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
-    """Minus the mean log-likelihood, minimised along the ray, and the ``xi`` that does it."""
-    xi, sigma = best_on_ray(theta, y, k)
-    return mean_loss(xi, log(sigma)), xi
-
-
 def profile_losses(thetas: Array, y: Array, k: Array) -> Array:
-    """`profile_loss` at many ``theta``, in the layout that vectorises best; for values only."""
+    """Minus the mean log-likelihood, minimised along each of many rays; for values only."""
     thetas = jnp.where(thetas == 0, float(jnp.finfo(y.dtype).eps), thetas)
     # Two short loops are quicker than one whose steps each wait for the last.
     xi = jnp.sum(log1p(computed_once(thetas * _merge(y, thetas))), axis=0) / k
