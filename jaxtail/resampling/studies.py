@@ -87,7 +87,7 @@ def simulate(
         size = min(padded_size(_most_exceedances(source, n, threshold), 2**20), n - 1)
     elif padded:
         size = min(padded_size(size, 2**20), n - 1)
-    cost = size if independent else n
+    cost = size if independent else n + getattr(source, "burn_in", 0)
     require_memory(cost * 64, f"drawing {cost:,} values at once")
     dtype = draws.run.dtype
     draw = _Draw(statistic, size, None if independent else n, padded, dtype)

@@ -93,7 +93,8 @@ def launched(dtype):
         for call in many_series.CALLS.values():
             call(dtype=dtype)
         list(every_kind_of_call(x, dtype=dtype))
-        list(calls_without_options(x))
+        if dtype == "float64":
+            list(calls_without_options(x))
     return programs
 
 
@@ -119,9 +120,7 @@ def main(dtype):
     too_large = []
     for name, found in launched(dtype).items():
         function, shapes, elements = at_full_size(*found)
-        placed = jax.tree.map(
-            lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=there), shapes
-        )
+        placed = jax.tree.map(lambda a: a.update(sharding=there), shapes)
         with scope():
             lowered = jax.jit(function).lower(*placed)
             if dtype == "float32" and "f32" not in lowered.as_text():
