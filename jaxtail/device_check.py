@@ -1,6 +1,8 @@
 """``python -m jaxtail check``: whether each device agrees with the CPU, and how fast it is."""
 
+import contextlib
 import itertools
+import os
 import platform
 import sys
 import time
@@ -12,7 +14,7 @@ import jax
 import numpy as np
 
 from jaxtail.aliases import Device
-from jaxtail.engine.plans import host_cpu
+from jaxtail.engine.plans import CPU, VARIABLE, host_cpu, plan_for
 from jaxtail.notices import held_back
 from jaxtail.results.provenance import versions
 from jaxtail.workloads import Workload, workloads
@@ -50,14 +52,25 @@ def _timed(work: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
     return result, min(times)
 
 
+@contextlib.contextmanager
+def _with_no_plan_forced() -> Iterator[None]:
+    forced = os.environ.pop(VARIABLE, None)
+    try:
+        yield
+    finally:
+        if forced is not None:
+            os.environ[VARIABLE] = forced
+
+
 def _outcomes(workload: Workload, devices: Sequence[Device], cpu: Device) -> Iterator[Outcome]:
     work = partial(workload.call, workload.make_data())
-    reference, on_the_cpu = _timed(partial(work, devices=cpu))
+    with _with_no_plan_forced():
+        reference, on_the_cpu = _timed(partial(work, devices=cpu))
     for device, dtype in itertools.product(devices, TOLERANCES):
         outcome = Outcome(device, dtype, workload.name, on_the_cpu=on_the_cpu)
         found, seconds = reference, on_the_cpu
         try:
-            if (device, dtype) != (cpu, "float64"):
+            if (device, dtype, plan_for(device)) != (cpu, "float64", CPU):
                 found, seconds = _timed(partial(work, devices=device, dtype=dtype))
         except (RuntimeError, ValueError) as error:
             yield outcome._replace(error=str(error).splitlines()[0])
@@ -91,10 +104,11 @@ def advice(outcomes: Sequence[Outcome]) -> str:
         return f"On {name}, keep dtype='float64', as float32 went wrong. Please report this table."
     ratios = [slow.seconds / fast.seconds for slow, fast in zip(double, single, strict=True)]
     gain = np.exp(np.mean(np.log(ratios)))
-    choice = (
-        "use dtype='float32' for large runs" if gain >= _WORTH_FLOAT32 else "keep dtype='float64'"
-    )
-    return f"On {name}, {choice}: float32 is {gain:.1f} times as fast."
+    speed = f"float32 is {gain:.1f} times as fast"
+    if gain >= _WORTH_FLOAT32:
+        return f"On {name}, use dtype='float32' for large runs: {speed}."
+    verdict = f"a gain under {_WORTH_FLOAT32:g} is not worth its rounding"
+    return f"On {name}, keep dtype='float64': {speed}, and {verdict}."
 
 
 def table(outcomes: Sequence[Outcome]) -> str:
@@ -117,13 +131,16 @@ def check(size: float = 1.0) -> int:
         print("There is no CPU to compare with; add cpu to JAX_PLATFORMS, as in cuda,cpu.")
         return 1
     devices = list(dict.fromkeys([cpu, *jax.local_devices()]))
+    for device in devices:
+        print(f"{_name(device)} follows the {plan_for(device).name} plan.")
+    print(flush=True)
     outcomes = measure(devices, cpu, size)
     by_device = [
         [outcome for outcome in outcomes if outcome.device == device] for device in devices
     ]
     print(table([outcome for group in by_device for outcome in group]), end="\n\n")
     if len(devices) == 1:
-        print("JAX found no GPU, so the gains compare the CPU's two precisions.")
+        print("JAX found no GPU, so every row is the CPU's.")
     for group in by_device:
         print(advice(group))
     return int(not all(outcome.agrees for outcome in outcomes))

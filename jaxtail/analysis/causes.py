@@ -14,6 +14,7 @@ from scipy import special
 
 from jaxtail.aliases import Tree
 from jaxtail.core.arrays import along, sums_by_bin
+from jaxtail.core.order import TINY
 from jaxtail.core.statistics import signs
 from jaxtail.core.statistics.signs import REFERENCE, STRETCHES
 from jaxtail.data.courses import (
@@ -197,7 +198,7 @@ def _outliers(sample: Sample, looked_at: np.ndarray, has_code: np.ndarray) -> np
     level = clear_of_ties(sample, every, np.maximum(middle, high))
     least = Question(sample, signs.least_outlier).ask(every, middle, level)
     least = np.where(np.isnan(least) & has_code, sample.ends[0], least)
-    k = sample.count_above(every, np.nextafter(least, -np.inf))
+    k = sample.count_above(every, np.nextafter(least - 2 * TINY, -np.inf))
     rest = sample.sign * sample.at(every, np.minimum(k, np.maximum(n, 1) - 1))
     return _texts(
         looked_at & ~np.isnan(least),

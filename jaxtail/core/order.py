@@ -14,6 +14,8 @@ from jax import Array, lax
 from jaxtail.aliases import Numbers
 from jaxtail.core.arrays import along, namespace
 
+TINY = np.finfo(np.float64).tiny  # kernels on a CPU take anything smaller for zero
+
 # How near ties are recognised; see `jaxtail.data.near_ties`.
 CLEAR = 100  # how many times a real gap must exceed an error
 REPEATS = 4  # equal gaps that show a grid
@@ -28,13 +30,23 @@ class Census(NamedTuple):
     n_infinite: Numbers
     least: Numbers
     most: Numbers
+    has_subnormals: Numbers
+    """Some devices take these for zero, and others do not."""
+
+
+def _has_subnormals(array: Array) -> Array:
+    if not jnp.issubdtype(array.dtype, jnp.floating):
+        return jnp.zeros((), bool)
+    bits = lax.bitcast_convert_type(array, np.dtype(f"u{array.dtype.itemsize}")) << 1  # no sign
+    return jnp.any((bits != 0) & (bits >> (jnp.finfo(array.dtype).nmant + 1) == 0))
 
 
 def checked(axis: int, array: Array, sign: Array) -> tuple[Array, Census]:
     """The series along an axis, as signed rows of float64."""
     rows = jnp.moveaxis(array, axis, -1).reshape(-1, array.shape[axis]).astype(sign.dtype) * sign
     n = jnp.sum(jnp.isfinite(rows), axis=1, dtype=jnp.int32)
-    return rows, Census(n, jnp.sum(jnp.isinf(rows)), jnp.nanmin(rows), jnp.nanmax(rows))
+    extremes = jnp.nanmin(rows), jnp.nanmax(rows)
+    return rows, Census(n, jnp.sum(jnp.isinf(rows)), *extremes, _has_subnormals(array))
 
 
 def _may_hold_near_ties(descending: Array) -> Array:

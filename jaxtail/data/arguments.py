@@ -21,6 +21,7 @@ MOST_IN_A_LIST = 500_000
 _LIKE_A_LEVEL = 0.9
 _OF_SERIES = ("x", "y", "z", "estimates", "standard_errors")  # to which nan_policy applies
 _DLPACK_CPU = 1
+_DLPACK_ERRORS = (TypeError, ValueError, RuntimeError, BufferError)
 _PLAIN_TYPES = tuple(
     map(np.dtype, ("f8", "f4", "f2", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1"))
 )
@@ -45,20 +46,26 @@ def is_pandas(value: object, *classes: str) -> bool:
     return is_from(value, "pandas", *classes)
 
 
-def _through_dlpack(value: Data) -> Data:
+def _through_dlpack(value: Data, name: str) -> Data:
     """Another library's array as JAX's, with no copy, unless NumPy can read it where it is."""
     if isinstance(value, jax.Array | np.ndarray) or not hasattr(type(value), "__dlpack__"):
         return value
-    with contextlib.suppress(TypeError, ValueError, RuntimeError, BufferError):
-        if not hasattr(value, "__array__") or value.__dlpack_device__()[0] != _DLPACK_CPU:
+    suits_numpy = hasattr(value, "__array__")
+    with contextlib.suppress(*_DLPACK_ERRORS):
+        if not suits_numpy or value.__dlpack_device__()[0] != _DLPACK_CPU:
             with scope():  # or float64 would be cut to float32
                 return jax.dlpack.from_dlpack(value)
-    return value
+    try:
+        return value if suits_numpy else np.from_dlpack(value)  # unlike JAX, it takes any strides
+    except _DLPACK_ERRORS as error:
+        raise ValueError(
+            f"{name} cannot be read through DLPack; make it contiguous, or copy it to NumPy"
+        ) from error
 
 
 def as_numbers_in_place(value: Data, name: str) -> Numbers:
     """A plain array of real numbers as it is, and anything else `as_float_array`."""
-    value = _through_dlpack(value)
+    value = _through_dlpack(value, name)
     is_array = type(value) is np.ndarray or (
         isinstance(value, jax.Array) and not isinstance(value, jax.core.Tracer)
     )
@@ -72,7 +79,7 @@ def as_float_array(value: Data, name: str) -> np.ndarray:
         raise ValueError(f"{name} is being traced; inside jit, vmap or grad use jaxtail.core")
     if is_from(value, "xarray", "DataArray"):
         value = value.data
-    value = _through_dlpack(value)
+    value = _through_dlpack(value, name)
     if isinstance(value, jax.Array):
         value = jax.device_get(value)  # explicitly, as a transfer guard asks
     if is_from(value, "dask.array", "Array"):

@@ -40,7 +40,7 @@ class Unread(NamedTuple):
 
 
 def _send(data: Unread, sign: int, home: Device) -> tuple[Table, order.Census] | None:
-    """None if the device has no room for them."""
+    """None if the device has no room for them, or might not read them exactly."""
     if isinstance(data.array, np.ndarray) and data.array.size < _SMALL:
         *others, length = data.shape
         padded = np.full((*others, close_size(length)), np.nan)
@@ -50,7 +50,8 @@ def _send(data: Unread, sign: int, home: Device) -> tuple[Table, order.Census] |
         array = moved(data.array, home) if isinstance(data.array, jax.Array) else data.array
         axis = data.axis % array.ndim
         values, census = launch(home, order.checked, (axis,), array, np.float64(sign))
-        return Table(values, home), fetch(census)
+        census = fetch(census)
+        return None if census.has_subnormals else (Table(values, home), census)
     except Exception as error:
         if not is_out_of_memory(error):
             raise

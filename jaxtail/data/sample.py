@@ -141,8 +141,9 @@ class Sample:
         return found[:, : min(depth, self.length)]
 
     def count_above(self, series: Data, level: Data) -> np.ndarray:
-        """How many values of each series exceed its level."""
-        found = self.sorted.at_each(order.count_above, series, np.asarray(level, np.float64))
+        """How many values of each series exceed its level, by enough for a kernel to see it."""
+        level = np.asarray(level, np.float64) + order.TINY
+        found = self.sorted.at_each(order.count_above, series, level)
         return found.astype(np.int64, copy=False)
 
     @functools.cached_property

@@ -14,10 +14,13 @@ from jaxtail.aliases import Tree
 from jaxtail.engine.cache import Cache
 from jaxtail.engine.devices import default_devices
 from jaxtail.engine.identity import identity_of
+from jaxtail.engine.memory import share_of_mappings
 from jaxtail.engine.plans import is_cpu
 from jaxtail.engine.progress import compiling_notice
 
 _MOST_PROGRAMS = 512
+_BETWEEN_LOOKS = 16  # new programs
+_MOST_MAPPINGS = 0.6
 _SMALL_BATCH = 2**14  # elements
 _SMALL_ROW = 2**16
 
@@ -92,12 +95,25 @@ class _Slot:
 
 @functools.lru_cache(maxsize=_MOST_PROGRAMS)
 def _slot(signature: Hashable) -> _Slot:
+    _keep_mappings_free()
     return _Slot()
 
 
 def forget_programs() -> None:
     """Drop this process's executables, as `jax.clear_caches` does JAX's own."""
     _slot.cache_clear()
+
+
+def _keep_mappings_free() -> None:
+    """A CPU program takes up to hundreds of memory mappings, and XLA crashes if none is left.
+
+    JAX holds on to what it has compiled, so its caches must go too. The disk still has ours.
+    """
+    if (_slot.cache_info().misses + 1) % _BETWEEN_LOOKS == 0 and (
+        share_of_mappings() > _MOST_MAPPINGS
+    ):
+        forget_programs()
+        jax.clear_caches()
 
 
 def _shape_and_type(leaf: Tree) -> object:

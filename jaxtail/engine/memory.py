@@ -1,4 +1,4 @@
-"""Refusing work whose result cannot fit in memory."""
+"""What the host has to spare, and refusing work whose result cannot fit in its memory."""
 
 import contextlib
 import functools
@@ -22,6 +22,14 @@ def host_bytes() -> int:
     with contextlib.suppress(ValueError, OSError):
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return total
+
+
+def share_of_mappings() -> float:
+    """How many of the memory mappings that Linux allows a process are in use; 0 elsewhere."""
+    with contextlib.suppress(ValueError, OSError):
+        allowed = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") / allowed
+    return 0.0
 
 
 def require_memory(n_bytes: int, what: str) -> None:

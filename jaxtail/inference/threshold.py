@@ -280,6 +280,7 @@ def choose_threshold(search: Search, seed: int, run: Run) -> ThresholdChoice:
         xi=found.xi,
         fit=TailFit._of(fitted),
         curve=curve._replace(
+            k=curve.k.astype(np.int64),
             threshold=sample.sign * sample.at(tails.series[..., None], curve.k),
             sigma=curve.sigma * unit[..., None],
             distance=curve.criterion * stretch[..., None],

@@ -1,6 +1,7 @@
 """Programs that are kept on disk, and the notice of a long wait for one."""
 
 import errno
+import sys
 import threading
 import time
 
@@ -11,7 +12,7 @@ import pytest
 
 import jaxtail
 from jaxtail import as_imported
-from jaxtail.engine import cache, compiling, identity, progress
+from jaxtail.engine import cache, compiling, identity, memory, progress
 from jaxtail.engine.compiling import Effort, Program
 
 
@@ -134,3 +135,19 @@ def test_only_the_packages_own_programs_are_found_without_tracing(folder, afresh
     monkeypatch.setattr(as_imported, "SOURCE_DIGEST", "another release")
     assert hill() == want[0]
     assert len(traced) == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit on mappings is Linux's")
+@pytest.mark.thorough
+def test_programs_are_dropped_before_the_memory_mappings_run_out(folder, monkeypatch):
+    def shares(weights):
+        for weight in weights:
+            found = Program(weighted, (weight,), Effort.LEAST)((np.ones(3, np.float32),))
+            assert found["sum"] == 3 * weight
+            yield memory.share_of_mappings()
+
+    compiling.forget_programs()
+    jax.clear_caches()
+    *_, limit = shares(range(20))
+    monkeypatch.setattr(compiling, "_MOST_MAPPINGS", limit)
+    assert min(shares(range(20, 40))) < limit

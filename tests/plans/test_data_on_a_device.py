@@ -17,6 +17,7 @@ from jaxtail import core
 from jaxtail.core import order
 from jaxtail.data.near_ties import merge_near_ties
 from jaxtail.data.sample import read
+from tests import reference
 from tests.traffic import traffic
 
 
@@ -50,6 +51,23 @@ def test_an_array_on_the_device_stays_there(each_plan, values, wrap, dtype):
     assert_allclose(estimate.xi, (top[:, 1:] - top[:, :1]).mean(axis=1), rtol=1e-12)
     if each_plan == "accelerator":
         assert found.sent + found.returned < 0.05 * values.size * 8 + 2 * 20 * 256 * 8
+
+
+def test_a_slice_comes_through_dlpack_or_is_refused_with_advice(values):
+    sliced = values[:, ::-2]
+    assert_array_equal(jaxtail.hill(OfAnotherLibrary(sliced), 100).xi, jaxtail.hill(sliced, 100).xi)
+    with pytest.raises(ValueError, match="x cannot be read through DLPack; make it contiguous"):
+        jaxtail.hill(OfAnotherLibrary(values.astype(">f8")), 100)
+
+
+def test_the_subnormal_numbers_of_float32_are_read_as_they_are(each_plan, danish):
+    x = (danish * 1e-41).astype(np.float32)
+    assert_allclose(jaxtail.hill(jnp.asarray(x), 109).xi, reference.hill(x.astype(float), 109))
+
+
+def test_an_excess_too_small_for_a_kernel_is_no_exceedance(each_plan, danish):
+    dry, damp = (np.where(danish > 10, danish - 10, least) for least in (0, 1e-320))
+    assert read(damp).count_above(0, 0.0) == np.count_nonzero(dry)
 
 
 @pytest.mark.parametrize(
