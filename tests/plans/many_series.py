@@ -32,6 +32,7 @@ def _table():
 
 TABLE = _table()
 ROWS = TABLE.to_numpy().T
+LEVELS = TABLE.quantile(0.9).round(2)
 SHORT = 1 + np.random.default_rng(12).pareto(4, (300, 60)).round(3)
 SHORT[::7] = np.random.default_rng(13).uniform(1, 2, SHORT[::7].shape)  # these fits are slow
 OMIT = {"nan_policy": "omit"}
@@ -77,7 +78,7 @@ CALLS = {
     "profiles": _fit_with("profile"),
     "refits": _fit_with("bootstrap"),
     "bootstraps": _bootstrap(k=100),
-    "bootstraps over a level": _bootstrap(core.fit_pwm, {"method": "bca"}, threshold=1.8),
+    "bootstraps over a level": _bootstrap(core.fit_pwm, {"method": "bca"}, threshold=LEVELS),
     "parametric bootstraps": _bootstrap(k=100, scheme="parametric"),
     "block bootstraps": _bootstrap(k=100, scheme="block"),
     "smaller resamples": _bootstrap(k=100, scheme="m_out_of_n", m=700),

@@ -7,10 +7,14 @@ import pytest
 
 from jaxtail.calibration.null_laws import NullLaw
 from tests.plans import many_series
+from tests.release_0_2_0 import pure_calls
 from tests.release_0_2_0.calls import CALLS as OF_THE_RELEASE
 from tests.release_0_2_0.fields import differences, fields_of
 
-CALLS = many_series.CALLS | {name: call.run for name, call in OF_THE_RELEASE.items()}
+PURE = {*pure_calls.KERNELS, *pure_calls.THOROUGH}  # these never reach the engine
+CALLS = many_series.CALLS | {
+    name: call.run for name, call in OF_THE_RELEASE.items() if name not in PURE
+}
 QUICK = ("short fits", "bootstraps")
 IN_CI = (pytest.mark.thorough, pytest.mark.two_devices)
 
