@@ -1,6 +1,7 @@
 """An estimate of the extreme value index, and how any estimator is run on a sample."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,7 @@ from jaxtail.aliases import Data, Value
 from jaxtail.calibration.index_laws import tabulated_limits
 from jaxtail.core import Status
 from jaxtail.core.estimators import ESTIMATORS, HILL
-from jaxtail.core.estimators.record import Estimator, WithDeviation
+from jaxtail.core.estimators.record import Estimator, OnPath, WithDeviation
 from jaxtail.data import arguments
 from jaxtail.data.cutting import (
     checked_counts,
@@ -174,7 +175,11 @@ def _from_paths(
     depths = np.where(usable, tails.k, 0).reshape(len(tails.sample.n), -1)
     deepest = np.arange(len(depths)) * depths.shape[1] + depths.argmax(axis=1)
     kernel = WithDeviation(estimator.tuned.path, estimator.deviation)
-    paths = tails.raveled().select(deepest).apply(kernel, run=run, centre=estimator.tuned.span > 1)
+    apply = partial(tails.raveled().select(deepest).apply, run=run, centre=estimator.tuned.span > 1)
+    if tails.sample.sorted.home is not None and depths.shape[1] == 1:  # spare the transfer
+        picked = apply(OnPath(kernel), np.broadcast_to(k, tails.k.shape).ravel())
+        return [values.reshape(tails.k.shape) for values in picked]
+    paths = apply(kernel)
     return [path[tails.series, np.minimum(k, path.shape[1]) - 1] for path in paths]
 
 

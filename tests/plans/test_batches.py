@@ -90,15 +90,23 @@ def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(accelera
         lambda x: jaxtail.extremal_index(x, 200),
         lambda x: jaxtail.rolling(x, 2190, 100),
         lambda x: jaxtail.bootstrap(x, core.hill, k=1000, n_resamples=99).confidence_interval(),
-        lambda x: jaxtail.analyze(x, per_period=365),
     ],
-    ids=["fit", "float32", "GEV", "maxima", "clusters", "rolling", "bootstrap", "analyze"],
+    ids=["fit", "float32", "GEV", "maxima", "clusters", "rolling", "bootstrap"],
 )
 @pytest.mark.thorough
 def test_the_data_are_sent_once_and_only_answers_come_back(accelerator, rng, call):
     x = 1 + rng.pareto(3, (65, 2200))
     with traffic() as found:
         call(x)
+    assert x.nbytes <= found.sent <= 2 * x.nbytes
+    assert 0 < found.returned <= 0.2 * x.nbytes
+
+
+@pytest.mark.thorough
+def test_an_analysis_leaves_the_data_on_the_device(accelerator, rng):
+    x = 1 + rng.pareto(3, (20, 10_000))
+    with traffic() as found:
+        jaxtail.analyze(x, per_period=365, key=0)
     assert x.nbytes <= found.sent <= 2 * x.nbytes
     assert 0 < found.returned <= 0.2 * x.nbytes
 

@@ -120,5 +120,15 @@ class WithDeviation:
         return xi, jnp.broadcast_to(self.deviation(xi), xi.shape)
 
 
+@dataclass(frozen=True)
+class OnPath:
+    """`WithDeviation` of a path, at the given values of ``k`` alone."""
+
+    kernel: WithDeviation
+
+    def __call__(self, tail: Tail, k: Array) -> tuple[Array, ...]:
+        return tuple(path[jnp.minimum(k, len(path)) - 1] for path in self.kernel(tail))
+
+
 def finite_or_nan(estimate: Array) -> Array:
     return jnp.where(jnp.isfinite(estimate), estimate, jnp.nan)
