@@ -18,7 +18,8 @@ _MOST_SHOWN = 5
 def _headed_by_a_code(sample: Sample, side: int) -> np.ndarray:
     """``side`` is 1 for the most extreme value of each series, and -1 for the least."""
     end = np.abs(sample.ends[0 if side > 0 else 1])
-    found = end >= _CODES[0]
+    if not (found := end >= _CODES[0]).any():
+        return found
     found[found] = np.isin(end[found], _CODES)
     apart = _APART if side > 0 else _APART_AT_THE_QUIET_END
     for series in np.flatnonzero(found):

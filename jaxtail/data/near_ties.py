@@ -78,9 +78,12 @@ def past_near_ties(
     It may be so in data with ties, or in float32. A value with a short decimal form is exact,
     and a level just under it is taken as meant. Returns the counts and the levels.
     """
-    lowest, second = descending.at_each(order.entries, series, np.maximum([k - 1, k - 2], 0))
+    lowest = descending.at_each(order.entries, series, np.maximum(k - 1, 0))
     with np.errstate(over="ignore"):
         close = (k > 0) & (lowest - levels <= _ERROR * np.abs(levels))
+        if not close.any():
+            return np.array(k), np.array(levels)
+        second = descending.at_each(order.entries, series, np.maximum(k - 2, 0))
         close &= (second == lowest) | (second - lowest > CLEAR * (lowest - levels))
         in_float32 = levels.astype(np.float32)
     counts = np.array(k)

@@ -191,5 +191,5 @@ class Rows:
         table = self.sorted
         if "ends" in vars(self):  # a device gives them as it sorts
             return self.ends
-        ranks = np.stack([0 * self.n, np.maximum(self.n, 1) - 1])
+        ranks = (np.maximum(self.n, 1) - 1) * [[0], [1]]
         return table.at_each(order.entries, np.arange(len(self.n)), ranks)

@@ -30,7 +30,7 @@ def fit_to(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
     length = array.shape[axis]
     if length >= size:
         return array[(slice(None),) * axis + (slice(size),)]
-    return array.take(np.minimum(np.arange(size), length - 1), axis)
+    return np.concatenate([array, array.take(np.full(size - length, length - 1), axis)], axis)
 
 
 def beyond_reach(count: Numbers) -> Numbers:

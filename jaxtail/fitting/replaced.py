@@ -34,6 +34,9 @@ def agree(first: Data, second: Data) -> bool:
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(agree(first[n], second[n]) for n in first)
     first, second = np.asarray(first), np.asarray(second)
+    is_alike = (first.dtype, first.shape) == (second.dtype, second.shape)
+    if is_alike and first.tobytes() == second.tobytes():  # as they nearly always are
+        return True
     are_floats = first.dtype.kind == second.dtype.kind == "f"
     return np.array_equal(first, second, equal_nan=are_floats)
 
