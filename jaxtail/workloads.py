@@ -32,6 +32,7 @@ def workloads(size: float = 1.0) -> Iterator[Workload]:
 
     short, long, sites, books, tables = map(scaled, (100_000, 3000, 300, 20, 500))
     resamples, draws = scaled(100_000), scaled(300_000)
+    law = jaxtail.distributions.StudentT(4)
 
     def bootstrap(x: np.ndarray, **run: Data) -> np.ndarray:
         found = jaxtail.bootstrap(x, core.hill, k=1000, n_resamples=resamples, key=0, **run)
@@ -42,7 +43,6 @@ def workloads(size: float = 1.0) -> Iterator[Workload]:
         return found.confidence_interval().high
 
     def simulation(_: np.ndarray, **run: Data) -> np.ndarray:
-        law = jaxtail.distributions.StudentT(4)
         found = jaxtail.monte_carlo(law, core.moment, n=1000, k=100, n_draws=draws, key=0, **run)
         return found.replicates
 

@@ -14,8 +14,8 @@ from jaxtail.aliases import Numbers
 
 
 def namespace(array: Numbers) -> Any:
-    """NumPy for an array on the host, and otherwise `jax.numpy`."""
-    return np if isinstance(array, np.ndarray) else jnp
+    """`jax.numpy` for a JAX array, traced or not, and otherwise NumPy."""
+    return jnp if isinstance(array, jax.Array) else np
 
 
 def along(rows: Numbers, places: Numbers) -> Numbers:

@@ -16,6 +16,26 @@ from jaxtail.engine.resident import Cutting, fetch, launch
 _FEWEST = 16  # rows in a question, so that small ones share a program
 
 
+class _Patched:
+    """A host's array with a few of its rows replaced, which spares a copy of all the others."""
+
+    def __init__(self, whole: Tree, series: np.ndarray, rows: np.ndarray) -> None:
+        self.shape = whole.shape
+        self._whole = whole
+        self._rows = rows
+        self._places = np.full(whole.shape[0], -1)
+        self._places[series] = np.arange(len(series))
+
+    def __getitem__(self, series: np.ndarray) -> np.ndarray:
+        places = self._places[series]
+        found = self._whole[series]
+        found[places >= 0] = self._rows[places[places >= 0]]
+        return found
+
+    def __array__(self, dtype: None = None, copy: bool | None = None) -> np.ndarray:
+        return self[np.arange(self.shape[0])]
+
+
 class Table(NamedTuple):
     """``home`` is its device, or None for the host. On a device, rows may end in extra NaN.
 
@@ -23,7 +43,7 @@ class Table(NamedTuple):
     entry for each row of the answer. It must run under both NumPy and JAX: see `core.arrays`.
     """
 
-    array: Numbers
+    array: Tree
     home: Device | None = None
 
     def cut(
@@ -74,15 +94,14 @@ class Table(NamedTuple):
         return self.ask(function, *each).reshape(series.shape)
 
     def with_rows(self, rows: Callable[[np.ndarray], Tree], series: np.ndarray) -> "Table":
-        """A copy in which some series are what ``rows`` will `cut` for them."""
+        """One in which some series are what ``rows`` will `cut` for them."""
         plan = CPU if self.home is None else plan_for(self.home)
         height = min(max(1, plan.elements // self.array.shape[1]), close_size(len(series)))
-        array = np.array(self.array) if self.home is None else self.array
-        for first in range(0, len(series), height):
-            some = series[first : first + height]
-            if self.home is None:
-                array[some] = rows(some)
-            else:
-                found = rows(some).run(height)
-                array = launch(self.home, with_rows, (), array, fit_to(some, height), found)
+        parts = np.split(series, range(height, len(series), height))
+        if self.home is None:
+            return Table(_Patched(self.array, series, np.concatenate(list(map(rows, parts)))))
+        array = self.array
+        for some in parts:
+            found = rows(some).run(height)
+            array = launch(self.home, with_rows, (), array, fit_to(some, height), found)
         return Table(array, self.home)

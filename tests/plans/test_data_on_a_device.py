@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import pickle
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -142,3 +143,17 @@ def test_replaced_replicates_are_used_and_not_the_copy_on_the_device(accelerator
     for each in (result, doubled):
         want = np.quantile(each.replicates, [0.025, 0.975], axis=1)
         assert_allclose(tuple(each.confidence_interval(method="percentile")), want)
+
+
+def test_replacing_some_rows_leaves_the_others_and_the_original(each_plan, values):
+    table = read(values).rows.table
+    want = values.copy()
+    for series in (np.array([3, 7]), np.array([7, 19])):
+        table = table.with_rows(partial(table.cut, _negated), series)
+        want[series] *= -1
+    assert_array_equal(np.asarray(table.array)[:, :4000], want)
+    assert values.min() > 0
+
+
+def _negated(data, series):
+    return -data[0][series]
