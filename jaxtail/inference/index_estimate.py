@@ -176,8 +176,9 @@ def _from_paths(
     deepest = np.arange(len(depths)) * depths.shape[1] + depths.argmax(axis=1)
     kernel = WithDeviation(estimator.tuned.path, estimator.deviation)
     apply = partial(tails.raveled().select(deepest).apply, run=run, centre=estimator.tuned.span > 1)
-    # A few series share the program of their plots. Many would bring back far more than is wanted.
-    if depths.shape[1] == 1 and len(depths) > run.plan.few_rows:
+    # Whole paths are far more than is wanted of many series. But checkpoints hold them, and a few
+    # series share the program of their plots.
+    if depths.shape[1] == 1 and len(depths) > run.plan.few_rows and not run.checkpoint:
         picked = apply(OnPath(kernel), np.broadcast_to(k, tails.k.shape).ravel())
         return [values.reshape(tails.k.shape) for values in picked]
     paths = apply(kernel)
