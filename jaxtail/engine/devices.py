@@ -67,12 +67,13 @@ class _Portable:
             ) from None
 
 
+def _place_of(device: Device) -> tuple[str, int]:
+    return device.platform, jax.local_devices(backend=device.platform).index(device)
+
+
 def portable(devices: Device) -> Device:
     """A ``devices=`` argument in a form that pickles, and names the like in another process."""
-    chosen = checked_devices(devices)
-    return _Portable(
-        tuple((d.platform, jax.local_devices(backend=d.platform).index(d)) for d in chosen)
-    )
+    return _Portable(tuple(map(_place_of, checked_devices(devices))))
 
 
 def checked_devices(devices: Device) -> tuple[Device, ...]:
@@ -112,7 +113,7 @@ def unusual_device() -> Device | None:
     """The `portable` form of the device in use, if it is not the one that JAX would choose."""
     if named_device() is None or (device := default_devices()[0]) == jax.local_devices()[0]:
         return None
-    return _Portable(((device.platform, jax.local_devices(backend=device.platform).index(device)),))
+    return _Portable((_place_of(device),))
 
 
 def back_on(device: Device | None) -> contextlib.AbstractContextManager[object]:

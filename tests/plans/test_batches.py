@@ -95,18 +95,18 @@ def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(accelera
 )
 @pytest.mark.thorough
 def test_the_data_are_sent_once_and_only_answers_come_back(accelerator, rng, call):
-    x = 1 + rng.pareto(3, (65, 2200))
-    with traffic() as found:
-        call(x)
-    assert x.nbytes <= found.sent <= 2 * x.nbytes
-    assert 0 < found.returned <= 0.2 * x.nbytes
+    _check_the_traffic(call, 1 + rng.pareto(3, (65, 2200)))
 
 
 @pytest.mark.thorough
 def test_an_analysis_leaves_the_data_on_the_device(accelerator, rng):
     x = 1 + rng.pareto(3, (20, 10_000))
+    _check_the_traffic(lambda x: jaxtail.analyze(x, per_period=365, key=0), x)
+
+
+def _check_the_traffic(call, x):
     with traffic() as found:
-        jaxtail.analyze(x, per_period=365, key=0)
+        call(x)
     assert x.nbytes <= found.sent <= 2 * x.nbytes
     assert 0 < found.returned <= 0.2 * x.nbytes
 
