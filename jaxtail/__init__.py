@@ -20,7 +20,7 @@ from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import fit_gpd, fit_pareto, fit_tail
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import FitTest
-from jaxtail.inference.gev import GEVFit, fit_gev
+from jaxtail.inference.gev import GEVFit, fit_gev, fit_maxima
 from jaxtail.inference.gev_test import GEVTest, gev_test
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
 from jaxtail.inference.gpd_regression import GPDRegression
@@ -96,6 +96,7 @@ __all__ = [
     "extremal_index",
     "fit_gev",
     "fit_gpd",
+    "fit_maxima",
     "fit_pareto",
     "fit_tail",
     "gev_test",

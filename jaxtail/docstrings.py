@@ -66,6 +66,16 @@ at : float, dict or DataFrame, optional
     Lists add an axis. By default a fit with covariates answers for each time of its record.
 level : float or array_like
     A level of the data.
+optimizer : optax.GradientTransformation, optional
+    Takes the steps on the likelihood in the place of Newton's method, such as ``optax.lbfgs()``.
+scale, shape, rate : array_like, dict or DataFrame, optional
+    Covariates on which ``ln sigma``, ``xi`` and the log-odds of passing the threshold depend
+    linearly, with a row for each value of ``x`` and no intercept. With any of them, or if it is
+    labelled by dates, ``threshold`` may also have a value for each time.
+fixed : dict, optional
+    Parameters that are held at given values and are not fitted, such as ``{"sigma": 2.0}``.
+xi : float, optional
+    Short for ``fixed={"xi": xi}``. Zero makes a GPD exponential, and a GEV the Gumbel law.
 censored : array_like of bool, optional
     True for each value of ``x`` that was capped, as by a policy limit, so that its true size is
     known only to be at least as extreme. The caps must be unrelated to the true sizes.
@@ -133,6 +143,20 @@ dtype : dtype
     The precision of the result. The default follows JAX's setting.
 """
 
+_OF_MAXIMA = """
+z : array_like or BlockMaxima
+    The maxima of one series or of many, in any form that ``x`` may take elsewhere. The result of
+    `block_maxima` brings its own tail, dates and left-out blocks.
+r : int, optional
+    Fit the ``r`` largest values of each block (Smith, 1986). They lie along the last axis of ``z``,
+    or in the columns of a DataFrame. A short row ends in NaN.
+location, scale, shape : array_like, dict or DataFrame, optional
+    Covariates on which ``mu``, ``ln sigma`` and ``xi`` depend linearly, with a row for each block
+    and no intercept. They are matched by label or date if both sides have them, and are shared by
+    all series.
+tail : {"upper", "lower"}, optional
+    ``"lower"`` if the values are minima. A result brings its own, and no other is taken.
+"""
 
 _OF_PLOTS = """
 fit : result
@@ -181,6 +205,8 @@ def _completing(glossary: Mapping[str, str]) -> Callable[[F], F]:
 
 documented = _completing(explanations(_OF_CALLS))
 """For the functions and methods that take users' data."""
+documented_maxima = _completing(explanations(_OF_CALLS + _OF_MAXIMA))
+"""For those that take block maxima."""
 documented_plot = _completing(explanations(_OF_CALLS + _OF_PLOTS))
 """For those of `jaxtail.plot`."""
 documented_kernel = _completing(explanations(_OF_KERNELS))

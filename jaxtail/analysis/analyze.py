@@ -26,8 +26,8 @@ from jaxtail.data.rounding import unrounded_at
 from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
-from jaxtail.fitting.questions import observations_in, require_own_arguments, warn_of_bare_period
-from jaxtail.inference.fit import checked_method
+from jaxtail.fitting.estimation import checked_method
+from jaxtail.fitting.periods import observations_in, require_one_kind, warn_of_bare_period
 from jaxtail.notices import held_back
 from jaxtail.results.calls import takes_data_whole, with_run_options
 
@@ -46,7 +46,7 @@ def _periods(sample: Sample, period: Data, years: Data, per_period: Data) -> dic
     if per_period is not None:
         per_period = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
     if years is not None:
-        require_own_arguments("return_level", "period", period=period, years=years)
+        require_one_kind(period, years)
         if per_period is None:
             require_dates(sample)
         return {
@@ -82,8 +82,7 @@ def _check_steps(sample: Sample, *wishes: Data) -> None:
 def _periods_of_maxima(
     sample: Maxima, period: Data, years: Data, per_period: Data
 ) -> dict[str, Value]:
-    if period is not None and years is not None:
-        raise ValueError("give period or years, not both")
+    require_one_kind(period, years)
     by_default = period is None and per_period is None and sample.per_year is not None
     in_years = years is not None or by_default
     name = "years" if in_years else "period"

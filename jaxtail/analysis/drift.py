@@ -7,9 +7,9 @@ import numpy as np
 from jaxtail.aliases import Value
 from jaxtail.analysis.runner import Runner
 from jaxtail.core import Status
-from jaxtail.core.models.record import likelihood_name
 from jaxtail.data.tails import Tails
-from jaxtail.fitting.fitted import Fitted, fit_tails
+from jaxtail.fitting.estimation import at_its_peak, fit_tails
+from jaxtail.fitting.fitted import Fitted
 
 _FACTOR = 3  # between the numbers of exceedances that are compared
 _FEWEST = 25
@@ -43,8 +43,8 @@ def _against(fitted: Fitted, k: np.ndarray, runner: Runner) -> Drift:
 def find_drift(runner: Runner, fitted: Fitted, has_sharp_start: Value) -> Drift:
     """Compare with a higher threshold, and with a lower one unless the tail starts sharply."""
     sample = fitted.tails.sample
-    if fitted.method_name != likelihood_name(fitted.model):
-        fitted = fitted.by_likelihood(runner.run)
+    if not fitted.method.by_likelihood:
+        fitted = at_its_peak(fitted, runner.run)
     fewer = fitted.k // _FACTOR
     more = np.minimum(fitted.k * _FACTOR, fitted.tails.n // 3)
     may_descend = (more > fitted.k) & ~np.asarray(has_sharp_start) & (sample.cut_at is None)

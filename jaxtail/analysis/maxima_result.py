@@ -123,7 +123,10 @@ class MaximaAnalysis(Result):
             return Report(title, [], [], list(self.warnings))
         digits = report.digits_between(fit.mu, fit.mu + fit.sigma)
         facts = [
-            ("Model", f"{fit._title}; mu = {number(fit.mu, digits)}, sigma = {number(fit.sigma)}"),
+            (
+                "Model",
+                f"{fit._fitted.title}; mu = {number(fit.mu, digits)}, sigma = {number(fit.sigma)}",
+            ),
             ("Fit of the model", verdict(self, "fit_test")),
             ("No trend", verdict(self, "trend")),
         ]
@@ -142,7 +145,7 @@ class MaximaAnalysis(Result):
             return self._of_one(noun, percent)
         at, level = list(self._levels().items())[-1]
         facts = [
-            ("Model", self.fit._title),
+            ("Model", self.fit._fitted.title),
             ("Level shown", f"{self._title_of(at)}; to_frame() has the rest"),
         ]
         table = [["series", "n", "xi", percent, "level", percent]]

@@ -24,7 +24,7 @@ from jaxtail.data.layout import Aligned
 from jaxtail.data.rounding import checked_steps, evident_steps
 from jaxtail.data.sample import Sample
 from jaxtail.engine.options import plan
-from jaxtail.fitting.questions import checked_theta
+from jaxtail.fitting.periods import checked_theta
 from jaxtail.fitting.search import rule_of
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
 from jaxtail.inference.evc import EVCTest, evc_test

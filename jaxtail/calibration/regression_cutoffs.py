@@ -15,35 +15,30 @@ from jaxtail.calibration import stored
 from jaxtail.calibration.cutoffs import SCORES
 from jaxtail.calibration.null_laws import Draws, corners
 from jaxtail.core.gev import gumbel_logsf
+from jaxtail.core.models import GEV, GPD, Model
 from jaxtail.core.models.gpd_profile import XI_NODES
-from jaxtail.core.regression.claims import LEVEL, LINEAR, Claim
-from jaxtail.core.regression.families import EXCESSES, LOCATION, MAXIMA, SCALE, SHAPE, Family
-from jaxtail.core.regression.fit import ByLikelihood
-from jaxtail.core.regression.likelihood import Observations, Structure
-from jaxtail.core.regression.profile import Profile, Question, root_between, unconstrained
-from jaxtail.core.regression.simulate import LikelihoodRatio, Truth, draw
+from jaxtail.core.models.likelihood import Structure
+from jaxtail.core.models.observations import Observations, exact_observations
+from jaxtail.core.models.peaks import ByLikelihood
+from jaxtail.core.models.profile import Contrast, Profile, root_between, unconstrained
+from jaxtail.core.models.quantities import COMBINATION, LEVEL, Quantity
+from jaxtail.core.models.simulate import LikelihoodRatio, Truth, draw
+from jaxtail.core.models.variate_terms import LOG_SIGMA, MU, XI
 
 N_NODES = np.array([12, 20, 30, 48, 96])
 VARIATE_NODES = np.array([-1.0, 0.0, 1.0, 2.3, 4.6, 9.0])
 """The GEV's levels, on the Gumbel scale. They are the table's first rows, and 0 is ``mu``."""
-ROWS = {LOCATION: 1, SCALE: len(VARIATE_NODES), SHAPE: len(VARIATE_NODES) + 1}
-"""Those of the GEV's parameters."""
-SLOPES = [
-    (MAXIMA, LOCATION),
-    (MAXIMA, SCALE),
-    (MAXIMA, SHAPE),
-    (EXCESSES, SCALE),
-    (EXCESSES, SHAPE),
-]
+ROWS = {MU: 1, LOG_SIGMA: len(VARIATE_NODES), XI: len(VARIATE_NODES) + 1}
+"""Those of the GEV's predictors."""
+SLOPES = [(GEV, MU), (GEV, LOG_SIGMA), (GEV, XI), (GPD, LOG_SIGMA), (GPD, XI)]
 _HEAVIEST = 1.5  # the stand-in for larger nodes, which lie on the cap
 
 
 def _observations(n: int, slopes: int = 0) -> Observations:
     size = -(-n // 32) * 32
-    values = np.where(np.arange(size) < n, 0.0, np.nan)[None]
     trend = np.pad(np.linspace(-1.7, 1.7, n), (0, size - n))
-    design = np.tile(trend, (slopes, 1))
-    return Observations(values, np.zeros(values.shape, bool), design, np.float64(np.nan))
+    data = exact_observations(np.where(np.arange(size) < n, 0.0, np.nan), 3)
+    return data._replace(design=np.tile(trend, (slopes, 1)))
 
 
 @dataclass(frozen=True)
@@ -51,24 +46,24 @@ class _RootsAtTruth:
     """A replicate of the signed roots of the GEV's levels, its scale and its shape."""
 
     def __call__(self, key: Array, truth: Truth) -> Array:
-        structure = Structure(MAXIMA)
+        structure = Structure(GEV)
         data = draw(structure, key, truth)
         fit = ByLikelihood(structure)(data)
         rest = fit.rest
         assert rest is not None
 
-        def root(claim: Claim, rows: Array, given: Array) -> Array:
-            question = Question(jnp.stack([rows, rows]), jnp.zeros((2, 4)), given)
-            profile = Profile(structure, claim, data, question)
-            value = profile.quantity(truth[1])
+        def root(quantity: Quantity, rows: Array, given: Array) -> Array:
+            contrast = Contrast(rows[None], jnp.zeros((1, 4)), given)
+            profile = Profile(structure, quantity, data, contrast)
+            value = quantity(profile.setting(truth[1]))
             held = profile.held_at(value, unconstrained(truth[1], rest.value))
-            signed = jnp.sign(profile.quantity(rest.x) - value) * root_between(held, rest.value)
-            return signed + 0 * fit.loglik
+            side = jnp.sign(quantity(profile.setting(rest.x)) - value)
+            return side * root_between(held, rest.value) + 0 * fit.loglik
 
-        chances = gumbel_logsf(jnp.asarray(VARIATE_NODES))
+        chances = jnp.exp(gumbel_logsf(jnp.asarray(VARIATE_NODES)))
         levels = lax.map(lambda given: root(LEVEL, jnp.eye(4, 3), given), chances)
-        picks = jnp.zeros((2, 4, 3)).at[:, 0].set(jnp.eye(3)[SCALE:])
-        return jnp.append(levels, lax.map(lambda rows: root(LINEAR, rows, chances[0]), picks))
+        picks = jnp.zeros((2, 4, 3)).at[:, 0].set(jnp.eye(3)[LOG_SIGMA:])
+        return jnp.append(levels, lax.map(lambda rows: root(COMBINATION, rows, chances[0]), picks))
 
 
 def _truth(n: int, xi: float) -> Truth:
@@ -81,9 +76,9 @@ def simulate_gev(n: int, xi: float, draws: Draws) -> np.ndarray:
     return np.nanquantile(roots, special.ndtr(SCORES), axis=0).T - SCORES
 
 
-def simulate_slope(family: Family, role: int, n: int, xi: float, draws: Draws) -> np.ndarray:
+def simulate_slope(model: Model, place: int, n: int, xi: float, draws: Draws) -> np.ndarray:
     """The same for the slope of a linear trend that is not there, whose law is symmetric."""
-    kernel = LikelihoodRatio(Structure(family), Structure(family, (role,)))
+    kernel = LikelihoodRatio(Structure(model), Structure(model, (place,)))
     roots = np.sqrt(draws.of(kernel, (_truth(n, xi), _observations(n, 1)), cost=1024))
     return np.nanquantile(np.append(roots, -roots), special.ndtr(SCORES)) - SCORES
 
@@ -119,9 +114,9 @@ def row_of_level(variate: np.ndarray) -> np.ndarray:
     return np.interp(np.nan_to_num(variate), VARIATE_NODES, range(len(VARIATE_NODES)))
 
 
-def slope_cutoffs(family: Family, role: int, n: np.ndarray, z: float) -> np.ndarray:
-    """Like `gev_cutoffs`, for one slope of a role."""
-    table = stored.table("slope_likelihood_ratio")[SLOPES.index((family, role))]
+def slope_cutoffs(model: Model, place: int, n: np.ndarray, z: float) -> np.ndarray:
+    """Like `gev_cutoffs`, for one slope of a predictor."""
+    table = stored.table("slope_likelihood_ratio")[SLOPES.index((model, place))]
     return z + _at_size(_shifts(table, z), n, rate=1.0)
 
 

@@ -14,11 +14,11 @@ from jaxtail.core.estimators.moment import moment, moment_path
 from jaxtail.core.estimators.pickands import pickands, pickands_path
 from jaxtail.core.estimators.record import Estimator
 from jaxtail.core.models.fit import Fit
+from jaxtail.core.models.gev_kernel import MaximaFit, fit_gev
 from jaxtail.core.models.gpd_closed_form import fit_lmoments, fit_mom, fit_pwm, fit_zhang_stephens
 from jaxtail.core.models.gpd_mle import fit_mle
 from jaxtail.core.models.pareto import fit_pareto
 from jaxtail.core.models.record import Model
-from jaxtail.core.regression.maxima import MaximaFit, fit_gev
 from jaxtail.core.risk import TailModel, expected_shortfall, value_at_risk
 from jaxtail.core.rules.candidates import Choice, Curve
 from jaxtail.core.rules.discrepancy import quantile_discrepancy

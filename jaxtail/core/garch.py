@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.logarithms import log
 from jaxtail.core.numerics import computed_once
-from jaxtail.core.vector_solver import Minimum, Quadratic, descend_on
+from jaxtail.core.vector_solver import Minimum, Quadratic, descend
 
 _BLOCK = 16
 _LAGS = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
@@ -146,9 +146,7 @@ def fit_garch(window: Window) -> Minimum:
 
     def advance(carry: Tree) -> Tree:
         tried, best = carry
-        end = descend_on(
-            partial(_free_loss_near, window), starts[tried], longest=0.3, max_steps=100
-        )
+        end = descend(partial(_free_loss_near, window), starts[tried], longest=0.3, max_steps=100)
         better = end.converged & (end.value < best.value)
         return tried + 1, jax.tree.map(partial(jnp.where, better), end, best)
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.core import gpd
 from jaxtail.core.models.fit import Fit
 from jaxtail.core.models.gpd import GPD
 from jaxtail.core.models.law import TailLaw
@@ -88,7 +89,8 @@ class TailModel(NamedTuple):
         >>> round(float(TailModel(0.5, 1.0, threshold=2.0, rate=0.04).sf(4.0)), 3)
         0.01
         """
-        return self._law().sf(x)
+        excess = jnp.subtract(x, self.threshold)
+        return jnp.where(excess >= 0, gpd.sf(excess, self.xi, self.sigma) * self.rate, jnp.nan)
 
     def _law(self) -> TailLaw:
         return TailLaw(GPD, (self.xi, self.sigma), self.threshold, self.rate)

@@ -46,6 +46,7 @@ class Status(IntEnum):
     COLLINEAR = 27
     BEYOND_END = 28
     FEW_VIOLATIONS = 29
+    SEPARATED = 30
 
     @property
     def message(self) -> str:
@@ -56,8 +57,8 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.OK: "ok",
     Status.BOUNDARY: (
-        "the likelihood is largest on the boundary xi = -1, where the law ends at the most extreme "
-        "value; the tail looks bounded, or there are too few values"
+        "the likelihood is largest on the boundary of the model's range, such as xi = -1, where "
+        "the law ends at the most extreme value; the tail looks bounded, or there are too few values"
     ),
     Status.NOT_CONVERGED: (
         "the solver did not converge; try another k or method, and leave out any optimizer"
@@ -111,21 +112,25 @@ _MESSAGES = {
     ),
     Status.LOCAL_PEAK: (
         "the estimate is the highest peak of the likelihood, which is higher still at an edge of "
-        "the range of xi; so few values say little about xi, so for a GEV consider "
+        "the model's range; so few values say little about the shape, so for a GEV consider "
         "method='penalised'"
     ),
     Status.NO_PEAK: (
-        "the likelihood has no peak, and still rises at xi = 3, as it can with few maxima or with "
-        "ties among the smallest; for a GEV use method='penalised' or 'lmoments'"
+        "the likelihood has no peak, and still rises at the top of the model's range, as it can "
+        "with few maxima or ties among the smallest; for a GEV use method='penalised' or 'lmoments'"
     ),
     Status.PILED: (
-        "half or more of the maxima equal the smallest, as in a dry cell, so no GEV describes them"
+        "half or more of the maxima equal the smallest, as in a dry cell, so no law describes them"
     ),
     Status.COLLINEAR: (
         "among the values that are fitted, a covariate is constant or follows from the others"
     ),
     Status.BEYOND_END: "the level lies beyond the end of both fitted laws, so neither passes it",
     Status.FEW_VIOLATIONS: "there are under three violations, so their size cannot be tested",
+    Status.SEPARATED: (
+        "at some covariates of the rate no value passes the threshold, or all do, so the rate there "
+        "has no estimate; answers elsewhere stand. Move the threshold, or drop that covariate"
+    ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"
     ),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.aliases import Tree
 from jaxtail.core.loops import repeat_while
@@ -15,6 +15,7 @@ from jaxtail.core.loops import repeat_while
 _SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
 _RETREAT = 0.35  # a step that does not is cut to this share of itself
 _SHORTEST = 1e-18
+_NEAR = 1e-6  # of the mean loss that a Newton step promises to shed
 
 
 class Solution(NamedTuple):
@@ -126,7 +127,7 @@ def derivatives(loss: Callable[[Array], Array], x: Array) -> Quadratic:
     return Quadratic(value, slope, hessian)
 
 
-def descend_on(
+def descend(
     objective: Callable[[Array], Quadratic],
     start: Array,
     longest: float = jnp.inf,
@@ -158,6 +159,58 @@ def descend_on(
     return Minimum(jnp.where(converged, x, state.base), value, converged)
 
 
-def descend(loss: Callable[[Array], Array], start: Array) -> Minimum:
-    """`descend_on`, with derivatives by JAX."""
-    return descend_on(partial(derivatives, loss), start, max_steps=1000)
+def descend_with(
+    optimizer: optax.GradientTransformation,
+    objective: Callable[[Array], Quadratic],
+    start: Array,
+    count: Array,
+    has_arrived: Callable[[Array], Array],
+    max_steps: int = 5000,
+) -> Array:
+    """Take a user's steps until one more Newton step would finish, or else give NaN.
+
+    The optimiser sees the mean loss of ``count`` terms, so that a learning rate suits any sample.
+    It knows nothing of the support, so a step that leaves it is halved.
+    """
+    # Line searches mix Python numbers with their state, and fail unless that has the default type.
+    widened = partial(jnp.asarray, dtype=jnp.result_type(float))
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    def mean_loss(x: Array) -> Quadratic:
+        here = objective(x.astype(start.dtype))
+        is_inside = jnp.isfinite(here.value + jnp.sum(here.gradient))
+        outside = Quadratic(widened(jnp.inf), widened(0), widened(0))
+        return jax.tree.map(lambda a, b: widened(jnp.where(is_inside, a / count, b)), here, outside)
+
+    @jax.custom_jvp
+    def value_at(x: Array) -> Array:
+        return mean_loss(x).value
+
+    @value_at.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        here = mean_loss(*primals)
+        return here.value, jnp.sum(here.gradient * tangents[0])
+
+    def advance(carry: Tree) -> Tree:
+        x, inside, state, steps, _ = carry
+        value, gradient, hessian = mean_loss(x)
+        newton = solve_downhill(hessian, gradient)
+        is_near = newton.is_definite & (jnp.sum(newton.x * gradient) < _NEAR)
+        step, onward = optimizer.update(
+            gradient,
+            state,
+            x,
+            value=value,
+            grad=gradient,
+            hessian=jnp.diag(hessian),
+            value_fn=lambda x, hessian=None: value_at(x),
+        )
+        step /= jnp.maximum(jnp.max(jnp.abs(step)), 1)
+        taken, halved = (x + step, x, onward), ((x + inside) / 2, inside, state)
+        moved = jax.tree.map(partial(jnp.where, value < jnp.inf), taken, halved)
+        return *moved, steps + 1, (value < jnp.inf) & (is_near | has_arrived(x))
+
+    first = widened(start)
+    initial = (first, first, optimizer.init(first), jnp.zeros((), jnp.int32), jnp.zeros((), bool))
+    last = lax.while_loop(lambda carry: ~carry[-1] & (carry[-2] < max_steps), advance, initial)
+    return jnp.where(last[-1], last[1], jnp.nan).astype(start.dtype)

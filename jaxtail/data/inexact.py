@@ -1,5 +1,6 @@
 """Samples whose values are known only within bounds, because they were capped or rounded."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +9,13 @@ from jaxtail.aliases import Data, Value
 from jaxtail.data import arguments
 from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
-from jaxtail.data.sample import Sample
+from jaxtail.data.sample import S, Sample
 from jaxtail.notices import warn
 
 _MOST_CENSORED = 0.6  # of the values; more suggests the event flags of survival analysis
 
 
-def with_censoring(sample: Sample, censored: Data, where: Where) -> Sample:
+def with_censoring(sample: S, censored: Data, where: Where) -> S:
     """The sample with the user's flags, which are matched by label if both have labels."""
     if censored is None:
         return sample
@@ -44,9 +45,9 @@ def inexactness(sample: Sample) -> list[np.ndarray]:
     return [1.0 * part for part in (sample.censored, sample.resolution) if part is not None]
 
 
-def facts_on_inexactness(sample: Sample, n_censored: Value) -> dict[str, Value]:
+def facts_on_inexactness(sample: Sample, n_censored: Callable[[], Value]) -> dict[str, Value]:
     """The lines that a fit prints about it."""
-    facts = {} if sample.censored is None else {"censored": n_censored}
+    facts = {} if sample.censored is None else {"censored": n_censored()}
     if sample.resolution is not None:
         facts["resolution"] = sample.resolution.reshape(sample.shape)[()]
     return facts

@@ -9,7 +9,7 @@ from jaxtail.aliases import Data
 from jaxtail.core import order
 from jaxtail.data import arguments
 from jaxtail.data.layout import Aligned
-from jaxtail.data.sample import Sample
+from jaxtail.data.sample import S, Sample
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.padding import close_size
 
@@ -29,7 +29,7 @@ def checked_steps(sample: Sample, resolution: Data) -> np.ndarray:
     return np.broadcast_to(steps, sample.shape).ravel()
 
 
-def rounded_to(sample: Sample, resolution: Data) -> Sample:
+def rounded_to(sample: S, resolution: Data) -> S:
     """The sample with the user's ``resolution``, for a likelihood of intervals."""
     if resolution is None:
         return sample

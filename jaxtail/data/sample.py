@@ -4,7 +4,7 @@ import copy
 import functools
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -169,6 +169,10 @@ class Sample:
         """Which stream of random numbers each series takes, however its grid is chunked."""
         return np.asarray(series if self.ids is None else self.ids[series])
 
+    def in_one_stream(self) -> Self:
+        """With the same random numbers for every series."""
+        return self._twin(ids=np.zeros(len(self.n), np.int64))
+
     @functools.cached_property
     def exposure(self) -> Exposure:
         """The time that each series of a dated sample observes, with its gaps left out."""
@@ -261,6 +265,9 @@ class Sample:
             for half, n in zip(values, (self.n // 2, (self.n + 1) // 2), strict=True)
         )
         return first, second
+
+
+S = TypeVar("S", bound=Sample)
 
 
 class NotLoaded(ValueError):

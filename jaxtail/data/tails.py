@@ -210,26 +210,28 @@ class Tails:
             level = order.in_units(level[:, None], *scale, units.dtype)[:, 0]
         return Tail(values, self.k, self.n, level)  # type: ignore[arg-type]
 
-    def _mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Tails":
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Tails":
         known = {name: function(vars(self)[name]) for name in CACHED if name in vars(self)}
         mapped = Tails(self.sample, *map(function, (self.series, self.k, self.threshold)))
         return mapped.knowing(**known)
 
     def at_face_value(self) -> "Tails":
         """With censored and rounded values taken as exact."""
+        if self.sample.censored is None and self.sample.resolution is None:
+            return self
         return Tails(self.sample.at_face_value(), self.series, self.k, self.threshold)
 
     def select(self, index: Index) -> "Tails":
         """The tails at a NumPy index."""
-        return self._mapped(lambda a: np.asarray(a[index]))
+        return self.mapped(lambda a: np.asarray(a[index]))
 
     def raveled(self) -> "Tails":
-        return self._mapped(np.ravel)
+        return self.mapped(np.ravel)
 
     def expanded(self, shape: tuple[int, ...]) -> "Tails":
         """Each tail repeated along new trailing axes."""
         require_room(self.k.shape + shape)
-        return self._mapped(lambda a: expand(a, shape))
+        return self.mapped(lambda a: expand(a, shape))
 
 
 def require_room(shape: tuple[int, ...]) -> None:

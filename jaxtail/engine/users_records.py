@@ -42,7 +42,7 @@ def _all_outputs(record: Own, tail: Tail, numbers: jax.Array, counts: jax.Array)
         return record.kernel(tail), record.deviation(numbers[0])
     if isinstance(record, Model):
         parameters = list(numbers[: len(record.parameters)])
-        laws = (record.logpdf, record.logsf, record.isf)
+        laws = filter(None, (record.logpdf, record.logsf, record.isf, record.logcdf))
         return [law(tail.values, *parameters) for law in laws], record.start(tail)
     fit = Fit(numbers[0], numbers[1], numbers[2], counts[0].astype(np.int8))
     curve = Curve(counts, numbers, numbers + 1, numbers + 2, numbers + 3)

@@ -1,22 +1,29 @@
-"""Maxima or excesses with their covariates, standardised, and running a kernel on each series."""
+"""What a model is fitted to: excesses or maxima, with their covariates, flags and steps.
+
+Kernels see standardised values, so that a solver's steps and tolerances suit any units.
+"""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jaxtail.aliases import Data, Tree
-from jaxtail.core import Status
-from jaxtail.core.order import in_units
-from jaxtail.core.regression.families import EXCESSES, LOCATION, MAXIMA, SCALE, SHAPE, Family
-from jaxtail.core.regression.likelihood import Observations, Structure
-from jaxtail.core.regression.maxima import FEWEST_MAXIMA, LOCATION_QUANTILES, SPAN, observations_of
+from jaxtail.aliases import Tree
+from jaxtail.core import Model, Status
+from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA, LOCATION_QUANTILES, SPAN
+from jaxtail.core.models.likelihood import Structure
+from jaxtail.core.models.observations import Observations, rows_of_a_table
 from jaxtail.data.design import Design
-from jaxtail.data.maxima import Maxima
+from jaxtail.data.exceedances import Exceedances
+from jaxtail.data.inexact import is_inexact
+from jaxtail.data.rounding import at_interval_edges
 from jaxtail.data.sample import Sample
+from jaxtail.data.tails import Tails
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import padded_size
@@ -26,129 +33,294 @@ from jaxtail.results.base import first_status
 _WORKING_MEMORY = 8  # of a kernel, in copies of its values
 _MOST_ALONE = 64  # rows; more repay a batched program
 _MANY = 2**20
-_FINEST = 1e-4
+_FINEST = 1e-4  # of a unit; the chance of a finer interval would be lost in rounding
+
+
+class Scaling(NamedTuple):
+    """A kernel sees ``(value - origin) / unit``. The unit is the ``spread``, if the model lets."""
+
+    origin: np.ndarray
+    unit: np.ndarray
+    spread: np.ndarray
+    is_piled: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """What a likelihood reads. Arrays run over the series first.
+    """``tails`` has an entry for each fit; that of maxima holds them all.
 
-    ``values`` are by rank and case, less ``origin`` and over ``unit``; absent ones are NaN.
-    ``places`` say at which time each case occurred. ``threshold`` has one column, or one a time.
+    Excesses are read by rank from the sorted sample, unless ``in_time`` has them in time order.
+    The parameters in ``held`` are not fitted. ``requested`` is the tails before any rounding moved
+    their thresholds. What reads the values needs the fits in one axis.
     """
 
-    family: Family
-    sample: Sample
     design: Design
-    standardised: np.ndarray | None
-    """The ``values``, or None if they are the sample's own, which then stay where they are."""
-    places: np.ndarray
-    censored: np.ndarray
-    origin: np.ndarray
-    unit: np.ndarray
-    problem: np.ndarray
-    threshold: np.ndarray | None = None
-    given_xi: float = np.nan
-    resolution: np.ndarray | None = None
-    """Standardised, and never so fine that an interval's chance is lost in rounding."""
+    tails: Tails
+    held: Mapping[str, float] = field(default_factory=dict)
+    in_time: Exceedances | None = None
+    requested: Tails | None = None
+
+    @classmethod
+    def of_tails(cls, model: Model, tails: Tails, held: Mapping[str, float] = {}) -> "Cases":
+        if tails.sample.resolution is None:
+            return cls(Design(model), tails, held)
+        return cls(Design(model), at_interval_edges(tails), held, requested=tails)
+
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Cases":
+        """With the entries picked or repeated."""
+        requested = self.requested and self.requested.mapped(function)
+        cases = replace(self, tails=self.tails.mapped(function), requested=requested)
+        known = {name: vars(self)[name] for name in ("scaling", "problem") if name in vars(self)}
+        vars(cases).update(jax.tree.map(function, known))
+        return cases
+
+    @property
+    def model(self) -> Model:
+        return self.design.model
+
+    @property
+    def sample(self) -> Sample:
+        return self.tails.sample
 
     @property
     def structure(self) -> Structure:
-        return Structure(self.family, self.design.roles)
+        return Structure(self.model, self.design.slopes)
 
-    @functools.cached_property
-    def values(self) -> np.ndarray:
-        if self.standardised is not None:
-            return self.standardised
-        return in_units(self.sample.values, self.origin, self.unit, np.dtype(float))[:, None]
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a tail with no covariates, short of which the sample speaks for itself."""
+        return self.in_time is None and not self.model.of_maxima
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether none of the values that are fitted is rounded or capped."""
+        sample = self.sample
+        return sample.resolution is None and (sample.censored is None or not self.n_capped.any())
+
+    @property
+    def threshold_varies(self) -> bool:
+        return self.in_time is not None and self.in_time.threshold.shape[1] > 1
+
+    @property
+    def count(self) -> np.ndarray:
+        """How many blocks or exceedances each fit has."""
+        is_strict = self.is_plain and not self.model.tuned.logarithmic
+        return self.tails.exceedances() if is_strict else self.tails.k
+
+    @property
+    def n_capped(self) -> np.ndarray:
+        if self.in_time is None:
+            return self.tails.n_censored(self.count)
+        return np.count_nonzero(self.in_time.capped, axis=1)[self.tails.series]
+
+    @property
+    def _largest(self) -> np.ndarray | None:
+        return getattr(self.sample, "largest", None)
 
     @property
     def depth(self) -> int:
         """How many ranks each case has."""
-        return self.censored.shape[1]
+        return 1 if self._largest is None else self._largest.shape[1]
 
-    @functools.cached_property
-    def count(self) -> np.ndarray:
-        """How many blocks or exceedances each series has."""
-        if self.standardised is None:
-            return self.sample.n
-        return np.count_nonzero(~np.isnan(self.values[:, 0]), axis=1)
-
-    @functools.cached_property
+    @property
     def n_values(self) -> np.ndarray:
-        if self.depth == 1:
+        if self._largest is None:
             return self.count
-        return np.count_nonzero(~np.isnan(self.values), axis=(1, 2))
+        return np.count_nonzero(~np.isnan(self._largest), axis=(1, 2))[self.tails.series]
 
     @property
     def n_coefficients(self) -> int:
         """How many are fitted, with those of any rate."""
-        return self.design.size - (not self.family.of_maxima) - (not np.isnan(self.given_xi))
-
-    @property
-    def threshold_varies(self) -> bool:
-        return self.threshold is not None and self.threshold.shape[1] > 1
+        return len(self.design.in_own_units) - len(self.held)
 
     @functools.cached_property
-    def _matrix(self) -> np.ndarray:
-        return self.design.matrix(LOCATION, SCALE, SHAPE)
+    def scaling(self) -> Scaling:
+        """A few quantiles give it, as a heavy tail has no moments."""
+        model, tails, count = self.model, self.tails, self.count
+        if model.of_maxima:
+            shares = [
+                *((share * count).astype(int) for share in LOCATION_QUANTILES),
+                (count - 1) // 2,
+            ]
+            low, centre, high, middle = self.sample.at(
+                tails.series, np.maximum(count - 1 - shares, 0)
+            )
+            spread = np.where(high > low, high - low, tails.maximum - tails.threshold) / SPAN
+            can_shift = model.tuned.equivariant and "location" in model._roles
+            origin = centre if can_shift else np.zeros(count.shape)
+            is_piled = middle == tails.threshold
+        else:
+            origin, is_piled = tails.threshold, np.zeros(count.shape, bool)
+            if model.tuned.logarithmic:
+                spread = origin
+            elif self.in_time is None:
+                middle = self.sample.at(tails.series, np.maximum(count - 1 - count // 2, 0))
+                spread = (middle - origin) / math.log(2)
+            else:
+                spread = self.in_time.medians[tails.series] / math.log(2)
+        spread = np.where(spread > 0, spread, 1)
+        unit = spread if model.tuned.equivariant else np.ones(count.shape)
+        return Scaling(origin, unit, spread, is_piled)
+
+    @functools.cached_property
+    def problem(self) -> np.ndarray:
+        """The status of each fit whose data rule it out."""
+        model, tails, count = self.model, self.tails, self.count
+        fewest = FEWEST_MAXIMA if model.of_maxima else len(model._predictors) - len(self.held)
+        if self.in_time is not None:
+            is_constant = self.in_time.are_constant[tails.series]
+        elif model.of_maxima:
+            is_constant = tails.maximum == tails.threshold
+        else:
+            is_constant = tails.maximum == self.sample.at(tails.series, np.maximum(count - 1, 0))
+        return first_status(
+            (count - self.n_capped < fewest + len(self.design.slopes), Status.TOO_FEW),
+            (model.tuned.logarithmic & (tails.threshold <= 0), Status.NONPOSITIVE_THRESHOLD),
+            (is_constant, Status.CONSTANT_TAIL),
+            (self.scaling.is_piled, Status.PILED),
+            (self._are_collinear(), Status.COLLINEAR),
+        )
+
+    def _are_collinear(self) -> np.ndarray:
+        """Where the times that a series is fitted at do not tell its coefficients apart."""
+        found = np.zeros(len(self.count), bool)
+        partial = np.flatnonzero(self.count < self.design.length)
+        for place in set(self.design.slopes) if len(partial) else ():
+            matrix = np.vstack([np.ones(self.design.length), self.design.matrix(place)])
+            present = ~np.isnan(self.values(partial)[:, :1])
+            rows = matrix[:, self.times(partial)].swapaxes(0, 1) * present
+            found[partial] |= np.linalg.eigvalsh(rows @ rows.swapaxes(1, 2))[:, 0] < 1e-9
+        return found
+
+    def to_data_units(self) -> tuple[np.ndarray, np.ndarray]:
+        """The factor and the shift that take each standardised coefficient to the data's units."""
+        model = self.model
+        places = np.array(self.structure.places)
+        origin, unit = (part[..., None] for part in self.scaling[:2])
+        is_intercept = np.arange(len(places)) < len(model._predictors)
+        shift = np.log(unit) * (is_intercept & (places == 1) & (not model.tuned.logarithmic))
+        shift += origin * (is_intercept & (places == 0) & model.of_maxima)
+        return np.where(places == 0, unit, 1), shift
+
+    @functools.cached_property
+    def _held(self) -> np.ndarray:
+        """By fit, the standardised value of each predictor that is held."""
+        model = self.model
+        given = np.array([self.held.get(name or "", np.nan) for name in model._predictors])
+        np.log(given, out=given, where=[name in model.positive for name in model._predictors])
+        if self.held.keys() <= {model._roles.get("shape")}:
+            return np.broadcast_to(given, (len(self.count), len(given)))
+        factor, shift = (part[:, : len(given)] for part in self.to_data_units())
+        return (given - shift) / factor
+
+    @functools.cached_property
+    def _resolution(self) -> np.ndarray | None:
+        if (step := self.sample.resolution) is None:
+            return None
+        _, unit, spread, _ = self.scaling
+        finest = _FINEST * spread
+        if self.model.tuned.logarithmic:  # its excesses may be a tiny share of its threshold
+            finest = np.minimum(finest, _FINEST * (self.tails.maximum - self.tails.threshold))
+        return np.maximum(step[self.tails.series], finest) / unit
 
     @property
     def log_units(self) -> np.ndarray:
         """What standardising adds to the log-likelihood."""
-        n_uncapped = self.n_values
-        if self.sample.censored is not None:
-            n_uncapped = n_uncapped - np.count_nonzero(self.censored, axis=(1, 2))
-        if self.resolution is None or self.sample.resolution is None:
-            return n_uncapped * np.log(self.unit)
-        return n_uncapped * np.log(self.resolution * self.unit / self.sample.resolution)
+        unit = self.scaling.unit
+        if self.model.tuned.logarithmic and self.in_time is not None and self.threshold_varies:
+            counts = ~np.isnan(self.in_time.excesses) & ~self.in_time.capped
+            return np.sum(np.log(self.in_time.levels, where=counts, out=0.0 * counts), axis=1)
+        if (step := self.sample.resolution) is not None:
+            unit = unit * self._resolution / step[self.tails.series]
+        return (self.n_values - self.n_capped) * np.log(unit)
 
-    def parameters(self, coefficients: np.ndarray) -> np.ndarray:
-        """The standardised ``mu``, ``sigma`` and ``xi`` on a first axis, by series and case."""
-        found = np.zeros((3, *np.broadcast_shapes(coefficients[:, :1].shape, self.places.shape)))
-        found += coefficients.T[:3, :, None]
-        for slope, role in enumerate(self.design.roles):
-            found[role] += coefficients[:, 3 + slope, None] * self._matrix[slope, self.places]
-        found[SCALE] = np.exp(found[SCALE])
-        return found
+    @functools.cached_property
+    def width(self) -> int:
+        """The most cases that a fit has room for."""
+        if self.in_time is not None:
+            return self.in_time.places.shape[1]
+        return self.sample.length if self.model.of_maxima else max(int(self.count.max()), 1)
+
+    def times(self, rows: np.ndarray) -> np.ndarray:
+        """When each case of some fits occurred; for a plain tail, its rank."""
+        if self.in_time is not None:
+            return self.in_time.places[self.tails.series[rows]]
+        return np.broadcast_to(np.arange(self.width), (len(rows), self.width))
+
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        """Those of some fits, standardised, by fit, rank and case."""
+        series = self.tails.series[rows]
+        origin, unit = (part[rows, None, None] for part in self.scaling[:2])
+        if self.in_time is not None:
+            own = self.in_time.levels[series, None] if self.model.tuned.logarithmic else unit
+            return self.in_time.excesses[series, None] / own
+        if self._largest is not None:
+            return (self._largest[series] - origin) / unit
+        if self.model.of_maxima:
+            return (self.sample.values[series, None] - origin) / unit
+        is_fitted = self.times(rows) < self.count[rows, None]
+        top = np.where(is_fitted, self.sample.top(series, self.width), np.nan)
+        return (top[:, None] - origin) / unit
+
+    def capped(self, rows: np.ndarray) -> np.ndarray | None:
+        """Which of the `values` are only lower bounds."""
+        series = self.tails.series[rows]
+        if (flags := self.sample.censored) is None:
+            return None
+        if self.in_time is not None or self.model.of_maxima:
+            return (flags if self.in_time is None else self.in_time.capped)[series, None]
+        assert self.sample.kaplan_meier is not None
+        return np.diff(self.sample.kaplan_meier.n_censored[series, None, : self.width + 1]) > 0
+
+    @functools.cached_property
+    def _matrix(self) -> np.ndarray:
+        if not self.design.slopes:
+            return np.zeros((0, self.sample.length))
+        return self.design.matrix(*range(self.design.rate))
 
     def size_for(self, repeats: int = _MANY) -> int:
-        return padded_size(self.places.shape[1], repeats * self.depth * _WORKING_MEMORY)
+        return padded_size(self.width, repeats * self.depth * _WORKING_MEMORY)
 
     def cost(self, size: int) -> int:
         return size * self.depth * _WORKING_MEMORY
 
-    def observations(self, series: np.ndarray, size: int, dtype: DTypeLike) -> Tree:
-        """Those of some series, padded, as rows for the engine."""
-        if self.standardised is None:
-            return self.sample.rows.table.cut(
-                observations_of,
-                series,
-                np.where(self.problem[series] == 0, self.origin[series], np.nan),
-                self.unit[series],
-                static=(size, np.dtype(dtype)),
-                shared=(self._matrix, np.float64(self.given_xi)),
-            )
+    def observations(self, rows: np.ndarray, size: int, dtype: DTypeLike) -> Observations:
+        """Those of some fits, padded, as rows for the engine."""
+        model, held = self.model, self._held
+        origin, unit = (part[rows] for part in self.scaling[:2])
+        blank = np.where(self.problem[rows] == 0, 0, np.nan)  # so that a solver stops at once
+        is_simple = model.is_built_in and self.depth == 1 and not held.strides[0]
+        if model.of_maxima and is_simple and not is_inexact(self.sample):  # they stay on a device
+            each = (self.tails.series[rows], origin + blank, unit)
+            shared = (self._matrix, held[0])
+            static = (size, np.dtype(dtype))
+            return self.sample.rows.table.cut(rows_of_a_table, *each, static=static, shared=shared)
 
-        def padded(array: np.ndarray, filler: Data, kind: DTypeLike) -> np.ndarray:
+        def padded(array: np.ndarray, filler: float, kind: DTypeLike) -> np.ndarray:
             whole = np.full((*array.shape[:-1], size), filler, kind)
             with np.errstate(over="ignore"):  # overflow becomes a status in the kernel
                 whole[..., : array.shape[-1]] = array
             return whole
 
-        values = np.where(self.problem[series, None, None] == 0, self.values[series], np.nan)
+        capped, step = self.capped(rows), self._resolution
         return Observations(
-            values=padded(values, np.nan, dtype),
-            censored=padded(self.censored[series], False, bool),
-            design=padded(self._matrix[:, self.places[series]].swapaxes(0, 1), 0, dtype),
-            given_xi=np.full(len(series), self.given_xi, dtype),
-            resolution=None if self.resolution is None else self.resolution[series].astype(dtype),
+            values=padded(self.values(rows) + blank[:, None, None], np.nan, dtype),
+            design=padded(self._matrix[:, self.times(rows)].swapaxes(0, 1), 0, dtype),
+            held=held[rows].astype(dtype),
+            censored=None if capped is None else padded(capped, False, bool),
+            resolution=None if step is None else step[rows].astype(dtype),
+            units=None if model.tuned.starts else np.stack([origin, unit], axis=1),
         )
+
+    def settled(self, run: Run) -> Run:
+        """An interval's chance is a difference, which float32 blurs, as it may a user's model."""
+        is_safe = self.sample.resolution is None and self.model.is_built_in
+        return run if is_safe else run.in_float64()
 
     def apply(
         self,
         kernel: Callable[..., Tree],
-        series: np.ndarray,
+        rows: np.ndarray,
         load: Callable[[slice], tuple[Tree, ...]] = lambda _: (),
         *,
         run: Run,
@@ -156,15 +328,15 @@ class Cases:
         effort: Effort | None = None,
         hurried: Callable[..., Tree] | None = None,
     ) -> Tree:
-        """``kernel(observations, *arguments)`` for some series; ``load`` gives the arguments."""
-        run = run.for_work(len(series) * self.cost(self.size_for()))
-        is_few = len(series) <= _MOST_ALONE and run.plan.few_rows > 0
+        """``kernel(observations, *arguments)`` for some fits; ``load`` gives the arguments."""
+        run = self.settled(run).for_work(len(rows) * self.cost(self.size_for()))
+        is_few = len(rows) <= _MOST_ALONE and run.plan.few_rows > 0
         alone = (alone or is_few) and not run.batch
         size = self.size_for(1 if alone else _MANY)
         return map_rows(
             kernel,
-            lambda rows: (self.observations(series[rows], size, run.dtype), *load(rows)),
-            len(series),
+            lambda some: (self.observations(rows[some], size, run.dtype), *load(some)),
+            len(rows),
             run=run,
             cost=self.cost(size),
             batch=1 if alone else None,
@@ -176,89 +348,3 @@ class Cases:
 def rows_of(*arrays: Tree) -> Callable[[slice], tuple[Tree, ...]]:
     """The ``load`` of arguments that are at hand."""
     return lambda rows: jax.tree.map(lambda array: array[rows], arrays)
-
-
-def _collinear(design: Design, places: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Where the times that a series is fitted at do not tell its coefficients apart."""
-    found = np.zeros(len(places), bool)
-    partial = np.flatnonzero(present.sum(axis=1) < design.length)
-    for role in set(design.roles):
-        matrix = np.vstack([np.ones(design.length), design.matrix(role)])
-        rows = matrix[:, places[partial]].swapaxes(0, 1) * present[partial, None]
-        found[partial] |= np.linalg.eigvalsh(rows @ rows.swapaxes(1, 2))[:, 0] < 1e-9
-    return found
-
-
-def cases_of_maxima(sample: Maxima, design: Design, given_xi: float) -> Cases:
-    n = sample.n
-    ranks = [*((share * n).astype(int) for share in LOCATION_QUANTILES), (n - 1) // 2]
-    low, origin, high, middle = sample.at(np.arange(len(n)), np.maximum(n - 1 - ranks, 0))
-    most, least = sample.ends
-    spread = np.where(high > low, high - low, most - least)
-    places = np.broadcast_to(np.arange(design.length), (len(n), design.length))
-    may_be_collinear = design.roles and sample.rows.has_gaps
-    problem = first_status(
-        (n < FEWEST_MAXIMA + len(design.roles), Status.TOO_FEW),
-        (spread == 0, Status.CONSTANT_TAIL),
-        (middle == least, Status.PILED),
-        (
-            _collinear(design, places, ~np.isnan(sample.values)) if may_be_collinear else False,
-            Status.COLLINEAR,
-        ),
-    )
-    unit = np.where(spread > 0, spread / SPAN, 1)
-    largest = sample.largest
-    return Cases(
-        family=MAXIMA,
-        sample=sample,
-        design=design,
-        standardised=None
-        if largest is None
-        else (largest - origin[:, None, None]) / unit[:, None, None],
-        places=places,
-        censored=np.broadcast_to(False, (len(n), sample.depth, design.length)),
-        origin=origin,
-        unit=unit,
-        problem=problem,
-        given_xi=given_xi,
-    )
-
-
-def cases_of_excesses(
-    sample: Sample, design: Design, threshold: np.ndarray, exceeds: np.ndarray
-) -> Cases:
-    """``exceeds`` has the shape of the sample's values."""
-    count = np.count_nonzero(exceeds, axis=1)
-    series, times = np.nonzero(exceeds)
-    present = np.arange(max(count.max(), 1)) < count[:, None]
-    places = np.zeros(present.shape, np.int64)
-    places[present] = times
-    excesses = np.full(present.shape, np.nan)
-    levels = np.broadcast_to(threshold, exceeds.shape)
-    excesses[present] = sample.values[series, times] - levels[series, times]
-    capped = np.zeros(present.shape, bool)
-    if sample.censored is not None:
-        capped[present] = sample.censored[series, times]
-    ascending = np.sort(excesses)
-    rows = np.arange(len(count))
-    problem = first_status(
-        (count - capped.sum(axis=1) < 3 + len(design.roles), Status.TOO_FEW),
-        (ascending[:, 0] == ascending[rows, count - 1], Status.CONSTANT_TAIL),
-        (_collinear(design, places, present), Status.COLLINEAR),
-    )
-    unit = np.where(count > 0, ascending[rows, count // 2 % ascending.shape[1]] / np.log(2), 1)
-    unit = np.where(unit > 0, unit, 1)
-    step = sample.resolution
-    return Cases(
-        family=EXCESSES,
-        sample=sample,
-        design=design,
-        standardised=(excesses / unit[:, None])[:, None],
-        places=places,
-        censored=capped[:, None],
-        origin=np.fmin.reduce(threshold, axis=1),
-        unit=unit,
-        problem=problem,
-        threshold=threshold,
-        resolution=None if step is None else np.maximum(step / unit, _FINEST),
-    )

@@ -7,12 +7,15 @@ import numpy as np
 
 from jaxtail.calibration.null_laws import Blocks
 from jaxtail.core import Status
-from jaxtail.core.models.law import Quantity
+from jaxtail.core.models.quantities import SHORTFALL
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.options import Run
-from jaxtail.fitting.fit_intervals import fit_limits
-from jaxtail.fitting.fitted import Fitted, fit_tails
-from jaxtail.fitting.recipe import Limits, Recipe
+from jaxtail.fitting.cases import Cases
+from jaxtail.fitting.estimation import fit_cases
+from jaxtail.fitting.fitted import Fitted
+from jaxtail.fitting.interval_options import IntervalOptions, Limits
+from jaxtail.fitting.intervals import limits_of
+from jaxtail.fitting.targets import Target
 from jaxtail.resampling import intervals
 from jaxtail.resampling.summaries import Ranked
 from jaxtail.results.base import first_status
@@ -31,27 +34,29 @@ def _higher(fitted: Fitted, share: np.ndarray, floor: np.ndarray, run: Run) -> F
     usable = (tails.exceedances() >= (floor + 1) // 2) & ~tails.constant
     k = np.where(usable, k, fitted.k)
     tails = Tails(sample, series, k, np.where(usable, tails.threshold, fitted.tails.threshold))
-    return replace(fit_tails(tails, fitted.model, run.in_float64()), inflation=fitted.inflation)
+    higher = fit_cases(Cases.of_tails(fitted.model, tails), run.in_float64(), fitted.method_name)
+    return replace(higher, inflation=fitted.inflation)
 
 
-def envelope(
-    fitted: Fitted, quantity: Quantity, p: np.ndarray, recipe: Recipe, is_near: bool
-) -> Limits:
-    """The union of the profile intervals at the chosen threshold and at a higher one.
+def envelope(target: Target, options: IntervalOptions, is_near: bool) -> Limits:
+    """The union of the intervals at the chosen threshold and at a higher one.
 
     A rule that aims at a small error leaves a bias as large as the standard error, which is
     much less at the higher threshold. That has half the exceedances if it ``is_near``, and
     otherwise a sixth, or a third if they are few.
     """
+    fitted = target.fitted.expanded(target.grid[2:]).flat
+    chance = target.given.reshape(-1, 1, 1)
     floor = np.full(fitted.k.shape, _FEWEST)
-    if quantity.is_level and not quantity.is_quantile:  # the sample cannot stand in for the model
-        floor = np.maximum(np.ceil(2 * fitted.tails.n * p), floor)
+    if target.quantity is SHORTFALL:  # the sample cannot stand in for the model
+        floor = np.maximum(np.ceil(2 * fitted.tails.n * chance.ravel()), floor)
     share = fitted.k // 2 if is_near else np.clip(_AMPLE, fitted.k // 6, fitted.k // 3)
-    higher = _higher(fitted, share, floor, recipe.run)
-    narrow, wide = (fit_limits(fits, quantity, p, recipe) for fits in (fitted, higher))
+    higher = replace(target, fitted=_higher(fitted, share, floor, options.run), given=chance)
+    narrow, wide = (limits_of(own, options) for own in (target, higher))
     both = np.stack([narrow.ends, wide.ends])
     ends = np.stack([both[..., 0].min(axis=0), both[..., 1].max(axis=0)], axis=-1)
-    return Limits(ends, first_status((narrow.status != 0, narrow.status), (True, wide.status)))
+    status = first_status((narrow.status != 0, narrow.status), (True, wide.status))
+    return Limits(ends, status, narrow.key)
 
 
 def resampled_limits(

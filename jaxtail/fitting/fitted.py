@@ -1,84 +1,110 @@
-"""Tails with their fitted models, on the host, and the estimates that follow."""
+"""Cases with their fitted model, on the host."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
-import optax
+from scipy import special
 
-from jaxtail.aliases import Index, Tree
-from jaxtail.core import Fit
-from jaxtail.core.models.gpd_mle import WithOptimizer
-from jaxtail.core.models.law import (
-    EXPECTED_SHORTFALL,
-    VALUE_AT_RISK,
-    Quantity,
-    TailLaw,
-    covariance_at,
-)
-from jaxtail.core.models.record import Method, Model, fields_of, likelihood_name, methods_of
+from jaxtail.aliases import Index
+from jaxtail.core import Fit, Model
+from jaxtail.core.models.formulas import Method, natural_form
+from jaxtail.core.models.law import TailLaw
+from jaxtail.core.models.likelihood import Covariance, Structure
+from jaxtail.core.models.record import methods_of
+from jaxtail.core.vector_solver import Minimum
 from jaxtail.data import empirical
-from jaxtail.data.inexact import is_inexact
-from jaxtail.data.rounding import at_interval_edges
-from jaxtail.data.tails import Tails, expand
+from jaxtail.data.sample import Sample
+from jaxtail.data.tails import Tails, expand, require_room
 from jaxtail.engine.options import Run
 from jaxtail.engine.rows import elementwise
-from jaxtail.fitting import inexact
+from jaxtail.fitting.cases import Cases, rows_of
+from jaxtail.fitting.rates import Rate, constant_rate
+
+_ARRAYS = ("parameters", "slopes", "loglik", "k", "status", "inflation", "rate_fit", "rest")
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Arrays of one shape, for the upper tail of the sample's values.
+    """Arrays with an entry for each fit, in the units of the sample's upper tail.
 
-    ``k`` counts the values that were fitted. Clusters multiply variances by ``inflation``.
+    ``parameters`` hold where the covariates are at their means, and ``slopes`` are those of the
+    standardised covariates. ``k`` counts the cases. Clusters multiply variances by ``inflation``.
     """
 
-    tails: Tails
-    model: Model
+    cases: Cases
     method_name: str
     parameters: tuple[np.ndarray, ...]
     loglik: np.ndarray
     k: np.ndarray
     status: np.ndarray
     inflation: np.ndarray
+    dtype: np.dtype
+    slopes: np.ndarray | None = None
+    rate_fit: Rate | None = None
+    """That of exceedances in time. A plain tail's rate is its share of the sample."""
+    rest: Minimum | None = None
+    """Where the search of the likelihood came to rest, standardised, if there was one."""
     is_replaced: bool = False
     """Whether the user has changed it, so that it is no longer what its method found."""
+
+    @property
+    def tails(self) -> Tails:
+        return self.cases.tails
+
+    @property
+    def model(self) -> Model:
+        return self.cases.model
 
     @property
     def method(self) -> Method:
         return methods_of(self.model)[self.method_name]
 
     @property
-    def failed(self) -> np.ndarray:
-        return np.isnan(self.parameters[0])
+    def structure(self) -> Structure:
+        return self.cases.structure._replace(prior=self.method.prior)
 
     @property
-    def effective_k(self) -> np.ndarray:
-        """How many independent exceedances would be as informative."""
-        return self.n_uncapped / self.inflation
+    def title(self) -> str:
+        model = self.model
+        is_upper = self.tails.sample.sign > 0
+        kinds = ("of minima", "of maxima") if model.of_maxima else ("lower tail", "tail")
+        name = model.tuned.title or model.name
+        if model.is_built_in and self.cases.held.get("xi") == 0:
+            name = "Gumbel law" if model.of_maxima else "Exponential"
+        return f"{name} {kinds[is_upper]}, fitted by {self.method.title}"
+
+    @property
+    def failed(self) -> np.ndarray:
+        return np.isnan(self.parameters[0])
 
     @property
     def n_uncapped(self) -> np.ndarray:
         return self.k - self.tails.n_censored(self.k)
 
-    @property
-    def is_inexact(self) -> bool:
-        """Whether the data are censored or rounded."""
-        return is_inexact(self.tails.sample)
-
-    @property
+    @functools.cached_property
     def rate(self) -> np.ndarray:
-        return empirical.share_beyond(self.tails, self.k)
+        """The chance of passing the threshold."""
+        if self.model.of_maxima:
+            return np.ones(self.k.shape)
+        if self.rate_fit is None:
+            return empirical.share_beyond(self.tails, self.k)
+        return special.expit(self.rate_fit.coefficients[..., 0])
 
-    @property
-    def rate_variance(self) -> np.ndarray:
-        """``k`` times the variance of the log of the rate, for independent values."""
-        return empirical.share_variance(self.tails, self.k)
+    @functools.cached_property
+    def rates(self) -> Rate:
+        """The `rate_fit`, of any fit."""
+        if self.model.of_maxima:
+            none = np.zeros((*self.k.shape, 0))
+            return Rate(none, none[..., None], np.zeros(self.k.shape))
+        return self.rate_fit or constant_rate(self.tails, self.k)
 
     @property
     def law(self) -> TailLaw:
-        return TailLaw(self.model, self.parameters, self.tails.threshold, self.rate)
+        threshold = np.zeros(self.k.shape) if self.model.of_maxima else self.tails.threshold
+        return TailLaw(self.model, self.parameters, threshold, self.rate)
 
     @property
     def as_gpd(self) -> Fit:
@@ -87,20 +113,50 @@ class Fitted:
 
     def parameter(self, name: str) -> np.ndarray:
         """NaN if the model has none of this name."""
-        named = dict(zip(self.model.parameters, self.parameters, strict=True))
-        return named.get(name, np.full(self.k.shape, np.nan))
+        if name not in self.model.parameters:
+            return np.full(self.k.shape, np.nan)
+        return self.parameters[self.model.parameters.index(name)]
 
-    def _mapped(self, tails: Tails, function: Callable[[np.ndarray], np.ndarray]) -> "Fitted":
-        names = ("parameters", "loglik", "k", "status", "inflation")
-        arrays = jax.tree.map(function, {name: getattr(self, name) for name in names})
-        return replace(self, tails=tails, **arrays)
+    @property
+    def parameter_names(self) -> list[str]:
+        """With the location and the scale first."""
+        return sorted(self.model.parameters, key=self.model._place)
+
+    def is_held(self, name: str) -> bool:
+        """Whether a parameter was given, or follows from one that was."""
+        return self.model._predictors[self.model._place(name)] in self.cases.held
+
+    def information_criterion(self, by_size: bool) -> np.ndarray:
+        """Akaike's, or Schwarz's ``by_size``, whose size is the number of cases."""
+        price = np.log(np.maximum(self.k, 1)) if by_size else 2
+        return price * self.cases.n_coefficients - 2 * (self.loglik + self.rates.loglik)
+
+    def _mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Fitted":
+        arrays = jax.tree.map(function, {name: getattr(self, name) for name in _ARRAYS})
+        return replace(self, cases=self.cases.mapped(function), **arrays)
+
+    def reshaped(self, shape: tuple[int, ...]) -> "Fitted":
+        if shape == self.k.shape:
+            return self
+        return self._mapped(lambda a: np.reshape(a, shape + np.shape(a)[self.k.ndim :]))
+
+    @property
+    def flat(self) -> "Fitted":
+        """The fits in one axis."""
+        return self.reshaped((self.k.size,))
+
+    def select(self, rows: Index) -> "Fitted":
+        """Some of the `flat` fits."""
+        return self.flat._mapped(lambda a: a[rows])
 
     def expanded(self, shape: tuple[int, ...]) -> "Fitted":
         """Each fit repeated along new trailing axes."""
-        return self._mapped(self.tails.expanded(shape), lambda a: expand(a, shape))
+        require_room(self.k.shape + shape)
+        return self.select(expand(np.arange(self.k.size).reshape(self.k.shape), shape))
 
-    def select(self, index: Index) -> "Fitted":
-        return self._mapped(self.tails.select(index), lambda a: np.asarray(a[index]))
+    def of_sample(self, sample: Sample) -> "Fitted":
+        """With the same values under other labels, or as another tail."""
+        return replace(self, cases=replace(self.cases, tails=replace(self.tails, sample=sample)))
 
     def without(self, lost: np.ndarray, status: np.ndarray | int) -> "Fitted":
         """With some of the fits blanked, for this reason."""
@@ -108,113 +164,94 @@ class Fitted:
         codes = np.where(lost, status, self.status).astype(np.int8)
         return replace(self, parameters=parameters, status=codes)
 
-    def by_likelihood(self, run: Run) -> "Fitted":
-        """The same tails, fitted by maximum likelihood in float64."""
-        return replace(
-            fit_tails(self.tails, self.model, run.in_float64()), inflation=self.inflation
-        )
+    @functools.cached_property
+    def coefficients(self) -> np.ndarray:
+        """The intercepts and the slopes, and then the rate's, on a last axis."""
+        model = self.model
+        rate = self.rates.coefficients
+        found = np.zeros((*self.k.shape, self.cases.design.size))
+        for place, name in enumerate(model._predictors):
+            if name is not None:
+                values = self.parameter(name)
+                found[..., place] = np.log(values) if name in model.positive else values
+        count = found.shape[-1] - rate.shape[-1]
+        found[..., len(model._predictors) : count] = 0 if self.slopes is None else self.slopes
+        found[..., count:] = rate
+        return found
 
-    def in_body(self, p: np.ndarray) -> np.ndarray:
-        """Where a fit that succeeded leaves the quantile at ``p`` to the sample."""
-        return (p >= self.rate) & ~self.failed
+    @property
+    def all_slopes(self) -> np.ndarray | None:
+        """The `coefficients` with intercepts of zero; None if there are no covariates."""
+        design = self.cases.design
+        return self.coefficients * design.is_slope if design.terms else None
 
-    def estimate(self, quantity: Quantity, p: np.ndarray) -> np.ndarray:
-        """The model's value, with the sample's own in its place below the threshold."""
-        if not quantity.is_level:
-            return self.parameter(quantity.name)
-        in_body = self.in_body(p)
-        if quantity.is_quantile:
-            modelled = elementwise(VALUE_AT_RISK, self.law, p)
-            if not in_body.any():  # the data may then stay in their chunks
-                return modelled
-            return np.where(in_body, empirical.quantile(self.tails, p), modelled)
-        share = np.minimum(p, self.rate)
-        mean = elementwise(EXPECTED_SHORTFALL, self.law, share)
-        if not in_body.any():
-            return mean
-        body = empirical.quantile_integral(self.tails, self.k, p)
-        return np.where(in_body, (share * mean + body) / p, mean)
+    @property
+    def standardised(self) -> np.ndarray:
+        """The `coefficients` but for the rate's, as a kernel takes them."""
+        factor, shift = self.cases.to_data_units()
+        return (self.coefficients[..., : factor.shape[-1]] - shift) / factor
 
-    def sf(self, x: np.ndarray) -> np.ndarray:
-        tails = self.tails
-        share = empirical.share_beyond(tails, tails.sample.count_above(tails.series, x))
-        modelled = elementwise(TailLaw.sf, self.law, x)
-        return np.where((x < tails.threshold) & ~self.failed, share, modelled)
+    def named(self) -> dict[str, np.ndarray]:
+        """The coefficients of the user's own covariates, and of the user's own tail."""
+        sign = self.tails.sample.sign
+        design = self.cases.design
+        return {
+            name: (sign if place == 0 else 1) * (self.coefficients[..., own] @ weights[own])
+            for name, (place, weights) in design.in_own_units.items()
+            for own in [design.columns_of(place)]
+        }
 
-    def free_covariance(self, run: Run) -> np.ndarray:
-        """Of the parameters, with logs in place of the positive ones, on two last axes."""
-        if self.is_inexact and not self.model.tuned.logarithmic:
-            found = inexact.gpd_covariance(self.tails, run)
-        elif self.method.covariance is None:
-            found = self.tails.apply(covariance_at, self.law, run=run.in_float64())
-        else:
-            found = elementwise(self.method.covariance, *self.parameters)
-            found = found / np.maximum(self.n_uncapped, 1)[..., None, None]
-        return found * self.inflation[..., None, None]
-
-
-def _fit_inexact(tails: Tails, model: Model, run: Run) -> Fitted:
-    if model.tuned.logarithmic:
-        fitted = fit_tails(tails.at_face_value(), model, run)
-        fit = inexact.censored_pareto(tails, fitted.as_gpd)
-        k = fitted.k
-    else:
-        tails = at_interval_edges(tails)
-        fit = inexact.fit_gpd(tails, run)
-        k = tails.exceedances()
-    return Fitted(
-        tails=tails,
-        model=model,
-        method_name=likelihood_name(model),
-        parameters=(fit.xi, fit.sigma),
-        loglik=fit.loglik,
-        k=k,
-        status=fit.status,
-        inflation=np.ones(k.shape),
-    )
-
-
-def fit_tails(
-    tails: Tails,
-    model: Model,
-    run: Run,
-    *,
-    method: str | None = None,
-    optimizer: optax.GradientTransformation | None = None,
-) -> Fitted:
-    """Fit each tail, by default by maximum likelihood."""
-    name = method or likelihood_name(model)
-    way = methods_of(model)[name]
-    if is_inexact(tails.sample):
-        if name != likelihood_name(model) or optimizer is not None:
-            raise ValueError(
-                "censored or rounded values are fitted by method='mle', with its own optimizer"
+    def covariance(self, run: Run) -> np.ndarray:
+        """Of the `coefficients` of the `flat` fits; NaN where there is no normal limit."""
+        fitted, method = self.flat, self.method
+        cases, root = fitted.cases, fitted.rates.root
+        count = len(cases.structure.places)
+        found = np.zeros((len(root), cases.design.size, cases.design.size))
+        found[:, count:, count:] = root @ root.swapaxes(1, 2)
+        is_known = cases.is_plain and not cases.held and cases.sample.resolution is None
+        if method.covariance and is_known and (cases.is_exact or self.model.tuned.logarithmic):
+            own = elementwise(method.covariance, *fitted.parameters)
+            places = np.array([self.model._place(name) for name in self.model.parameters])
+            found[:, places[:, None], places] = (
+                own / np.maximum(fitted.n_uncapped, 1)[:, None, None]
             )
-        return _fit_inexact(tails, model, run)
-    centre = not model.tuned.logarithmic
-    if not model.is_built_in:  # which of its parameters have units is unknown, so none is rescaled
-        run = run.in_float64()
-    fit: Tree = tails.apply(
-        way.fit if optimizer is None else WithOptimizer(optimizer),
-        run=run,
-        centre=centre,
-        memory=way.memory,
-        roomy=way.roomy and optimizer is None,
-        hurried=way.hurried if optimizer is None else None,
-    )
-    found = fields_of(fit)
-    k = tails.exceedances() if centre else tails.k
-    unit = tails.units(run.dtype, centre).unit
-    return Fitted(
-        tails=tails,
-        model=model,
-        method_name=name,
-        parameters=tuple(
-            found[each] * (unit if each in model.positive else np.ones_like(unit))
-            for each in model.parameters
-        ),
-        loglik=found["loglik"] - k * np.log(unit),
-        k=k,
-        status=found["status"],
-        inflation=np.ones(k.shape),
-    )
+        elif method.by_likelihood:
+            rows = np.arange(len(root))
+            load = rows_of(fitted.standardised)
+            own = cases.apply(Covariance(self.structure), rows, load, run=run.in_float64())
+            factor = cases.to_data_units()[0]
+            found[:, :count, :count] = own * factor[:, None] * factor[..., None]
+        else:
+            raise ValueError(
+                f"a fit by {method.title} has no Wald errors; use the default interval, which "
+                "resamples it"
+            )
+        return found * fitted.inflation[:, None, None]
+
+    def covariance_of_parameters(self, run: Run) -> np.ndarray:
+        """For fits with no covariates, on two last axes."""
+        model = self.model
+        places = np.array([model._place(name) for name in model.parameters])
+        pairs = zip(model.parameters, self.parameters, strict=True)
+        slopes = np.stack(
+            [v if name in model.positive else 1 + 0 * v for name, v in pairs], axis=-1
+        )
+        free = self.covariance(run)[:, places[:, None], places].reshape(*slopes.shape, len(places))
+        return free * slopes[..., None] * slopes[..., None, :]
+
+    def covariance_of_named(self, run: Run) -> np.ndarray:
+        """That of the `named` coefficients, on two last axes."""
+        sign = self.tails.sample.sign
+        named = self.cases.design.in_own_units.values()
+        weights = np.array([own if place else sign * own for place, own in named])
+        found = weights @ self.covariance(run) @ weights.T
+        return found.reshape(self.k.shape + found.shape[1:])
+
+
+def from_coefficients(
+    model: Model, intercepts: Sequence[np.ndarray] | np.ndarray, threshold: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The parameters, of intercepts that lie along a first axis and are in the data's units."""
+    with np.errstate(over="ignore"):
+        parameters = tuple(map(np.asarray, natural_form(model, list(intercepts))))
+    return (parameters[0], parameters[0] * threshold) if model.tuned.logarithmic else parameters

@@ -1,170 +1,196 @@
-"""What is asked of a fit: a parameter or a risk measure, with its arguments checked."""
+"""From the name of a parameter or a risk measure, and its arguments, to a `Target`."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
+from scipy import special
 
 from jaxtail.aliases import Data
-from jaxtail.core import Status
-from jaxtail.core.models.law import VALUE_AT_RISK, Quantity, quantities_of
+from jaxtail.core.models import quantities
 from jaxtail.data import arguments
-from jaxtail.data.courses import values_per_year
-from jaxtail.data.layout import Labelled, in_order_of
-from jaxtail.data.sample import Sample
-from jaxtail.data.tails import expand
+from jaxtail.data.covariates import read_setting
+from jaxtail.data.layout import in_order_of
+from jaxtail.fitting import periods
+from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.fitting.recipe import Limits
-from jaxtail.notices import warn
-from jaxtail.results.interval import Interval
+from jaxtail.fitting.targets import ANYWHERE, At, Coefficient, Target, each
 
-_RETURN_LEVEL = "return_level"
-
-
-@dataclass(frozen=True, eq=False)
-class Question:
-    """``fitted`` and ``chance`` have the shape of the answer. The rest is as the user asked.
-
-    ``chance`` is the probability that one value passes the level; it is NaN for a parameter.
-    """
-
-    fitted: Fitted
-    quantity: Quantity
-    chance: np.ndarray
-    parameter: str
-    p: np.ndarray | None = None
-    period: np.ndarray | None = None
-    years: np.ndarray | None = None
-
-    @property
-    def sign(self) -> int:
-        return self.fitted.tails.sample.sign if self.quantity.is_level else 1
-
-    def answer(self) -> np.ndarray:
-        return (self.sign * self.fitted.estimate(self.quantity, self.chance))[()]
-
-    def interval(
-        self, limits: Limits, level: float, method: str, estimate: np.ndarray | None = None
-    ) -> Interval:
-        """The result, as a level of the user's data if it is one."""
-        return Interval(
-            low=limits.ends[..., 0],
-            high=limits.ends[..., 1],
-            confidence_level=level,
-            method=method,
-            status=limits.status,
-            key=limits.key,
-            estimate=self.sign * self.answer() if estimate is None else estimate,
-            parameter=self.parameter,
-            p=self.p,
-            period=self.period,
-            years=self.years,
-            _layout=self.fitted.tails.sample.layout,
-        )._times(self.sign)
+_SPANS = ("period", "years", "per_period")
+MEASURES = {
+    "value_at_risk": ("p",),
+    "expected_shortfall": ("p",),
+    "return_level": _SPANS,
+    "return_period": ("level", "per_period"),
+    "sf": ("level",),
+    "risk_ratio": ("level", "versus"),
+    "layer_cost": ("attachment", "limit", *_SPANS),
+}
+"""The arguments of each, beside ``at``. It needs the first, and ``years`` is a kind of period."""
 
 
-def checked_theta(fitted: Fitted, extremal_index: Data) -> np.ndarray:
-    """The extremal index of each fit. That of a failed fit may be NaN."""
-    given = extremal_index
-    if hasattr(type(given), "clustered"):  # an ExtremalIndex
-        given = given.theta if given.labels is None else Labelled(given.labels, given.theta)
-    theta = fitted.tails.sample.layout.align(given, "extremal_index").values
-    shape = fitted.k.shape
-    if theta.shape != shape[: theta.ndim]:
+def _names(cases: Cases) -> list[str]:
+    return list(dict.fromkeys([*cases.design.columns, *["threshold"] * cases.threshold_varies]))
+
+
+def in_words(cases: Cases, at: Data) -> str:
+    """One setting of the covariates."""
+    columns = read_setting(at, _names(cases), "at")[0]
+    return ", ".join(f"{name} = {values[0]:.6g}" for name, values in columns.items())
+
+
+def settings_at(cases: Cases, at: Data, argument: str = "at") -> At:
+    """Those that were given, or else every time of the record if they differ."""
+    names = _names(cases)
+    threshold = cases.in_time.threshold if cases.in_time and cases.threshold_varies else None
+    if at is None:
+        return At(cases.design.columns, (cases.design.length,) if names else (), threshold)
+    columns, shape = read_setting(at, names, argument)
+    if threshold is not None:
+        levels = cases.sample.sign * columns["threshold"]
+        threshold = np.broadcast_to(levels, (len(threshold), len(levels)))
+    return At(columns, shape, threshold)
+
+
+def _coefficient(fitted: Fitted, name: str, at: Data) -> tuple[Coefficient, At]:
+    """One of the `Fitted.named`, or a parameter, which is at zero covariates by default."""
+    model, design = fitted.model, fitted.cases.design
+    parameter = name if name in model.parameters else None
+    place, weights = design.in_own_units[
+        design.predictors[model._place(name)] if parameter else name
+    ]
+    is_slope = bool(weights[design.columns_of(place)[0]] == 0)
+    if at is None:
+        return Coefficient(place, weights[None], parameter, is_slope), ANYWHERE
+    if is_slope:
+        raise ValueError(f"at does not apply to the slope {name}")
+    columns, shape = read_setting(at, list(design.columns), "at")
+    weights = design.weights(place, columns, math.prod(shape))
+    return Coefficient(place, weights, parameter, is_slope), At(columns, shape)
+
+
+def _layer(cases: Cases, attachment: Data, limit: Data) -> tuple[np.ndarray, np.ndarray]:
+    """The user's attachments and limits, in one shape."""
+    limit = np.inf if limit is None else in_order_of(attachment, limit, "limit")
+    limits = arguments.as_float_array(limit, "limit")
+    arguments.require(limits > 0, limits, "limit", "positive")
+    starts = arguments.finite(attachment, "attachment")
+    try:
+        starts, limits = np.broadcast_arrays(starts, limits)
+    except ValueError:
         raise ValueError(
-            f"extremal_index must be one value, or one for each of the fits, which have shape "
-            f"{shape}; got shape {theta.shape}"
+            f"attachment and limit must match in shape; got {starts.shape} and {limits.shape}"
+        ) from None
+    sample = cases.sample
+    cut_at = sample.cut_at if cases.is_plain else None
+    if cut_at is not None and (np.less.outer(sample.sign * starts, cut_at)).any():
+        raise ValueError(
+            "the clusters say nothing of a layer that attaches short of their threshold; "
+            "decluster at a threshold no further out than the attachment"
         )
-    theta = np.where(fitted.failed, 1, expand(theta, shape[theta.ndim :]))
-    arguments.require((theta > 0) & (theta <= 1), theta, "extremal_index", "in (0, 1]")
-    return theta
+    return np.array(starts), np.array(limits)
 
 
-def observations_in(
-    period: Data, per_period: Data, name: str = "period"
-) -> tuple[np.ndarray, np.ndarray]:
-    """The checked periods, and how many observations each spans."""
-    given = 1 if per_period is None else per_period
-    each = in_order_of(period, given, "per_period", may_differ=True)
-    periods = arguments.positive(period, name)
-    span = np.asarray(periods * arguments.positive(each, "per_period"))
-    arguments.require(span > 1, span, f"{name} * per_period", "more than 1 observation")
-    return np.array(np.broadcast_to(periods, span.shape)), span
-
-
-def warn_of_bare_period(sample: Sample, in_years: str = "years=") -> None:
-    """For a period that came without ``per_period``. ``in_years`` is how to ask for years."""
-    if sample.timeline is not None:
-        warn(
-            "these data have dates, but period= counts single values and not years; use "
-            f"{in_years}, or pass per_period=1 if values are meant"
+def _levels(cases: Cases, level: Data, argument: str) -> np.ndarray:
+    """By fit, in the sample's upper tail. For a grid, a DataArray gives each series its own."""
+    sample = cases.sample
+    if argument == "x":
+        values, by_label = arguments.as_float_array(level, argument), False
+    else:
+        values, by_label = sample.layout.align(level, argument)
+    is_sound = ~np.isnan(values) if cases.is_plain else np.isfinite(values)
+    rule = "a number" if cases.is_plain else "finite"
+    arguments.require(is_sound | (np.isnan(values) & by_label), values, argument, rule)
+    if by_label:
+        return (
+            sample.sign * values.reshape(-1, *values.shape[len(sample.shape) :])[cases.tails.series]
         )
+    return np.broadcast_to(sample.sign * values, (len(cases.tails.k), *values.shape))
 
 
-def require_own_arguments(parameter: str, needs: str | None, **given: Data) -> None:
-    """Raise unless just what a parameter ``needs`` is given. ``years`` is a kind of period."""
-    if given.get("period") is not None and given.get("years") is not None:
-        raise ValueError("give period or years, not both")
-    kinds = {name: "p" if name == "p" else "period" for name, v in given.items() if v is not None}
-    for name, kind in kinds.items():
-        if kind != needs:
-            raise ValueError(f"{name} does not apply to an interval for {parameter}")
-    if needs and not kinds.keys() - {"per_period"}:
-        alternative = " or years" * (needs == "period")
-        raise ValueError(f"an interval for {parameter} needs {needs}{alternative}")
-
-
-def _spans(
-    fitted: Fitted, period: Data, years: Data, per_period: Data
-) -> tuple[np.ndarray, np.ndarray]:
-    """The checked periods or years, and the observations in each, for each fit if they differ."""
-    tails = fitted.tails
-    if years is None:
-        if per_period is None:
-            warn_of_bare_period(tails.sample)
-        return observations_in(period, per_period)
-    if per_period is not None:
-        return observations_in(years, per_period, "years")
-    years = np.array(arguments.positive(years, "years"))
-    rates = values_per_year(tails.sample, tails.series, tails.threshold)
-    return years, expand(rates, years.shape) * years
+def _require_own_arguments(fitted: Fitted, name: str, given: dict[str, Data]) -> None:
+    if isinstance(name, Real):
+        raise ValueError(
+            "the first argument names what the interval is for; for this confidence level, call "
+            f"confidence_interval({fitted.model.parameters[0]!r}, {name})"
+        )
+    own = [
+        *fitted.model.parameters,
+        *(() if fitted.cases.is_plain else fitted.cases.design.in_own_units),
+    ]
+    takes = MEASURES.get(arguments.choice(name, "parameter", dict.fromkeys([*own, *MEASURES])), ())
+    present = {argument for argument, value in given.items() if value is not None}
+    for argument in sorted(present - {"at", *takes}):
+        raise ValueError(f"{argument} does not apply to {name}")
+    periods.require_one_kind(given.get("period"), given.get("years"))
+    if takes and takes[0] not in present and not (takes is _SPANS and "years" in present):
+        raise ValueError(f"{name} needs {takes[0]}" + " or years" * (takes is _SPANS))
+    if name == "risk_ratio" and not _names(fitted.cases):
+        raise ValueError(
+            "a risk ratio compares two settings of the covariates, and this fit has none"
+        )
+    if name == "risk_ratio" and not present >= {"at", "versus"}:
+        raise ValueError("a risk ratio needs both at and versus")
 
 
 def ask(
-    fitted: Fitted,
-    parameter: str,
-    *,
-    p: Data = None,
-    period: Data = None,
-    years: Data = None,
-    per_period: Data = None,
-    extremal_index: Data = 1,
-) -> Question:
-    """Check that a parameter has just its own arguments. A return level is a value at risk."""
-    if isinstance(parameter, Real):
-        raise ValueError(
-            "the first argument names what the interval is for; for this confidence level, call "
-            f"confidence_interval({fitted.model.parameters[0]!r}, {parameter})"
+    fitted: Fitted, name: str, *, extremal_index: Data = 1, called: str = "level", **given: Data
+) -> Target:
+    """Check that a quantity has just its own arguments. ``called`` is the user's name for a level.
+
+    Clusters widen every interval, and make a return level count each of them once.
+    """
+    _require_own_arguments(fitted, name, given)
+    theta = periods.checked_theta(fitted, extremal_index)
+    shape = theta.shape
+    fitted = replace(fitted, inflation=(2 - theta) / theta).flat
+    cases, theta, sign = fitted.cases, theta.ravel(), fitted.tails.sample.sign
+    period, years, per_period = map(given.get, _SPANS)
+    at = ANYWHERE if name not in MEASURES else settings_at(cases, given.get("at"))
+
+    def target(quantity: quantities.Quantity, values: np.ndarray, **more: Data) -> Target:
+        axes = (at.shape or more.get("versus", at).shape) + values.shape[1:]
+        flat = values.reshape(len(values), 1, math.prod(values.shape[1:]))
+        return Target(fitted, name, quantity, shape + axes, flat, at=at, **more)
+
+    def for_each(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, (len(theta), *values.shape))
+
+    as_a_level: Data = {"convert": partial(np.multiply, sign), "sign": sign}
+    if name not in MEASURES:
+        coefficient, at = _coefficient(fitted, name, given.get("at"))
+        own = as_a_level if coefficient.place == 0 and sign < 0 else {}
+        return target(quantities.COMBINATION, 0 * theta, coefficient=coefficient, **own)
+    if name == "return_level":
+        kind = "period" if years is None else "years"
+        spans, chance = periods.chance_in(cases, given[kind], kind, per_period, theta)
+        return target(quantities.LEVEL, chance, asked={kind: spans}, **as_a_level)
+    if name in ("value_at_risk", "expected_shortfall"):
+        p = arguments.exceedance_probabilities(given["p"])
+        quantity = quantities.LEVEL if name == "value_at_risk" else quantities.SHORTFALL
+        return target(quantity, for_each(p), asked={"p": p}, **as_a_level)
+    if name == "layer_cost":
+        starts, limits = _layer(cases, given["attachment"], given.get("limit"))
+        count = each(periods.values_in(cases, period, years, per_period))
+        spans = {"period": period, "years": years} if cases.in_time else {}
+        return target(
+            quantities.LOG_LAYER,
+            for_each(sign * starts),
+            width=for_each(limits.reshape(1, -1)),
+            convert=partial(np.multiply, count),
+            asked={"attachment": starts, "limit": limits}
+            | {kind: np.array(span, float) for kind, span in spans.items() if span is not None},
         )
-    known = quantities_of(fitted.model) | {_RETURN_LEVEL: VALUE_AT_RISK}
-    quantity = known[arguments.choice(parameter, "parameter", known)]
-    needs = "period" if parameter == _RETURN_LEVEL else "p" if quantity.is_level else None
-    require_own_arguments(parameter, needs, p=p, period=period, years=years, per_period=per_period)
-    theta = checked_theta(fitted, extremal_index)
-    fitted = replace(fitted, inflation=(2 - theta) / theta)
-    if needs is None:
-        return Question(fitted, quantity, np.full(fitted.k.shape, np.nan), parameter)
-    if needs == "p":
-        p = arguments.exceedance_probabilities(p)
-        fitted = fitted.expanded(p.shape)
-        return Question(fitted, quantity, np.broadcast_to(p, fitted.k.shape), parameter, p=p)
-    periods, span = _spans(fitted, period, years, per_period)
-    fitted = fitted.expanded(periods.shape)
-    chance = 1 / span / expand(theta, periods.shape)
-    possible = chance < 1
-    name = "period" if years is None else "years"
-    arguments.require(
-        possible | (chance.ndim > 0), 1 / chance, f"theta * {name} * per_period", "above 1"
-    )
-    fitted = fitted.without(~possible & ~fitted.failed, Status.NOT_IN_TAIL)
-    return Question(fitted, quantity, np.where(possible, chance, 0.5), parameter, **{name: periods})
+    levels = _levels(cases, given["level"], called)
+    if name == "sf":
+        return target(quantities.LOG_ODDS, levels, convert=special.expit)
+    if name == "return_period":
+        size = each(theta * periods.per_period_of(cases, per_period, "per_period='year'"))
+        convert = partial(periods.period_of, each=size, of_maxima=cases.model.of_maxima)
+        return target(quantities.LOG_ODDS, levels, convert=convert, sign=-1)
+    versus = settings_at(cases, given["versus"], "versus")
+    if at.shape and versus.shape and at.shape != versus.shape:
+        raise ValueError(f"at and versus differ in length: {at.shape[0]} and {versus.shape[0]}")
+    return target(quantities.LOG_RATIO, levels, convert=np.exp, versus=versus)

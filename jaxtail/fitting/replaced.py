@@ -11,21 +11,18 @@ import numpy as np
 
 from jaxtail.aliases import Data, Value
 from jaxtail.core.models.record import methods_of
-from jaxtail.core.regression.families import SHAPE
 from jaxtail.data import arguments
 from jaxtail.data.rows import Rows
-from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.padding import fit_to
-from jaxtail.fitting.fitted import Fitted
-from jaxtail.fitting.regression import WAYS, Regression
+from jaxtail.fitting.fitted import Fitted, from_coefficients
 from jaxtail.notices import warn
 from jaxtail.results import grids
 from jaxtail.results.base import ByName, Result
 
 Fields = dict[str, Value]
-_INTERCEPTS = {"mu": "mu", "sigma": "log_sigma", "xi": "xi"}
+_PARAMETERS = {"mu", "sigma", "xi"}
 _OF_THE_DATA = ("n", "k", "r", "threshold")
 
 
@@ -41,20 +38,35 @@ def agree(first: Data, second: Data) -> bool:
     return np.array_equal(first, second, equal_nan=are_floats)
 
 
-def follow(
-    result: Result, name: str, fields_of: Callable[[Data], Fields], remake: Callable[..., Data]
-) -> None:
-    """Make the record under a result's attribute ``name`` agree with its fields, as it is built."""
+def fields_of(fitted: Fitted) -> Fields:
+    """Those of its result. They are kept with it, as each new result is checked against them."""
+    if "fields" not in vars(fitted):
+        shared = {"n": fitted.tails.n, "loglik": fitted.loglik, "status": fitted.status}
+        own = _fields_of_a_tail if fitted.cases.is_plain else _fields_of_a_regression
+        vars(fitted)["fields"] = own(fitted) | shared | {"method": fitted.method_name}
+    return vars(fitted)["fields"]
+
+
+def follow(result: Result) -> None:
+    """Make a result's record agree with its fields, as it is built."""
     state = vars(result)
-    record = state[name]
-    changed = {n: state[n] for n, value in fields_of(record).items() if not agree(state[n], value)}
-    sample = (record.tails if isinstance(record, Fitted) else record.cases).sample
+    fitted = state["_fitted"]
+    changed = {n: state[n] for n, value in fields_of(fitted).items() if not agree(state[n], value)}
+    sample = fitted.tails.sample
     if not changed and result._layout is sample.layout:
         return
-    record = remake(record, changed, sample.relabelled(result._layout))
+    for name in changed.keys() & _PARAMETERS - set(fitted.model.parameters):
+        raise ValueError(f"the model {fitted.model.name!r} has no parameter {name} to replace")
+    fitted = fitted.of_sample(sample.relabelled(result._layout))
+    method = changed.pop("method", fitted.method_name)
+    known = list(methods_of(fitted.model))
+    arguments.warn_of_unused(f"unless it is one of {known}", method=method not in known)
+    if method in known and method != fitted.method_name:
+        fitted = replace(fitted, method_name=method, is_replaced=True)
+    fitted = (_tail_with if fitted.cases.is_plain else _regression_with)(fitted, changed)
     # No method reads the criteria, so replaced ones stay as they were given.
     criteria = {n: changed[n] for n in ("aic", "bic") if n in changed}
-    state.update(fields_of(record) | criteria | {name: record})
+    state.update(fields_of(fitted) | criteria | {"_fitted": fitted})
     Result.__post_init__(result)
     if result._layout.dims:
         state.update(vars(grids.labelled(copy.copy(result), result._layout, None, "")))
@@ -69,23 +81,9 @@ def _shaped(values: np.ndarray, name: str, shape: tuple[int, ...]) -> np.ndarray
     return np.array(expand(values, shape[values.ndim :]))
 
 
-def _method(changed: Fields, known: Mapping[str, Data], own: str) -> str:
-    given = changed.get("method", own)
-    arguments.warn_of_unused(f"unless it is one of {list(known)}", method=given not in known)
-    return given if given in known else own
-
-
-def fields_of_a_tail(fitted: Fitted) -> Fields:
-    return {
-        "xi": fitted.parameter("xi"),
-        "sigma": fitted.parameter("sigma"),
-        "threshold": fitted.tails.level,
-        "k": fitted.k,
-        "n": fitted.tails.n,
-        "loglik": fitted.loglik,
-        "status": fitted.status,
-        "method": fitted.method_name,
-    }
+def _fields_of_a_tail(fitted: Fitted) -> Fields:
+    parameters = {name: fitted.parameter(name) for name in ("xi", "sigma")}
+    return parameters | {"threshold": fitted.tails.level, "k": fitted.k}
 
 
 def _resized(tails: Tails, n: np.ndarray) -> Tails:
@@ -103,13 +101,10 @@ def _resized(tails: Tails, n: np.ndarray) -> Tails:
     return replace(tails, sample=resized)
 
 
-def tail_with(fitted: Fitted, changed: Fields, sample: Sample) -> Fitted:
+def _tail_with(fitted: Fitted, changed: Fields) -> Fitted:
     """Lists of parameters add axes to a fit, as a sweep does."""
-    fitted = replace(fitted, tails=replace(fitted.tails, sample=sample))
-    model = fitted.model
-    given = {n: sample.layout.align(v, n).values for n, v in changed.items() if n != "method"}
-    for name in given.keys() & {"xi", "sigma"} - set(model.parameters):
-        raise ValueError(f"the model {model.name!r} has no parameter {name} to replace")
+    model, sample = fitted.model, fitted.tails.sample
+    given = {name: sample.layout.align(value, name).values for name, value in changed.items()}
     shape = max([fitted.k.shape, *(values.shape for values in given.values())], key=len)
     shape = fitted.k.shape + shape[fitted.k.ndim :]
     fitted = fitted.expanded(shape[fitted.k.ndim :])
@@ -130,118 +125,111 @@ def tail_with(fitted: Fitted, changed: Fields, sample: Sample) -> Fitted:
     arguments.require(k <= tails.n, k, "k", "at most n")
     return replace(
         fitted,
-        tails=tails,
-        method_name=_method(changed, methods_of(model), fitted.method_name),
+        cases=replace(fitted.cases, tails=tails, held=_still_held(fitted, given), requested=None),
         parameters=tuple(given.get(name, fitted.parameter(name)) for name in model.parameters),
         loglik=given.get("loglik", fitted.loglik),
         k=k,
         status=given.get("status", fitted.status).astype(np.int8),
+        rest=None if given else fitted.rest,
         is_replaced=fitted.is_replaced or bool(given.keys() - {"status"}),
     )
 
 
-def fields_of_a_regression(fit: Regression) -> Fields:
-    cases = fit.cases
-    shape = cases.sample.shape
-    named = {name: value.reshape(shape) for name, value in fit.named().items()}
-    arrays = {
-        "loglik": fit.loglik,
-        "aic": fit.aic,
-        "bic": fit.bic,
-        "n": cases.sample.n,
-        "status": fit.status,
-    }
-    own: Fields
-    if cases.threshold is None:
-        own = {"mu": named["mu"], "r": cases.depth}
-    else:
-        levels = cases.sample.sign * cases.threshold
-        own = {"threshold": levels.reshape(shape + levels.shape[1:] * cases.threshold_varies)}
-        arrays |= {"k": cases.count, "rate_loglik": fit.rate.loglik}
-    return {
-        **{name: value.reshape(shape) for name, value in arrays.items()},
-        **own,
-        "xi": named["xi"],
-        "sigma": np.exp(named["log_sigma"]),
-        "coefficients": ByName(named),
-        "method": fit.method,
-    }
+def _still_held(fitted: Fitted, parameters: Fields) -> dict[str, float]:
+    held = dict(fitted.cases.held)
+    for name in held.keys() & parameters.keys():
+        values = np.ravel(parameters[name])
+        arguments.require(values == values[0], values, name, "one value, as it is held fixed")
+        held[name] = float(values[0])
+    return held
 
 
-def _coefficients(fit: Regression, changed: Fields, rows: Callable[..., np.ndarray]) -> Fields:
+def at_zero_covariates(fitted: Fitted, named: Fields) -> Fields:
+    """The model's parameters, from the `Fitted.named` coefficients."""
+    model, design = fitted.model, fitted.cases.design
+    intercepts = [named.get(design.predictors.get(p, ""), 0) for p in range(design.rate)]
+    found = from_coefficients(model, intercepts, fitted.tails.threshold)
+    return dict(zip(model.parameters, found, strict=True))
+
+
+def _fields_of_a_regression(fitted: Fitted) -> Fields:
+    cases = fitted.cases
+    named = fitted.named()
+    parameters = at_zero_covariates(fitted, named)
+    own: Fields = {"r": cases.depth}
+    if cases.in_time is not None:
+        levels = cases.sample.sign * cases.in_time.threshold
+        levels = levels.reshape(fitted.k.shape + levels.shape[1:] * cases.threshold_varies)
+        own = {"threshold": levels, "k": fitted.k, "rate_loglik": fitted.rates.loglik}
+    for name in _PARAMETERS - ({"mu"} if cases.in_time else set()):
+        own[name] = parameters[name] if name in parameters else fitted.parameter(name)
+    criteria = {name: fitted.information_criterion(name == "bic") for name in ("aic", "bic")}
+    return own | criteria | {"coefficients": ByName(named)}
+
+
+def _coefficients(fitted: Fitted, changed: Fields, shaped: Callable[..., np.ndarray]) -> Fields:
     """Those that were given anew, in the user's units, by name or as ``mu``, ``sigma``, ``xi``."""
-    design = fit.cases.design
-    old = fit.named()
+    model, design = fitted.model, fitted.cases.design
+    old = fitted.named()
     given = changed.get("coefficients", {})
     if not isinstance(given, Mapping) or given.keys() - old.keys():
         raise ValueError(f"coefficients must be a dict of some of {list(old)}; got {given!r}")
-    found = {name: rows(value, name) for name, value in given.items()}
+    found = {name: shaped(value, name) for name, value in given.items()}
     found = {name: value for name, value in found.items() if not agree(value, old[name])}
-    for field in changed.keys() & _INTERCEPTS.keys():
-        name = _INTERCEPTS[field]
-        if design.terms[design.in_own_units()[name][0]].names:
+    for field in changed.keys() & _PARAMETERS:
+        name = design.predictors[model._place(field)]
+        if model._place(field) in design.terms or field not in model._predictors:
             raise ValueError(
                 f"{field} varies with covariates, so one value cannot replace it; replace "
                 f"coefficients instead, as with coefficients={{{name!r}: ...}} for its intercept"
             )
-        value = rows(changed[field], field)
-        if field == "sigma":
-            arguments.require(~(value <= 0), value, "sigma", "positive")
+        value = shaped(changed[field], field)
+        if field in model.positive:
+            arguments.require(~(value <= 0), value, field, "positive")
             value = np.log(value)
         if not np.allclose(found.setdefault(name, value), value, equal_nan=True):
             raise ValueError(f"{field} and coefficients were replaced, and disagree")
     return found
 
 
-def _standardised(fit: Regression, named: Fields) -> np.ndarray:
-    """The inverse of `Regression.named`, a role at a time so that the others keep their bits."""
-    design = fit.cases.design
-    old = fit.named()
-    coefficients = fit.coefficients
-    for role in design.terms:
-        weights = {name: w for name, (own, w) in design.in_own_units().items() if own == role}
-        if weights.keys() & named.keys():
-            scaled = []
-            for place, name in enumerate(weights):
-                factor, shift = fit.to_own_units(role, is_intercept=not place)
-                scaled.append((named.get(name, old[name]) - shift) / factor)
-            matrix = np.array(list(weights.values()))[:, design.places(role)]
-            coefficients[:, design.places(role)] = np.linalg.solve(matrix, np.array(scaled)).T
-    return coefficients
-
-
-def regression_with(fit: Regression, changed: Fields, sample: Sample) -> Regression:
+def _regression_with(fitted: Fitted, changed: Fields) -> Fitted:
     """What describes the cases cannot change without them."""
     for name in changed.keys() & _OF_THE_DATA:
         raise ValueError(
             f"{name} describes the data of this fit, and cannot be replaced; fit again instead"
         )
+    model, design, sample = fitted.model, fitted.cases.design, fitted.tails.sample
 
-    def rows(value: Data, name: str) -> np.ndarray:
-        return _shaped(sample.layout.align(value, name).values, name, sample.shape).ravel()
+    def shaped(value: Data, name: str) -> np.ndarray:
+        return _shaped(sample.layout.align(value, name).values, name, sample.shape)
 
-    named = _coefficients(fit, changed, rows)
-    own, of_rate = np.split(_standardised(fit, named), [fit.own.shape[1]], axis=1)
-    cases = replace(fit.cases, sample=sample)
-    if "xi" in named and not np.isnan(cases.given_xi):
-        shapes = own[:, SHAPE]
-        arguments.require(shapes == shapes[0], shapes, "xi", "one value, as it is held fixed")
-        cases = replace(cases, given_xi=float(shapes[0]))
-    if not cases.family.of_maxima:  # whose location is no coefficient, and NaN if the fit failed
-        own[:, 0] = np.where(np.isnan(own[:, 1:]).any(axis=1), np.nan, np.nan_to_num(own[:, 0]))
-    given = {n: rows(changed[n], n) for n in changed.keys() & {"loglik", "rate_loglik", "status"}}
-    method = _method(changed, WAYS, fit.method)
-    is_replaced = bool(named or given.keys() - {"status"}) or method != fit.method
+    named, old = _coefficients(fitted, changed, shaped), fitted.named()
+    coefficients = fitted.coefficients.copy()
+    for place in {design.in_own_units[name][0] for name in named}:  # the others keep their bits
+        weights = {name: w for name, (own, w) in design.in_own_units.items() if own == place}
+        columns = design.columns_of(place)
+        values = np.stack([named.get(name, old[name]) for name in weights], axis=-1)
+        inverse = np.linalg.inv(np.array(list(weights.values()))[:, columns])
+        coefficients[..., columns] = (1 if place else sample.sign) * values @ inverse.T
+    intercepts, slopes, of_the_rate = np.split(
+        coefficients, [design.rate, design.rate + len(design.slopes)], axis=-1
+    )
+    parameters = from_coefficients(model, np.moveaxis(intercepts, -1, 0), fitted.tails.threshold)
+    anew = {
+        name: values
+        for name, values in zip(model.parameters, parameters, strict=True)
+        if design.predictors[model._place(name)] in named
+    }
+    given = {n: shaped(changed[n], n) for n in changed.keys() & {"loglik", "rate_loglik", "status"}}
+    rate_loglik = given.get("rate_loglik", fitted.rates.loglik)
     return replace(
-        fit,
-        cases=cases,
-        method=method,
-        own=own,
-        rate=fit.rate._replace(
-            coefficients=of_rate, loglik=given.get("rate_loglik", fit.rate.loglik)
-        ),
-        loglik=given.get("loglik", fit.loglik),
-        status=given.get("status", fit.status).astype(np.int8),
-        rest=None if named else fit.rest,  # simulations would draw from where the descent ended
-        is_replaced=fit.is_replaced or is_replaced,
+        fitted,
+        cases=replace(fitted.cases, held=_still_held(fitted, anew)),
+        parameters=parameters if named else fitted.parameters,
+        slopes=slopes,
+        rate_fit=fitted.rates._replace(coefficients=of_the_rate, loglik=rate_loglik),
+        loglik=given.get("loglik", fitted.loglik),
+        status=given.get("status", fitted.status).astype(np.int8),
+        rest=None if named else fitted.rest,  # simulations would draw from where the descent ended
+        is_replaced=fitted.is_replaced or bool(named or given.keys() - {"status"}),
     )

@@ -42,7 +42,7 @@ from jaxtail.engine.replicates import InStream, seed_words
 from jaxtail.engine.resident import to_the_host
 from jaxtail.engine.rows import map_rows
 from jaxtail.engine.users_records import as_it_is_now
-from jaxtail.fitting.fitted import fit_tails
+from jaxtail.fitting.estimation import fit_tails
 
 _LEAST_K, _USUAL_K_MIN = 3, 25
 _WORTH_A_PROGRAM = 2**24  # elements of padding, which take about as long as compiling

@@ -22,7 +22,7 @@ from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import BYTES_PER_NUMBER
 from jaxtail.engine.users_records import as_it_is_now
-from jaxtail.fitting.fitted import fit_tails
+from jaxtail.fitting.estimation import fit_tails
 from jaxtail.inference.bootstrap_result import BootstrapResult, combine
 from jaxtail.notices import warn
 from jaxtail.resampling.schemes import FITTED_SCHEMES

@@ -1,48 +1,90 @@
 """How bad can it get? Fitting a model to the excesses over a threshold."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Unpack
 
+import numpy as np
 import optax
 
 from jaxtail.aliases import Data
-from jaxtail.core.models import GPD, PARETO, model_of
-from jaxtail.core.models.record import Model, likelihood_name, methods_of
-from jaxtail.data import arguments
+from jaxtail.core.models import GPD, PARETO, Model, model_of
+from jaxtail.data import reading
 from jaxtail.data.containers import Where
 from jaxtail.data.covariates import has_dates
 from jaxtail.data.cutting import choose_tails
+from jaxtail.data.design import Design
+from jaxtail.data.exceedances import exceedances_in, exceedances_of, varying_threshold
 from jaxtail.data.inexact import with_censoring
-from jaxtail.data.rounding import rounded_to, unrounded
+from jaxtail.data.rounding import rounded_to
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.engine.users_records import as_it_is_now
-from jaxtail.fitting.fitted import fit_tails
-from jaxtail.fitting.regression import fit_cases
+from jaxtail.fitting.cases import Cases
+from jaxtail.fitting.estimation import checked_method, fit_cases
+from jaxtail.fitting.models import held_parameters, prepared
 from jaxtail.inference.fit_result import TailFit
-from jaxtail.inference.gpd_regression import GPDRegression, read_excesses
-from jaxtail.results.calls import is_chunked, takes_data, takes_data_whole, with_run_options
+from jaxtail.inference.gpd_regression import GPDRegression
+from jaxtail.results.calls import is_chunked, takes_data_whole, with_run_options
+
+_COVARIATES = ("scale", "shape", "rate")
 
 
 def tails_for(model: Model, sample: Sample, k: Data, threshold: Data, least: int = 0) -> Tails:
     """The tails at ``k`` or ``threshold``, checked against what the model needs."""
     if model.tuned.logarithmic:
-        method = f"The {model.tuned.title} fit"
-        return choose_tails(sample, k, threshold, least=max(least, 1), logarithmic=method)
+        return choose_tails(sample, k, threshold, least=max(least, 1), logarithmic="The Pareto fit")
     return choose_tails(sample, k, threshold, least=max(least, len(model.parameters)))
 
 
-def checked_method(model: Model, method: str) -> str:
-    """The model's own name for a way to fit it. Every model has ``"mle"``."""
-    others = list(methods_of(model))[1:]
-    if arguments.choice(method, "method", ("mle", *others)) == "mle":
-        return likelihood_name(model)
-    return method
+def _varies(given: Mapping[str, Data]) -> bool:
+    """Whether these arguments ask for a regression."""
+    has_covariates = any(given.get(name) is not None for name in _COVARIATES)
+    return has_covariates or has_dates(given.get("threshold"))
 
 
-@takes_data
+def _in_time(design: Design, sample: Sample, k: Data, threshold: Data) -> Cases:
+    """The exceedances of a threshold that may vary."""
+    levels = None if k is not None else varying_threshold(sample, threshold)
+    if levels is None:
+        tails, found = exceedances_in(tails_for(design.model, sample, k, threshold, least=3))
+    else:
+        tails, found = exceedances_of(sample, levels, sample.values > levels)
+    is_varying = levels is not None or design.rate in design.terms
+    short = sample.censored is not None and sample.censored & (sample.values <= found.threshold)
+    if is_varying and (count := np.count_nonzero(short)):
+        raise ValueError(
+            f"{count} censored values do not pass the threshold, so a rate that varies cannot "
+            "tell whether their true sizes do; lower the threshold, or leave out every value "
+            "whose limit lies short of it"
+        )
+    return Cases(design, tails, in_time=found)
+
+
+def _fit(model: Model, given: Mapping[str, Data]) -> TailFit | GPDRegression:
+    """``given`` has the arguments of the call, by name."""
+    x, k, threshold = given["x"], given["k"], given["threshold"]
+    method = checked_method(model, given.get("method", "mle"), given["optimizer"])
+    covariates = {name: given[name] for name in _COVARIATES if given.get(name) is not None}
+    if _varies(given) and is_chunked(x):
+        raise ValueError("a fit with covariates cannot go through chunks; load x first")
+    sample = read(x, **{name: given[name] for name in reading.NAMES})
+    sample = with_censoring(sample, given["censored"], Where(given["axis"], given["dim"]))
+    sample = rounded_to(sample, given["resolution"])
+    # But for the GPD, a few thresholds that happen to have dates are a sweep.
+    if covariates or (_varies(given) and (model is GPD or len(threshold) >= sample.length)):
+        cases = _in_time(Design.read(model, sample, covariates), sample, k, threshold)
+    else:
+        cases = Cases.of_tails(model, tails_for(model, sample, k, threshold))
+    held = held_parameters(cases.design, given.get("fixed"), given["xi"], sample.sign)
+    fitted = fit_cases(
+        replace(cases, held=held), plan(given["options"]), method, given["optimizer"]
+    )
+    return (TailFit if cases.is_plain else GPDRegression)._of(fitted)
+
+
+@takes_data_whole(_varies)
 @with_run_options
 @documented
 def fit_tail(
@@ -52,26 +94,34 @@ def fit_tail(
     threshold: Data = None,
     model: str | Model = "gpd",
     method: str = "mle",
+    optimizer: optax.GradientTransformation | None = None,
+    scale: Data = None,
+    shape: Data = None,
+    rate: Data = None,
+    xi: float | None = None,
+    fixed: Mapping[str, float] | None = None,
+    censored: Data = None,
+    resolution: Data = None,
     tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
-) -> TailFit:
+) -> TailFit | GPDRegression:
     """Fit any model to the excesses over a threshold.
 
     Parameters
     ----------
     model : {"gpd", "pareto"} or core.Model
-        The model of `fit_gpd` or of `fit_pareto`, or your own. Yours is fitted in float64, to the
-        nearest maximum of its likelihood.
+        The model of `fit_gpd` or of `fit_pareto`, or your own. Yours is fitted in float64.
     method : str
         ``"mle"`` is maximum likelihood. The GPD also has the methods of `fit_gpd`.
 
     Returns
     -------
-    TailFit
+    TailFit or GPDRegression
+        As for `fit_gpd`.
 
     Examples
     --------
@@ -79,25 +129,7 @@ def fit_tail(
     >>> print(f"{fit_tail(datasets.danish_fire(), 109, model='pareto').xi:.3f}")
     0.631
     """
-    record = as_it_is_now(model_of(model))
-    name = checked_method(record, method)
-    tails = tails_for(
-        record,
-        read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy),
-        k,
-        threshold,
-    )
-    return TailFit._of(fit_tails(tails, record, plan(options), method=name))
-
-
-_COVARIATES = ("scale", "shape", "rate")
-
-
-def _varies(given: Mapping[str, Data]) -> bool:
-    """Whether these arguments of `fit_gpd` ask for a regression."""
-    return any(given.get(name) is not None for name in _COVARIATES) or has_dates(
-        given.get("threshold")
-    )
+    return _fit(prepared(model_of(model)), locals())
 
 
 @takes_data_whole(_varies)
@@ -113,6 +145,8 @@ def fit_gpd(
     scale: Data = None,
     shape: Data = None,
     rate: Data = None,
+    xi: float | None = None,
+    fixed: Mapping[str, float] | None = None,
     censored: Data = None,
     resolution: Data = None,
     tail: str | None = None,
@@ -133,12 +167,6 @@ def fit_gpd(
         ``"mle"`` is the global maximum of the likelihood over ``xi >= -1``. The others are
         probability-weighted moments, L-moments, plain moments, and Zhang and Stephens's method.
         Formulas and citations are with the ``fit_`` functions of `jaxtail.core`.
-    optimizer : optax.GradientTransformation, optional
-        Replaces the Newton steps of ``"mle"``.
-    scale, shape, rate : array_like, dict or DataFrame, optional
-        Covariates on which ``ln sigma``, ``xi`` and the log-odds of passing the threshold depend
-        linearly, with a row for each value of ``x`` and no intercept. With any of them, or if it
-        is labelled by dates, ``threshold`` may also have a value for each time.
 
     Returns
     -------
@@ -153,27 +181,10 @@ def fit_gpd(
     >>> print(f"{fit.xi:.3f} {fit.k} {fit.value_at_risk(0.001):.1f}")
     0.497 109 94.3
     """
-    checked_method(GPD, method)
-    if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
-        raise ValueError(f"optimizer must be like optax.lbfgs(); got {optimizer!r}")
-    if optimizer is not None and method != "mle":
-        raise ValueError(f"optimizer applies to method='mle' only; got method={method!r}")
-    covariates = {"scale": scale, "shape": shape, "rate": rate}
-    is_regression = _varies(covariates | {"threshold": threshold})
-    if is_regression and (method != "mle" or optimizer is not None):
-        raise ValueError("covariates are fitted by method='mle', with its own optimizer")
-    if is_regression and is_chunked(x):
-        raise ValueError("a GPD with covariates cannot go through chunks; load x first")
-    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    sample = rounded_to(with_censoring(sample, censored, Where(axis, dim)), resolution)
-    if is_regression:
-        cases = read_excesses(sample, k, threshold, covariates)
-        return GPDRegression._of(fit_cases(cases, "mle", plan(options)))
-    tails = tails_for(GPD, sample, k, threshold)
-    return TailFit._of(fit_tails(tails, GPD, plan(options), method=method, optimizer=optimizer))
+    return _fit(GPD, locals())
 
 
-@takes_data
+@takes_data_whole(_varies)
 @with_run_options
 @documented
 def fit_pareto(
@@ -181,6 +192,10 @@ def fit_pareto(
     k: Data = None,
     *,
     threshold: Data = None,
+    optimizer: optax.GradientTransformation | None = None,
+    shape: Data = None,
+    rate: Data = None,
+    xi: float | None = None,
     censored: Data = None,
     resolution: Data = None,
     tail: str | None = None,
@@ -189,16 +204,16 @@ def fit_pareto(
     times: Data = None,
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
-) -> TailFit:
+) -> TailFit | GPDRegression:
     """Fit the Pareto tail ``(k / n) (x / threshold)**(-1 / xi)``, with Hill's estimate of ``xi``.
 
     Its value at risk is Weissman's (1978) estimator, and ``sigma`` is ``xi`` times the size of the
     threshold, which must lie beyond zero. A given ``k`` is kept even if some of those values tie
-    with the threshold. Failures are as for `fit_gpd`.
+    with the threshold, unless they are rounded. Covariates for ``shape`` move ``ln xi``.
 
     Returns
     -------
-    TailFit
+    TailFit or GPDRegression
 
     Examples
     --------
@@ -206,8 +221,4 @@ def fit_pareto(
     >>> print(f"{fit_pareto(datasets.danish_fire(), k=109).value_at_risk(0.001):.1f}")
     117.2
     """
-    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    sample = with_censoring(sample, censored, Where(axis, dim))
-    sample, threshold = unrounded(sample, resolution, threshold)
-    tails = tails_for(PARETO, sample, k, threshold)
-    return TailFit._of(fit_tails(tails, PARETO, plan(options)))
+    return _fit(PARETO, locals())

@@ -1,32 +1,25 @@
 """A fitted tail, and the risk measures that follow from it."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self, Unpack
+from functools import partial
+from typing import Unpack
 
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
-from jaxtail.data import arguments
-from jaxtail.data.inexact import facts_on_inexactness, inexactness
-from jaxtail.data.timeline import Sampling, describe
+from jaxtail.data.timeline import Sampling
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting import replaced
-from jaxtail.fitting.fit_intervals import fit_limits
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.fitting.layers import ask_layer, layer_limits
-from jaxtail.fitting.questions import ask, require_own_arguments
-from jaxtail.fitting.recipe import checked_recipe
-from jaxtail.results.base import ByName, Result
+from jaxtail.inference.fitted_result import FittedResult
+from jaxtail.results.base import ByName
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
-from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TailFit(Result):
+class TailFit(FittedResult):
     """A model beyond a threshold, and the sample itself short of it.
 
     For many series or thresholds the attributes are arrays. A method given an array adds its
@@ -61,19 +54,9 @@ class TailFit(Result):
     method: str
     _fitted: Fitted
 
-    @classmethod
-    def _of(cls, fitted: Fitted) -> Self:
-        layout = fitted.tails.sample.layout
-        return cls(**replaced.fields_of_a_tail(fitted), _fitted=fitted, _layout=layout)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        replaced.follow(self, "_fitted", replaced.fields_of_a_tail, replaced.tail_with)
-
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
-        sample = self._fitted.tails.sample
-        return self.method, self.threshold, sample.descending, *inexactness(sample)
+        return self.method, self.threshold, self._fitted.tails.sample.descending, *self._options()
 
     def _exported(self) -> dict[str, Value]:
         return super()._exported() | dict(self.parameters)
@@ -96,14 +79,14 @@ class TailFit(Result):
         return self._fitted.tails.sample.sampling
 
     @property
-    def n_censored(self) -> Value:
-        """How many of the ``k`` values were capped."""
-        return self._fitted.tails.n_censored(self._fitted.k)[()]
+    def aic(self) -> Value:
+        """Akaike's criterion, with the likelihood of which values pass the threshold."""
+        return self._fitted.information_criterion(by_size=False)[()]
 
     @property
-    def _record(self) -> dict[str, Value]:
-        record = {"record": describe(self.sampling)} if self.sampling else {}
-        return facts_on_inexactness(self._fitted.tails.sample, self.n_censored) | record
+    def bic(self) -> Value:
+        """Schwarz's criterion, likewise. Each is smaller for a better model of the same data."""
+        return self._fitted.information_criterion(by_size=True)[()]
 
     @property
     def covariance(self) -> np.ndarray:
@@ -111,10 +94,7 @@ class TailFit(Result):
 
         It is NaN where the estimator has no normal limit, as for the likelihood at ``xi <= -1/2``.
         """
-        positive = self._fitted.model.positive
-        slopes = [v if name in positive else np.ones_like(v) for name, v in self.parameters.items()]
-        slope = np.stack(slopes, axis=-1)
-        return self._fitted.free_covariance(plan()) * slope[..., None] * slope[..., None, :]
+        return self._fitted.covariance_of_parameters(plan())
 
     @property
     def standard_error(self) -> ByName:
@@ -135,7 +115,7 @@ class TailFit(Result):
         >>> fit.value_at_risk([0.01, 0.001]).round(1).tolist()
         [27.3, 94.3]
         """
-        return ask(self._fitted, "value_at_risk", p=p).answer()
+        return self._answer("value_at_risk", p=p)
 
     @documented
     def expected_shortfall(self, p: Data) -> Value:
@@ -151,7 +131,7 @@ class TailFit(Result):
         >>> print(f"{fit.expected_shortfall(0.001):.0f}")
         192
         """
-        return ask(self._fitted, "expected_shortfall", p=p).answer()
+        return self._answer("expected_shortfall", p=p)
 
     @documented
     def return_level(
@@ -177,16 +157,29 @@ class TailFit(Result):
         >>> print(f"{fit.return_level(years=100):.1f}")
         106.3
         """
-        if period is None and years is None:
-            raise ValueError("give period or years")
-        return ask(
-            self._fitted,
-            "return_level",
-            period=period,
-            years=years,
-            per_period=per_period,
-            extremal_index=extremal_index,
-        ).answer()
+        spans = {"period": period, "years": years, "per_period": per_period}
+        return self._answer("return_level", **spans, extremal_index=extremal_index)
+
+    @documented
+    def return_period(
+        self, level: Data, *, per_period: Data = None, extremal_index: Data = 1
+    ) -> Value:
+        """The inverse of `return_level`. It is infinite for a level beyond the end of the law.
+
+        Parameters
+        ----------
+        per_period : float or "year", optional
+            How many values make up the unit of the answer.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> fit = jaxtail.fit_gpd(jaxtail.datasets.rain(dated=True), threshold=30)
+        >>> print(f"{fit.return_period(106.3, per_period='year'):.0f}")
+        100
+        """
+        given = {"level": level, "per_period": per_period, "extremal_index": extremal_index}
+        return self._answer("return_period", **given)
 
     @documented
     def layer_cost(
@@ -217,9 +210,8 @@ class TailFit(Result):
         >>> print(f"{fit.layer_cost(50, 150, per_period=197):.0f}")
         26
         """
-        return ask_layer(
-            self._fitted, attachment, limit, period=period, years=years, per_period=per_period
-        ).answer()
+        spans = {"period": period, "years": years, "per_period": per_period}
+        return self._answer("layer_cost", attachment=attachment, limit=limit, **spans)
 
     def sf(self, x: Data) -> Value:
         """The probability of passing a level; short of the threshold, the share of the sample.
@@ -236,9 +228,7 @@ class TailFit(Result):
         >>> print(f"{fit.sf(94.3):.4f}")
         0.0010
         """
-        levels = arguments.as_float_array(x, "x")
-        arguments.require(~np.isnan(levels), levels, "x", "a number")
-        return self._fitted.expanded(levels.shape).sf(self._fitted.tails.sample.sign * levels)[()]
+        return self._answer("sf", level=x, called="x")
 
     @with_run_options
     @documented
@@ -254,9 +244,10 @@ class TailFit(Result):
         extremal_index: Data = 1,
         attachment: Data = None,
         limit: Data = None,
-        method: str = "profile",
+        level: Data = None,
+        method: str | None = None,
         calibration: str = "auto",
-        n_resamples: int = 9999,
+        n_resamples: int | None = None,
         key: Key = None,
         **options: Unpack[RunOptions],
     ) -> Interval:
@@ -267,19 +258,19 @@ class TailFit(Result):
         Parameters
         ----------
         parameter : str
-            One of the `parameters`, or ``"value_at_risk"`` or ``"expected_shortfall"`` with ``p``,
-            or ``"return_level"`` with ``period`` or ``years``, or ``"layer_cost"`` with the
-            arguments of `layer_cost`.
-        method : {"profile", "wald", "bootstrap"}
-            The profile interval covers best. It rests on the likelihood, whichever method made
-            the estimate. The bootstrap one is the percentile interval of refits to resamples.
+            One of the `parameters`, or the name of a method such as ``"return_level"``, with that
+            method's arguments. ``"sf"`` takes ``level``.
+        method : {"profile", "wald", "bootstrap", "reflected_bootstrap"}, optional
+            The default is the profile interval for a fit by likelihood. Any other estimator is
+            resampled, by the reflected bootstrap with a key of 0; its ``"profile"`` is that of the
+            fit by likelihood. ``"bootstrap"`` gives the percentiles of refits.
         calibration : {"auto", "simulated", "paper"}
             For the profile interval. By default it allows for the error in ``k / n``, and a GPD's
             cut-offs come from a shipped simulation at this ``k``; ``"simulated"`` draws them
             afresh. A Pareto fit's are exact, and your own model's are chi-squared. ``"paper"``, or
             ``"asymptotic"``, takes the chi-squared cut-off, and ``k / n`` as known.
-        n_resamples : int
-            For the bootstrap interval, or for the simulation.
+        n_resamples : int, optional
+            By default 9,999, or 999 for the reflected bootstrap.
 
         Examples
         --------
@@ -289,38 +280,10 @@ class TailFit(Result):
         >>> print(f"{low:.0f} to {high:.0f}")
         64 to 209
         """
-        spans = {"period": period, "years": years, "per_period": per_period}
-        question: Data
-        if parameter == "layer_cost":
-            require_own_arguments(parameter, None, p=p)
-            question = ask_layer(
-                self._fitted, attachment, limit, extremal_index=extremal_index, **spans
-            )
-        else:
-            question = ask(self._fitted, parameter, p=p, extremal_index=extremal_index, **spans)
-            require_own_arguments(parameter, None, attachment=attachment, limit=limit)
-        fitted = question.fitted
-        recipe = checked_recipe(
-            confidence_level,
-            plan(options),
-            method=method,
-            calibration=calibration,
-            n_resamples=n_resamples,
-            key=key,
-            may_simulate=True,
-        )
-        if method == "bootstrap" and (fitted.inflation > 1).any():
-            raise ValueError(
-                "method='bootstrap' takes the values as independent; with an extremal_index use "
-                "the profile interval, or jaxtail.bootstrap with scheme='block'"
-            )
-        if calibration == "simulated" and not (method == "profile" and fitted.model.tuned.profile):
-            raise ValueError("calibration='simulated' applies to the profile interval of a GPD")
-        if parameter == "layer_cost":
-            limits = layer_limits(question, recipe)
-        else:
-            limits = fit_limits(fitted, question.quantity, question.chance, recipe)
-        return question.interval(limits, recipe.level, method)
+        given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
+        given |= {"attachment": attachment, "limit": limit, "extremal_index": extremal_index}
+        how = {"method": method, "calibration": calibration, "n_resamples": n_resamples, "key": key}
+        return self._interval(parameter, confidence_level, given, options, **how)
 
     @with_run_options
     @documented
@@ -353,55 +316,15 @@ class TailFit(Result):
           value at risk, p = 0.001           94.3    64.2 to 209
           expected shortfall, p = 0.001       192   100 to 1,360
         """
+        given: Data = {"confidence_level": confidence_level, "extremal_index": extremal_index}
         return self._summary(
-            lambda name, **at: self.confidence_interval(
-                name, confidence_level, extremal_index=extremal_index, **at, **options
-            ),
-            list(self.parameters),
+            partial(self.confidence_interval, **given, **options),
+            {name: {} for name in self.parameters if not self._fitted.is_held(name)},
             p=p,
-            period=period,
-            years=years,
-            per_period=per_period,
+            spans={"period": period, "years": years, "per_period": per_period},
         )
-
-    def _summary(
-        self,
-        interval: Callable[..., Interval],
-        parameters: Sequence[str],
-        *,
-        p: Data,
-        period: Data,
-        years: Data,
-        per_period: Data,
-    ) -> FitSummary:
-        intervals = {name: interval(name) for name in parameters}
-        if p is not None:
-            for name in ("value_at_risk", "expected_shortfall"):
-                intervals[name] = interval(name, p=np.ravel(arguments.probabilities(p, "p")))
-        if not (period is None and years is None and per_period is None):
-            intervals["return_level"] = interval(
-                "return_level", period=period, years=years, per_period=per_period
-            )
-        facts = [(name, show(getattr(self, name))) for name in ("threshold", "k", "n")]
-        facts += [(name, show(value)) for name, value in self._record.items()]
-        if self.series_name is not None:
-            facts.insert(0, ("series", str(self.series_name)))
-        return FitSummary(
-            intervals=intervals,
-            confidence_level=intervals[parameters[0]].confidence_level,
-            status=self.status,
-            _title=self._title,
-            _facts=[*facts, ("status", show_status(self.status))],
-            _layout=self._layout,
-        )
-
-    @property
-    def _title(self) -> str:
-        fitted = self._fitted
-        side = "tail" if fitted.tails.sample.sign > 0 else "lower tail"
-        name = fitted.model.tuned.title or fitted.model.name
-        return f"{name} {side}, fitted by {fitted.method.title}"
 
     def __repr__(self) -> str:
-        rest = {name: getattr(self, name) for name in ("threshold", "k", "n", "loglik")}
-        return self._describe(self._title, **(dict(self.parameters) | rest | self._record))
+        facts = self._facts
+        rest = {name: facts.pop(name) for name in ("threshold", "k", "n")} | {"loglik": self.loglik}
+        return self._describe(self._fitted.title, **(dict(self.parameters) | rest | facts))

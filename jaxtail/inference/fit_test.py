@@ -21,8 +21,10 @@ from jaxtail.core.statistics.ties import WithTies
 from jaxtail.data import arguments
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import Run, plan, seed_of
+from jaxtail.fitting.fitted import Fitted
+from jaxtail.fitting.misfit import simulated_test
 from jaxtail.results.base import first_status
-from jaxtail.results.hypothesis import HypothesisTest
+from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
 
 LEAST_K = 3
 
@@ -85,7 +87,7 @@ class Request(NamedTuple):
 def checked_request(
     *,
     statistic: str | Distance,
-    model: str,
+    model: str | Model,
     calibration: str,
     n_resamples: Data,
     key: Key,
@@ -100,6 +102,35 @@ def checked_request(
         draws=Draws(count, seed_of(key), run),
         simulates=simulates,
         avoids_boundary=avoids_boundary,
+    )
+
+
+def simulated_fit_test(request: Request, fitted: Fitted) -> FitTest:
+    """For a model or observations that have no null law of their own."""
+    model, tails, kind = fitted.model, fitted.tails, request.measure.kind
+    if model.of_maxima:
+        raise ValueError("this is a fit to maxima; give it to gev_test")
+    if request.measure.as_printed:
+        raise ValueError("calibration='paper' applies to data and a built-in model")
+    found = simulated_test(fitted, kind, request.draws)
+    warn_of_ties(found.ties)
+    verb = "follow" if tails.sample.resolution is None else "are rounded values of"
+    return FitTest(
+        **found._asdict(),
+        status=np.where(fitted.status == Status.LOCAL_PEAK, np.int8(0), fitted.status),
+        name=f"{TITLES[kind]} test of the tail",
+        null=f"the excesses over the threshold {verb} {model.tuned.in_words or model.name}",
+        alternative="they do not",
+        calibration="simulated",
+        key=request.draws.seed,
+        distance=found.statistic / np.sqrt(np.maximum(fitted.k, 1)) if kind == "ks" else None,
+        k=fitted.k,
+        threshold=tails.level,
+        xi=fitted.parameter("xi"),
+        sigma=fitted.parameter("sigma"),
+        n_resamples=request.draws.count,
+        note=None,
+        _layout=tails.sample.layout,
     )
 
 

@@ -1,31 +1,33 @@
-"""How high is the 100-year level, and is it changing? The GEV, fitted to block maxima."""
+"""How high is the 100-year level, and is it changing? Laws fitted to block maxima."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
+import optax
 
 from jaxtail.aliases import Data, Value
-from jaxtail.core.regression.families import MAXIMA
-from jaxtail.data import arguments
+from jaxtail.core.models import GEV, MAXIMA_MODELS, MODELS, Model
+from jaxtail.core.records import look_up
 from jaxtail.data.containers import Where
 from jaxtail.data.design import Design
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.inexact import is_inexact, with_censoring
 from jaxtail.data.maxima import read_maxima
-from jaxtail.docstrings import documented
+from jaxtail.data.rounding import rounded_to
+from jaxtail.data.tails import Tails
+from jaxtail.docstrings import documented_maxima
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting.cases import cases_of_maxima
-from jaxtail.fitting.regression import WAYS, fit_cases
+from jaxtail.fitting.cases import Cases
+from jaxtail.fitting.estimation import checked_method, fit_cases
+from jaxtail.fitting.models import held_parameters, prepared
 from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.results.calls import takes_data_whole, with_run_options
-
-_LOWEST_GIVEN_XI = -0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GEVFit(RegressionFit):
-    """A generalised extreme value law for the maximum of a block. See also `RegressionFit`.
+    """The GEV, or another law, for the maximum of a block. See also `RegressionFit`.
 
     For minima it is the law of the negated values, but ``mu``, its slopes and all levels are in
     terms of the data themselves.
@@ -41,34 +43,92 @@ class GEVFit(RegressionFit):
     mu: Value
     r: int
 
-    @property
-    def _facts(self) -> dict[str, Value]:
-        return {"n": self.n} | ({"r": self.r} if self.r > 1 else {})
 
-
-def _given_shape(xi: Data, method: str, shape: Data) -> float:
-    if xi is None:
-        return np.nan
-    if shape is not None or method == "penalised":
-        raise ValueError("a given xi has no covariates and no penalty")
-    value = arguments.single(arguments.finite(xi, "xi"), "xi")
-    rule = f"from {_LOWEST_GIVEN_XI} to {MAXIMA.highest_xi:g}"
-    arguments.require(_LOWEST_GIVEN_XI <= value <= MAXIMA.highest_xi, value, "xi", rule)
-    return value
+def _fit(model: Model, given: Mapping[str, Data]) -> GEVFit:
+    """``given`` has the arguments of the call, by name."""
+    method = checked_method(model, given["method"], given["optimizer"])
+    where = Where(given["axis"], given["dim"], given["times"])
+    reading = {name: given[name] for name in ("r", "tail", "nan_policy")}
+    sample = read_maxima(given["z"], where=where, **reading)
+    sample = rounded_to(with_censoring(sample, given["censored"], where), given["resolution"])
+    if sample.depth > 1 and is_inexact(sample):
+        raise ValueError(
+            "the likelihood of the r largest rests on their order, which caps and rounding hide; "
+            "fit the maxima alone, with r=1"
+        )
+    covariates = {n: given[n] for n in ("location", "scale", "shape") if given[n] is not None}
+    design = Design.read(model, sample, covariates)
+    held = held_parameters(design, given["fixed"], given["xi"], sample.sign)
+    warn_of_fill_values(sample)
+    cases = Cases(design, Tails.whole(sample), held)
+    return GEVFit._of(fit_cases(cases, plan(given["options"]), method, given["optimizer"]))
 
 
 @takes_data_whole(lambda _: True)  # maxima are few
 @with_run_options
-@documented
-def fit_gev(
+@documented_maxima
+def fit_maxima(
     z: Data,
     *,
+    model: str | Model = "gev",
     method: str = "mle",
+    optimizer: optax.GradientTransformation | None = None,
     r: int | None = None,
     location: Data = None,
     scale: Data = None,
     shape: Data = None,
     xi: float | None = None,
+    fixed: Mapping[str, float] | None = None,
+    censored: Data = None,
+    resolution: Data = None,
+    tail: str | None = None,
+    axis: int | None = None,
+    dim: Hashable = None,
+    times: Data = None,
+    nan_policy: str = "raise",
+    **options: Unpack[RunOptions],
+) -> GEVFit:
+    """Fit any model to block maxima.
+
+    Parameters
+    ----------
+    model : "gev" or core.Model
+        The model of `fit_gev`, or your own, which is fitted in float64.
+    method : str
+        ``"mle"`` is maximum likelihood. The GEV also has the methods of `fit_gev`.
+
+    Returns
+    -------
+    GEVFit
+
+    Examples
+    --------
+    >>> from jaxtail import datasets
+    >>> print(f"{fit_maxima(datasets.potomac()['peak_flow'], model='gev').xi:.3f}")
+    0.191
+    """
+    record = look_up(model, MAXIMA_MODELS, Model, "model")
+    if record in MODELS.values():
+        raise ValueError(f"{record!r} is a law of excesses; give it to fit_tail")
+    return _fit(prepared(record, of_maxima=True), locals())
+
+
+@takes_data_whole(lambda _: True)
+@with_run_options
+@documented_maxima
+def fit_gev(
+    z: Data,
+    *,
+    method: str = "mle",
+    optimizer: optax.GradientTransformation | None = None,
+    r: int | None = None,
+    location: Data = None,
+    scale: Data = None,
+    shape: Data = None,
+    xi: float | None = None,
+    fixed: Mapping[str, float] | None = None,
+    censored: Data = None,
+    resolution: Data = None,
     tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
@@ -83,24 +143,10 @@ def fit_gev(
 
     Parameters
     ----------
-    z : array_like or BlockMaxima
-        The maxima of one series or of many, in any form that ``x`` may take elsewhere. The result
-        of `block_maxima` brings its own tail, dates and left-out blocks.
     method : {"mle", "lmoments", "penalised"}
         Maximum likelihood; L-moments (Hosking, Wallis and Wood, 1985), which take no covariates;
         or the likelihood times a prior that keeps ``xi`` within 1/2 of zero and near 0.1 (Martins
         and Stedinger, 2000), which steadies a short record.
-    r : int, optional
-        Fit the ``r`` largest values of each block (Smith, 1986). They lie along the last axis of
-        ``z``, or in the columns of a DataFrame. A short row ends in NaN.
-    location, scale, shape : array_like, dict or DataFrame, optional
-        Covariates on which ``mu``, ``ln sigma`` and ``xi`` depend linearly, with a row for each
-        block and no intercept. They are matched by label or date if both sides have them, and are
-        shared by all series.
-    xi : float, optional
-        Hold the shape at this value. Zero gives the Gumbel law.
-    tail : {"upper", "lower"}, optional
-        ``"lower"`` if the values are minima. A result brings its own, and no other is taken.
 
     Returns
     -------
@@ -114,12 +160,4 @@ def fit_gev(
     >>> print(f"{fit.mu:.2f} {fit.sigma:.3f} {fit.xi:.3f}")
     3.87 0.198 -0.050
     """
-    spelling = "penalised" if isinstance(method, str) and method == "penalized" else method
-    method = arguments.choice(spelling, "method", WAYS)
-    given_xi = _given_shape(xi, method, shape)
-    sample = read_maxima(z, r=r, tail=tail, where=Where(axis, dim, times), nan_policy=nan_policy)
-    design = Design.read(sample, {"location": location, "scale": scale, "shape": shape})
-    if method == "lmoments" and (design.roles or sample.depth > 1):
-        raise ValueError("method='lmoments' takes neither covariates nor r above 1")
-    warn_of_fill_values(sample)
-    return GEVFit._of(fit_cases(cases_of_maxima(sample, design, given_xi), method, plan(options)))
+    return _fit(GEV, locals())

@@ -8,14 +8,19 @@ import numpy as np
 
 from jaxtail.aliases import Data, Key
 from jaxtail.core import Fit, Model, Rule, Status
+from jaxtail.core.models import model_of
 from jaxtail.data import arguments
 from jaxtail.data.containers import Where
+from jaxtail.data.design import Design
+from jaxtail.data.reading import check_against
 from jaxtail.data.rounding import rounded_to, unrounded
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting.fitted import fit_tails
+from jaxtail.fitting.cases import Cases
+from jaxtail.fitting.estimation import fit_cases, fit_tails
+from jaxtail.fitting.models import held_parameters, prepared
 from jaxtail.fitting.search import checked_policy, plan_search
 from jaxtail.inference.declustering import Clusters
 from jaxtail.inference.fit import tails_for
@@ -26,12 +31,13 @@ from jaxtail.inference.fit_test import (
     Request,
     checked_request,
     fit_test,
+    simulated_fit_test,
 )
-from jaxtail.inference.rounded_fit_test import rounded_fit_test
+from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.inference.threshold import choose_threshold
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import takes_data, with_run_options
+from jaxtail.results.calls import plain, takes_data, with_run_options
 from jaxtail.results.hypothesis import warn_of_ties
 
 _SPLIT = "the threshold was chosen on a random half of the data, and the other half was tested"
@@ -106,7 +112,7 @@ def gpd_test(
     k_min: int | None = None,
     k_max: int | None = None,
     statistic: str = "ks",
-    model: str = "gpd",
+    model: str | Model = "gpd",
     xi: float | None = None,
     sigma: float | None = None,
     resolution: Data = None,
@@ -128,12 +134,15 @@ def gpd_test(
 
     Parameters
     ----------
+    x : array_like, TailFit or GPDRegression
+        Data; or a fit, whose model, method, threshold and options are then used. Its replicates
+        have as many exceedances as the data, as have those of rounded values or your own model.
     select : str, core.Rule or True, optional
         Instead of ``k`` or ``threshold``, a method of `select_threshold`. It chooses on a random
         half of the data, and the other half is tested.
     statistic : {"ks", "ad", "cvm"}
         Kolmogorov-Smirnov, Anderson-Darling or Cramer-von Mises; see `core.fit_statistic`.
-    model : {"gpd", "pareto"}
+    model : {"gpd", "pareto"} or core.Model
         The law that is tested.
     xi, sigma : float, optional
         Test these parameters, and fit none. A Pareto law takes ``xi`` alone.
@@ -156,27 +165,38 @@ def gpd_test(
     >>> print(f"{test.distance:.4f} {test.pvalue > 0.05}")
     0.0433 True
     """
+    record = prepared(model_of(model))
     request = checked_request(
         statistic=statistic,
-        model=model,
+        model=record if record.is_built_in else "gpd",
         calibration=calibration,
         n_resamples=n_resamples,
         key=key,
         run=plan(options),
-    )
-    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    )._replace(model=record)
+    reading: Data = {"tail": tail, "axis": axis, "dim": dim, "times": times}
+    reading["nan_policy"] = nan_policy
+    where = _Where(k, threshold, select, k_min, k_max)
+    if isinstance(x, FittedResult):
+        fitted = plain(x)._fitted
+        check_against(fitted.tails.sample.sign, "the fit", **reading)
+        if any(given is not None for given in (*where, xi, sigma, resolution)) or model != "gpd":
+            raise ValueError(
+                "a fit brings its own model, threshold and options; give none beside it"
+            )
+        return simulated_fit_test(request, fitted)
+    sample = read(x, **reading)
     refit = xi is None and sigma is None
-    is_plain = refit and select is None and not request.measure.as_printed
-    has_intervals = resolution is not None and is_plain and not request.model.tuned.logarithmic
-    if has_intervals:
-        sample = rounded_to(sample, resolution)
-    else:
-        sample, threshold = unrounded(sample, resolution, threshold)
-    tails, problem, note = _tails_to_test(
-        sample, _Where(k, threshold, select, k_min, k_max), request
-    )
-    if has_intervals:
-        return rounded_fit_test(request, tails, problem)
+    has_intervals = resolution is not None and refit and not request.measure.as_printed
+    if not record.is_built_in or (has_intervals and select is None):
+        if select is not None:
+            raise ValueError(f"no threshold rule knows the law of {record!r}; give k or threshold")
+        tails = _tails_to_test(rounded_to(sample, resolution), where, request)[0]
+        held = held_parameters(Design(record), None if sigma is None else {"sigma": sigma}, xi, 1)
+        fitted = fit_cases(Cases.of_tails(record, tails, held), request.draws.run.in_float64())
+        return simulated_fit_test(request, fitted)
+    sample, threshold = unrounded(sample, resolution, threshold)
+    tails, problem, note = _tails_to_test(sample, where._replace(threshold=threshold), request)
     fit = _fitted(tails, request) if refit else _given(tails, request.model, xi, sigma)
     comparison = Comparison(
         tested=tails, against=fit, drawn=(tails,), null=fit, refit=refit, problem=problem

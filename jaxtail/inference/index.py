@@ -10,13 +10,12 @@ from jaxtail.core.estimators import HILL, MOMENT, PICKANDS, estimator_of
 from jaxtail.core.estimators.record import Estimator
 from jaxtail.data.containers import Where
 from jaxtail.data.inexact import with_censoring
-from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.inference.corrected_index import estimate_corrected
-from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
+from jaxtail.inference.index_estimate import IndexEstimate, allowing_for_rounding, estimate_index
 from jaxtail.results.calls import takes_data, with_run_options
 
 
@@ -67,8 +66,8 @@ def tail_index(
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
-    sample, threshold = unrounded(sample, resolution, threshold)
     estimator = as_it_is_now(estimator_of(method))
+    sample, threshold = allowing_for_rounding(estimator, sample, resolution, threshold)
     if estimator.tuned.second_order is not None:
         return estimate_corrected(estimator, sample, k, threshold, plan(options))
     return estimate_index(estimator, sample, k, threshold, plan(options))[0]
@@ -93,7 +92,8 @@ def hill(
     """Hill's (1975) estimator of a positive index: the mean of ``ln(D[i] / D[k+1])``, ``i <= k``.
 
     ``D[i]`` is the i-th most extreme value. If some of the top ``k`` are censored, the estimate is
-    divided by the share that are not. Paths and failures are as for `tail_index`.
+    divided by the share that are not. Of rounded values it maximises the Pareto likelihood of their
+    intervals, and leaves out ties with the threshold. Paths and failures are as for `tail_index`.
 
     Returns
     -------
@@ -107,7 +107,7 @@ def hill(
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
-    sample, threshold = unrounded(sample, resolution, threshold)
+    sample, threshold = allowing_for_rounding(HILL, sample, resolution, threshold)
     return estimate_index(HILL, sample, k, threshold, plan({"dtype": dtype}))[0]
 
 

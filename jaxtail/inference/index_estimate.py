@@ -19,11 +19,14 @@ from jaxtail.data.cutting import (
     largest_positive_k,
     require_varying,
 )
+from jaxtail.data.inexact import is_inexact
 from jaxtail.data.padding_check import require_ignores_padding
+from jaxtail.data.rounding import at_interval_edges, rounded_to, unrounded
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run
+from jaxtail.fitting.inexact_pareto import fit_inexact_pareto
 from jaxtail.results.base import Result, first_status
 from jaxtail.results.interval import Interval
 
@@ -57,7 +60,8 @@ class IndexEstimate(Result):
     status: Value
     method: str
     _estimator: Estimator
-    _n_uncapped: Value = None
+    _exact_size: Value = None
+    """How many exact values would be as informative, if some are capped or rounded."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,7 +93,7 @@ class IndexEstimate(Result):
         level = arguments.confidence(confidence_level)
         calibrated = arguments.calibration(calibration) != "asymptotic"
         tuned = self._estimator.tuned
-        k = self.k if self._n_uncapped is None else self._n_uncapped
+        k = self.k if self._exact_size is None else self._exact_size
         method = "inversion"
         if calibrated and tuned.exact_limits is not None:
             low, high = tuned.exact_limits(self.xi, k, level)
@@ -185,6 +189,15 @@ def _from_paths(
     return [path[tails.series, np.minimum(k, path.shape[1]) - 1] for path in paths]
 
 
+def allowing_for_rounding(
+    estimator: object, sample: Sample, resolution: Data, threshold: Data
+) -> tuple[Sample, Data]:
+    """Hill's estimate is of a likelihood, and so takes intervals. For others they are spread."""
+    if estimator is HILL:
+        return rounded_to(sample, resolution), threshold
+    return unrounded(sample, resolution, threshold)
+
+
 def estimate_index(
     estimator: Estimator, sample: Sample, k: Data, threshold: Data, run: Run
 ) -> tuple[IndexEstimate, Tails]:
@@ -193,23 +206,27 @@ def estimate_index(
         require_ignores_padding(estimator.kernel, f"the kernel of {estimator!r}")
     if estimator is not HILL:
         sample.require_uncensored(estimator.title)
-    k, capped = index_tails(estimator, sample, k, threshold)
-    tails = capped if sample.censored is None else capped.at_face_value()
-    n_uncapped = k - capped.n_censored(np.minimum(k, tails.k))
-    nonpositive = (tails.threshold <= 0) & estimator.logarithmic
-    if estimator.tuned.path is not None and (threshold is None or estimator.tuned.span > 1):
-        xi, deviation = _from_paths(estimator, tails, k, ~nonpositive, run)
+    k, tails = index_tails(estimator, sample, k, threshold)
+    size = None
+    if is_inexact(sample):
+        tails = at_interval_edges(tails)
+        k = k if sample.resolution is None else tails.k
+        xi, _, size, status = fit_inexact_pareto(tails)
+        error = xi / np.sqrt(size)
     else:
-        xi, deviation = tails.apply(WithDeviation(estimator.kernel, estimator.deviation), run=run)
-    status = first_status(
-        ((tails.k == 0) | (n_uncapped < estimator.least_k), Status.TOO_FEW),
-        (nonpositive, Status.NONPOSITIVE_THRESHOLD),
-        (tails.constant, Status.CONSTANT_TAIL),
-        (np.isnan(xi), estimator.tuned.failure),
-    )
-    if sample.censored is not None:  # capped values add to the sum of logs, and not to its count
-        xi, deviation = (value * k / np.maximum(n_uncapped, 1) for value in (xi, deviation))
-    error = deviation / np.sqrt(np.maximum(n_uncapped, 1))
+        nonpositive = (tails.threshold <= 0) & estimator.logarithmic
+        if estimator.tuned.path is not None and (threshold is None or estimator.tuned.span > 1):
+            xi, deviation = _from_paths(estimator, tails, k, ~nonpositive, run)
+        else:
+            kernel = WithDeviation(estimator.kernel, estimator.deviation)
+            xi, deviation = tails.apply(kernel, run=run)
+        status = first_status(
+            ((tails.k == 0) | (k < estimator.least_k), Status.TOO_FEW),
+            (nonpositive, Status.NONPOSITIVE_THRESHOLD),
+            (tails.constant, Status.CONSTANT_TAIL),
+            (np.isnan(xi), estimator.tuned.failure),
+        )
+        error = deviation / np.sqrt(np.maximum(k, 1))
     estimate = IndexEstimate(
         xi=np.where(status == 0, xi, np.nan).astype(run.dtype),
         standard_error=np.where(status == 0, error, np.nan).astype(run.dtype),
@@ -219,7 +236,7 @@ def estimate_index(
         status=status,
         method=estimator.name,
         _estimator=estimator,
-        _n_uncapped=None if sample.censored is None else n_uncapped,
+        _exact_size=size,
         _layout=sample.layout,
     )
     return estimate, tails

@@ -17,15 +17,14 @@ from jaxtail.core.records import look_up
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
-from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.users_records import as_it_is_now
-from jaxtail.fitting.fitted import fit_tails
+from jaxtail.fitting.estimation import fit_tails
 from jaxtail.inference.fit_result import TailFit
-from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
+from jaxtail.inference.index_estimate import IndexEstimate, allowing_for_rounding, estimate_index
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
@@ -81,11 +80,13 @@ class IndexTest(HypothesisTest):
         )
 
 
-def _checked_xi0(xi0: Data, way: Estimator | FitProcedure, name: str) -> float:
-    if isinstance(way, FitProcedure):
-        lowest = way.lowest_xi
+def _checked_xi0(xi0: Data, procedure: Estimator | FitProcedure, name: str) -> float:
+    if isinstance(procedure, FitProcedure):
+        lowest = procedure.lowest_xi
     else:  # a user's estimator that takes logarithms is simulated on a Pareto tail
-        lowest = 0 if way.logarithmic and not way.is_built_in else way.tuned.lowest_xi
+        lowest = (
+            0 if procedure.logarithmic and not procedure.is_built_in else procedure.tuned.lowest_xi
+        )
     value = arguments.finite(xi0, "xi0")
     valid = (value >= lowest if lowest else value > 0) & (value <= _HIGHEST_XI)
     rule = f"from {lowest:g} to" if lowest else "positive and at most"
@@ -145,39 +146,41 @@ def tail_index_test(
     >>> print(f"{test.pvalue:.3f}")
     0.005
     """
-    way = as_it_is_now(look_up(method, _TESTS, Estimator, "method"))
+    procedure = as_it_is_now(look_up(method, _TESTS, Estimator, "method"))
     name = method if isinstance(method, str) else method.name
     relations = _RELATIONS[arguments.choice(alternative, "alternative", _RELATIONS)]
     asymptotic = arguments.calibration(calibration) == "asymptotic"
-    xi0 = _checked_xi0(xi0, way, name)
+    xi0 = _checked_xi0(xi0, procedure, name)
     run = plan(options)
     usual = 999 if asymptotic else 9999
     given = usual if n_resamples is None else n_resamples
     count = arguments.resamples(given, 19, bytes_each=BYTES_PER_KEY)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    sample, threshold = unrounded(sample, resolution, threshold)
+    sample, threshold = allowing_for_rounding(procedure, sample, resolution, threshold)
     if k is None and threshold is None:
         raise ValueError("give exactly one of k and threshold; got neither")
     estimate: IndexEstimate | TailFit
-    if isinstance(way, Estimator):
-        estimate, tails = estimate_index(way, sample, k, threshold, run)
-        test = partial(by_estimator, way)
-        exact = way.tuned.exact_tail is not None
+    if isinstance(procedure, Estimator):
+        estimate, tails = estimate_index(procedure, sample, k, threshold, run)
+        test = partial(by_estimator, procedure)
+        exact = procedure.tuned.exact_tail is not None
         random = not (exact or asymptotic)
     else:
-        run = run.in_float64() if way.needs_float64 else run
+        run = run.in_float64() if procedure.needs_float64 else run
         tails = choose_tails(sample, k, threshold, least=3)
-        estimate = TailFit._of(fit_tails(tails, GPD, run, method=way.method))
-        test = partial(way.test)
+        estimate = TailFit._of(fit_tails(tails, GPD, run, method=procedure.method))
+        test = partial(procedure.test)
         exact = False
-        random = way.always_random or not asymptotic
+        random = procedure.always_random or not asymptotic
     draws = Draws(count, seed_of(key), run)
     statistic = np.full(tails.k.shape, np.nan)
     pvalue = np.full(tails.k.shape, np.nan)
     if (rows := ~np.isnan(estimate.xi)).any():
-        warn_of_ties(tails.apply(tie_load, run=run, centre=True) * rows)
+        if sample.resolution is None:
+            warn_of_ties(tails.apply(tie_load, run=run, centre=True) * rows)
+        size = estimate.k if sample.resolution is None else vars(estimate)["_exact_size"]
         xi = np.asarray(estimate.xi, np.float64)[rows]
-        verdict = test(Problem(tails.select(rows), xi, estimate.k[rows], xi0, draws, asymptotic))
+        verdict = test(Problem(tails.select(rows), xi, size[rows], xi0, draws, asymptotic))
         statistic[rows] = verdict.statistic
         if alternative == "two-sided":
             pvalue[rows] = np.minimum(

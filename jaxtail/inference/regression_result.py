@@ -1,43 +1,27 @@
-"""What a GEV and a GPD with covariates share: coefficients, levels, chances and intervals."""
+"""What fits to maxima and tails with covariates share: coefficients, levels and intervals."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
-from typing import Self, Unpack
+from functools import partial
+from typing import Unpack
 
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
-from jaxtail.core.models.law import Layer
-from jaxtail.core.regression.families import LOCATION, SHAPE
-from jaxtail.data import arguments
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting import regression_questions as questions
-from jaxtail.fitting import replaced
-from jaxtail.fitting.layers import checked_layer, values_in
-from jaxtail.fitting.periods import ask_period, chance_in, per_year
-from jaxtail.fitting.recipe import checked_recipe
-from jaxtail.fitting.regression import WAYS, Regression
-from jaxtail.fitting.regression_intervals import regression_limits
+from jaxtail.fitting import misfit, questions, replaced
+from jaxtail.fitting.fitted import Fitted
+from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.results import grids
-from jaxtail.results.base import ByName, Result
+from jaxtail.results.base import ByName
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
-from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
-
-_TAKES = {
-    "return_level": {"at", "period", "years", "per_period"},
-    "return_period": {"at", "level", "per_period"},
-    "risk_ratio": {"at", "level", "versus"},
-    "value_at_risk": {"at", "p"},
-    "layer_cost": {"at", "attachment", "limit", "period", "years", "per_period"},
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionFit(Result):
+class RegressionFit(FittedResult):
     """A fit whose parameters may be linear in covariates. For many series, arrays run over them.
 
     A method adds an axis for a list of covariates ``at`` which it is asked, and then one for a list
@@ -47,7 +31,7 @@ class RegressionFit(Result):
     ----------
     xi, sigma
         The shape and the scale; with covariates, their values where all of those are zero. They are
-        NaN if the fit failed.
+        NaN if the fit failed, or if a model of your own has no parameter of that name.
     coefficients
         By name, in the units of the data and of the covariates. The intercepts are ``mu``,
         ``log_sigma``, ``xi`` and ``logit_rate``, and a slope is called, say, ``mu_year``.
@@ -71,29 +55,17 @@ class RegressionFit(Result):
     n: Value
     status: Value
     method: str
-    _fit: Regression
-
-    @classmethod
-    def _of(cls, fit: Regression) -> Self:
-        return cls(
-            **replaced.fields_of_a_regression(fit), _fit=fit, _layout=fit.cases.sample.layout
-        )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        replaced.follow(self, "_fit", replaced.fields_of_a_regression, replaced.regression_with)
+    _fitted: Fitted
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
-        cases = self._fit.cases
-        return (
-            self.method,
-            cases.values,
-            cases.unit,
-            cases.design.columns,
-            cases.design.roles,
-            cases.given_xi,
-        )
+        cases = self._fitted.flat.cases
+        design, rows = cases.design, np.arange(len(cases.count))
+        found = [cases.values(rows), cases.scaling.unit, design.columns, design.slopes]
+        found.append(cases.held.get("xi", np.nan))
+        if cases.in_time is not None:
+            found += [cases.in_time.places, " ".join(design.names_of(design.rate))]
+        return self.method, *found, *self._options()
 
     def _exported(self) -> dict[str, Value]:
         return super()._exported() | {"coefficients": dict(self.coefficients)}
@@ -101,13 +73,19 @@ class RegressionFit(Result):
     def _axes_of(self, method: str, given: Mapping[str, Data]) -> grids.Axis:
         asked = grids.asked_axis(given)
         axes = [asked] if isinstance(asked, tuple) else []
-        if method in ("covariance", "standard_error", "residuals"):
+        if method in ("covariance", "standard_error", "residuals", "parameters", "n_censored"):
             return axes
-        cases = self._fit.cases
-        if shape := questions.places_at(cases, given.get("at")).shape:
+        cases = self._fitted.cases
+        if shape := questions.settings_at(cases, given.get("at")).shape:
             labels = cases.sample.row_labels if given.get("at") is None else None
             axes.insert(0, ("at", np.arange(*shape) if labels is None else np.asarray(labels)))
         return axes
+
+    @property
+    def parameters(self) -> ByName:
+        """The model's parameters by name; with covariates, where all of those are zero."""
+        found = replaced.at_zero_covariates(self._fitted, dict(self.coefficients))
+        return ByName({name: found[name] for name in self._fitted.parameter_names})
 
     @property
     def covariance(self) -> np.ndarray:
@@ -115,21 +93,17 @@ class RegressionFit(Result):
 
         It is NaN where the estimator has no normal limit, as at ``xi <= -1/2``.
         """
-        fit = self._fit
-        rows = [
-            np.outer(fit.to_own_units(role, False)[0], weights)
-            for role, weights in fit.cases.design.in_own_units().values()
-        ]
-        weights = np.stack(rows, axis=1)
-        covariance = weights @ fit.covariance @ weights.swapaxes(1, 2)
-        return covariance.reshape(fit.cases.sample.shape + covariance.shape[1:])
+        return self._fitted.covariance_of_named(plan())
 
     @property
     def standard_error(self) -> ByName:
-        """That of each of the `coefficients` and of ``sigma``, by name."""
+        """That of each of the `coefficients` and of the `parameters`, by name."""
         variances = np.moveaxis(np.diagonal(self.covariance, axis1=-2, axis2=-1), -1, 0)
         errors = dict(zip(self.coefficients, np.sqrt(variances), strict=True))
-        return ByName(errors | {"sigma": self.sigma * errors["log_sigma"]})
+        model, design = self._fitted.model, self._fitted.cases.design
+        for name in model.positive:
+            errors[name] = self.parameters[name] * errors[design.predictors[model._place(name)]]
+        return ByName(errors)
 
     @property
     def residuals(self) -> np.ndarray:
@@ -137,11 +111,11 @@ class RegressionFit(Result):
 
         They have the shape of the data, and are NaN where nothing was fitted.
         """
-        return self._fit.residuals().reshape(*self._layout.shape, -1)
+        return misfit.residuals(self._fitted).reshape(*self._layout.shape, -1)
 
     @documented
     def parameters_at(self, at: Data = None) -> ByName:
-        """``sigma``, ``xi`` and a GEV's ``mu`` at some covariates, by name.
+        """The model's parameters at some covariates, by name.
 
         Examples
         --------
@@ -151,56 +125,8 @@ class RegressionFit(Result):
         >>> fit.parameters_at({"year": [1900, 1989]}).mu.round(2).tolist()
         [1.39, 1.57]
         """
-        fit = self._fit
-        if at is None and fit.cases.design.columns:
-            at = fit.cases.design.columns
-        return ByName({name: questions.parameter_at(fit, name, at) for name in self._parameters})
-
-    @property
-    def _parameters(self) -> list[str]:
-        terms = self._fit.cases.design.terms
-        return [name for name, role in questions.PARAMETERS.items() if role in terms]
-
-    def _ask(self, parameter: str, **given: Data) -> questions.Asked:
-        """Check that a parameter has just its own arguments."""
-        fit = self._fit
-        cases = fit.cases
-        if isinstance(parameter, Real):
-            raise ValueError(
-                "the first argument names what the interval is for; for this confidence level, "
-                f"call confidence_interval('xi', {parameter})"
-            )
-        known = dict.fromkeys([*self._parameters, *self.coefficients], frozenset({"at"})) | _TAKES
-        if cases.family.of_maxima:
-            del known["layer_cost"]
-        takes = known[arguments.choice(parameter, "parameter", known)]
-        for name in {name for name, value in given.items() if value is not None} - takes:
-            raise ValueError(f"{name} does not apply to {parameter}")
-        for name in takes & {"p", "level", "attachment"}:
-            if given[name] is None:
-                raise ValueError(f"{parameter} needs {name}")
-        at = given["at"]
-        if parameter == "return_level":
-            chance = chance_in(cases, given["period"], given["years"], given["per_period"])
-            return questions.ask_level(cases, parameter, chance, at)
-        if parameter == "value_at_risk":
-            p = arguments.exceedance_probabilities(given["p"])
-            return questions.ask_level(
-                cases, parameter, np.broadcast_to(p, (len(fit.own), *p.shape)), at
-            )
-        if parameter == "layer_cost":
-            sample = cases.sample
-            attachment, limit = checked_layer(given["attachment"], given["limit"])
-            shape = (len(fit.own), *attachment.shape)
-            layer = Layer(*(np.broadcast_to(a, shape) for a in (sample.sign * attachment, limit)))
-            span = (given["period"], given["years"], given["per_period"])
-            count = values_in(sample, *span, lambda: per_year(cases))
-            return questions.ask_layer(cases, layer, np.full(len(sample.n), count), at)
-        if parameter == "return_period":
-            return ask_period(cases, given["level"], at, given["per_period"])
-        if parameter == "risk_ratio":
-            return questions.ask_ratio(cases, given["level"], at, given["versus"])
-        return questions.ask_coefficient(fit, parameter, at)
+        at = (self._fitted.cases.design.columns or None) if at is None else at
+        return ByName({name: self._answer(name, at=at) for name in self._fitted.parameter_names})
 
     @documented
     def return_level(
@@ -227,8 +153,9 @@ class RegressionFit(Result):
         >>> fit.return_level([10, 100]).round(2).tolist()
         [4.3, 4.69]
         """
-        asked = self._ask("return_level", period=period, years=years, per_period=per_period, at=at)
-        return asked.answer(self._fit)
+        return self._answer(
+            "return_level", period=period, years=years, per_period=per_period, at=at
+        )
 
     @documented
     def return_period(self, level: Data, *, at: Data = None, per_period: Data = None) -> Value:
@@ -246,9 +173,7 @@ class RegressionFit(Result):
         >>> print(f"{fit.return_period(4.69):.0f}")
         101
         """
-        return self._ask("return_period", level=level, at=at, per_period=per_period).answer(
-            self._fit
-        )
+        return self._answer("return_period", level=level, at=at, per_period=per_period)
 
     @documented
     def value_at_risk(self, p: Data, *, at: Data = None) -> Value:
@@ -261,7 +186,49 @@ class RegressionFit(Result):
         >>> print(f"{fit.value_at_risk(0.01):.2f}")
         4.69
         """
-        return self._ask("value_at_risk", p=p, at=at).answer(self._fit)
+        return self._answer("value_at_risk", p=p, at=at)
+
+    @documented
+    def expected_shortfall(self, p: Data, *, at: Data = None) -> Value:
+        """The mean beyond ``value_at_risk(p)``, which is infinite for ``xi >= 1``.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> fit = jaxtail.fit_gev(jaxtail.datasets.port_pirie()["sea_level"])
+        >>> print(f"{fit.expected_shortfall(0.01):.2f}")
+        4.84
+        """
+        return self._answer("expected_shortfall", p=p, at=at)
+
+    @documented
+    def layer_cost(
+        self,
+        attachment: Data,
+        limit: Data = np.inf,
+        *,
+        at: Data = None,
+        period: float | None = None,
+        years: float | None = None,
+        per_period: float | None = None,
+    ) -> Value:
+        """The mean cost of a layer ``at`` some covariates: for one value, or one block's maximum.
+
+        Parameters
+        ----------
+        period, years, per_period : float, optional
+            As for `TailFit.layer_cost`.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> rain = jaxtail.datasets.rain()
+        >>> fit = jaxtail.fit_gpd(rain, threshold=30, scale=np.arange(len(rain)))
+        >>> bool(fit.layer_cost(50, 20, at=17000) > fit.layer_cost(50, 20, at=0))
+        True
+        """
+        spans = {"period": period, "years": years, "per_period": per_period}
+        return self._answer("layer_cost", attachment=attachment, limit=limit, at=at, **spans)
 
     @documented
     def sf(self, level: Data, *, at: Data = None) -> Value:
@@ -274,7 +241,7 @@ class RegressionFit(Result):
         >>> print(f"{fit.sf(4.69):.2f}")
         0.01
         """
-        return questions.ask_chance(self._fit.cases, "sf", level, at).answer(self._fit)
+        return self._answer("sf", level=level, at=at)
 
     @documented
     def risk_ratio(self, level: Data, *, at: Data, versus: Data) -> Value:
@@ -295,7 +262,7 @@ class RegressionFit(Result):
         >>> print(f"{fit.risk_ratio(1.8, at=1989, versus=1900):.1f}")
         8.3
         """
-        return self._ask("risk_ratio", level=level, at=at, versus=versus).answer(self._fit)
+        return self._answer("risk_ratio", level=level, at=at, versus=versus)
 
     @with_run_options
     @documented
@@ -313,7 +280,7 @@ class RegressionFit(Result):
         versus: Data = None,
         attachment: Data = None,
         limit: Data = None,
-        method: str = "profile",
+        method: str | None = None,
         calibration: str = "auto",
         n_resamples: int = 999,
         key: Key = None,
@@ -324,17 +291,16 @@ class RegressionFit(Result):
         Parameters
         ----------
         parameter : str
-            ``"mu"``, ``"sigma"``, ``"xi"``, one of the `coefficients`, or the name of a method such
-            as ``"return_level"`` or ``"risk_ratio"``, with that method's arguments.
+            One of the `parameters` or of the `coefficients`, or the name of a method such as
+            ``"return_level"`` or ``"risk_ratio"``, with that method's arguments.
         period, years, per_period
             As for `return_level`.
         at, versus
             As for `risk_ratio`. A parameter is at zero covariates unless ``at`` is given.
-        method : {"profile", "wald", "bootstrap"}
-            The profile interval covers best. It rests on the likelihood, whichever method made the
-            estimate. The bootstrap one is the percentile interval of refits to draws from the fit,
-            or to resamples if any value is censored.
-        calibration : {"auto", "paper"}
+        method : {"profile", "wald", "bootstrap", "reflected_bootstrap"}, optional
+            As for `TailFit.confidence_interval`. A penalised fit profiles its own likelihood. The
+            bootstrap draws from the fit, or resamples the cases if it is censored or penalised.
+        calibration : {"auto", "simulated", "paper"}
             By default the profile's cut-offs come from a shipped simulation at this number of
             values. ``"paper"``, or ``"asymptotic"``, takes the chi-squared one.
         n_resamples : int
@@ -348,35 +314,10 @@ class RegressionFit(Result):
         >>> print(f"{low:.2f} to {high:.2f}")
         4.49 to 5.26
         """
-        fit = self._fit
-        given = {"p": p, "period": period, "years": years, "attachment": attachment, "limit": limit}
-        asked = self._ask(
-            parameter, per_period=per_period, level=level, at=at, versus=versus, **given
-        )
-        echoed: Data = {name: np.array(v, float) for name, v in given.items() if v is not None}
-        if asked.role == SHAPE and not np.isnan(fit.cases.given_xi):
-            raise ValueError("xi was given and not fitted, so it has no interval")
-        recipe = checked_recipe(
-            confidence_level,
-            plan(options),
-            method=method,
-            calibration=calibration,
-            n_resamples=n_resamples,
-            key=key,
-        )
-        limits = regression_limits(fit, asked, recipe)
-        return Interval(
-            low=limits.ends[..., 0],
-            high=limits.ends[..., 1],
-            confidence_level=recipe.level,
-            method=method,
-            status=limits.status,
-            key=limits.key,
-            estimate=asked.estimates(fit).reshape(asked.shape),
-            parameter=parameter,
-            _layout=self._layout,
-            **echoed,
-        )
+        given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
+        given |= {"attachment": attachment, "limit": limit, "at": at, "versus": versus}
+        how = {"method": method, "calibration": calibration, "n_resamples": n_resamples, "key": key}
+        return self._interval(parameter, confidence_level, given, options, **how)
 
     @with_run_options
     @documented
@@ -407,67 +348,22 @@ class RegressionFit(Result):
         >>> list(fit.summary(period=100).intervals)
         ['mu', 'sigma', 'xi', 'return_level']
         """
-        cases = self._fit.cases
-        asked: dict[str, Data] = {name: {"at": at} for name in self._parameters}
-        if not np.isnan(cases.given_xi):
-            del asked["xi"]
-        asked |= {name: {} for name in self._slopes}
-        if p is not None:
-            asked["value_at_risk"] = {"p": np.ravel(arguments.probabilities(p, "p")), "at": at}
-        if not (period is None and years is None and per_period is None):
-            asked["return_level"] = {
-                "period": period,
-                "years": years,
-                "per_period": per_period,
-                "at": at,
-            }
-        if (at is not None or asked.keys() & _TAKES.keys()) and questions.places_at(
-            cases, at
-        ).shape:
+        fitted = self._fitted
+        cases, design = fitted.cases, fitted.cases.design
+        spans = {"period": period, "years": years, "per_period": per_period}
+        needs_at = any(given is not None for given in (at, p, *spans.values()))
+        if needs_at and questions.settings_at(cases, at).shape:
             raise ValueError("a summary of levels needs at=, with one value for each covariate")
-        facts = [(name, show(value)) for name, value in self._facts.items()]
-        if self.series_name is not None:
-            facts.insert(0, ("series", str(self.series_name)))
-        if cases.design.columns:
-            facts.append(
-                ("at", "covariates of zero" if at is None else questions.in_words(cases, at))
-            )
-        return FitSummary(
-            intervals={
-                name: self.confidence_interval(name, confidence_level, **given, **options)
-                for name, given in asked.items()
-            },
-            confidence_level=arguments.confidence(confidence_level),
-            status=self.status,
-            _title=self._title,
-            _facts=[*facts, ("status", show_status(self.status))],
-            _layout=self._layout,
+        asked = {name: {"at": at} for name in fitted.parameter_names if not fitted.is_held(name)}
+        asked |= {name: {} for name in self.coefficients if name not in design.predictors.values()}
+        where = "covariates of zero" if at is None else questions.in_words(cases, at)
+        interval: Data = partial(
+            self.confidence_interval, confidence_level=confidence_level, **options
         )
-
-    @property
-    def _slopes(self) -> list[str]:
-        design = self._fit.cases.design
-        named = design.in_own_units().items()
-        return [name for name, (role, weights) in named if not weights[design.places(role)[0]]]
-
-    @property
-    def _facts(self) -> dict[str, Value]:
-        return {"n": self.n}
-
-    @property
-    def _title(self) -> str:
-        cases = self._fit.cases
-        upper = cases.sample.sign > 0
-        what = (
-            ("of maxima" if upper else "of minima")
-            if LOCATION in cases.design.terms
-            else ("tail" if upper else "lower tail")
-        )
-        name = "Gumbel law" if cases.given_xi == 0 else cases.family.name
-        return f"{name} {what}, fitted by {WAYS[self.method].title}"
+        facts = {"at": where} if design.columns else {}
+        return self._summary(interval, asked, p=p, spans=spans, facts=facts, at=at)
 
     def __repr__(self) -> str:
-        lines = {name: getattr(self, name) for name in self._parameters}
-        if self._fit.cases.design.columns:
-            lines = dict(self.coefficients)
-        return self._describe(self._title, **lines, **self._facts, loglik=self.loglik, aic=self.aic)
+        lines = dict(self.coefficients if self._fitted.cases.design.columns else self.parameters)
+        lines |= self._facts | {"loglik": self.loglik, "aic": self.aic}
+        return self._describe(self._fitted.title, **lines)

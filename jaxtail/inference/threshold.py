@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Unpack
 
 import jax
@@ -19,16 +20,19 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import built_in
+from jaxtail.fitting import body
 from jaxtail.fitting.choice_intervals import (
     RESAMPLING_METHODS,
     envelope,
     resampled_limits,
 )
-from jaxtail.fitting.fitted import fit_tails
-from jaxtail.fitting.questions import Question, ask
-from jaxtail.fitting.recipe import Limits, Recipe
+from jaxtail.fitting.estimation import fit_tails
+from jaxtail.fitting.interval_options import Limits, checked_options
+from jaxtail.fitting.intervals import as_interval
+from jaxtail.fitting.questions import ask
 from jaxtail.fitting.replaced import agree
 from jaxtail.fitting.search import Search, checked_policy, plan_search, run_search
+from jaxtail.fitting.targets import Target
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.notices import warn
 from jaxtail.resampling.quantiles import ChosenAgain
@@ -139,7 +143,7 @@ class ThresholdChoice(Result):
             agree(self.threshold, self.fit.threshold) and agree(self.k, self.fit._fitted.tails.k)
         ):
             warn("the interval rests on fit, whose threshold is not this choice's k or threshold")
-        question = ask(
+        target = ask(
             self.fit._fitted,
             parameter,
             p=p,
@@ -153,16 +157,16 @@ class ThresholdChoice(Result):
         if method == "envelope":
             if scheme is not None:
                 raise ValueError("scheme applies to method='basic' or 'percentile'")
-            recipe = Recipe(level, run, calibration="where_needed")
-            is_near = self._rule.tuned.is_cautious
-            limits = envelope(question.fitted, question.quantity, question.chance, recipe, is_near)
-            return question.interval(limits, level, method)
-        if (question.fitted.inflation > 1).any():
+            how = checked_options(target.fitted, level, run)._replace(calibration="where_needed")
+            return as_interval(
+                target, envelope(target, how, self._rule.tuned.is_cautious), level, method
+            )
+        if (target.fitted.inflation > 1).any():
             raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
-        is_level = question.quantity.is_level
+        is_level = target.is_level
         scheme = scheme or ("semiparametric" if is_level else "nonparametric")
         limits = self._chosen_again(
-            question,
+            target,
             scheme=arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric")),
             count=arguments.resamples(n_resamples, 2),
             seed=seed_of(key),
@@ -170,11 +174,11 @@ class ThresholdChoice(Result):
             level=level,
             method=method,
         )
-        return question.interval(limits, level, method, estimate=None if is_level else self.xi)
+        return as_interval(target, limits, level, method, None if is_level else self.xi)
 
     def _chosen_again(
         self,
-        question: Question,
+        target: Target,
         *,
         scheme: str,
         count: int,
@@ -186,8 +190,8 @@ class ThresholdChoice(Result):
         """Bootstrap limits of ``xi`` or of quantiles, each resample at its own threshold."""
         search = self._search
         fitted = self.fit._fitted
-        is_level = question.quantity.is_level
-        p = question.chance[(0,) * np.ndim(self.k)]
+        is_level = target.is_level
+        p = target.given[0].reshape(target.shape[np.ndim(self.k) :])
         share = search.tails.k / np.maximum(search.tails.n, 1)
         if is_level and not share.ndim:
             arguments.require(p < share, p, "p", f"below k_max / n = {share:g}")
@@ -212,14 +216,14 @@ class ThresholdChoice(Result):
                 yield rows, resampler.replicates(count, seed).reshape(-1, count, *np.shape(p))
 
         limits = resampled_limits(
-            fitted.expanded(np.shape(p)).estimate(question.quantity, p) if is_level else self.xi,
+            target.sign * body.estimates(target) if is_level else self.xi,
             first_status((self.status != 0, self.status), (too_deep, Status.TOO_FEW)),
             draw,
             level=level,
             method=method,
             centres=self.fit.xi if scheme == "semiparametric" and not is_level else None,
         )
-        return limits._replace(key=seed)
+        return Limits(target.sign * limits.ends[..., :: target.sign], limits.status, seed)
 
     @with_run_options
     @documented
@@ -242,16 +246,10 @@ class ThresholdChoice(Result):
         >>> list(select_threshold(datasets.danish_fire()).summary(period=1000).intervals)
         ['xi', 'return_level']
         """
-        return self.fit._summary(
-            lambda name, **at: self.confidence_interval(
-                name, confidence_level, extremal_index=extremal_index, **at, **options
-            ),
-            ["xi"],
-            p=p,
-            period=period,
-            years=years,
-            per_period=per_period,
-        )
+        given: Data = {"confidence_level": confidence_level, "extremal_index": extremal_index}
+        interval = partial(self.confidence_interval, **given, **options)
+        spans = {"period": period, "years": years, "per_period": per_period}
+        return self.fit._summary(interval, {"xi": {}}, p=p, spans=spans)
 
     def __repr__(self) -> str:
         title = f"Threshold chosen by {self._rule.title}"

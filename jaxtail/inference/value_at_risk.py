@@ -18,7 +18,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
-from jaxtail.fitting.recipe import Limits
+from jaxtail.fitting.interval_options import Limits
 from jaxtail.fitting.search import rule_of
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back, warn

@@ -117,7 +117,7 @@ def thinned(count: int, most: int = 1000) -> np.ndarray:
 def sign_of(source: Data) -> int:
     """-1 for a lower tail, whose figures are those of the negated data."""
     if is_regression(source):
-        return one_regression(source)._fit.cases.sample.sign
+        return one_regression(source)._fitted.cases.sample.sign
     if isinstance(source, Analysis):
         return -1 if source.tail == "lower" else 1
     fit = getattr(source, "fit", source)
@@ -136,7 +136,7 @@ def one_series(source: Data, **reading: Data) -> Sample:
     if is_regression(source) or isinstance(fit, TailFit):
         check_against(sign_of(source), "the fit", **reading)
     if is_regression(source):
-        return one_regression(source)._fit.cases.sample
+        return one_regression(source)._fitted.cases.sample
     if isinstance(fit, TailFit):
         sample = fit._fitted.tails.sample.with_sign(sign_of(source))
     else:
@@ -161,7 +161,7 @@ def one_regression(source: Data) -> RegressionFit:
         )
     if np.ndim(fit.status):
         raise ValueError(f"a plot shows one series; got shape {fit.status.shape}")
-    if np.isnan(fit.xi):
+    if fit._fitted.failed:
         raise ValueError(f"there is no fit to show: {fit.status.message}")
     return fit
 
@@ -169,8 +169,8 @@ def one_regression(source: Data) -> RegressionFit:
 def covariates_of(cases: Cases, times: Data) -> dict[str, np.ndarray] | None:
     """The setting at some times of a lone series' record; None if nothing varies."""
     columns = dict(cases.design.columns)
-    if cases.threshold is not None and cases.threshold_varies:
-        columns["threshold"] = cases.sample.sign * cases.threshold[0]
+    if cases.in_time is not None and cases.threshold_varies:
+        columns["threshold"] = cases.sample.sign * cases.in_time.threshold[0]
     return {name: column[times] for name, column in columns.items()} or None
 
 
@@ -186,5 +186,4 @@ def one_fit(source: Data) -> TailFit:
         raise ValueError(f"a plot shows one series at one threshold; got shape {fit.k.shape}")
     if fit._fitted.failed:
         raise ValueError(f"there is no fit to show: {fit.status.message}")
-    tails = fit._fitted.tails
-    return TailFit._of(replace(fit._fitted, tails=replace(tails, sample=tails.sample.with_sign(1))))
+    return TailFit._of(fit._fitted.of_sample(fit._fitted.tails.sample.with_sign(1)))

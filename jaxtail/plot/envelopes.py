@@ -1,20 +1,24 @@
 """How far the order statistics of a sample stray from its own fit, if the model is right."""
 
 import functools
-from dataclasses import replace
 
+import jax
 import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Key
-from jaxtail.core.gev import gumbel_variate
+from jaxtail.calibration.null_laws import Draws
 from jaxtail.core.models.law import TailLaw
-from jaxtail.core.models.record import likelihood_name, methods_of
+from jaxtail.core.models.record import methods_of
+from jaxtail.core.models.simulate import Drawn, Hazards
+from jaxtail.data.sample import read
+from jaxtail.data.tails import Tails
 from jaxtail.engine.options import plan, seed_of
-from jaxtail.engine.rows import elementwise
-from jaxtail.fitting.regression import Regression
-from jaxtail.inference.fit import fit_tail
-from jaxtail.inference.fit_result import TailFit
+from jaxtail.engine.resident import to_the_host
+from jaxtail.engine.rows import elementwise, map_rows
+from jaxtail.fitting.cases import rows_of
+from jaxtail.fitting.estimation import fit_tails, kernel_of
+from jaxtail.fitting.fitted import Fitted
 
 _DRAWS, _LARGEST = 999, 256
 _REFITS = 399
@@ -28,68 +32,54 @@ def _refitted_survival(law: TailLaw, method: str, size: int, seed: int) -> np.nd
     excesses = elementwise(model.isf, uniforms, *law.parameters)
     # Small groups go through the program that a lone fit has compiled, if that suits any length.
     groups = np.array_split(law.threshold + excesses, 16 if methods_of(model)[method].roomy else 1)
-    name = "mle" if method == likelihood_name(model) else method
-    refits = [
-        fit_tail(group, threshold=law.threshold, model=model, method=name) for group in groups
-    ]
-    parameters = (
-        np.concatenate([fit.parameters[each] for fit in refits]) for each in model.parameters
-    )
+    refits = []
+    for sample in map(read, groups):
+        tails = Tails.above(sample, sample.series, np.full(sample.shape, law.threshold))
+        refits.append(fit_tails(tails, model, plan({"progress": False}), method=method).parameters)
+    parameters = map(np.concatenate, zip(*refits, strict=True))
     return np.exp(elementwise(model.logsf, excesses, *(values[:, None] for values in parameters)))
 
 
-def survival_envelope(fit: TailFit, ranks: np.ndarray, level: float, key: Key) -> np.ndarray:
-    """Pointwise limits of the fitted survival probability of the excess at each rank, from 1.
+def _of_a_plain_tail(fitted: Fitted, ranks: np.ndarray, sides: np.ndarray, seed: int) -> np.ndarray:
+    """With known parameters each probability has a beta law, and fitting narrows it.
 
-    With known parameters that probability has a beta law, and fitting narrows it. The narrowing
-    is simulated on at most 256 values, and carried over to the same share of a longer tail.
+    The narrowing is simulated on at most 256 values, and carried over to the same share of a
+    longer tail.
     """
-    size = min(int(fit.k), _LARGEST)
-    few = np.arange(1, size + 1)
-    model = fit._fitted.model
-    origin = float(fit.threshold) * model.tuned.logarithmic
-    law = TailLaw(model, tuple(map(float, fit.parameters.values())), origin, rate=1.0)
-    survival = _refitted_survival(law, fit.method, size, seed_of(key))
-    limits = np.nanquantile(survival, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    narrowed = special.betainc(few, size + 1 - few, limits)
-    shares = [np.interp(ranks / (fit.k + 1), few / (size + 1), row) for row in narrowed]
-    return special.betaincinv(ranks, fit.k + 1 - ranks, np.array(shares))
+    model, k = fitted.model, int(fitted.k)
+    few = np.arange(1, min(k, _LARGEST) + 1)
+    origin = float(fitted.tails.threshold) * model.tuned.logarithmic
+    law = TailLaw(model, tuple(map(float, fitted.parameters)), origin, rate=1.0)
+    limits = np.nanquantile(_refitted_survival(law, fitted.method_name, len(few), seed), sides, 0)
+    narrowed = special.betainc(few, len(few) + 1 - few, limits)
+    shares = [np.interp(ranks / (k + 1), few / (len(few) + 1), row) for row in narrowed]
+    return special.betaincinv(ranks, k + 1 - ranks, np.array(shares))
+
+
+def survival_envelope(fitted: Fitted, ranks: np.ndarray, level: float, key: Key) -> np.ndarray:
+    """Pointwise limits of the fitted survival probability of the case at each rank, from 1."""
+    sides = np.array([1 - level, 1 + level]) / 2
+    if fitted.cases.is_plain and not fitted.cases.held:
+        return _of_a_plain_tail(fitted, ranks, sides, seed_of(key))
+    flat, run = fitted.flat, plan({"progress": False})
+    cases = flat.cases
+    size = cases.size_for(1)
+    data = to_the_host(cases.observations(np.arange(1), size, run.dtype))
+    truth = jax.tree.map(
+        lambda a: a[0], (data, flat.standardised if flat.rest is None else flat.rest.x)
+    )
+    how = {"run": run, "cost": cases.cost(size)}
+    drawn = Draws(_REFITS, seed_of(key), run).of(
+        Drawn(cases.structure), truth, cost=cases.cost(size)
+    )
+    # One by one, the refits go through the program of the fit itself.
+    refits = map_rows(kernel_of(cases, flat.method), rows_of(drawn), _REFITS, batch=1, **how)
+    load = rows_of(drawn._replace(resolution=None), refits.coefficients)
+    hazards = map_rows(Hazards(cases.structure), load, _REFITS, batch=1, **how)
+    return np.nanquantile(np.sort(np.exp(-hazards))[:, ranks - 1], sides, axis=0)
 
 
 def censored_envelope(survival: np.ndarray, size: np.ndarray, level: float) -> np.ndarray:
     """`survival_envelope` for shares as precise as those of ``size`` values, with no narrowing."""
     outside = np.array([[1 - level], [1 + level]]) / 2
     return special.betaincinv(survival * (size + 1), (1 - survival) * (size + 1), outside)
-
-
-def residual_survival(variates: np.ndarray, of_maxima: bool) -> np.ndarray:
-    """The chance of passing a standard Gumbel or exponential value."""
-    with np.errstate(over="ignore"):
-        return -np.expm1(-np.exp(-variates)) if of_maxima else np.exp(-variates)
-
-
-def regression_envelope(fit: Regression, ranks: np.ndarray, level: float, key: Key) -> np.ndarray:
-    """`survival_envelope` for residuals. The refits go through the program of the fit itself."""
-    cases = fit.cases
-    cases.sample.require_uncensored("a plot of residuals")
-    of_maxima = cases.family.of_maxima
-    coefficients = np.asarray(fit.own if fit.rest is None else fit.rest.x)
-    mu, sigma, xi = cases.parameters(coefficients)[:, :, None]
-    shape = (_REFITS, *cases.values.shape[1:])
-    variates = np.random.default_rng(seed_of(key)).exponential(size=shape)
-    if of_maxima:
-        variates = -np.log(np.cumsum(variates, axis=1))
-    values = mu + sigma * variates * special.exprel(xi * variates) + 0 * cases.values
-    drawn = replace(
-        cases,
-        standardised=values,
-        places=np.repeat(cases.places, _REFITS, axis=0),
-        censored=np.repeat(cases.censored, _REFITS, axis=0),
-        problem=np.repeat(cases.problem, _REFITS, axis=0),
-        resolution=None,
-    )
-    refits = drawn.apply(fit.kernel, np.arange(_REFITS), run=plan({"progress": False}), alone=True)
-    mu, sigma, xi = drawn.parameters(refits.coefficients)
-    residuals = elementwise(gumbel_variate, values[:, 0], xi, mu, sigma)
-    survival = np.sort(residual_survival(residuals, of_maxima))[:, ranks - 1]
-    return np.nanquantile(survival, [(1 - level) / 2, (1 + level) / 2], axis=0)

@@ -4,22 +4,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from jaxtail.aliases import Data, Key
 from jaxtail.data import arguments
+from jaxtail.data.kaplan_meier import kaplan_meier
 from jaxtail.docstrings import documented_plot
-from jaxtail.inference.fit_result import TailFit
-from jaxtail.inference.regression_result import RegressionFit
+from jaxtail.fitting import misfit
 from jaxtail.notices import held_back
 from jaxtail.plot import canvas
 from jaxtail.plot.canvas import Axes
-from jaxtail.plot.envelopes import (
-    censored_envelope,
-    regression_envelope,
-    residual_survival,
-    survival_envelope,
-)
+from jaxtail.plot.envelopes import censored_envelope, survival_envelope
 
 
 class _Comparison(NamedTuple):
@@ -38,7 +32,7 @@ class _Comparison(NamedTuple):
     noun: str
     is_positive: bool
     is_heavy: bool
-    is_standard: bool = False
+    is_standard: bool
 
     def called(self, label: str, source: Data) -> str:
         """An axis label for the values."""
@@ -49,85 +43,60 @@ class _Comparison(NamedTuple):
         )
 
 
-def _inside(survival: np.ndarray) -> np.ndarray:
-    return np.clip(survival, 1e-300, 1 - 1e-12)
+def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparison, str]:
+    """The comparison, and the label of the model.
 
-
-def _of_a_tail(fit: TailFit, confidence: float, key: Key) -> _Comparison:
-    sample = canvas.one_series(fit)
-    rate = float(fit._fitted.rate)
-    if (law := sample.kaplan_meier) is None:
-        ranks = 1 + canvas.thinned(int(fit.k))
-        positions = ranks / (fit.k + 1)
-        envelope = survival_envelope(fit, ranks, confidence, key)
-    else:
-        ranks = 1 + np.flatnonzero(~law.is_censored[0, : fit.k])
-        ranks = ranks[canvas.thinned(len(ranks))]
-        shares = law.beyond[0, ranks] / rate
-        variance = law.log_variance[0, ranks] - law.log_variance[0, fit.k]
-        size = np.divide(
-            1 / shares - 1, variance, np.full(len(ranks), 1.0 * fit.k), where=variance > 0
-        )
-        positions = shares * fit.k / (fit.k + 1)
+    With covariates each value has a law of its own, so the residuals are compared.
+    """
+    confidence = arguments.confidence(confidence_level)
+    fit = canvas.one_regression(source) if canvas.is_regression(source) else canvas.one_fit(source)
+    fitted = fit._fitted
+    cases, k, only = fitted.flat.cases, int(fitted.k), np.arange(1)
+    sample, of_maxima = cases.sample, fitted.model.of_maxima
+    is_standard = bool(cases.design.terms) or cases.threshold_varies
+    rate = 1.0 if is_standard else float(fitted.rate)
+    values = sample.top(only, k) if cases.is_plain else sample.values
+    values = (misfit.residuals(fitted) if is_standard else values)[0, cases.times(only)[0]]
+    flags = cases.capped(only)
+    capped = np.zeros(len(values), bool) if flags is None else flags[0, 0]
+    law = kaplan_meier(values[None], capped[None])
+    ranks = 1 + np.flatnonzero(~law.is_censored[0, :k])
+    ranks = ranks[canvas.thinned(len(ranks))]
+    shares, variance = law.beyond[0, ranks], law.log_variance[0, ranks]
+    positions = shares * k / (k + 1)
+    values = -np.sort(-values)[ranks - 1]
+    if capped.any():
+        size = np.divide(1 / shares - 1, variance, np.full(len(ranks), 1.0 * k), where=variance > 0)
         envelope = censored_envelope(positions, size, confidence)
-    values = sample.descending[0, ranks - 1]
+    else:
+        envelope = survival_envelope(fitted, ranks, confidence, key)
 
     def level(survival: np.ndarray) -> np.ndarray:
+        inside = np.clip(survival, 1e-300, 1 - 1e-12)
+        if is_standard:
+            return -np.log(-np.log1p(-inside) if of_maxima else inside)
         with held_back():  # a large p is meant here
-            return fit.value_at_risk(_inside(survival) * rate)
+            return sample.sign * fit.value_at_risk(inside * rate)
 
-    return _Comparison(
+    with np.errstate(over="ignore"):
+        if not is_standard:
+            survival = fit.sf(sample.sign * values) / rate
+        else:
+            survival = -np.expm1(-np.exp(-values)) if of_maxima else np.exp(-values)
+    noun = "residuals" if is_standard else "maxima" if of_maxima else "exceedances"
+    found = _Comparison(
         values=values,
         positions=positions,
-        survival=fit.sf(values) / rate,
+        survival=survival,
         envelope=envelope,
         level=level,
         rate=rate,
-        noun="exceedances" if law is None else "uncapped exceedances",
-        is_positive=fit.threshold > 0,
-        is_heavy=fit.xi > 0.25,
-    )
-
-
-def _of_a_regression(fit: RegressionFit, confidence: float, key: Key) -> _Comparison:
-    """With covariates each value has a law of its own, so the residuals are compared."""
-    cases = fit._fit.cases
-    of_maxima = cases.family.of_maxima
-    count = int(cases.count[0])
-    ranks = 1 + canvas.thinned(count)
-    places = np.argsort(-fit.residuals, kind="stable")[ranks - 1]
-    is_standard = bool(cases.design.roles) or cases.threshold_varies
-    values = (fit.residuals if is_standard else cases.sample.values[0])[places]
-
-    def level(survival: np.ndarray) -> np.ndarray:
-        variates = -np.log(-np.log1p(-_inside(survival)) if of_maxima else _inside(survival))
-        if is_standard:
-            return variates
-        mu, log_sigma, xi = fit._fit.own[0]
-        standard = mu + np.exp(log_sigma) * variates * special.exprel(xi * variates)
-        return cases.origin[0] + cases.unit[0] * standard
-
-    return _Comparison(
-        values=values,
-        positions=ranks / (count + 1),
-        survival=residual_survival(fit.residuals[places], of_maxima),
-        envelope=regression_envelope(fit._fit, ranks, confidence, key),
-        level=level,
-        rate=1.0 if is_standard else count / fit.n,
-        noun="residuals" if is_standard else "maxima" if of_maxima else "exceedances",
-        is_positive=values[-1] > 0 and not is_standard,
+        noun="uncapped " * bool(capped.any()) + noun,
+        is_positive=fitted.tails.threshold > 0 and not is_standard,
         is_heavy=fit.xi > 0.25 and not is_standard,
         is_standard=is_standard,
     )
-
-
-def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparison, str]:
-    """The comparison, and the label of the model."""
-    confidence = arguments.confidence(confidence_level)
-    label = f"model, with {canvas.percent(confidence)} envelope"
-    if canvas.is_regression(source):
-        return _of_a_regression(canvas.one_regression(source), confidence, key), label
-    return _of_a_tail(canvas.one_fit(source), confidence, key), label
+    return found, f"model, with {canvas.percent(confidence)} envelope"
 
 
 @documented_plot

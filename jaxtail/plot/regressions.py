@@ -33,12 +33,12 @@ def residuals(fit: Data, against: str | None = None, *, ax: Axes | None = None) 
     'Gumbel residual'
     """
     model = canvas.one_regression(fit)
-    cases = model._fit.cases
+    cases = model._fitted.flat.cases
     when, unit = abscissae(cases.sample)
     if against is not None:
         when = cases.design.columns[arguments.choice(against, "against", cases.design.columns)]
         unit = text.of_a_name(against)
-    of_maxima = cases.family.of_maxima
+    of_maxima = cases.model.of_maxima
     ax = canvas.axes(ax, unit, f"{'Gumbel' if of_maxima else 'exponential'} residual")
     values = model.residuals
     shown = np.argsort(-values)[canvas.thinned(int(cases.count[0]))]
@@ -80,7 +80,7 @@ def levels_over_time(
     'year'
     """
     model = canvas.one_regression(fit)
-    cases = model._fit.cases
+    cases = model._fitted.flat.cases
     sample = cases.sample
     name = "years" if period is None else "period"
     periods = np.ravel(period if name == "period" else 100 if years is None else years)
@@ -88,16 +88,16 @@ def levels_over_time(
     when, unit = abscissae(sample)
     order = np.argsort(when, kind="stable")
     order = order[~np.isnan(sample.values[0, order])]
-    is_long = len(order) > _MOST_PROFILES and model.method != "lmoments"  # which has no errors
+    is_long = len(order) > _MOST_PROFILES and model._fitted.method.by_likelihood
     band = model.confidence_interval(
         "return_level",
         confidence_level,
         at=canvas.covariates_of(cases, order),
-        method="wald" if is_long else "profile",
+        method="wald" if is_long else None,
         **asked,
     )
     ax = canvas.axes(ax, unit, text.of_a_series(model.series_name))
-    fitted = cases.places[0, ~np.isnan(cases.values[0, 0])]
+    fitted = np.flatnonzero(~np.isnan(model.residuals))
     canvas.points(ax, when[fitted], sample.sign * sample.values[0, fitted], "observed")
     level, low, high = (
         np.broadcast_to(part, (len(order), len(periods))) for part in (band.estimate, *band)

@@ -8,11 +8,10 @@ from scipy import special
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data import arguments, empirical
-from jaxtail.data.courses import course_of, values_per_year
+from jaxtail.data.courses import course_of
 from jaxtail.docstrings import documented_plot
-from jaxtail.fitting.periods import per_year
-from jaxtail.fitting.questions import checked_theta, warn_of_bare_period
-from jaxtail.fitting.regression_questions import in_words
+from jaxtail.fitting.periods import checked_theta, per_year, require_one_kind, warn_of_bare_period
+from jaxtail.fitting.questions import in_words
 from jaxtail.notices import held_back
 from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes
@@ -34,8 +33,7 @@ def _calendar(
     fit: Data, *, period: Data, years: Data, per_period: Data, extremal_index: Data
 ) -> _Calendar:
     """The defaults are an analysis's own. Dated data are in years, unless ``period`` is given."""
-    if period is not None and years is not None:
-        raise ValueError("give period or years, not both")
+    require_one_kind(period, years)
     fitted = canvas.one_fit(fit)._fitted
     tails = fitted.tails
     in_years = years is not None
@@ -48,7 +46,7 @@ def _calendar(
     if per_period is None and period is not None:
         warn_of_bare_period(tails.sample)
     elif per_period is None and (in_years or tails.sample.timeline is not None):
-        per_period = values_per_year(tails.sample, tails.series, tails.threshold)
+        per_period = per_year(fitted.cases)
         in_years = True
     each = arguments.positive(1 if per_period is None else per_period, "per_period")
     unit = ", in years" if in_years else ", in observations" if each == 1 else ""
@@ -59,10 +57,9 @@ def _of_a_regression(
     source: Data, at: Data, confidence_level: float, ax: Axes | None, **asked: Data
 ) -> Axes:
     model = canvas.one_regression(source)
-    cases = model._fit.cases
+    cases = model._fitted.flat.cases
     sample = cases.sample
-    if asked["period"] is not None and asked["years"] is not None:
-        raise ValueError("give period or years, not both")
+    require_one_kind(asked["period"], asked["years"])
     knows_years = getattr(sample, "per_year", sample.timeline) is not None
     in_years = asked["years"] is not None or (
         asked["period"] is None and asked["per_period"] is None and knows_years
@@ -74,11 +71,11 @@ def _of_a_regression(
     ranks = 1 + canvas.thinned(int(cases.count[0]))
     shares = ranks / (sample.n[0] + 1)
     observed = (
-        -1 / np.expm1(each * np.log1p(-shares)) if cases.family.of_maxima else 1 / (shares * each)
+        -1 / np.expm1(each * np.log1p(-shares)) if cases.model.of_maxima else 1 / (shares * each)
     )
     periods = asked["period"] if asked["years"] is None else asked["years"]
     if periods is None:
-        shortest = 1.1 if cases.family.of_maxima else 1.5 * observed[-1]
+        shortest = 1.1 if cases.model.of_maxima else 1.5 * observed[-1]
         periods = np.geomspace(shortest, 5 * observed[0], 16)
     periods = np.sort(np.ravel(periods))
     latest = canvas.covariates_of(cases, course_of(sample, 0).places[-1])

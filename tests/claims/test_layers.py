@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 import jaxtail
 from jaxtail import core
 from jaxtail.core.models import GPD
-from jaxtail.core.models.law import LAYER_COST, Layer, TailLaw
+from jaxtail.core.models.law import TailLaw
 from jaxtail.engine.rows import elementwise
 
 OWN_GPD = core.Model(
@@ -33,11 +33,11 @@ def test_costs_match_quadrature_through_the_special_shapes(model, tolerance):
     near = np.array([-1e-3, -1e-9, 0, 1e-9, 1e-3])
     shapes = np.concatenate([[-0.6, -0.2, 0.5, 2.5], near, 1 + near])
     for start, width in ((0, 1), (3, 40), (12, 1e-3)):
-        found = elementwise(LAYER_COST, TailLaw(model, (shapes, 2), 0, 0.1), Layer(start, width))
-        want = [0.1 * by_quadrature(xi, 2, start, width) for xi in shapes]
+        found = elementwise(TailLaw.layer_mean, TailLaw(model, (shapes, 2), 0, 1), start, width)
+        want = [by_quadrature(xi, 2, start, width) for xi in shapes]
         assert_allclose(found, want, tolerance, 1e-15)
     shapes = np.array([-0.3, 0, 0.5, 1, 1.5])
-    found = elementwise(LAYER_COST, TailLaw(model, (shapes, 2), 0, 1), Layer(1, np.inf))
+    found = elementwise(TailLaw.layer_mean, TailLaw(model, (shapes, 2), 0, 1), 1, np.inf)
     want = [by_quadrature(xi, 2, 1, np.inf) if xi < 1 else np.inf for xi in shapes]
     assert_allclose(found, want, 1e-5)
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from jaxtail import core
 from jaxtail.core import Tail, TailModel, gev, gpd
 from jaxtail.core.models import GPD
-from jaxtail.core.models.record import ModelTuning
+from jaxtail.core.models.formulas import ModelTuning
 
 
 def tail(x):

@@ -13,7 +13,7 @@ from scipy import optimize, special, stats
 import jaxtail
 from jaxtail import Status, core, plot
 from jaxtail.core.models import GPD
-from jaxtail.core.models.record import ModelTuning
+from jaxtail.core.models.formulas import ModelTuning
 from tests.extensions.deepest_fit import CLOSE, DEEPEST_FIT
 from tests.extensions.root_moment import ROOT_MOMENT
 from tests.extensions.weibull_tail import WEIBULL

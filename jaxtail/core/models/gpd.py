@@ -1,5 +1,8 @@
 """The generalised Pareto model."""
 
+import math
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -7,17 +10,27 @@ from jaxtail.aliases import Numbers
 from jaxtail.core import gpd
 from jaxtail.core.logarithms import log
 from jaxtail.core.models import gpd_closed_form as closed
-from jaxtail.core.models.gpd_mle import fit_mle, hurried_mle, mle_covariance
+from jaxtail.core.models.formulas import Method, ModelTuning
+from jaxtail.core.models.gpd_likelihood import best_on_ray
+from jaxtail.core.models.gpd_mle import dips, fit_mle, hurried_mle, mle_covariance
 from jaxtail.core.models.gpd_profile import calibrated_interval
-from jaxtail.core.models.record import Method, Model, ModelTuning
+from jaxtail.core.models.observations import Observations
+from jaxtail.core.models.record import Model
+from jaxtail.core.models.variate_terms import XI, gpd_terms
 from jaxtail.core.numerics import computed_once, quick_expm1_ratio
 from jaxtail.core.tail import Tail
+from jaxtail.core.vector_solver import Minimum
+
+_MOST_DIPS = 3
+_SHAPES = (0.0, 1.0, -0.6, -0.95, 2.9)
 
 
-def _mean_beyond(excess: Array, xi: Numbers, sigma: Numbers) -> Array:
-    infinite = jnp.asarray(xi) >= 1
-    mean = (excess + sigma) / (1 - jnp.where(infinite, 0, xi))
-    return jnp.where(infinite & ~jnp.isnan(excess), jnp.inf, mean)
+def _from_variate(variate: Array, xi: Array, sigma: Array) -> Array:
+    return sigma * gpd.from_hazard(variate, xi)
+
+
+def _mean_beyond(excess: Array, xi: Numbers, sigma: Numbers) -> tuple[Array, Array]:
+    return excess + sigma, 1 - jnp.asarray(xi)
 
 
 def _layer_mean(start: Array, width: Array, xi: Array, sigma: Array) -> Array:
@@ -49,6 +62,36 @@ def _start(tail: Tail) -> tuple[Numbers, Numbers]:
     return 0.1, jnp.sum(tail.excesses) / tail.n_exceedances
 
 
+def _starts(data: Observations) -> tuple[Array, int]:
+    """The peaks of the values as they stand, which a scan finds, and then a few fixed shapes."""
+    top = jnp.nanmax(data.values)
+    y = jnp.nan_to_num(data.values[0] / top)
+    v = dips(y, data.count, jnp.nanmin(data.values) / top)[0]
+    v = jnp.where(jnp.isfinite(v), v, jnp.nan)[jnp.nonzero(v < jnp.inf, size=_MOST_DIPS)[0]]
+    is_new = jnp.append(True, v[1:] > v[:-1]) & jnp.isnan(data.held[XI])
+    xi, sigma = jax.vmap(best_on_ray, (0, None, None))(jnp.expm1(v), y, data.count)
+    shapes = jnp.array(_SHAPES, y.dtype)
+    shapes = jnp.where(
+        jnp.isnan(data.held[XI]), shapes, (jnp.nan * shapes).at[0].set(data.held[XI])
+    )
+    xi = jnp.append(jnp.where(is_new, jnp.maximum(xi, min(_SHAPES)), jnp.nan), shapes)
+    sigma = jnp.maximum(jnp.append(sigma * top, jnp.ones_like(shapes)), -1.001 * xi * top)
+    rows = jnp.stack([0 * xi, jnp.log(sigma), xi], axis=1)
+    return jnp.where(jnp.isnan(data.held), rows, data.held), _MOST_DIPS
+
+
+def _is_plausible(data: Observations, coefficients: Array) -> Array:
+    """The scan has seen every peak, so only the edge may be higher, if it is a few errors away."""
+    return coefficients[XI] > -1 + 4 / jnp.sqrt(data.count)
+
+
+def _corner(data: Observations) -> Minimum:
+    """At ``xi = -1`` the law is uniform, and the best one ends at the largest excess."""
+    log_top = jnp.log(jnp.nanmax(data.values))
+    point = jnp.stack([0 * log_top, log_top, 0 * log_top - 1])
+    return Minimum(point, data.count * log_top, jnp.ones((), bool))
+
+
 GPD = Model(
     "gpd",
     ("xi", "sigma"),
@@ -57,12 +100,19 @@ GPD = Model(
     isf=gpd.isf,
     start=_start,
     positive=("sigma",),
+    bounds={"xi": (-1, math.inf)},  # below -1 the likelihood is unbounded
+    peak="highest",
     tuned=ModelTuning(
         title="GPD",
         in_words="a GPD",
         methods={
             "mle": Method(
-                "maximum likelihood", fit_mle, mle_covariance, roomy=True, hurried=hurried_mle
+                "maximum likelihood",
+                fit_mle,
+                mle_covariance,
+                roomy=True,
+                hurried=hurried_mle,
+                by_likelihood=True,
             ),
             "pwm": Method("probability-weighted moments", closed.fit_pwm, closed.pwm_covariance),
             "lmoments": Method("L-moments", closed.fit_lmoments, closed.pwm_covariance),
@@ -71,9 +121,15 @@ GPD = Model(
                 "Zhang and Stephens's method", closed.fit_zhang_stephens, mle_covariance, memory=4
             ),
         },
+        equivariant=True,
+        from_variate=_from_variate,
         mean_beyond=_mean_beyond,
         layer_mean=_layer_mean,
         standard_tail=_standard_tail,
+        terms=gpd_terms,
+        starts=_starts,
+        is_plausible=_is_plausible,
+        corner=_corner,
         profile=calibrated_interval,
     ),
 )

@@ -50,16 +50,20 @@ def _loss(ray: Ray, v: Array) -> tuple[Array, tuple[Array, Array]]:
 
 
 def coarse_scan(excesses_at: Callable[[Array], Array], k: Array) -> tuple[Array, Array]:
-    """One start for each dip of the coarse profile loss (else inf), and whether all was finite."""
+    """The `dips` of a few quantiles of sorted excesses."""
     m = jnp.minimum(k, _SCAN_QUANTILES)
     slots = jnp.arange(_SCAN_QUANTILES, dtype=k.dtype)
     picked = excesses_at(((jnp.minimum(slots, m - 1) + 0.5) * k / m).astype(jnp.int32))
-    few = jnp.where(slots < m, picked, 0)
+    return dips(jnp.where(slots < m, picked, 0), m, picked[-1])
+
+
+def dips(y: Array, k: Array, least: Array) -> tuple[Array, Array]:
+    """One start for each dip of the coarse profile loss (else inf), and whether all was finite."""
     # A stationary point has theta y_min <= xi, so none lies much beyond 1 / y_min.
-    reach = -jnp.log(picked[-1])
+    reach = -jnp.log(least)
     spacing = (reach + jnp.log(2 + reach) + 1 - _SCAN_START) / (_SCAN_POINTS - 1)
     grid = _SCAN_START + spacing * jnp.arange(_SCAN_POINTS, dtype=k.dtype)
-    losses = profile_losses(jnp.expm1(grid), few, m)
+    losses = profile_losses(jnp.expm1(grid), y, k)
     padded = jnp.pad(losses, 1, constant_values=jnp.inf)
     left = padded[:-2] - losses
     right = padded[2:] - losses

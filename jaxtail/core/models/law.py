@@ -1,32 +1,36 @@
-"""A fitted model above its threshold, and the quantities that people ask of it."""
+"""A model with its parameters, and the levels, chances and means that follow."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxtail.aliases import Numbers, Tree
-from jaxtail.core.models.record import (
-    Model,
-    count_fitted,
-    fields_of,
-    free_form,
-    layer_mean,
-    mean_beyond,
-    natural_form,
-    observed_covariance,
-)
+from jaxtail.core.arrays import namespace
+from jaxtail.core.models.formulas import Formulas, at_hazard, log_above
+from jaxtail.core.models.record import fields_of
 from jaxtail.core.tail import Tail
 
+_FAR = 100.0  # the hazard past which a tail is taken for a power law, and a layer for empty
+_LEAST_HAZARD = 1e-12  # at zero, a law of maxima may be infinite
 
-class Layer(NamedTuple):
-    """The part of each excess that lies between ``start`` and ``start + width``."""
 
-    start: Numbers
-    width: Numbers
+@functools.cache
+def _tanh_sinh() -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on (0, 1). They crowd at the ends, where a quantile may be singular."""
+    steps, spacing = np.linspace(-3, 3, 128, retstep=True)
+    nodes = 1 / (1 + np.exp(-np.pi * np.sinh(steps)))
+    return nodes, spacing * np.pi * np.cosh(steps) * nodes * (1 - nodes)
+
+
+def _integral(function: Callable[[Array], Array], end: Array) -> Array:
+    nodes, weights = (part.astype(end.dtype) for part in _tanh_sinh())
+    return end * jnp.sum(weights * function(end * nodes))
 
 
 @jax.tree_util.register_dataclass
@@ -34,107 +38,110 @@ class Layer(NamedTuple):
 class TailLaw:
     """A law that exceeds ``threshold`` with probability ``rate``, by the amount ``model`` gives.
 
-    It describes the tail alone, so it gives NaN for ``p > rate`` and below the threshold.
+    A law of maxima has a threshold of 0 and a rate of 1. A hazard is minus the log of the chance
+    that an exceedance passes a level. Given a ``unit``, levels are multiples of it.
     """
 
-    model: Model = field(metadata={"static": True})
+    model: Formulas = field(metadata={"static": True})
     parameters: tuple[Numbers, ...]
     threshold: Numbers
     rate: Numbers
+    unit: Numbers = None
 
     @classmethod
-    def from_fit(cls, model: Model, tail: Tail, fit: Tree) -> Self:
+    def from_fit(cls, model: Formulas, tail: Tail, fit: Tree) -> Self:
         parameters = tuple(fields_of(fit)[name] for name in model.parameters)
-        count = jnp.asarray(count_fitted(model, tail), parameters[0].dtype)
-        return cls(model, parameters, tail.threshold, count / tail.n)
+        count = tail.k if model.tuned.logarithmic else tail.n_exceedances
+        rate = jnp.asarray(count, parameters[0].dtype) / tail.n
+        return cls(model, parameters, tail.threshold, rate)
+
+    def moved(self, by: Sequence[Numbers]) -> Self:
+        """With a number added to each predictor and, last, to the log of the rate."""
+        model = self.model
+        exp = namespace(by[-1]).exp
+        parameters = tuple(
+            value * exp(shift) if name in model.positive else value + shift
+            for name, value in zip(model.parameters, self.parameters, strict=True)
+            for shift in [by[model._place(name)]]
+        )
+        return replace(self, parameters=parameters, rate=self.rate * exp(by[-1]))
+
+    def excess_at(self, hazard: Array) -> Array:
+        excess = at_hazard(self.model, hazard, self.parameters)
+        return excess if self.unit is None else excess / self.unit
+
+    def hazard_of(self, excess: Array) -> Array:
+        excess = excess if self.unit is None else excess * self.unit
+        return -log_above(self.model, excess, self.parameters)
+
+    def level(self, log_chance: Array) -> Array:
+        """Unlike `value_at_risk`, it goes on smoothly short of the threshold."""
+        return self.threshold + self.excess_at(jnp.log(self.rate) - log_chance)
+
+    def log_chance(self, level: Array) -> Array:
+        return jnp.log(self.rate) - self.hazard_of(level - self.threshold)
 
     def value_at_risk(self, p: Numbers) -> Array:
-        return self.model.isf(self._share(p), *self.parameters) + self.threshold
-
-    def expected_shortfall(self, p: Numbers) -> Array:
-        return mean_beyond(self.model, self._share(p), self.parameters) + self.threshold
-
-    def layer_cost(self, layer: Layer) -> Array:
-        return self.rate * layer_mean(self.model, layer.start, layer.width, self.parameters)
-
-    def sf(self, x: Numbers) -> Array:
-        excess = jnp.subtract(x, self.threshold)
-        survival = jnp.exp(self.model.logsf(excess, *self.parameters))
-        return jnp.where(excess >= 0, survival * self.rate, jnp.nan)
-
-    def _share(self, p: Numbers) -> Array:
-        """The share of the exceedances that pass a level which a share ``p`` of all values do."""
+        """NaN for ``p > rate``, as the law describes the tail alone."""
         share = jnp.divide(p, self.rate)
         within_rounding = share <= 1 + 4 * jnp.finfo(share.dtype).eps
-        return jnp.where(share > 1, jnp.where(within_rounding, 1, jnp.nan), share)
+        share = jnp.where(share > 1, jnp.where(within_rounding, 1, jnp.nan), share)
+        return self.model.isf(share, *self.parameters) + self.threshold
 
-    def moved(self, by: Array) -> Self:
-        """With ``by`` added to the parameters' free form and, last, to the log of the rate."""
-        free = free_form(self.model, self.parameters) + by[:-1]
-        parameters = natural_form(self.model, free)
-        return replace(self, parameters=parameters, rate=self.rate * jnp.exp(by[-1]))
+    def mean_beyond(self, hazard: Array) -> tuple[Array, Array]:
+        """The mean of the excesses beyond a hazard, as a numerator and ``1 - xi``.
 
+        The two stay smooth where the mean is infinite. A heavy tail grows as a power, which
+        defeats quadrature, so that part is measured far out and is integrated exactly.
+        """
+        if self.model.tuned.mean_beyond is not None:
+            return self.model.tuned.mean_beyond(self.excess_at(hazard), *self.parameters)
+        hazard = jnp.maximum(hazard, _LEAST_HAZARD)
+        first, nearer, far = self.excess_at(hazard + np.array([0, _FAR - 1, _FAR], hazard.dtype))
+        xi = jnp.log(jnp.maximum((far - first) / (nearer - first), 1))
+        size = (far - first) * jnp.exp(-xi * _FAR)
 
-@dataclass(frozen=True)
-class Quantity:
-    """A function of a `TailLaw` and of a probability or a `Layer`, which a parameter ignores."""
+        def rest(depth: Array) -> Array:
+            beside_the_power = self.excess_at(hazard + depth) - size * jnp.exp(xi * depth)
+            return beside_the_power * jnp.exp(-jnp.maximum(xi, 1) * depth)
 
-    name: str
-    of: Callable[[TailLaw, Tree], Array]
-    is_level: bool = False
-    """Whether it is a level of the data beyond the threshold, which needs ``p``."""
-    is_quantile: bool = False
-    """Whether the sample itself gives it where ``p`` exceeds the law's rate."""
-    is_positive: bool = False
+        numerator = (1 - xi) * _integral(rest, jnp.full_like(hazard, _FAR)) + size
+        return numerator, jnp.where(far == jnp.inf, -1, 1 - xi)
 
-    def __call__(self, law: TailLaw, p: Tree) -> Numbers:
-        return self.of(law, p)
+    def expected_shortfall(self, p: Numbers) -> Array:
+        mean = whole_mean(*self.mean_beyond(jnp.maximum(jnp.log(self.rate / p), 0)))
+        return jnp.where(jnp.isnan(self.value_at_risk(p)), jnp.nan, self.threshold + mean)
 
+    def layer_mean(self, start: Array, width: Array) -> Array:
+        """The mean part of an excess that lies between ``start`` and ``start + width``."""
+        if self.model.tuned.layer_mean is not None:
+            return self.model.tuned.layer_mean(start, width, *self.parameters)
+        is_open = jnp.isinf(width)
+        width = jnp.where(is_open, 1, width)
+        entered, left = self.hazard_of(jnp.stack([start, start + width]))
+        hazard = jnp.where(entered == jnp.inf, 1, jnp.maximum(entered, _LEAST_HAZARD))
+        depth = jnp.clip(left - hazard, 0, _FAR)
 
-VALUE_AT_RISK = Quantity("value_at_risk", TailLaw.value_at_risk, is_level=True, is_quantile=True)
-EXPECTED_SHORTFALL = Quantity("expected_shortfall", TailLaw.expected_shortfall, is_level=True)
-LAYER_COST = Quantity("layer_cost", TailLaw.layer_cost, is_positive=True)
+        def paid(further: Array) -> Array:
+            return jnp.minimum(self.excess_at(hazard + further) - start, width) * jnp.exp(-further)
 
-
-@dataclass(frozen=True)
-class _Parameter:
-    position: int
-
-    def __call__(self, law: TailLaw, _: Array) -> Array:
-        return law.parameters[self.position]
-
-
-def quantities_of(model: Model) -> dict[str, Quantity]:
-    """Each parameter and each risk measure, by name."""
-    parameters = [
-        Quantity(name, _Parameter(position), is_positive=name in model.positive)
-        for position, name in enumerate(model.parameters)
-    ]
-    return {each.name: each for each in (*parameters, VALUE_AT_RISK, EXPECTED_SHORTFALL)}
+        limited = _integral(paid, depth) + paid(depth)
+        unlimited = whole_mean(*self.mean_beyond(hazard)) - start
+        return jnp.exp(-entered) * jnp.where(is_open, unlimited, limited)
 
 
-@dataclass(frozen=True)
-class WithGradient:
-    """A quantity, and its gradient along the directions of `TailLaw.moved`."""
-
-    quantity: Quantity
-
-    def __call__(self, law: TailLaw, p: Array) -> tuple[Array, Array]:
-        origin = jnp.zeros(len(law.parameters) + 1, law.rate.dtype)
-        return jax.value_and_grad(lambda by: self.quantity(law.moved(by), p))(origin)
+def whole_mean(numerator: Array, room: Array) -> Array:
+    """That of `TailLaw.mean_beyond`. An index within rounding of 1 makes it infinite."""
+    is_endless = room < 1e-12
+    return jnp.where(is_endless, jnp.inf, numerator / jnp.where(is_endless, 1, room))
 
 
 @dataclass(frozen=True)
 class Refit:
     """A kernel for the law that a method fits to a tail."""
 
-    model: Model
+    model: Formulas
     fit: Callable[[Tail], Tree]
 
     def __call__(self, tail: Tail) -> TailLaw:
         return TailLaw.from_fit(self.model, tail, self.fit(tail))
-
-
-def covariance_at(tail: Tail, law: TailLaw) -> Array:
-    """`observed_covariance`, as a kernel."""
-    return observed_covariance(law.model, tail, law.parameters)

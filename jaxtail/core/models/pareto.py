@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from scipy import special
 
 from jaxtail.aliases import Numbers
-from jaxtail.core.estimators.hill import exact_ratios, hill
-from jaxtail.core.models.fit import Fit, checked, covariance_matrix, mean_loss
+from jaxtail.core.estimators.hill import hill
+from jaxtail.core.models.fit import Fit, checked, mean_loss
+from jaxtail.core.models.formulas import Method, ModelTuning
 from jaxtail.core.models.gpd import GPD, hazards_of
-from jaxtail.core.models.law import Quantity, TailLaw
-from jaxtail.core.models.record import Method, ModelTuning
+from jaxtail.core.models.observations import Observations
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
 from jaxtail.docstrings import documented_kernel
@@ -45,7 +43,14 @@ def fit_pareto(tail: Tail) -> Fit:
 
 
 def _covariance(xi: Array, _: Array) -> Array:
-    return covariance_matrix(xi > 0, xi**2, xi, jnp.ones_like(xi))
+    """The log of ``xi`` is its one predictor, and that of ``sigma`` moves with it."""
+    return jnp.where(xi > 0, jnp.ones((2, 2), xi.dtype), jnp.nan)
+
+
+def _starts(data: Observations) -> tuple[Array, int]:
+    """Hill's estimate, from the values as they stand."""
+    log_xi = jnp.log(jnp.nanmean(jnp.log1p(data.values)))
+    return jnp.where(jnp.isnan(data.held), jnp.stack([0 * log_xi, log_xi]), data.held)[None], 1
 
 
 def exponentiated(logs: Tail) -> Tail:
@@ -58,60 +63,21 @@ def _standard_tail(survival: Array, n: Numbers, _: Array) -> Tail:
     return exponentiated(hazards_of(survival, n))
 
 
-def _profile_ratios(k: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The chi-squared limits: the roots of ``2 k (ln r + 1 / r - 1) = cut-off``."""
-    argument = -np.exp(-1 - special.ndtri((1 + level) / 2) ** 2 / (2 * np.where(k > 0, k, 1)))
-    return -1 / special.lambertw(argument, -1).real, -1 / special.lambertw(argument, 0).real
-
-
-def _exact_limits(
-    law: TailLaw,
-    quantity: Quantity,
-    p: np.ndarray,
-    *,
-    k: np.ndarray,
-    n: np.ndarray,
-    level: float,
-    exact: bool,
-) -> np.ndarray:
-    """Limits on a first axis, for a row of fits as precise as ``k`` exceedances among ``n``.
-
-    Unless ``exact``, they are those of the chi-squared cut-off with a known rate. Otherwise the
-    margins of a risk measure's log, for ``xi`` and for the rate, which is independent of it and
-    Beta(k + 1, n - k), are added in quadrature on each side (Zou and Donner, 2008).
-    """
-    ratios = np.array((exact_ratios if exact else _profile_ratios)(k, level))
-    if not quantity.is_level:
-        return quantity(law, p) * ratios
-    xi = law.parameters[0]
-    k = n * law.rate
-    is_mean = not quantity.is_quantile
-
-    def log_risk(xi: np.ndarray) -> np.ndarray:
-        return xi * np.log(law.rate / p) - np.log1p(-np.minimum(xi, 1) * is_mean)
-
-    outside = np.array([[1 - level], [1 + level]]) / 2
-    rates = np.where(k < n, special.betaincinv(k + 1, np.where(k < n, n - k, 1), outside), 1)
-    with np.errstate(all="ignore"):  # the mean may be infinite
-        centre = log_risk(xi)
-        ends = log_risk(xi * ratios)
-        margins = np.hypot(ends - centre, xi * np.log(rates / law.rate) * exact)
-        return law.threshold * np.exp(
-            np.where(np.isinf(centre), ends, centre + margins * [[-1], [1]])
-        )
-
-
 PARETO = replace(
     GPD,
     name="pareto",
+    positive=("xi", "sigma"),
+    bounds={},
     tuned=ModelTuning(
         title="Pareto",
         in_words="a Pareto law",
-        methods={"pareto": Method("Hill's estimator", fit_pareto, _covariance)},
+        methods={"pareto": Method("Hill's estimator", fit_pareto, _covariance, by_likelihood=True)},
         logarithmic=True,
+        equivariant=True,
+        from_variate=GPD.tuned.from_variate,
         mean_beyond=GPD.tuned.mean_beyond,
         layer_mean=GPD.tuned.layer_mean,
         standard_tail=_standard_tail,
-        exact_limits=_exact_limits,
+        starts=_starts,
     ),
 )

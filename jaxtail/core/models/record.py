@@ -1,64 +1,30 @@
-"""A model of the excesses over a threshold, and what follows from its formulas alone."""
+"""The public `Model`, and the estimators that it has."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxtail.aliases import Numbers, Tree
-from jaxtail.core.records import Record
-from jaxtail.core.status import Status, first_problem
+from jaxtail.core.models.formulas import Formulas, Method, natural_form
+from jaxtail.core.models.likelihood import Structure
+from jaxtail.core.models.observations import exact_observations
+from jaxtail.core.models.peaks import ByLikelihood
+from jaxtail.core.status import Status, first_problem, has_estimate
 from jaxtail.core.tail import Tail
-from jaxtail.core.vector_solver import derivatives, descend, solve_downhill
 from jaxtail.docstrings import documented_kernel
 
-_HAZARDS, _WEIGHTS = np.polynomial.laguerre.laggauss(32)
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(64)
-_DEEPEST = 60.0  # of hazard within a layer, past which its cost is rounding error
-
-
-class Method(NamedTuple):
-    """One way to fit a model."""
-
-    title: str
-    fit: Callable[[Tail], Tree]
-    covariance: Callable[..., Array] | None = None
-    """Maps the parameters to ``k`` times the asymptotic covariance of their free forms."""
-    memory: int = 1
-    """Its working memory, in tails."""
-    roomy: bool = False
-    """Whether it is quick on a `RoomyTail`."""
-    hurried: Callable[[Tail], tuple[Tree, Array]] | None = None
-    """The fit in a fixed number of steps, and whether it needs more."""
-
-
-class ModelTuning(NamedTuple):
-    """What a built-in model knows beyond its formulas. Each entry replaces a general method."""
-
-    title: str = ""
-    in_words: str = ""
-    methods: Mapping[str, Method] = {}
-    """The first is maximum likelihood."""
-    logarithmic: bool = False
-    """Its scale is its threshold: that must be positive, and values tied with it are data."""
-    mean_beyond: Callable[..., Array] | None = None
-    layer_mean: Callable[..., Array] | None = None
-    standard_tail: Callable[[Array, Numbers, Array], Tail] | None = None
-    """Maps ascending survival probabilities, ``n`` and ``xi`` to a tail of unit scale."""
-    profile: Callable[..., Array] | None = None
-    exact_limits: Callable[..., np.ndarray] | None = None
+_TAKEN = ("loglik", "status")
 
 
 @documented_kernel
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(Record):
-    """A law for the excesses over a threshold. Give it to `jaxtail.fit_tail` as ``model``.
+class Model(Formulas):
+    """A law for `jaxtail.fit_tail`, of the excesses over a threshold, or for `jaxtail.fit_maxima`.
 
-    Its functions must be pure JAX and broadcast. Maximum likelihood, intervals, the bootstrap and
-    the plots follow. If a variable that they read changes, fit again.
+    Its functions must be pure JAX and broadcast. Every fit, interval, test and plot follows from
+    them. If a variable that they read changes, fit again.
 
     Parameters
     ----------
@@ -67,15 +33,29 @@ class Model(Record):
     parameters : tuple of str
         The names of its parameters, in the order that the functions take them.
     logpdf, logsf : callable
-        The log of the density and of the survival function, each ``(excess, *parameters)``.
+        The log of the density and of the survival function, each ``(value, *parameters)``. The
+        value is an excess or a maximum.
     isf : callable
-        The excess that is passed with a given probability, ``(probability, *parameters)``.
+        The value that is passed with a given probability, ``(probability, *parameters)``.
     start : callable
-        Maps a `Tail` to parameters with a finite likelihood, from which the fit climbs.
+        Maps a `Tail` to parameters with a finite likelihood, from which the fit climbs. Arrays
+        give several starts. A tail of maxima holds them all, and its threshold is the least.
     positive : tuple of str
         The parameters that must be positive. They are fitted in logs.
     tuned
         The shortcuts of the built-in models. Leave it out.
+    of_maxima : bool
+        Whether it is a law of maxima alone, which `jaxtail.fit_tail` then refuses.
+    logcdf : callable, optional
+        The log of the distribution function, if ``logsf`` loses digits in the lower tail.
+    location, scale, shape : str, optional
+        The parameter that each kind of covariate moves. By default it is the one called ``mu``,
+        ``loc`` or ``location``; ``sigma`` or ``scale``; and ``xi``, ``shape`` or the only other.
+    bounds : dict, optional
+        The range of some parameters, such as ``{"xi": (-1, 1)}``. An end may be infinite.
+    peak : {"interior", "highest"}
+        Which point counts where the likelihood is highest on the edge of that range: the highest
+        peak inside it, with the status ``LOCAL_PEAK``, or the edge itself, with ``BOUNDARY``.
 
     Examples
     --------
@@ -92,23 +72,22 @@ class Model(Record):
     Model('exponential')
     """
 
-    name: str
-    parameters: tuple[str, ...]
-    logpdf: Callable[..., Array]
-    logsf: Callable[..., Array]
-    isf: Callable[..., Array]
-    start: Callable[[Tail], Sequence[Numbers]]
-    positive: tuple[str, ...] = ()
-    tuned: ModelTuning = field(default_factory=ModelTuning)
-
     def __post_init__(self) -> None:
         names = set(self.parameters)
         if isinstance(self.parameters, str) or not 0 < len(names) == len(self.parameters):
             raise ValueError(f"parameters must be distinct names; got {self.parameters!r}")
-        if taken := names & {"loglik", "status"}:
+        if taken := names.intersection(_TAKEN):
             raise ValueError(f"a parameter may not be called {taken.pop()!r}")
         if isinstance(self.positive, str) or not names >= set(self.positive):
             raise ValueError(f"positive must be a tuple of the parameters; got {self.positive!r}")
+        roles = [name for name in (self.location, self.scale, self.shape) if name is not None]
+        if len(names.intersection(roles)) < len(roles):
+            raise ValueError(f"location, scale and shape must be distinct parameters; got {roles}")
+        for name, ends in self.bounds.items():
+            if name not in names or np.shape(ends) != (2,) or not ends[0] < ends[1]:
+                raise ValueError(f"bounds must map parameters to (low, high); got {name!r}: {ends}")
+        if self.peak not in ("interior", "highest"):
+            raise ValueError(f"peak must be 'interior' or 'highest'; got {self.peak!r}")
 
     @documented_kernel
     def fit(self, tail: Tail) -> Tree:
@@ -130,10 +109,13 @@ class Model(Record):
         >>> print(f"{model.fit(Tail.from_sample(2 ** jnp.arange(9.0), 8))['xi']:.1f}")
         1.0
         """
-        if self.tuned.methods:
-            return likelihood_method(self).fit(tail)
-        start = [jnp.asarray(value, tail.values.dtype) for value in self.start(tail)]
-        best = descend(loss_of(self, tail), free_form(self, start))
+        if self.tuned.methods and (shortcut := methods_of(self)[likelihood_name(self)].fit):
+            return shortcut(tail)
+        if self.of_maxima:
+            raise ValueError(f"{self!r} is a law of maxima; fit it with jaxtail.fit_maxima")
+        excesses = jnp.where(tail.excesses > 0, tail.excesses, jnp.nan)
+        data = exact_observations(excesses, len(self._predictors))
+        best = ByLikelihood(Structure(self), thorough=True)(data, tail)
         count = tail.n_exceedances
         status = first_problem(
             (~jnp.isfinite(tail.excesses).all(), Status.NOT_FINITE),
@@ -143,17 +125,20 @@ class Model(Record):
                 Status.CONSTANT_TAIL,
             ),
             (count < len(self.parameters), Status.TOO_FEW),
-            (~best.converged, Status.NOT_CONVERGED),
+            (True, best.status),
         )
-        numbers = dict(zip(self.parameters, natural_form(self, best.x), strict=True))
-        numbers["loglik"] = -best.value
-        blanked = {name: jnp.where(status == 0, value, jnp.nan) for name, value in numbers.items()}
+        numbers = dict(zip(self.parameters, natural_form(self, best.coefficients), strict=True))
+        numbers["loglik"] = best.loglik
+        blanked = {name: jnp.where(has_estimate(status), v, jnp.nan) for name, v in numbers.items()}
         return blanked | {"status": status}
 
 
 def methods_of(model: Model) -> Mapping[str, Method]:
-    """The ways to fit a model, by name, with maximum likelihood first."""
-    return model.tuned.methods or {"mle": Method("maximum likelihood", model.fit)}
+    """The estimators of a model, by name, with maximum likelihood first."""
+    shortcut = None if model.of_maxima else model.fit
+    return model.tuned.methods or {
+        "mle": Method("maximum likelihood", shortcut, by_likelihood=True)
+    }
 
 
 def likelihood_name(model: Model) -> str:
@@ -161,82 +146,6 @@ def likelihood_name(model: Model) -> str:
     return next(iter(methods_of(model)))
 
 
-def likelihood_method(model: Model) -> Method:
-    return methods_of(model)[likelihood_name(model)]
-
-
 def fields_of(fit: Tree) -> Mapping[str, Numbers]:
     """A fit's parameters, ``loglik`` and ``status``, by name."""
     return fit if isinstance(fit, Mapping) else fit._asdict()
-
-
-def count_fitted(model: Model, tail: Tail) -> Numbers:
-    """How many values of a tail the model takes as its data."""
-    return tail.k if model.tuned.logarithmic else tail.n_exceedances
-
-
-def free_form(model: Model, parameters: Sequence[Array]) -> Array:
-    """The parameters as a vector that is free of constraints."""
-    pairs = zip(model.parameters, parameters, strict=True)
-    return jnp.stack([jnp.log(value) if name in model.positive else value for name, value in pairs])
-
-
-def natural_form(model: Model, free: Array) -> tuple[Array, ...]:
-    """The inverse of `free_form`."""
-    pairs = zip(model.parameters, free, strict=True)
-    return tuple(jnp.exp(value) if name in model.positive else value for name, value in pairs)
-
-
-def loss_of(model: Model, tail: Tail) -> Callable[[Array], Array]:
-    """Minus the log-likelihood of the strict excesses, as a function of the `free_form`."""
-    is_data = tail.excesses > 0
-    safe = jnp.where(is_data, tail.excesses, tail.excesses[0])
-
-    def loss(free: Array) -> Array:
-        return -jnp.sum(jnp.where(is_data, model.logpdf(safe, *natural_form(model, free)), 0))
-
-    return loss
-
-
-def observed_covariance(model: Model, tail: Tail, parameters: Sequence[Array]) -> Array:
-    """The inverse of the observed information about the `free_form`; NaN unless at a peak."""
-    information = derivatives(loss_of(model, tail), free_form(model, parameters))[2]
-    inverse = solve_downhill(information, jnp.eye(len(information), dtype=information.dtype))
-    return jnp.where(inverse.is_definite, inverse.x, jnp.nan)
-
-
-def mean_beyond(model: Model, share: Array, parameters: Sequence[Numbers]) -> Array:
-    """The mean of the excesses that are passed with at most the probability ``share``."""
-    if model.tuned.mean_beyond is not None:
-        return model.tuned.mean_beyond(model.isf(share, *parameters), *parameters)
-
-    def excess(hazard: Numbers) -> Array:
-        return model.isf(share * jnp.exp(-hazard), *parameters)
-
-    # A heavy tail grows as a power, which defeats quadrature, so that part is integrated exactly.
-    far = _HAZARDS[-1]
-    growth = jnp.maximum(jnp.log(excess(far) / excess(far - 1)), 0)
-    infinite = (growth >= 1 - 1e-9) | jnp.isinf(excess(far))
-    growth = jnp.where(infinite, 0, growth)
-    size = excess(far) * jnp.exp(-growth * far)
-    rest = jnp.sum(_WEIGHTS * (excess(_HAZARDS) - size * jnp.exp(growth * _HAZARDS)))
-    return jnp.where(infinite, jnp.inf, rest + size / (1 - growth))
-
-
-def layer_mean(model: Model, start: Array, width: Array, parameters: Sequence[Numbers]) -> Array:
-    """The mean of an excess's part between ``start`` and ``start + width``."""
-    if model.tuned.layer_mean is not None:
-        return model.tuned.layer_mean(start, width, *parameters)
-    is_open = jnp.isinf(width)
-    log_reach = model.logsf(start, *parameters)
-    is_reached = log_reach > -jnp.inf
-    reach = jnp.exp(jnp.where(is_reached, log_reach, 0))
-    end = start + jnp.where(is_open, start + 1, width)
-    depth = jnp.minimum(jnp.log(reach) - model.logsf(end, *parameters), _DEEPEST)
-
-    def paid(hazard: Array) -> Array:
-        return (model.isf(reach * jnp.exp(-hazard), *parameters) - start) * jnp.exp(-hazard)
-
-    limited = depth / 2 * jnp.sum(_NODE_WEIGHTS * paid(depth * (1 + _NODES) / 2)) + paid(depth)
-    unlimited = mean_beyond(model, reach, parameters) - start
-    return jnp.exp(log_reach) * jnp.where(is_open, unlimited, limited)

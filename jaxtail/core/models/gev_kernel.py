@@ -4,18 +4,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers
 from jaxtail.core import gev
-from jaxtail.core.arrays import namespace
+from jaxtail.core.models.gev import GEV
+from jaxtail.core.models.likelihood import Structure
+from jaxtail.core.models.observations import exact_observations
+from jaxtail.core.models.peaks import ByLikelihood
 from jaxtail.core.numerics import as_floats
-from jaxtail.core.order import in_units
-from jaxtail.core.regression.families import MAXIMA
-from jaxtail.core.regression.fit import ByLikelihood
-from jaxtail.core.regression.likelihood import Observations, Structure
 from jaxtail.core.status import Status, first_problem, has_estimate
 from jaxtail.core.vector_solver import derivatives, solve_downhill
 
@@ -23,24 +21,6 @@ FEWEST_MAXIMA = 5
 LOCATION_QUANTILES = (0.1, 0.37, 0.7)
 """The middle one is the location of every GEV, and the others lie about `SPAN` scales apart."""
 SPAN = 1.9
-
-
-def observations_of(
-    size: int, dtype: np.dtype, data: tuple[Numbers, ...], *each: Numbers
-) -> Observations:
-    """Those of some rows of a table of maxima, each less its origin and over its unit."""
-    table, matrix, given_xi = data
-    series, origin, unit = each
-    xp = namespace(table)
-    values = in_units(table[series, :size], origin, unit, dtype)
-    padding = xp.full((len(series), size - values.shape[1]), np.nan, dtype)
-    design = xp.pad(matrix, ((0, 0), (0, size - matrix.shape[1]))).astype(dtype)
-    return Observations(
-        values=xp.concatenate([values, padding], axis=1)[:, None],
-        censored=xp.zeros((len(series), 1, size), bool),
-        design=xp.broadcast_to(design, (len(series), *design.shape)),
-        given_xi=xp.full(len(series), given_xi, dtype),
-    )
 
 
 class MaximaFit(NamedTuple):
@@ -109,13 +89,7 @@ def fit_gev(maxima: ArrayLike) -> MaximaFit:
     low, origin, high = (ascending[int(share * len(maxima))] for share in LOCATION_QUANTILES)
     unit = jnp.where(high > low, high - low, ascending[-1] - ascending[0]) / SPAN
     values = (maxima - origin) / unit
-    data = Observations(
-        values=lax.stop_gradient(values)[None],
-        censored=jnp.zeros((1, len(values)), bool),
-        design=jnp.zeros((0, len(values)), values.dtype),
-        given_xi=jnp.full((), jnp.nan, values.dtype),
-    )
-    found = ByLikelihood(Structure(MAXIMA))(data)
+    found = ByLikelihood(Structure(GEV))(exact_observations(lax.stop_gradient(values), 3))
     status = first_problem(
         (~jnp.isfinite(maxima).all(), Status.NOT_FINITE),
         (unit == 0, Status.CONSTANT_TAIL),

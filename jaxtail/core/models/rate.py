@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.core.regression.fit import Estimates, blanked
+from jaxtail.core.models.observations import Estimates
 from jaxtail.core.status import Status, first_problem
-from jaxtail.core.vector_solver import Quadratic, descend_on
+from jaxtail.core.vector_solver import Quadratic, descend
 
 
 def _loss_near(exceeds: Array, design: Array, coefficients: Array) -> Quadratic:
@@ -27,6 +27,6 @@ def fit_rate(exceeds: Array, design: Array) -> tuple[Estimates, Array]:
     share = jnp.nanmean(exceeds)
     start = jnp.zeros(len(design), design.dtype).at[0].set(jnp.log(share / (1 - share)))
     objective = partial(_loss_near, exceeds, design)
-    best = descend_on(objective, start, longest=4.0)
+    best = descend(objective, start, longest=4.0)
     status = first_problem((~best.converged, Status.NOT_CONVERGED))
-    return blanked(Estimates(best.x, -best.value, status)), objective(best.x).hessian
+    return Estimates(best.x, -best.value, status).blanked(), objective(best.x).hessian

@@ -1,0 +1,226 @@
+"""The one loss: minus the log-likelihood of any model and observations, with two derivatives.
+
+The coefficients are the intercept of each predictor, and then the slopes. Each case is
+differentiated by its own few predictors, and the chain rule through the covariates is a sum.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.aliases import Numbers
+from jaxtail.core.arrays import namespace
+from jaxtail.core.models.formulas import Formulas, log_above, log_below, natural_form
+from jaxtail.core.models.observations import Observations, Terms
+from jaxtail.core.vector_solver import Quadratic, derivatives, solve_downhill
+
+_WIDEST_WALL = 0.02
+_WALL_HEIGHT = 0.2  # in log-likelihood, for each case
+
+
+class Structure(NamedTuple):
+    """What a program is compiled for: the model, each slope's predictor, and any prior."""
+
+    model: Formulas
+    slopes: tuple[int, ...] = ()
+    prior: Callable[[Array], Array] | None = None
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        """The predictor that each coefficient belongs to."""
+        return (*range(len(self.model._predictors)), *self.slopes)
+
+    @property
+    def longest_step(self) -> float:
+        """Only standardised coefficients have a known size."""
+        return 1.0 if self.model.tuned.equivariant else math.inf
+
+
+def predictors(structure: Structure, data: Observations, coefficients: Array) -> list[Array]:
+    """Those of each case. One that has no covariates stays a scalar."""
+    count = len(structure.model._predictors)
+    found = [coefficients[place] for place in range(count)]
+    for slope, place in enumerate(structure.slopes):
+        found[place] += coefficients[count + slope] * data.design[slope]
+    return found
+
+
+def free_coefficients(structure: Structure, data: Observations) -> Array:
+    """1 for each coefficient that is fitted, and 0 for one that is held."""
+    is_parameter = np.array([name is not None for name in structure.model._predictors])
+    free = (jnp.isnan(data.held) & is_parameter).astype(data.values.dtype)
+    return jnp.pad(free, (0, len(structure.slopes)), constant_values=1)
+
+
+def _log_within(model: Formulas, low: Array, high: Array, parameters: Sequence[Array]) -> Array:
+    """The log of an interval's chance, from the one of the two tails that keeps its digits."""
+    beyond = log_below if model.of_maxima else log_above
+    more, less = beyond(
+        model, jnp.stack([high, low] if model.of_maxima else [low, high]), parameters
+    )
+    return more + jnp.log(-jnp.expm1(less - more))
+
+
+def _loglik_of_a_case(model: Formulas, data: Observations, own: Array) -> Array:
+    """Each kind of observation has its term here. ``data`` has the ranks of one case."""
+    parameters = natural_form(model, list(own))
+    x = jnp.where(data.present, data.values, data.values[0])
+    uncapped = x
+    if data.censored is not None:  # a cap may lie where there is no density
+        median = jax.lax.stop_gradient(model.isf(jnp.full_like(x, 0.5), *parameters))
+        uncapped = jnp.where(data.censored, median, x)
+    if data.resolution is None:
+        terms = model.logpdf(uncapped, *parameters)
+    else:
+        half = data.resolution / 2
+        terms = _log_within(model, uncapped - half, uncapped + half, parameters)
+    if len(x) > 1:  # only the least of a block's values says that no other was larger
+        is_above_another = jnp.append(data.present[1:], False)
+        terms -= jnp.where(is_above_another, log_below(model, x, parameters), 0)
+    if data.censored is not None:
+        terms = jnp.where(data.censored, log_above(model, x, parameters), terms)
+    return jnp.sum(jnp.where(data.present, terms, 0))
+
+
+def automatic_terms(model: Formulas, data: Observations, at: Sequence[Array]) -> Terms:
+    """By JAX, from the model's own functions."""
+    skipped = int(model._predictors[0] is None)
+
+    def of_a_case(values: Array, censored: Array | None, own: Array) -> Quadratic:
+        case = data._replace(values=values, censored=censored)
+        return derivatives(lambda x: -_loglik_of_a_case(model, case, jnp.pad(x, (skipped, 0))), own)
+
+    own = jnp.stack(jnp.broadcast_arrays(data.values[0], *at[skipped:])[1:])
+    found = jax.vmap(of_a_case, -1, -1)(data.values, data.censored, own)
+    value, gradient, hessian = (jnp.where(data.present[0], part, 0) for part in found)
+    places = list(enumerate(range(skipped, len(at))))
+    return Terms(
+        value,
+        {place: gradient[i] for i, place in places},
+        {(a, b): hessian[i, j] for i, a in places for j, b in places[i:]},
+    )
+
+
+def wall_width(count: Numbers) -> Numbers:
+    """It narrows as the sample grows, so that it hides no more of the likelihood."""
+    return namespace(count).minimum(_WIDEST_WALL, 2 / count)
+
+
+def inner_range(model: Formulas, place: int, width: Numbers) -> tuple[Numbers, Numbers]:
+    """The part of a predictor's range that lies between the walls."""
+    low, high = model._range(place)
+    width = width * min(high - low, 1)
+    return low + width, high - width
+
+
+def _restraints(
+    structure: Structure, data: Observations, at: Sequence[Array], width: Array
+) -> dict[int, Quadratic]:
+    """What each case pays beyond its likelihood, by predictor: for a wall, and for any prior.
+
+    A likelihood is often unbounded past the edge of a parameter's range. A steep parabola, which
+    starts ``width`` short of the edge, keeps a descent from it and yet has derivatives.
+    """
+    model = structure.model
+    found = {}
+    for place in map(model._place, model.bounds):
+        low, high = model._range(place)
+        is_held = ~jnp.isnan(data.held[place])
+        x = at[place]
+        beyond = jnp.where(is_held, 0, x - jnp.clip(x, *inner_range(model, place, width)))
+        bend = jnp.where(beyond == 0, 0, 2 * _WALL_HEIGHT / (width * min(high - low, 1)) ** 2)
+        value = jnp.where(is_held | ((x > low) & (x < high)), bend * beyond**2 / 2, jnp.inf)
+        found[place] = Quadratic(value, bend * beyond, bend)
+    if structure.prior is not None:
+        place = model._place(model._roles["shape"])
+        ones = jnp.ones_like(at[place])
+        with_slope = partial(jax.jvp, structure.prior, tangents=(ones,))
+        (value, slope), (_, bend) = jax.jvp(lambda x: with_slope((x,)), (at[place],), (ones,))
+        found[place] = Quadratic(*(-part / data.count for part in (value, slope, bend)))
+    mask = partial(jnp.where, data.present[0])
+    return {place: Quadratic(*(mask(a, 0) for a in own)) for place, own in found.items()}
+
+
+def restraint_at(
+    structure: Structure, data: Observations, coefficients: Array, width: Array | None = None
+) -> Array:
+    """The part of the loss that is not the likelihood."""
+    at = predictors(structure, data, coefficients)
+    found = _restraints(structure, data, at, wall_width(data.count) if width is None else width)
+    return sum((jnp.sum(own.value) for own in found.values()), jnp.zeros((), coefficients.dtype))
+
+
+def walls_reached(
+    structure: Structure, data: Observations, coefficients: Array, width: Array
+) -> tuple[Array, Array]:
+    """Whether the predictors of some case are in a lower wall, and in an upper one."""
+    at = predictors(structure, data, coefficients)
+    below = above = jnp.zeros((), bool)
+    for place in map(structure.model._place, structure.model.bounds):
+        low, high = inner_range(structure.model, place, width)
+        counts = data.present[0] & jnp.isnan(data.held[place])
+        below |= jnp.any(counts & (at[place] < low))
+        above |= jnp.any(counts & (at[place] > high))
+    return below, above
+
+
+def loss_near(
+    structure: Structure,
+    data: Observations,
+    coefficients: Array,
+    width: Array | None = None,
+    free: Array | None = None,
+) -> Quadratic:
+    """NaN or infinite outside the support. A coefficient that is not ``free`` has no gradient."""
+    model = structure.model
+    at = predictors(structure, data, coefficients)
+    by_hand = model.tuned.terms and model.tuned.terms(data, at)
+    value, first, second = by_hand or automatic_terms(model, data, at)
+    width = wall_width(data.count) if width is None else width
+    for place, own in _restraints(structure, data, at, width).items():
+        value += own.value
+        first[place] += own.gradient
+        second[place, place] += own.hessian
+
+    places = structure.places
+    columns = [1] * len(at) + list(data.design)
+    skipped = int(model._predictors[0] is None)
+    fitted = range(skipped, len(places))
+    pairs = [(i, j) for i in fitted for j in fitted if i <= j]
+    summands = [
+        value,
+        *(first[places[i]] * columns[i] for i in fitted),
+        *(second[*sorted((places[i], places[j]))] * columns[i] * columns[j] for i, j in pairs),
+    ]
+    sums = jnp.sum(jnp.stack(summands), axis=-1)
+    where = np.zeros((len(places),) * 2, np.int32)
+    for row, (i, j) in enumerate(pairs, 1 + len(fitted)):
+        where[i, j] = where[j, i] = row
+    free = free_coefficients(structure, data) if free is None else free
+    gradient = jnp.where(free > 0, sums[1 - skipped : 1 + len(fitted)], 0)
+    hessian = jnp.where(jnp.outer(free, free) > 0, sums[where], jnp.diag(1 - free))
+    return Quadratic(sums[0], gradient, hessian)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A kernel for the inverse of the observed information; NaN where there is no normal limit."""
+
+    structure: Structure
+
+    def __call__(self, data: Observations, coefficients: Array) -> Array:
+        structure = self.structure
+        free = free_coefficients(structure, data)
+        inverse = solve_downhill(loss_near(structure, data, coefficients).hessian, jnp.diag(free))
+        is_regular = inverse.is_definite
+        if "xi" in structure.model.parameters and not structure.model.tuned.logarithmic:
+            xi = predictors(structure, data, coefficients)[structure.model._place("xi")]
+            is_regular &= jnp.all(~data.present[0] | (xi > -0.5))  # Smith (1985)
+        return jnp.where(is_regular, inverse.x, jnp.nan)

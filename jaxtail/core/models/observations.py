@@ -1,0 +1,92 @@
+"""What a likelihood reads, and what comes of fitting it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.aliases import Numbers
+from jaxtail.core.arrays import namespace
+from jaxtail.core.order import in_units
+from jaxtail.core.status import has_estimate
+from jaxtail.core.vector_solver import Minimum
+
+
+class Observations(NamedTuple):
+    """Standardised values, with ranks on a first axis and cases on a second; absent ones are NaN.
+
+    A case is an exceedance, or a block with its largest values. ``design`` has a row of covariates
+    for each slope. ``held`` has the value of each predictor that is not fitted, and otherwise NaN.
+    """
+
+    values: Numbers
+    design: Numbers
+    held: Numbers
+    censored: Numbers = None
+    """True for each value that is only a lower bound."""
+    resolution: Numbers = None
+    """If it is given, each value stands for an interval of this length around it."""
+    units: Numbers = None
+    """The origin and the unit of the values, for a user's start, which expects the data's own."""
+
+    @property
+    def present(self) -> Array:
+        return ~jnp.isnan(self.values)
+
+    @property
+    def count(self) -> Array:
+        """How many cases there are."""
+        return jnp.sum(self.present[0]).astype(self.values.dtype)
+
+
+def exact_observations(values: Numbers, n_predictors: int) -> Observations:
+    """Of one row of values, with no covariates and nothing held."""
+    xp = namespace(values)
+    design = xp.zeros((0, len(values)), values.dtype)
+    return Observations(values[None], design, xp.full(n_predictors, np.nan, values.dtype))
+
+
+def rows_of_a_table(
+    size: int, dtype: np.dtype, data: tuple[Numbers, ...], *each: Numbers
+) -> Observations:
+    """Those of some rows of a table of maxima, made wherever it lies."""
+    table, matrix, held = data
+    series, origin, unit = each
+    xp = namespace(table)
+    values = in_units(table[series, :size], origin, unit, dtype)
+    padding = xp.full((len(series), size - values.shape[1]), np.nan, dtype)
+    design = xp.pad(matrix, ((0, 0), (0, size - matrix.shape[1]))).astype(dtype)
+    return Observations(
+        values=xp.concatenate([values, padding], axis=1)[:, None],
+        design=xp.broadcast_to(design, (len(series), *design.shape)),
+        held=xp.broadcast_to(held.astype(dtype), (len(series), len(held))),
+    )
+
+
+class Terms(NamedTuple):
+    """Minus each case's log-likelihood, and its derivatives by predictor and by sorted pair."""
+
+    value: Array
+    first: dict[int, Array]
+    second: dict[tuple[int, int], Array]
+
+
+class Estimates(NamedTuple):
+    """Standardised coefficients, which are NaN unless the status `has_estimate`.
+
+    ``rest`` is where a profile starts from. It differs only from an estimate on the edge of a
+    parameter's range, where the likelihood has no derivatives.
+    """
+
+    coefficients: Numbers
+    loglik: Numbers
+    status: Numbers
+    rest: Minimum | None = None
+    is_sure: Numbers = None
+    """Whether a thorough search would be wasted."""
+
+    def blanked(self) -> "Estimates":
+        usable = has_estimate(self.status)
+        coefficients, loglik = (jnp.where(usable, part, jnp.nan) for part in self[:2])
+        return self._replace(coefficients=coefficients, loglik=loglik)

@@ -1,0 +1,187 @@
+"""What can be asked of a law, each with the constraint that holds it at a given value.
+
+A profile likelihood is a maximum under such a constraint. The constraint is zero where the
+quantity has that value, and it stays smooth where the quantity itself is infinite, as the return
+period of a level beyond the law's end is. Most of them compare two levels.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.aliases import Numbers
+from jaxtail.core.models.law import TailLaw, whole_mean
+
+_AT_THE_END = 0.02  # of the distance from a law's middle to its end
+_WIDEST = 100.0  # scales; few who reach a light tail's layer are paid more
+
+
+class Setting(NamedTuple):
+    """The law at the covariates that were asked about, and any ``other`` to compare with.
+
+    ``given`` is a chance or a level. A layer starts at that level, and has a ``width``.
+    """
+
+    law: TailLaw
+    given: Numbers
+    width: Numbers = None
+    other: TailLaw | None = None
+    combination: Numbers = None
+    """A weighted sum of the coefficients, if that is what is asked."""
+
+    @property
+    def laws(self) -> list[TailLaw]:
+        return [self.law] if self.other is None else [self.law, self.other]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A function of a `Setting`. Beyond ``farthest``, on either side, it counts as infinite."""
+
+    of: Callable[[Setting], Array]
+    constraint: Callable[[Setting, Array], Array]
+    farthest: float
+    is_indeterminate: Callable[[Setting], Array] | None = None
+    """Whether a setting lies so near a point of 0 / 0 that any value holds there."""
+
+    def __call__(self, setting: Setting) -> Array:
+        return self.of(setting)
+
+
+@jax.custom_jvp
+def _arcsinh(x: Array) -> Array:
+    """A far shorter program than JAX's own."""
+    return jnp.copysign(jnp.log(jnp.abs(x) + jnp.sqrt(1 + x * x)), x)
+
+
+@_arcsinh.defjvp
+def _arcsinh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return _arcsinh(*primals), tangents[0] / jnp.sqrt(1 + primals[0] ** 2)
+
+
+def _gap(law: TailLaw, log_chance: Array, level: Array) -> Array:
+    """Levels grow exponentially with ``xi``, which ``arcsinh`` straightens."""
+    return _arcsinh(law.level(log_chance)) - _arcsinh(level)
+
+
+def _combination(setting: Setting) -> Array:
+    return setting.combination
+
+
+def _hold_combination(setting: Setting, value: Array) -> Array:
+    return setting.combination - value
+
+
+def _level(setting: Setting) -> Array:
+    return setting.law.level(jnp.log(setting.given))
+
+
+def _hold_level(setting: Setting, value: Array) -> Array:
+    return _gap(setting.law, jnp.log(setting.given), value)
+
+
+def _log_odds(setting: Setting) -> Array:
+    log_chance = jnp.minimum(setting.law.log_chance(setting.given), 0)
+    return log_chance - jnp.log(0 - jnp.expm1(log_chance))
+
+
+def _hold_log_odds(setting: Setting, value: Array) -> Array:
+    return _gap(setting.law, jax.nn.log_sigmoid(value), setting.given)
+
+
+def _log_ratio(setting: Setting) -> Array:
+    assert setting.other is not None
+    return setting.law.log_chance(setting.given) - setting.other.log_chance(setting.given)
+
+
+def _hold_log_ratio(setting: Setting, value: Array) -> Array:
+    """The likelier law gives a chance, and the ratio then names the other one's."""
+    laws = (setting.law, setting.other)
+    likelier, rarer = jax.tree.map(lambda a, b: jnp.where(value >= 0, a, b), laws, laws[::-1])
+    gap = _gap(rarer, likelier.log_chance(setting.given) - jnp.abs(value), setting.given)
+    return jnp.where(value >= 0, -gap, gap)
+
+
+def _ends_both_laws(setting: Setting) -> Array:
+    def ends(law: TailLaw) -> Array:
+        middle, end = law.threshold + law.excess_at(jnp.array([0.46 * law.model.of_maxima, 40.0]))
+        return end - setting.given < _AT_THE_END * (end - middle)
+
+    assert setting.other is not None
+    return ends(setting.law) & ends(setting.other)
+
+
+def _shortfall(setting: Setting) -> Array:
+    law = setting.law
+    return law.threshold + whole_mean(*law.mean_beyond(jnp.log(law.rate / setting.given)))
+
+
+def _hold_shortfall(setting: Setting, value: Array) -> Array:
+    """Multiplied through by ``1 - xi``, so that it has no pole."""
+    law = setting.law
+    numerator, room = law.mean_beyond(jnp.log(law.rate / setting.given))
+    return (numerator - room * (value - law.threshold)) / jnp.sqrt(1 + value**2)
+
+
+def _log_layer(setting: Setting) -> Array:
+    law = setting.law
+    return jnp.log(law.rate * law.layer_mean(setting.given - law.threshold, setting.width))
+
+
+def _hold_log_layer(setting: Setting, value: Array) -> Array:
+    """A cost names the level at which the layer must start, which has a gradient past the end too.
+
+    That level is one Newton step, in hazard, from a start that the law does reach. Towards the
+    end of a law of index ``xi``, the log of a cost falls at the rate ``1 - xi``. A layer with no
+    limit has a pole instead, and is held as a shortfall is.
+    """
+    law = setting.law
+    start = setting.given - law.threshold
+    is_open = jnp.isinf(setting.width)
+    width = jnp.where(is_open, 1, setting.width)
+    wanted = value - jnp.log(law.rate)
+    deepest = jnp.where(is_open, 1e3, jnp.log(jnp.minimum(width, _WIDEST)) - wanted)
+    entered = law.hazard_of(start)
+    hazard = jnp.minimum(entered, jnp.maximum(deepest, 0))
+    reached = jnp.where(hazard < entered, law.excess_at(hazard), start)
+    first, second = jnp.diff(law.excess_at(jnp.array([4.0, 5.0, 6.0])))
+    surplus = jnp.log(law.layer_mean(reached, width)) - wanted
+    step = surplus / (1 + jnp.maximum(jnp.log(first / second), 0))
+    base = hazard + 4 * law.model.of_maxima  # which have no negative hazards to step into
+    shift = law.excess_at(base + step) - law.excess_at(base)
+    limited = _arcsinh(reached + shift) - _arcsinh(start)
+    numerator, room = law.mean_beyond(hazard)
+    unlimited = jnp.exp(jnp.where(is_open, -hazard - wanted, 0)) * (numerator - room * start) - room
+    return jnp.where(is_open, unlimited, limited)
+
+
+COMBINATION = Quantity(_combination, _hold_combination, farthest=1e6)
+LEVEL = Quantity(_level, _hold_level, farthest=1e100)
+SHORTFALL = Quantity(_shortfall, _hold_shortfall, farthest=9e6)
+LOG_ODDS = Quantity(_log_odds, _hold_log_odds, farthest=30.0)
+"""Of passing a level."""
+LOG_RATIO = Quantity(_log_ratio, _hold_log_ratio, 30.0, is_indeterminate=_ends_both_laws)
+"""Of the chances of passing a level."""
+LOG_LAYER = Quantity(_log_layer, _hold_log_layer, farthest=25.0)
+"""Of one value's mean share of a layer."""
+
+
+@dataclass(frozen=True)
+class GradientOf:
+    """A kernel for a quantity's gradient along `TailLaw.moved`, with a row for each law."""
+
+    quantity: Quantity
+
+    def __call__(self, setting: Setting) -> Array:
+        law, other = setting.law, setting.other
+
+        def moved(by: Array) -> Array:
+            laws = {"law": law.moved(by[0]), "other": other and other.moved(by[-1])}
+            return self.quantity(setting._replace(**laws))
+
+        shape = (len(setting.laws), len(law.model._predictors) + 1)
+        return jax.grad(moved)(jnp.zeros(shape, law.rate.dtype))

@@ -1,0 +1,95 @@
+"""The derivatives of the GEV's and the GPD's likelihood, by hand: JAX's cost several times more.
+
+Both laws turn a value ``z`` into the variate ``a = ln(1 + xi y) / xi``, where
+``y = (z - mu) / sigma``. Minus the log-density is ``ln sigma + (1 + xi) a``, a capped excess has
+``a`` alone, and the least of a block's values adds ``exp(-a)``, for the chance of no other.
+"""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.core.logarithms import log1p
+from jaxtail.core.models.observations import Observations, Terms
+from jaxtail.core.numerics import computed_once, polynomial
+
+MU, LOG_SIGMA, XI = range(3)
+
+
+def _variate_in_xi(y: Array, xi: Array, inverse: Array) -> tuple[Array, Array, Array]:
+    """The variate and its two derivatives in ``xi``, by series where the closed forms cancel."""
+    u = xi * y
+    small = jnp.abs(u) < float(jnp.finfo(y.dtype).eps) ** 0.2
+    per_xi = 1 / jnp.where(xi == 0, 1, xi)
+    variate = computed_once(jnp.where(xi == 0, y, log1p(u) * per_xi))
+    first = (y * inverse - variate) * per_xi
+    second = -((y * inverse) ** 2 + 2 * first) * per_xi
+    return (
+        variate,
+        jnp.where(small, y**2 * polynomial([-1 / 2, 2 / 3, -3 / 4, 4 / 5], u), first),
+        jnp.where(small, y**3 * polynomial([2 / 3, -3 / 2, 12 / 5], u), second),
+    )
+
+
+def _terms(values: Array, has_density: Array, at: Sequence[Array], of_maxima: bool) -> Terms:
+    mu, log_sigma, xi = at
+    present = ~jnp.isnan(values)
+    per_sigma = jnp.exp(-log_sigma)
+    y = jnp.where(present, (values - mu) * per_sigma, 0)
+    inverse = 1 / (1 + xi * y)
+    a, a_xi, a_xi_xi = _variate_in_xi(y, xi, inverse)
+    dense = (present & has_density).astype(y.dtype)
+    intensity = jnp.zeros_like(a)
+    if of_maxima:
+        is_least = present & ~jnp.pad(present[1:], ((0, 1), (0, 0)))
+        intensity = computed_once(jnp.where(is_least, jnp.exp(-a), 0))
+    by_a = present + dense * xi - intensity
+    by_y = by_a * inverse
+    by_y_y = (intensity - by_a * xi) * inverse**2
+    by_y_xi = (intensity * a_xi + dense - by_y * y) * inverse
+    by_rank = Terms(
+        value=dense * (log_sigma + xi * a) + a + intensity,
+        first={MU: -by_y * per_sigma, LOG_SIGMA: dense - by_y * y, XI: dense * a + by_a * a_xi},
+        second={
+            (MU, MU): by_y_y * per_sigma**2,
+            (MU, LOG_SIGMA): (by_y_y * y + by_y) * per_sigma,
+            (MU, XI): -by_y_xi * per_sigma,
+            (LOG_SIGMA, LOG_SIGMA): (by_y_y * y + by_y) * y,
+            (LOG_SIGMA, XI): -by_y_xi * y,
+            (XI, XI): (2 * dense + intensity * a_xi) * a_xi + by_a * a_xi_xi,
+        },
+    )
+    return jax.tree.map(lambda own: own[0] if len(own) == 1 else jnp.sum(own, axis=0), by_rank)
+
+
+def gev_terms(data: Observations, at: Sequence[Array]) -> Terms | None:
+    """For exact values."""
+    is_exact = data.censored is None and data.resolution is None
+    return _terms(data.values, jnp.array(True), at, of_maxima=True) if is_exact else None
+
+
+def gpd_terms(data: Observations, at: Sequence[Array]) -> Terms:
+    """The loss of an interval is the variate at its start, less ``ln(1 - exp(-its own span))``."""
+    uncapped = jnp.array(True) if data.censored is None else ~data.censored
+    if data.resolution is None:
+        return _terms(data.values, uncapped, at, of_maxima=False)
+    half = uncapped * data.resolution / 2
+    edges = jnp.stack([jnp.maximum(data.values - half, 0), data.values + half])
+    both = jax.vmap(lambda edge: _terms(edge, jnp.array(False), at, of_maxima=False))(edges)
+    low, high = (jax.tree.map(lambda a, side=side: a[side], both) for side in (0, 1))
+    # A capped value has no upper bound, and one past the end of the law is none either.
+    is_closed = (data.present & uncapped)[0] & jnp.isfinite(high.value)
+    own = jax.tree.map(lambda upper, lower: jnp.where(is_closed, upper - lower, 0), high, low)
+    span = jnp.where(is_closed, own.value, jnp.inf)
+    slope = -1 / jnp.expm1(span)
+    bend = slope * (slope - 1)
+    return Terms(
+        value=low.value - jnp.log(-jnp.expm1(-span)),
+        first={place: low.first[place] + slope * own.first[place] for place in low.first},
+        second={
+            (i, j): low.second[i, j] + slope * own.second[i, j] + bend * own.first[i] * own.first[j]
+            for i, j in low.second
+        },
+    )

@@ -1,0 +1,63 @@
+"""The model of a call, and the parameters that it holds."""
+
+import weakref
+from collections.abc import Mapping
+from dataclasses import replace
+
+from jaxtail.aliases import Data
+from jaxtail.core import Model
+from jaxtail.core.models.self_check import SelfCheck
+from jaxtail.data import arguments
+from jaxtail.data.design import Design
+from jaxtail.engine.rows import elementwise
+from jaxtail.engine.users_records import as_it_is_now
+from jaxtail.notices import warn
+
+_FAULTS = {
+    "isf": "isf is not the inverse of its survival function",
+    "logpdf": "logpdf is not the log of the density that its logsf implies",
+    "logcdf": "logcdf and logsf do not describe one law",
+    "far": "isf is not finite at a tiny probability, which log1p(-p) in the place of log(1 - p) "
+    "may mend",
+}
+_prepared: weakref.WeakKeyDictionary[Model, dict[bool, Model]] = weakref.WeakKeyDictionary()
+
+
+def prepared(model: Model, of_maxima: bool = False) -> Model:
+    """A user's model is checked once, and marked if the data may be standardised for it."""
+    if model.is_built_in:
+        return model
+    twin = as_it_is_now(model)
+    known = _prepared.setdefault(twin, {})
+    if of_maxima not in known:
+        own = replace(twin, of_maxima=of_maxima)
+        errors = elementwise(SelfCheck(own), 1.0)
+        for name in (name for name in _FAULTS if errors.get(name, 0) > 1e-4):
+            warn(f"the results for {model!r} may be wrong: its {_FAULTS[name]}")
+        with_units = {own._roles.get("location"), own._roles.get("scale")}
+        is_free = own._roles.get("scale") in own.positive and with_units.isdisjoint(own.bounds)
+        tuned = own.tuned._replace(equivariant=bool(is_free and errors["units"] < 1e-9))
+        known[of_maxima] = replace(own, tuned=tuned)
+    return known[of_maxima]
+
+
+def held_parameters(design: Design, fixed: Data, xi: Data, sign: int) -> dict[str, float]:
+    """The user's ``fixed`` and ``xi``, checked, for the sample's upper tail."""
+    model = design.model
+    if not (fixed is None or isinstance(fixed, Mapping)):
+        raise ValueError(f"fixed must be a dict such as {{'xi': 0}}; got {fixed!r}")
+    if xi is not None and "xi" in (fixed or {}):
+        raise ValueError("give xi by itself or in fixed, not both")
+    held = {}
+    for name, given in {**(fixed or {}), **({} if xi is None else {"xi": xi})}.items():
+        arguments.choice(name, "a parameter that is held", [n for n in model._predictors if n])
+        check = arguments.positive if name in model.positive else arguments.finite
+        value = arguments.single(check(given, name), name)
+        if name in model.bounds:
+            low, high = model.bounds[name]
+            rule = f"from {low:g} to {high:g}, and not {low:g} itself"
+            arguments.require(low < value <= high, value, name, rule)
+        if model._place(name) in design.terms:
+            raise ValueError(f"a given {name} has no covariates")
+        held[name] = value * (sign if model._place(name) == 0 else 1)
+    return held

@@ -1,0 +1,103 @@
+"""What the results of all fits share. They hold values, and ask `jaxtail.fitting` for answers."""
+
+from collections.abc import Callable, Mapping
+from typing import Self
+
+import numpy as np
+
+from jaxtail.aliases import Data, Value
+from jaxtail.data import arguments
+from jaxtail.data.inexact import facts_on_inexactness, inexactness
+from jaxtail.data.timeline import describe
+from jaxtail.engine.options import RunOptions, plan
+from jaxtail.fitting import body, replaced
+from jaxtail.fitting.fitted import Fitted
+from jaxtail.fitting.interval_options import checked_options
+from jaxtail.fitting.intervals import interval_of
+from jaxtail.fitting.questions import ask
+from jaxtail.results.base import Result
+from jaxtail.results.interval import Interval
+from jaxtail.results.printing import show, show_status
+from jaxtail.results.summary import FitSummary
+
+
+class FittedResult(Result):
+    """A subclass has the field ``_fitted``, and the fields that `replaced.fields_of` gives."""
+
+    _fitted: Fitted
+
+    @classmethod
+    def _of(cls, fitted: Fitted) -> Self:
+        fields = replaced.fields_of(fitted) | {"_fitted": fitted}
+        return cls(**fields, _layout=fitted.tails.sample.layout)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        replaced.follow(self)
+
+    @property
+    def n_censored(self) -> Value:
+        """How many of the values that were fitted are capped."""
+        return self._fitted.cases.n_capped[()]
+
+    def _options(self) -> list[object]:
+        """What a checkpoint must know of its observations and its model, beyond the values."""
+        cases = self._fitted.cases
+        held = {n: v for n, v in cases.held.items() if n != "xi" or cases.is_plain}
+        is_named = not (cases.is_plain or cases.model.name in ("gpd", "gev"))
+        return [*inexactness(cases.sample), *[held] * bool(held), *[cases.model] * is_named]
+
+    def _answer(self, name: str, **given: Data) -> Value:
+        return body.estimates(ask(self._fitted, name, **given), warns=True)
+
+    def _interval(
+        self, name: str, level: float, given: Mapping[str, Data], options: RunOptions, **how: Data
+    ) -> Interval:
+        target = ask(self._fitted, name, **given)
+        return interval_of(target, checked_options(target.fitted, level, plan(options), **how))
+
+    def _summary(
+        self,
+        interval: Callable[..., Interval],
+        asked: dict[str, dict[str, Data]],
+        *,
+        p: Data,
+        spans: Mapping[str, Data],
+        facts: Mapping[str, str] = {},
+        **at: Data,
+    ) -> FitSummary:
+        """``asked`` has the arguments of each parameter's interval."""
+        if p is not None:
+            names = ["value_at_risk", *["expected_shortfall"] * self._fitted.cases.is_plain]
+            asked |= {
+                name: {"p": np.ravel(arguments.probabilities(p, "p")), **at} for name in names
+            }
+        if any(span is not None for span in spans.values()):
+            asked["return_level"] = {**spans, **at}
+        if not asked:
+            raise ValueError("every parameter was given, so a summary needs p, period or years")
+        intervals = {name: interval(name, **own) for name, own in asked.items()}
+        lines = {} if self.series_name is None else {"series": str(self.series_name)}
+        lines |= {name: show(value) for name, value in self._facts.items()} | dict(facts)
+        status = vars(self)["status"]
+        return FitSummary(
+            intervals=intervals,
+            confidence_level=next(iter(intervals.values())).confidence_level,
+            status=status,
+            _title=self._fitted.title,
+            _facts=[*lines.items(), ("status", show_status(status))],
+            _layout=self._layout,
+        )
+
+    @property
+    def _facts(self) -> dict[str, Value]:
+        """What was fitted."""
+        cases = self._fitted.cases
+        sample = cases.sample
+        facts = {name: vars(self)[name] for name in ("threshold", "k", "n") if name in vars(self)}
+        facts |= {"threshold": "varies"} if cases.threshold_varies else {}
+        facts |= {"r": cases.depth} if cases.depth > 1 else {}
+        facts |= {"held": ", ".join(cases.held)} if cases.held else {}
+        facts |= facts_on_inexactness(sample, lambda: self.n_censored)
+        sampling = None if cases.model.of_maxima else sample.sampling
+        return facts | ({"record": describe(sampling)} if sampling else {})
