@@ -1,4 +1,9 @@
-"""A model from outside the package: Weibull excesses."""
+"""A law of excesses from outside the package: the Weibull, or stretched exponential.
+
+``(excess / scale) ** shape`` is unit exponential. With a shape below 1 the tail is heavier than an
+exponential one and yet lighter than any power, as that of daily rain often is. The parameters have
+their usual names, so ``scale=`` and ``shape=`` find them, and move their logs.
+"""
 
 import jax.numpy as jnp
 
@@ -20,6 +25,7 @@ def isf(probability, shape, scale):
 
 
 def start(tail):
+    """The exponential law with the sample's mean."""
     return 1.0, tail.excesses.sum() / tail.n_exceedances
 
 
