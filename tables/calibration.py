@@ -28,8 +28,8 @@ def _tests(study: Study, law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str,
     """Each test that applies, with its default p-values and the usual ones."""
 
     def both(test: Any, *arguments: Any, **options: Any) -> list[np.ndarray]:
-        ways = ("auto", "asymptotic")
-        return [test(*arguments, calibration=way, **options).pvalue for way in ways]
+        rules = ("auto", "asymptotic")
+        return [test(*arguments, calibration=rule, **options).pvalue for rule in rules]
 
     draws = study.draws(9999)
     for method in study.some(("auto", "E", "T", *["PE"] * (law.xi > 0))):
@@ -85,7 +85,7 @@ def normality_sizes(study: Study) -> Rows:
 
 def _intervals(law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str, Any, list[Any]]]:
     """Each interval that applies, with the truth and its default, chi-squared and Wald forms."""
-    ways = ({}, {"calibration": "asymptotic"}, {"method": "wald"})
+    methods = ({}, {"calibration": "asymptotic"}, {"method": "wald"})
     for function in (jaxtail.fit_gpd, *[jaxtail.fit_pareto] * (law.xi > 0)):
         fit = function(x, k)
         truths = {"xi": law.xi, "value_at_risk": law.value_at_risk(1 / N)}
@@ -95,7 +95,7 @@ def _intervals(law: Law, x: np.ndarray, k: int) -> Iterator[tuple[str, Any, list
             truths["expected_shortfall"] = law.expected_shortfall(1 / N)
         for name, truth in truths.items():
             p = None if name in ("xi", "sigma") else 1 / N
-            found = [fit.confidence_interval(name, p=p, **way) for way in ways]
+            found = [fit.confidence_interval(name, p=p, **given) for given in methods]
             yield f"{function.__name__}: {name}", truth, found
     for function in (jaxtail.moment, jaxtail.pickands, *[jaxtail.hill] * (law.xi > 0)):
         interval = function(x, k).confidence_interval

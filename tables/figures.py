@@ -16,7 +16,7 @@ from jaxtail import analyze, datasets, plot
 from tables.gallery import gallery
 
 HERE = Path(__file__).parent
-WAYS = {"paper": "the paper's rule", "default": "jaxtail's default"}
+CALIBRATIONS = {"paper": "the paper's rule", "default": "jaxtail's default"}
 BLUE, RED = "#0072B2", "#D55E00"
 Figures = Iterator[tuple[str, Figure]]
 
@@ -82,8 +82,8 @@ def pekasiewicz() -> Figures:
         setting = "n = 200" if number in parts else f"n = {first['n']:,}, k = {first['k']}"
         title = f"Pekasiewicz, Figure {number}: {what}, {first['method'].capitalize()}, {setting}"
         for (law, xi0), part, ax in panels(rows, ["law", "xi0"], title):
-            for way, label in WAYS.items():
-                curve(ax, part, x, way, label, xlabel)
+            for calibration, label in CALIBRATIONS.items():
+                curve(ax, part, x, calibration, label, xlabel)
             ax.set_title(rf"{short(law)}, $\xi_0$ = {xi0}", fontsize="medium")
         yield f"pekasiewicz_{number}", ax.figure
 
@@ -99,8 +99,8 @@ def jureckova_koul_picek() -> Figures:
     table = read("jureckova_koul_picek_curves").sort_values("slide", kind="stable")
     for (slide,), part, ax in panels(table, ["slide"], title):
         x, xlabel, setting = about[slide]
-        for way, label in WAYS.items():
-            curve(ax, part, x, way, label, xlabel)
+        for calibration, label in CALIBRATIONS.items():
+            curve(ax, part, x, calibration, label, xlabel)
         ax.set_title(f"Slide {slide}: {setting}", fontsize="medium")
     yield "jureckova_koul_picek", ax.figure
 

@@ -58,17 +58,17 @@ def sizes(study: Study) -> Rows:
             level = stats.t.isf(p, df)
             shortfall = stats.t.pdf(level, df) * (df + level**2) / ((df - 1) * p)
             found = {
-                way: jaxtail.backtest(
+                calibration: jaxtail.backtest(
                     x,
                     scale * level * volatility,
                     p,
                     expected_shortfall=scale * shortfall * volatility,
                     volatility=volatility,
-                    calibration=way,
+                    calibration=calibration,
                     n_resamples=199,
                     key=study.key(),
                 )
-                for way in ("auto", "paper")
+                for calibration in ("auto", "paper")
             }
             for name in TESTS:
                 row: Row = {"days": days, "p": p, "test": name}

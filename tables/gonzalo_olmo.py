@@ -34,7 +34,7 @@ PRINTED_AD_HOC = [
     [.49, .48, .45, .44], [.48, .48, .46, .46], [.54, .50, .49, .47], [.64, .58, .52, .49],
 ]
 # fmt: on
-WAYS = {
+VARIANTS = {
     "refit": {"calibration": "asymptotic", "refit": True},
     "no_refit": {"calibration": "asymptotic"},
     "default": {},
@@ -61,11 +61,11 @@ def index_intervals(study: Study) -> Rows:
             }  # fmt: skip
 
 
-def _ways(study: Study, x: np.ndarray, y: np.ndarray, **threshold: Any) -> dict[str, Any]:
+def _rates(study: Study, x: np.ndarray, y: np.ndarray, **threshold: Any) -> dict[str, Any]:
     row: dict[str, Any] = {}
-    for name, way in WAYS.items():
+    for name, options in VARIANTS.items():
         pvalue = jaxtail.same_tail_test(
-            x, y, n_resamples=59, key=study.key(), **threshold, **way
+            x, y, n_resamples=59, key=study.key(), **threshold, **options
         ).pvalue
         row |= rate(pvalue[~np.isnan(pvalue)] <= 0.05, name)
     return row | {"too_few": np.isnan(pvalue).mean()}
@@ -79,31 +79,31 @@ def second_sample(study: Study) -> Rows:
         for other, printed in study.some(zip(DEGREES, PRINTED_POWER[i], strict=True)):
             y = samples(study, d.StudentT(other), 1000, len(x))
             setting = {"table": 3, "df": df, "second_df": other, "k": "chosen"}
-            yield setting | _ways(study, x, y, threshold=chosen) | {"printed": printed}
+            yield setting | _rates(study, x, y, threshold=chosen) | {"printed": printed}
         y = samples(study, d.StudentT(df), 1000, len(x))
         for k, printed in study.some(zip([300, 200, 100, 50], PRINTED_AD_HOC[i], strict=True)):
             setting = {"table": 4, "df": df, "second_df": df, "k": k}
-            yield setting | _ways(study, x, y, k=k) | {"printed": printed}
+            yield setting | _rates(study, x, y, k=k) | {"printed": printed}
 
 
 def size_and_power(study: Study) -> Rows:
     """`gpd_test` at a nominal 5% on samples of 1,000. On a GPD the rate is the size."""
     selected = {"select": "weighted_pickands", "k_max": 250}
-    ways = {
+    variants = {
         "top 5%": {}, "top 5%, ad": {"statistic": "ad"}, "top 5%, cvm": {"statistic": "cvm"},
         "select": {"select": True}, "select, weighted Pickands": selected,
         "select, the paper's way": selected | {"calibration": "asymptotic"},
     }  # fmt: skip
-    nulls = [(law, 0.05, name) for law in (d.GPD(-0.2), d.GPD(0.5)) for name in ways]
+    nulls = [(law, 0.05, name) for law in (d.GPD(-0.2), d.GPD(0.5)) for name in variants]
     others = itertools.product(
-        [d.StudentT(3), d.LogNormal(), d.Exam3(2, 0.5)], [0.2, 0.7], list(ways)[:3]
+        [d.StudentT(3), d.LogNormal(), d.Exam3(2, 0.5)], [0.2, 0.7], list(variants)[:3]
     )
     for law, share, name in study.some([*nulls, *others]):
         x = samples(study, law, 1000, study.draws(3000 if isinstance(law, d.GPD) else 300, 20))
         options = {} if "select" in name else {"threshold": float(law.isf(share))}
-        test = jaxtail.gpd_test(x, n_resamples=59, key=study.key(), **options, **ways[name])
-        way = name.replace("5%", f"{share:.0%}")
-        yield {"law": law, "way": way} | rate(test.pvalue[~np.isnan(test.pvalue)] <= 0.05)
+        test = jaxtail.gpd_test(x, n_resamples=59, key=study.key(), **options, **variants[name])
+        variant = name.replace("5%", f"{share:.0%}")
+        yield {"law": law, "variant": variant} | rate(test.pvalue[~np.isnan(test.pvalue)] <= 0.05)
 
 
 def stock_indices(study: Study) -> Rows:

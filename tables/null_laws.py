@@ -78,7 +78,7 @@ def slope_likelihood_ratio() -> np.ndarray:
     return np.array([_by_size_and_shape(simulate, 4096) for simulate in slopes])
 
 
-RECIPES: dict[str, Callable[[], np.ndarray]] = {
+SIMULATIONS: dict[str, Callable[[], np.ndarray]] = {
     **{e.name: partial(index_law, e) for e in TABULATED_ESTIMATORS},
     **{f"anderson_darling_{m}": partial(ordered_tests.simulate, m) for m in ("gpd", "pareto")},
     **{f"evc_{method}_limit": partial(evc_laws.limit_quantiles, method) for method in CONDITIONS},
@@ -91,13 +91,13 @@ RECIPES: dict[str, Callable[[], np.ndarray]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tables.null_laws", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(RECIPES)}")
-    names = parser.parse_args().names or list(RECIPES)
-    if unknown := set(names) - set(RECIPES):
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(SIMULATIONS)}")
+    names = parser.parse_args().names or list(SIMULATIONS)
+    if unknown := set(names) - set(SIMULATIONS):
         parser.error(f"unknown table {unknown.pop()!r}")
     for name in names:
         started = time.perf_counter()
-        table = RECIPES[name]().astype(np.float32)
+        table = SIMULATIONS[name]().astype(np.float32)
         np.save(Path(stored.__file__).with_name(f"{name}.npy"), table)
         print(
             f"{name}: {table.size:,} numbers in {time.perf_counter() - started:.0f} s", flush=True

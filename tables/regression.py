@@ -12,7 +12,7 @@ from tables.study import Row, Rows, Study, coverage, rejections
 SHAPES = (-0.3, 0.0, 0.2, 0.5)
 SLOPE = 0.02  # scales a year
 COUNT = 2000
-WAYS = {"default": {}, "chi_squared": {"calibration": "asymptotic"}, "wald": {"method": "wald"}}
+METHODS = {"default": {}, "chi_squared": {"calibration": "asymptotic"}, "wald": {"method": "wald"}}
 
 
 def _settings(study: Study, sizes: tuple[int, ...], r: int = 1) -> Iterator[tuple[Row, np.ndarray]]:
@@ -26,10 +26,12 @@ def _settings(study: Study, sizes: tuple[int, ...], r: int = 1) -> Iterator[tupl
 
 
 def _covered(fit: Any, name: str, truth: float, **asked: Any) -> Row:
-    intervals = {way: fit.confidence_interval(name, **asked, **how) for way, how in WAYS.items()}
+    intervals = {
+        method: fit.confidence_interval(name, **asked, **how) for method, how in METHODS.items()
+    }
     row: Row = {"interval": name}
-    for way, interval in intervals.items():
-        row |= coverage(interval, truth, way)
+    for method, interval in intervals.items():
+        row |= coverage(interval, truth, method)
     default = intervals["default"]
     return row | {"declined": np.isnan(default.low + 0 * np.tanh(default.high)).mean()}
 

@@ -19,11 +19,11 @@ from jaxtail.core import Rule
 from jaxtail.core.models import MODELS, gpd_family
 from jaxtail.data import arguments, reading
 from jaxtail.data.containers import Where
-from jaxtail.data.courses import require_dates, values_per_year
 from jaxtail.data.inexact import with_censoring
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.rounding import unrounded_at
 from jaxtail.data.sample import Sample, read
+from jaxtail.data.time_series import require_dates, values_per_year
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
 from jaxtail.fitting.estimation import checked_method
@@ -62,19 +62,19 @@ def _periods(sample: Sample, period: Data, years: Data, per_period: Data) -> dic
     return {"period": periods, "per_period": per_period or 1.0}
 
 
-def _wish(value: Data, name: str) -> bool | Mapping[str, Data]:
+def _step_setting(value: Data, name: str) -> bool | Mapping[str, Data]:
     if not isinstance(value, bool | np.bool_ | Mapping):
         raise ValueError(f"{name} must be True, False or a dict of arguments; got {value!r}")
     return value if isinstance(value, Mapping) else bool(value)
 
 
-def _check_steps(sample: Sample, *wishes: Data) -> None:
+def _check_steps(sample: Sample, *settings: Data) -> None:
     """Of the steps' own arguments, those that the steps would ignore, or refuse too late."""
-    for wish in wishes:
-        if isinstance(wish, Mapping):
-            given = {name: wish[name] for name in reading.NAMES if name in wish}
+    for setting in settings:
+        if isinstance(setting, Mapping):
+            given = {name: setting[name] for name in reading.NAMES if name in setting}
             reading.check_against(sample.sign, "the steps of the analysis", **given)
-            for count in (wish.get("n_resamples"), wish.get("n_draws")):
+            for count in (setting.get("n_resamples"), setting.get("n_draws")):
                 if count is not None:
                     arguments.resamples(count)
 
@@ -181,7 +181,7 @@ def analyze(
             maxima,
             periods=_periods_of_maxima(blocks, period, years, per_period),
             method=method,
-            fit_test=_wish(fit_test, "fit_test"),
+            fit_test=_step_setting(fit_test, "fit_test"),
             level=arguments.confidence(confidence_level),
             seed=seed_of(key),
             options=options,
@@ -192,10 +192,10 @@ def analyze(
     if len(record.tuned.methods) == 1 and method != "mle":
         raise ValueError(f"method applies to model='gpd' only; got method={method!r}")
     checked_method(record, method)
-    evc = _wish(evc, "evc")
-    fit_test = _wish(fit_test, "fit_test")
+    evc = _step_setting(evc, "evc")
+    fit_test = _step_setting(fit_test, "fit_test")
     if clustering is None or isinstance(clustering, np.bool_ | str):
-        clustering = _wish(clustering, "clustering")
+        clustering = _step_setting(clustering, "clustering")
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
     _check_steps(sample, select, evc, fit_test, clustering)

@@ -17,15 +17,15 @@ from jaxtail.core.arrays import along, sums_by_bin
 from jaxtail.core.order import TINY
 from jaxtail.core.statistics import signs
 from jaxtail.core.statistics.signs import REFERENCE, STRETCHES
-from jaxtail.data.courses import (
+from jaxtail.data.dates import years_since_1970
+from jaxtail.data.fill_values import begins_with_a_code, ends_in_a_code, least_listed, listing
+from jaxtail.data.sample import Sample
+from jaxtail.data.time_series import (
     Question,
     are_monotone,
     by_time,
     clear_of_ties,
 )
-from jaxtail.data.dates import years_since_1970
-from jaxtail.data.fill_values import begins_with_a_code, ends_in_a_code, least_listed, listing
-from jaxtail.data.sample import Sample
 from jaxtail.engine.padding import close_size
 
 _FEWEST = 30  # values in a series

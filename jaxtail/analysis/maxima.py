@@ -15,8 +15,8 @@ from jaxtail.analysis.runner import Runner
 from jaxtail.analysis.steps import as_estimate
 from jaxtail.core import Status
 from jaxtail.data.containers import Where, grid_axes, unpack
-from jaxtail.data.courses import are_monotone
 from jaxtail.data.maxima import Maxima, are_readings, dates_of_the_fullest, read_maxima
+from jaxtail.data.time_series import are_monotone
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.gev import fit_gev
 from jaxtail.inference.gev_test import gev_test

@@ -53,14 +53,16 @@ class Runner:
             )
         return result
 
-    def optional(self, name: str, function: Callable[..., Tree], wish: Data, **usual: Data) -> Tree:
+    def optional(
+        self, name: str, function: Callable[..., Tree], setting: Data, **usual: Data
+    ) -> Tree:
         """Run a step that the data may rule out. With the user's own arguments it must succeed."""
-        if wish is False:
+        if setting is False:
             return None
-        if isinstance(wish, Mapping):
-            if {"k", "threshold", "select"} & wish.keys():
-                wish = {**wish, "threshold": self.level(wish.get("threshold"))}
-            return self.at_one_threshold(function, **(usual | dict(wish)))
+        if isinstance(setting, Mapping):
+            if {"k", "threshold", "select"} & setting.keys():
+                setting = {**setting, "threshold": self.level(setting.get("threshold"))}
+            return self.at_one_threshold(function, **(usual | dict(setting)))
         try:
             return self.required(function, **usual)
         except ValueError as error:

@@ -18,11 +18,11 @@ from jaxtail.core.models import MODELS
 from jaxtail.core.rules.ordered_tests import usual_count
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
-from jaxtail.data.courses import are_monotone
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.layout import Aligned
 from jaxtail.data.rounding import checked_steps, evident_steps
 from jaxtail.data.sample import Sample
+from jaxtail.data.time_series import are_monotone
 from jaxtail.engine.options import plan
 from jaxtail.fitting.periods import checked_theta
 from jaxtail.fitting.search import rule_of
@@ -54,13 +54,13 @@ def _merged(result: R, other: R, where: Value) -> R:
     )
 
 
-def find_rounding(sample: Sample, wish: Data, k: Data, threshold: Data) -> np.ndarray:
+def find_rounding(sample: Sample, setting: Data, k: Data, threshold: Data) -> np.ndarray:
     """The step of each series that is to be allowed for, or 0."""
-    if wish is not None and not isinstance(wish, str):
-        return checked_steps(sample, wish)
-    if wish is not None:
-        arguments.choice(wish, "resolution", ["auto"])
-    if wish is None or sample.cut_at is not None:
+    if setting is not None and not isinstance(setting, str):
+        return checked_steps(sample, setting)
+    if setting is not None:
+        arguments.choice(setting, "resolution", ["auto"])
+    if setting is None or sample.cut_at is not None:
         return np.zeros(len(sample.n))
     depth = np.maximum(sample.n // _SEARCHED, _FEWEST_SEARCHED)
     if (k is None) != (threshold is None):
@@ -109,13 +109,15 @@ def rehearse(runner: Runner) -> None:
     fit.confidence_interval(calibration="asymptotic", **options)
 
 
-def find_clusters(runner: Runner, fit: TailFit, wish: Data) -> tuple[ExtremalIndex | None, Value]:
+def find_clusters(
+    runner: Runner, fit: TailFit, setting: Data
+) -> tuple[ExtremalIndex | None, Value]:
     """The estimate, and the extremal index to go on with: 1 unless clustering is evident."""
     sample = runner.sample
     ones = np.ones(sample.shape)
-    if not isinstance(wish, bool | Mapping):
-        return None, checked_theta(fit._fitted, wish)
-    if wish is True and are_monotone(sample)[0].all():
+    if not isinstance(setting, bool | Mapping):
+        return None, checked_theta(fit._fitted, setting)
+    if setting is True and are_monotone(sample)[0].all():
         runner.skipped["extremal_index"] = "the data are sorted, so their order in time is lost"
         return None, ones
 
@@ -123,7 +125,7 @@ def find_clusters(runner: Runner, fit: TailFit, wish: Data) -> tuple[ExtremalInd
         rank = np.minimum(np.maximum(share * sample.n, count), sample.n // 2).astype(np.int64)
         level = sample.at(np.arange(len(rank)), rank).reshape(sample.shape)
         usual = {"threshold": np.maximum(fit.threshold, level), **runner.options}
-        return runner.optional("extremal_index", extremal_index, wish, **usual)
+        return runner.optional("extremal_index", extremal_index, setting, **usual)
 
     # A lower level shows clusters more surely, but a higher one shows those that matter for risk.
     if not (index := in_top(0.1, 20)):
@@ -134,10 +136,10 @@ def find_clusters(runner: Runner, fit: TailFit, wish: Data) -> tuple[ExtremalInd
 
 
 def check_condition(
-    runner: Runner, wish: Data, model: str, usual: dict[str, Data]
+    runner: Runner, setting: Data, model: str, usual: dict[str, Data]
 ) -> EVCTest | None:
     """The test that goes with the model. E, which moves with the origin, only where T declines."""
-    run = partial(runner.optional, "evc", evc_test, wish, **usual)
+    run = partial(runner.optional, "evc", evc_test, setting, **usual)
     test = run(method="PE" if MODELS[model].tuned.logarithmic else "T")
     if not test or not np.any(declined := test.status == Status.USE_E):
         return test
@@ -146,11 +148,11 @@ def check_condition(
 
 
 def check_fit(
-    runner: Runner, wish: Data, model: str, chosen: bool, usual: dict[str, Data]
+    runner: Runner, setting: Data, model: str, chosen: bool, usual: dict[str, Data]
 ) -> FitTest | None:
     """The test of fit, with a note if it is at a threshold that these data chose."""
     count = arguments.IfNeeded(199 if runner.sample.many else 999)
-    test = runner.optional("fit_test", gpd_test, wish, model=model, n_resamples=count, **usual)
+    test = runner.optional("fit_test", gpd_test, setting, model=model, n_resamples=count, **usual)
     if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
         return replace(test, note=SAME_DATA)
     return test

@@ -9,11 +9,11 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.core.block_maxima import Spacing, largest_of_blocks
-from jaxtail.data.courses import RunLength, course_of, moments_of
 from jaxtail.data.dates import YEAR, Dates
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
 from jaxtail.data.table import Table
+from jaxtail.data.time_series import RunLength, moments_of, time_series_of
 from jaxtail.data.timeline import Timeline
 from jaxtail.engine.memory import require_memory
 
@@ -182,7 +182,7 @@ def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | N
     require_memory(len(sample.n) * count * r * _BYTES_PER_RANK, f"{r:,} values of each block")
     moments = np.empty(sample.length)
     every_time = Rows(Table(np.zeros((1, len(moments)))), np.array([len(moments)]))
-    whole = course_of(replace(sample, rows=every_time), 0)
+    whole = time_series_of(replace(sample, rows=every_time), 0)
     moments[whole.places], apart = moments_of(sample, whole, run_length or RunLength(0))
     order = whole.places[np.argsort(blocks.member[whole.places], kind="stable")]
     weights = np.ones(len(order)) if blocks.weights is None else blocks.weights
@@ -205,7 +205,7 @@ def largest_in(sample: Sample, blocks: Blocks, r: int, run_length: RunLength | N
         for row, structure in sample.exposure.own.items():
             # Where a series' step changes, its coarse part is too sparse beside the rest.
             if structure.kind != "events" and not structure.shares_ticks:
-                member = blocks.member[course_of(sample, row).places]
+                member = blocks.member[time_series_of(sample, row).places]
                 coverage[row] = _shares(member, structure.durations, blocks.length)
     return Largest(values, places, np.minimum(coverage, 1))
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxtail.aliases import Tree
 from jaxtail.core import windows as kernels
-from jaxtail.data.courses import time_order_of
 from jaxtail.data.layout import Layout
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
 from jaxtail.data.table import Table
+from jaxtail.data.time_series import time_order_of
 from jaxtail.engine.resident import Cutting, fetch, launch
 
 

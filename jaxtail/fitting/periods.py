@@ -5,11 +5,11 @@ from scipy import special
 
 from jaxtail.aliases import Data
 from jaxtail.data import arguments
-from jaxtail.data.courses import values_per_year, yearly_rates
 from jaxtail.data.layout import Labelled, in_order_of
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import expand
+from jaxtail.data.time_series import values_per_year, yearly_rates
 from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.notices import warn

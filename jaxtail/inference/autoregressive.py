@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data, Tree, Value
-from jaxtail.core import ARFit, Status, courses
+from jaxtail.core import ARFit, Status, time_series
 from jaxtail.core.statistics.block_counts import AR_ESTIMATORS, CountBlocks, Counted
 from jaxtail.data import arguments
-from jaxtail.data.courses import Question, clock_of, own_ticks, report_on_order
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import expand
+from jaxtail.data.time_series import Question, clock_of, own_ticks, report_on_order
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
@@ -79,7 +79,7 @@ def _count(
     size = padded_size(sample.n.max(), 8 * len(sample.n))
 
     lagged = Question(
-        sample, courses.lagged, (size, kernel.order), (np.float64(scale), clock_of(sample))
+        sample, time_series.lagged, (size, kernel.order), (np.float64(scale), clock_of(sample))
     )
     every = np.arange(len(sample.n))
 
@@ -199,7 +199,7 @@ def ar_tail_test(
     m0 = wanted.ravel()
     report_on_order(sample, "an autoregression")
     every = np.arange(len(sample.n))
-    stretches = Question(sample, courses.count_unbroken, (order,), (clock_of(sample),))
+    stretches = Question(sample, time_series.count_unbroken, (order,), (clock_of(sample),))
     n_rows = stretches.ask(every, own_ticks(sample, every))
     n_blocks, left_over = np.divmod(expand(n_rows, m0.shape), block_size)
     enough = np.maximum(n_blocks, _LEAST_BLOCKS)

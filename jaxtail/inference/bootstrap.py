@@ -11,10 +11,10 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Model, Status
 from jaxtail.core.models import model_of
 from jaxtail.data import arguments
-from jaxtail.data.courses import report_on_order
 from jaxtail.data.cutting import choose_tails, require_positive_threshold
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
+from jaxtail.data.time_series import report_on_order
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import RunOptions, plan, seed_of

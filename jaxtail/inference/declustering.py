@@ -8,15 +8,15 @@ import numpy as np
 
 from jaxtail.aliases import Data, Frame, Value
 from jaxtail.data.arguments import as_float_array
-from jaxtail.data.courses import (
+from jaxtail.data.sample import Sample, Unloaded, read
+from jaxtail.data.time_series import (
     RunLength,
-    course_of,
     exceeding,
     moments_of,
     report_on_order,
     run_length_of,
+    time_series_of,
 )
-from jaxtail.data.sample import Sample, Unloaded, read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import plan
 from jaxtail.fitting.replaced import agree
@@ -128,15 +128,15 @@ def _clusters(
     sample: Sample, series: int, level: float, run_length: RunLength | None, theta: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Where the exceedances and the peaks stand, the clusters' sizes, and the run length."""
-    course = course_of(sample, series)
-    indices = exceeding(sample, series, course, level)
+    ordered = time_series_of(sample, series)
+    indices = exceeding(sample, series, ordered, level)
     if run_length is None:
-        run_length = RunLength(_implied_run_length(np.diff(course.ticks[indices]), theta))
-    moments, longest = moments_of(sample, course, run_length)
+        run_length = RunLength(_implied_run_length(np.diff(ordered.ticks[indices]), theta))
+    moments, longest = moments_of(sample, ordered, run_length)
     member_of = np.cumsum(np.append(False, np.diff(moments[indices]) > longest))[: len(indices)]
     sizes = np.bincount(member_of)
-    largest_first = np.lexsort((-course.values[indices], member_of))
-    places = course.places[indices]
+    largest_first = np.lexsort((-ordered.values[indices], member_of))
+    places = ordered.places[indices]
     return places, places[largest_first[np.cumsum(sizes) - sizes]], sizes, run_length.steps
 
 

@@ -8,10 +8,13 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data, Tree, Value
-from jaxtail.core import Status, courses
+from jaxtail.core import Status, time_series
 from jaxtail.core.clusters import index_by_intervals, index_by_runs
 from jaxtail.data import arguments
-from jaxtail.data.courses import (
+from jaxtail.data.cutting import choose_tails
+from jaxtail.data.sample import Sample, read
+from jaxtail.data.tails import Tails
+from jaxtail.data.time_series import (
     Question,
     RunLength,
     clear_of_ties,
@@ -20,9 +23,6 @@ from jaxtail.data.courses import (
     report_on_order,
     run_length_of,
 )
-from jaxtail.data.cutting import choose_tails
-from jaxtail.data.sample import Sample, read
-from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
@@ -140,7 +140,7 @@ def exceedances(sample: Sample, k: Data, threshold: Data, least: int) -> tuple[T
 
 def _are_uneven(sample: Sample, series: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Whether the exceedances span under half of the record, and far too little for chance."""
-    k, span = Question(sample, courses.spans).ask(series, levels)
+    k, span = Question(sample, time_series.spans).ask(series, levels)
     share = np.minimum(span / np.maximum(sample.n[series], 1), 1)
     return (share < 0.5) & (k * share ** np.maximum(k - 1, 0) < _IMPLAUSIBLE)
 
@@ -154,7 +154,7 @@ def estimate_theta(
     levels = clear_of_ties(sample, series, tails.threshold.ravel())
     size = padded_size(max(tails.k.max(), 16384 if len(series) <= 16 else 2), len(series))
 
-    waits = Question(sample, courses.waits, (size,), (clock_of(sample, run_length),))
+    waits = Question(sample, time_series.waits, (size,), (clock_of(sample, run_length),))
 
     def load(rows: slice) -> tuple[Tree]:
         return (waits.cut(series[rows], levels[rows], own_ticks(sample, series[rows])),)

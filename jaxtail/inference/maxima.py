@@ -17,11 +17,11 @@ from jaxtail.data.blocks import (
     stamps_at,
 )
 from jaxtail.data.containers import Where, grid_axes
-from jaxtail.data.courses import run_length_of
 from jaxtail.data.dates import dates_in, given_dates, years_since_1970
 from jaxtail.data.maxima import MOST_RANKS, Maxima, maxima_of
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
+from jaxtail.data.time_series import run_length_of
 from jaxtail.docstrings import documented
 from jaxtail.results.base import Result, first_status
 from jaxtail.results.calls import takes_data

@@ -11,12 +11,12 @@ from jaxtail.core import Status
 from jaxtail.core.windows import SHARE, Cuts
 from jaxtail.data import arguments
 from jaxtail.data.containers import Where
-from jaxtail.data.courses import report_on_order
 from jaxtail.data.covariates import beside
 from jaxtail.data.dates import is_text_out_of_order
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
+from jaxtail.data.time_series import report_on_order
 from jaxtail.data.windows import Windows
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import require_memory

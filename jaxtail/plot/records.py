@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data.axes import abscissae
-from jaxtail.data.courses import course_of
+from jaxtail.data.time_series import time_series_of
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.declustering import Clusters
 from jaxtail.plot import canvas, text
@@ -53,15 +53,15 @@ def record(
     sample = canvas.one_series(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     if isinstance(x, Clusters):
         sample = canvas.one_series(x._original)
-    course = course_of(sample, 0)
+    ordered = time_series_of(sample, 0)
     when, unit = abscissae(sample)
     ax = canvas.axes(ax, unit, text.of_a_series(sample.layout.name))
-    shown = _outline(course.values)
-    line = sample.sign * course.values[shown]
+    shown = _outline(ordered.values)
+    line = sample.sign * ordered.values[shown]
     # A gap shorter than the step between the points that are drawn could not be seen.
-    missed = np.diff(course.ticks[shown]) - np.diff(shown)
-    breaks = 1 + np.flatnonzero(missed > len(course.values) // _MOST_POINTS)
-    moments = when[course.places[shown]]
+    missed = np.diff(ordered.ticks[shown]) - np.diff(shown)
+    breaks = 1 + np.flatnonzero(missed > len(ordered.values) // _MOST_POINTS)
+    moments = when[ordered.places[shown]]
     ax.plot(
         np.insert(moments, breaks, moments[breaks]),
         np.insert(line, breaks, np.nan),

@@ -8,7 +8,7 @@ from scipy import special
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data import arguments, empirical
-from jaxtail.data.courses import course_of
+from jaxtail.data.time_series import time_series_of
 from jaxtail.docstrings import documented_plot
 from jaxtail.fitting.periods import checked_theta, per_year, require_one_kind, warn_of_bare_period
 from jaxtail.fitting.questions import in_words
@@ -78,7 +78,7 @@ def _of_a_regression(
         shortest = 1.1 if cases.model.of_maxima else 1.5 * observed[-1]
         periods = np.geomspace(shortest, 5 * observed[0], 16)
     periods = np.sort(np.ravel(periods))
-    latest = canvas.covariates_of(cases, course_of(sample, 0).places[-1])
+    latest = canvas.covariates_of(cases, time_series_of(sample, 0).places[-1])
     band = model.confidence_interval(
         "return_level",
         confidence_level,

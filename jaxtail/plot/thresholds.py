@@ -204,15 +204,15 @@ def stability(
     k, xi, sigma, u = (np.concatenate([getattr(fit, name) for fit in fits]) for name in names)
     u = sample.sign * u
     if parameter == "xi":
-        ways: Data = (
+        options: Data = (
             {"method": "wald"}
             if fit.k.min() > _LONG and (fit.xi > -0.5).all()
             else {"calibration": "asymptotic"}
             for fit in fits
         )
         ends = [
-            tuple(fit.confidence_interval("xi", level, **way))
-            for fit, way in zip(fits, ways, strict=True)
+            tuple(fit.confidence_interval("xi", level, **given))
+            for fit, given in zip(fits, options, strict=True)
         ]
         title = r"tail index $\xi$"
         value = xi

@@ -11,11 +11,11 @@ from scipy import special
 from jaxtail.calibration.null_laws import Blocks, Draws
 from jaxtail.calibration.ordered_tests import settings_of
 from jaxtail.core import Tail, smallest_uniforms
-from jaxtail.core.courses import mean_and_deviation
 from jaxtail.core.rules.record import Selector
+from jaxtail.core.time_series import mean_and_deviation
 from jaxtail.data import empirical
-from jaxtail.data.courses import Question
 from jaxtail.data.tails import Tails
+from jaxtail.data.time_series import Question
 from jaxtail.engine.padding import padded_size
 from jaxtail.resampling.sources import alike
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxtail.core import courses, order
+from jaxtail.core import order, time_series
 from jaxtail.core.models.law import TailLaw
-from jaxtail.data.courses import Question, clock_of, own_ticks
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
+from jaxtail.data.time_series import Question, clock_of, own_ticks
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import beyond_reach, close_size, padded_size
 from jaxtail.engine.statistic import Statistic
@@ -123,7 +123,7 @@ class Drawing(NamedTuple):
         )
         if not blocks:
             return Resampler(scheme, source, tails.streams, self.statistic, self.run)
-        ranked = Question(sample, courses.times_by_rank, (depth,), (clock_of(sample),))
+        ranked = Question(sample, time_series.times_by_rank, (depth,), (clock_of(sample),))
         times = ranked.ask(tails.series, blocks[0], own_ticks(sample, tails.series))
         source = source._replace(block_size=blocks[0], times=times, span=blocks[1])
         memory = -(-max(depth, scheme.room) // scheme.size)
@@ -142,7 +142,7 @@ def spans(sample: Sample, series: np.ndarray, block_size: np.ndarray) -> np.ndar
 
     No block reaches across a gap of its own length, so a longer one is shortened to that.
     """
-    question = Question(sample, courses.duration, (), (clock_of(sample),))
+    question = Question(sample, time_series.duration, (), (clock_of(sample),))
     return question.ask(series, block_size, own_ticks(sample, series))
 
 
@@ -158,6 +158,6 @@ def whole_series(
     """For series of one length, and a statistic that takes each whole."""
     n = sample.n[series]
     _require_sharp(sample, series, n - 1, run.dtype)
-    values = Question(sample, courses.first_values, (int(n[0]), run.dtype)).cut(series)
+    values = Question(sample, time_series.first_values, (int(n[0]), run.dtype)).cut(series)
     source = _source(values, n, m)._replace(block_size=block_size)
     return Resampler(SeriesScheme(m or int(n[0])), source, sample.streams(series), statistic, run)

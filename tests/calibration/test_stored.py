@@ -15,9 +15,9 @@ from tables import null_laws
 from tables.null_laws import NULL_LAWS, draws
 
 
-def test_every_file_has_a_recipe():
+def test_every_file_has_a_simulation():
     files = (file.name for file in resources.files(stored).iterdir())
-    assert {name[:-4] for name in files if name.endswith(".npy")} == set(null_laws.RECIPES)
+    assert {name[:-4] for name in files if name.endswith(".npy")} == set(null_laws.SIMULATIONS)
 
 
 @pytest.mark.thorough

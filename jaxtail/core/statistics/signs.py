@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jaxtail.aliases import Numbers
 from jaxtail.core.arrays import along, first_true, namespace, scattered, sums_by_bin
-from jaxtail.core.courses import Courses
+from jaxtail.core.time_series import Panel
 
 STRETCHES = 12
 MOST_PEAKS = 600  # values among which outliers are sought
@@ -18,27 +18,27 @@ _OUTLIER_LEVELS = (0.003, 0.0004)  # for the largest value, and for each of the 
 _SEASONS = 24
 
 
-def memory(courses: Courses, low: Numbers, middle: Numbers, high: Numbers) -> Numbers:
+def memory(panel: Panel, low: Numbers, middle: Numbers, high: Numbers) -> Numbers:
     """The correlation of each value with the one before, with all clipped to a range."""
-    xp = namespace(courses.values)
+    xp = namespace(panel.values)
     reach = xp.where(high > low, high - low, 1)[:, None]
-    values = (xp.clip(courses.values, low[:, None], high[:, None]) - middle[:, None]) / reach
-    values = xp.where(courses.present, values, 0)
-    steps = xp.where(courses.present[:, 1:], xp.diff(values, axis=1), 0)
-    variance = xp.einsum("ij,ij->i", values, values) / courses.n
-    variance -= (values.sum(axis=1) / courses.n) ** 2
-    found = 1 - xp.einsum("ij,ij->i", steps, steps) / (courses.n - 1) / (2 * variance)
+    values = (xp.clip(panel.values, low[:, None], high[:, None]) - middle[:, None]) / reach
+    values = xp.where(panel.present, values, 0)
+    steps = xp.where(panel.present[:, 1:], xp.diff(values, axis=1), 0)
+    variance = xp.einsum("ij,ij->i", values, values) / panel.n
+    variance -= (values.sum(axis=1) / panel.n) ** 2
+    found = 1 - xp.einsum("ij,ij->i", steps, steps) / (panel.n - 1) / (2 * variance)
     return xp.where(high > low, found, 0)
 
 
-def _share_of_time(courses: Courses, at: Numbers, cycles: Numbers) -> tuple[Numbers, Numbers]:
+def _share_of_time(panel: Panel, at: Numbers, cycles: Numbers) -> tuple[Numbers, Numbers]:
     """How far through the record some values occur, and in which stretch. Events go by date."""
     xp = namespace(at)
-    n = xp.maximum(courses.n, 1)[:, None]
+    n = xp.maximum(panel.n, 1)[:, None]
     share, stretch = (at + 0.5) / n, (2 * at + 1) * STRETCHES // (2 * n)
     if cycles is None:
         return share, stretch
-    own = courses.of_each(cycles)
+    own = panel.of_each(cycles)
     first, last = along(own, 0 * n), along(own, n - 1)
     by_date = (along(own, at) - first) / (last - first) * (1 - 1e-9)
     share = xp.where(last > first, by_date, share)
@@ -65,13 +65,13 @@ class Season(NamedTuple):
     n_observed: Numbers
 
 
-def _season(courses: Courses, large: Numbers, cycles: Numbers, years: int, even: bool) -> Season:
+def _season(panel: Panel, large: Numbers, cycles: Numbers, years: int, even: bool) -> Season:
     """Unless events are ``even`` in time, each year's mean is taken off its weights. That allows
     for the seasons that were observed, and for a trend."""
     xp = namespace(large)
-    present = courses.present
+    present = panel.present
     at, is_large = xp.maximum(large, 0), large >= 0
-    own = courses.of_each(cycles)
+    own = panel.of_each(cycles)
 
     def changes(rows: Numbers) -> Numbers:
         return (xp.diff(rows, axis=1, prepend=rows[:, :1]) != 0) & present
@@ -83,13 +83,13 @@ def _season(courses: Courses, large: Numbers, cycles: Numbers, years: int, even:
     means = counts / xp.maximum(sums_by_bin(year, present, years), 1) * (not even)
 
     def yearly(wave: Numbers) -> Numbers:
-        wave = courses.of_each(wave)
+        wave = panel.of_each(wave)
         of_large = sums_by_bin(year_of_large, along(wave, at) * is_large, years)
         return of_large - means * sums_by_bin(year, wave * present, years)
 
     angles = [2 * math.pi * harmonic * cycles for harmonic in (1, 2)]
     pulls = xp.stack([xp.stack([yearly(xp.cos(a)), yearly(xp.sin(a))], 1) for a in angles], 1)
-    twelfth = courses.of_each(xp.floor(cycles % 1 * 12).astype(at.dtype) % 12)
+    twelfth = panel.of_each(xp.floor(cycles % 1 * 12).astype(at.dtype) % 12)
     each = xp.zeros((len(at), 1), at.dtype)
     return Season(
         pull=(pulls.sum(axis=3) ** 2).sum(axis=2),
@@ -103,25 +103,25 @@ def _season(courses: Courses, large: Numbers, cycles: Numbers, years: int, even:
 
 
 def timing(
-    most: int, years: int, are_events: bool, courses: Courses, level: Numbers, cycles: Numbers
+    most: int, years: int, are_events: bool, panel: Panel, level: Numbers, cycles: Numbers
 ) -> tuple[Trend, Season | None]:
     """When the values over a level occur. ``cycles`` has each time in years or periods, if any."""
-    xp = namespace(courses.values)
-    large = courses.above(level, most)
-    share, stretch = _share_of_time(courses, xp.maximum(large, 0), cycles if are_events else None)
+    xp = namespace(panel.values)
+    large = panel.above(level, most)
+    share, stretch = _share_of_time(panel, xp.maximum(large, 0), cycles if are_events else None)
     counts = sums_by_bin(xp.clip(stretch, 0, STRETCHES - 1), large >= 0, STRETCHES)
     trend = Trend(counts, xp.where(large >= 0, share, 0).sum(axis=1) / counts.sum(axis=1))
-    return trend, None if cycles is None else _season(courses, large, cycles, years, are_events)
+    return trend, None if cycles is None else _season(panel, large, cycles, years, are_events)
 
 
-def _peaks(courses: Courses, level: Numbers) -> Numbers:
+def _peaks(panel: Panel, level: Numbers) -> Numbers:
     """The values over a level that top the three on each side, descending, and then NaN."""
-    xp = namespace(courses.values)
-    large = courses.above(level, MOST_PEAKS)
+    xp = namespace(panel.values)
+    large = panel.above(level, MOST_PEAKS)
 
     def neighbours(lag: int) -> Numbers:
-        inside = (large + lag >= 0) & (large + lag < courses.n[:, None])
-        return xp.where(inside, along(courses.values, xp.where(inside, large + lag, 0)), -xp.inf)
+        inside = (large + lag >= 0) & (large + lag < panel.n[:, None])
+        return xp.where(inside, along(panel.values, xp.where(inside, large + lag, 0)), -xp.inf)
 
     values = neighbours(0)
     is_peak = large >= 0
@@ -130,14 +130,14 @@ def _peaks(courses: Courses, level: Numbers) -> Numbers:
     return -xp.sort(xp.where(is_peak, -values, xp.nan), axis=1)
 
 
-def least_outlier(courses: Courses, middle: Numbers, level: Numbers) -> Numbers:
+def least_outlier(panel: Panel, middle: Numbers, level: Numbers) -> Numbers:
     """A level under the least of the top values that stand too far above the rest, or else NaN.
 
     Above the median, a spacing of logs times its rank is about exponential, with a mean that does
     not rise towards the top of any usual tail. Only local peaks count, as a cluster is one event.
     """
-    xp = namespace(courses.values)
-    peaks = _peaks(courses, level)
+    xp = namespace(panel.values)
+    peaks = _peaks(panel, level)
     n_spacings = (~xp.isnan(peaks)).sum(axis=1, keepdims=True) * 2 // 3 - 1
     logs = xp.log(peaks - middle[:, None])
     ranks = xp.arange(MOST_PEAKS - 1)
@@ -168,15 +168,15 @@ def _same_law_throughout(values: Numbers, strata: Numbers, count: int) -> Number
     return scattered(xp.sort(values, axis=1), along(order, xp.argsort(share, axis=1, stable=True)))
 
 
-def without_season(courses: Courses, cycles: Numbers) -> Numbers:
+def without_season(panel: Panel, cycles: Numbers) -> Numbers:
     """Each series' values, rearranged so that they have one law throughout the year."""
-    strata = namespace(cycles).floor(cycles % 1 * _SEASONS).astype(courses.times.dtype)
-    dealt = _same_law_throughout(courses.values, courses.of_each(strata), _SEASONS + 1)
-    return courses.as_given(dealt)
+    strata = namespace(cycles).floor(cycles % 1 * _SEASONS).astype(panel.times.dtype)
+    dealt = _same_law_throughout(panel.values, panel.of_each(strata), _SEASONS + 1)
+    return panel.as_given(dealt)
 
 
-def without_trend(courses: Courses) -> Numbers:
+def without_trend(panel: Panel) -> Numbers:
     """Each series' values, rearranged so that they have one law throughout the record."""
-    every = namespace(courses.values).arange(courses.values.shape[1])[None]
-    stretch = _share_of_time(courses, every, None)[1]
-    return courses.as_given(_same_law_throughout(courses.values, stretch, STRETCHES))
+    every = namespace(panel.values).arange(panel.values.shape[1])[None]
+    stretch = _share_of_time(panel, every, None)[1]
+    return panel.as_given(_same_law_throughout(panel.values, stretch, STRETCHES))

@@ -12,7 +12,7 @@ from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.arrays import along, first_true, namespace, scattered
 
 
-class Courses(NamedTuple):
+class Panel(NamedTuple):
     """Each row has a series' ``n`` values in time order, and then NaN.
 
     ``times`` count the sample's times from the earliest, and ``order`` gives their places in the
@@ -43,7 +43,7 @@ class Courses(NamedTuple):
         return in_time if self.order is None else scattered(in_time, self.order[None])
 
 
-def on_courses(
+def on_panel(
     function: Callable[..., Tree],
     static: tuple[Hashable, ...],
     has_gaps: bool,
@@ -51,7 +51,7 @@ def on_courses(
     series: Numbers,
     *each: Tree,
 ) -> Tree:
-    """``function(*static, courses, *each, *shared)``, where ``data`` has the table, its time order
+    """``function(*static, panel, *each, *shared)``, where ``data`` has the table, its time order
     and ``shared``, and ``each`` begins with the series' counts."""
     table, order, *shared = data
     xp = namespace(table)
@@ -61,25 +61,25 @@ def on_courses(
         times = xp.argsort(xp.isnan(values), axis=1, stable=True)
         values = xp.take_along_axis(values, times, axis=1)
     with np.errstate(all="ignore"):  # padding and empty series give NaN, which nothing reads
-        return function(*static, Courses(values, each[0], times, order), *each[1:], *shared)
+        return function(*static, Panel(values, each[0], times, order), *each[1:], *shared)
 
 
-def rises_and_falls(courses: Courses) -> tuple[Numbers, Numbers]:
+def rises_and_falls(panel: Panel) -> tuple[Numbers, Numbers]:
     """Whether some value is above the one before it, and whether some is below."""
-    later, earlier = courses.values[:, 1:], courses.values[:, :-1]
+    later, earlier = panel.values[:, 1:], panel.values[:, :-1]
     return (later > earlier).any(axis=1), (later < earlier).any(axis=1)
 
 
-def mean_and_deviation(courses: Courses) -> tuple[Numbers, Numbers]:
-    xp = namespace(courses.values)
-    mean = xp.where(courses.present, courses.values, 0).sum(axis=1) / courses.n
-    squares = xp.where(courses.present, courses.values - mean[:, None], 0) ** 2
-    return mean, xp.sqrt(squares.sum(axis=1) / (courses.n - 1))
+def mean_and_deviation(panel: Panel) -> tuple[Numbers, Numbers]:
+    xp = namespace(panel.values)
+    mean = xp.where(panel.present, panel.values, 0).sum(axis=1) / panel.n
+    squares = xp.where(panel.present, panel.values - mean[:, None], 0) ** 2
+    return mean, xp.sqrt(squares.sum(axis=1) / (panel.n - 1))
 
 
-def spans(courses: Courses, level: Numbers) -> tuple[Numbers, Numbers]:
+def spans(panel: Panel, level: Numbers) -> tuple[Numbers, Numbers]:
     """How many values exceed the level, and how many lie from the first of them to the last."""
-    mask = courses.values > level[:, None]
+    mask = panel.values > level[:, None]
     span = mask.shape[1] - mask[:, ::-1].argmax(axis=1) - mask.argmax(axis=1)
     return mask.sum(axis=1), span
 
@@ -94,11 +94,11 @@ class Clock(NamedTuple):
     moments: Numbers = None
     run_length: Numbers = None
 
-    def of(self, courses: Courses, own_ticks: Numbers) -> Numbers:
+    def of(self, panel: Panel, own_ticks: Numbers) -> Numbers:
         """The tick of each value, unless the series bring their own."""
         if self.ticks is None:
-            return courses.times
-        return courses.of_each(self.ticks) if own_ticks is None else own_ticks
+            return panel.times
+        return panel.of_each(self.ticks) if own_ticks is None else own_ticks
 
 
 def _with_short_gaps(ticks: Numbers, longest_gap: Numbers) -> Numbers:
@@ -108,71 +108,71 @@ def _with_short_gaps(ticks: Numbers, longest_gap: Numbers) -> Numbers:
     return xp.cumsum(xp.minimum(steps, 1 + longest_gap[:, None]), axis=1)
 
 
-def duration(courses: Courses, longest_gap: Numbers, own_ticks: Numbers, clock: Clock) -> Numbers:
+def duration(panel: Panel, longest_gap: Numbers, own_ticks: Numbers, clock: Clock) -> Numbers:
     """How many steps each series takes, with its gaps shortened."""
-    elapsed = _with_short_gaps(clock.of(courses, own_ticks), longest_gap)
-    return along(elapsed, courses.n[:, None] - 1)[:, 0] + 1
+    elapsed = _with_short_gaps(clock.of(panel, own_ticks), longest_gap)
+    return along(elapsed, panel.n[:, None] - 1)[:, 0] + 1
 
 
-def times_by_rank(depth: int, courses: Courses, *given: Tree) -> Numbers:
+def times_by_rank(depth: int, panel: Panel, *given: Tree) -> Numbers:
     """When each of the ``depth`` largest values occurred, on the clock of `duration`."""
     longest_gap, own_ticks, clock = given
-    xp = namespace(courses.values)
-    ranks = xp.minimum(xp.arange(depth), courses.n[:, None] - 1)
-    places = along(xp.argsort(-courses.values, axis=1, stable=True), ranks)
-    return along(_with_short_gaps(clock.of(courses, own_ticks), longest_gap), places)
+    xp = namespace(panel.values)
+    ranks = xp.minimum(xp.arange(depth), panel.n[:, None] - 1)
+    places = along(xp.argsort(-panel.values, axis=1, stable=True), ranks)
+    return along(_with_short_gaps(clock.of(panel, own_ticks), longest_gap), places)
 
 
-def first_values(size: int, dtype: np.dtype, courses: Courses) -> Numbers:
-    return courses.values[:, :size].astype(dtype)
+def first_values(size: int, dtype: np.dtype, panel: Panel) -> Numbers:
+    return panel.values[:, :size].astype(dtype)
 
 
-def waits(size: int, courses: Courses, level: Numbers, own_ticks: Numbers, clock: Clock) -> Numbers:
+def waits(size: int, panel: Panel, level: Numbers, own_ticks: Numbers, clock: Clock) -> Numbers:
     """The steps from each exceedance to the next, and then zeros.
 
     A gap must keep storms apart, yet a long one is no evidence of a quiet spell. So it counts for
     at most the mean wait. Given a run length, a wait is 2 if it ends a cluster and otherwise 1.
     """
-    xp = namespace(courses.values)
-    found = courses.above(level, size + 1)
+    xp = namespace(panel.values)
+    found = panel.above(level, size + 1)
     at = xp.maximum(found, 0)
     moments = elapsed = at
     if clock.ticks is not None:
-        ticks = clock.of(courses, own_ticks)
-        mean_wait = courses.n // xp.maximum((found >= 0).sum(axis=1), 1)
+        ticks = clock.of(panel, own_ticks)
+        mean_wait = panel.n // xp.maximum((found >= 0).sum(axis=1), 1)
         elapsed = along(_with_short_gaps(ticks, mean_wait), at)
         moments = along(ticks, at)
     found_waits = xp.where(found[:, 1:] >= 0, xp.diff(elapsed, axis=1), 0) * 1.0
     if clock.run_length is None:
         return found_waits
     if clock.moments is not None:
-        moments = along(courses.of_each(clock.moments), at)
+        moments = along(panel.of_each(clock.moments), at)
     return (found_waits > 0) * (1.0 + (xp.diff(moments, axis=1) > clock.run_length))
 
 
-def _unbroken(lags: int, courses: Courses, own_ticks: Numbers, clock: Clock) -> Numbers:
+def _unbroken(lags: int, panel: Panel, own_ticks: Numbers, clock: Clock) -> Numbers:
     """Where a stretch of ``lags + 1`` values begins that holds no gap."""
-    xp = namespace(courses.values)
-    index = xp.arange(courses.values.shape[1])
-    fits = index < courses.n[:, None] - lags
+    xp = namespace(panel.values)
+    index = xp.arange(panel.values.shape[1])
+    fits = index < panel.n[:, None] - lags
     if clock.ticks is None:
         return fits
-    ticks = clock.of(courses, own_ticks)
+    ticks = clock.of(panel, own_ticks)
     gaps_before = xp.cumsum(xp.diff(ticks, axis=1, prepend=ticks[:, :1]) > 1, axis=1)
     return fits & (gaps_before[:, xp.minimum(index + lags, len(index) - 1)] == gaps_before)
 
 
-def count_unbroken(lags: int, courses: Courses, own_ticks: Numbers, clock: Clock) -> Numbers:
-    return _unbroken(lags, courses, own_ticks, clock).sum(axis=1)
+def count_unbroken(lags: int, panel: Panel, own_ticks: Numbers, clock: Clock) -> Numbers:
+    return _unbroken(lags, panel, own_ticks, clock).sum(axis=1)
 
 
-def lagged(size: int, lags: int, courses: Courses, *given: Tree) -> tuple[Tree, ...]:
+def lagged(size: int, lags: int, panel: Panel, *given: Tree) -> tuple[Tree, ...]:
     """The rows of `core.statistics.block_counts.CountBlocks`: the scaled values and then zeros,
     their count, the first index and the number of the stretches with no gap, and the thresholds."""
     own_ticks, thresholds, scale, clock = given
-    xp = namespace(courses.values)
-    unbroken = _unbroken(lags, courses, own_ticks, clock)
-    values = xp.where(xp.isnan(courses.values), 0, courses.values / scale)[:, :size]
+    xp = namespace(panel.values)
+    unbroken = _unbroken(lags, panel, own_ticks, clock)
+    values = xp.where(xp.isnan(panel.values), 0, panel.values / scale)[:, :size]
     values = xp.pad(values, ((0, 0), (0, size - values.shape[1])))
     starts = xp.maximum(first_true(unbroken, size), 0).astype(np.int32)
-    return values, courses.n, (starts, unbroken.sum(axis=1)), thresholds
+    return values, panel.n, (starts, unbroken.sum(axis=1)), thresholds

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data, Tree
-from jaxtail.core import courses as kernels
+from jaxtail.core import time_series as kernels
 from jaxtail.data import arguments
 from jaxtail.data.dates import as_days
 from jaxtail.data.sample import Sample
@@ -16,7 +16,7 @@ from jaxtail.engine.padding import fit_to
 from jaxtail.notices import warn
 
 
-class Course(NamedTuple):
+class TimeSeries(NamedTuple):
     """The values that are present, where they stand in the user's data, and when they occurred.
 
     ``ticks`` count sampling steps, so a gap is a jump, be it NaN values or absent rows.
@@ -27,7 +27,7 @@ class Course(NamedTuple):
     ticks: np.ndarray
 
 
-def course_of(sample: Sample, series: int) -> Course:
+def time_series_of(sample: Sample, series: int) -> TimeSeries:
     values = sample.row(series)
     places = ticks = np.arange(len(values))
     if sample.timeline is not None:
@@ -35,12 +35,12 @@ def course_of(sample: Sample, series: int) -> Course:
         ticks = sample.timeline.structure.ticks
         values = values[places]
     if sample.n[series] == len(values):
-        return Course(values, places, ticks)
+        return TimeSeries(values, places, ticks)
     present = ~np.isnan(values)
     ticks = ticks[present]
     if sample.timeline is not None and series in sample.exposure.own:
         ticks = sample.exposure.own[series].ticks
-    return Course(values[present], places[present], ticks)
+    return TimeSeries(values[present], places[present], ticks)
 
 
 def time_order_of(sample: Sample) -> np.ndarray | None:
@@ -56,16 +56,16 @@ def by_time(sample: Sample, values: np.ndarray) -> np.ndarray:
 
 
 class Question(NamedTuple):
-    """``function(*static, courses, *each, *shared)``, to be put to the `Courses` of some series."""
+    """``function(*static, panel, *each, *shared)``, to be put to the `Panel` of some series."""
 
     sample: Sample
     function: Callable[..., Tree]
     static: tuple[Hashable, ...] = ()
     shared: tuple[Tree, ...] = ()
 
-    def _put(self, way: Callable[..., Tree], series: np.ndarray, each: tuple[Tree, ...]) -> Tree:
-        return way(
-            kernels.on_courses,
+    def _put(self, apply: Callable[..., Tree], series: np.ndarray, each: tuple[Tree, ...]) -> Tree:
+        return apply(
+            kernels.on_panel,
             series,
             self.sample.n[series],
             *each,
@@ -98,9 +98,9 @@ def clear_of_ties(sample: Sample, series: np.ndarray, level: np.ndarray) -> np.n
     return np.select([k == 0, k == n, halfway < above], [np.inf, level, halfway], below)
 
 
-def exceeding(sample: Sample, series: int, course: Course, level: float) -> np.ndarray:
-    """The indices in a course of the values above a level. Near ties go as sorting took them."""
-    return np.flatnonzero(course.values > clear_of_ties(sample, np.array(series), np.array(level)))
+def exceeding(sample: Sample, series: int, ordered: TimeSeries, level: float) -> np.ndarray:
+    """The indices in `ordered` of the values above a level. Near ties go as sorting took them."""
+    return np.flatnonzero(ordered.values > clear_of_ties(sample, np.array(series), np.array(level)))
 
 
 class RunLength(NamedTuple):
@@ -122,11 +122,13 @@ def run_length_of(sample: Sample, given: Data, least: int) -> RunLength:
     return RunLength(steps if structure.kind == "events" else int(steps + 1e-6), days)
 
 
-def moments_of(sample: Sample, course: Course, run_length: RunLength) -> tuple[np.ndarray, float]:
+def moments_of(
+    sample: Sample, ordered: TimeSeries, run_length: RunLength
+) -> tuple[np.ndarray, float]:
     """When each value occurred, and the longest wait within a cluster, on one scale."""
     if run_length.days is None or sample.timeline is None:
-        return course.ticks, run_length.steps
-    return _days_of(sample.timeline)[course.places], run_length.days + 1e-8
+        return ordered.ticks, run_length.steps
+    return _days_of(sample.timeline)[ordered.places], run_length.days + 1e-8
 
 
 def _days_of(timeline: Timeline) -> np.ndarray:
@@ -136,7 +138,7 @@ def _days_of(timeline: Timeline) -> np.ndarray:
 
 
 def clock_of(sample: Sample, run_length: RunLength | None = None) -> kernels.Clock:
-    """`Course.ticks` and `moments_of`, for all the series."""
+    """`TimeSeries.ticks` and `moments_of`, for all the series."""
     timeline = sample.timeline
     ticks = np.arange(sample.length) if timeline is None else timeline.structure.ticks
     is_regular = not sample.rows.has_gaps and (np.diff(ticks) == 1).all()
@@ -153,7 +155,7 @@ def own_ticks(sample: Sample, series: np.ndarray) -> np.ndarray | None:
     """The ticks of some series as rows, if any series of the sample keeps a time of its own."""
     if sample.timeline is None or not sample.exposure.own:
         return None
-    ticks = (course_of(sample, row).ticks for row in series.tolist())
+    ticks = (time_series_of(sample, row).ticks for row in series.tolist())
     return np.concatenate([by_time(sample, own if len(own) else np.zeros(1, int)) for own in ticks])
 
 
@@ -192,8 +194,8 @@ def yearly_rates(
     if sample.exposure.shares_ticks:
         tick_at = np.empty(len(timeline.order), np.int64)
         for index in np.ndindex(series.shape):
-            course = course_of(sample, int(series[index]))
-            tick_at[course.places] = course.ticks
+            ordered = time_series_of(sample, int(series[index]))
+            tick_at[ordered.places] = ordered.ticks
             ticks = tick_at[exceedances(index)]
             rates[index] *= max(len(np.unique(ticks)), 1) / max(len(ticks), 1)
     return rates
@@ -204,7 +206,7 @@ def values_per_year(sample: Sample, series: np.ndarray, threshold: np.ndarray) -
 
     def exceedances(index: tuple[int, ...]) -> np.ndarray:
         row = int(series[index])
-        course = course_of(sample, row)
-        return course.places[exceeding(sample, row, course, float(threshold[index]))]
+        ordered = time_series_of(sample, row)
+        return ordered.places[exceeding(sample, row, ordered, float(threshold[index]))]
 
     return yearly_rates(sample, series, exceedances)
