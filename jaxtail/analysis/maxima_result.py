@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from jaxtail.inference.gev import GEVFit
 from jaxtail.inference.gev_test import GEVTest
 from jaxtail.inference.maxima import BlockMaxima
 from jaxtail.results import report
+from jaxtail.results.axes import Ragged, Shared
 from jaxtail.results.base import Result
 from jaxtail.results.export import as_frame
 from jaxtail.results.grids import Axis
@@ -53,7 +55,7 @@ class MaximaAnalysis(Result):
 
     xi: Estimate
     return_level: Estimate
-    warnings: tuple[Value, ...]
+    warnings: Ragged[tuple[Any, ...]]
     flags: dict[str, Value]
     fit: GEVFit
     maxima: BlockMaxima | None
@@ -62,8 +64,8 @@ class MaximaAnalysis(Result):
     skipped: dict[str, str]
     status: Value
     tail: str
-    period: np.ndarray
-    years: np.ndarray | None
+    period: Shared[np.ndarray]
+    years: Shared[np.ndarray | None]
     confidence_level: float
     key: int
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import FitTest
 from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.results import report
+from jaxtail.results.axes import Ragged, Shared
 from jaxtail.results.base import Result
 from jaxtail.results.export import as_frame
 from jaxtail.results.grids import Axis
@@ -110,7 +111,7 @@ class Analysis(Result):
     value_at_risk: Estimate
     expected_shortfall: Estimate
     return_level: Estimate
-    warnings: tuple[Value, ...]
+    warnings: Ragged[tuple[Any, ...]]
     flags: dict[str, Value]
     threshold: Value
     theta: Value
@@ -124,12 +125,12 @@ class Analysis(Result):
     skipped: dict[str, str]
     status: Value
     tail: str
-    p: np.ndarray
-    period: np.ndarray
+    p: Shared[np.ndarray]
+    period: Shared[np.ndarray]
     per_period: Value
     confidence_level: float
     key: int
-    years: np.ndarray | None = None
+    years: Shared[np.ndarray | None] = None
     resolution: Value = 0.0
 
     @property

@@ -146,7 +146,7 @@ class Design:
         return np.stack([self.weights(p, columns, count) for p in range(self.rate + 1)], axis=1)
 
     def matrix(self, *places: int) -> np.ndarray:
-        """The standardised covariates of some predictors as rows, with 0 where there are no data."""
+        """The standardised covariates of some predictors as rows; 0 where there are no data."""
         parts = [self.terms.get(p, _NONE).standardised(self.columns, self.length) for p in places]
         return np.nan_to_num(np.concatenate(parts, axis=1).T, posinf=0, neginf=0)
 
