@@ -18,6 +18,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
+from jaxtail.results.axes import Shared
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest
@@ -56,8 +57,8 @@ class ARTailTest(HypothesisTest):
     """
 
     coefficients: Value
-    estimator: Value
-    m0: Value
+    estimator: Shared[Value]
+    m0: Shared[Value]
     threshold: Value
     count: Value
     n_blocks: Value

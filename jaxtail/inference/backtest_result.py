@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxtail.aliases import Value
 from jaxtail.results import report
+from jaxtail.results.axes import Asked
 from jaxtail.results.base import Result
 from jaxtail.results.hypothesis import HypothesisTest
 
@@ -81,7 +82,7 @@ class Backtest(Result):
     shortfall: HypothesisTest | None
     traffic_light: Value
     quantile_loss: Value
-    p: Value
+    p: Asked[Value]
     status: Value
     key: int | None
     _record: Record
@@ -90,7 +91,7 @@ class Backtest(Result):
         return {name: test.pvalue for name in _TESTS if (test := getattr(self, name))}
 
     def _columns(self) -> dict[str, Value]:
-        columns = super()._columns() | {"p": np.broadcast_to(self.p, np.shape(self.status))}
+        columns = super()._columns()
         columns.pop("shortfall", None)
         return columns | {f"{name}.pvalue": pvalue for name, pvalue in self._pvalues().items()}
 

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -22,6 +22,7 @@ from jaxtail.resampling.pickling import packed, unpacked
 from jaxtail.resampling.series import Design, Group, Outcome, shapes_of
 from jaxtail.resampling.series_limits import Request, limits_of
 from jaxtail.resampling.summaries import Ranked
+from jaxtail.results.axes import Axes
 from jaxtail.results.base import Result, first_status, named_leaves
 from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show
@@ -57,7 +58,7 @@ class _Parts(NamedTuple):
 
     n_series: int
     groups: tuple[Group, ...]
-    replicates: Tree = None
+    replicates: Annotated[Tree, Axes(own="replicate")] = None
 
     @staticmethod
     def joined(parts: Sequence["_Parts"], order: np.ndarray) -> "_Parts":

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import plan
 from jaxtail.fitting.replaced import agree
 from jaxtail.inference.dependence import estimate_theta, exceedances
+from jaxtail.results.axes import Axes, Ragged
 from jaxtail.results.base import Result
 from jaxtail.results.calls import takes_data
 from jaxtail.results.export import frame_of, stack_frames
@@ -52,16 +54,16 @@ class Clusters(Result):
         Why a series has none, or why they are in doubt.
     """
 
-    peaks: Value
-    positions: Value
-    sizes: Value
-    declustered: np.ndarray
+    peaks: Ragged[Value]
+    positions: Ragged[Value]
+    sizes: Ragged[Value]
+    declustered: Annotated[np.ndarray, Axes(own="time")]
     n_clusters: Value
     k: Value
     threshold: Value
     run_length: Value
     status: Value
-    times: Value
+    times: Ragged[Value]
     _original: Sample
     _peaks_alone: Sample
 

@@ -1,7 +1,7 @@
 """What the two tests of fit share: their arguments, their p-values and their result."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,6 +23,7 @@ from jaxtail.data.tails import Tails
 from jaxtail.engine.options import Run, plan, seed_of
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.misfit import simulated_test
+from jaxtail.results.axes import Axes
 from jaxtail.results.base import first_status
 from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
 
@@ -59,7 +60,7 @@ class FitTest(HypothesisTest):
     threshold: Value
     xi: Value
     sigma: Value
-    n_resamples: int
+    n_resamples: Annotated[int, Axes(choose=max)]
     n_failed: Value
     ties: Value
     note: str | None

@@ -5,10 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Data, Key, Value
 from jaxtail.data import arguments
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
-from jaxtail.data.timeline import describe
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import body, replaced
 from jaxtail.fitting.fitted import Fitted
@@ -17,7 +16,6 @@ from jaxtail.fitting.intervals import interval_of
 from jaxtail.fitting.questions import ask
 from jaxtail.results.base import Result
 from jaxtail.results.interval import Interval
-from jaxtail.results.printing import show, show_status
 from jaxtail.results.summary import FitSummary
 
 
@@ -46,6 +44,11 @@ class FittedResult(Result):
         held = {n: v for n, v in cases.held.items() if n != "xi" or cases.is_plain}
         is_named = not (cases.is_plain or cases.model.name in ("gpd", "gev"))
         return [*inexactness(cases.sample), *[held] * bool(held), *[cases.model] * is_named]
+
+    def _key_for(self, given: Mapping[str, Data]) -> Key:
+        how = {name: given[name] for name in ("method", "calibration", "key") if name in given}
+        draws = checked_options(self._fitted, 0.95, plan(), **how).draws
+        return None if draws is None else draws.seed
 
     def _answer(self, name: str, **given: Data) -> Value:
         return body.estimates(ask(self._fitted, name, **given), warns=True)
@@ -77,15 +80,12 @@ class FittedResult(Result):
         if not asked:
             raise ValueError("every parameter was given, so a summary needs p, period or years")
         intervals = {name: interval(name, **own) for name, own in asked.items()}
-        lines = {} if self.series_name is None else {"series": str(self.series_name)}
-        lines |= {name: show(value) for name, value in self._facts.items()} | dict(facts)
-        status = vars(self)["status"]
         return FitSummary(
             intervals=intervals,
             confidence_level=next(iter(intervals.values())).confidence_level,
-            status=status,
+            status=vars(self)["status"],
             _title=self._fitted.title,
-            _facts=[*lines.items(), ("status", show_status(status))],
+            _facts=self._facts | dict(facts),
             _layout=self._layout,
         )
 
@@ -100,4 +100,4 @@ class FittedResult(Result):
         facts |= {"held": ", ".join(cases.held)} if cases.held else {}
         facts |= facts_on_inexactness(sample, lambda: self.n_censored)
         sampling = None if cases.model.of_maxima else sample.sampling
-        return facts | ({"record": describe(sampling)} if sampling else {})
+        return facts | ({"record": sampling} if sampling else {})

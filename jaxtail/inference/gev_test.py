@@ -54,7 +54,7 @@ def gev_test(
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> GEVTest:
-    """Test that block maxima follow a GEV or a fit's own law, by drawing from the fit and fitting again.
+    """Test that block maxima follow a GEV or a fit's own law, by drawing from it and refitting.
 
     Parameters
     ----------
@@ -90,8 +90,8 @@ def gev_test(
     found = simulated_test(fitted, kind, draws)
     if (found.ties > HEAVY_TIES).any():
         warn(
-            "the maxima have enough ties to distort the test, which then rejects too often; if they "
-            "come from rounding, test a fit that was given the step as resolution="
+            "the maxima have enough ties to distort the test, which then rejects too often; if "
+            "they come from rounding, test a fit that was given the step as resolution="
         )
     has_failures = found.n_failed > 0
     return GEVTest(

@@ -23,6 +23,7 @@ from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.time_series import run_length_of
 from jaxtail.docstrings import documented
+from jaxtail.results.axes import Ragged, Shared
 from jaxtail.results.base import Result, first_status
 from jaxtail.results.calls import takes_data
 from jaxtail.results.export import frame_of, stack_frames
@@ -64,13 +65,13 @@ class BlockMaxima(Result):
     values: np.ndarray
     times: Value
     positions: np.ndarray
-    blocks: np.ndarray
-    years: np.ndarray | None
+    blocks: Shared[np.ndarray]
+    years: Shared[np.ndarray | None]
     coverage: np.ndarray
-    dropped: tuple[Value, ...]
+    dropped: Ragged[tuple[Value, ...]]
     tail: str
     status: Value
-    _blocks: Blocks
+    _blocks: Shared[Blocks]
 
     def _maxima(self) -> Maxima:
         sign = 1 if self.tail == "upper" else -1

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Annotated, Unpack
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from jaxtail.resampling.summaries import (
     simulated_quantile,
     simulated_rmse,
 )
+from jaxtail.results.axes import Axes
 from jaxtail.results.base import Result, named_leaves
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.export import as_frame
@@ -61,7 +62,7 @@ class MonteCarloResult(Result):
         Pass it as ``key`` to repeat the study.
     """
 
-    replicates: Tree
+    replicates: Annotated[Tree, Axes(own="replicate")]
     n_failed: Value
     status: Value
     distribution: str

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Unpack
+from typing import Annotated, Unpack
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from jaxtail.fitting import misfit, questions, replaced
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.results import grids
+from jaxtail.results.axes import Axes
 from jaxtail.results.base import ByName
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
@@ -67,17 +68,14 @@ class RegressionFit(FittedResult):
             found += [cases.in_time.places, " ".join(design.names_of(design.rate))]
         return self.method, *found, *self._options()
 
-    def _exported(self) -> dict[str, Value]:
-        return super()._exported() | {"coefficients": dict(self.coefficients)}
-
-    def _axes_of(self, method: str, given: Mapping[str, Data]) -> grids.Axis:
-        asked = grids.asked_axis(given)
+    def _axes_of(self, given: Mapping[str, Data]) -> grids.Axis:
+        asked = grids.asked_axis({name: value for name, value in given.items() if name != "at"})
         axes = [asked] if isinstance(asked, tuple) else []
-        if method in ("covariance", "standard_error", "residuals", "parameters", "n_censored"):
+        if "at" not in given:
             return axes
         cases = self._fitted.cases
-        if shape := questions.settings_at(cases, given.get("at")).shape:
-            labels = cases.sample.row_labels if given.get("at") is None else None
+        if shape := questions.settings_at(cases, given["at"]).shape:
+            labels = cases.sample.row_labels if given["at"] is None else None
             axes.insert(0, ("at", np.arange(*shape) if labels is None else np.asarray(labels)))
         return axes
 
@@ -106,7 +104,7 @@ class RegressionFit(FittedResult):
         return ByName(errors)
 
     @property
-    def residuals(self) -> np.ndarray:
+    def residuals(self) -> Annotated[np.ndarray, Axes(own="time")]:
         """Each value on a standard scale: Gumbel for a maximum, and exponential for an excess.
 
         They have the shape of the data, and are NaN where nothing was fitted.

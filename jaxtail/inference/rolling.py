@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import ClassVar, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import forecasting
 from jaxtail.notices import warn
+from jaxtail.results.axes import Asked, Shared
 from jaxtail.results.base import ByName, Result, first_status
 from jaxtail.results.calls import takes_data_whole, with_run_options
 from jaxtail.results.export import frame_of, index_of_each
@@ -71,26 +72,16 @@ class Forecasts(Result):
     garch: ByName | None
     status: np.ndarray
     n_failed: Value
-    times: Value
-    p: Value
+    times: Shared[Value]
+    p: Asked[Value]
     window: int
     filter: str | None
     tail: str
     _reordered: bool
-    _shared: ClassVar = frozenset({"times", "_reordered"})
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
         return self.value_at_risk, self.expected_shortfall
-
-    def _exported(self) -> dict[str, Value]:
-        named = {"tomorrow": dict(self.tomorrow), "garch": self.garch and dict(self.garch)}
-        return super()._exported() | named
-
-    def _variables(self) -> dict[str, Value]:
-        return {
-            name: v for name, v in self._exported().items() if name not in ("times", "provenance")
-        }
 
     def _asked_axis(self, attribute: str) -> Axis:
         has_p = attribute in ("value_at_risk", "expected_shortfall", "tomorrow") and np.ndim(self.p)

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Unpack
+from typing import Annotated, Unpack
 
 import jax
 import numpy as np
@@ -37,6 +37,7 @@ from jaxtail.inference.fit_result import TailFit
 from jaxtail.notices import warn
 from jaxtail.resampling.quantiles import ChosenAgain
 from jaxtail.resampling.sources import Drawing, alike
+from jaxtail.results.axes import Axes
 from jaxtail.results.base import Result, first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
@@ -74,7 +75,7 @@ class ThresholdChoice(Result):
     distance: Value
     xi: Value
     fit: TailFit
-    curve: Curve
+    curve: Annotated[Curve, Axes(own="candidate")]
     status: Value
     method: str
     model: str

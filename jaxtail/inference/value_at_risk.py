@@ -23,6 +23,7 @@ from jaxtail.fitting.search import rule_of
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back, warn
 from jaxtail.resampling import quantiles
+from jaxtail.results.axes import Asked
 from jaxtail.results.base import Result, first_status
 from jaxtail.results.calls import plain, takes_data, with_run_options
 from jaxtail.results.interval import Interval
@@ -66,14 +67,11 @@ class RiskEstimate(Result):
     """
 
     estimate: Value
-    p: Value
+    p: Asked[Value]
     method: str
     choice: ThresholdChoice | None
     status: Value
     _tails: Tails | None
-
-    def _columns(self) -> dict[str, Value]:
-        return super()._columns() | {"p": np.broadcast_to(self.p, np.shape(self.status))}
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""

@@ -4,7 +4,6 @@ A field that declares nothing runs over the series, then over any sweep of thres
 what the user asked for. `grids` names its dimensions from this, and `joining` its rows.
 """
 
-import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,17 +33,12 @@ Ragged: TypeAlias = Annotated[T, Axes(is_ragged=True)]
 """For many series, a tuple with an item for each."""
 
 
-@functools.cache
-def declared(kind: type) -> dict[str, Axes]:
-    """By field, what a class and its bases declare."""
-    return {
-        name: axes
-        for base in reversed(kind.__mro__)
-        for name, annotation in inspect.get_annotations(base).items()
-        for axes in getattr(annotation, "__metadata__", ())
-    }
+def axes_in(annotation: object) -> Axes:
+    """What the annotation of a field, or of what a method returns, declares."""
+    return next(iter(getattr(annotation, "__metadata__", ())), Axes())
 
 
 def axes_of(holder: object, field: str) -> Axes:
-    kind: type = type(holder)
-    return declared(kind).get(field, Axes())
+    """What the class of a result, or of a record within one, declares of a field."""
+    annotations = map(inspect.get_annotations, type(holder).__mro__)
+    return axes_in(next((own[field] for own in annotations if field in own), None))

@@ -9,11 +9,12 @@ from typing import ClassVar
 import jax
 import numpy as np
 
-from jaxtail.aliases import Data, Device, Frame, Tree, Value
+from jaxtail.aliases import Data, Device, Frame, Key, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
 from jaxtail.engine.devices import unusual_device
 from jaxtail.results import grids
+from jaxtail.results.axes import Shared, axes_of
 from jaxtail.results.export import as_frame, as_plain
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.provenance import Provenance
@@ -97,15 +98,13 @@ class Result:
     """
 
     labels: tuple[Hashable, ...] | None = dataclasses.field(default=_OF_THE_LAYOUT, kw_only=True)
-    provenance: Provenance | None = dataclasses.field(default=None, kw_only=True)
+    provenance: Shared[Provenance | None] = dataclasses.field(default=None, kw_only=True)
     _layout: Layout = dataclasses.field(default=Layout(), kw_only=True)
 
     _source: ClassVar[grids.Source | None] = None
     """Set on a result whose attributes are DataArrays."""
     _device: ClassVar[Device | None] = None
     """Set on a result that was made on another device than the usual one, for its methods."""
-    _shared: ClassVar[frozenset[str]] = frozenset()
-    """Attributes of this kind of result that are the same for every series."""
 
     def __init_subclass__(cls) -> None:
         _answer_through_source(cls)
@@ -132,14 +131,14 @@ class Result:
         return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
     def _exported(self) -> dict[str, Value]:
-        return self._public()
+        return {n: dict(v) if isinstance(v, ByName) else v for n, v in self._public().items()}
 
     def _columns(self) -> dict[str, Value]:
         """What a table of this result holds. Replicates, curves and inner results are left out."""
         return {
             name: value
             for name, value in self._exported().items()
-            if name not in ("provenance", "replicates", "curve") and not isinstance(value, Result)
+            if not (name == "provenance" or axes_of(self, name).own or isinstance(value, Result))
         }
 
     def to_dict(self) -> dict[str, Value]:
@@ -166,12 +165,17 @@ class Result:
         return as_frame(columns, np.shape(columns["status"]), self._layout)
 
     def _asked_axis(self, attribute: str) -> grids.Axis:
-        """The axis that the user's ``p``, ``period`` or ``years`` adds to an attribute."""
-        return grids.asked_axis({name: vars(self).get(name) for name in ("p", "period", "years")})
+        """The last axes of an attribute, with their values."""
+        asked = {name: at for name, at in self._public().items() if axes_of(self, name).is_asked}
+        return grids.asked_axis(asked)
 
-    def _axes_of(self, method: str, given: Mapping[str, Data]) -> grids.Axis:
+    def _axes_of(self, given: Mapping[str, Data]) -> grids.Axis:
         """The axes that a method's arguments add to what it returns."""
         return grids.asked_axis(given)
+
+    def _key_for(self, given: Mapping[str, Data]) -> Key:
+        """The key that a method takes with these arguments, which all of a grid's chunks need."""
+        return given.get("key")
 
     def _variables(self) -> dict[str, Value]:
         """What a Dataset of this result holds."""
@@ -188,16 +192,20 @@ class Result:
         >>> list(jaxtail.hill(jaxtail.datasets.danish_fire(), [50, 109]).to_xarray()["xi"].dims)
         ['sweep']
         """
-        return grids.as_dataset(self._variables(), self._layout, self._asked_axis)
+        return grids.as_dataset(self)
 
-    def _describe(self, title: str, /, **lines: Value) -> str:
-        lines["status"] = show_status(vars(self)["status"])
+    def _lines(self, values: Mapping[str, Value]) -> dict[str, str]:
+        """The values in words, between the names of the series and the status."""
+        lines = {} if self.series_name is None else {"series": str(self.series_name)}
         if self.labels:
-            lines = {"series": np.array([str(label) for label in self.labels])} | lines
-        elif self.series_name is not None:
-            lines = {"series": str(self.series_name)} | lines
+            lines["series"] = show(np.array([str(label) for label in self.labels]))
+        lines |= {name: show(value) for name, value in values.items()}
+        return lines | {"status": show_status(vars(self)["status"])}
+
+    def _describe(self, title: str, /, **values: Value) -> str:
+        lines = self._lines(values)
         width = max(map(len, lines))
-        return "\n".join([title, *(f"  {name:{width}}  {show(v)}" for name, v in lines.items())])
+        return "\n".join([title, *(f"  {name:{width}}  {text}" for name, text in lines.items())])
 
     def _listing(self, title: str, *names: str) -> str:
         return self._describe(title, **{name: getattr(self, name) for name in names})

@@ -175,7 +175,10 @@ class Chunked(InMemory):
             given = None
             if inspect.isfunction(getattr(type(self.plain), name)):
                 method = getattr(self.plain, name)
-                given = _settled(method, by_name(method, args, kwargs), self._grid.layout)
+                given = by_name(method, args, kwargs)
+                if "key" in inspect.signature(method).parameters:
+                    given["key"] = self.plain._key_for(given)
+                given = _settled(method, given, self._grid.layout)
             return self._grid.run(
                 replace(self._task, path=(*self._task.path, name), method_given=given)
             )

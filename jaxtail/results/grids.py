@@ -15,29 +15,7 @@ from jaxtail.aliases import Data, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
 from jaxtail.engine.devices import back_on
-
-SHARED = frozenset(
-    {
-        "p",
-        "period",
-        "years",
-        "attachment",
-        "limit",
-        "m0",
-        "estimator",
-        "provenance",
-        "blocks",
-        "_blocks",
-    }
-)
-"""Attributes that are the same for every series, whatever their shape."""
-_ASKED = ("attachment", "p", "period", "years", "x", "level")
-_OWN_AXES = {
-    "replicates": "replicate",
-    "declustered": "time",
-    "curve": "candidate",
-    "residuals": "time",
-}
+from jaxtail.results.axes import axes_in, axes_of
 
 Axis = tuple[str, Value] | list[tuple[str, Value]] | None
 """The name and the values of a last axis that the user asked for, such as ``p``; or of several."""
@@ -76,12 +54,14 @@ def _xarray() -> ModuleType:
 
 
 def asked_axis(given: Mapping[str, Data]) -> Axis:
-    """The first of the arguments that add an axis, if it is a list."""
-    name = next((name for name in _ASKED if given.get(name) is not None), None)
+    """The first of these arguments that was given, if it is a list."""
+    name = next((name for name, value in given.items() if value is not None), None)
     return (name, np.asarray(given[name])) if name and np.ndim(given[name]) == 1 else None
 
 
-def as_data_array(array: np.ndarray, layout: Layout, name: str, asked: Axis = None) -> Data:
+def as_data_array(
+    array: np.ndarray, layout: Layout, name: str, asked: Axis, own: str | None
+) -> Data:
     """An array whose first axes run over the series, on their coordinates."""
     dims = list(layout.dims or (f"series_{axis}" for axis in range(len(layout.shape))))
     coords = dict(layout.coords or {})
@@ -95,7 +75,7 @@ def as_data_array(array: np.ndarray, layout: Layout, name: str, asked: Axis = No
         if len(values) == size:
             last.insert(0, axis_name)
             coords[axis_name] = values
-    kind = _OWN_AXES.get(name, "sweep")
+    kind = own or "sweep"
     others = [f"{kind}_{axis}" if axis else kind for axis in range(len(extra) - len(last))]
     return _xarray().DataArray(array, coords, [*dims, *others, *last], name=name)
 
@@ -105,30 +85,36 @@ def _is_result(item: object) -> bool:
 
 
 def labelled(
-    item: Tree, layout: Layout, source: Source | None, name: str, asked: Axis = None
+    item: Tree,
+    layout: Layout,
+    source: Source | None,
+    name: str,
+    asked: Axis = None,
+    own: str | None = None,
 ) -> Tree:
     """The same thing, with a DataArray for each array that runs over the series."""
     if _is_result(item):
         source = source or InMemory(item)
         twin = copy.copy(item)
-        shared = SHARED | item._shared
-        for field in (f.name for f in fields(item) if f.name[0] != "_" and f.name not in shared):
-            value = getattr(item, field)
-            inner = source.part(field) if _is_result(value) else None
-            vars(twin)[field] = labelled(value, layout, inner, field, item._asked_axis(field))
+        for field in (f.name for f in fields(item) if not f.name.startswith("_")):
+            value, axes = getattr(item, field), axes_of(item, field)
+            if not axes.is_shared:
+                inner = source.part(field) if _is_result(value) else None
+                asked = item._asked_axis(field)
+                vars(twin)[field] = labelled(value, layout, inner, field, asked, axes.own)
         vars(twin)["_source"] = source
         return twin
     if isinstance(item, np.ndarray):
         runs_over_series = item.shape[: len(layout.shape)] == layout.shape
-        return as_data_array(item, layout, name, asked) if runs_over_series else item
+        return as_data_array(item, layout, name, asked, own) if runs_over_series else item
     if isinstance(item, Mapping):
-        own = {
-            key: labelled(v, layout, None, name if name in _OWN_AXES else str(key), asked)
-            for key, v in item.items()
+        each = {
+            key: labelled(value, layout, None, name if own else str(key), asked, own)
+            for key, value in item.items()
         }
-        return type(item)(own)  # type: ignore[call-arg]
+        return type(item)(each)  # type: ignore[call-arg]
     if hasattr(item, "_fields"):
-        return type(item)(*(labelled(value, layout, None, name, asked) for value in item))
+        return type(item)(*(labelled(value, layout, None, name, asked, own) for value in item))
     return item
 
 
@@ -143,25 +129,28 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
             output = self._source.call(name, *args, **kwargs)
         if name.startswith(("to_", "_")):
             return output
-        given = inspect.signature(member).bind(self, *args, **kwargs).arguments
-        return labelled(output, self._layout, None, name, self._axes_of(name, given))
+        signature = inspect.signature(member)
+        call = signature.bind(self, *args, **kwargs)
+        call.apply_defaults()
+        asked = self._axes_of({n: value for n, value in call.arguments.items() if n != "self"})
+        own = axes_in(signature.return_annotation).own
+        return labelled(output, self._layout, None, name, asked, own)
 
     return wrapped
 
 
-def as_dataset(
-    columns: Mapping[str, Value], layout: Layout, asked_axis_of: Callable[[str], Axis]
-) -> Data:
+def as_dataset(result: Data) -> Data:
     """A variable for each array, and an attribute for each setting, all fit for NetCDF."""
     variables = {}
     attributes: dict[str, Value] = {}
-    for column, tree in columns.items():
-        asked = asked_axis_of(column)
+    layout = result._layout
+    for column, tree in result._variables().items():
+        asked, axes = result._asked_axis(column), axes_of(result, column)
         for path, leaf in jax.tree.leaves_with_path(tree):
             parts = [column, *(jax.tree_util.keystr((step,), simple=True) for step in path)]
             name = "_".join(part for part in parts if part != "value")
             array = np.asarray(leaf)
-            if column in SHARED:
+            if axes.is_shared:
                 if array.ndim == 0:
                     attributes[name] = array.item()
             elif isinstance(leaf, str) or name == "key":  # a key may not fit in 63 bits
@@ -171,7 +160,7 @@ def as_dataset(
             ):
                 attributes[name] = array.item()
             else:
-                variables[name] = as_data_array(array, layout, name, asked)
+                variables[name] = as_data_array(array, layout, name, asked, axes.own)
                 if parts[-1] == "status":
                     variables[name] = variables[name].astype(np.int8).assign_attrs(_STATUS_CODES)
     return _xarray().Dataset(variables, attrs=attributes)

@@ -1,11 +1,13 @@
 """What every test of a hypothesis returns, and the warning that they share."""
 
 from dataclasses import dataclass, fields
+from typing import Annotated
 
 import numpy as np
 
 from jaxtail.aliases import Value
 from jaxtail.notices import warn
+from jaxtail.results.axes import Axes
 from jaxtail.results.base import Result
 
 # At this load, rounding lifts the size of a 5% test of fit to about 6.5%.
@@ -37,7 +39,7 @@ class HypothesisTest(Result):
     name: str
     null: str
     alternative: str
-    calibration: str
+    calibration: Annotated[str, Axes(choose=min)]  # "simulated", if any chunk was
     key: int | None
 
     def __repr__(self) -> str:

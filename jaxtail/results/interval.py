@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
 from jaxtail.aliases import Value
+from jaxtail.results.axes import Asked, Shared
 from jaxtail.results.base import Result, named_leaves
 from jaxtail.results.printing import show
 
@@ -46,23 +45,11 @@ class Interval(Result):
     key: int | None = None
     estimate: Value = None
     parameter: str | None = None
-    p: Value = None
-    period: Value = None
-    years: Value = None
-    attachment: Value = None
-    limit: Value = None
-
-    def _columns(self) -> dict[str, Value]:
-        shape = np.shape(self.status)
-        asked = {name: np.broadcast_to(at, shape) for name, at in self._asked().items()}
-        return super()._columns() | asked
-
-    def _variables(self) -> dict[str, Value]:
-        return self._public() | {"provenance": None}
-
-    def _asked(self) -> dict[str, Value]:
-        names = ("p", "period", "years", "attachment", "limit")
-        return {name: at for name in names if (at := getattr(self, name)) is not None}
+    p: Asked[Value] = None
+    period: Asked[Value] = None
+    years: Asked[Value] = None
+    attachment: Shared[Value] = None
+    limit: Shared[Value] = None
 
     def __iter__(self) -> Iterator[Value]:
         return iter((self.low, self.high))
@@ -82,7 +69,8 @@ class Interval(Result):
     def __repr__(self) -> str:
         subject = f" for {self.parameter}" if self.parameter else ""
         title = f"{100 * self.confidence_level:g}% interval{subject} ({self.method})"
-        lines = self._asked()
+        asked = ("p", "period", "years", "attachment", "limit")
+        lines = {name: at for name in asked if (at := getattr(self, name)) is not None}
         estimates = named_leaves(self.estimate)
         highs = named_leaves(self.high)
         for name, low in named_leaves(self.low).items():

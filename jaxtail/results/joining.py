@@ -1,11 +1,11 @@
 """Joining the results of a grid's chunks into one, which holds none of the data."""
 
-import copy
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxtail.aliases import Tree
@@ -13,11 +13,10 @@ from jaxtail.core.records import Record
 from jaxtail.data.exposure import Exposure, few_of
 from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample, Unloaded
-from jaxtail.data.tails import CACHED, Tails, expand
+from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.padding import fit_to
-from jaxtail.results.grids import SHARED
-
-_ONE_EACH = {"warnings", "peaks", "positions", "sizes", "times", "dropped"}  # tuples over series
+from jaxtail.results.axes import axes_of
+from jaxtail.results.base import Result
 
 
 class Joint(NamedTuple):
@@ -40,20 +39,19 @@ class Joint(NamedTuple):
     def _sample(self, samples: Sequence[Sample]) -> Unloaded:
         first = samples[0]
         dated = first.timeline is not None
-        return Unloaded.of(
+        whole = Unloaded.of(
             first,
             layout=self.layout,
             n=self._rows([sample.n for sample in samples]),
             exposure=self._exposure(samples) if dated else None,
         )
+        if steps := [sample.resolution for sample in samples if sample.resolution is not None]:
+            vars(whole)["resolution"] = self._rows(steps)
+        return whole
 
-    def join(self, parts: Sequence[Tree], name: str = "") -> Tree:
+    def join(self, parts: Sequence[Tree]) -> Tree:
         """One thing from the chunks' own. Each of those has one axis of series."""
         first = parts[0]
-        if name in SHARED or name == "policy" or isinstance(first, Record):
-            return first
-        if name == "labels":
-            return self.layout.labels
         if any(part is None for part in parts):
             return None
         if isinstance(first, Layout):
@@ -65,29 +63,36 @@ class Joint(NamedTuple):
             return rows.reshape(self.layout.shape + rows.shape[1:])
         if hasattr(first, "joined"):
             return first.joined(parts, self.order)
-        if name in _ONE_EACH:
-            every = list(itertools.chain(*parts))
-            return tuple(every[place] for place in self.order)
         if isinstance(first, Mapping):
             keys = dict.fromkeys(itertools.chain(*parts))
-            joined = {key: self.join([p[key] for p in parts if key in p], str(key)) for key in keys}
+            joined = {key: self.join([p[key] for p in parts if key in p]) for key in keys}
             return type(first)(joined)  # type: ignore[call-arg]
         if hasattr(first, "_fields"):
-            return type(first)(*map(self.join, zip(*parts, strict=True), first._fields))
-        if name == "parameters":
-            return tuple(map(self.join, zip(*parts, strict=True)))
-        if dataclasses.is_dataclass(first):
+            return type(first)(*(self._field(parts, name) for name in first._fields))
+        if isinstance(first, tuple | list) and any(map(np.ndim, jax.tree.leaves(first))):
+            return type(first)(map(self.join, zip(*parts, strict=True)))
+        if dataclasses.is_dataclass(first) and not isinstance(first, Record):
             return self._record(parts)
-        # If any chunk had to simulate, the whole result says so.
-        return {"calibration": min, "n_resamples": max}.get(name, lambda _: first)(parts)
+        return first
+
+    def _field(self, holders: Sequence[Tree], name: str) -> Tree:
+        axes = axes_of(holders[0], name)
+        parts = [getattr(holder, name) for holder in holders]
+        if axes.is_shared or parts[0] is None:
+            return parts[0]
+        if axes.is_ragged:
+            every = list(itertools.chain(*parts))
+            return tuple(every[place] for place in self.order)
+        return axes.choose(parts) if axes.choose else self.join(parts)
 
     def _record(self, parts: Sequence[Tree]) -> Tree:
-        whole = copy.copy(parts[0])
-        for name in (field.name for field in dataclasses.fields(whole)):
-            vars(whole)[name] = self.join([getattr(part, name) for part in parts], name)
+        """It has the fields alone, since what a chunk has cached is not true of the whole."""
+        first = parts[0]
+        whole = object.__new__(type(first))
+        state = vars(whole)
+        state |= {field.name: self._field(parts, field.name) for field in dataclasses.fields(first)}
+        if isinstance(whole, Result):
+            state |= {"labels": self.layout.labels, "_device": first._device}
         if isinstance(whole, Tails):
-            for name in CACHED:
-                vars(whole).pop(name, None)
-            sweep = whole.k.shape[len(self.layout.shape) :]
-            vars(whole)["series"] = expand(whole.sample.series, sweep)
+            state["series"] = expand(whole.sample.series, whole.k.shape[len(self.layout.shape) :])
         return whole

@@ -4,12 +4,15 @@ import numpy as np
 
 from jaxtail.aliases import Value
 from jaxtail.core import Status
+from jaxtail.data.timeline import Sampling, describe
 
 
 def show(value: Value) -> str:
     """A number, or a long array, in one short line."""
     if isinstance(value, str | int):
         return str(value)
+    if isinstance(value, Sampling):
+        return describe(value)
     array = np.asarray(value)
     if not array.ndim:
         return f"{array.item():.6g}" if array.dtype.kind == "f" else str(array.item())

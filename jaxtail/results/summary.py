@@ -46,7 +46,7 @@ class FitSummary(Result):
     confidence_level: float
     status: Value
     _title: str
-    _facts: list[tuple[str, str]]
+    _facts: dict[str, Value]
 
     def _rows(self) -> Iterator[_Row]:
         for name, interval in self.intervals.items():
@@ -100,7 +100,8 @@ class FitSummary(Result):
                 table.append(["  " * bool(shape) + title, *cells])
         if count > len(shown):
             table.append([f"and {count - len(shown):,} more; see to_frame()", "", ""])
-        return report.Report(self._title, self._facts, table, warnings=None)
+        facts = list(self._lines(self._facts).items())
+        return report.Report(self._title, facts, table, warnings=None)
 
     def __repr__(self) -> str:
         return report.as_text(self._report())

@@ -1,5 +1,7 @@
 """Grids answer on their own coordinates, in memory or chunk by chunk."""
 
+import dataclasses
+
 import dask.array
 import jax
 import numpy as np
@@ -53,6 +55,57 @@ def test_chunks_change_nothing(chunks):
 def test_random_numbers_do_not_depend_on_the_chunks():
     tests = [jaxtail.gpd_test(grid, 100, n_resamples=39, key=0) for grid in (GRID, CHUNKED)]
     xr.testing.assert_allclose(tests[0].pvalue, tests[1].pvalue)
+
+
+def _assert_same(found, expected):
+    xr.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
+def test_a_joined_fit_answers_for_every_chunk():
+    joined, whole = (jaxtail.fit_gpd(grid, 100) for grid in (CHUNKED, GRID))
+    for ask in (
+        lambda fit: fit.aic,
+        lambda fit: fit.standard_error.sigma,
+        lambda fit: fit.return_period([0.1, 3], per_period="year"),
+        lambda fit: fit.layer_cost([2, 3], 1),
+        lambda fit: dataclasses.replace(fit, xi=fit.xi / 2).value_at_risk([0.001]),
+    ):
+        _assert_same(ask(joined), ask(whole))
+    assert joined.return_period([2, 3], per_period="year").dims == ("lat", "lon", "level")
+    assert repr(joined.summary()) == repr(whole.summary())
+
+
+def test_a_joined_fit_remembers_the_rounding():
+    joined, whole = (jaxtail.fit_gpd(g.round(1), 100, resolution=0.1) for g in (CHUNKED, GRID))
+    _assert_same(joined.standard_error.xi, whole.standard_error.xi)
+    assert "resolution" in repr(joined)
+
+
+def test_the_resampled_interval_of_a_moment_fit_does_not_depend_on_the_chunks():
+    joined, whole = (
+        jaxtail.fit_gpd(grid, 100, method="pwm").confidence_interval() for grid in (CHUNKED, GRID)
+    )
+    assert (joined.method, joined.key) == ("reflected_bootstrap", 0)
+    _assert_same(joined.to_xarray(), whole.to_xarray())
+
+
+def test_maxima_from_chunks():
+    joined, whole = (jaxtail.fit_maxima(jaxtail.block_maxima(grid, 50)) for grid in (CHUNKED, GRID))
+    _assert_same(joined.expected_shortfall([0.01]), whole.expected_shortfall([0.01]))
+    _assert_same(joined.layer_cost([2, 3], 1), whole.layer_cost([2, 3], 1))
+    assert joined.layer_cost([2, 3], 1).dims == ("lat", "lon", "attachment")
+    assert joined.residuals.dims == ("lat", "lon", "time")
+
+
+def test_the_names_of_a_users_outputs_mean_nothing():
+    def statistic(tail):
+        return {"p": (tail.values[0], tail.threshold)}
+
+    joined, whole = (
+        jaxtail.bootstrap(grid, statistic, k=100, n_resamples=9, key=0) for grid in (CHUNKED, GRID)
+    )
+    assert_allclose(joined.estimate["p"], whole.estimate["p"])
+    assert_allclose(joined.replicates["p"], whole.replicates["p"])
 
 
 def test_no_step_holds_more_than_a_chunk():
