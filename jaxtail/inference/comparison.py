@@ -3,21 +3,17 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-import numpy as np
-from scipy import special
-
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.calibration.null_laws import Draws
-from jaxtail.core import Status
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.fitting import nesting
 from jaxtail.fitting.estimation import at_its_peak
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.inference.fitted_result import FittedResult
-from jaxtail.results.base import first_status
-from jaxtail.results.calls import plain, takes_data, with_run_options
+from jaxtail.fitting.likelihood_ratio import likelihood_ratio
+from jaxtail.inference.fitted_result import FittedResult, fitted_of
+from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest
 
 
@@ -48,7 +44,7 @@ class Comparison(HypothesisTest):
 def _checked(fit: Data, argument: str, run: Run) -> Fitted:
     if not isinstance(fit, FittedResult):
         raise ValueError(f"{argument} must be the result of fit_gev, fit_gpd or another fit")
-    fitted = plain(fit)._fitted
+    fitted = fitted_of(fit)
     if not fitted.method.by_likelihood or fitted.method.prior:
         raise ValueError(
             f"{argument} must be fitted by maximum likelihood; got {fitted.method_name!r}"
@@ -104,27 +100,10 @@ def compare(
         calibration = "simulated" if simulates else "tabulated"
     small = _checked(simpler, "simpler", run)
     large = _checked(richer, "richer", run)
-    nesting.require_nested(small, large)
+    draws = Draws(count, seed_of(key), run) if calibration == "simulated" else None
+    found = likelihood_ratio(small, large, draws, is_corrected=calibration == "tabulated")
     df = large.cases.n_coefficients - small.cases.n_coefficients
-    gain = (large.loglik + large.rates.loglik) - (small.loglik + small.rates.loglik)
-    statistic = 2 * np.maximum(gain, 0)
-    n_failed = np.zeros(len(gain), np.int64)
-    seed = seed_of(key) if calibration == "simulated" else None
-    if seed is not None:
-        pvalue, n_failed = nesting.simulated_pvalues(
-            small, large.cases, statistic, Draws(count, seed, run)
-        )
-    else:
-        factor = nesting.bartlett_factor(small, large.cases) if calibration == "tabulated" else 1
-        pvalue = special.chdtrc(df, statistic / factor)
-    status = first_status(
-        (small.failed, small.status),
-        (large.status != 0, large.status),
-        (small.status != 0, small.status),
-        (gain < -1e-6, Status.LOCAL_PEAK),
-        (n_failed > 0, Status.FAILED_REPLICATES),
-    )
-    arrays = {"statistic": statistic, "pvalue": pvalue, "status": status, "n_failed": n_failed}
+    arrays = found._asdict()
     for name in ("aic", "bic"):
         arrays[f"{name}_simpler"] = small.information_criterion(by_size=name == "bic")
         arrays[f"{name}_richer"] = large.information_criterion(by_size=name == "bic")
@@ -134,7 +113,7 @@ def compare(
         null="the simpler model holds",
         alternative=f"the richer one, with {df} more coefficient{'s' * (df > 1)}, is needed",
         calibration=calibration,
-        key=seed,
+        key=None if draws is None else draws.seed,
         df=df,
         _layout=layout,
         **{name: values.reshape(layout.shape) for name, values in arrays.items()},

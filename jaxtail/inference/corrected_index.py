@@ -16,7 +16,8 @@ from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run
-from jaxtail.inference.index_estimate import IndexEstimate, estimate_index
+from jaxtail.fitting.indices import Indices, estimate_index
+from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.results.base import first_status
 from jaxtail.results.interval import Interval
 
@@ -154,13 +155,14 @@ def estimate_corrected(
     if isinstance(k, str):
         arguments.choice(k, "k", ["auto"])
         k = Aligned(np.maximum(bias.k, 1).reshape(sample.shape), by_label=sample.many)
-    hill, tails = estimate_index(HILL, sample, k, threshold, run)
+    hill = estimate_index(HILL, sample, k, threshold, run)
+    tails = hill.tails
     bias = SecondOrder(*(part[tails.series] for part in bias))
     fewer = np.maximum(tails.k // _HIGHER, 1)
     by_series = Aligned(
         fewer if fewer.shape == sample.shape else fewer.reshape(*sample.shape, -1), sample.many
     )
-    higher = estimate_index(HILL, sample, by_series, None, run)[0].xi
+    higher = estimate_index(HILL, sample, by_series, None, run).xi
     xi = bias.corrected(hill.xi, np.maximum(hill.k, 1))
     status = first_status(
         (hill.status != 0, hill.status),
@@ -168,18 +170,11 @@ def estimate_corrected(
         (~(xi > 0), Status.OUT_OF_RANGE),
     )
     xi = np.where(status == 0, xi, np.nan).astype(run.dtype)
-    return CorrectedIndex(
-        xi=xi,
-        standard_error=(xi / np.sqrt(np.maximum(hill.k, 1))).astype(run.dtype),
-        k=hill.k,
-        n=hill.n,
-        threshold=hill.threshold,
-        status=status,
-        method=estimator.name,
+    error = (xi / np.sqrt(np.maximum(hill.k, 1))).astype(run.dtype)
+    return CorrectedIndex._of(
+        Indices(estimator, xi, error, hill.k, status, tails),
         rho=np.where(np.isnan(bias.beta), np.nan, bias.rho),
         beta=np.asarray(bias.beta),
         _n_positive=np.asarray(bias.n),
         _higher=(np.asarray(bias.corrected(higher, fewer)), np.asarray(fewer)),
-        _estimator=estimator,
-        _layout=sample.layout,
     )

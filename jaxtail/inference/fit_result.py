@@ -9,7 +9,7 @@ import numpy as np
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.data.timeline import Sampling
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import RunOptions, plan
+from jaxtail.engine.options import RunOptions
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.results.base import ByName
@@ -62,13 +62,6 @@ class TailFit(FittedResult):
         return super()._exported() | dict(self.parameters)
 
     @property
-    def parameters(self) -> ByName:
-        """The model's parameters by name, in the order of the rows of `covariance`."""
-        return ByName(
-            dict(zip(self._fitted.model.parameters, self._fitted.parameters, strict=True))
-        )
-
-    @property
     def coefficients(self) -> ByName:
         """The `parameters`, which are all that a fit with no covariates has."""
         return self.parameters
@@ -87,20 +80,6 @@ class TailFit(FittedResult):
     def bic(self) -> Value:
         """Schwarz's criterion, likewise. Each is smaller for a better model of the same data."""
         return self._fitted.information_criterion(by_size=True)[()]
-
-    @property
-    def covariance(self) -> np.ndarray:
-        """The asymptotic covariance of the `parameters`, on two last axes.
-
-        It is NaN where the estimator has no normal limit, as for the likelihood at ``xi <= -1/2``.
-        """
-        return self._fitted.covariance_of_parameters(plan())
-
-    @property
-    def standard_error(self) -> ByName:
-        """The square roots of the diagonal of `covariance`, by name."""
-        variances = np.moveaxis(np.diagonal(self.covariance, axis1=-2, axis2=-1), -1, 0)
-        return ByName(dict(zip(self.parameters, np.sqrt(variances), strict=True)))
 
     @documented
     def value_at_risk(self, p: Data) -> Value:

@@ -8,13 +8,15 @@ import numpy as np
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.data import arguments
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
+from jaxtail.data.reading import check_against
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting import body, replaced
+from jaxtail.fitting import body, parameters, replaced
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.interval_options import checked_options
 from jaxtail.fitting.intervals import interval_of
 from jaxtail.fitting.questions import ask
-from jaxtail.results.base import Result
+from jaxtail.results.base import ByName, Result
+from jaxtail.results.calls import plain
 from jaxtail.results.interval import Interval
 from jaxtail.results.summary import FitSummary
 
@@ -32,6 +34,24 @@ class FittedResult(Result):
     def __post_init__(self) -> None:
         super().__post_init__()
         replaced.follow(self)
+
+    @property
+    def parameters(self) -> ByName:
+        """The model's parameters by name; with covariates, where all of those are zero."""
+        return ByName(parameters.by_name(self._fitted))
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The asymptotic covariance of the `coefficients`, in their order, on two last axes.
+
+        It is NaN where the estimator has no normal limit, as for the likelihood at ``xi <= -1/2``.
+        """
+        return parameters.covariance(self._fitted)
+
+    @property
+    def standard_error(self) -> ByName:
+        """That of each of the `coefficients` and of the `parameters`, by name."""
+        return ByName(parameters.standard_errors(self._fitted))
 
     @property
     def n_censored(self) -> Value:
@@ -101,3 +121,10 @@ class FittedResult(Result):
         facts |= facts_on_inexactness(sample, lambda: self.n_censored)
         sampling = None if cases.model.of_maxima else sample.sampling
         return facts | ({"record": sampling} if sampling else {})
+
+
+def fitted_of(fit: FittedResult, **reading: Data) -> Fitted:
+    """The record of a user's fit, beside which ``reading`` may say nothing new of the data."""
+    fitted = plain(fit)._fitted
+    check_against(fitted.tails.sample.sign, "the fit", **reading)
+    return fitted

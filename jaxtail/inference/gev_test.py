@@ -8,14 +8,14 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.statistics.distances import TITLES
 from jaxtail.data import arguments
-from jaxtail.data.reading import check_against
 from jaxtail.docstrings import documented_maxima
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.misfit import simulated_test
+from jaxtail.inference.fitted_result import fitted_of
 from jaxtail.inference.gev import GEVFit, fit_gev
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import plain, takes_data_whole, with_run_options
+from jaxtail.results.calls import takes_data_whole, with_run_options
 from jaxtail.results.hypothesis import HEAVY_TIES, HypothesisTest
 
 
@@ -81,11 +81,7 @@ def gev_test(
     draws = Draws(arguments.resamples(n_resamples), seed_of(key), run)
     reading: Data = {"tail": tail, "axis": axis, "dim": dim, "times": times}
     reading["nan_policy"] = nan_policy
-    if isinstance(z, GEVFit):
-        check_against(plain(z)._fitted.tails.sample.sign, "the fit", **reading)
-    else:
-        z = fit_gev(z, **reading)
-    fitted = plain(z)._fitted
+    fitted = fitted_of(z, **reading) if isinstance(z, GEVFit) else fitted_of(fit_gev(z, **reading))
     model, sample = fitted.model, fitted.tails.sample
     found = simulated_test(fitted, kind, draws)
     if (found.ties > HEAVY_TIES).any():

@@ -12,33 +12,25 @@ from jaxtail.core.models import model_of
 from jaxtail.data import arguments
 from jaxtail.data.containers import Where
 from jaxtail.data.design import Design
-from jaxtail.data.reading import check_against
 from jaxtail.data.rounding import rounded_to, unrounded
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.cases import Cases
+from jaxtail.fitting.distances import LEAST_K, Comparison, Request, by_null_law, by_refitting
 from jaxtail.fitting.estimation import fit_cases, fit_tails
+from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.models import held_parameters, prepared
 from jaxtail.fitting.search import checked_policy, plan_search
 from jaxtail.inference.declustering import Clusters
 from jaxtail.inference.fit import tails_for
-from jaxtail.inference.fit_test import (
-    LEAST_K,
-    Comparison,
-    FitTest,
-    Request,
-    checked_request,
-    fit_test,
-    simulated_fit_test,
-)
-from jaxtail.inference.fitted_result import FittedResult
+from jaxtail.inference.fit_test import FitTest, checked_request, fit_test
+from jaxtail.inference.fitted_result import FittedResult, fitted_of
 from jaxtail.inference.threshold import choose_threshold
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import plain, takes_data, with_run_options
-from jaxtail.results.hypothesis import warn_of_ties
+from jaxtail.results.calls import takes_data, with_run_options
 
 _SPLIT = "the threshold was chosen on a random half of the data, and the other half was tested"
 SAME_DATA = "the threshold was chosen on the data that were tested, so it may reject too rarely"
@@ -98,6 +90,13 @@ def _given(tails: Tails, model: Model, xi: Data, sigma: Data) -> Fit:
         sigma = np.full(xi.shape, arguments.single(arguments.positive(sigma, "sigma"), "sigma"))
     status = first_status((~(sigma > 0), Status.NONPOSITIVE_THRESHOLD))
     return Fit(xi, sigma, xi * np.nan, status)
+
+
+def _test_of_a_fit(request: Request, fitted: Fitted) -> FitTest:
+    request = request._replace(model=fitted.model)
+    verb = "follow" if fitted.tails.sample.resolution is None else "are rounded values of"
+    hypothesis = f"the excesses over the threshold {verb} {{}}"
+    return fit_test(request, by_refitting(request, fitted), hypothesis, None)
 
 
 @takes_data
@@ -178,13 +177,12 @@ def gpd_test(
     reading["nan_policy"] = nan_policy
     where = _Where(k, threshold, select, k_min, k_max)
     if isinstance(x, FittedResult):
-        fitted = plain(x)._fitted
-        check_against(fitted.tails.sample.sign, "the fit", **reading)
+        fitted = fitted_of(x, **reading)
         if any(given is not None for given in (*where, xi, sigma, resolution)) or model != "gpd":
             raise ValueError(
                 "a fit brings its own model, threshold and options; give none beside it"
             )
-        return simulated_fit_test(request, fitted)
+        return _test_of_a_fit(request, fitted)
     sample = read(x, **reading)
     refit = xi is None and sigma is None
     has_intervals = resolution is not None and refit and not request.measure.as_printed
@@ -194,17 +192,13 @@ def gpd_test(
         tails = _tails_to_test(rounded_to(sample, resolution), where, request)[0]
         held = held_parameters(Design(record), None if sigma is None else {"sigma": sigma}, xi, 1)
         fitted = fit_cases(Cases.of_tails(record, tails, held), request.draws.run.in_float64())
-        return simulated_fit_test(request, fitted)
+        return _test_of_a_fit(request, fitted)
     sample, threshold = unrounded(sample, resolution, threshold)
     tails, problem, note = _tails_to_test(sample, where._replace(threshold=threshold), request)
     fit = _fitted(tails, request) if refit else _given(tails, request.model, xi, sigma)
-    comparison = Comparison(
-        tested=tails, against=fit, drawn=(tails,), null=fit, refit=refit, problem=problem
-    )
+    outcome = by_null_law(request, Comparison(tails, fit, (tails,), fit, refit, problem))
     which = "" if refit else " with the given parameters"
-    test = fit_test(request, comparison, "the excesses over the threshold follow {}" + which, note)
-    warn_of_ties(test.ties)
-    return test
+    return fit_test(request, outcome, "the excesses over the threshold follow {}" + which, note)
 
 
 def _read_both(x: Data, y: Data, where: Where, **reading: Data) -> tuple[Sample, Sample]:
@@ -310,10 +304,6 @@ def same_tail_test(
         null = against
     else:
         drawn = (first, tested)
-    comparison = Comparison(
-        tested=tested, against=against, drawn=drawn, null=null, refit=True, problem=problem
-    )
+    outcome = by_null_law(request, Comparison(tested, against, drawn, null, True, problem))
     which = "" if refit else " that they share with those of x"
-    test = fit_test(request, comparison, "the excesses of y follow {}" + which, note)
-    warn_of_ties(test.ties)
-    return test
+    return fit_test(request, outcome, "the excesses of y follow {}" + which, note)

@@ -14,8 +14,9 @@ from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.engine.users_records import as_it_is_now
+from jaxtail.fitting.indices import allowing_for_rounding, estimate_index
 from jaxtail.inference.corrected_index import estimate_corrected
-from jaxtail.inference.index_estimate import IndexEstimate, allowing_for_rounding, estimate_index
+from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.results.calls import takes_data, with_run_options
 
 
@@ -70,7 +71,7 @@ def tail_index(
     sample, threshold = allowing_for_rounding(estimator, sample, resolution, threshold)
     if estimator.tuned.second_order is not None:
         return estimate_corrected(estimator, sample, k, threshold, plan(options))
-    return estimate_index(estimator, sample, k, threshold, plan(options))[0]
+    return IndexEstimate._of(estimate_index(estimator, sample, k, threshold, plan(options)))
 
 
 @takes_data
@@ -108,7 +109,7 @@ def hill(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
     sample, threshold = allowing_for_rounding(HILL, sample, resolution, threshold)
-    return estimate_index(HILL, sample, k, threshold, plan({"dtype": dtype}))[0]
+    return IndexEstimate._of(estimate_index(HILL, sample, k, threshold, plan({"dtype": dtype})))
 
 
 @takes_data
@@ -141,7 +142,7 @@ def moment(
     0.5409
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    return estimate_index(MOMENT, sample, k, threshold, plan({"dtype": dtype}))[0]
+    return IndexEstimate._of(estimate_index(MOMENT, sample, k, threshold, plan({"dtype": dtype})))
 
 
 @takes_data
@@ -174,4 +175,4 @@ def pickands(
     1.1199
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    return estimate_index(PICKANDS, sample, k, threshold, plan({"dtype": dtype}))[0]
+    return IndexEstimate._of(estimate_index(PICKANDS, sample, k, threshold, plan({"dtype": dtype})))

@@ -1,33 +1,20 @@
-"""An estimate of the extreme value index, and how any estimator is run on a sample."""
+"""An estimate of the extreme value index, with its interval."""
 
 from dataclasses import dataclass
-from functools import partial
-
-import numpy as np
-from scipy import special
+from typing import Self
 
 from jaxtail.aliases import Data, Value
-from jaxtail.calibration.index_laws import tabulated_limits
-from jaxtail.core import Status
-from jaxtail.core.estimators import ESTIMATORS, HILL
-from jaxtail.core.estimators.record import Estimator, OnPath, WithDeviation
+from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.core.estimators.record import Estimator
 from jaxtail.data import arguments
-from jaxtail.data.cutting import (
-    checked_counts,
-    choose_tails,
-    counts_for,
-    largest_positive_k,
-    require_varying,
-)
-from jaxtail.data.inexact import is_inexact
-from jaxtail.data.padding_check import require_ignores_padding
-from jaxtail.data.rounding import at_interval_edges, rounded_to, unrounded
-from jaxtail.data.sample import Sample
-from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import Run
-from jaxtail.fitting.inexact_pareto import fit_inexact_pareto
-from jaxtail.results.base import Result, first_status
+from jaxtail.fitting.indices import (
+    Indices,
+    deepest_k,  # noqa: F401
+    inverted_limits,
+    wald_limits,
+)
+from jaxtail.results.base import Result
 from jaxtail.results.interval import Interval
 
 
@@ -61,7 +48,22 @@ class IndexEstimate(Result):
     method: str
     _estimator: Estimator
     _exact_size: Value = None
-    """How many exact values would be as informative, if some are capped or rounded."""
+
+    @classmethod
+    def _of(cls, found: Indices, **more: Data) -> Self:
+        return cls(
+            xi=found.xi,
+            standard_error=found.standard_error,
+            k=found.k,
+            n=found.tails.n,
+            threshold=found.tails.level,
+            status=found.status,
+            method=found.estimator.name,
+            _estimator=found.estimator,
+            _exact_size=found.exact_size,
+            _layout=found.tails.sample.layout,
+            **more,
+        )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,23 +94,14 @@ class IndexEstimate(Result):
         """
         level = arguments.confidence(confidence_level)
         calibrated = arguments.calibration(calibration) != "asymptotic"
-        tuned = self._estimator.tuned
         k = self.k if self._exact_size is None else self._exact_size
-        method = "inversion"
-        if calibrated and tuned.exact_limits is not None:
-            low, high = tuned.exact_limits(self.xi, k, level)
-        elif calibrated and tuned.table is not None:
-            low, high = tabulated_limits(self._estimator, self.xi, self.k, level)
-        else:
-            method = "wald"
-            reach = special.ndtri((1 + level) / 2) * self.standard_error
-            low = self.xi - reach
-            high = self.xi + reach
+        limits = inverted_limits(self._estimator, self.xi, k, level) if calibrated else None
+        low, high = wald_limits(self.xi, self.standard_error, level) if limits is None else limits
         return Interval(
             low=low,
             high=high,
             confidence_level=level,
-            method=method,
+            method="wald" if limits is None else "inversion",
             status=self.status,
             estimate=self.xi,
             parameter="xi",
@@ -117,126 +110,3 @@ class IndexEstimate(Result):
 
     def __repr__(self) -> str:
         return self._listing(self._estimator.title, "xi", "standard_error", "k", "n", "threshold")
-
-
-def deepest_k(estimator: Estimator, sample: Sample) -> int:
-    """The largest ``k`` at which the estimator works on some series."""
-    if estimator.logarithmic:
-        return max(largest_positive_k(sample), 1)
-    span = estimator.tuned.span
-    return max(int(sample.n.max() - (span == 1)) // span, 1)
-
-
-def _spanning_tails(
-    span: int, sample: Sample, k: Data, threshold: Data
-) -> tuple[np.ndarray, Tails]:
-    """The tails of ``span * k`` values, with the last as threshold."""
-    if sample.longest < span:
-        raise ValueError(
-            f"x must hold at least {span} values for this estimator; got {sample.longest}"
-        )
-    if threshold is None:
-        why = f", as {span} k may not exceed n = {sample.longest}"
-        series, k = counts_for(sample, checked_counts(sample, k, 1, sample.longest // span, why))
-    else:
-        beyond = choose_tails(sample, k, threshold, least=span)
-        series = beyond.series
-        k = beyond.k // span
-    short = Tails.of_top(sample, series, span * k - 1)
-    tails = Tails(sample, series, np.where(short.k > 0, short.k + 1, 0), short.threshold)
-    require_varying(tails)
-    return k, tails
-
-
-def index_tails(
-    estimator: Estimator, sample: Sample, k: Data, threshold: Data
-) -> tuple[np.ndarray, Tails]:
-    """The estimator's ``k`` for each entry of a result, and the tails that it reads for them."""
-    sample.require_variation()
-    if isinstance(k, str) and k == "auto":
-        raise ValueError(
-            "k='auto' applies to tail_index with method='corrected_hill'; for other estimators, "
-            "select_threshold chooses k"
-        )
-    least = estimator.least_k
-    if k is None and threshold is None:
-        k = np.arange(1, deepest_k(estimator, sample) + 1)
-        least = 1
-    if estimator.tuned.span > 1:
-        return _spanning_tails(estimator.tuned.span, sample, k, threshold)
-    logarithmic = estimator.title if estimator.logarithmic else None
-    tails = choose_tails(sample, k, threshold, least=least, logarithmic=logarithmic)
-    if k is None:
-        return tails.k, tails
-    return counts_for(sample, checked_counts(sample, k, 1, sample.longest, ""))[1], tails
-
-
-def _from_paths(
-    estimator: Estimator, tails: Tails, k: np.ndarray, usable: np.ndarray, run: Run
-) -> list[np.ndarray]:
-    """Compute each series' path as far as it is needed, and pick the wanted ``k`` from it."""
-    assert estimator.tuned.path is not None
-    depths = np.where(usable, tails.k, 0).reshape(len(tails.sample.n), -1)
-    deepest = np.arange(len(depths)) * depths.shape[1] + depths.argmax(axis=1)
-    kernel = WithDeviation(estimator.tuned.path, estimator.deviation)
-    apply = partial(tails.raveled().select(deepest).apply, run=run, centre=estimator.tuned.span > 1)
-    # Whole paths are far more than is wanted of many series. But checkpoints hold them, and a few
-    # series share the program of their plots.
-    if depths.shape[1] == 1 and len(depths) > run.plan.few_rows and not run.checkpoint:
-        picked = apply(OnPath(kernel), np.broadcast_to(k, tails.k.shape).ravel())
-        return [values.reshape(tails.k.shape) for values in picked]
-    paths = apply(kernel)
-    return [path[tails.series, np.minimum(k, path.shape[1]) - 1] for path in paths]
-
-
-def allowing_for_rounding(
-    estimator: object, sample: Sample, resolution: Data, threshold: Data
-) -> tuple[Sample, Data]:
-    """Hill's estimate is of a likelihood, and so takes intervals. For others they are spread."""
-    if estimator is HILL:
-        return rounded_to(sample, resolution), threshold
-    return unrounded(sample, resolution, threshold)
-
-
-def estimate_index(
-    estimator: Estimator, sample: Sample, k: Data, threshold: Data, run: Run
-) -> tuple[IndexEstimate, Tails]:
-    """The estimates, and the tails that they read."""
-    if not estimator.is_built_in:
-        require_ignores_padding(estimator.kernel, f"the kernel of {estimator!r}")
-    if estimator is not HILL:
-        sample.require_uncensored(estimator.title)
-    k, tails = index_tails(estimator, sample, k, threshold)
-    size = None
-    if is_inexact(sample):
-        tails = at_interval_edges(tails)
-        k = k if sample.resolution is None else tails.k
-        xi, _, size, status = fit_inexact_pareto(tails)
-        error = xi / np.sqrt(size)
-    else:
-        nonpositive = (tails.threshold <= 0) & estimator.logarithmic
-        if estimator.tuned.path is not None and (threshold is None or estimator.tuned.span > 1):
-            xi, deviation = _from_paths(estimator, tails, k, ~nonpositive, run)
-        else:
-            kernel = WithDeviation(estimator.kernel, estimator.deviation)
-            xi, deviation = tails.apply(kernel, run=run)
-        status = first_status(
-            ((tails.k == 0) | (k < estimator.least_k), Status.TOO_FEW),
-            (nonpositive, Status.NONPOSITIVE_THRESHOLD),
-            (tails.constant, Status.CONSTANT_TAIL),
-            (np.isnan(xi), estimator.tuned.failure),
-        )
-        error = deviation / np.sqrt(np.maximum(k, 1))
-    estimate = IndexEstimate(
-        xi=np.where(status == 0, xi, np.nan).astype(run.dtype),
-        standard_error=np.where(status == 0, error, np.nan).astype(run.dtype),
-        k=k,
-        n=tails.n,
-        threshold=tails.level,
-        status=status,
-        method=estimator.name,
-        _estimator=estimator,
-        _exact_size=size,
-        _layout=sample.layout,
-    )
-    return estimate, tails

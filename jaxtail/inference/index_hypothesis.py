@@ -23,8 +23,9 @@ from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.estimation import fit_tails
+from jaxtail.fitting.indices import allowing_for_rounding, estimate_index
 from jaxtail.inference.fit_result import TailFit
-from jaxtail.inference.index_estimate import IndexEstimate, allowing_for_rounding, estimate_index
+from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.hypothesis import HypothesisTest, warn_of_ties
@@ -161,7 +162,8 @@ def tail_index_test(
         raise ValueError("give exactly one of k and threshold; got neither")
     estimate: IndexEstimate | TailFit
     if isinstance(procedure, Estimator):
-        estimate, tails = estimate_index(procedure, sample, k, threshold, run)
+        found = estimate_index(procedure, sample, k, threshold, run)
+        estimate, tails = IndexEstimate._of(found), found.tails
         test = partial(by_estimator, procedure)
         exact = procedure.tuned.exact_tail is not None
         random = not (exact or asymptotic)

@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting import misfit, questions, replaced
+from jaxtail.engine.options import RunOptions
+from jaxtail.fitting import misfit, questions
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.results import grids
@@ -78,30 +78,6 @@ class RegressionFit(FittedResult):
             labels = cases.sample.row_labels if given["at"] is None else None
             axes.insert(0, ("at", np.arange(*shape) if labels is None else np.asarray(labels)))
         return axes
-
-    @property
-    def parameters(self) -> ByName:
-        """The model's parameters by name; with covariates, where all of those are zero."""
-        found = replaced.at_zero_covariates(self._fitted, dict(self.coefficients))
-        return ByName({name: found[name] for name in self._fitted.parameter_names})
-
-    @property
-    def covariance(self) -> np.ndarray:
-        """The asymptotic covariance of the `coefficients`, in their order, on two last axes.
-
-        It is NaN where the estimator has no normal limit, as at ``xi <= -1/2``.
-        """
-        return self._fitted.covariance_of_named(plan())
-
-    @property
-    def standard_error(self) -> ByName:
-        """That of each of the `coefficients` and of the `parameters`, by name."""
-        variances = np.moveaxis(np.diagonal(self.covariance, axis1=-2, axis2=-1), -1, 0)
-        errors = dict(zip(self.coefficients, np.sqrt(variances), strict=True))
-        model, design = self._fitted.model, self._fitted.cases.design
-        for name in model.positive:
-            errors[name] = self.parameters[name] * errors[design.predictors[model._place(name)]]
-        return ByName(errors)
 
     @property
     def residuals(self) -> Annotated[np.ndarray, Axes(own="time")]:

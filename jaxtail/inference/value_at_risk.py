@@ -1,51 +1,31 @@
 """Value at risk in one call, by each of the four routes that Gonzalo and Olmo compare."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import NamedTuple, Unpack
+from functools import partial
+from typing import Unpack
 
 import numpy as np
-from scipy import special
 
 from jaxtail.aliases import Data, Key, Value
-from jaxtail.calibration.null_laws import Blocks, Draws
-from jaxtail.core import Rule, Status
+from jaxtail.calibration.null_laws import Draws
+from jaxtail.core import Rule
 from jaxtail.core.models import MODELS
-from jaxtail.data import arguments, empirical
+from jaxtail.data import arguments
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
-from jaxtail.fitting.interval_options import Limits
+from jaxtail.fitting.sample_quantiles import ROUTES, exact_limits
 from jaxtail.fitting.search import rule_of
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back, warn
-from jaxtail.resampling import quantiles
 from jaxtail.results.axes import Asked
-from jaxtail.results.base import Result, first_status
+from jaxtail.results.base import Result
 from jaxtail.results.calls import plain, takes_data, with_run_options
 from jaxtail.results.interval import Interval
-
-
-def _normal_quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
-    mean, deviation = quantiles.normal_fits(tails)
-    return mean - special.ndtri(p) * deviation
-
-
-class _Route(NamedTuple):
-    """A way to a quantile that needs no threshold."""
-
-    estimate: Callable[[Tails, np.ndarray], np.ndarray]
-    replicates: Callable[[Tails, np.ndarray, Draws], Blocks]
-    is_order_statistic: bool = False
-
-
-_ROUTES = {
-    "empirical": _Route(empirical.quantile, quantiles.of_the_sample, is_order_statistic=True),
-    "gaussian": _Route(_normal_quantile, quantiles.of_a_normal_law),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,25 +102,19 @@ class RiskEstimate(Result):
             if not np.allclose(interval.estimate, self.estimate, atol=0, equal_nan=True):
                 warn("the interval rests on choice, whose value at risk is not this estimate")
             return interval
-        tails = self._tails
-        route = _ROUTES[self.method]
+        tails, route = self._tails, ROUTES[self.method]
         assert tails is not None
-        p = np.broadcast_to(self.p, tails.k.shape)
         estimate = tails.sample.sign * self.estimate
+        p, status = np.broadcast_to(self.p, tails.k.shape), np.asarray(self.status)
         if usual and route.is_order_statistic:
             method = "exact"
-            ends = empirical.quantile_limits(tails, p, level)
-            limits = Limits(np.where(expand(self.status == 0, (2,)), ends, np.nan), self.status)
+            limits = exact_limits(tails, p, status, level)
         else:
             method = "basic" if usual else method
             draws = Draws(arguments.resamples(n_resamples, 2), seed_of(key), plan(options))
-            limits = resampled_limits(
-                estimate,
-                self.status,
-                lambda rows: route.replicates(tails.raveled().select(rows), p.ravel()[rows], draws),
-                level=level,
-                method=method,
-            )._replace(key=draws.seed)
+            draw = partial(route.draw, tails, p, draws)
+            limits = resampled_limits(estimate, status, draw, level=level, method=method)
+            limits = limits._replace(key=draws.seed)
         return Interval(
             low=limits.ends[..., 0],
             high=limits.ends[..., 1],
@@ -195,7 +169,7 @@ def value_at_risk(
     >>> print(f"{value_at_risk(datasets.danish_fire(), 0.01, method='empirical').estimate:.1f}")
     26.2
     """
-    arguments.choice(method, "method", (*MODELS, *_ROUTES))
+    arguments.choice(method, "method", (*MODELS, *ROUTES))
     p = arguments.exceedance_probabilities(p)
     reading: Data = {
         "tail": tail,
@@ -222,17 +196,11 @@ def value_at_risk(
         )
     if selection or select != "auto":
         raise ValueError(f"method={method!r} selects no threshold, and takes no further arguments")
-    route = _ROUTES[method]
     sample = read(x, **reading)
     tails = Tails.whole(sample).expanded(p.shape)
-    beyond = (tails.n * p < 1 - 1e-14) & route.is_order_statistic
-    rule = f"at least 1 / n = {1 / sample.longest:.6g} for the sample's own quantile"
-    arguments.require(sample.many | ~beyond, p, "p", rule)
-    status = first_status(
-        (beyond | (tails.n < 2), Status.TOO_FEW), (tails.constant, Status.CONSTANT_TAIL)
-    )
+    estimate, status = ROUTES[method].levels(tails, p)
     return RiskEstimate(
-        estimate=np.where(status == 0, sample.sign * route.estimate(tails, p), np.nan),
+        estimate=estimate,
         p=p,
         method=method,
         choice=None,
