@@ -1,5 +1,6 @@
 """Every public function that takes data, behind one signature, with what is true of it."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
@@ -31,6 +32,12 @@ def _analyze(x, k, **options):
     return jaxtail.analyze(x, k=k, p=0.02, period=50, per_period=1, fit_test=FEW, key=0, **options)
 
 
+def _fit_maxima(x, k, **options):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*look like readings")  # some forms have daily dates
+        return jaxtail.fit_maxima(x, model="gev", **options)
+
+
 def _ar_tail_test(x, k, unit=1.0, **options):
     return jaxtail.ar_tail_test(x, 2.5, scale=1e4 * unit, estimator="gm", **options)
 
@@ -55,6 +62,17 @@ CALLS = {
         f"fit_gpd {name}": Call(partial(jaxtail.fit_gpd, method=name), XI, "k threshold gpd")
         for name in ("pwm", "mom", "zhang_stephens")
     },
+    "fit_gpd held": Call(
+        partial(jaxtail.fit_gpd, xi=0.1),
+        lambda r: r.expected_shortfall(1e-3),
+        "k threshold gpd level",
+    ),
+    "fit_gpd reflected": Call(
+        partial(jaxtail.fit_gpd, method="pwm"),
+        lambda r: r.confidence_interval(n_resamples=19).high,
+        "k threshold gpd",
+    ),
+    "fit_maxima": Call(_fit_maxima, XI, "gpd whole"),
     "fit_pareto": Call(jaxtail.fit_pareto, XI, "k threshold logs"),
     **{
         f"evc_test {name}": Call(

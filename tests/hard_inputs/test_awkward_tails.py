@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxtail
 from jaxtail import Status
+from tests.extensions.generalised_logistic import GENERALISED_LOGISTIC
 from tests.hard_inputs.calls import X, every
 
 BODY = np.linspace(1, 2, 180)
@@ -42,6 +43,27 @@ def test_intervals_are_numbers_or_have_a_status():
             interval = source.confidence_interval(name, p=p)
             assert ((interval.low <= interval.high) | (interval.status != 0)).all()
             assert (interval.status == 0).sum() >= 4
+
+
+ROWS = np.array(list(AWKWARD.values()))
+MAXIMA = np.sort(ROWS)[:, -50:]
+CAPS = MAXIMA[:, [-3]]
+# These have arguments as long as the data, or take maxima, and so have no place among the calls.
+SEARCHED = {
+    "own law of maxima": lambda: jaxtail.fit_maxima(MAXIMA, model=GENERALISED_LOGISTIC),
+    "rounded maxima": lambda: jaxtail.fit_gev(MAXIMA.round(1), resolution=0.1),
+    "capped maxima": lambda: jaxtail.fit_gev(np.minimum(MAXIMA, CAPS), censored=MAXIMA > CAPS),
+    "Pareto with a slope": lambda: jaxtail.fit_pareto(ROWS, 60, shape=np.cos(np.arange(200))),
+}
+
+
+@pytest.mark.parametrize("name", SEARCHED)
+@pytest.mark.thorough
+def test_a_search_gives_a_finite_answer_or_a_status(name):
+    fit = SEARCHED[name]()
+    is_ok = fit.status == Status.OK
+    assert is_ok.any()
+    assert np.isfinite([fit.xi[is_ok], fit.loglik[is_ok]]).all()
 
 
 @pytest.mark.thorough

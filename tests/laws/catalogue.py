@@ -9,6 +9,7 @@ import pytest
 
 import jaxtail
 from jaxtail import core
+from tests.extensions.generalised_logistic import GENERALISED_LOGISTIC
 from tests.laws import readers
 from tests.laws.kinds import BLOCK, KINDS, N_CAPPED, ONE_SHAPE, SOME, STEP, K, N, rounded, seeded
 from tests.laws.readers import FEW, PERIODS, Limits, P, Reader
@@ -51,6 +52,23 @@ def maxima_with(*roles):
         return given | dict.fromkeys(roles, COVARIATE[: len(given["z"].blocks)])
 
     return arguments
+
+
+def capped_maxima(data):
+    """The largest maxima are known only to pass a limit."""
+    heights = data.sign * np.asarray(maxima(data)["z"].values)
+    limit = np.sort(heights)[-N_CAPPED - 1]
+    z = data.sign * np.minimum(heights, limit)
+    return {"z": z, "censored": heights > limit, "tail": data.tail}
+
+
+def maxima_in_steps(data):
+    z = data.level(rounded(data.values).reshape(-1, BLOCK).max(axis=1))
+    return {"z": z, "resolution": STEP * data.unit, "tail": data.tail}
+
+
+def top_with_a_given_scale(data):
+    return top(data) | {"fixed": {"sigma": 4 * data.unit}}
 
 
 def maxima_as_x(data):
@@ -122,6 +140,8 @@ def _rolling(filter, **traits):
 _NO_BOOTSTRAP = readers.TAIL_FIT.without("bootstrap")
 _UNSIMULATED = readers.REGRESSION.without("bootstrap")
 _PROFILE = readers.REGRESSION.only("profile")
+_LEVEL_ALONE = _PROFILE._replace(quantities=("return_level",))
+_BY_MOMENTS = readers.MOMENT_FIT.without("bootstrap")
 _NO_INTERVAL = readers.REGRESSION.only()
 _CHOSEN_RISK = readers.RISK.only("auto")
 _FOR_REPORTS = ("bounded", "rounded", "clustered", *SOME)
@@ -129,16 +149,27 @@ _FOR_MOMENTS = ("very_heavy", "bounded", "two_populations", *SOME)
 
 ENTRIES = {
     "gpd": _gpd(reader=readers.GPD_FIT, nested_in="gpd_scale"),
-    "gpd_pwm": _gpd(options={"method": "pwm"}, kinds=_FOR_MOMENTS, nested_in="gpd"),
+    "gpd_pwm": _gpd(
+        top, readers.MOMENT_FIT, {"method": "pwm"}, kinds=_FOR_MOMENTS, nested_in="gpd"
+    ),
     **{
-        f"gpd_{name}": _gpd(
-            top, _NO_BOOTSTRAP, {"method": name}, kinds=_FOR_MOMENTS, nested_in="gpd"
-        )
+        f"gpd_{name}": _gpd(top, _BY_MOMENTS, {"method": name}, kinds=_FOR_MOMENTS, nested_in="gpd")
         for name in ("lmoments", "mom", "zhang_stephens")
     },
+    "exponential": _gpd(
+        top, _LEVEL_ALONE, {"xi": 0.0}, kinds=ONE_SHAPE, nested_in="gpd", costly=True
+    ),
+    "gpd_given_scale": _gpd(
+        top_with_a_given_scale, _PROFILE, kinds=ONE_SHAPE, nested_in="gpd", costly=True
+    ),
     "gpd_censored": _gpd(capped, _NO_BOOTSTRAP, nested_in="gpd_censored_scale"),
     "gpd_rounded": _gpd(in_steps, _NO_BOOTSTRAP),
-    "gpd_scale": _gpd(top_with("scale"), _UNSIMULATED, at=0.5, nested_in="gpd_scale_shape"),
+    "gpd_scale": _gpd(
+        top_with("scale"),
+        readers.GPD_FIT.without("bootstrap", "reflected_bootstrap"),
+        at=0.5,
+        nested_in="gpd_scale_shape",
+    ),
     "gpd_scale_shape": _gpd(top_with("scale", "shape"), _NO_INTERVAL, at=0.5, costly=True),
     "gpd_rate": _gpd(top_with("rate"), _PROFILE, at=0.5, kinds=SOME, costly=True),
     "gpd_censored_scale": _gpd(top_with("scale", of=capped), _NO_INTERVAL, at=0.5, costly=True),
@@ -147,27 +178,39 @@ ENTRIES = {
         jaxtail.fit_pareto, capped, _NO_BOOTSTRAP, logs=True, nested_in="gpd_censored"
     ),
     "pareto_rounded": Entry(jaxtail.fit_pareto, in_steps, _NO_BOOTSTRAP, logs=True),
+    "pareto_shape": Entry(
+        jaxtail.fit_pareto,
+        top_with("shape"),
+        _PROFILE,
+        kinds=ONE_SHAPE,
+        logs=True,
+        costly=True,
+        at=0.5,
+    ),
     "tail_gpd": Entry(jaxtail.fit_tail, top, readers.TAIL_FIT, kinds=ONE_SHAPE),
     "tail_pareto": Entry(
         jaxtail.fit_tail, top, readers.TAIL_FIT, {"model": "pareto"}, ONE_SHAPE, logs=True
     ),
-    "gev": _gev(nested_in="gev_location"),
-    # L-moments have no Wald errors, and the error says so.
-    "gev_lmoments": _gev(
-        maxima, _UNSIMULATED.without("wald"), {"method": "lmoments"}, nested_in="gev"
-    ),
+    "gev": _gev(reader=readers.GEV_FIT, nested_in="gev_location"),
+    "gev_lmoments": _gev(maxima, readers.GEV_BY_MOMENTS, {"method": "lmoments"}, nested_in="gev"),
     "gev_penalised": _gev(options={"method": "penalised"}, nested_in="gev"),
-    "gumbel": _gev(
-        reader=_PROFILE._replace(quantities=("return_level",)),
-        options={"xi": 0.0},
-        nested_in="gev",
-        costly=True,
-    ),
+    "gumbel": _gev(maxima, _LEVEL_ALONE, {"xi": 0.0}, nested_in="gev", costly=True),
+    "gev_censored": _gev(capped_maxima, _PROFILE, kinds=ONE_SHAPE, costly=True),
+    "gev_rounded": _gev(maxima_in_steps, _PROFILE, kinds=ONE_SHAPE, costly=True),
     "gev_r": _gev(lambda data: maxima(data, r=3), _PROFILE, {"r": 3}, costly=True),
     "gev_location": _gev(
         maxima_with("location"), _UNSIMULATED, at=0.5, nested_in="gev_location_scale"
     ),
     "gev_location_scale": _gev(maxima_with("location", "scale"), _NO_INTERVAL, at=0.5, costly=True),
+    "maxima_gev": Entry(jaxtail.fit_maxima, maxima, _PROFILE, {"model": "gev"}, ONE_SHAPE),
+    "maxima_own": Entry(
+        jaxtail.fit_maxima,
+        maxima,
+        readers.REGRESSION.only("profile", "wald"),
+        {"model": GENERALISED_LOGISTIC},
+        ONE_SHAPE,
+        costly=True,
+    ),
     "hill": Entry(jaxtail.hill, top, readers.INDEX, logs=True),
     "hill_censored": Entry(jaxtail.hill, capped, readers.INDEX, logs=True),
     "hill_rounded": Entry(jaxtail.hill, in_steps, readers.INDEX, logs=True),
@@ -226,13 +269,13 @@ def fit(name, data):
     return call(name, data)
 
 
-def _at(entry):
+def at_of(entry):
     return {} if entry.at is None else {"at": entry.at}
 
 
 def estimate_of(name, result, quantity):
     entry = ENTRIES[name]
-    return np.asarray(entry.reader.estimate(result, quantity, **_at(entry)), float)
+    return np.asarray(entry.reader.estimate(result, quantity, **at_of(entry)), float)
 
 
 def limits_of(name, result, quantity, method=None, level=USUAL_LEVEL):
@@ -242,7 +285,7 @@ def limits_of(name, result, quantity, method=None, level=USUAL_LEVEL):
         found = getattr(result, quantity)
     else:
         options = entry.reader.methods[method or next(iter(entry.reader.methods))].options
-        found = entry.reader.interval(result, quantity, level, **_at(entry), **options)
+        found = entry.reader.interval(result, quantity, level, **at_of(entry), **options)
     return Limits(*(np.asarray(part) for part in (found.low, found.high, found.status)))
 
 

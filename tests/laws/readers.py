@@ -63,7 +63,7 @@ class Reader(NamedTuple):
 def _of_a_fit(fit, quantity, **at):
     if quantity in LEVELS:
         return getattr(fit, quantity)(**ASKED[quantity], **at)
-    return fit.xi
+    return fit.parameters[quantity]
 
 
 def _named_interval(fit, quantity, level, at=None, **options):
@@ -86,10 +86,19 @@ def _only_estimate(result, quantity):
 _CALIBRATIONS = {"auto": Method({}), "paper": Method({"calibration": "paper"})}
 _OF_A_LIKELIHOOD = {
     "profile": Method({}),
-    "paper": Method({"calibration": "paper"}, kinds=("heavy", "bounded", "lower_tail")),
+    "paper": Method(
+        {"method": "profile", "calibration": "paper"}, kinds=("heavy", "bounded", "lower_tail")
+    ),
     "wald": Method({"method": "wald"}, reflected=True),
     "bootstrap": Method({"method": "bootstrap", **FEW}, costly=True),
 }
+# A profile belongs to the likelihood, so any other estimator is resampled.
+_OF_MOMENTS = {
+    "default": Method({}),
+    "wald": _OF_A_LIKELIHOOD["wald"],
+    "bootstrap": _OF_A_LIKELIHOOD["bootstrap"],
+}
+_REFLECTED = Method({"method": "reflected_bootstrap", **FEW}, costly=True, kinds=ONE_SHAPE)
 _RESAMPLED = {
     "basic": Method({"method": "basic", **FEW}, reflected=True, costly=True, kinds=ONE_SHAPE),
     "percentile": Method({"method": "percentile", **FEW}, costly=True, kinds=ONE_SHAPE),
@@ -102,8 +111,13 @@ TAIL_FIT = Reader(
 GPD_FIT = TAIL_FIT._replace(
     methods=_OF_A_LIKELIHOOD
     | {"simulated": Method({"calibration": "simulated", **FEW}, costly=True, kinds=ONE_SHAPE)}
+    | {"reflected_bootstrap": _REFLECTED}
 )
+MOMENT_FIT = TAIL_FIT._replace(methods=_OF_MOMENTS)
 REGRESSION = TAIL_FIT._replace(quantities=("xi", "return_level"))
+GEV_FIT = TAIL_FIT._replace(methods=_OF_A_LIKELIHOOD | {"reflected_bootstrap": _REFLECTED})
+# L-moments of maxima have no Wald errors, and the error says so.
+GEV_BY_MOMENTS = REGRESSION._replace(methods=_OF_MOMENTS).only("default")
 CHOICE = Reader(
     ("xi", "return_level"),
     {"envelope": Method({}), **_RESAMPLED},

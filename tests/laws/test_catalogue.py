@@ -23,6 +23,7 @@ CHOICES = ("method", "model", "scheme", "filter")
 PASSED_ON = {
     ("analyze", "method"),
     ("bootstrap", "model"),
+    ("fit_maxima", "method"),
     ("fit_tail", "method"),
     ("select_threshold", "model"),
 }
@@ -66,6 +67,11 @@ def test_every_choice_has_an_entry(function, argument):
     assert offered(lambda **wrong: call(next(iter(entries)), DATA, **wrong), argument) <= used
 
 
+def _interval_of(result):
+    """Types that inherit it offer the same choices."""
+    return getattr(type(result), "confidence_interval", None)
+
+
 def first_of_each_function():
     return {entry.function: name for name, entry in reversed(ENTRIES.items())}.values()
 
@@ -78,7 +84,7 @@ def test_every_interval_method_has_an_entry(name):
     alike = [
         method.options
         for other, entry in ENTRIES.items()
-        if not entry.costly and type(fit(other, DATA)) is type(result)
+        if not entry.costly and _interval_of(fit(other, DATA)) is _interval_of(result)
         for method in entry.reader.methods.values()
     ]
     for argument in ("method", "calibration"):

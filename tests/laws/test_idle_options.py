@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import jaxtail
 from tests.laws.answers import TOLERANCE, answers, assert_same
 from tests.laws.catalogue import ENTRIES, call, case, estimate_of, fit, maxima, maxima_as_x
-from tests.laws.kinds import DATES, Data, K, N, gpd, seeded
+from tests.laws.kinds import BLOCK, DATES, Data, K, N, gpd, seeded
 
 DATA = Data("heavy")
 
@@ -17,11 +17,16 @@ DATA = Data("heavy")
 IDLE = {
     "none_censored": ("censored", np.zeros(N, bool)),
     "tiny_resolution": ("resolution", 1e-8),
+    "none_held": ("fixed", {}),
     "none_missing": ("nan_policy", "omit"),
     "dates_unused": ("times", DATES),
     "unit_volatility": ("volatility", np.ones(N)),
     "unit_weights": ("weights", np.ones(N)),
 }
+
+
+def is_of_maxima(entry):
+    return "z" in entry.arguments(DATA)
 
 
 def applies(entry, argument):
@@ -31,6 +36,8 @@ def applies(entry, argument):
     if argument in ("censored", "resolution"):
         # Only a likelihood can allow for these. With covariates each compiles a model anew.
         by_likelihood = given.get("method", "mle") in ("mle", "hill")
+        if "z" in given:  # so does each of the rarer fits to maxima
+            return by_likelihood and entry.at is None and not entry.costly
         return by_likelihood and given.get("model") != "gev" and entry.at is None
     if argument == "times":  # maxima bring their own
         return "z" not in given and entry.arguments is not maxima_as_x
@@ -48,12 +55,15 @@ def applies(entry, argument):
 )
 def test_idle_option(name, option):
     argument, value = IDLE[option]
+    if argument == "censored" and is_of_maxima(ENTRIES[name]):
+        value = value[::BLOCK]
     found = call(name, DATA, **{argument: value})
     assert_same(answers(name, found, DATA), answers(name, fit(name, DATA), DATA))
 
 
 @pytest.mark.parametrize(
-    "name", [case(name) for name, entry in ENTRIES.items() if applies(entry, "censored")]
+    "name",
+    [case(name) for name, e in ENTRIES.items() if applies(e, "censored") and not is_of_maxima(e)],
 )
 def test_censoring_short_of_the_threshold_leaves_xi(name):
     """Levels do move a little, as the true value may lie in the tail."""
@@ -66,6 +76,20 @@ def test_censoring_short_of_the_threshold_leaves_xi(name):
 def test_the_threshold_of_k_says_what_k_does(name):
     found = call(name, DATA, k=None, threshold=np.sort(DATA.values)[-K - 1])
     assert_same(answers(name, found, DATA), answers(name, fit(name, DATA), DATA))
+
+
+@pytest.mark.parametrize(
+    ("name", "typed_out"),
+    [
+        ("gpd", {"method": "profile"}),
+        ("gev_penalised", {"method": "profile"}),
+        ("gpd_pwm", {"method": "reflected_bootstrap", "n_resamples": 999, "key": 0}),
+        ("gev_lmoments", {"method": "reflected_bootstrap", "n_resamples": 999, "key": 0}),
+    ],
+)
+def test_the_default_interval_typed_out(name, typed_out):
+    fitted = fit(name, DATA)
+    assert tuple(fitted.confidence_interval(**typed_out)) == tuple(fitted.confidence_interval())
 
 
 def test_the_one_largest_value_is_the_maximum():

@@ -2,10 +2,20 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import jaxtail
 from jaxtail import Status
-from tests.laws.catalogue import ENTRIES, USUAL_LEVEL, case, estimate_of, fit, intervals, limits
+from tests.laws.catalogue import (
+    ENTRIES,
+    USUAL_LEVEL,
+    case,
+    estimate_of,
+    fit,
+    fits,
+    intervals,
+    limits,
+)
 from tests.laws.kinds import Data, mixed_maxima
 
 LOWER_LEVEL = 0.8
@@ -56,6 +66,26 @@ def test_wald_limits_are_not_all_missing(name):
     for quantity in entry.reader.quantities:
         found = [limits(name, Data(kind), quantity, "wald", USUAL_LEVEL) for kind in entry.kinds]
         assert np.mean([answered(each, "wald").all() for each in found]) >= 0.5
+
+
+@pytest.mark.parametrize(("name", "kind"), fits(lambda entry: "default" in entry.reader.methods))
+@pytest.mark.parametrize("calibration", ["auto", "paper"])
+def test_the_profile_of_a_moment_fit_is_that_of_the_likelihood(name, kind, calibration):
+    """It comes with that fit's estimate, and so obeys the laws as that fit's does."""
+    entry = ENTRIES[name]
+    for quantity in entry.reader.quantities:
+        found, expected = (
+            entry.reader.interval(
+                fit(each, Data(kind)),
+                quantity,
+                USUAL_LEVEL,
+                method="profile",
+                calibration=calibration,
+            )
+            for each in (name, entry.nested_in)
+        )
+        for part in ("low", "estimate", "high", "status"):
+            assert_allclose(getattr(found, part), getattr(expected, part), 1e-9, equal_nan=False)
 
 
 def assert_nested_about_the_estimate(records):

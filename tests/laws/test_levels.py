@@ -1,12 +1,24 @@
 """Levels and their limits rise with the period, shortfall lies beyond, and inverses invert."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail
-from tests.laws.catalogue import ENTRIES, USUAL_LEVEL, estimate_of, fit, fits, intervals, limits
-from tests.laws.kinds import Data, K, N, gpd, seeded
+from tests.laws.catalogue import (
+    ENTRIES,
+    USUAL_LEVEL,
+    at_of,
+    case,
+    estimate_of,
+    fit,
+    fits,
+    intervals,
+    limits,
+)
+from tests.laws.kinds import ONE_SHAPE, Data, K, N, gpd, seeded
 from tests.laws.readers import LEVELS, PERIODS, P
 
 
@@ -80,13 +92,41 @@ def each_series(name, kind):
 
 @pytest.mark.parametrize(("name", "kind"), fits(is_a_model))
 def test_chances_and_periods_invert_levels(name, kind):
-    at = {} if ENTRIES[name].at is None else {"at": ENTRIES[name].at}
+    at = at_of(ENTRIES[name])
     for fitted in each_series(name, kind):
         levels = estimate_of(name, fitted, "return_level")
         assert_allclose(fitted.value_at_risk(P, **at), levels, rtol=1e-9, equal_nan=False)
         assert_allclose(fitted.sf(levels, **at), P, rtol=1e-6)
-        if isinstance(fitted, jaxtail.RegressionFit):
-            assert_allclose(fitted.return_period(levels, per_period=1, **at), PERIODS, rtol=1e-6)
+        assert_allclose(fitted.return_period(levels, per_period=1, **at), PERIODS, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "kind"), fits(is_a_model))
+def test_shortfall_is_a_level_and_the_layer_beyond_it(name, kind):
+    at = at_of(ENTRIES[name])
+    for fitted in each_series(name, kind):
+        levels = fitted.value_at_risk(P, **at)
+        beyond = Data(kind).sign * (fitted.expected_shortfall(P, **at) - levels)
+        assert np.all(beyond > 0)
+        assert_allclose(fitted.layer_cost(levels, **at), P * beyond, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        case(name, kind, costly=name != "gpd")
+        for name in ("gpd", "pareto", "gev", "gpd_scale")
+        for kind in ONE_SHAPE
+    ],
+)
+def test_limits_of_periods_invert_limits_of_levels(name, kind):
+    """With one cut-off for both, they are two views of one region of the parameters."""
+    data = Data(kind)
+    levels = limits(name, data, "return_level", "paper", USUAL_LEVEL)
+    near, far = levels[:2][:: data.sign]
+    asked = {"per_period": 1, "calibration": "paper", **at_of(ENTRIES[name])}
+    interval = partial(fit(name, data).confidence_interval, "return_period", **asked)
+    assert_allclose(interval(level=near).high, PERIODS, rtol=1e-4)
+    assert_allclose(interval(level=far).low, PERIODS, rtol=1e-4)
 
 
 def test_a_plain_tail_has_return_periods():

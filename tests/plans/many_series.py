@@ -7,6 +7,7 @@ import pandas as pd
 
 import jaxtail
 from jaxtail import core
+from tests.extensions.generalised_logistic import GENERALISED_LOGISTIC
 
 N_SERIES, LENGTH = 20, 1500
 DAYS = pd.date_range("2001-01-01", periods=LENGTH, freq="2D")
@@ -61,6 +62,21 @@ def _fit_with(method):
     return call
 
 
+def _own_maxima(**run):
+    fit = jaxtail.fit_maxima(SHORT, model=GENERALISED_LOGISTIC, **run)
+    return fit, fit.expected_shortfall(0.01), fit.return_period(3)
+
+
+def _inexact_maxima(**run):
+    z = np.minimum(SHORT, 2.5)
+    return jaxtail.fit_gev(z, censored=z < SHORT, resolution=0.001, xi=0.2, **run)
+
+
+def _reflected(**run):
+    fit = jaxtail.fit_gpd(TABLE, 100, method="pwm", **OMIT, **run)
+    return fit, fit.confidence_interval("return_period", level=4, per_period=1, **DRAWS, **run)
+
+
 def _backtest(**run):
     forecasts = jaxtail.rolling(TABLE, 1400, p=0.05, **OMIT, **run)
     return forecasts, jaxtail.backtest(TABLE, forecasts, **OMIT, **DRAWS, **run)
@@ -74,9 +90,15 @@ CALLS = {
     "short fits": lambda **run: jaxtail.fit_gpd(SHORT, threshold=1, **run),
     "GEV fits": lambda **run: jaxtail.fit_gev(SHORT, **run),
     "GEV trends": lambda **run: jaxtail.fit_gev(SHORT, location=np.arange(60), **run),
+    "own maxima": _own_maxima,
+    "inexact maxima": _inexact_maxima,
+    "Pareto trends": lambda **run: jaxtail.fit_pareto(
+        SHORT, threshold=1, shape=np.arange(60), **run
+    ),
     "GEV tests": lambda **run: jaxtail.gev_test(SHORT[:N_SERIES], **DRAWS, **run),
     "profiles": _fit_with("profile"),
     "refits": _fit_with("bootstrap"),
+    "reflected refits": _reflected,
     "bootstraps": _bootstrap(k=100),
     "bootstraps over a level": _bootstrap(core.fit_pwm, {"method": "bca"}, threshold=LEVELS),
     "parametric bootstraps": _bootstrap(k=100, scheme="parametric"),
