@@ -10,7 +10,7 @@ import numpy as np
 from jaxtail.aliases import Data, Key, Value
 from jaxtail.analysis import steps
 from jaxtail.analysis.causes import find_causes
-from jaxtail.analysis.cautions import cautions
+from jaxtail.analysis.cautions import cautions, is_too_coarse
 from jaxtail.analysis.maxima import analyze_maxima, maxima_in
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis
@@ -140,7 +140,8 @@ def analyze(
         maxima are taken; the levels are by default those of 10 and 100 years, and the arguments
         about a threshold, ``p``, ``evc`` and ``clustering`` do not apply.
     method : str
-        That of `fit_gpd` or `fit_gev`. Intervals and tests rest on the likelihood, whichever it is.
+        That of `fit_gpd` or `fit_gev`. The intervals are that estimator's own. The choice of
+        threshold and the tests of a tail rest on the likelihood, whichever it is.
     evc, fit_test : bool or dict
         False leaves out `evc_test` or `gpd_test`; a dict holds arguments for it.
     clustering : bool, dict or float
@@ -149,8 +150,11 @@ def analyze(
     censored : array_like of bool, optional
         As for `fit_gpd`. Tests and rules that cannot allow for capped values are then left out.
     resolution : float, "auto" or None
-        The step to which the data were rounded. Each value is then drawn from its interval, so
-        that no step sees ties. By default a step is sought if the tail has many ties.
+        The step to which the data were rounded. The fit by ``"mle"``, its intervals, its test and
+        Hill's estimate then use the likelihood of the intervals, as `fit_gpd` does. For the other
+        steps each value is drawn from its interval, so that they see no ties. By default a step
+        is sought if the tail has many ties. If it is too fine to bias the fit, all steps take the
+        drawn values, which is much quicker.
 
     Returns
     -------
@@ -206,6 +210,7 @@ def analyze(
     sample.require_variation()
     causes = find_causes(sample, None if per_period is None else periods["per_period"])
     rounding = steps.find_rounding(sample, resolution, k, threshold)
+    as_given = sample
     sample, threshold = unrounded_at(sample, rounding, threshold)
     runner = Runner(sample.with_sign(1), sample.sign, options)
     if sample.cut_at is not None and k is None and threshold is None:
@@ -217,15 +222,23 @@ def analyze(
     if runner.overlap and record.tuned.profile and sample.censored is None:
         first["rehearsal"] = partial(steps.rehearse, runner)
     choice, fit = runner.side_by_side(first)["fit"]
+    if method == "mle" and rounding.all() and not fit._fitted.failed.all():
+        is_sought = isinstance(resolution, str)
+        if not is_sought or is_too_coarse(fit, rounding.reshape(sample.shape)).any():
+            rounded = replace(as_given, resolution=rounding, cut_at=sample.cut_at)
+            runner.rounded = rounded.with_sign(1)
+            fit = steps.fit_intervals(runner, fit, k, model)
 
     def risks() -> dict[str, Value]:
         # A trend or a season would pass for clusters, so those are sought with both taken out.
         steadied = replace(runner, sample=causes.steadied.at_face_value().with_sign(1))
         index, theta = steps.find_clusters(steadied, fit, clustering)
-        found = steps.estimate_risks(
-            runner, choice or fit, fit, theta=theta, level=level, p=p, periods=periods
+        by = partial(
+            steps.estimate_risks, runner, choice, theta=theta, level=level, p=p, periods=periods
         )
-        return found | {"extremal_index": index, "theta": theta}
+        found = by(fit)
+        is_poor = steps.off_the_likelihood(runner, fit, found, by)
+        return found | {"extremal_index": index, "theta": theta, "is_poor": is_poor}
 
     tested = {"threshold": fit.threshold, "key": seed ^ 1, **options}
     tasks: dict[str, Callable[[], Value]] = {
@@ -242,6 +255,7 @@ def analyze(
     if (each := periods["per_period"]) is None:
         with held_back():
             each = values_per_year(sample, sample.series, np.asarray(fit.threshold))
+    is_poor = found["risks"].pop("is_poor")
     analysis = Analysis(
         tail=sample.tail,
         threshold=sample.sign * fit.threshold,
@@ -262,5 +276,5 @@ def analyze(
         **found.pop("risks"),
         **found,
     )
-    flags, warnings = cautions(analysis, causes, drift, sample)
+    flags, warnings = cautions(analysis, causes, drift, is_poor, sample)
     return replace(analysis, flags=flags, warnings=warnings)

@@ -11,14 +11,23 @@ from jaxtail.analysis.causes import Causes
 from jaxtail.analysis.drift import Drift
 from jaxtail.analysis.result import Analysis
 from jaxtail.core import Status
-from jaxtail.core.models.record import likelihood_name
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
+from jaxtail.inference.fit_result import TailFit
 from jaxtail.results.hypothesis import HEAVY_TIES, HypothesisTest
 
 _FEW = 50  # exceedances; below this, error rates are measurably off
 _FAR = 10  # times the length of the record
 _SIGNIFICANCE = 0.05
+_TIED = (
+    "Many of the extreme values are tied, as rounding would make them. The tests then reject too "
+    "often, and a chosen threshold may be higher than it need be. Give the rounding step as "
+    "resolution=."
+)
+_COARSE = (
+    "The values are rounded so coarsely that spreading them over their intervals biases the fit. "
+    "Give the rounding step as resolution=, with method='mle', for the likelihood of the intervals."
+)
 
 
 class Caution(NamedTuple):
@@ -91,6 +100,15 @@ def _of_the_record(analysis: Analysis, causes: Causes, sample: Sample) -> Iterat
     yield Caution("dates", np.full(shape, bool(notes))[()], "Check the dates: {}.", (text,))
 
 
+def is_too_coarse(fit: TailFit, step: Value) -> Value:
+    """Where a fit to values that were spread over their intervals is biased by half its error.
+
+    The density falls across each interval, so ``xi`` is low by about ``(step / sigma)**2 / 12``.
+    """
+    is_spread = fit._fitted.tails.sample.resolution is None
+    return is_spread & ((step / fit.sigma) ** 2 / 12 * np.sqrt(fit.k) > 0.5)
+
+
 def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
     yield Caution(
         "few_exceedances",
@@ -99,12 +117,12 @@ def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
         "and the tests have little power.",
         (analysis.fit.k,),
     )
+    is_coarse = is_too_coarse(analysis.fit, analysis.resolution)
     yield Caution(
         "ties",
-        (analysis.ties > HEAVY_TIES) & ~causes.found("capped"),
-        "Many of the extreme values are tied, as rounding would make them. The tests then reject "
-        "too often, and a chosen threshold may be higher than it need be. Give the rounding step "
-        "as resolution=.",
+        ((analysis.ties > HEAVY_TIES) & ~causes.found("capped")) | is_coarse,
+        "{}",
+        (np.where(is_coarse, _COARSE, _TIED),),
     )
     yield Caution(
         "clustering",
@@ -130,15 +148,7 @@ def rejection(flag: str, test: HypothesisTest | None, wording: str) -> Caution:
     return Caution(flag, pvalue <= _SIGNIFICANCE, wording, (pvalue,))
 
 
-def _off_the_likelihood(analysis: Analysis) -> Value:
-    risks = (analysis.value_at_risk, analysis.expected_shortfall, analysis.return_level)
-    outside = (analysis.xi.value < analysis.xi.low) | (analysis.xi.value > analysis.xi.high)
-    for risk in risks:
-        outside = outside | ((risk.value < risk.low) | (risk.value > risk.high)).any(axis=-1)
-    return outside & (analysis.fit.method != likelihood_name(analysis.fit._fitted.model))
-
-
-def _of_the_model(analysis: Analysis, drift: Drift) -> Iterator[Caution]:
+def _of_the_model(analysis: Analysis, drift: Drift, is_poor: Value) -> Iterator[Caution]:
     xi = analysis.xi
     yield Caution(
         "boundary",
@@ -154,9 +164,9 @@ def _of_the_model(analysis: Analysis, drift: Drift) -> Iterator[Caution]:
     )
     yield Caution(
         "poor_estimator",
-        _off_the_likelihood(analysis),
-        "This method's estimates lie outside the intervals, which rest on the likelihood. Moments "
-        "of any kind fail for heavy tails; use method='mle'.",
+        is_poor,
+        "This method's estimates lie outside the likelihood's intervals, so its own, shown here, "
+        "may miss the truth. Moments of any kind fail for heavy tails; use method='mle'.",
     )
     yield rejection(
         "condition_rejected",
@@ -209,9 +219,9 @@ def collected(
 
 
 def cautions(
-    analysis: Analysis, causes: Causes, drift: Drift, sample: Sample
+    analysis: Analysis, causes: Causes, drift: Drift, is_poor: Value, sample: Sample
 ) -> tuple[dict[str, Value], tuple[Value, ...]]:
     """Those of an analysis over a threshold."""
-    if_fitted = (*_of_the_data(analysis, causes), *_of_the_model(analysis, drift))
+    if_fitted = (*_of_the_data(analysis, causes), *_of_the_model(analysis, drift, is_poor))
     failed = np.isnan(analysis.fit.xi)
     return collected(analysis.status, failed, _of_the_record(analysis, causes, sample), if_fitted)

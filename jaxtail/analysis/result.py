@@ -1,7 +1,7 @@
 """What `analyze` returns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +53,13 @@ class Estimate(NamedTuple):
     low: Value
     high: Value
     status: Value
+
+
+def interval_source(choice: ThresholdChoice | None, fit: TailFit) -> ThresholdChoice | TailFit:
+    """What gives the intervals of this fit's own estimator, allowing for any choice."""
+    if choice is None or choice.fit is fit:
+        return choice or fit
+    return replace(choice, fit=fit, xi=fit.xi, threshold=fit.threshold, k=fit._fitted.tails.k)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
@@ -18,12 +18,21 @@ _SHORT = 10**5  # longer work stays in the caller's thread, where an interrupt s
 
 @dataclass
 class Runner:
-    """What the steps share. ``sample`` is the data times ``sign``, taken as an upper tail."""
+    """What the steps share. ``sample`` is the data times ``sign``, taken as an upper tail.
+
+    Rounded values are spread over their intervals there. ``rounded`` has them as they came, with
+    their resolution, if the steps that have a likelihood are to take that of the intervals.
+    """
 
     sample: Sample
     sign: int
     options: Mapping[str, Data]
     skipped: dict[str, str] = field(default_factory=dict)
+    rounded: Sample | None = None
+
+    @property
+    def for_likelihood(self) -> "Runner":
+        return self if self.rounded is None else replace(self, sample=self.rounded)
 
     @property
     def run(self) -> Run:

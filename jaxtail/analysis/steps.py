@@ -1,7 +1,7 @@
 """The steps of an analysis. They hold no statistics of their own."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtail.aliases import Data, Value
 from jaxtail.analysis.drift import Drift, find_drift
-from jaxtail.analysis.result import Estimate
+from jaxtail.analysis.result import Estimate, interval_source
 from jaxtail.analysis.runner import Runner
 from jaxtail.core import Status
 from jaxtail.core.estimators import ESTIMATORS
@@ -19,11 +19,13 @@ from jaxtail.core.rules.ordered_tests import usual_count
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
+from jaxtail.data.inexact import is_inexact
 from jaxtail.data.layout import Aligned
 from jaxtail.data.rounding import checked_steps, evident_steps
 from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import are_monotone
 from jaxtail.engine.options import plan
+from jaxtail.fitting.estimation import at_its_peak
 from jaxtail.fitting.periods import checked_theta
 from jaxtail.fitting.search import rule_of
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
@@ -102,6 +104,14 @@ def choose_and_fit(
     return choice, TailFit._of(fit._fitted.without(choice.status != 0, choice.status))
 
 
+def fit_intervals(runner: Runner, spread: TailFit, k: Data, model: str) -> TailFit:
+    """The fit to rounded values by the likelihood of their intervals, where ``spread`` was made."""
+    where = {"threshold": spread.threshold} if k is None else {"k": k}
+    with held_back():
+        fit = runner.for_likelihood.required(fit_tail, model=model, **where, **runner.options)
+    return TailFit._of(fit._fitted.without(spread._fitted.failed, spread.status))
+
+
 def rehearse(runner: Runner) -> None:
     """Compile the fit and its interval on a second core, while the threshold is being chosen."""
     options = {**runner.options, "progress": False}
@@ -152,7 +162,11 @@ def check_fit(
 ) -> FitTest | None:
     """The test of fit, with a note if it is at a threshold that these data chose."""
     count = arguments.IfNeeded(199 if runner.sample.many else 999)
-    test = runner.optional("fit_test", gpd_test, setting, model=model, n_resamples=count, **usual)
+    usual = usual | {"model": model, "n_resamples": count}
+    if runner.rounded is not None:
+        steps = runner.rounded.resolution
+        usual["resolution"] = Aligned(np.reshape(steps, runner.sample.shape), runner.sample.many)
+    test = runner.for_likelihood.optional("fit_test", gpd_test, setting, **usual)
     if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
         return replace(test, note=SAME_DATA)
     return test
@@ -167,7 +181,7 @@ def check_drift(runner: Runner, choice: ThresholdChoice | None, fit: TailFit) ->
 def weigh_ties(fit: TailFit) -> Value:
     """What ties among the fitted values would add to a statistic of fit."""
     tails = fit._fitted.tails
-    if tails.sample.censored is not None:  # capped values are tied, and no test is made
+    if is_inexact(tails.sample):  # the likelihood expects these ties
         return np.zeros(tails.k.shape)
     return tails.apply(tie_load, run=plan({"progress": False}))
 
@@ -180,8 +194,12 @@ def other_estimators(runner: Runner, fit: TailFit, level: float) -> dict[str, Es
         if not estimator.tuned.in_analysis:
             continue
         k = np.maximum(np.minimum(fit.k, fit.n - 1) // estimator.tuned.span, estimator.least_k)
-        usual = {"k": k[..., None] if runner.sample.many else k, "dtype": runner.run.dtype}
-        if index := runner.optional(name, tail_index, True, method=name, **usual):
+        own, where = runner, {"k": k[..., None] if runner.sample.many else k}
+        if name == "hill" and runner.rounded is not None:  # no other has a likelihood
+            own, where = runner.for_likelihood, {"threshold": fit.threshold}
+        if index := own.optional(
+            name, tail_index, True, method=name, dtype=runner.run.dtype, **where
+        ):
             interval = index.confidence_interval(level)
             numbers = np.reshape([index.xi, *interval], (3, *k.shape))
             status = np.where(failed, fit.status, np.reshape(interval.status, k.shape))
@@ -197,7 +215,7 @@ def as_estimate(interval: Interval, sign: int = 1) -> Estimate:
 
 def estimate_risks(
     runner: Runner,
-    source: ThresholdChoice | TailFit,
+    choice: ThresholdChoice | None,
     fit: TailFit,
     *,
     theta: np.ndarray,
@@ -207,15 +225,27 @@ def estimate_risks(
 ) -> dict[str, Estimate]:
     """The index and the risk measures, with intervals that allow for any choice and clusters."""
     interval = partial(
-        source.confidence_interval, confidence_level=level, extremal_index=theta, **runner.options
+        interval_source(choice, fit).confidence_interval,
+        confidence_level=level,
+        extremal_index=theta,
+        **runner.options,
     )
-    estimates = {
-        "value_at_risk": (fit.value_at_risk(p), {"p": p}),
-        "expected_shortfall": (fit.expected_shortfall(p), {"p": p}),
-        "return_level": (fit.return_level(**periods, extremal_index=theta), periods),
-    }
-    # The chosen threshold's own fit is by likelihood, which this one need not be.
-    found = {"xi": as_estimate(replace(interval("xi"), estimate=fit.xi))}
-    for name, (value, asked) in estimates.items():
-        found[name] = as_estimate(replace(interval(name, **asked), estimate=value), runner.sign)
-    return found
+    asked = {"value_at_risk": {"p": p}, "expected_shortfall": {"p": p}, "return_level": periods}
+    found = {"xi": as_estimate(interval("xi"))}
+    return found | {n: as_estimate(interval(n, **at), runner.sign) for n, at in asked.items()}
+
+
+def off_the_likelihood(
+    runner: Runner, fit: TailFit, own: dict[str, Estimate], by: Callable[..., dict[str, Estimate]]
+) -> Value:
+    """Where some of an estimator's ``own`` answers lie outside the likelihood's intervals.
+
+    ``by`` makes the like of those from another fit.
+    """
+    outside = np.zeros(runner.sample.shape, bool)
+    if not fit._fitted.method.by_likelihood:
+        peak = at_its_peak(fit._fitted, runner.run).without(fit._fitted.failed, fit.status)
+        for name, (_, low, high, _) in by(TailFit._of(peak)).items():
+            is_out = (own[name].value < low) | (own[name].value > high)
+            outside |= np.reshape(is_out, (*outside.shape, -1)).any(axis=-1)
+    return outside[()]

@@ -58,7 +58,8 @@ _MESSAGES = {
     Status.OK: "ok",
     Status.BOUNDARY: (
         "the likelihood is largest on the boundary of the model's range, such as xi = -1, where "
-        "the law ends at the most extreme value; the tail looks bounded, or there are too few values"
+        "the law ends at the most extreme value; the tail looks bounded, or there are too few "
+        "values"
     ),
     Status.NOT_CONVERGED: (
         "the solver did not converge; try another k or method, and leave out any optimizer"
@@ -128,8 +129,8 @@ _MESSAGES = {
     Status.BEYOND_END: "the level lies beyond the end of both fitted laws, so neither passes it",
     Status.FEW_VIOLATIONS: "there are under three violations, so their size cannot be tested",
     Status.SEPARATED: (
-        "at some covariates of the rate no value passes the threshold, or all do, so the rate there "
-        "has no estimate; answers elsewhere stand. Move the threshold, or drop that covariate"
+        "at some covariates of the rate no value passes the threshold, or all do, so the rate "
+        "there has no estimate; answers elsewhere stand. Move the threshold, or drop that covariate"
     ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data
-from jaxtail.analysis.result import Analysis
+from jaxtail.analysis.result import Analysis, interval_source
 from jaxtail.data import arguments, empirical
 from jaxtail.data.time_series import time_series_of
 from jaxtail.docstrings import documented_plot
@@ -141,7 +141,7 @@ def return_levels(
         )
     model = canvas.one_fit(fit)
     sign = canvas.sign_of(fit)
-    source = (fit.choice or model) if isinstance(fit, Analysis) else fit
+    source = interval_source(fit.choice, model) if isinstance(fit, Analysis) else fit
     each, theta, unit = _calendar(
         fit, period=period, years=years, per_period=per_period, extremal_index=extremal_index
     )

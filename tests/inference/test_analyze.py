@@ -69,6 +69,42 @@ def test_the_lower_tail_mirrors_the_upper(danish):
 
 
 @pytest.mark.thorough
+def test_the_intervals_are_those_of_the_method(danish):
+    options = {"method": "pwm", "p": 0.001, "evc": False, "fit_test": False, "clustering": False}
+    own = jaxtail.fit_gpd(danish, 200, method="pwm").confidence_interval("value_at_risk", p=0.001)
+    given = jaxtail.analyze(danish, k=200, **options)
+    assert_allclose(np.ravel(given.value_at_risk[:3]), [own.estimate, *own])
+    chosen = jaxtail.analyze(danish, **options)
+    higher = jaxtail.fit_gpd(danish, 100, method="pwm").confidence_interval()
+    assert (chosen.fit.k, chosen.xi.value, chosen.warnings) == (200, given.xi.value, ())
+    assert_allclose(
+        chosen.xi[1:3], [min(given.xi.low, higher.low), max(given.xi.high, higher.high)]
+    )
+
+
+@pytest.mark.parametrize("resolution", ["auto", 1])
+def test_coarse_rounding_gets_the_likelihood_of_its_intervals(rng, resolution):
+    x = np.round(3.5 * rng.permutation((np.arange(4000) + 0.5) / 4000) ** -0.3)
+    tested = {"threshold": 3.5, "model": "pareto", "key": 0}
+    few = {"n_resamples": 19, "key": 0}
+    options = tested | {"evc": False, "clustering": False, "fit_test": few}
+    analysis = jaxtail.analyze(x, resolution=resolution, **options)
+    fit = jaxtail.fit_pareto(x, threshold=3.5, resolution=1)
+    assert abs(analysis.xi.value - 0.3) < 0.001
+    for estimate in (analysis.xi, analysis.estimators["hill"]):
+        assert_allclose(estimate[:3], [fit.xi, *fit.confidence_interval()], 1e-5)
+    assert analysis.fit_test.statistic == jaxtail.gpd_test(fit, **few).statistic
+    assert not analysis.flags["ties"]
+
+
+def test_a_coarse_step_that_is_only_spread_is_warned_of(rng):
+    x = np.round(0.5 + rng.exponential(size=2000))
+    options = {"threshold": 0.5, "method": "pwm", "evc": False, "fit_test": False}
+    analysis = jaxtail.analyze(x, clustering=False, **options)
+    assert analysis.flags["ties"]
+    assert any("rounded so coarsely" in text for text in analysis.warnings)
+
+
 def test_each_warning_has_its_cause(rng):
     def flags(x, **options):
         analysis = jaxtail.analyze(x, **{"p": 0.01, "key": 0} | options)
