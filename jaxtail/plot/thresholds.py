@@ -14,10 +14,11 @@ from jaxtail.data import arguments
 from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample
 from jaxtail.docstrings import documented_plot
+from jaxtail.fitting.indices import deepest_k
 from jaxtail.inference.fit import fit_tail
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.index import tail_index
-from jaxtail.inference.index_estimate import IndexEstimate, deepest_k
+from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import K_LABEL, Axes
