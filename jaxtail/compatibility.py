@@ -5,6 +5,9 @@ law and had another default threshold. A call that opens such a folder is rewrit
 call that asks for the same work today, so that the stored results are its own.
 
 That release's results also took ``labels`` by position.
+
+Release 0.2.0 spread rounded values evenly for a Pareto tail, and gave every fit the profile
+interval. A folder that it began goes on in that way, with a warning.
 """
 
 import functools
@@ -20,9 +23,14 @@ from jaxtail.analysis.result import Analysis
 from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.core.rules.ordered_tests import GUARDED_COUNT, TEMPERED_STOP
 from jaxtail.data import reading
+from jaxtail.data.containers import Where
+from jaxtail.data.inexact import with_censoring
+from jaxtail.data.rounding import unrounded, unrounded_at
 from jaxtail.data.sample import Sample, read
+from jaxtail.data.tails import Tails
 from jaxtail.engine.checkpoint import Checkpoint, manifest_of
 from jaxtail.engine.options import plan
+from jaxtail.fitting.estimation import fit_tails
 from jaxtail.fitting.search import plan_search
 from jaxtail.inference.autoregressive import ARTailTest
 from jaxtail.inference.declustering import Clusters
@@ -30,6 +38,7 @@ from jaxtail.inference.dependence import ExtremalIndex
 from jaxtail.inference.evc import EVCTest
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import Distance, FitTest
+from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.inference.threshold import ThresholdChoice, choose_threshold, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate
@@ -42,6 +51,17 @@ from jaxtail.results.hypothesis import HypothesisTest
 from jaxtail.results.interval import Interval
 
 _WERE_SIMULATED = ("evc_test", "gpd_test", "normality_tests")
+_WERE_SPREAD: dict[str, dict[str, str]] = {  # with the argument that makes it a Pareto tail
+    "fit_pareto": {},
+    "hill": {},
+    "gpd_test": {"model": "pareto"},
+    "tail_index": {"method": "hill"},
+    "tail_index_test": {"method": "hill"},
+}
+_AS_BEGUN = (
+    "the checkpoint was begun by an earlier release, with {}, and goes on in that way; a new "
+    "folder gives today's better answer"
+)
 _LABELS_CAME_AT: dict[type[Result], int] = {
     Interval: 6,
     IndexEstimate: 7,
@@ -57,15 +77,81 @@ _LABELS_CAME_AT: dict[type[Result], int] = {
 
 def install() -> None:
     """Put the adaptations in place. The package does so once, as it is imported."""
-    calls.ADAPTERS.append(_for_format_1)
+    calls.ADAPTERS.extend([_for_format_1, _for_release_0_2])
     for kind, place in _LABELS_CAME_AT.items():
         kind.__init__ = _taking_labels_at(kind.__init__, place)  # type: ignore[method-assign]
 
 
-def _for_format_1(call: Call) -> Call:
+def _manifest(call: Call) -> tuple[dict[str, Data], bool]:
+    """That of the call's folder, and whether a call around this one has opened it."""
     folder = call.arguments["checkpoint"]
     is_inner = isinstance(folder, Checkpoint)
-    manifest = manifest_of(folder.path if is_inner else folder)
+    return manifest_of(folder.path if is_inner else folder), is_inner
+
+
+def _for_release_0_2(call: Call) -> Call:
+    """It serves the folders of 0.1.0 too, whose intervals had the same default."""
+    manifest, is_inner = _manifest(call)
+    stored, environment = manifest.get("call"), manifest.get("environment")
+    release = environment.get("jaxtail") if isinstance(environment, dict) else None
+    if not (isinstance(stored, dict) and (manifest.get("format") == 1 or release == "0.2.0")):
+        return call
+    subject = call.arguments.get("self")
+    if not isinstance(subject, FittedResult):
+        return _with_spread_values(call)
+    if is_inner:
+        return call
+    call = _of_the_spread_fit(call, stored)
+    is_interval = call.function.__name__ == "confidence_interval"
+    method = call.arguments.get("method")
+    if not is_interval or "method" in stored or not (method is None or _is(method, "profile")):
+        return call
+    if method is None and not subject._fitted.method.by_likelihood:
+        warn(_AS_BEGUN.format("the interval of the maximum likelihood fit"))
+    profile = call.arguments | {"method": "profile"}
+    return Call(call.function, profile, call.known_by | {"method": None})
+
+
+def _with_spread_values(call: Call) -> Call:
+    """For a call that now gives rounded values the Pareto likelihood of their intervals."""
+    given = call.arguments
+    choice = _WERE_SPREAD.get(call.function.__qualname__)
+    if choice is None or given.get("resolution") is None:
+        return call
+    defaults = inspect.signature(call.function).parameters
+    if not all(_is(given.get(name, defaults[name].default), own) for name, own in choice.items()):
+        return call
+    sample = _sample_of(call)
+    assert sample is not None
+    where = Where(given.get("axis"), given.get("dim"))
+    sample = with_censoring(sample, given.get("censored"), where)
+    sample, threshold = unrounded(sample, given["resolution"], given.get("threshold"))
+    warn(_AS_BEGUN.format("rounded values spread evenly"))
+    changes = {"x": sample, "threshold": threshold, "resolution": None}
+    return call._replace(arguments=given | changes | dict.fromkeys({"censored"} & {*given}))
+
+
+def _of_the_spread_fit(call: Call, stored: dict[str, Data]) -> Call:
+    """For a method of a Pareto fit to rounded values, which was asked for by ``k`` or by level."""
+    fit = call.arguments["self"]
+    cases = fit._fitted.cases
+    if cases.requested is None or not cases.model.tuned.logarithmic:
+        return call
+    sample = unrounded_at(cases.sample, cases.sample.resolution, None)[0]
+    series = cases.tails.series
+    for tails in (
+        Tails.of_top(sample, series, cases.requested.k),
+        Tails.above(sample, series, cases.tails.threshold),
+    ):
+        before = TailFit._of(fit_tails(tails, cases.model, plan()))
+        if describe(before, "self") == stored.get("self"):
+            warn(_AS_BEGUN.format("rounded values spread evenly"))
+            return _substituted(call, self=before)
+    return call
+
+
+def _for_format_1(call: Call) -> Call:
+    manifest, is_inner = _manifest(call)
     if manifest.get("format") != 1:
         return call
     call = _with_earlier_choice(call)

@@ -96,11 +96,11 @@ def _estimates(
     kernel = replace(kernel, optimizer=optimizer, thorough=tuned.starts is None)
     is_quick = not (kernel.thorough or optimizer or is_small(cases.structure, count.mean()))
     found = cases.apply(kernel, rows, run=run, hurried=Hurried(kernel) if is_quick else None)
-    if found.is_sure is None or kernel.structure.prior or "xi" in cases.held:
+    if kernel.thorough or kernel.structure.prior or "xi" in cases.held:
         return found
-    if len(doubtful := np.flatnonzero(~found.is_sure & (cases.problem == 0))):
+    if len(doubtful := np.flatnonzero(~found.rest.converged & (cases.problem == 0))):
         again = cases.apply(replace(kernel, thorough=True), doubtful, run=run)
-        for whole, part in zip(jax.tree.leaves(found[:-1]), jax.tree.leaves(again), strict=True):
+        for whole, part in zip(jax.tree.leaves(found), jax.tree.leaves(again), strict=True):
             whole[doubtful] = part
     return found
 

@@ -76,15 +76,14 @@ class Estimates(NamedTuple):
     """Standardised coefficients, which are NaN unless the status `has_estimate`.
 
     ``rest`` is where a profile starts from. It differs only from an estimate on the edge of a
-    parameter's range, where the likelihood has no derivatives.
+    parameter's range, where the likelihood has no derivatives. It has ``converged`` only if a
+    thorough search would be wasted.
     """
 
     coefficients: Numbers
     loglik: Numbers
     status: Numbers
     rest: Minimum | None = None
-    is_sure: Numbers = None
-    """Whether a thorough search would be wasted."""
 
     def blanked(self) -> "Estimates":
         usable = has_estimate(self.status)

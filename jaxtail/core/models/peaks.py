@@ -274,14 +274,14 @@ class ByLikelihood:
         loglik = -best.value
         if structure.prior is not None:
             loglik += restraint_at(structure, data, best.x)
-        is_sure = None
         if not self.thorough and (is_plausible := structure.model.tuned.is_plausible):
             # Only an exact corner, with no slopes, leaves nothing to be gained along the edge.
             is_known = corner.converged & (not structure.slopes)
             lead = jnp.where(is_small(structure, data.count), 2 * _LEAD, _LEAD)
             is_clear = is_known | ((status == 0) & (edge.value > peak.value + lead))
             is_sure = has_estimate(status) & is_clear & is_plausible(data, best.x)
-        return Estimates(best.x, loglik, status, rest, is_sure).blanked()
+            rest = rest._replace(converged=is_sure)
+        return Estimates(best.x, loglik, status, rest).blanked()
 
 
 @dataclass(frozen=True)
