@@ -52,36 +52,40 @@ def _maxima(rng: np.random.Generator, n: int) -> np.ndarray:
     return kinds[rng.integers(len(kinds))]
 
 
-def _gpd_loss(point: np.ndarray, y: np.ndarray, capped: Any = False, half: float = 0) -> float:
+# A loss takes several points at once, with each coordinate as a column, and has a value for each.
+
+
+def _gpd_loss(point: np.ndarray, y: np.ndarray, capped: Any = False, half: float = 0) -> np.ndarray:
     """The scale is measured from the least that keeps every excess inside the support."""
-    xi = point[0] or 1e-9
+    xi = point[0] + 1e-30
     factor = np.exp(point[2] * TREND[: len(y)]) if len(point) > 2 else 1
-    sigma = factor * (max(-xi, 0) * np.max((y - half) / factor) + np.exp(point[1]))
+    end = ((y - half) / factor).max(axis=-1, keepdims=True)
+    sigma = factor * (np.maximum(-xi, 0) * end + np.exp(point[1]))
 
     def hazard(x: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(1 + xi * x / sigma, 1e-300)) / xi
+        return np.log1p(np.maximum(xi * x / sigma, -1 + 1e-16)) / xi
 
+    start = hazard(y - half)
     if half:
-        start = hazard(y - half)
-        return np.sum(start - np.log(-np.expm1(start - hazard(y + half)) + 1e-300))
-    return np.sum(np.where(capped, hazard(y), np.log(sigma) + (1 + xi) * hazard(y)))
+        return (start - np.log(-np.expm1(start - hazard(y + half)) + 1e-300)).sum(axis=1)
+    return np.where(capped, start, np.log(sigma) + (1 + xi) * start).sum(axis=1)
 
 
-def _gev_loss(point: np.ndarray, z: np.ndarray) -> float:
+def _gev_loss(point: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Given ``xi`` and the end of the support, the best scale has a closed form."""
-    unit = np.mean(np.abs(z - np.median(z)))
-    z = z / unit - (point[2] * TREND[: len(z)] if len(point) > 2 else 0)
-    xi = point[0] or 1e-9
-    end = z.min() if xi > 0 else z.max()
+    n, xi = len(z), point[0] + 1e-30
+    unit = np.abs(z - z[0]).sum() / n
+    z = z / unit - (point[2] * TREND[:n] if len(point) > 2 else 0)
+    end = np.where(xi > 0, z.min(axis=-1, keepdims=True), z.max(axis=-1, keepdims=True))
     variates = np.log1p(np.abs((z - end) * xi) / np.exp(point[1])) / xi
-    least = variates.min()
-    shift = np.log(np.mean(np.exp(least - variates))) - least
-    return len(z) * (np.log(unit) + point[1] + shift + 1 + (1 + xi) * variates.mean())
+    least = variates.min(axis=1, keepdims=True)
+    shift = np.log(np.exp(least - variates).sum(axis=1, keepdims=True) / n) - least
+    return (np.log(unit) + point[1] + shift + 1 + (1 + xi) * variates).sum(axis=1)
 
 
-def _pareto_loss(point: np.ndarray, y: np.ndarray) -> float:
+def _pareto_loss(point: np.ndarray, y: np.ndarray) -> np.ndarray:
     start, end = (np.log1p(y + side * STEP / 2) / np.exp(point[1]) for side in (-1, 1))
-    return np.sum(start - np.log(-np.expm1(start - end)))
+    return (start - np.log(-np.expm1(start - end))).sum(axis=1)
 
 
 def _cap(y: np.ndarray) -> np.ndarray:
@@ -98,7 +102,7 @@ class Case(NamedTuple):
 
     draw: Callable[[np.random.Generator, int], np.ndarray]
     fits: Callable[[np.ndarray], list[Any]]
-    loss: Callable[[np.ndarray, np.ndarray], float]
+    loss: Callable[[np.ndarray, np.ndarray], np.ndarray]
     has_slope: bool = False
 
 
@@ -168,7 +172,14 @@ def best_loglik(case: Case, row: np.ndarray) -> float:
     starts = [[*pair, *[0.0] * case.has_slope] for pair in zip(shapes, scales, strict=True)]
     if case.loss is CASES["Pareto, rounded"].loss:  # whose likelihood has one peak
         starts = starts[1:3]
-    ends = [optimize.minimize(case.loss, s, (x,), "L-BFGS-B", bounds=bounds) for s in starts]
+
+    def with_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
+        """By forward differences, in one call of the loss."""
+        values = case.loss((point[:, None] + steps)[..., None], x)
+        return values[0], (values[1:] - values[0]) / 1e-8
+
+    steps = 1e-8 * np.eye(len(bounds), len(bounds) + 1, 1)
+    ends = [optimize.minimize(with_gradient, s, jac=True, bounds=bounds) for s in starts]
     return -np.nanmin([end.fun for end in ends])
 
 
@@ -188,7 +199,10 @@ def misses(study: Study, count: int = 10_000) -> Rows:
     """``agree`` counts the fits with status OK whose peak SciPy found too."""
     for name, case in study.some(CASES.items()):
         rows = samples(case, study.draws(count, 20))
-        found = verdicts(case.fits(rows), np.array([best_loglik(case, row) for row in rows]))
+        fits = case.fits(rows)
+        best = np.full(len(rows), np.nan)
+        best[fits[0].status == 0] = [best_loglik(case, row) for row in rows[fits[0].status == 0]]
+        found = verdicts(fits, best)
         counts = {verdict: np.count_nonzero(where) for verdict, where in found.items()}
         yield {"model": name, "samples": len(rows)} | counts
 

@@ -98,7 +98,7 @@ class Fitted:
         """The `rate_fit`, of any fit."""
         if self.model.of_maxima:
             none = np.zeros((*self.k.shape, 0))
-            return Rate(none, none[..., None], np.zeros(self.k.shape))
+            return Rate(none, np.zeros((*none.shape, 0)), np.zeros(self.k.shape))
         return self.rate_fit or constant_rate(self.tails, self.k)
 
     @property

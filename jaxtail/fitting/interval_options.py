@@ -63,8 +63,12 @@ def checked_options(
             "method='bootstrap' takes the values as independent; with an extremal_index use "
             "the default interval, or jaxtail.bootstrap with scheme='block'"
         )
-    if calibration == "simulated" and not (method == "profile" and fitted.model.tuned.profile):
-        raise ValueError("calibration='simulated' applies to the profile interval of a GPD")
+    is_free_gpd = fitted.model.tuned.profile and not fitted.cases.held
+    if calibration == "simulated" and not (method == "profile" and is_free_gpd):
+        raise ValueError(
+            "calibration='simulated' applies to the profile interval of a GPD with no parameter "
+            "held"
+        )
     is_random = method in ("bootstrap", REFLECTED) or calibration == "simulated"
     draws = Draws(count, seed_of(key), run) if is_random else None
     return IntervalOptions(arguments.confidence(level), run, method, calibration, draws)

@@ -155,7 +155,7 @@ def as_interval(
 
 
 def interval_of(target: Target, options: IntervalOptions) -> Interval:
-    """A profile belongs to the likelihood, so for any other fit it surrounds that one's estimate."""
+    """A profile belongs to the likelihood, so it surrounds the likelihood's estimate."""
     fitted = target.fitted
     if options.method == "profile" and not (fitted.method.by_likelihood or fitted.is_replaced):
         target = replace(target, fitted=at_its_peak(fitted, options.run))

@@ -50,6 +50,8 @@ def held_parameters(design: Design, fixed: Data, xi: Data, sign: int) -> dict[st
         raise ValueError("give xi by itself or in fixed, not both")
     held = {}
     for name, given in {**(fixed or {}), **({} if xi is None else {"xi": xi})}.items():
+        if model.tuned.logarithmic and name == "sigma":
+            raise ValueError("a Pareto tail's sigma is xi times its threshold; hold xi instead")
         arguments.choice(name, "a parameter that is held", [n for n in model._predictors if n])
         check = arguments.positive if name in model.positive else arguments.finite
         value = arguments.single(check(given, name), name)

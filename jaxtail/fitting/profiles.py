@@ -1,6 +1,6 @@
 """Profile-likelihood limits: a model's exact ones, else its own profile, else the general one.
 
-Each function is given the entries of a target that are wanted, and has low and high on a first axis.
+Each function is given the wanted entries of a target, and has low and high on a first axis.
 """
 
 from dataclasses import replace
@@ -74,6 +74,8 @@ def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.n
     further = len(slopes)
     is_ratio = target.quantity is LOG_RATIO
     is_of_the_rate = coefficient is not None and coefficient.place == cases.design.rate
+    if options.draws and (is_ratio or is_of_the_rate or (coefficient and coefficient.is_slope)):
+        raise ValueError("calibration='simulated' does not apply to a slope, a rate or a ratio")
     if options.rate_is_known or is_of_the_rate or (cases.is_plain and not model.is_built_in):
         further = 0
     elif model not in (GEV, GPD) or cases.held or fitted.method.prior or (is_ratio and not slopes):

@@ -1,4 +1,4 @@
-"""The models, and the one likelihood that fits them. A new law is a file here and an entry below."""
+"""The models, and the one likelihood that fits them. A new law is a file and an entry below."""
 
 from jaxtail.core.models.gev import GEV
 from jaxtail.core.models.gpd import GPD

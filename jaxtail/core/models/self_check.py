@@ -1,4 +1,4 @@
-"""Whether a user's formulas describe one law, and whether only its location and scale have units."""
+"""Whether a user's formulas describe one law, and only its location and scale have units."""
 
 from dataclasses import dataclass
 
