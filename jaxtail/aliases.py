@@ -1,15 +1,32 @@
-"""Names for the kinds of value that no checkable type describes."""
+"""The types of what users get back, and names for what no checkable type describes."""
 
 from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+Value: TypeAlias = NDArray[np.floating]
+"""Numbers that run over the series, and over any choices of tail.
+
+With no axes it is a NumPy scalar, and for a grid a DataArray. Both have an array's attributes and
+arithmetic, and a union of the three would make a checker refuse every index.
+"""
+
+Count: TypeAlias = NDArray[np.integer]
+"""Like a `Value`, of whole numbers."""
+
+Flag: TypeAlias = NDArray[np.bool]
+"""Like a `Value`, of truths."""
+
+Words: TypeAlias = NDArray[np.str_]
+"""Like a `Value`, of text."""
 
 Data: TypeAlias = Any
 """What a user may pass for numbers: a scalar, a list, or an array or table of some library."""
 
-Key: TypeAlias = Any
+Key: TypeAlias = int | np.integer | np.ndarray | jax.Array | None
 """An integer, a JAX key, or None for a fresh one."""
-
-Value: TypeAlias = Any
-"""A NumPy scalar for one series and one choice of tail, and otherwise an array."""
 
 Numbers: TypeAlias = Any
 """A JAX array inside a kernel, and a NumPy array or a scalar on the host."""
@@ -19,6 +36,9 @@ Tree: TypeAlias = Any
 
 Index: TypeAlias = Any
 """Whatever may stand between the brackets of a NumPy array."""
+
+Labels: TypeAlias = Any
+"""Dates or other labels along time, in the container that the user's data had."""
 
 Frame: TypeAlias = Any
 """A pandas DataFrame. pandas is optional, so its types cannot be named."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxtail.data.layout import Layout
 from jaxtail.calibration.fit_laws import (
     KOLMOGOROV_SMIRNOV,
     Experiment,
@@ -17,6 +16,7 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Fit, Model, Status
 from jaxtail.core.statistics.distances import FitMeasure
 from jaxtail.core.statistics.ties import WithTies
+from jaxtail.data.layout import Layout
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import plan
 from jaxtail.fitting.fitted import Fitted

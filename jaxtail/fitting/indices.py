@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Count, Data, Value
 from jaxtail.calibration.index_laws import tabulated_limits
 from jaxtail.core import Status
 from jaxtail.core.estimators import HILL
@@ -152,7 +152,9 @@ def estimate_index(
     return Indices(estimator, xi, error, k, status, tails, size)
 
 
-def inverted_limits(estimator: Estimator, xi: Value, k: Value, level: float) -> np.ndarray | None:
+def inverted_limits(
+    estimator: Estimator, xi: Value, k: Count | Value, level: float
+) -> np.ndarray | None:
     """The two limits on a first axis, from the estimator's law at this ``k``, if that is known."""
     if estimator.tuned.exact_limits is not None:
         return np.asarray(estimator.tuned.exact_limits(xi, k, level))

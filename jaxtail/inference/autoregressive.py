@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Tree, Value
+from jaxtail.aliases import Count, Data, Tree, Value, Words
 from jaxtail.core import ARFit, Status, time_series
 from jaxtail.core.statistics.block_counts import AR_ESTIMATORS, CountBlocks, Counted
 from jaxtail.data import arguments
@@ -56,13 +56,13 @@ class ARTailTest(HypothesisTest):
         How the answer depends on ``scale``.
     """
 
-    coefficients: Value
-    estimator: Shared[Value]
+    coefficients: np.ndarray
+    estimator: Shared[Words | None]
     m0: Shared[Value]
     threshold: Value
-    count: Value
-    n_blocks: Value
-    n_left_over: Value
+    count: Count
+    n_blocks: Count
+    n_left_over: Count
     smallest_pvalue: Value
     scale: float
     note: str

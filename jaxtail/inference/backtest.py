@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Data, Key
 from jaxtail.calibration import violations as laws
 from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core import Status
@@ -155,7 +155,7 @@ def _runs(record: Record) -> laws.Runs:
 
 def _of_the_violations(
     runs: laws.Runs, p: np.ndarray, exact: bool
-) -> dict[str, tuple[Value, Value]]:
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each test's statistic and p-value."""
     rate = laws.kupiec(runs.violations, runs.days, p)
     memory = laws.independence(runs)
@@ -206,7 +206,7 @@ def _studentised(errors: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.
 
 def _of_the_shortfall(
     record: Record, streams: np.ndarray, draws: Draws
-) -> tuple[Value, Value, Value]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The t statistic of how far the violations pass their forecast, its p-value and a status."""
     errors, count = _errors_of_the_shortfall(record)
     statistic, centred = _studentised(errors, count)
@@ -335,7 +335,7 @@ def backtest(
     status = first_status((runs.days < 2, Status.TOO_FEW))
 
     def tested(
-        name: str, statistic: Value, pvalue: Value, own_status: Value = status
+        name: str, statistic: np.ndarray, pvalue: np.ndarray, own_status: np.ndarray = status
     ) -> HypothesisTest:
         how = "exact" if exact or name == "binomial" else "asymptotic"
         title, null, alternative = _WORDS[name]

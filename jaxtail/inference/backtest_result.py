@@ -1,15 +1,17 @@
 """What `backtest` returns, and its table."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxtail.aliases import Value
+from jaxtail.aliases import Count, Tree, Value, Words
 from jaxtail.results import report
 from jaxtail.results.axes import Asked
-from jaxtail.results.base import Result
+from jaxtail.results.base import Result, Statuses
 from jaxtail.results.hypothesis import HypothesisTest
 
 _TESTS = {
@@ -71,26 +73,26 @@ class Backtest(Result):
         Repeats the test of the shortfall.
     """
 
-    violations: Value
+    violations: Count
     expected: Value
-    n: Value
-    n_missing: Value
+    n: Count
+    n_missing: Count
     binomial: HypothesisTest
     kupiec: HypothesisTest
     independence: HypothesisTest
     conditional_coverage: HypothesisTest
     shortfall: HypothesisTest | None
-    traffic_light: Value
+    traffic_light: Words
     quantile_loss: Value
     p: Asked[Value]
-    status: Value
+    status: Statuses
     key: int | None
     _record: Record
 
     def _pvalues(self) -> dict[str, Value]:
         return {name: test.pvalue for name in _TESTS if (test := getattr(self, name))}
 
-    def _columns(self) -> dict[str, Value]:
+    def _columns(self) -> dict[str, Tree]:
         columns = super()._columns()
         columns.pop("shortfall", None)
         return columns | {f"{name}.pvalue": pvalue for name, pvalue in self._pvalues().items()}
@@ -100,7 +102,9 @@ class Backtest(Result):
         shown = report.first_entries(shape)[:6]
         depth = len(self._layout.shape)
 
-        def row(title: str, values: Value, words: Value = report.number) -> list[str]:
+        def row(
+            title: str, values: ArrayLike, words: Callable[..., str] = report.number
+        ) -> list[str]:
             return [title, *(words(np.broadcast_to(values, shape)[index]) for index in shown)]
 
         table = [row("p", self.p)]

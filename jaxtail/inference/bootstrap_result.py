@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple, Self
 import jax
 import numpy as np
 
-from jaxtail.aliases import Tree, Value
+from jaxtail.aliases import Count, Tree
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.data import arguments
@@ -23,7 +23,7 @@ from jaxtail.resampling.series import Design, Group, Outcome, shapes_of
 from jaxtail.resampling.series_limits import Request, limits_of
 from jaxtail.resampling.summaries import Ranked
 from jaxtail.results.axes import Axes
-from jaxtail.results.base import Result, first_status, named_leaves
+from jaxtail.results.base import Result, Statuses, first_status, named_leaves
 from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show
 
@@ -109,10 +109,10 @@ class BootstrapResult(Result):
     estimate: Tree
     replicates: Tree
     standard_error: Tree
-    n_failed: Value
-    status: Value
+    n_failed: Count
+    status: Statuses
     scheme: str
-    block_size: Value
+    block_size: Count | None
     n_resamples: int
     key: int
     _parts: _Parts
@@ -125,7 +125,7 @@ class BootstrapResult(Result):
         method: str = "auto",
         standard_error: Callable[..., Tree] | None = None,
         on_failure: str = "widen",
-    ) -> Interval:
+    ) -> Interval[Tree]:
         """An interval for each number in the statistic, with ends in the same pytree.
 
         Parameters

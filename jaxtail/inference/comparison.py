@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented
@@ -38,7 +38,7 @@ class Comparison(HypothesisTest):
     aic_richer: Value
     bic_simpler: Value
     bic_richer: Value
-    n_failed: Value
+    n_failed: Count
 
 
 def _checked(fit: Data, argument: str, run: Run) -> Fitted:

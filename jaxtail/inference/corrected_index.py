@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Count, Data, Value
 from jaxtail.core import Status
 from jaxtail.core.estimators import HILL
 from jaxtail.core.estimators.hill import exact_ratios
@@ -38,8 +38,8 @@ class CorrectedIndex(IndexEstimate):
 
     rho: Value
     beta: Value
-    _n_positive: Value
-    _higher: tuple[Value, Value]
+    _n_positive: Count
+    _higher: tuple[Value, Count]
     """The estimate from fewer extremes, and their number."""
 
     def _log_level(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -76,7 +76,7 @@ class CorrectedIndex(IndexEstimate):
     @documented
     def confidence_interval(
         self, confidence_level: float = 0.95, *, calibration: str = "auto", p: Data = None
-    ) -> Interval:
+    ) -> Interval[Value]:
         """An interval for ``xi``, or given ``p``, for the value at risk.
 
         Parameters

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from jaxtail.aliases import Data, Frame, Value
+from jaxtail.aliases import Count, Data, Frame, Labels, Tree, Value
 from jaxtail.data.arguments import as_float_array
 from jaxtail.data.sample import Sample, Unloaded, read
 from jaxtail.data.time_series import (
@@ -23,7 +23,7 @@ from jaxtail.engine.options import plan
 from jaxtail.fitting.replaced import agree
 from jaxtail.inference.dependence import estimate_theta, exceedances
 from jaxtail.results.axes import Axes, Ragged
-from jaxtail.results.base import Result
+from jaxtail.results.base import Result, Statuses
 from jaxtail.results.calls import takes_data
 from jaxtail.results.export import frame_of, stack_frames
 
@@ -54,16 +54,16 @@ class Clusters(Result):
         Why a series has none, or why they are in doubt.
     """
 
-    peaks: Ragged[Value]
-    positions: Ragged[Value]
-    sizes: Ragged[Value]
+    peaks: Ragged[np.ndarray | tuple[np.ndarray, ...]]
+    positions: Ragged[np.ndarray | tuple[np.ndarray, ...]]
+    sizes: Ragged[np.ndarray | tuple[np.ndarray, ...]]
     declustered: Annotated[np.ndarray, Axes(own="time")]
-    n_clusters: Value
-    k: Value
+    n_clusters: Count
+    k: Count
     threshold: Value
     run_length: Value
-    status: Value
-    times: Ragged[Value]
+    status: Statuses
+    times: Ragged[Labels]
     _original: Sample
     _peaks_alone: Sample
 
@@ -110,7 +110,7 @@ class Clusters(Result):
         ]
         return stack_frames(tables, names, None).droplevel(-1)
 
-    def _variables(self) -> dict[str, Value]:
+    def _variables(self) -> dict[str, Tree]:
         names = ("declustered", "n_clusters", "k", "threshold", "run_length", "status")
         return {name: getattr(self, name) for name in names}
 

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Tree, Value
+from jaxtail.aliases import Count, Data, Flag, Tree, Value
 from jaxtail.core import Status, time_series
 from jaxtail.core.clusters import index_by_intervals, index_by_runs
 from jaxtail.data import arguments
@@ -27,7 +27,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
-from jaxtail.results.base import Result, first_status
+from jaxtail.results.base import Result, Statuses, first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
@@ -64,20 +64,20 @@ class ExtremalIndex(Result):
 
     theta: Value
     standard_error: Value
-    k: Value
-    n: Value
+    k: Count
+    n: Count
     threshold: Value
-    status: Value
+    status: Statuses
     method: str
-    run_length: Value
+    run_length: float | None
 
     @property
-    def clustered(self) -> Value:
+    def clustered(self) -> Flag:
         """Whether the 95% interval lies below 1."""
         return self.confidence_interval().high < 1
 
     @documented
-    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval[Value]:
         """The values of ``theta`` whose own standard error puts the estimate within reach.
 
         The runs estimator also joins clusters that are neighbours by chance, which lowers it to

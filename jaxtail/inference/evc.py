@@ -8,7 +8,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Value, Words
 from jaxtail.calibration.evc_laws import finite_scores, limit_scores, null_law
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status, fit_mle
@@ -50,10 +50,10 @@ class EVCTest(HypothesisTest):
         What ties add to a statistic of fit. Above 0.01 they distort the test.
     """
 
-    method: Value
+    method: Words
     eta: Value
     xi: Value
-    k: Value
+    k: Count
     threshold: Value
     ties: Value
 

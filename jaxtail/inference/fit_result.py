@@ -6,13 +6,13 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Tree, Value
 from jaxtail.data.timeline import Sampling
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.inference.fitted_result import FittedResult
-from jaxtail.results.base import ByName
+from jaxtail.results.base import ByName, Statuses
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
 from jaxtail.results.summary import FitSummary
@@ -47,10 +47,10 @@ class TailFit(FittedResult):
     xi: Value
     sigma: Value
     threshold: Value
-    k: Value
-    n: Value
+    k: Count
+    n: Count
     loglik: Value
-    status: Value
+    status: Statuses
     method: str
     _fitted: Fitted
 
@@ -58,7 +58,7 @@ class TailFit(FittedResult):
         """What identifies this to a checkpoint."""
         return self.method, self.threshold, self._fitted.tails.sample.descending, *self._options()
 
-    def _exported(self) -> dict[str, Value]:
+    def _exported(self) -> dict[str, Tree]:
         return super()._exported() | dict(self.parameters)
 
     @property
@@ -229,7 +229,7 @@ class TailFit(FittedResult):
         n_resamples: int | None = None,
         key: Key = None,
         **options: Unpack[RunOptions],
-    ) -> Interval:
+    ) -> Interval[Value]:
         """An interval for a parameter or a risk measure, with the threshold taken as given.
 
         Where ``p >= k / n``, the interval for a quantile is a pair of order statistics.

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Model
 from jaxtail.core.models import gpd_family
@@ -42,13 +42,13 @@ class FitTest(HypothesisTest):
         How the threshold was chosen, if the data chose it.
     """
 
-    distance: Value
-    k: Value
+    distance: Value | None
+    k: Count
     threshold: Value
     xi: Value
     sigma: Value
     n_resamples: Annotated[int, Axes(choose=max)]
-    n_failed: Value
+    n_failed: Count
     ties: Value
     note: str | None
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Tree, Value
 from jaxtail.data import arguments
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
 from jaxtail.data.reading import check_against
@@ -28,7 +28,7 @@ class FittedResult(Result):
 
     @classmethod
     def _of(cls, fitted: Fitted) -> Self:
-        fields = replaced.fields_of(fitted) | {"_fitted": fitted}
+        fields: dict[str, Tree] = replaced.fields_of(fitted) | {"_fitted": fitted}
         return cls(**fields, _layout=fitted.tails.sample.layout)
 
     def __post_init__(self) -> None:
@@ -54,7 +54,7 @@ class FittedResult(Result):
         return ByName(parameters.standard_errors(self._fitted))
 
     @property
-    def n_censored(self) -> Value:
+    def n_censored(self) -> Count:
         """How many of the values that were fitted are capped."""
         return self._fitted.cases.n_capped[()]
 
@@ -75,13 +75,13 @@ class FittedResult(Result):
 
     def _interval(
         self, name: str, level: float, given: Mapping[str, Data], options: RunOptions, **how: Data
-    ) -> Interval:
+    ) -> Interval[Value]:
         target = ask(self._fitted, name, **given)
         return interval_of(target, checked_options(target.fitted, level, plan(options), **how))
 
     def _summary(
         self,
-        interval: Callable[..., Interval],
+        interval: Callable[..., Interval[Value]],
         asked: dict[str, dict[str, Data]],
         *,
         p: Data,
@@ -110,11 +110,12 @@ class FittedResult(Result):
         )
 
     @property
-    def _facts(self) -> dict[str, Value]:
+    def _facts(self) -> dict[str, Tree]:
         """What was fitted."""
         cases = self._fitted.cases
         sample = cases.sample
-        facts = {name: vars(self)[name] for name in ("threshold", "k", "n") if name in vars(self)}
+        names: list[str] = [name for name in ("threshold", "k", "n") if name in vars(self)]
+        facts = {name: vars(self)[name] for name in names}
         facts |= {"threshold": "varies"} if cases.threshold_varies else {}
         facts |= {"r": cases.depth} if cases.depth > 1 else {}
         facts |= {"held": ", ".join(cases.held)} if cases.held else {}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.statistics.distances import TITLES
@@ -34,7 +34,7 @@ class GEVTest(HypothesisTest):
     """
 
     n_resamples: int
-    n_failed: Value
+    n_failed: Count
     ties: Value
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jaxtail.aliases import Value
+from jaxtail.aliases import Count, Tree, Value
 from jaxtail.data.timeline import Sampling
 from jaxtail.inference.regression_result import RegressionFit
 
@@ -26,7 +26,7 @@ class GPDRegression(RegressionFit):
     """
 
     threshold: Value
-    k: Value
+    k: Count
     rate_loglik: Value
 
     @property
@@ -34,6 +34,6 @@ class GPDRegression(RegressionFit):
         """How the dates were read, and how many years they count; None if there are no dates."""
         return self._fitted.tails.sample.sampling
 
-    def _columns(self) -> dict[str, Value]:
+    def _columns(self) -> dict[str, Tree]:
         varies = self._fitted.cases.threshold_varies
         return {n: v for n, v in super()._columns().items() if n != "threshold" or not varies}

@@ -3,18 +3,13 @@
 from dataclasses import dataclass
 from typing import Self
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Count, Data, Value
 from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.core.estimators.record import Estimator
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented
-from jaxtail.fitting.indices import (
-    Indices,
-    deepest_k,  # noqa: F401
-    inverted_limits,
-    wald_limits,
-)
-from jaxtail.results.base import Result
+from jaxtail.fitting.indices import Indices, inverted_limits, wald_limits
+from jaxtail.results.base import Result, Statuses
 from jaxtail.results.interval import Interval
 
 
@@ -41,13 +36,13 @@ class IndexEstimate(Result):
 
     xi: Value
     standard_error: Value
-    k: Value
-    n: Value
+    k: Count
+    n: Count
     threshold: Value
-    status: Value
+    status: Statuses
     method: str
     _estimator: Estimator
-    _exact_size: Value = None
+    _exact_size: Value | None = None
 
     @classmethod
     def _of(cls, found: Indices, **more: Data) -> Self:
@@ -73,7 +68,7 @@ class IndexEstimate(Result):
     @documented
     def confidence_interval(
         self, confidence_level: float = 0.95, *, calibration: str = "auto"
-    ) -> Interval:
+    ) -> Interval[Value]:
         """An interval for ``xi``.
 
         Parameters

@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.calibration.index_tests import FIT_PROCEDURES, FitProcedure, Problem, by_estimator
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Estimator, Status
@@ -58,13 +58,13 @@ class IndexTest(HypothesisTest):
 
     xi: Value
     xi0: float
-    k: Value
+    k: Count
     threshold: Value
     method: str
     _estimate: IndexEstimate | TailFit
 
     @documented
-    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval[Value]:
         """The estimate's interval for ``xi``. For Hill and Pickands it inverts the test.
 
         Examples

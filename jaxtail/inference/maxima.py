@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxtail.aliases import Data, Frame, Value
+from jaxtail.aliases import Data, Frame, Labels, Tree
 from jaxtail.core import Status
 from jaxtail.data import arguments
 from jaxtail.data.blocks import (
@@ -24,7 +24,7 @@ from jaxtail.data.sample import Sample, read
 from jaxtail.data.time_series import run_length_of
 from jaxtail.docstrings import documented
 from jaxtail.results.axes import Ragged, Shared
-from jaxtail.results.base import Result, first_status
+from jaxtail.results.base import Result, Statuses, first_status
 from jaxtail.results.calls import takes_data
 from jaxtail.results.export import frame_of, stack_frames
 from jaxtail.results.grids import Axis
@@ -63,21 +63,21 @@ class BlockMaxima(Result):
     """
 
     values: np.ndarray
-    times: Value
+    times: Labels
     positions: np.ndarray
     blocks: Shared[np.ndarray]
     years: Shared[np.ndarray | None]
     coverage: np.ndarray
-    dropped: Ragged[tuple[Value, ...]]
+    dropped: Ragged[tuple[Labels, ...]]
     tail: str
-    status: Value
+    status: Statuses
     _blocks: Shared[Blocks]
 
     def _maxima(self) -> Maxima:
         sign = 1 if self.tail == "upper" else -1
         largest = sign * np.reshape(
             np.asarray(self.values),
-            (self.status.size if self._layout.shape else 1, len(self.blocks), -1),
+            (np.size(self.status), len(self.blocks), -1),
         )
         rows = Rows(largest[..., 0], np.count_nonzero(~np.isnan(largest[..., 0]), axis=1))
         sample = Sample(rows, self._layout, sign, row_labels=self.blocks)
@@ -93,7 +93,7 @@ class BlockMaxima(Result):
             axes.append(("rank", 1 + np.arange(self.values.shape[-1])))
         return axes
 
-    def _variables(self) -> dict[str, Value]:
+    def _variables(self) -> dict[str, Tree]:
         return {
             name: getattr(self, name)
             for name in ("values", "positions", "coverage", "tail", "status")

@@ -6,7 +6,7 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Data, Frame, Key, Tree, Value
+from jaxtail.aliases import Data, Frame, Key, Tree
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Estimator, Status
 from jaxtail.core.estimators import ESTIMATORS
@@ -63,8 +63,8 @@ class MonteCarloResult(Result):
     """
 
     replicates: Annotated[Tree, Axes(own="replicate")]
-    n_failed: Value
-    status: Value
+    n_failed: int | np.integer
+    status: Status
     distribution: str
     xi: float | None
     n: int

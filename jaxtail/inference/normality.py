@@ -1,13 +1,13 @@
 """Is an estimator unbiased, and normal? Tests for simulation studies, after van Zyl."""
 
 from collections.abc import Callable, Hashable
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from jax import Array
 from scipy import special
 
-from jaxtail.aliases import Data, Frame, Key, Value
+from jaxtail.aliases import Data, Flag, Frame, Key, Value
 from jaxtail.calibration.normality_laws import JARQUE_BERA, LILLIEFORS, scaled_lilliefors
 from jaxtail.calibration.null_laws import K_NODES, Draws, NullLaw
 from jaxtail.core import Status, Tail
@@ -44,7 +44,7 @@ class NormalityTests(NamedTuple):
     lilliefors: HypothesisTest
     studentized: HypothesisTest | None
 
-    def to_dict(self) -> dict[str, Value]:
+    def to_dict(self) -> dict[str, Any]:
         """Each test's ``to_dict``, by name.
 
         Examples
@@ -69,7 +69,9 @@ class NormalityTests(NamedTuple):
         return "\n".join(repr(test) for test in self if test is not None)
 
 
-def _t_test(ratio: Value, m: Value, status: Value, what: str, layout: Layout) -> HypothesisTest:
+def _t_test(
+    ratio: np.ndarray, m: np.ndarray, status: np.ndarray, what: str, layout: Layout
+) -> HypothesisTest:
     """``ratio`` is a mean over the root mean square about it."""
     t = np.where(status == 0, np.sqrt(np.maximum(m - 1, 0)) * ratio, np.nan)
     pvalue = 2 * special.stdtr(np.maximum(m - 1, 1), -np.abs(t))
@@ -210,8 +212,8 @@ def normality_tests(
         name: str,
         kernel: Callable[[Tail], Array],
         law: NullLaw,
-        chi_squared: Value,
-        scale: Value = 1,
+        chi_squared: Flag | np.bool,
+        scale: Value | float = 1,
     ) -> HypothesisTest:
         statistic = np.where(status == 0, tails.apply(kernel, run=run, centre=True), np.nan)
         pvalue = np.where(status == 0, np.exp(-statistic / 2), np.nan)

@@ -7,7 +7,7 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions
 from jaxtail.fitting import misfit, questions
@@ -15,7 +15,7 @@ from jaxtail.fitting.fitted import Fitted
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.results import grids
 from jaxtail.results.axes import Axes
-from jaxtail.results.base import ByName
+from jaxtail.results.base import ByName, Statuses
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
 from jaxtail.results.summary import FitSummary
@@ -53,8 +53,8 @@ class RegressionFit(FittedResult):
     loglik: Value
     aic: Value
     bic: Value
-    n: Value
-    status: Value
+    n: Count
+    status: Statuses
     method: str
     _fitted: Fitted
 
@@ -259,7 +259,7 @@ class RegressionFit(FittedResult):
         n_resamples: int = 999,
         key: Key = None,
         **options: Unpack[RunOptions],
-    ) -> Interval:
+    ) -> Interval[Value]:
         """An interval for a parameter, a coefficient, or what one of the other methods gives.
 
         Parameters

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Data, Frame, Value
+from jaxtail.aliases import Count, Data, Frame, Labels, Tree, Value
 from jaxtail.core import Status
 from jaxtail.core.windows import SHARE, Cuts
 from jaxtail.data import arguments
@@ -71,8 +71,8 @@ class Forecasts(Result):
     volatility: np.ndarray | None
     garch: ByName | None
     status: np.ndarray
-    n_failed: Value
-    times: Shared[Value]
+    n_failed: Count
+    times: Shared[Labels]
     p: Asked[Value]
     window: int
     filter: str | None
@@ -97,7 +97,7 @@ class Forecasts(Result):
         >>> list(rolling(datasets.danish_fire(), window=1000).to_frame())
         ['value_at_risk', 'expected_shortfall', 'xi', 'status']
         """
-        columns: dict[str, Value] = {}
+        columns: dict[str, Tree] = {}
         for name in ("value_at_risk", "expected_shortfall"):
             levels = getattr(self, name)
             if np.ndim(self.p):

@@ -8,7 +8,7 @@ from typing import Annotated, Unpack
 import jax
 import numpy as np
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.calibration.null_laws import Blocks
 from jaxtail.core import Curve, Status
 from jaxtail.core.rules.record import Rule
@@ -38,7 +38,7 @@ from jaxtail.notices import warn
 from jaxtail.resampling.quantiles import ChosenAgain
 from jaxtail.resampling.sources import Drawing, alike
 from jaxtail.results.axes import Axes
-from jaxtail.results.base import Result, first_status
+from jaxtail.results.base import Result, Statuses, first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
 from jaxtail.results.summary import FitSummary
@@ -70,13 +70,13 @@ class ThresholdChoice(Result):
         Repeats a rule that resamples.
     """
 
-    k: Value
+    k: Count
     threshold: Value
     distance: Value
     xi: Value
     fit: TailFit
     curve: Annotated[Curve, Axes(own="candidate")]
-    status: Value
+    status: Statuses
     method: str
     model: str
     key: int | None
@@ -112,7 +112,7 @@ class ThresholdChoice(Result):
         n_resamples: int = 999,
         key: Key = None,
         **options: Unpack[RunOptions],
-    ) -> Interval:
+    ) -> Interval[Value]:
         """An interval that allows for the choice of threshold.
 
         Parameters
@@ -275,8 +275,8 @@ def choose_threshold(search: Search, seed: int, run: Run) -> ThresholdChoice:
     return ThresholdChoice(
         k=chosen.k,
         threshold=chosen.level,
-        distance=found.criterion * stretch,
-        xi=found.xi,
+        distance=np.asarray(found.criterion) * stretch,
+        xi=np.asarray(found.xi),
         fit=TailFit._of(fitted),
         curve=curve._replace(
             k=curve.k.astype(np.int64),

@@ -23,7 +23,7 @@ from jaxtail.fitting.search import rule_of
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back, warn
 from jaxtail.results.axes import Asked
-from jaxtail.results.base import Result
+from jaxtail.results.base import Result, Statuses
 from jaxtail.results.calls import plain, takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
@@ -50,7 +50,7 @@ class RiskEstimate(Result):
     p: Asked[Value]
     method: str
     choice: ThresholdChoice | None
-    status: Value
+    status: Statuses
     _tails: Tails | None
 
     def _inputs(self) -> tuple[object, ...]:
@@ -67,7 +67,7 @@ class RiskEstimate(Result):
         n_resamples: int = 999,
         key: Key = None,
         **options: Unpack[RunOptions],
-    ) -> Interval:
+    ) -> Interval[Value]:
         """An interval for the value at risk.
 
         Parameters

@@ -4,10 +4,11 @@ import dataclasses
 import inspect
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from jaxtail.aliases import Data, Device, Frame, Key, Tree, Value
 from jaxtail.core import Status
@@ -18,6 +19,9 @@ from jaxtail.results.axes import Shared, axes_of
 from jaxtail.results.export import as_frame, as_plain
 from jaxtail.results.printing import show, show_status
 from jaxtail.results.provenance import Provenance
+
+Statuses: TypeAlias = NDArray[np.int8] | Status
+"""A `Status` for one series and one choice of tail, and otherwise an array of codes."""
 
 
 def _frozen(leaf: Tree) -> Tree:
@@ -34,7 +38,7 @@ def _all_frozen(tree: Tree) -> Tree:
     return jax.tree.map(_frozen, tree)
 
 
-def first_status(*checks: tuple[Value, Value]) -> np.ndarray:
+def first_status(*checks: tuple[ArrayLike, ArrayLike]) -> NDArray[np.int8]:
     """The status of the first ``(condition, status)`` pair that holds, else ``OK``."""
     conditions, codes = zip(*checks, strict=True)
     return np.select(conditions, [np.asarray(code, np.int8) for code in codes], 0).astype(np.int8)
@@ -107,6 +111,7 @@ class Result:
     """Set on a result that was made on another device than the usual one, for its methods."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         _answer_through_source(cls)
 
     def __post_init__(self) -> None:
@@ -126,14 +131,14 @@ class Result:
         """The name of a pandas Series, or None."""
         return self._layout.name
 
-    def _public(self) -> dict[str, Value]:
+    def _public(self) -> dict[str, Tree]:
         names = (field.name for field in fields(self) if field.name != "labels")
         return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
-    def _exported(self) -> dict[str, Value]:
+    def _exported(self) -> dict[str, Tree]:
         return {n: dict(v) if isinstance(v, ByName) else v for n, v in self._public().items()}
 
-    def _columns(self) -> dict[str, Value]:
+    def _columns(self) -> dict[str, Tree]:
         """What a table of this result holds. Replicates, curves and inner results are left out."""
         return {
             name: value
@@ -141,7 +146,7 @@ class Result:
             if not (name == "provenance" or axes_of(self, name).own or isinstance(value, Result))
         }
 
-    def to_dict(self) -> dict[str, Value]:
+    def to_dict(self) -> dict[str, Any]:
         """The attributes as plain Python: numbers, lists, dicts, and statuses by name.
 
         Examples
@@ -177,7 +182,7 @@ class Result:
         """The key that a method takes with these arguments, which all of a grid's chunks need."""
         return given.get("key")
 
-    def _variables(self) -> dict[str, Value]:
+    def _variables(self) -> dict[str, Tree]:
         """What a Dataset of this result holds."""
         return self._columns()
 
@@ -194,7 +199,7 @@ class Result:
         """
         return grids.as_dataset(self)
 
-    def _lines(self, values: Mapping[str, Value]) -> dict[str, str]:
+    def _lines(self, values: Mapping[str, object]) -> dict[str, str]:
         """The values in words, between the names of the series and the status."""
         lines = {} if self.series_name is None else {"series": str(self.series_name)}
         if self.labels:
@@ -202,7 +207,7 @@ class Result:
         lines |= {name: show(value) for name, value in values.items()}
         return lines | {"status": show_status(vars(self)["status"])}
 
-    def _describe(self, title: str, /, **values: Value) -> str:
+    def _describe(self, title: str, /, **values: object) -> str:
         lines = self._lines(values)
         width = max(map(len, lines))
         return "\n".join([title, *(f"  {name:{width}}  {text}" for name, text in lines.items())])
@@ -214,7 +219,7 @@ class Result:
 _answer_through_source(Result)
 
 
-def named_leaves(tree: Tree) -> dict[str, Value]:
+def named_leaves(tree: Tree) -> dict[str, Tree]:
     """The leaves of a statistic's output by name, but for status codes."""
     named = {
         jax.tree_util.keystr(path, simple=True, separator="."): leaf

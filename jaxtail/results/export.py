@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from types import ModuleType
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxtail.aliases import Frame, Value
+from jaxtail.aliases import Frame, Labels, Tree
 from jaxtail.core import Status
 from jaxtail.data.arguments import is_pandas
 from jaxtail.data.layout import Layout
@@ -14,14 +15,14 @@ from jaxtail.data.layout import Layout
 _STATUS_NAMES = np.array([status.name for status in Status], object)
 
 
-def _readable(name: Value, value: Value) -> Value:
+def _readable(name: object, value: Tree) -> Tree:
     is_code = name == "status" and np.asarray(value).dtype.kind in "iu"
     if is_code and np.isin(value, list(Status)).all():
         return _STATUS_NAMES[np.asarray(value)]
     return value
 
 
-def as_plain(value: Value) -> Value:
+def as_plain(value: Tree) -> Any:
     """Arrays as lists, NumPy scalars as Python's, results and named tuples as dicts, and any other
     label, such as a date, as text."""
     if is_pandas(value, "Index") or (isinstance(value, np.ndarray) and value.dtype.kind in "MO"):
@@ -65,7 +66,7 @@ def _index(shape: tuple[int, ...], layout: Layout) -> Frame:
     return pandas.MultiIndex.from_product(levels, names=names)
 
 
-def as_frame(values: Mapping[str, Value], shape: tuple[int, ...], layout: Layout) -> Frame:
+def as_frame(values: Mapping[str, Tree], shape: tuple[int, ...], layout: Layout) -> Frame:
     """A row for each entry of ``shape``. Pytrees and further axes are spread over columns."""
     columns = {}
     for name, tree in values.items():
@@ -79,7 +80,7 @@ def as_frame(values: Mapping[str, Value], shape: tuple[int, ...], layout: Layout
     return _pandas().DataFrame(columns, index=_index(shape, layout))
 
 
-def frame_of(columns: Mapping[str, Value]) -> Frame:
+def frame_of(columns: Mapping[str, object]) -> Frame:
     """A table of these columns, as they are."""
     return _pandas().DataFrame(dict(columns))
 
@@ -89,7 +90,7 @@ def stack_frames(frames: list[Frame], keys: Sequence[Hashable], name: str | None
     return _pandas().concat(frames, keys=keys, names=name and [name])
 
 
-def index_of_each(names: Sequence[Hashable], times: Value) -> Frame:
+def index_of_each(names: Sequence[Hashable], times: Labels) -> Frame:
     """The index of `stack_frames`, for tables that all have the same rows."""
     pandas = _pandas()
     one_each = stack_frames([pandas.DataFrame(index=[0])] * len(names), names, None).index

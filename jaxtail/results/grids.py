@@ -11,13 +11,13 @@ from typing import Protocol
 import jax
 import numpy as np
 
-from jaxtail.aliases import Data, Tree, Value
+from jaxtail.aliases import Data, Tree
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
 from jaxtail.engine.devices import back_on
 from jaxtail.results.axes import axes_in, axes_of
 
-Axis = tuple[str, Value] | list[tuple[str, Value]] | None
+Axis = tuple[str, np.ndarray] | list[tuple[str, np.ndarray]] | None
 """The name and the values of a last axis that the user asked for, such as ``p``; or of several."""
 
 
@@ -142,7 +142,7 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
 def as_dataset(result: Data) -> Data:
     """A variable for each array, and an attribute for each setting, all fit for NetCDF."""
     variables = {}
-    attributes: dict[str, Value] = {}
+    attributes: dict[str, object] = {}
     layout = result._layout
     for column, tree in result._variables().items():
         asked, axes = result._asked_axis(column), axes_of(result, column)

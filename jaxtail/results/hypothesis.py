@@ -8,7 +8,7 @@ import numpy as np
 from jaxtail.aliases import Value
 from jaxtail.notices import warn
 from jaxtail.results.axes import Axes
-from jaxtail.results.base import Result
+from jaxtail.results.base import Result, Statuses
 
 # At this load, rounding lifts the size of a 5% test of fit to about 6.5%.
 HEAVY_TIES = 0.01
@@ -35,7 +35,7 @@ class HypothesisTest(Result):
 
     statistic: Value
     pvalue: Value
-    status: Value
+    status: Statuses
     name: str
     null: str
     alternative: str

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Generic, TypeVar
+
+import numpy as np
 
 from jaxtail.aliases import Value
 from jaxtail.results.axes import Asked, Shared
-from jaxtail.results.base import Result, named_leaves
+from jaxtail.results.base import Result, Statuses, named_leaves
 from jaxtail.results.printing import show
+
+T = TypeVar("T")  # a Value, or for a bootstrapped statistic a pytree of them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Interval(Result):
+class Interval(Result, Generic[T]):
     """A confidence interval, which unpacks as ``low, high``.
 
     Attributes
@@ -37,30 +41,30 @@ class Interval(Result):
         Those of a layer, and otherwise None.
     """
 
-    low: Value
-    high: Value
+    low: T
+    high: T
     confidence_level: float
     method: str
-    status: Value
+    status: Statuses
     key: int | None = None
-    estimate: Value = None
+    estimate: T | Any = None
     parameter: str | None = None
-    p: Asked[Value] = None
-    period: Asked[Value] = None
-    years: Asked[Value] = None
-    attachment: Shared[Value] = None
-    limit: Shared[Value] = None
+    p: Asked[Value | None] = None
+    period: Asked[Value | None] = None
+    years: Asked[Value | None] = None
+    attachment: Shared[Value | None] = None
+    limit: Shared[Value | None] = None
 
-    def __iter__(self) -> Iterator[Value]:
+    def __iter__(self) -> Iterator[T]:
         return iter((self.low, self.high))
 
     def __len__(self) -> int:
         return 2
 
-    def __getitem__(self, end: int) -> Value:
+    def __getitem__(self, end: int) -> T:
         return (self.low, self.high)[end]
 
-    def _times(self, sign: int) -> Self:
+    def _times(self: "Interval[np.ndarray]", sign: int) -> "Interval[np.ndarray]":
         """For a level that was found on the negated data."""
         if sign > 0:
             return self

@@ -1,13 +1,13 @@
 """Numbers and statuses in a few characters."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxtail.aliases import Value
 from jaxtail.core import Status
 from jaxtail.data.timeline import Sampling, describe
 
 
-def show(value: Value) -> str:
+def show(value: object) -> str:
     """A number, or a long array, in one short line."""
     if isinstance(value, str | int):
         return str(value)
@@ -24,7 +24,7 @@ def show(value: Value) -> str:
     )
 
 
-def show_status(status: Value) -> str:
+def show_status(status: ArrayLike) -> str:
     """A status with its cause, or how many there are of each."""
     codes, counts = np.unique(status, return_counts=True)
     names = [Status(c).name + (f" ({Status(c).message})" if c else "") for c in codes]

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtail.aliases import Value
 from jaxtail.core import Status
+from jaxtail.results.base import Statuses
 
 _MOST_ENTRIES = 12
 _WIDTH = 88
@@ -26,23 +28,23 @@ class Report(NamedTuple):
     """What the report comes to, which stands first."""
 
 
-def number(value: float, digits: int = 3) -> str:
+def number(value: Value | float, digits: int = 3) -> str:
     """To this many significant digits, and with no exponent unless it is very large or small."""
     if np.isnan(value):
         return "-"
     plain = f"{float(f'{value:.{digits}g}'):,.{digits + 9}g}"
-    return plain if 1e-4 <= abs(value) < 1e9 else f"{value:.{digits}g}"
+    return plain if 1e-4 <= abs(float(value)) < 1e9 else f"{value:.{digits}g}"
 
 
-def digits_between(low: float, high: float) -> int:
+def digits_between(low: Value | float, high: Value | float) -> int:
     """Enough to tell two numbers apart, however far they are from zero."""
     return next((d for d in range(3, 15) if number(low, d - 1) != number(high, d - 1)), 3)
 
 
-def cells(value: float, low: float, high: float, status: int) -> list[str]:
+def cells(value: Value, low: Value, high: Value, status: Statuses) -> list[str]:
     """An estimate and its interval."""
     if np.isnan(low):
-        return [number(value), f"none ({Status(status).name.replace('_', ' ').lower()})"]
+        return [number(value), f"none ({Status(int(status)).name.replace('_', ' ').lower()})"]
     digits = digits_between(low, high)
     return [number(value, digits), f"{number(low, digits)} to {number(high, digits)}"]
 

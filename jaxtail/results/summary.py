@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Frame, Value
+from jaxtail.aliases import Frame, Tree, Value
 from jaxtail.results import report
-from jaxtail.results.base import Result
+from jaxtail.results.base import Result, Statuses
 from jaxtail.results.export import as_frame, stack_frames
 from jaxtail.results.grids import Axis
 from jaxtail.results.interval import Interval
@@ -42,11 +42,11 @@ class FitSummary(Result):
         That of the fit.
     """
 
-    intervals: dict[str, Interval]
+    intervals: dict[str, Interval[Value]]
     confidence_level: float
-    status: Value
+    status: Statuses
     _title: str
-    _facts: dict[str, Value]
+    _facts: dict[str, object]
 
     def _rows(self) -> Iterator[_Row]:
         for name, interval in self.intervals.items():
@@ -57,7 +57,7 @@ class FitSummary(Result):
             for place, at in enumerate(zip(*columns, strict=True)):
                 yield _Row(name, *at, *(np.reshape(part, shape)[..., place] for part in parts))
 
-    def _variables(self) -> dict[str, Value]:
+    def _variables(self) -> dict[str, Tree]:
         ends = {
             name: {"value": found.estimate, "low": found.low, "high": found.high}
             for name, found in self.intervals.items()
