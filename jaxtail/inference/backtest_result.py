@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jaxtail.aliases import Count, Tree, Value, Words
 from jaxtail.results import report
 from jaxtail.results.axes import Asked
-from jaxtail.results.base import Result, Statuses
+from jaxtail.results.base import Statuses
 from jaxtail.results.hypothesis import HypothesisTest
 
 _TESTS = {
@@ -44,7 +44,7 @@ class Record(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Result):
+class Backtest(report.Reported):
     """How forecasts fared. It prints as a table. Arrays run over any series, and then over ``p``.
 
     Attributes
@@ -93,8 +93,7 @@ class Backtest(Result):
         return {name: test.pvalue for name in _TESTS if (test := getattr(self, name))}
 
     def _columns(self) -> dict[str, Tree]:
-        columns = super()._columns()
-        columns.pop("shortfall", None)
+        columns = {name: v for name, v in super()._columns().items() if name not in _TESTS}
         return columns | {f"{name}.pvalue": pvalue for name, pvalue in self._pvalues().items()}
 
     def _report(self) -> report.Report:
@@ -126,9 +125,3 @@ class Backtest(Result):
             facts.append(("Shown", f"{len(shown)} of {count:,}; to_frame() has the rest"))
         title = "Backtest" + f" of {self.series_name}" * (self.series_name is not None)
         return report.Report(title, facts, table, warnings=None)
-
-    def __repr__(self) -> str:
-        return report.as_text(self._report())
-
-    def _repr_html_(self) -> str:
-        return report.as_html(self._report())

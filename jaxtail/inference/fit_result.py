@@ -1,7 +1,6 @@
 """A fitted tail, and the risk measures that follow from it."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -295,13 +294,8 @@ class TailFit(FittedResult):
           value at risk, p = 0.001           94.3    64.2 to 209
           expected shortfall, p = 0.001       192   100 to 1,360
         """
-        given: Data = {"confidence_level": confidence_level, "extremal_index": extremal_index}
-        return self._summary(
-            partial(self.confidence_interval, **given, **options),
-            {name: {} for name in self.parameters if not self._fitted.is_held(name)},
-            p=p,
-            spans={"period": period, "years": years, "per_period": per_period},
-        )
+        asked: Data = {name: {} for name in self.parameters if not self._fitted.is_held(name)}
+        return self._summary(self.confidence_interval, asked, locals())
 
     def __repr__(self) -> str:
         facts = self._facts

@@ -83,13 +83,13 @@ class FittedResult(Result):
         self,
         interval: Callable[..., Interval[Value]],
         asked: dict[str, dict[str, Data]],
-        *,
-        p: Data,
-        spans: Mapping[str, Data],
+        given: Mapping[str, Data],
         facts: Mapping[str, str] = {},
-        **at: Data,
     ) -> FitSummary:
-        """``asked`` has the arguments of each parameter's interval."""
+        """``asked`` has the arguments of each parameter's interval, and ``given`` the call's."""
+        p, spans = given["p"], {name: given[name] for name in ("period", "years", "per_period")}
+        at = {"at": given["at"]} if "at" in given else {}
+        shared = {n: given[n] for n in ("confidence_level", "extremal_index") if n in given}
         if p is not None:
             names = ["value_at_risk", *["expected_shortfall"] * self._fitted.cases.is_plain]
             asked |= {
@@ -99,7 +99,9 @@ class FittedResult(Result):
             asked["return_level"] = {**spans, **at}
         if not asked:
             raise ValueError("every parameter was given, so a summary needs p, period or years")
-        intervals = {name: interval(name, **own) for name, own in asked.items()}
+        intervals = {
+            name: interval(name, **own, **shared, **given["options"]) for name, own in asked.items()
+        }
         return FitSummary(
             intervals=intervals,
             confidence_level=next(iter(intervals.values())).confidence_level,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Annotated, Unpack
 
 import numpy as np
@@ -324,18 +323,14 @@ class RegressionFit(FittedResult):
         """
         fitted = self._fitted
         cases, design = fitted.cases, fitted.cases.design
-        spans = {"period": period, "years": years, "per_period": per_period}
-        needs_at = any(given is not None for given in (at, p, *spans.values()))
+        needs_at = any(given is not None for given in (at, p, period, years, per_period))
         if needs_at and questions.settings_at(cases, at).shape:
             raise ValueError("a summary of levels needs at=, with one value for each covariate")
         asked = {name: {"at": at} for name in fitted.parameter_names if not fitted.is_held(name)}
         asked |= {name: {} for name in self.coefficients if name not in design.predictors.values()}
         where = "covariates of zero" if at is None else questions.in_words(cases, at)
-        interval: Data = partial(
-            self.confidence_interval, confidence_level=confidence_level, **options
-        )
         facts = {"at": where} if design.columns else {}
-        return self._summary(interval, asked, p=p, spans=spans, facts=facts, at=at)
+        return self._summary(self.confidence_interval, asked, locals(), facts)
 
     def __repr__(self) -> str:
         lines = dict(self.coefficients if self._fitted.cases.design.columns else self.parameters)

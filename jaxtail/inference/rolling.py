@@ -26,7 +26,7 @@ from jaxtail.notices import warn
 from jaxtail.results.axes import Asked, Shared
 from jaxtail.results.base import ByName, Result, first_status
 from jaxtail.results.calls import takes_data_whole, with_run_options
-from jaxtail.results.export import frame_of, index_of_each
+from jaxtail.results.export import STATUS_NAMES, frame_of, index_of_each
 from jaxtail.results.grids import Axis
 
 _FEWEST = 3
@@ -107,7 +107,7 @@ class Forecasts(Result):
         columns["xi"] = self.xi
         if self.volatility is not None:
             columns |= {"mean": self.mean, "volatility": self.volatility}
-        columns["status"] = np.array([status.name for status in Status], object)[self.status]
+        columns["status"] = STATUS_NAMES[self.status]
         table = frame_of({name: np.ravel(column) for name, column in columns.items()})
         if not self._layout.shape:
             return table.set_axis(self.times)

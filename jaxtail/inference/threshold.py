@@ -1,16 +1,14 @@
 """Where does the tail begin? Choosing the threshold."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Annotated, Unpack
 
-import jax
 import numpy as np
 
 from jaxtail.aliases import Count, Data, Key, Value
-from jaxtail.calibration.null_laws import Blocks
-from jaxtail.core import Curve, Status
+from jaxtail.calibration.null_laws import Draws
+from jaxtail.core import Curve, Model, Status
 from jaxtail.core.rules.record import Rule
 from jaxtail.data import arguments
 from jaxtail.data.rounding import unrounded
@@ -18,25 +16,16 @@ from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
-from jaxtail.engine.resident import take
-from jaxtail.engine.statistic import built_in
-from jaxtail.fitting import body
-from jaxtail.fitting.choice_intervals import (
-    RESAMPLING_METHODS,
-    envelope,
-    resampled_limits,
-)
+from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, envelope
+from jaxtail.fitting.chosen_again import Chosen, limits_choosing_again
 from jaxtail.fitting.estimation import fit_tails
-from jaxtail.fitting.interval_options import Limits, checked_options
+from jaxtail.fitting.interval_options import checked_options
 from jaxtail.fitting.intervals import as_interval
 from jaxtail.fitting.questions import ask
 from jaxtail.fitting.replaced import agree
 from jaxtail.fitting.search import Search, checked_policy, plan_search, run_search
-from jaxtail.fitting.targets import Target
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.notices import warn
-from jaxtail.resampling.quantiles import ChosenAgain
-from jaxtail.resampling.sources import Drawing, alike
 from jaxtail.results.axes import Axes
 from jaxtail.results.base import Result, Statuses, first_status
 from jaxtail.results.calls import takes_data, with_run_options
@@ -164,67 +153,12 @@ class ThresholdChoice(Result):
             )
         if (target.fitted.inflation > 1).any():
             raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
-        is_level = target.is_level
-        scheme = scheme or ("semiparametric" if is_level else "nonparametric")
-        limits = self._chosen_again(
-            target,
-            scheme=arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric")),
-            count=arguments.resamples(n_resamples, 2),
-            seed=seed_of(key),
-            run=run,
-            level=level,
-            method=method,
-        )
-        return as_interval(target, limits, level, method, None if is_level else self.xi)
-
-    def _chosen_again(
-        self,
-        target: Target,
-        *,
-        scheme: str,
-        count: int,
-        seed: int,
-        run: Run,
-        level: float,
-        method: str,
-    ) -> Limits:
-        """Bootstrap limits of ``xi`` or of quantiles, each resample at its own threshold."""
-        search = self._search
-        fitted = self.fit._fitted
-        is_level = target.is_level
-        p = target.given[0].reshape(target.shape[np.ndim(self.k) :])
-        share = search.tails.k / np.maximum(search.tails.n, 1)
-        if is_level and not share.ndim:
-            arguments.require(p < share, p, "p", f"below k_max / n = {share:g}")
-        too_deep = share <= (np.max(p, initial=0) if is_level else -1)
-
-        def draw(usable: np.ndarray) -> Blocks:
-            tails = search.tails.raveled().select(usable)
-            law = jax.tree.map(lambda a: np.ravel(a)[usable], fitted.law)
-            candidates = search.candidates.reshape(search.tails.k.size, -1)[usable]
-            numbers = [tails.k, *candidates.T]
-            for rows in alike(numbers, lambda *own: own, count=count, singly=bool(run.checkpoint)):
-                kernel = ChosenAgain(
-                    selector=search.policy.selector,
-                    constant=search.policy.constant,
-                    candidates=tuple(candidates[rows[0]].tolist()),
-                    p=tuple(np.ravel(p).tolist()) if is_level else None,
-                )
-                drawing = Drawing(built_in(kernel, needs_key=True), run, False, scheme)
-                resampler = replace(
-                    drawing.of(tails.select(rows), take(law, rows)), memory=search.memory
-                )
-                yield rows, resampler.replicates(count, seed).reshape(-1, count, *np.shape(p))
-
-        limits = resampled_limits(
-            target.sign * body.estimates(target) if is_level else self.xi,
-            first_status((self.status != 0, self.status), (too_deep, Status.TOO_FEW)),
-            draw,
-            level=level,
-            method=method,
-            centres=self.fit.xi if scheme == "semiparametric" and not is_level else None,
-        )
-        return Limits(target.sign * limits.ends[..., :: target.sign], limits.status, seed)
+        scheme = scheme or ("semiparametric" if target.is_level else "nonparametric")
+        arguments.choice(scheme, "scheme", ("nonparametric", "semiparametric"))
+        draws = Draws(arguments.resamples(n_resamples, 2), seed_of(key), run)
+        choice = Chosen(self._search, self.fit._fitted, self.xi, np.asarray(self.status))
+        limits = limits_choosing_again(choice, target, draws, scheme, level=level, method=method)
+        return as_interval(target, limits, level, method, None if target.is_level else self.xi)
 
     @with_run_options
     @documented
@@ -247,10 +181,7 @@ class ThresholdChoice(Result):
         >>> list(select_threshold(datasets.danish_fire()).summary(period=1000).intervals)
         ['xi', 'return_level']
         """
-        given: Data = {"confidence_level": confidence_level, "extremal_index": extremal_index}
-        interval = partial(self.confidence_interval, **given, **options)
-        spans = {"period": period, "years": years, "per_period": per_period}
-        return self.fit._summary(interval, {"xi": {}}, p=p, spans=spans)
+        return self.fit._summary(self.confidence_interval, {"xi": {}}, locals())
 
     def __repr__(self) -> str:
         title = f"Threshold chosen by {self._rule.title}"
@@ -353,6 +284,11 @@ def select_threshold(
     >>> print(f"{choice.k} {choice.threshold:.2f}")
     26 24.56
     """
+    if isinstance(model, Model) and not model.is_built_in:
+        raise ValueError(
+            f"no threshold rule knows the law of {model!r}; choose the threshold with a built-in "
+            "model, and give it to fit_tail"
+        )
     run = plan(options)
     seed = seed_of(key)
     policy = checked_policy(

@@ -22,7 +22,7 @@ from jaxtail.data.timeline import Timeline
 from jaxtail.engine.devices import inner_steps_on, named_device, portable
 from jaxtail.engine.options import seed_of
 from jaxtail.notices import held_back, warn
-from jaxtail.results.grids import InMemory
+from jaxtail.results.grids import Source
 from jaxtail.results.joining import Joint
 
 _CHUNK_BYTES = 2**25  # a thread holds about four float64 copies of its chunk
@@ -147,7 +147,7 @@ class _Task:
         )
 
 
-class Chunked(InMemory):
+class Chunked(Source):
     """The `Source` of a result whose data stay in their chunks."""
 
     def __init__(self, plain: Data, grid: "_Grid", task: _Task) -> None:
@@ -155,11 +155,11 @@ class Chunked(InMemory):
         self._grid = grid
         self._task = task
 
-    def _loaded(self) -> InMemory:
+    def _loaded(self) -> Source:
         """The same result from the whole grid in memory."""
         with held_back():  # the user has had its warnings
             source = self._task.function(self._grid.whole(), **self._grid.given)._source
-        return functools.reduce(InMemory.part, self._task.path, source)
+        return functools.reduce(Source.part, self._task.path, source)
 
     def part(self, name: str) -> "Chunked":
         task = replace(self._task, path=(*self._task.path, name))

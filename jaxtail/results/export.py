@@ -12,13 +12,13 @@ from jaxtail.core import Status
 from jaxtail.data.arguments import is_pandas
 from jaxtail.data.layout import Layout
 
-_STATUS_NAMES = np.array([status.name for status in Status], object)
+STATUS_NAMES = np.array([status.name for status in Status], object)
 
 
 def _readable(name: object, value: Tree) -> Tree:
     is_code = name == "status" and np.asarray(value).dtype.kind in "iu"
     if is_code and np.isin(value, list(Status)).all():
-        return _STATUS_NAMES[np.asarray(value)]
+        return STATUS_NAMES[np.asarray(value)]
     return value
 
 

@@ -6,7 +6,6 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from types import ModuleType
-from typing import Protocol
 
 import jax
 import numpy as np
@@ -21,28 +20,19 @@ Axis = tuple[str, np.ndarray] | list[tuple[str, np.ndarray]] | None
 """The name and the values of a last axis that the user asked for, such as ``p``; or of several."""
 
 
-class Source(Protocol):
-    """What answers for a result whose attributes are DataArrays."""
-
-    def call(self, name: str, *args: Data, **kwargs: Data) -> Tree:
-        """A method or property of the result on plain arrays."""
-
-    def part(self, name: str) -> "Source":
-        """The source of a result within this one."""
-
-
-class InMemory:
-    """A `Source` that holds the plain result."""
+class Source:
+    """Answers for a result whose attributes are DataArrays, from the ``plain`` one."""
 
     def __init__(self, plain: Data) -> None:
         self.plain = plain
 
     def call(self, name: str, *args: Data, **kwargs: Data) -> Tree:
+        """A method or a property."""
         member = getattr(self.plain, name)
         return member(*args, **kwargs) if inspect.ismethod(member) else member
 
-    def part(self, name: str) -> "InMemory":
-        return InMemory(getattr(self.plain, name))
+    def part(self, name: str) -> "Source":
+        return Source(getattr(self.plain, name))
 
 
 def _xarray() -> ModuleType:
@@ -94,7 +84,7 @@ def labelled(
 ) -> Tree:
     """The same thing, with a DataArray for each array that runs over the series."""
     if _is_result(item):
-        source = source or InMemory(item)
+        source = source or Source(item)
         twin = copy.copy(item)
         for field in (f.name for f in fields(item) if not f.name.startswith("_")):
             value, axes = getattr(item, field), axes_of(item, field)

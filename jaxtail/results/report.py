@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtail.aliases import Value
 from jaxtail.core import Status
-from jaxtail.results.base import Statuses
+from jaxtail.results.base import Result, Statuses
 
 _MOST_ENTRIES = 12
 _WIDTH = 88
@@ -115,3 +115,16 @@ def as_html(report: Report) -> str:
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(report.title)}</b></p>'
         f"{answer}<table>{facts}</table><table>{rows}</table>{warnings}</div>"
     )
+
+
+class Reported(Result):
+    """A result that prints as its report."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())

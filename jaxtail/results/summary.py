@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtail.aliases import Frame, Tree, Value
 from jaxtail.results import report
-from jaxtail.results.base import Result, Statuses
+from jaxtail.results.base import Statuses
 from jaxtail.results.export import as_frame, stack_frames
 from jaxtail.results.grids import Axis
 from jaxtail.results.interval import Interval
@@ -29,7 +29,7 @@ class _Row(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitSummary(Result):
+class FitSummary(report.Reported):
     """The estimates of a fit with their intervals. It prints as a table.
 
     Attributes
@@ -102,9 +102,3 @@ class FitSummary(Result):
             table.append([f"and {count - len(shown):,} more; see to_frame()", "", ""])
         facts = list(self._lines(self._facts).items())
         return report.Report(self._title, facts, table, warnings=None)
-
-    def __repr__(self) -> str:
-        return report.as_text(self._report())
-
-    def _repr_html_(self) -> str:
-        return report.as_html(self._report())

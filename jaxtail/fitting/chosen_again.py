@@ -1,0 +1,72 @@
+"""The bootstrap in which each resample chooses its own threshold."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxtail.calibration.null_laws import Blocks, Draws
+from jaxtail.core import Status
+from jaxtail.data import arguments
+from jaxtail.engine.resident import take
+from jaxtail.engine.statistic import built_in
+from jaxtail.fitting import body
+from jaxtail.fitting.choice_intervals import resampled_limits
+from jaxtail.fitting.fitted import Fitted
+from jaxtail.fitting.interval_options import Limits
+from jaxtail.fitting.search import Search
+from jaxtail.fitting.targets import Target
+from jaxtail.resampling.quantiles import ChosenAgain
+from jaxtail.resampling.sources import Drawing, alike
+from jaxtail.results.base import first_status
+
+
+class Chosen(NamedTuple):
+    """What a search found: the fit at its threshold, and its rule's own estimate of ``xi``."""
+
+    search: Search
+    fitted: Fitted
+    xi: np.ndarray
+    status: np.ndarray
+
+
+def limits_choosing_again(
+    chosen: Chosen, target: Target, draws: Draws, scheme: str, *, level: float, method: str
+) -> Limits:
+    """Those of ``xi`` or of quantiles."""
+    search, fitted, xi, status = chosen
+    is_level, count, run = target.is_level, draws.count, draws.run
+    p = target.given[0].reshape(target.shape[status.ndim :])
+    share = search.tails.k / np.maximum(search.tails.n, 1)
+    if is_level and not share.ndim:
+        arguments.require(p < share, p, "p", f"below k_max / n = {share:g}")
+    too_deep = share <= (np.max(p, initial=0) if is_level else -1)
+
+    def draw(usable: np.ndarray) -> Blocks:
+        tails = search.tails.raveled().select(usable)
+        law = jax.tree.map(lambda a: np.ravel(a)[usable], fitted.law)
+        candidates = search.candidates.reshape(search.tails.k.size, -1)[usable]
+        numbers = [tails.k, *candidates.T]
+        for rows in alike(numbers, lambda *own: own, count=count, singly=bool(run.checkpoint)):
+            kernel = ChosenAgain(
+                selector=search.policy.selector,
+                constant=search.policy.constant,
+                candidates=tuple(candidates[rows[0]].tolist()),
+                p=tuple(np.ravel(p).tolist()) if is_level else None,
+            )
+            drawing = Drawing(built_in(kernel, needs_key=True), run, False, scheme)
+            resampler = replace(
+                drawing.of(tails.select(rows), take(law, rows)), memory=search.memory
+            )
+            yield rows, resampler.replicates(count, draws.seed).reshape(-1, count, *np.shape(p))
+
+    limits = resampled_limits(
+        target.sign * body.estimates(target) if is_level else xi,
+        first_status((status != 0, status), (too_deep, Status.TOO_FEW)),
+        draw,
+        level=level,
+        method=method,
+        centres=fitted.parameter("xi") if scheme == "semiparametric" and not is_level else None,
+    )
+    return Limits(target.sign * limits.ends[..., :: target.sign], limits.status, draws.seed)
