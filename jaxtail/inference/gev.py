@@ -146,7 +146,8 @@ def fit_gev(
     method : {"mle", "lmoments", "penalised"}
         Maximum likelihood; L-moments (Hosking, Wallis and Wood, 1985), which take no covariates;
         or the likelihood times a prior that keeps ``xi`` within 1/2 of zero and near 0.1 (Martins
-        and Stedinger, 2000), which steadies a short record.
+        and Stedinger, 2000), which steadies a short record. Its intervals hold their level only
+        where the prior is near the truth; those of ``"mle"`` are free of it.
 
     Returns
     -------
