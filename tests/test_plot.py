@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import integrate, stats
 
 import jaxtail
 from jaxtail import core, plot
@@ -93,7 +93,7 @@ def test_envelopes_hold_their_share_of_refitted_samples(k, rng):
     y, ranks = -np.sort(-reference.gpd_sample(rng, 0.3, (2000, k))), np.array([1, k // 10, k // 2])
     fits = jaxtail.fit_gpd(y, threshold=0)
     survival = stats.genpareto.sf(y[:, ranks - 1], fits.xi[:, None], scale=fits.sigma[:, None])
-    low, high = survival_envelope(jaxtail.fit_gpd(y[0], threshold=0), ranks, 0.9, 0)
+    low, high = survival_envelope(jaxtail.fit_gpd(y[0], threshold=0)._fitted, ranks, 0.9, 0)
     assert_allclose(np.mean((low < survival) & (survival < high), axis=0), 0.9, atol=0.045)
 
 
@@ -104,6 +104,13 @@ def test_a_million_points_are_thinned_but_the_extremes_stay(rng):
     for ax in (plot.survival(model), plot.mean_excess(x), plot.index_path(jaxtail.hill(x))):
         assert max(len(line.get_xdata()) for line in ax.lines) <= 2000
     assert_allclose(drawn(plot.qq(model), "exceedances")[1][:50], np.sort(x)[:-51:-1])
+
+
+def test_the_layers_of_maxima_are_drawn_too():
+    model = jaxtail.fit_gev(jaxtail.datasets.fremantle()["sea_level"])
+    starts, costs = drawn(plot.layer_costs(model, 0.2, attachment=[1.6, 1.8]), "model")
+    law = stats.genextreme(-model.xi, model.mu, model.sigma)
+    assert_allclose(costs, [integrate.quad(law.sf, at, at + 0.2)[0] for at in starts], 1e-5)
 
 
 def test_what_cannot_be_drawn_is_named(danish):

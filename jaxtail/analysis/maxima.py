@@ -73,10 +73,8 @@ def _cautions(analysis: MaximaAnalysis, sample: Maxima, blocks_asked: Value) -> 
         (trend,),
     )
     dropped = analysis.maxima.dropped if analysis.maxima else ((),) * len(sample.n)
-    count = np.reshape(
-        [len(own) for own in (dropped if sample.many or not analysis.maxima else [dropped])],
-        sample.shape,
-    )
+    each = dropped if sample.many or not analysis.maxima else [dropped]
+    count = np.reshape(list(map(len, each)), sample.shape)
     yield Caution(
         "dropped",
         count > 2,  # a record seldom begins and ends with a whole block

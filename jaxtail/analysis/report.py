@@ -11,7 +11,7 @@ from jaxtail.results import report
 from jaxtail.results.report import Report, cells, digits_between, number
 
 Analysis = Any
-"""That of `jaxtail.analysis.result`, which imports this module to print itself."""
+"""That of a tail or of maxima, whose modules import this one to print themselves."""
 
 
 def _measure_title(analysis: Analysis, name: str, at: float) -> str:
@@ -19,7 +19,7 @@ def _measure_title(analysis: Analysis, name: str, at: float) -> str:
         return report.quantity_title(name, p=at)
     if analysis.years is not None:
         return report.quantity_title(name, years=at)
-    if analysis.per_period != 1:
+    if getattr(analysis, "per_period", None) != 1:
         return report.quantity_title(name, period=at)
     title = report.quantity_title(name, period=at, unit="values")
     if analysis.sampling and np.isfinite(
@@ -27,6 +27,10 @@ def _measure_title(analysis: Analysis, name: str, at: float) -> str:
     ):
         title += f" ({number(at / rate)} years)"
     return title
+
+
+def _interval_title(analysis: Analysis) -> str:
+    return f"{100 * analysis.confidence_level:g}% interval"
 
 
 def _record(analysis: Analysis) -> list[tuple[str, str]]:
@@ -42,7 +46,7 @@ def _record(analysis: Analysis) -> list[tuple[str, str]]:
     return facts
 
 
-def verdict(analysis: Analysis, step: str) -> str:
+def _verdict(analysis: Analysis, step: str) -> str:
     """What came of a test."""
     test = getattr(analysis, step)
     if test is None:
@@ -96,7 +100,7 @@ def _answer(analysis: Analysis) -> str:
     name = _measure_title(analysis, "return_level", analysis.period[place])
     level, reach = cells(*(part[place] for part in analysis.return_level))
     xi, spread = cells(*analysis.xi)
-    percent = f"{100 * analysis.confidence_level:g}% interval"
+    percent = _interval_title(analysis)
     count = len(analysis.warnings)
     caveat = f" Read the {'warning' if count == 1 else f'{count} warnings'} below." * (count > 0)
     return (
@@ -105,62 +109,69 @@ def _answer(analysis: Analysis) -> str:
     )
 
 
-def _of_one(analysis: Analysis) -> Report:
+def _table_of_one(analysis: Analysis, indices: dict[str, Any]) -> list[list[str]]:
+    """Some estimates of ``xi`` by title, and then the risk measures."""
+    risks = [(_measure_title(analysis, n, at), risk) for n, at, risk in analysis._risk_measures()]
+    rows = ([title, *cells(*estimate)] for title, estimate in [*indices.items(), *risks])
+    return [["", "estimate", _interval_title(analysis)], *rows]
+
+
+def _of_a_tail(analysis: Analysis, title: str) -> Report:
     fit = analysis.fit
-    title = f"{analysis.tail.capitalize()} tail of {fit.n:,} values"
-    if analysis.series_name is not None:
-        title += f" of {analysis.series_name}"
-    if analysis.flags["no_fit"]:
-        return Report(title, [], [], list(analysis.warnings))
     threshold = number(analysis.threshold, digits_between(fit.threshold, fit.threshold + fit.sigma))
     facts = [
         *_record(analysis),
         ("Threshold", f"{threshold}, with {fit.k:,} values beyond it; {_source(analysis)}"),
         ("Model", f"{_model(analysis)}; sigma = {number(fit.sigma)}"),
-        ("Extreme value condition", verdict(analysis, "evc")),
-        ("Fit of the model", verdict(analysis, "fit_test")),
+        ("Extreme value condition", _verdict(analysis, "evc")),
+        ("Fit of the model", _verdict(analysis, "fit_test")),
         ("Clustering", _clustering(analysis)),
     ]
-    table = [
-        ["", "estimate", f"{100 * analysis.confidence_level:g}% interval"],
-        ["tail index xi", *cells(*analysis.xi)],
-    ]
+    indices = {"tail index xi": analysis.xi}
     if _may_be_pareto(analysis):
-        table.append(["  by Hill, if exactly Pareto", *cells(*analysis.estimators["hill"])])
-    for name, at, estimate in analysis._risk_measures():
-        table.append([_measure_title(analysis, name, at), *cells(*estimate)])
+        indices["  by Hill, if exactly Pareto"] = analysis.estimators["hill"]
+    table = _table_of_one(analysis, indices)
     return Report(title, facts, table, list(analysis.warnings), _answer(analysis))
 
 
-def _of_many(analysis: Analysis) -> Report:
-    shape = np.shape(analysis.status)
-    count = math.prod(shape)
-    name, at, level = list(analysis._risk_measures())[-1]
-    percent = f"{100 * analysis.confidence_level:g}% interval"
+def _of_maxima(analysis: Analysis, title: str) -> Report:
+    fit = analysis.fit
+    mu = number(fit.mu, digits_between(fit.mu, fit.mu + fit.sigma))
     facts = [
-        *_record(analysis),
-        ("Thresholds", _source(analysis)),
-        ("Model", _model(analysis)),
-        ("Level shown", f"{_measure_title(analysis, name, at)}; to_frame() has the rest"),
+        ("Model", f"{fit._fitted.title}; mu = {mu}, sigma = {number(fit.sigma)}"),
+        ("Fit of the model", _verdict(analysis, "fit_test")),
+        ("No trend", _verdict(analysis, "trend")),
     ]
-    table = [["series", "k", "theta", "xi", percent, "level", percent]]
+    if analysis.maxima is not None:
+        first, last = analysis.maxima.blocks[[0, -1]]
+        facts.insert(0, ("Blocks", f"{first} to {last}; {len(analysis.maxima.dropped)} left out"))
+    table = _table_of_one(analysis, {"shape xi": analysis.xi})
+    return Report(title, facts, table, list(analysis.warnings))
+
+
+def _of_many(analysis: Analysis, what: str) -> Report:
+    fit, shape = analysis.fit, np.shape(analysis.status)
+    if fit._fitted.model.of_maxima:
+        facts, leading = [("Model", fit._fitted.title)], {"n": (fit.n, ",")}
+    else:
+        facts = [*_record(analysis), ("Thresholds", _source(analysis)), ("Model", _model(analysis))]
+        leading = {"k": (fit.k, ","), "theta": (analysis.theta, ".2f")}
+    name, at, level = list(analysis._risk_measures())[-1]
+    facts.append(("Level shown", f"{_measure_title(analysis, name, at)}; to_frame() has the rest"))
+    percent = _interval_title(analysis)
+    table = [["series", *leading, "xi", percent, "level", percent]]
     shown = report.first_entries(shape)
     for i in shown:
-        row = [
-            analysis._layout.name_of(i),
-            f"{analysis.fit.k[i]:,}",
-            f"{analysis.theta[i]:.2f}",
-        ]
+        row = [analysis._layout.name_of(i), *(format(a[i], form) for a, form in leading.values())]
         for estimate in (analysis.xi, level):
             row += cells(*(part[i] for part in estimate))
         table.append(row)
-    if count > len(shown):
-        table.append([f"and {count - len(shown):,} more", *[""] * 6])
-    title = f"{analysis.tail.capitalize()} tails of {count:,} series"
-    return Report(title, facts, table, warnings_of_many(analysis))
+    if (count := math.prod(shape)) > len(shown):
+        table.append([f"and {count - len(shown):,} more", *[""] * (len(table[0]) - 1)])
+    return Report(f"{what} of {count:,} series", facts, table, _warnings_of_many(analysis))
 
 
-def warnings_of_many(analysis: Analysis) -> list[str]:
+def _warnings_of_many(analysis: Analysis) -> list[str]:
     """For each flag, the series that raise it and the words of the first."""
     shape = np.shape(analysis.status)
     warnings = []
@@ -176,4 +187,13 @@ def warnings_of_many(analysis: Analysis) -> list[str]:
 
 def compose(analysis: Analysis) -> Report:
     """What the report says."""
-    return _of_many(analysis) if np.ndim(analysis.status) else _of_one(analysis)
+    of_maxima, n = analysis.fit._fitted.model.of_maxima, analysis.fit.n
+    side, noun = analysis.tail.capitalize(), "maxima" if analysis.tail == "upper" else "minima"
+    if np.ndim(analysis.status):
+        return _of_many(analysis, f"Block {noun}" if of_maxima else f"{side} tails")
+    title = f"{n:,} block {noun}" if of_maxima else f"{side} tail of {n:,} values"
+    if analysis.series_name is not None:
+        title += f" of {analysis.series_name}"
+    if analysis.flags["no_fit"]:
+        return Report(title, [], [], list(analysis.warnings))
+    return (_of_maxima if of_maxima else _of_a_tail)(analysis, title)

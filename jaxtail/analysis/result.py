@@ -62,8 +62,43 @@ def interval_source(choice: ThresholdChoice | None, fit: TailFit) -> ThresholdCh
     return replace(choice, fit=fit, xi=fit.xi, threshold=fit.threshold, k=fit._fitted.tails.k)
 
 
+class Reported(Result):
+    """What the analyses of a tail and of maxima share: their risk measures, table and report."""
+
+    def _asked(self) -> dict[str, tuple[str, np.ndarray]]:
+        """The last axis of each risk measure."""
+        given = vars(self)
+        spans = {"return_level": ("period" if given["years"] is None else "years", given["period"])}
+        if "p" not in given:
+            return spans
+        return dict.fromkeys(("value_at_risk", "expected_shortfall"), ("p", given["p"])) | spans
+
+    def _asked_axis(self, attribute: str) -> Axis:
+        return self._asked().get(attribute)
+
+    def _risk_measures(self) -> Iterator[tuple[str, float, Estimate]]:
+        """Each measure's name and its ``p`` or period, with the estimates of every series."""
+        for name, (_, values) in self._asked().items():
+            for place, at in enumerate(values):
+                yield name, at, Estimate(*(part[..., place] for part in getattr(self, name)))
+
+    def _estimate_columns(self, indices: dict[str, Estimate], *tests: str) -> dict[str, Value]:
+        """The estimates of ``xi`` and of risk with their limits, and the p-values of the tests."""
+        risks = {f"{name}({at:.12g})": risk for name, at, risk in self._risk_measures()}
+        columns = {}
+        for name, (value, low, high, _) in (indices | risks).items():
+            columns |= {name: value, f"{name}.low": low, f"{name}.high": high}
+        return columns | {f"{n}.pvalue": test.pvalue for n in tests if (test := getattr(self, n))}
+
+    def __repr__(self) -> str:
+        return report.as_text(compose(self))
+
+    def _repr_html_(self) -> str:
+        return report.as_html(compose(self))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Result):
+class Analysis(Reported):
     """A whole analysis, which prints as a report. For many series, arrays run over them first.
 
     For the lower tail, ``threshold`` and the three risk measures are levels of ``x``, while
@@ -145,23 +180,11 @@ class Analysis(Result):
         """How the dates were read, and how many years they count; None if there are no dates."""
         return self.fit.sampling
 
-    def _asked_axis(self, attribute: str) -> Axis:
-        if attribute == "return_level":
-            return "period" if self.years is None else "years", self.period
-        return ("p", self.p) if attribute in ("value_at_risk", "expected_shortfall") else None
-
     def _variables(self) -> dict[str, Value]:
         names = ("xi", "value_at_risk", "expected_shortfall", "return_level", "threshold", "theta")
         variables = {name: getattr(self, name) for name in (*names, "status", "tail", "key")}
         variables |= {"k": self.fit.k, "n": self.fit.n, "sigma": self.fit.sigma}
         return variables | {"confidence_level": self.confidence_level, "flag": self.flags}
-
-    def _risk_measures(self) -> Iterator[tuple[str, float, Estimate]]:
-        """Each measure's name and its ``p`` or period, with the estimates of every series."""
-        asked = {"value_at_risk": self.p, "expected_shortfall": self.p, "return_level": self.period}
-        for name, values in asked.items():
-            for place, at in enumerate(values):
-                yield name, at, Estimate(*(part[..., place] for part in getattr(self, name)))
 
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each series: estimates, limits, p-values and flags.
@@ -174,20 +197,6 @@ class Analysis(Result):
         """
         columns = {"status": self.status, "n": self.fit.n, "k": self.fit.k}
         columns |= {"threshold": self.threshold, "sigma": self.fit.sigma, "theta": self.theta}
-        estimates = {"xi": self.xi, **self.estimators}
-        for name, at, estimate in self._risk_measures():
-            estimates[f"{name}({at:.12g})"] = estimate
-        for name, estimate in estimates.items():
-            ends = {f"{name}.low": estimate.low, f"{name}.high": estimate.high}
-            columns |= {name: estimate.value, **ends}
-        for name in ("evc", "fit_test"):
-            if test := getattr(self, name):
-                columns[f"{name}.pvalue"] = test.pvalue
+        columns |= self._estimate_columns({"xi": self.xi, **self.estimators}, "evc", "fit_test")
         flags = {name: self.flags[name] for name in _LEADING_FLAGS} | self.flags
         return as_frame(columns | flags, np.shape(self.status), self._layout)
-
-    def __repr__(self) -> str:
-        return report.as_text(compose(self))
-
-    def _repr_html_(self) -> str:
-        return report.as_html(compose(self))

@@ -11,9 +11,8 @@ from jaxtail.data.layout import Layout
 from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample, read
 from jaxtail.fitting.cases import Cases
-from jaxtail.inference.fit_result import TailFit
+from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.inference.regression_result import RegressionFit
-from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.plot import text
 
 Axes = Any
@@ -78,9 +77,9 @@ def curve(ax: Axes, x: Data, y: Data, label: str | None, band: Data = None, **st
         ax.fill_between(x, *band, color=style["color"], alpha=0.18, linewidth=0)
 
 
-def points(ax: Axes, x: Data, y: Data, label: str) -> None:
+def points(ax: Axes, x: Data, y: Data, label: str, colour: str = GREY) -> None:
     """The data."""
-    ax.plot(x, y, "o", markersize=3, color=GREY, label=label)
+    ax.plot(x, y, "o", markersize=3, color=colour, label=label)
 
 
 def legend(ax: Axes, place: str = "best") -> Axes:
@@ -114,15 +113,21 @@ def thinned(count: int, most: int = 1000) -> np.ndarray:
     return np.unique(spaced).astype(np.int64)
 
 
+def fit_in(source: Data) -> Data:
+    """The fit that a result is or holds. Anything else comes back as it is."""
+    return getattr(source, "fit", source)
+
+
+def to_the_data(source: Data) -> int:
+    """The sign that takes the levels of its fit to the user's, as an analysis negates the data."""
+    return -1 if isinstance(source, Analysis) and source.tail == "lower" else 1
+
+
 def sign_of(source: Data) -> int:
     """-1 for a lower tail, whose figures are those of the negated data."""
-    if is_regression(source):
-        return one_regression(source)._fitted.cases.sample.sign
-    if isinstance(source, Analysis):
-        return -1 if source.tail == "lower" else 1
-    fit = getattr(source, "fit", source)
-    sample = fit._fitted.tails.sample if isinstance(fit, TailFit) else source
-    return sample.sign if isinstance(sample, Sample) else 1
+    fit = fit_in(source)
+    sample = fit._fitted.tails.sample if isinstance(fit, FittedResult) else source
+    return sample.sign * to_the_data(source) if isinstance(sample, Sample) else 1
 
 
 def of_values(label: str, source: Data) -> str:
@@ -132,12 +137,9 @@ def of_values(label: str, source: Data) -> str:
 
 def one_series(source: Data, **reading: Data) -> Sample:
     """Data, which are read with these arguments, or those behind a result."""
-    fit = source.fit if isinstance(source, Analysis | ThresholdChoice) else source
-    if is_regression(source) or isinstance(fit, TailFit):
+    if isinstance(fit := fit_in(source), FittedResult):
         check_against(sign_of(source), "the fit", **reading)
-    if is_regression(source):
-        return one_regression(source)._fitted.cases.sample
-    if isinstance(fit, TailFit):
+        fit = one_fit(source) if is_regression(source) else fit
         sample = fit._fitted.tails.sample.with_sign(sign_of(source))
     else:
         sample = read(source, **reading)
@@ -148,19 +150,20 @@ def one_series(source: Data, **reading: Data) -> Sample:
 
 def is_regression(source: Data) -> bool:
     """Whether it is, or holds, a GEV or a GPD with covariates."""
-    return isinstance(getattr(source, "fit", source), RegressionFit)
+    return isinstance(fit_in(source), RegressionFit)
 
 
-def one_regression(source: Data) -> RegressionFit:
-    """The single such fit of a result, which must have succeeded."""
-    fit = getattr(source, "fit", source)
-    if not isinstance(fit, RegressionFit):
-        raise ValueError(
-            "expected the result of fit_gev, or of fit_gpd with covariates; got "
-            f"{type(source).__name__}"
-        )
+def one_fit(source: Data, in_time: bool = False) -> Data:
+    """The single fit of a result, which must have succeeded, and may have to be one ``in_time``."""
+    fit = fit_in(source)
+    if not isinstance(fit, RegressionFit if in_time else FittedResult):
+        wanted = "fit_gpd, fit_pareto, fit_tail, fit_gev, fit_maxima, select_threshold or analyze"
+        if in_time:
+            wanted = "fit_gev or fit_maxima, or a fit with covariates, as others keep no times"
+        raise ValueError(f"expected the result of {wanted}; got {type(source).__name__}")
     if np.ndim(fit.status):
-        raise ValueError(f"a plot shows one series; got shape {fit.status.shape}")
+        where = " at one threshold" * (not is_regression(fit))
+        raise ValueError(f"a plot shows one series{where}; got shape {fit.status.shape}")
     if fit._fitted.failed:
         raise ValueError(f"there is no fit to show: {fit.status.message}")
     return fit
@@ -172,18 +175,3 @@ def covariates_of(cases: Cases, times: Data) -> dict[str, np.ndarray] | None:
     if cases.in_time is not None and cases.threshold_varies:
         columns["threshold"] = cases.sample.sign * cases.in_time.threshold[0]
     return {name: column[times] for name, column in columns.items()} or None
-
-
-def one_fit(source: Data) -> TailFit:
-    """The single fit of a result, which must have succeeded, as one of an upper tail."""
-    fit = getattr(source, "fit", source)
-    if not isinstance(fit, TailFit):
-        raise ValueError(
-            f"expected the result of fit_gpd, fit_pareto, select_threshold or analyze; got "
-            f"{type(source).__name__}"
-        )
-    if np.ndim(fit.k):
-        raise ValueError(f"a plot shows one series at one threshold; got shape {fit.k.shape}")
-    if fit._fitted.failed:
-        raise ValueError(f"there is no fit to show: {fit.status.message}")
-    return TailFit._of(fit._fitted.of_sample(fit._fitted.tails.sample.with_sign(1)))

@@ -36,11 +36,9 @@ class _Comparison(NamedTuple):
 
     def called(self, label: str, source: Data) -> str:
         """An axis label for the values."""
-        return (
-            label.replace("value", "residual")
-            if self.is_standard
-            else canvas.of_values(label, source)
-        )
+        if self.is_standard:
+            return label.replace("value", "residual")
+        return canvas.of_values(label, source)
 
 
 def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparison, str]:
@@ -49,7 +47,7 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
     With covariates each value has a law of its own, so the residuals are compared.
     """
     confidence = arguments.confidence(confidence_level)
-    fit = canvas.one_regression(source) if canvas.is_regression(source) else canvas.one_fit(source)
+    fit = canvas.one_fit(source)
     fitted = fit._fitted
     cases, k, only = fitted.flat.cases, int(fitted.k), np.arange(1)
     sample, of_maxima = cases.sample, fitted.model.of_maxima
@@ -162,13 +160,8 @@ def survival(
     found, label = _compare(fit, confidence_level, key)
     shares = found.positions * found.rate
     scale = "log" if found.is_positive else "linear"
-    ax = canvas.axes(
-        ax,
-        found.called("value", fit),
-        "probability of exceeding it",
-        xscale=scale,
-        yscale="log",
-    )
+    xlabel = found.called("value", fit)
+    ax = canvas.axes(ax, xlabel, "probability of exceeding it", xscale=scale, yscale="log")
     canvas.points(ax, found.values, shares, found.noun)
     canvas.curve(ax, found.level(found.positions), shares, label)
     colour = ax.lines[-1].get_color()

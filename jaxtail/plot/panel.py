@@ -55,14 +55,11 @@ def diagnostics(analysis: Data, *, ax: Axes | None = None) -> Axes:
     >>> diagnostics(jaxtail.analyze(losses)).shape
     (2, 3)
     """
-    if canvas.is_regression(analysis):
-        canvas.one_regression(analysis)
-    elif isinstance(analysis, Analysis):
-        canvas.one_fit(analysis)
-    else:
+    if not (canvas.is_regression(analysis) or isinstance(analysis, Analysis)):
         raise ValueError(
             f"expected the result of analyze or fit_gev; got {type(analysis).__name__}"
         )
+    canvas.one_fit(analysis)
     if ax is None:
         ax = canvas.pyplot().subplots(2, 3, figsize=(13, 7.5), layout="constrained")[1]
     if np.size(ax) != 6:

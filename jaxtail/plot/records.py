@@ -76,14 +76,7 @@ def record(
         )
         label = "peaks" if isinstance(x, Clusters) else "exceedances"
         marked = marked[np.argsort(-sample.values[0, marked])][canvas.thinned(len(marked))]
-        ax.plot(
-            when[marked],
-            sample.sign * sample.values[0, marked],
-            "o",
-            markersize=3,
-            color=canvas.BLUE,
-            label=label,
-        )
+        canvas.points(ax, when[marked], sample.sign * sample.values[0, marked], label, canvas.BLUE)
         ax.axhline(threshold, color=canvas.RED, linestyle="--", label="threshold")
         return canvas.legend_above(ax)
     return ax

@@ -32,7 +32,7 @@ def residuals(fit: Data, against: str | None = None, *, ax: Axes | None = None) 
     >>> residuals(jaxtail.fit_gev(jaxtail.datasets.fremantle()["sea_level"])).get_ylabel()
     'Gumbel residual'
     """
-    model = canvas.one_regression(fit)
+    model = canvas.one_fit(fit, in_time=True)
     cases = model._fitted.flat.cases
     when, unit = abscissae(cases.sample)
     if against is not None:
@@ -79,7 +79,7 @@ def levels_over_time(
     >>> levels_over_time(fit, [2, 100]).get_xlabel()
     'year'
     """
-    model = canvas.one_regression(fit)
+    model = canvas.one_fit(fit, in_time=True)
     cases = model._fitted.flat.cases
     sample = cases.sample
     name = "years" if period is None else "period"

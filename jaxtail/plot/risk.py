@@ -22,82 +22,52 @@ _ROOTS = np.linspace(0.15, 3, 20)  # of the deviance
 
 
 class _Calendar(NamedTuple):
-    """The arguments of a return level, and what its period is measured in."""
+    """How many values or blocks a return period has, and what it is measured in."""
 
     per_period: float
-    theta: np.ndarray
     unit: str
 
 
-def _calendar(
-    fit: Data, *, period: Data, years: Data, per_period: Data, extremal_index: Data
-) -> _Calendar:
+def _calendar(fit: Data, period: Data, years: Data, per_period: Data) -> _Calendar:
     """The defaults are an analysis's own. Dated data are in years, unless ``period`` is given."""
     require_one_kind(period, years)
-    fitted = canvas.one_fit(fit)._fitted
-    tails = fitted.tails
-    in_years = years is not None
-    if isinstance(fit, Analysis):
-        extremal_index = fit.theta if extremal_index is None else extremal_index
-        if per_period is None and fit.per_period != 1 and (fit.years is not None or not in_years):
-            per_period = fit.per_period
-            in_years = fit.years is not None
-    theta = checked_theta(fitted, 1 if extremal_index is None else extremal_index)
-    if per_period is None and period is not None:
-        warn_of_bare_period(tails.sample)
-    elif per_period is None and (in_years or tails.sample.timeline is not None):
-        per_period = per_year(fitted.cases)
-        in_years = True
-    each = arguments.positive(1 if per_period is None else per_period, "per_period")
-    unit = ", in years" if in_years else ", in observations" if each == 1 else ""
-    return _Calendar(arguments.single(each, "per_period"), theta, unit)
-
-
-def _of_a_regression(
-    source: Data, at: Data, confidence_level: float, ax: Axes | None, **asked: Data
-) -> Axes:
-    model = canvas.one_regression(source)
-    cases = model._fitted.flat.cases
+    cases = canvas.one_fit(fit)._fitted.cases
     sample = cases.sample
-    require_one_kind(asked["period"], asked["years"])
+    in_years = years is not None
+    has_its_own = isinstance(fit, Analysis) and fit.per_period != 1
+    if per_period is None and has_its_own and (fit.years is not None or not in_years):
+        per_period, in_years = fit.per_period, fit.years is not None
     knows_years = getattr(sample, "per_year", sample.timeline) is not None
-    in_years = asked["years"] is not None or (
-        asked["period"] is None and asked["per_period"] is None and knows_years
-    )
-    each = asked["per_period"]
-    if each is None:
-        each = per_year(cases)[0] if in_years else 1
-    each = arguments.single(arguments.positive(each, "per_period"), "per_period")
-    ranks = 1 + canvas.thinned(int(cases.count[0]))
-    shares = ranks / (sample.n[0] + 1)
-    observed = (
-        -1 / np.expm1(each * np.log1p(-shares)) if cases.model.of_maxima else 1 / (shares * each)
-    )
-    periods = asked["period"] if asked["years"] is None else asked["years"]
-    if periods is None:
-        shortest = 1.1 if cases.model.of_maxima else 1.5 * observed[-1]
-        periods = np.geomspace(shortest, 5 * observed[0], 16)
-    periods = np.sort(np.ravel(periods))
-    latest = canvas.covariates_of(cases, time_series_of(sample, 0).places[-1])
-    band = model.confidence_interval(
-        "return_level",
-        confidence_level,
-        period=periods,
-        per_period=each,
-        at=latest if at is None else at,
-    )
-    if band.estimate.ndim > 1:
-        raise ValueError("at must hold one value for each covariate")
-    ax = canvas.axes(ax, "return period" + ", in years" * in_years, "return level", xscale="log")
+    if per_period is None and period is None and (in_years or knows_years):
+        per_period, in_years = per_year(cases), True
+    elif per_period is None and period is not None and cases.is_plain:
+        warn_of_bare_period(sample)
+    each = arguments.positive(1 if per_period is None else per_period, "per_period")
+    each = arguments.single(each, "per_period")
+    unit = ", in years" if in_years else ", in observations" * (each == 1 and cases.is_plain)
+    return _Calendar(each, unit)
+
+
+def _conditions(fit: Data, extremal_index: Data = None, at: Data = None) -> dict[str, Data]:
+    """A plain tail's extremal index, or else the covariates, as the arguments of a question.
+
+    The defaults are an analysis's own index, and the covariates at the end of the record.
+    """
+    fitted = canvas.one_fit(fit)._fitted
+    if not fitted.cases.is_plain:
+        last = time_series_of(fitted.cases.sample, 0).places[-1]
+        return {"at": canvas.covariates_of(fitted.cases, last) if at is None else at}
+    usual = fit.theta if isinstance(fit, Analysis) else 1
+    theta = checked_theta(fitted, usual if extremal_index is None else extremal_index)
+    return {"extremal_index": theta}
+
+
+def _band_label(fit: Data, confidence_level: float, at: Data = None) -> str:
+    cases = canvas.one_fit(fit)._fitted.cases
     label = f"model, with {canvas.percent(confidence_level)} band"
-    if latest is None and sample.censored is None:
-        canvas.points(ax, observed, sample.sign * sample.descending[0, ranks - 1], "observed")
-    elif latest is not None:
-        label += (
-            ", at the last time" if at is None else f", at {text.of_a_name(in_words(cases, at))}"
-        )
-    canvas.curve(ax, periods, band.estimate, label, tuple(band))
-    return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
+    if canvas.covariates_of(cases, 0) is None:
+        return label
+    return f"{label}, at {'the last time' if at is None else text.of_a_name(in_words(cases, at))}"
 
 
 @documented_plot
@@ -133,39 +103,36 @@ def return_levels(
     >>> return_levels(fit, per_period=197).get_xlabel()
     'return period'
     """
-    if canvas.is_regression(fit):
-        if extremal_index is not None:
-            raise ValueError("extremal_index does not apply to this fit")
-        return _of_a_regression(
-            fit, at, confidence_level, ax, period=period, years=years, per_period=per_period
-        )
-    model = canvas.one_fit(fit)
-    sign = canvas.sign_of(fit)
+    if canvas.is_regression(fit) and extremal_index is not None:
+        raise ValueError("extremal_index does not apply to this fit")
+    model, sample = canvas.one_fit(fit), canvas.one_series(fit)
+    cases, of_maxima = model._fitted.cases, model._fitted.model.of_maxima
+    each, unit = _calendar(fit, period, years, per_period)
+    asked = _conditions(fit, extremal_index, at)
+    ranks = 1 + canvas.thinned(int(cases.count))
+    if sample.kaplan_meier is not None:
+        ranks = ranks[~sample.kaplan_meier.is_censored[0, ranks - 1]]
+    shares = empirical.share_beyond(cases.tails, ranks) * model.n / (model.n + 1)
+    observed = 1 / (shares * asked.get("extremal_index", 1) * each)
+    if of_maxima:
+        observed = -1 / np.expm1(each * np.log1p(-shares))
+    if (period := years if period is None else period) is None:
+        period = np.geomspace(1.1 if of_maxima else 1.5 * observed[-1], 5 * observed[0], 16)
+    period = np.sort(np.ravel(period))
     source = interval_source(fit.choice, model) if isinstance(fit, Analysis) else fit
-    each, theta, unit = _calendar(
-        fit, period=period, years=years, per_period=per_period, extremal_index=extremal_index
+    band = (source if cases.is_plain else model).confidence_interval(
+        "return_level", confidence_level, period=period, per_period=each, **asked
     )
-    period = years if period is None else period
-    ranks = 1 + canvas.thinned(int(model.k))
-    if (law := canvas.one_series(model).kaplan_meier) is not None:
-        ranks = ranks[~law.is_censored[0, ranks - 1]]
-    shares = empirical.share_beyond(model._fitted.tails, ranks) * model.n / (model.n + 1)
-    observed = 1 / (shares * theta * each)
-    if period is None:
-        period = np.geomspace(1.5 * observed[-1], 5 * observed[0], 16)
-    asked: Data = {"period": np.sort(np.ravel(period)), "per_period": each, "extremal_index": theta}
-    band = source.confidence_interval("return_level", confidence_level, **asked)
-    if not isinstance(fit, Analysis):  # whose steps describe the negated data already
-        band = band._times(sign)
-    values = canvas.one_series(model).descending[0, ranks - 1]
-    scale = "log" if sign > 0 and model.threshold > 0 and model.xi > 0.25 else "linear"
+    if band.estimate.ndim > 1:
+        raise ValueError("at must hold one value for each covariate")
+    band = band._times(canvas.to_the_data(fit))
+    is_heavy = cases.is_plain and sample.sign > 0 and model.threshold > 0 and model.xi > 0.25
+    scale = "log" if is_heavy else "linear"
     ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
-    canvas.points(ax, observed, sign * values, "observed")
-    label = f"model, with {canvas.percent(confidence_level)} band"
-    canvas.curve(
-        ax, asked["period"], sign * model.return_level(**asked), label, sign * np.array(band)
-    )
-    return canvas.legend(ax, "upper left" if sign > 0 else "lower left")
+    if canvas.covariates_of(cases, 0) is None:  # otherwise each value has a law of its own
+        canvas.points(ax, observed, sample.sign * sample.descending[0, ranks - 1], "observed")
+    canvas.curve(ax, period, band.estimate, _band_label(fit, confidence_level, at), tuple(band))
+    return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
 
 
 @documented_plot
@@ -180,6 +147,8 @@ def layer_costs(
     ax: Axes | None = None,
 ) -> Axes:
     """The mean cost of a layer against the level at which it starts, with the default interval.
+
+    Any covariates are those at the end of the record.
 
     Parameters
     ----------
@@ -198,11 +167,12 @@ def layer_costs(
     'attachment'
     """
     model = canvas.one_fit(fit)
-    sign = canvas.sign_of(fit)
+    sign, asked = canvas.to_the_data(fit), _conditions(fit)
     if attachment is None:
         chances = np.geomspace(model._fitted.rate * 0.999, 0.5 / model.n, 16)
         with held_back():  # a large p is meant here
-            attachment = sign * model.value_at_risk(chances)
+            levels = model.value_at_risk(chances, **asked if canvas.is_regression(fit) else {})
+        attachment = sign * levels[~np.isnan(levels)]  # a rate that varies may end lower
     attachment = np.sort(np.ravel(attachment))
     band = model.confidence_interval(
         "layer_cost",
@@ -211,13 +181,12 @@ def layer_costs(
         limit=limit,
         years=years,
         per_period=per_period,
-        extremal_index=fit.theta if isinstance(fit, Analysis) else 1,
+        **asked,
     )
     scale = "log" if attachment[0] > 0 and model.xi > 0.25 else "linear"
     whose = " for one value" if years is None and per_period is None else ""
     ax = canvas.axes(ax, "attachment", f"mean cost of the layer{whose}", xscale=scale, yscale="log")
-    label = f"model, with {canvas.percent(confidence_level)} band"
-    canvas.curve(ax, attachment, band.estimate, label, tuple(band))
+    canvas.curve(ax, attachment, band.estimate, _band_label(fit, confidence_level), tuple(band))
     return canvas.legend(ax)
 
 
@@ -257,29 +226,18 @@ def profile_likelihood(
     """
     level = arguments.confidence(confidence_level)
     asked: Data = {"p": p, "period": period, "years": years, "per_period": per_period}
-    model: Data
-    if canvas.is_regression(fit):
-        model = canvas.one_regression(fit)
-        is_level = False  # its levels are the user's own, and have no floor
+    model = canvas.one_fit(fit)
+    tails = model._fitted.tails
+    is_level = not canvas.is_regression(fit) and parameter not in model.parameters
+    if canvas.is_regression(fit):  # its levels are the user's own, and have no floor
         asked["at"] = at
         arguments.warn_of_unused(
             "on a GEV or a fit with covariates", extremal_index=extremal_index is not None
         )
     else:
-        model = canvas.one_fit(fit)
-        is_level = parameter not in model.parameters
+        asked |= _conditions(fit, extremal_index)
         if parameter == "return_level":
-            calendar = _calendar(
-                fit,
-                period=period,
-                years=years,
-                per_period=per_period,
-                extremal_index=extremal_index,
-            )
-            asked["per_period"] = calendar.per_period
-        if extremal_index is None:
-            extremal_index = fit.theta if isinstance(fit, Analysis) else 1
-        asked["extremal_index"] = extremal_index
+            asked["per_period"] = _calendar(fit, period, years, per_period).per_period
     asked["calibration"] = "asymptotic"
     cutoff = special.ndtri((1 + level) / 2)
     roots = np.append(1e-4, _ROOTS * max(1, cutoff / 2.5))
@@ -287,10 +245,12 @@ def profile_likelihood(
     ends = np.array([tuple(model.confidence_interval(parameter, each, **asked)) for each in levels])
     if ends.ndim > 2:
         raise ValueError("p or period must be a single number")
-    if is_level and ends[0, 0] <= model.threshold:
+    if is_level and tails.sample.sign < 0:
+        ends = -ends[:, ::-1]
+    if is_level and ends[0, 0] <= tails.threshold:
         raise ValueError("that level lies below the threshold, where there is no likelihood")
     # An end that has stopped at xi = -1, or at the threshold, is no longer on the curve.
-    floor = model.threshold if is_level else _FLOORS.get(parameter, -np.inf)
+    floor = tails.threshold if is_level else _FLOORS.get(parameter, -np.inf)
     ends[1:][ends[1:] <= floor] = np.nan
     name = _SYMBOLS.get(parameter, text.of_a_name(parameter.replace("_", " ")))
     if is_level:

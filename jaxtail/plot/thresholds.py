@@ -28,15 +28,14 @@ _LONG = 4096  # extremes; with more, a Wald band looks like the profile's, and i
 
 
 def _mark(ax: Axes, source: Data, by_count: bool) -> None:
-    if _marked_count(source):
-        fit: Data = getattr(source, "fit", source)
-        level = fit._fitted.tails.threshold
-        at, label = (fit.k, f"$k$ = {fit.k:,}") if by_count else (level, "threshold")
+    if k := _marked_count(source):
+        level = canvas.fit_in(source)._fitted.tails.threshold
+        at, label = (k, f"$k$ = {k:,}") if by_count else (level, "threshold")
         ax.axvline(at, color=canvas.GREY, linestyle=":", label=label)
 
 
 def _marked_count(source: Data) -> int:
-    fit = getattr(source, "fit", source)
+    fit = canvas.fit_in(source)
     return int(fit.k) if isinstance(fit, TailFit) and not np.ndim(fit.k) else 0
 
 
