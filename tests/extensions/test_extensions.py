@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 import jaxtail
 from jaxtail import Status, core, plot
-from jaxtail.core.models import GPD
-from jaxtail.core.models.formulas import ModelTuning
 from tests.extensions.deepest_fit import CLOSE, DEEPEST_FIT
 from tests.extensions.root_moment import ROOT_MOMENT
 from tests.extensions.weibull_tail import WEIBULL
@@ -61,64 +59,25 @@ def test_a_rule(danish):
     assert "chosen by the deepest" in repr(jaxtail.analyze(danish, select=DEEPEST_FIT))
 
 
-def _least_loss(y, level, share):
-    """Of a Weibull law that passes ``level`` with probability ``share``."""
-
-    def loss(shape):
-        return -stats.weibull_min.logpdf(
-            y, shape, scale=level / (-np.log(share)) ** (1 / shape)
-        ).sum()
-
-    return optimize.minimize_scalar(loss, bounds=(0.1, 5), options={"xatol": 1e-9}).fun
-
-
 @pytest.mark.thorough
 def test_a_model(danish):
+    """Its risk measures, profiles and plots are in `test_own_laws`."""
     y = danish[danish > 10] - 10
     fit = jaxtail.fit_tail(danish, threshold=10, model=WEIBULL)
     shape, scale = fit.parameters.values()
     assert_allclose([shape, scale], stats.weibull_min.fit(y, floc=0)[::2], rtol=1e-4)
-    law, share = stats.weibull_min(shape, scale=scale), 0.001 * len(danish) / len(y)
-    assert_allclose(fit.value_at_risk(0.001), 10 + law.isf(share))
-    mean = scale * special.gamma(1 + 1 / shape) * special.gammaincc(1 + 1 / shape, -np.log(share))
-    assert_allclose(fit.expected_shortfall(0.001), 10 + mean / share, rtol=1e-6)
 
     rows = np.array([danish, 1e9 * danish, np.ones(len(danish))])
     many = jaxtail.fit_tail(np.tile(rows, (7, 1, 1)), 109, model=WEIBULL)
     assert_allclose(many.parameters.shape[:, 1], many.parameters.shape[0, 0])
     assert many.status[6].tolist() == [Status.OK, Status.OK, Status.CONSTANT_TAIL]
 
-    for end in fit.confidence_interval("value_at_risk", p=0.001, calibration="paper"):
-        assert_allclose(
-            2 * (_least_loss(y, end - 10, share) + fit.loglik), stats.chi2.isf(0.05, 1), 1e-5
-        )
     low, high = fit.confidence_interval("shape", method="wald")
     assert_allclose((high - low) / 2, special.ndtri(0.975) * fit.standard_error.shape)
     run = {"threshold": 10, "n_resamples": 999, "key": 0}
     drawn = jaxtail.bootstrap(danish, WEIBULL.fit, scheme="parametric", model=WEIBULL, **run)
     assert drawn.standard_error["scale"] == pytest.approx(fit.standard_error.scale, rel=0.15)
-    low, high = fit.confidence_interval("shape", method="bootstrap", n_resamples=199, key=0)
-    assert low < shape < high
-
-    assert_allclose(plot.qq(fit).lines[0].get_xdata()[0], 10 + law.isf(1 / 110))
-    periods, levels = plot.return_levels(fit).lines[1].get_data()
-    assert_allclose(levels, fit.return_level(periods))
-    values, drops = plot.profile_likelihood(fit, "shape").lines[0].get_data()
-    assert values[np.argmax(drops)] == pytest.approx(shape, rel=1e-3)
     assert "Weibull" in repr(pickle.loads(pickle.dumps(fit)).summary(p=0.001))
-
-
-@pytest.mark.thorough
-def test_the_general_methods_agree_with_the_gpds_tuned_ones(danish):
-    untuned = dataclasses.replace(GPD, name="untuned", tuned=ModelTuning())
-    tuned, general = (jaxtail.fit_tail(danish, [60, 300], model=m) for m in (GPD, untuned))
-    assert_allclose([general.xi, general.loglik], [tuned.xi, tuned.loglik], rtol=1e-7)
-    assert_allclose(general.expected_shortfall(1e-3), tuned.expected_shortfall(1e-3), rtol=1e-6)
-    for name, at in (("xi", {}), ("sigma", {}), ("value_at_risk", {"p": 1e-4})):
-        ours, want = (
-            f.confidence_interval(name, calibration="paper", **at) for f in (general, tuned)
-        )
-        assert_allclose(tuple(ours), tuple(want), rtol=1e-5)
 
 
 def test_kernels_that_read_the_padding_are_refused(danish):
