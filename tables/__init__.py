@@ -16,5 +16,7 @@ STUDIES = [
     "forecasts",
     "inexact",
     "estimators",
+    "one_likelihood",
+    "hostile_samples",
     "precision",
 ]
