@@ -3,11 +3,11 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Data, Key, Value
+from jaxtail.aliases import Data, Key, Tree
 from jaxtail.analysis import steps
 from jaxtail.analysis.causes import find_causes
 from jaxtail.analysis.cautions import cautions, is_too_coarse
@@ -15,19 +15,20 @@ from jaxtail.analysis.maxima import analyze_maxima, maxima_in
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis
 from jaxtail.analysis.runner import Runner
-from jaxtail.core import Rule
+from jaxtail.core import Model, Rule
 from jaxtail.core.models import MODELS, gpd_family
 from jaxtail.data import arguments, reading
 from jaxtail.data.containers import Where
 from jaxtail.data.inexact import with_censoring
 from jaxtail.data.maxima import Maxima
-from jaxtail.data.rounding import unrounded_at
+from jaxtail.data.rounding import rounded_to, unrounded_at
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.time_series import require_dates, values_per_year
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
 from jaxtail.fitting.estimation import checked_method
 from jaxtail.fitting.periods import observations_in, require_one_kind, warn_of_bare_period
+from jaxtail.inference.maxima import BlockMaxima
 from jaxtail.notices import held_back
 from jaxtail.results.calls import takes_data_whole, with_run_options
 
@@ -41,7 +42,7 @@ def _row(values: np.ndarray, name: str) -> np.ndarray:
     return np.array(values, ndmin=1)
 
 
-def _periods(sample: Sample, period: Data, years: Data, per_period: Data) -> dict[str, Value]:
+def _periods(sample: Sample, period: Data, years: Data, per_period: Data) -> dict[str, Tree]:
     """The arguments of the return levels, with their defaults."""
     if per_period is not None:
         per_period = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
@@ -81,7 +82,7 @@ def _check_steps(sample: Sample, *settings: Data) -> None:
 
 def _periods_of_maxima(
     sample: Maxima, period: Data, years: Data, per_period: Data
-) -> dict[str, Value]:
+) -> dict[str, Tree]:
     require_one_kind(period, years)
     by_default = period is None and per_period is None and sample.per_year is not None
     in_years = years is not None or by_default
@@ -154,7 +155,7 @@ def analyze(
         Hill's estimate then use the likelihood of the intervals, as `fit_gpd` does. For the other
         steps each value is drawn from its interval, so that they see no ties. By default a step
         is sought if the tail has many ties. If it is too fine to bias the fit, all steps take the
-        drawn values, which is much quicker.
+        drawn values, which is much quicker. Among maxima no step is sought.
 
     Returns
     -------
@@ -175,11 +176,14 @@ def analyze(
             raise ValueError(
                 "k, threshold, select, p, evc and clustering do not apply to model='gev'"
             )
-        if censored is not None or not (resolution is None or isinstance(resolution, str)):
-            raise ValueError("censored and resolution do not apply to model='gev'")
         blocks, maxima = maxima_in(x, tail, Where(axis, dim, times), nan_policy)
+        if censored is not None and maxima is not None and not isinstance(x, BlockMaxima):
+            raise ValueError("censored must flag the maxima, so take block_maxima of x first")
+        blocks = with_censoring(blocks, censored, Where(axis, dim))
+        blocks = rounded_to(blocks, None if isinstance(resolution, str) else resolution)
         _check_steps(blocks, fit_test)
-        arguments.warn_of_unused("on model='gev'", resolution=resolution not in (None, "auto"))
+        is_unknown = isinstance(resolution, str) and resolution != "auto"
+        arguments.warn_of_unused("on model='gev'", resolution=is_unknown)
         return analyze_maxima(
             blocks,
             maxima,
@@ -192,6 +196,11 @@ def analyze(
         )
     if isinstance(model, str):
         arguments.choice(model, "model", (*MODELS, "gev"))
+    elif isinstance(model, Model) and not model.is_built_in:
+        raise ValueError(
+            f"no threshold rule or test of the tail knows the law of {model!r}; analyse with a "
+            "built-in model, and give yours to fit_tail or fit_maxima"
+        )
     record = gpd_family(model)
     if len(record.tuned.methods) == 1 and method != "mle":
         raise ValueError(f"method applies to model='gpd' only; got method={method!r}")
@@ -216,7 +225,7 @@ def analyze(
     if sample.cut_at is not None and k is None and threshold is None:
         threshold = sample.sign * sample.cut_at
     where = {"k": k, "threshold": threshold, "select": select}
-    first: dict[str, Callable[[], Value]] = {
+    first: dict[str, Callable[[], Any]] = {
         "fit": partial(steps.choose_and_fit, runner, model=model, method=method, seed=seed, **where)
     }
     if runner.overlap and record.tuned.profile and sample.censored is None:
@@ -229,7 +238,7 @@ def analyze(
             runner.rounded = rounded.with_sign(1)
             fit = steps.fit_intervals(runner, fit, k, model)
 
-    def risks() -> dict[str, Value]:
+    def risks() -> dict[str, Tree]:
         # A trend or a season would pass for clusters, so those are sought with both taken out.
         steadied = replace(runner, sample=causes.steadied.at_face_value().with_sign(1))
         index, theta = steps.find_clusters(steadied, fit, clustering)
@@ -241,7 +250,7 @@ def analyze(
         return found | {"extremal_index": index, "theta": theta, "is_poor": is_poor}
 
     tested = {"threshold": fit.threshold, "key": seed ^ 1, **options}
-    tasks: dict[str, Callable[[], Value]] = {
+    tasks: dict[str, Callable[[], Any]] = {
         "fit_test": partial(steps.check_fit, runner, fit_test, model, choice is not None, tested),
         "risks": risks,
         "evc": partial(steps.check_condition, runner, evc, model, tested),

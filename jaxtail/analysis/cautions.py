@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Value
+from jaxtail.aliases import Flag, Tree, Value
 from jaxtail.analysis.causes import Causes
 from jaxtail.analysis.drift import Drift
 from jaxtail.analysis.result import Analysis
@@ -14,6 +14,7 @@ from jaxtail.core import Status
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
 from jaxtail.inference.fit_result import TailFit
+from jaxtail.results.base import Statuses
 from jaxtail.results.hypothesis import HEAVY_TIES, HypothesisTest
 
 _FEW = 50  # exceedances; below this, error rates are measurably off
@@ -34,9 +35,9 @@ class Caution(NamedTuple):
     """A flag, where it applies, and its warning, whose places each series' ``figures`` fill."""
 
     flag: str
-    applies: Value
+    applies: Flag | bool
     wording: str
-    figures: tuple[Value, ...] = ()
+    figures: tuple[np.ndarray | float, ...] = ()
 
     def words(self, series: int) -> str:
         return self.wording.format(*(np.asarray(figure).flat[series] for figure in self.figures))
@@ -71,7 +72,7 @@ _CAUSES = {
 
 def _remedy_for_caps(sample: Sample) -> str:
     flags = f"censored=x {'>=' if sample.sign > 0 else '<='} limit"
-    if isinstance(sample, Maxima) or sample.cut_at is not None:  # these take no censored=
+    if isinstance(sample, Maxima) or sample.cut_at is not None:  # flags beside x may not suit these
         return f" Analyse all of the values over a threshold instead, with {flags}."
     return f" Mark the capped ones with censored=, as in {flags}."
 
@@ -100,7 +101,7 @@ def _of_the_record(analysis: Analysis, causes: Causes, sample: Sample) -> Iterat
     yield Caution("dates", np.full(shape, bool(notes))[()], "Check the dates: {}.", (text,))
 
 
-def is_too_coarse(fit: TailFit, step: Value) -> Value:
+def is_too_coarse(fit: TailFit, step: Value | float) -> Flag:
     """Where a fit to values that were spread over their intervals is biased by half its error.
 
     The density falls across each interval, so ``xi`` is low by about ``(step / sigma)**2 / 12``.
@@ -148,7 +149,7 @@ def rejection(flag: str, test: HypothesisTest | None, wording: str) -> Caution:
     return Caution(flag, pvalue <= _SIGNIFICANCE, wording, (pvalue,))
 
 
-def _of_the_model(analysis: Analysis, drift: Drift, is_poor: Value) -> Iterator[Caution]:
+def _of_the_model(analysis: Analysis, drift: Drift, is_poor: Flag) -> Iterator[Caution]:
     xi = analysis.xi
     yield Caution(
         "boundary",
@@ -199,13 +200,13 @@ def _of_the_model(analysis: Analysis, drift: Drift, is_poor: Value) -> Iterator[
     yield of_reach(rarest / np.maximum(analysis.fit.n, 1))
 
 
-def messages_of(status: Value) -> np.ndarray:
+def messages_of(status: Statuses) -> np.ndarray:
     return np.array([code.message for code in Status], object)[np.asarray(status)]
 
 
 def collected(
-    status: Value, failed: Value, always: Iterable[Caution], if_fitted: Iterable[Caution]
-) -> tuple[dict[str, Value], tuple[Value, ...]]:
+    status: Statuses, failed: Flag, always: Iterable[Caution], if_fitted: Iterable[Caution]
+) -> tuple[dict[str, Tree], tuple[Any, ...]]:
     """The flags by name, and the warnings of the series or of each one."""
     shape = np.shape(status)
     found = [Caution("no_fit", failed, "There is no fit: {}.", (messages_of(status),)), *always]
@@ -219,8 +220,8 @@ def collected(
 
 
 def cautions(
-    analysis: Analysis, causes: Causes, drift: Drift, is_poor: Value, sample: Sample
-) -> tuple[dict[str, Value], tuple[Value, ...]]:
+    analysis: Analysis, causes: Causes, drift: Drift, is_poor: Flag, sample: Sample
+) -> tuple[dict[str, Tree], tuple[Any, ...]]:
     """Those of an analysis over a threshold."""
     if_fitted = (*_of_the_data(analysis, causes), *_of_the_model(analysis, drift, is_poor))
     failed = np.isnan(analysis.fit.xi)

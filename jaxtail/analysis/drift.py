@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Value
+from jaxtail.aliases import Count, Flag, Value
 from jaxtail.analysis.runner import Runner
 from jaxtail.core import Status
 from jaxtail.data.tails import Tails
@@ -19,11 +19,11 @@ _CUTOFF = 2.7  # in standard errors; two looks then raise a false alarm about on
 class Drift(NamedTuple):
     """The other threshold whose estimate lies farthest off, and its distance in standard errors."""
 
-    k: Value
+    k: Count
     xi: Value
     score: Value
 
-    def is_evident(self, theta: Value) -> Value:
+    def is_evident(self, theta: Value) -> Flag:
         return self.score > _CUTOFF * np.sqrt((2 - theta) / theta)
 
 
@@ -40,7 +40,7 @@ def _against(fitted: Fitted, k: np.ndarray, runner: Runner) -> Drift:
     return Drift(other.k, other.parameter("xi"), np.nan_to_num(gap))
 
 
-def find_drift(runner: Runner, fitted: Fitted, has_sharp_start: Value) -> Drift:
+def find_drift(runner: Runner, fitted: Fitted, has_sharp_start: Flag | bool) -> Drift:
     """Compare with a higher threshold, and with a lower one unless the tail starts sharply."""
     sample = fitted.tails.sample
     if not fitted.method.by_likelihood:

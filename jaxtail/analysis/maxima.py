@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Data, Tree, Value
 from jaxtail.analysis import cautions
 from jaxtail.analysis.causes import find_causes
 from jaxtail.analysis.cautions import Caution
@@ -115,7 +116,7 @@ def analyze_maxima(
     sample: Maxima,
     maxima: BlockMaxima | None,
     *,
-    periods: dict[str, Value],
+    periods: dict[str, Tree],
     method: str,
     fit_test: bool | Mapping[str, Data],
     level: float,
@@ -127,7 +128,7 @@ def analyze_maxima(
     fit = fit_gev(sample, method=method, **options)
     fit.return_level(**periods)  # checks them, and warns in this thread
 
-    def of_the_fit(_: Maxima, **given: Data) -> Value:
+    def of_the_fit(_: Maxima, **given: Data) -> Any:
         return gev_test(fit, **given)
 
     usual = {"n_resamples": 199 if sample.many else 999, "key": seed, **options}

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.aliases import Frame, Value
-from jaxtail.analysis.result import Estimate, Reported
+from jaxtail.aliases import Flag, Frame, Tree
+from jaxtail.analysis.result import AnalysisBase, Estimate
 from jaxtail.inference.comparison import Comparison
 from jaxtail.inference.gev import GEVFit
 from jaxtail.inference.gev_test import GEVTest
 from jaxtail.inference.maxima import BlockMaxima
 from jaxtail.results.axes import Ragged, Shared
+from jaxtail.results.base import Statuses
 from jaxtail.results.export import as_frame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MaximaAnalysis(Reported):
+class MaximaAnalysis(AnalysisBase):
     """An analysis of block maxima, which prints as a report. Arrays run over any series first.
 
     Attributes
@@ -49,20 +50,20 @@ class MaximaAnalysis(Reported):
     xi: Estimate
     return_level: Estimate
     warnings: Ragged[tuple[Any, ...]]
-    flags: dict[str, Value]
+    flags: dict[str, Flag]
     fit: GEVFit
     maxima: BlockMaxima | None
     fit_test: GEVTest | None
     trend: Comparison | None
     skipped: dict[str, str]
-    status: Value
+    status: Statuses
     tail: str
     period: Shared[np.ndarray]
     years: Shared[np.ndarray | None]
     confidence_level: float
     key: int
 
-    def _variables(self) -> dict[str, Value]:
+    def _variables(self) -> dict[str, Tree]:
         names = ("xi", "return_level", "status", "tail", "key", "confidence_level")
         variables = {name: getattr(self, name) for name in names}
         variables |= {"n": self.fit.n, "mu": self.fit.mu, "sigma": self.fit.sigma}
@@ -79,6 +80,11 @@ class MaximaAnalysis(Reported):
         [106]
         """
         fit = self.fit
-        columns = {"status": self.status, "n": fit.n, "mu": fit.mu, "sigma": fit.sigma}
+        columns: dict[str, Tree] = {
+            "status": self.status,
+            "n": fit.n,
+            "mu": fit.mu,
+            "sigma": fit.sigma,
+        }
         columns |= self._estimate_columns({"xi": self.xi}, "fit_test", "trend")
         return as_frame(columns | self.flags, np.shape(self.status), self._layout)

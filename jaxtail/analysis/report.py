@@ -34,14 +34,16 @@ def _interval_title(analysis: Analysis) -> str:
 
 
 def _record(analysis: Analysis) -> list[tuple[str, str]]:
-    facts = [("Record", describe(analysis.sampling))] if analysis.sampling else []
-    if analysis.fit._fitted.tails.sample.censored is not None:
+    """How the data were read."""
+    sample = analysis.fit._fitted.tails.sample
+    sampling = getattr(analysis, "sampling", None)
+    facts = [("Record", describe(sampling))] if sampling else []
+    if sample.censored is not None:
         count = np.sum(analysis.fit.n_censored)
         facts.append(("Censoring", f"allowed for ({count:,} of the fitted values are capped)"))
-    if len(steps := np.extract(analysis.resolution, analysis.resolution)):
-        which = (
-            f"in {len(steps):,} series" if np.ndim(analysis.status) else f"steps of {steps[0]:.3g}"
-        )
+    steps = getattr(analysis, "resolution", 0) if sample.resolution is None else sample.resolution
+    if len(steps := np.extract(steps, steps)):
+        which = f"in {len(steps):,} series" if sample.many else f"steps of {steps[0]:.3g}"
         facts.append(("Rounding", f"allowed for ({which})"))
     return facts
 
@@ -138,6 +140,7 @@ def _of_maxima(analysis: Analysis, title: str) -> Report:
     fit = analysis.fit
     mu = number(fit.mu, digits_between(fit.mu, fit.mu + fit.sigma))
     facts = [
+        *_record(analysis),
         ("Model", f"{fit._fitted.title}; mu = {mu}, sigma = {number(fit.sigma)}"),
         ("Fit of the model", _verdict(analysis, "fit_test")),
         ("No trend", _verdict(analysis, "trend")),
@@ -152,7 +155,7 @@ def _of_maxima(analysis: Analysis, title: str) -> Report:
 def _of_many(analysis: Analysis, what: str) -> Report:
     fit, shape = analysis.fit, np.shape(analysis.status)
     if fit._fitted.model.of_maxima:
-        facts, leading = [("Model", fit._fitted.title)], {"n": (fit.n, ",")}
+        facts, leading = [*_record(analysis), ("Model", fit._fitted.title)], {"n": (fit.n, ",")}
     else:
         facts = [*_record(analysis), ("Thresholds", _source(analysis)), ("Model", _model(analysis))]
         leading = {"k": (fit.k, ","), "theta": (analysis.theta, ".2f")}

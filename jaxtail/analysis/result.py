@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Frame, Value
+from jaxtail.aliases import Flag, Frame, Tree, Value
 from jaxtail.analysis.report import compose
 from jaxtail.data.timeline import Sampling
 from jaxtail.inference.dependence import ExtremalIndex
@@ -14,11 +14,11 @@ from jaxtail.inference.evc import EVCTest
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import FitTest
 from jaxtail.inference.threshold import ThresholdChoice
-from jaxtail.results import report
 from jaxtail.results.axes import Ragged, Shared
-from jaxtail.results.base import Result
+from jaxtail.results.base import Statuses
 from jaxtail.results.export import as_frame
 from jaxtail.results.grids import Axis
+from jaxtail.results.report import Report, Reported
 
 # Programs may read a frame by position, so these columns keep their places.
 _LEADING_FLAGS = (
@@ -52,7 +52,7 @@ class Estimate(NamedTuple):
     value: Value
     low: Value
     high: Value
-    status: Value
+    status: Statuses
 
 
 def interval_source(choice: ThresholdChoice | None, fit: TailFit) -> ThresholdChoice | TailFit:
@@ -62,7 +62,7 @@ def interval_source(choice: ThresholdChoice | None, fit: TailFit) -> ThresholdCh
     return replace(choice, fit=fit, xi=fit.xi, threshold=fit.threshold, k=fit._fitted.tails.k)
 
 
-class Reported(Result):
+class AnalysisBase(Reported):
     """What the analyses of a tail and of maxima share: their risk measures, table and report."""
 
     def _asked(self) -> dict[str, tuple[str, np.ndarray]]:
@@ -85,20 +85,17 @@ class Reported(Result):
     def _estimate_columns(self, indices: dict[str, Estimate], *tests: str) -> dict[str, Value]:
         """The estimates of ``xi`` and of risk with their limits, and the p-values of the tests."""
         risks = {f"{name}({at:.12g})": risk for name, at, risk in self._risk_measures()}
-        columns = {}
+        columns: dict[str, Value] = {}
         for name, (value, low, high, _) in (indices | risks).items():
             columns |= {name: value, f"{name}.low": low, f"{name}.high": high}
         return columns | {f"{n}.pvalue": test.pvalue for n in tests if (test := getattr(self, n))}
 
-    def __repr__(self) -> str:
-        return report.as_text(compose(self))
-
-    def _repr_html_(self) -> str:
-        return report.as_html(compose(self))
+    def _report(self) -> Report:
+        return compose(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Reported):
+class Analysis(AnalysisBase):
     """A whole analysis, which prints as a report. For many series, arrays run over them first.
 
     For the lower tail, ``threshold`` and the three risk measures are levels of ``x``, while
@@ -154,7 +151,7 @@ class Analysis(Reported):
     expected_shortfall: Estimate
     return_level: Estimate
     warnings: Ragged[tuple[Any, ...]]
-    flags: dict[str, Value]
+    flags: dict[str, Flag]
     threshold: Value
     theta: Value
     ties: Value
@@ -165,7 +162,7 @@ class Analysis(Reported):
     extremal_index: ExtremalIndex | None
     estimators: dict[str, Estimate]
     skipped: dict[str, str]
-    status: Value
+    status: Statuses
     tail: str
     p: Shared[np.ndarray]
     period: Shared[np.ndarray]
@@ -173,14 +170,14 @@ class Analysis(Reported):
     confidence_level: float
     key: int
     years: Shared[np.ndarray | None] = None
-    resolution: Value = 0.0
+    resolution: Value | float = 0.0
 
     @property
     def sampling(self) -> Sampling | None:
         """How the dates were read, and how many years they count; None if there are no dates."""
         return self.fit.sampling
 
-    def _variables(self) -> dict[str, Value]:
+    def _variables(self) -> dict[str, Tree]:
         names = ("xi", "value_at_risk", "expected_shortfall", "return_level", "threshold", "theta")
         variables = {name: getattr(self, name) for name in (*names, "status", "tail", "key")}
         variables |= {"k": self.fit.k, "n": self.fit.n, "sigma": self.fit.sigma}
@@ -195,7 +192,7 @@ class Analysis(Reported):
         >>> jaxtail.analyze(jaxtail.datasets.danish_fire()).to_frame()["k"].tolist()
         [200]
         """
-        columns = {"status": self.status, "n": self.fit.n, "k": self.fit.k}
+        columns: dict[str, Tree] = {"status": self.status, "n": self.fit.n, "k": self.fit.k}
         columns |= {"threshold": self.threshold, "sigma": self.fit.sigma, "theta": self.theta}
         columns |= self._estimate_columns({"xi": self.xi, **self.estimators}, "evc", "fit_test")
         flags = {name: self.flags[name] for name in _LEADING_FLAGS} | self.flags

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Data, Flag, Tree, Value
 from jaxtail.analysis.drift import Drift, find_drift
 from jaxtail.analysis.result import Estimate, interval_source
 from jaxtail.analysis.runner import Runner
@@ -46,7 +46,7 @@ _SEARCHED, _FEWEST_SEARCHED = 4, 50  # rounding is sought in the top quarter of 
 _FEWEST_CENSORED = 25
 
 
-def _merged(result: R, other: R, where: Value) -> R:
+def _merged(result: R, other: R, where: Flag) -> R:
     """One result, with the entries of another for some series."""
     arrays = (
         n for n, v in result._public().items() if isinstance(v, np.ndarray | np.generic | Status)
@@ -164,8 +164,8 @@ def check_fit(
     count = arguments.IfNeeded(199 if runner.sample.many else 999)
     usual = usual | {"model": model, "n_resamples": count}
     if runner.rounded is not None:
-        steps = runner.rounded.resolution
-        usual["resolution"] = Aligned(np.reshape(steps, runner.sample.shape), runner.sample.many)
+        steps = np.asarray(runner.rounded.resolution).reshape(runner.sample.shape)
+        usual["resolution"] = Aligned(steps, by_label=runner.sample.many)
     test = runner.for_likelihood.optional("fit_test", gpd_test, setting, **usual)
     if chosen and test and np.array_equal(test.threshold, usual["threshold"], equal_nan=True):
         return replace(test, note=SAME_DATA)
@@ -221,7 +221,7 @@ def estimate_risks(
     theta: np.ndarray,
     level: float,
     p: np.ndarray,
-    periods: dict[str, Value],
+    periods: dict[str, Tree],
 ) -> dict[str, Estimate]:
     """The index and the risk measures, with intervals that allow for any choice and clusters."""
     interval = partial(

@@ -1,4 +1,10 @@
-"""The law of ``sum(weight * chi-squared(1))``, with relative accuracy in both tails."""
+"""The law of ``sum(weight * chi-squared(1))``, with relative accuracy in both tails.
+
+The sum has no density in closed form, but its Laplace transform is a product over the weights.
+A tail probability is an integral of that transform along a line in the complex plane, which may be
+bent at will. Through the saddle point the integrand is a single smooth bump, and bending the line
+to a parabola makes it die away fast, so the trapezoid rule converges geometrically.
+"""
 
 import numpy as np
 from scipy import special
@@ -27,6 +33,7 @@ def _log_smaller_tail(
     def cumulant(s: np.ndarray, order: int) -> np.ndarray:
         return (2 * scale / (1 - 2 * scale * s[:, None])) ** order @ df * special.gamma(order) / 2
 
+    # The pole at zero parts the two tails: each has its saddle on its own side. Bisect for it.
     low = np.where(upper, 0, -(df.sum() / 2 + 1) / x)
     high = np.where(upper, 0.5 / scale[0], 0)
     for _ in range(50):

@@ -4,6 +4,7 @@ The chi-squared cut-off covers too little in small light-tailed samples. The sig
 ratio is free of ``sigma``, so its law is tabulated on a grid of ``xi`` and interpolated.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from jaxtail.aliases import Numbers
 from jaxtail.calibration import stored
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Tail, fit_mle, gpd, smallest_uniforms
@@ -51,6 +53,19 @@ CELLS = [Cell(kind, k) for kind in (XI, SIGMA) for k in K_NODES.tolist()] + [
 _ROWS = {cell: row for row, cell in enumerate(CELLS)}
 
 
+def departures_of(roots: Numbers, axis: int = 0) -> np.ndarray:
+    """Quantiles of draws along an axis less the normal's, with a last axis of `SCORES`."""
+    return np.nanquantile(roots, special.ndtr(SCORES), axis=axis).T - SCORES
+
+
+def shifts_of(departures: np.ndarray, z: float) -> np.ndarray:
+    """What the lower and the upper limit add to ``z``, on an axis before that of ``xi``."""
+    low, high = (
+        np.apply_along_axis(partial(np.interp, at, SCORES), -1, departures) for at in (z, -z)
+    )
+    return np.stack([low, -high], axis=-2)
+
+
 def _root_at_truth(key: Array, setting: tuple[Array, Array, Target]) -> Array:
     xi, k, target = setting
     sample_key, rate_key = jax.random.split(key)
@@ -66,13 +81,7 @@ def simulate_departures(cell: Cell, draws: Draws) -> np.ndarray:
     target = Target(np.int64(cell.kind), np.float64(cell.hazard), np.float64(cell.rate_variance))
     shapes = np.minimum(XI_NODES, _FINITE_MEAN if cell.kind == SHORTFALL else np.inf)
     roots = [draws.of(_root_at_truth, (xi, np.int64(cell.k), target), cost=256) for xi in shapes]
-    return np.nanquantile(roots, special.ndtr(SCORES), axis=1).T - SCORES
-
-
-def _departures(cell: Cell, draws: Draws | None) -> np.ndarray:
-    if draws is None:
-        return stored.table("likelihood_ratio")[_ROWS[cell]]
-    return simulate_departures(cell, draws)
+    return departures_of(roots, axis=1)
 
 
 def nearest(nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -96,10 +105,12 @@ def root_cutoffs(
     distinct, which = np.unique(settings, axis=0, return_inverse=True)
 
     def shifts_at(kind: float, node: float, hazard: float, variance: float) -> np.ndarray:
-        departures = _departures(Cell(int(kind), int(node), hazard, variance), draws)
-        return np.transpose([np.interp([z, -z], SCORES, row) for row in departures])
+        cell = Cell(int(kind), int(node), hazard, variance)
+        if draws is None:
+            return shifts_of(stored.table("likelihood_ratio")[_ROWS[cell]], z)
+        return shifts_of(simulate_departures(cell, draws), z)
 
     shifts = np.array([shifts_at(*setting) for setting in distinct])[which.ravel()]
     shifts *= np.sqrt(k_nodes / k)[:, None, None]
     # An interval always holds the estimate, however biased that is.
-    return np.maximum(z + shifts * np.array([[1], [-1]]), z / 10)
+    return np.maximum(z + shifts, z / 10)

@@ -9,13 +9,7 @@ from jax import Array
 from jaxtail import core
 from jaxtail.calibration import stored
 from jaxtail.calibration.limit_laws import XI_LIMIT, eigen_law
-from jaxtail.calibration.null_laws import (
-    K_NODES,
-    TABLE_SCORES,
-    Draws,
-    NullLaw,
-    corners,
-)
+from jaxtail.calibration.null_laws import K_NODES, TABLE_SCORES, Draws, NullLaw, interpolated
 from jaxtail.core import Tail
 from jaxtail.core.models.gpd import from_hazards
 from jaxtail.core.models.pareto import exponentiated
@@ -62,10 +56,9 @@ def null_law(method: str, eta: float) -> NullLaw:
 def limit_scores(method: str, eta: float, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
     """``-ndtri`` of each p-value under the limit law."""
     nodes = _xi_nodes(method, 0.05)
-    total = np.zeros(len(x))
-    for node, rows, weight in corners((nodes, xi)):
-        total[rows] += weight * eigen_law(method, nodes[node], eta).score(x[rows])
-    return total
+    return interpolated(
+        lambda rows, node: eigen_law(method, nodes[node], eta).score(x[rows]), (nodes, xi)
+    )
 
 
 def limit_quantiles(method: str) -> np.ndarray:
@@ -77,10 +70,8 @@ def limit_quantiles(method: str) -> np.ndarray:
 
 def _tabulated_limit_scores(law: NullLaw, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
     quantiles = stored.table(f"{law.table}_limit")
-    total = np.zeros(len(x))
-    for node, rows, weight in corners((np.take(law.nodes, law.tabulated), xi)):
-        total[rows] += weight * np.interp(x[rows], quantiles[node], TABLE_SCORES)
-    return total
+    axis = np.take(law.nodes, law.tabulated), xi
+    return interpolated(lambda rows, node: np.interp(x[rows], quantiles[node], TABLE_SCORES), axis)
 
 
 def finite_scores(

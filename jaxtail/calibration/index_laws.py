@@ -5,7 +5,6 @@ of a Pareto tail, or for ``xi <= 0`` of a GPD far from zero.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +13,7 @@ from jax import Array
 from scipy import special
 
 from jaxtail.calibration import stored
-from jaxtail.calibration.cutoffs import K_NODES, SCORES, nearest
+from jaxtail.calibration.cutoffs import K_NODES, departures_of, nearest, shifts_of
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Estimator, Tail, gpd, smallest_uniforms
 from jaxtail.core.logarithms import log
@@ -44,7 +43,7 @@ def simulate_departures(estimator: Estimator, k: int, draws: Draws) -> np.ndarra
     """Quantiles of the standardised error less the normal's, at each of the nodes and scores."""
     found = draws.of(_Estimates(estimator), np.int64(k), cost=1024)
     errors = (found - _NODES) * np.sqrt(k) / elementwise(estimator.deviation, _NODES)
-    return np.nanquantile(errors, special.ndtr(SCORES), axis=0).T - SCORES
+    return departures_of(errors)
 
 
 def _invert(quantiles: np.ndarray, estimate: np.ndarray, unreached: float) -> np.ndarray:
@@ -65,14 +64,11 @@ def tabulated_limits(
     nodes = nearest(K_NODES, k)
     which = np.searchsorted(K_NODES, nodes)
     error = elementwise(estimator.deviation, _NODES) / np.sqrt(k)[:, None]
+    z = special.ndtri((1 + level) / 2)
+    shifts = shifts_of(stored.table(str(estimator.tuned.table)), z)[which]
     limits = []
-    for side in (1, -1):
-        z = side * special.ndtri((1 + level) / 2)
-        shifts = np.apply_along_axis(
-            partial(np.interp, z, SCORES), -1, stored.table(str(estimator.tuned.table))
-        )
-        scores = z + shifts[which] * np.sqrt(nodes / k)[:, None]
-        quantiles = _NODES + side * np.maximum(side * scores, 0) * error
+    for side, shift in zip((1, -1), shifts.swapaxes(0, 1), strict=True):
+        quantiles = _NODES + side * np.maximum(z + shift * np.sqrt(nodes / k)[:, None], 0) * error
         # Where they do not rise with xi, take the side that makes the interval wider.
         if side > 0:
             quantiles = np.maximum.accumulate(quantiles, axis=1)

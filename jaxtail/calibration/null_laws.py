@@ -6,7 +6,7 @@ Normal scores are interpolated with positive weights, so a p-value stays monoton
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -62,19 +62,25 @@ class Draws:
         )
 
 
-def corners(*axes: tuple[np.ndarray, np.ndarray]) -> Iterator[tuple[Tree, ...]]:
+def interpolated(
+    at_node: Callable[..., np.ndarray],
+    *axes: tuple[np.ndarray, np.ndarray],
+    shape: tuple[int, ...] = (),
+) -> np.ndarray:
     """Multilinear interpolation on ``(nodes, values)`` axes, constant outside the nodes.
 
-    Yields the index on each axis of a node that is needed, the rows that need it, and their
-    weights.
+    ``at_node`` is given the rows that need a node, and its index on each axis. It has an answer of
+    this ``shape`` for each row, and is never asked about a node that no row needs.
     """
     position = np.array([np.interp(values, nodes, range(len(nodes))) for nodes, values in axes]).T
+    total = np.zeros((len(position), *shape))
     for offset in itertools.product((0, 1), repeat=len(axes)):
         index = np.floor(position).astype(int) + offset
         weight = np.prod(1 - np.abs(position - index), axis=1)
         for node in np.unique(index[weight > 0], axis=0):
             rows = (index == node).all(axis=1) & (weight > 0)
-            yield *node, rows, weight[rows]
+            total[rows] += weight[rows].reshape(-1, *[1] * len(shape)) * at_node(rows, *node)
+    return total
 
 
 def _less_rounding(x: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -161,25 +167,19 @@ class NullLaw:
 
         Past the last node of ``k``, the law is that node's.
         """
-        total = np.zeros(len(x))
-        axes = (np.array(self.nodes), at), (np.log(K_NODES), np.log(k))
-        for node, k_node, rows, weight in corners(*axes):
-            if draws is None:
-                quantiles = stored.table(str(self.table))[self.tabulated.index(node), k_node]
-                score = np.interp(x[rows], quantiles, TABLE_SCORES) * (1 if upper else -1)
-            else:
-                score = _simulated_score(
-                    self.simulate(node, K_NODES[k_node], draws), x[rows], upper
-                )
-            total[rows] += weight * score
-        return total
+
+        def at_node(rows: np.ndarray, node: int, k_node: int) -> np.ndarray:
+            if draws is not None:
+                return _simulated_score(self.simulate(node, K_NODES[k_node], draws), x[rows], upper)
+            quantiles = stored.table(str(self.table))[self.tabulated.index(node), k_node]
+            return np.interp(x[rows], quantiles, TABLE_SCORES) * (1 if upper else -1)
+
+        return interpolated(at_node, (np.array(self.nodes), at), (np.log(K_NODES), np.log(k)))
 
     def deviation(self, k: np.ndarray, draws: Draws) -> np.ndarray:
         """The standard deviation of a statistic that has no nuisance parameter."""
-        total = np.zeros(len(k))
-        for k_node, rows, weight in corners((np.log(K_NODES), np.log(k))):
-            total[rows] += weight * self.simulate(0, K_NODES[k_node], draws).std()
-        return total
+        sizes = np.log(K_NODES), np.log(k)
+        return interpolated(lambda _, node: self.simulate(0, K_NODES[node], draws).std(), sizes)
 
 
 def _simulated_score(ascending: np.ndarray, x: np.ndarray, upper: bool) -> np.ndarray:

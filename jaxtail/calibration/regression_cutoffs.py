@@ -4,16 +4,13 @@ The chi-squared cut-off covers too little with a few dozen maxima. The root is f
 ``sigma``, so its departure from the normal law is tabulated by ``xi`` and the number of values.
 """
 
-from dataclasses import dataclass
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy import special
 
 from jaxtail.calibration import stored
-from jaxtail.calibration.cutoffs import SCORES
-from jaxtail.calibration.null_laws import Draws, corners
+from jaxtail.calibration.cutoffs import departures_of, shifts_of
+from jaxtail.calibration.null_laws import Draws, interpolated
 from jaxtail.core.gev import gumbel_logsf
 from jaxtail.core.models import GEV, GPD, Model
 from jaxtail.core.models.gpd_profile import XI_NODES
@@ -41,29 +38,26 @@ def _observations(n: int, slopes: int = 0) -> Observations:
     return data._replace(design=np.tile(trend, (slopes, 1)))
 
 
-@dataclass(frozen=True)
-class _RootsAtTruth:
+def _roots_at_truth(key: Array, truth: Truth) -> Array:
     """A replicate of the signed roots of the GEV's levels, its scale and its shape."""
+    structure = Structure(GEV)
+    data = draw(structure, key, truth)
+    fit = ByLikelihood(structure)(data)
+    rest = fit.rest
+    assert rest is not None
 
-    def __call__(self, key: Array, truth: Truth) -> Array:
-        structure = Structure(GEV)
-        data = draw(structure, key, truth)
-        fit = ByLikelihood(structure)(data)
-        rest = fit.rest
-        assert rest is not None
+    def root(quantity: Quantity, rows: Array, given: Array) -> Array:
+        contrast = Contrast(rows[None], jnp.zeros((1, 4)), given)
+        profile = Profile(structure, quantity, data, contrast)
+        value = quantity(profile.setting(truth[1]))
+        held = profile.held_at(value, unconstrained(truth[1], rest.value))
+        side = jnp.sign(quantity(profile.setting(rest.x)) - value)
+        return side * root_between(held, rest.value) + 0 * fit.loglik
 
-        def root(quantity: Quantity, rows: Array, given: Array) -> Array:
-            contrast = Contrast(rows[None], jnp.zeros((1, 4)), given)
-            profile = Profile(structure, quantity, data, contrast)
-            value = quantity(profile.setting(truth[1]))
-            held = profile.held_at(value, unconstrained(truth[1], rest.value))
-            side = jnp.sign(quantity(profile.setting(rest.x)) - value)
-            return side * root_between(held, rest.value) + 0 * fit.loglik
-
-        chances = jnp.exp(gumbel_logsf(jnp.asarray(VARIATE_NODES)))
-        levels = lax.map(lambda given: root(LEVEL, jnp.eye(4, 3), given), chances)
-        picks = jnp.zeros((2, 4, 3)).at[:, 0].set(jnp.eye(3)[LOG_SIGMA:])
-        return jnp.append(levels, lax.map(lambda rows: root(COMBINATION, rows, chances[0]), picks))
+    chances = jnp.exp(gumbel_logsf(jnp.asarray(VARIATE_NODES)))
+    levels = lax.map(lambda given: root(LEVEL, jnp.eye(4, 3), given), chances)
+    picks = jnp.zeros((2, 4, 3)).at[:, 0].set(jnp.eye(3)[LOG_SIGMA:])
+    return jnp.append(levels, lax.map(lambda rows: root(COMBINATION, rows, chances[0]), picks))
 
 
 def _truth(n: int, xi: float) -> Truth:
@@ -72,40 +66,33 @@ def _truth(n: int, xi: float) -> Truth:
 
 def simulate_gev(n: int, xi: float, draws: Draws) -> np.ndarray:
     """Quantiles of the signed root less the normal's, by row and score."""
-    roots = draws.of(_RootsAtTruth(), _truth(n, xi), cost=1024)
-    return np.nanquantile(roots, special.ndtr(SCORES), axis=0).T - SCORES
+    return departures_of(draws.of(_roots_at_truth, _truth(n, xi), cost=1024))
 
 
 def simulate_slope(model: Model, place: int, n: int, xi: float, draws: Draws) -> np.ndarray:
     """The same for the slope of a linear trend that is not there, whose law is symmetric."""
     kernel = LikelihoodRatio(Structure(model), Structure(model, (place,)))
     roots = np.sqrt(draws.of(kernel, (_truth(n, xi), _observations(n, 1)), cost=1024))
-    return np.nanquantile(np.append(roots, -roots), special.ndtr(SCORES)) - SCORES
+    return departures_of(np.append(roots, -roots))
 
 
 def _at_size(table: np.ndarray, n: np.ndarray, rate: float) -> np.ndarray:
     """From a first axis of `N_NODES` to one of sizes. A departure vanishes as ``n**-rate``."""
-    total = np.zeros((len(n), *table.shape[1:]))
-    for node, rows, weight in corners((np.log(N_NODES), np.log(n))):
-        share = weight * (N_NODES[node] / n[rows]) ** rate
-        total[rows] += np.multiply.outer(share, table[node])
-    return total
 
+    def at_node(rows: np.ndarray, node: int) -> np.ndarray:
+        return np.multiply.outer((N_NODES[node] / n[rows]) ** rate, table[node])
 
-def _shifts(table: np.ndarray, z: float) -> np.ndarray:
-    """What the lower and the upper limit add to ``z``, on an axis before that of ``xi``."""
-    low, high = (
-        np.apply_along_axis(lambda d, at=at: np.interp(at, SCORES, d), -1, table) for at in (z, -z)
-    )
-    return np.stack([low, -high], axis=-2)
+    return interpolated(at_node, (np.log(N_NODES), np.log(n)), shape=table.shape[1:])
 
 
 def gev_cutoffs(row: np.ndarray, n: np.ndarray, z: float) -> np.ndarray:
     """Of shape ``(len(n), 2, len(XI_NODES))``. A ``row`` of the table may lie between two."""
-    shifts = _shifts(stored.table("gev_likelihood_ratio"), z)
-    total = np.zeros((len(n), 2, len(XI_NODES)))
-    for node, rows, weight in corners((np.arange(len(shifts)), row)):
-        total[rows] += weight[:, None, None] * _at_size(shifts[node], n[rows], rate=0.5)
+    shifts = shifts_of(stored.table("gev_likelihood_ratio"), z)
+    total = interpolated(
+        lambda rows, node: _at_size(shifts[node], n[rows], rate=0.5),
+        (np.arange(len(shifts)), row),
+        shape=shifts.shape[2:],
+    )
     # An interval always holds the estimate, however biased that is.
     return np.maximum(z + total, z / 10)
 
@@ -117,7 +104,7 @@ def row_of_level(variate: np.ndarray) -> np.ndarray:
 def slope_cutoffs(model: Model, place: int, n: np.ndarray, z: float) -> np.ndarray:
     """Like `gev_cutoffs`, for one slope of a predictor."""
     table = stored.table("slope_likelihood_ratio")[SLOPES.index((model, place))]
-    return z + _at_size(_shifts(table, z), n, rate=1.0)
+    return z + _at_size(shifts_of(table, z), n, rate=1.0)
 
 
 def normal_cutoffs(n: np.ndarray, z: float) -> np.ndarray:

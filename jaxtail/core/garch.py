@@ -92,6 +92,7 @@ def _loss_near(window: Window, parameters: Array) -> Quadratic:
     slopes = filtered[:4]
     later = filtered[4, ::-1]
 
+    # The gradient and the Hessian are sums over time of these times the variance's slopes.
     weights = [
         *(slopes * (squared - 0.5) * inverse**2),
         by_variance,

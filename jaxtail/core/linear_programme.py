@@ -1,4 +1,10 @@
-"""A linear programme with a few free variables and many constraints, in pure JAX."""
+"""A linear programme with a few free variables and many constraints, in pure JAX.
+
+With ``d`` variables, ``d`` active constraints fix a vertex, and the objective is a sum of their
+rows with weights of at least zero. So the vertex is optimal once it meets the other constraints
+too. Each pivot brings in a violated one, and drops the active one whose weight first reaches zero.
+Quantities are held as ``near + M * far``, so the box is larger than any number and costs no digits.
+"""
 
 import functools
 from typing import NamedTuple

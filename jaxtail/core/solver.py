@@ -1,4 +1,9 @@
-"""A safeguarded Newton step as an optax transformation, and the loop that drives any other."""
+"""A safeguarded Newton step as an optax transformation, and the loop that drives any other.
+
+The sign of the gradient at each point says on which side a minimum lies, so the points seen so far
+enclose one. Newton's step is taken while it stays between them, and otherwise the gap is halved.
+That is as quick as Newton near the minimum, and as sure as bisection far from it.
+"""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,10 @@
-"""Newton's method for a few parameters, as an optax transformation, and the loop that drives it."""
+"""Newton's method for a few parameters, as an optax transformation, and the loop that drives it.
+
+A Newton step goes to the minimum of the quadratic that matches the loss at a point. Far from a
+minimum that quadratic may curve the wrong way, so its negative pivots are turned over, which makes
+the step point downhill. The step may still be too long, or leave the support. So it is cut back
+until the loss falls by a share of what its slope promised, which is Armijo's rule.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -36,7 +42,7 @@ def solve_downhill(matrix: Array, right: Array) -> Solution:
     x = right.reshape(size, -1)
     pivots = []
     multipliers = []
-    for j in range(size):
+    for j in range(size):  # an L D L' factorisation, with the forward substitution beside it
         is_definite &= matrix[j, j] > floor[j]
         pivots.append(jnp.maximum(jnp.abs(matrix[j, j]), floor[j]))
         multipliers.append(jnp.where(rank > j, matrix[:, j] / pivots[j], 0))
@@ -182,6 +188,7 @@ def descend_with(
         outside = Quadratic(widened(jnp.inf), widened(0), widened(0))
         return jax.tree.map(lambda a, b: widened(jnp.where(is_inside, a / count, b)), here, outside)
 
+    # A line search differentiates the loss, and must get the objective's own gradient.
     @jax.custom_jvp
     def value_at(x: Array) -> Array:
         return mean_loss(x).value

@@ -5,13 +5,13 @@ import decimal
 import numbers
 import sys
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.dlpack
 import numpy as np
 
-from jaxtail.aliases import Data, Numbers, Value
+from jaxtail.aliases import Data, Numbers
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import scope
 from jaxtail.engine.replicates import MAX_REPLICATES
@@ -178,7 +178,7 @@ def integers(
     return array.astype(np.int64)
 
 
-def single(array: np.ndarray, name: str) -> Value:
+def single(array: np.ndarray, name: str) -> Any:
     """The Python number in an array that must hold just one."""
     if array.ndim:
         raise ValueError(f"{name} must be a single number; got shape {array.shape}")

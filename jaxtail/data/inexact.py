@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Count, Data
 from jaxtail.data import arguments
 from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
@@ -45,7 +45,7 @@ def inexactness(sample: Sample) -> list[np.ndarray]:
     return [1.0 * part for part in (sample.censored, sample.resolution) if part is not None]
 
 
-def facts_on_inexactness(sample: Sample, n_censored: Callable[[], Value]) -> dict[str, Value]:
+def facts_on_inexactness(sample: Sample, n_censored: Callable[[], Count]) -> dict[str, np.ndarray]:
     """The lines that a fit prints about it."""
     facts = {} if sample.censored is None else {"censored": n_censored()}
     if sample.resolution is not None:

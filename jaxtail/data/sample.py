@@ -224,14 +224,9 @@ class Sample:
 
         If they ``may_differ``, series that share no label at all go by position.
         """
-        if (
-            self.layout.dims
-            and other.layout.dims
-            and set(self.layout.dims) == set(other.layout.dims)
-        ):
-            rows = self.layout.coords.to_dataset().assign(row=(self.layout.dims, self.series))[
-                "row"
-            ]
+        if self.layout.dims and set(self.layout.dims) == set(other.layout.dims):
+            grid = self.layout.coords.to_dataset()
+            rows = grid.assign(row=(self.layout.dims, self.series))["row"]
             places = other.layout.align(rows, argument).values.astype(np.int64)
             if places.shape == other.shape:
                 return self._only(places.ravel(), other.layout)
@@ -253,11 +248,8 @@ class Sample:
         """Split each series in two at random. The halves are sorted, so their order is lost."""
         values = np.full((2, len(self.n), (self.length + 1) // 2), np.nan)
         for series, n in enumerate(self.n):
-            in_second = (
-                np.random.default_rng([seed, int(self.streams(np.array(series)))]).permutation(n)
-                % 2
-                == 0
-            )
+            rng = np.random.default_rng([seed, int(self.streams(np.array(series)))])
+            in_second = rng.permutation(n) % 2 == 0
             for half, members in zip(values, (~in_second, in_second), strict=True):
                 half[series, : members.sum()] = self.descending[series, :n][members]
         first, second = (

@@ -73,7 +73,7 @@ class Structure(NamedTuple):
         return not np.diff(self.ticks).all()
 
 
-def _near(steps: np.ndarray, step: Value) -> np.ndarray:
+def _near(steps: np.ndarray, step: Value | float) -> np.ndarray:
     return np.abs(steps - step) <= _ALIKE * step
 
 

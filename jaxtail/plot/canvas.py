@@ -156,14 +156,15 @@ def is_regression(source: Data) -> bool:
 def one_fit(source: Data, in_time: bool = False) -> Data:
     """The single fit of a result, which must have succeeded, and may have to be one ``in_time``."""
     fit = fit_in(source)
-    if not isinstance(fit, RegressionFit if in_time else FittedResult):
+    kind: Any = RegressionFit if in_time else FittedResult
+    if not isinstance(fit, kind):
         wanted = "fit_gpd, fit_pareto, fit_tail, fit_gev, fit_maxima, select_threshold or analyze"
         if in_time:
             wanted = "fit_gev or fit_maxima, or a fit with covariates, as others keep no times"
         raise ValueError(f"expected the result of {wanted}; got {type(source).__name__}")
     if np.ndim(fit.status):
         where = " at one threshold" * (not is_regression(fit))
-        raise ValueError(f"a plot shows one series{where}; got shape {fit.status.shape}")
+        raise ValueError(f"a plot shows one series{where}; got shape {np.shape(fit.status)}")
     if fit._fitted.failed:
         raise ValueError(f"there is no fit to show: {fit.status.message}")
     return fit

@@ -8,8 +8,7 @@ from scipy import special
 
 from jaxtail.aliases import Key
 from jaxtail.calibration.null_laws import Draws
-from jaxtail.core.models.law import TailLaw
-from jaxtail.core.models.record import methods_of
+from jaxtail.core.models.record import Model, methods_of
 from jaxtail.core.models.simulate import Drawn, Hazards
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
@@ -25,16 +24,17 @@ _REFITS = 399
 
 
 @functools.lru_cache(maxsize=8)
-def _refitted_survival(law: TailLaw, method: str, size: int, seed: int) -> np.ndarray:
+def _refitted_survival(
+    model: Model, truth: tuple[float, ...], origin: float, *, method: str, size: int, seed: int
+) -> np.ndarray:
     """Each simulated sample's survival probabilities under its own fit, ascending."""
-    model = law.model
     uniforms = np.sort(1 - np.random.default_rng(seed).random((_DRAWS, size)))
-    excesses = elementwise(model.isf, uniforms, *law.parameters)
+    excesses = elementwise(model.isf, uniforms, *truth)
     # Small groups go through the program that a lone fit has compiled, if that suits any length.
-    groups = np.array_split(law.threshold + excesses, 16 if methods_of(model)[method].roomy else 1)
+    groups = np.array_split(origin + excesses, 16 if methods_of(model)[method].roomy else 1)
     refits = []
     for sample in map(read, groups):
-        tails = Tails.above(sample, sample.series, np.full(sample.shape, law.threshold))
+        tails = Tails.above(sample, sample.series, np.full(sample.shape, origin))
         refits.append(fit_tails(tails, model, plan({"progress": False}), method=method).parameters)
     parameters = map(np.concatenate, zip(*refits, strict=True))
     return np.exp(elementwise(model.logsf, excesses, *(values[:, None] for values in parameters)))
@@ -49,8 +49,11 @@ def _of_a_plain_tail(fitted: Fitted, ranks: np.ndarray, sides: np.ndarray, seed:
     model, k = fitted.model, int(fitted.k)
     few = np.arange(1, min(k, _LARGEST) + 1)
     origin = float(fitted.tails.threshold) * model.tuned.logarithmic
-    law = TailLaw(model, tuple(map(float, fitted.parameters)), origin, rate=1.0)
-    limits = np.nanquantile(_refitted_survival(law, fitted.method_name, len(few), seed), sides, 0)
+    truth = tuple(map(float, fitted.parameters))
+    found = _refitted_survival(
+        model, truth, origin, method=fitted.method_name, size=len(few), seed=seed
+    )
+    limits = np.nanquantile(found, sides, 0)
     narrowed = special.betainc(few, len(few) + 1 - few, limits)
     shares = [np.interp(ranks / (k + 1), few / (len(few) + 1), row) for row in narrowed]
     return special.betaincinv(ranks, k + 1 - ranks, np.array(shares))
@@ -68,14 +71,13 @@ def survival_envelope(fitted: Fitted, ranks: np.ndarray, level: float, key: Key)
     truth = jax.tree.map(
         lambda a: a[0], (data, flat.standardised if flat.rest is None else flat.rest.x)
     )
-    how = {"run": run, "cost": cases.cost(size)}
-    drawn = Draws(_REFITS, seed_of(key), run).of(
-        Drawn(cases.structure), truth, cost=cases.cost(size)
-    )
+    cost = cases.cost(size)
+    drawn = Draws(_REFITS, seed_of(key), run).of(Drawn(cases.structure), truth, cost=cost)
     # One by one, the refits go through the program of the fit itself.
-    refits = map_rows(kernel_of(cases, flat.method), rows_of(drawn), _REFITS, batch=1, **how)
+    one_by_one = functools.partial(map_rows, count=_REFITS, run=run, cost=cost, batch=1)
+    refits = one_by_one(kernel_of(cases, flat.method), rows_of(drawn))
     load = rows_of(drawn._replace(resolution=None), refits.coefficients)
-    hazards = map_rows(Hazards(cases.structure), load, _REFITS, batch=1, **how)
+    hazards = one_by_one(Hazards(cases.structure), load)
     return np.nanquantile(np.sort(np.exp(-hazards))[:, ranks - 1], sides, axis=0)
 
 

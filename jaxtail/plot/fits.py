@@ -91,7 +91,7 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
         rate=rate,
         noun="uncapped " * bool(capped.any()) + noun,
         is_positive=fitted.tails.threshold > 0 and not is_standard,
-        is_heavy=fit.xi > 0.25 and not is_standard,
+        is_heavy=bool(fit.xi > 0.25) and not is_standard,
         is_standard=is_standard,
     )
     return found, f"model, with {canvas.percent(confidence)} envelope"

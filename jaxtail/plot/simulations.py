@@ -80,7 +80,7 @@ def _rate(item: Data, alpha: float) -> Simulated:
     if isinstance(item, HypothesisTest):
         pvalues = np.ravel(item.pvalue)
         return simulated_mean(np.where(np.isnan(pvalues), np.nan, pvalues <= alpha))
-    return Simulated(*item) if np.ndim(item) else Simulated(item, 0.0)
+    return Simulated(*item) if np.ndim(item) else Simulated(item, np.zeros(()))
 
 
 @documented_plot

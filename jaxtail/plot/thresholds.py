@@ -147,7 +147,7 @@ def mean_excess(
     return canvas.legend(ax)
 
 
-def _fits_along(sample: Sample, k: Data, threshold: Data) -> list[TailFit]:
+def _fits_along(sample: Sample, k: Data, threshold: Data) -> list[Data]:
     """Fits in the order of their ``k``."""
     if threshold is not None:
         levels = np.ravel(arguments.finite(threshold, "threshold"))

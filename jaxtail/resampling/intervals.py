@@ -113,6 +113,7 @@ def bca(
     if np.any(anchor != place):
         start = percentile_limits(values, special.ndtr(anchor), 1, widen=False)[0]
         shift = np.where((anchor != place) & np.isfinite(start), estimate - start, 0)
+    # Efron's map from a normal deviate to the share of the replicates that lie below the limit.
     deviates = np.array(
         [anchor + z / np.maximum(1 - acceleration * z, 1e-9) for z in (bias - reach, bias + reach)]
     )

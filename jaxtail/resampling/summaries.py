@@ -128,7 +128,7 @@ def _interpolate(ranked: Summary | Ranked, position: np.ndarray) -> np.ndarray:
 
 
 def percentile_limits(
-    values: Replicates, lower: Value, upper: Value, widen: bool = True
+    values: Replicates, lower: Value | float, upper: Value | float, widen: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """Two quantiles. With ``widen``, each takes the failed replicates to lie beyond it."""
     ranked = _ranked(values)
@@ -139,7 +139,7 @@ def percentile_limits(
     return np.where(valid > 0, low, -np.inf), np.where(valid > 0, high, np.inf)
 
 
-def moments(values: Replicates, about: Value, orders: tuple[int, ...]) -> list[np.ndarray]:
+def moments(values: Replicates, about: Value | float, orders: tuple[int, ...]) -> list[np.ndarray]:
     """Means of powers of ``replicate - about``, over the replicates that succeeded."""
     if isinstance(values, Summary):
         return [values.moments(about)[order - 1] for order in orders]
@@ -192,13 +192,13 @@ def overview(replicates: Tree, estimate: Tree) -> Overview:
     return fetch(launch(*first.devices(), _overview, (), replicates, estimate))
 
 
-def simulated_mean(values: Replicates, about: Value = 0.0) -> Simulated:
+def simulated_mean(values: Replicates, about: Value | float = 0.0) -> Simulated:
     """The mean of ``replicate - about``."""
     error = deviation(values) / np.sqrt(np.maximum(counts(values)[1], 1))
     return Simulated(moments(values, about, (1,))[0][()], error[()])
 
 
-def simulated_rmse(values: Replicates, about: Value) -> Simulated:
+def simulated_rmse(values: Replicates, about: Value | float) -> Simulated:
     """The root mean square of ``replicate - about``, with its error by the delta method."""
     square, fourth = moments(values, about, (2, 4))
     with np.errstate(all="ignore"):

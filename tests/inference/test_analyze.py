@@ -97,6 +97,17 @@ def test_coarse_rounding_gets_the_likelihood_of_its_intervals(rng, resolution):
     assert not analysis.flags["ties"]
 
 
+def test_maxima_may_be_capped_and_rounded():
+    z = np.minimum(np.round(datasets.fremantle()["sea_level"], 1), 1.8)
+    inexact = {"censored": z >= 1.8, "resolution": 0.1}
+    analysis = jaxtail.analyze(z, model="gev", **inexact)
+    assert analysis.xi.value == jaxtail.fit_gev(z, **inexact).xi
+    assert not analysis.flags["capped"]
+    assert "censored" in analysis.skipped["fit_test"]
+    assert f"({np.sum(z >= 1.8)} of the fitted values are capped)" in repr(analysis)
+    assert "steps of 0.1" in repr(analysis)
+
+
 def test_a_coarse_step_that_is_only_spread_is_warned_of(rng):
     x = np.round(0.5 + rng.exponential(size=2000))
     options = {"threshold": 0.5, "method": "pwm", "evc": False, "fit_test": False}
