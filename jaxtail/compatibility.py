@@ -21,10 +21,11 @@ from jaxtail.aliases import Data
 from jaxtail.analysis.analyze import analyze
 from jaxtail.analysis.result import Analysis
 from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.core.models import GPD
 from jaxtail.core.rules.ordered_tests import GUARDED_COUNT, TEMPERED_STOP
 from jaxtail.data import reading
 from jaxtail.data.containers import Where
-from jaxtail.data.inexact import with_censoring
+from jaxtail.data.inexact import is_inexact, with_censoring
 from jaxtail.data.rounding import unrounded, unrounded_at
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
@@ -101,7 +102,7 @@ def _for_release_0_2(call: Call) -> Call:
         return _with_spread_values(call)
     if is_inner:
         return call
-    call = _of_the_spread_fit(call, stored)
+    call = _with_earlier_rate(_of_the_spread_fit(call, stored))
     is_interval = call.function.__name__ == "confidence_interval"
     method = call.arguments.get("method")
     if not is_interval or "method" in stored or not (method is None or _is(method, "profile")):
@@ -148,6 +149,16 @@ def _of_the_spread_fit(call: Call, stored: dict[str, Data]) -> Call:
             warn(_AS_BEGUN.format("rounded values spread evenly"))
             return _substituted(call, self=before)
     return call
+
+
+def _with_earlier_rate(call: Call) -> Call:
+    """The rate of a censored or rounded GPD was normal in its log-odds, as a fitted one is."""
+    fitted = call.arguments["self"]._fitted
+    cases = fitted.cases
+    if not (cases.is_plain and cases.model is GPD and is_inexact(cases.sample)):
+        return call
+    before = TailFit._of(replace(fitted, rate_fit=fitted.rates))
+    return call._replace(arguments=call.arguments | {"self": before})
 
 
 def _for_format_1(call: Call) -> Call:

@@ -197,7 +197,8 @@ def _of_a_risk_measure(target: Target, entries: Entries, options: IntervalOption
     origin, unit, spread, _ = (part[fits] for part in fitted.cases.scaling)
     offsets = np.zeros((len(fits), len(setting.laws), fitted.cases.design.rate + 1))
     # A plain tail's rate is normal in logs for a level, as in the shortcuts.
-    in_logs = np.full(len(fits), fitted.cases.is_plain and target.width is None)
+    is_a_share = fitted.cases.is_plain and fitted.rate_fit is None
+    in_logs = np.full(len(fits), is_a_share and target.width is None)
     for which, law in enumerate([] if model.of_maxima else setting.laws):
         rate = _picked(target, law.rate, entries)
         offsets[:, which, 0] = (_picked(target, law.threshold, entries) - origin) / spread

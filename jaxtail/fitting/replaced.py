@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxtail.aliases import Data, Value
+from jaxtail.aliases import Data, Tree
 from jaxtail.core.models.record import methods_of
 from jaxtail.data import arguments
 from jaxtail.data.rows import Rows
@@ -21,7 +21,7 @@ from jaxtail.notices import warn
 from jaxtail.results import grids
 from jaxtail.results.base import ByName, Result
 
-Fields = dict[str, Value]
+Fields = dict[str, Tree]
 _PARAMETERS = {"mu", "sigma", "xi"}
 _OF_THE_DATA = ("n", "k", "r", "threshold")
 

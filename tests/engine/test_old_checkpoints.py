@@ -2,6 +2,7 @@
 
 import shutil
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import jaxtail
 from jaxtail import core
 from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
 from tests.release_0_1_0.record_calls import RECORD_CALLS
+from tests.release_0_2_0.data import DATA, STEP
 from tests.release_0_2_0.resumed_calls import QUICK, RESUMED
 from tests.release_0_2_0.stored import CHECKPOINTS, breaks
 
@@ -64,6 +66,14 @@ def unpacked(name, path):
     return path / name
 
 
+def second_fits(name, path):
+    """The pieces in which release 0.2.0 fitted a model again for an interval; none is needed."""
+    if not any(word in name for word in ("confidence_interval", "summary", "analyze")):
+        return []
+    rows = [file for file in path.rglob("*.npz") if file.parent.name.count("-") == 2]
+    return [file for file in rows if "leaf_3" in np.load(file)]
+
+
 @pytest.mark.parametrize(
     "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.thorough) for n in RESUMED]
 )
@@ -74,6 +84,7 @@ def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(
     monkeypatch.setenv("JAXTAIL_PLAN", plan)
     call, path = RESUMED[name].run, unpacked(name, tmp_path / "half")
     finished = items_in(path.rglob("*.npz"))
+    spare = items_in(second_fits(name, path))
     results, computed = resume(call, path)
     for result in (*results, call()):
         assert breaks(name, result) == []
@@ -82,7 +93,17 @@ def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(
     for file in list(emptied.rglob("*.npz")):
         file.unlink()
     call(checkpoint=emptied)
-    assert items_in(emptied.rglob("*.npz")) - computed == finished > 0
+    assert finished > 0
+    assert finished - spare <= items_in(emptied.rglob("*.npz")) - computed <= finished
+
+
+def test_a_run_on_spread_values_goes_on_with_them_and_says_so(tmp_path):
+    name = "fit_pareto rounded k sweep"
+    fit = partial(jaxtail.fit_pareto, DATA["rounded"], [50, 60], resolution=STEP)
+    with pytest.warns(RuntimeWarning, match="with rounded values spread evenly"):
+        resumed = fit(checkpoint=unpacked(name, tmp_path))
+    assert breaks(name, resumed, changed=[]) == []
+    assert breaks(name, fit(), changed=[]) != []
 
 
 @pytest.mark.thorough
