@@ -34,16 +34,12 @@ def _under(plan, name, monkeypatch, where=None):
 @pytest.mark.parametrize(
     "name", [*QUICK, *(pytest.param(name, marks=IN_CI, id=f"{name} in full") for name in CALLS)]
 )
-def test_the_accelerators_plan_gives_what_one_cpu_does(name, monkeypatch):
+def test_each_plan_gives_what_one_cpu_does(name, monkeypatch):
     want, its_warnings = _under("cpu", name, monkeypatch, jax.default_device(jax.devices()[0]))
-    found, warnings = _under("accelerator", name, monkeypatch)
-    assert list(differences(fields_of(want), found, rtol=1e-7)) == []
-    assert warnings == its_warnings
-    assert getattr(found, "warnings", None) == getattr(want, "warnings", None)
-
-
-@pytest.mark.parametrize("name", [pytest.param(name, marks=IN_CI) for name in many_series.CALLS])
-def test_the_cpus_plan_gives_the_same_on_all_devices(name, monkeypatch):
-    want, _ = _under("cpu", name, monkeypatch, jax.default_device(jax.devices()[0]))
-    found, _ = _under("cpu", name, monkeypatch)
-    assert list(differences(fields_of(want), found, rtol=1e-7)) == []
+    # The CPU's plan is another only where it has more devices, and series enough to share out.
+    is_shared = name in many_series.CALLS and jax.device_count() > 1
+    for plan in ("accelerator", "cpu") if is_shared else ("accelerator",):
+        found, warnings = _under(plan, name, monkeypatch)
+        assert list(differences(fields_of(want), found, rtol=1e-7)) == [], plan
+        assert warnings == its_warnings
+        assert getattr(found, "warnings", None) == getattr(want, "warnings", None)
