@@ -154,8 +154,9 @@ def analyze(
         The step to which the data were rounded. The fit by ``"mle"``, its intervals, its test and
         Hill's estimate then use the likelihood of the intervals, as `fit_gpd` does. For the other
         steps each value is drawn from its interval, so that they see no ties. By default a step
-        is sought if the tail has many ties. If it is too fine to bias the fit, all steps take the
-        drawn values, which is much quicker. Among maxima no step is sought.
+        is sought if the tail has many ties. Then all steps take the drawn values, which is much
+        quicker, unless every series has a step and one is coarse enough to bias its fit. Dask's
+        chunks always take them. A warning names any such bias. Among maxima no step is sought.
 
     Returns
     -------
@@ -231,9 +232,10 @@ def analyze(
     if runner.overlap and record.tuned.profile and sample.censored is None:
         first["rehearsal"] = partial(steps.rehearse, runner)
     choice, fit = runner.side_by_side(first)["fit"]
-    if method == "mle" and rounding.all() and not fit._fitted.failed.all():
-        is_sought = isinstance(resolution, str)
-        if not is_sought or is_too_coarse(fit, rounding.reshape(sample.shape)).any():
+    if method == "mle" and rounding.all() and (sample.many or not fit._fitted.failed):
+        # A grid's chunks must all be fitted alike, so none may decide by its own series.
+        is_coarse = is_too_coarse(fit, rounding.reshape(sample.shape)).any() and sample.ids is None
+        if is_coarse or not isinstance(resolution, str):
             rounded = replace(as_given, resolution=rounding, cut_at=sample.cut_at)
             runner.rounded = rounded.with_sign(1)
             fit = steps.fit_intervals(runner, fit, k, model)

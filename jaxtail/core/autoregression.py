@@ -293,6 +293,8 @@ def gr_fit(data: Design) -> ARFit:
     along = order / (order + 1)
     across = order / math.sqrt(order**2 - 1) if order > 1 else along
 
+    # A subgradient at the centre rules out half of the ellipsoid, and the next is the least that
+    # holds the other half. `gap` bounds how far the value can still fall within it.
     def cut(carry: Tree) -> Tree:
         centre, axes, _, steps = carry
         value, gradient = _dispersion(units, centre)

@@ -3,6 +3,7 @@ import html.parser
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -109,11 +110,12 @@ def test_maxima_may_be_capped_and_rounded():
 
 
 def test_a_coarse_step_that_is_only_spread_is_warned_of(rng):
-    x = np.round(0.5 + rng.exponential(size=2000))
-    options = {"threshold": 0.5, "method": "pwm", "evc": False, "fit_test": False}
-    analysis = jaxtail.analyze(x, clustering=False, **options)
-    assert analysis.flags["ties"]
-    assert any("rounded so coarsely" in text for text in analysis.warnings)
+    x = 0.5 + rng.exponential(size=(2, 2000))
+    x[0] = np.round(x[0])
+    chunks = xr.DataArray(x, dims=["site", "time"]).chunk(site=1)
+    analysis = jaxtail.analyze(chunks, threshold=0.5, evc=False, fit_test=False, clustering=False)
+    assert analysis.flags["ties"].values.tolist() == [True, False]
+    assert any("rounded so coarsely" in text for text in analysis.warnings[0])
 
 
 def test_each_warning_has_its_cause(rng):
