@@ -19,8 +19,8 @@ from jaxtail.core.models.observations import Observations, exact_observations
 from jaxtail.core.models.peaks import ByLikelihood
 from jaxtail.core.models.profile import Contrast, Profile, root_between, unconstrained
 from jaxtail.core.models.quantities import COMBINATION, LEVEL, Quantity
-from jaxtail.core.models.simulate import LikelihoodRatio, Truth, draw
 from jaxtail.core.models.variate_terms import LOG_SIGMA, MU, XI
+from jaxtail.core.refitting import LikelihoodRatio, Truth, draw
 
 N_NODES = np.array([12, 20, 30, 48, 96])
 VARIATE_NODES = np.array([-1.0, 0.0, 1.0, 2.3, 4.6, 9.0])

@@ -95,7 +95,8 @@ def joined_limits(target: Target, ends: np.ndarray, level: float, floors: np.nda
     tails, k = _tails(target)
     inflation = each(target.fitted.inflation)
     if target.quantity is LEVEL:
-        free = np.moveaxis(empirical.quantile_limits(tails, target.given, level, inflation), -1, 0)
+        free = empirical.quantile_limits(tails, np.nan_to_num(target.given), level, inflation)
+        free = np.where(np.isnan(target.given), np.nan, np.moveaxis(free, -1, 0))
         low = np.where(is_low, np.minimum(free[0], threshold), ends[0])
         # No level short of the threshold can lie above the limit of the one at it.
         return np.where(target.in_body, [free[0], np.fmin(free[1], ends[1])], [low, ends[1]])

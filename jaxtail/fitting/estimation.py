@@ -13,7 +13,7 @@ from jaxtail.core.models.gpd_mle import WithOptimizer
 from jaxtail.core.models.observations import Estimates, Observations
 from jaxtail.core.models.peaks import ByLikelihood, Hurried, is_small
 from jaxtail.core.models.record import fields_of, likelihood_name, methods_of
-from jaxtail.core.models.simulate import OnSortedExcesses
+from jaxtail.core.refitting import OnSortedExcesses
 from jaxtail.data import arguments
 from jaxtail.data.inexact import is_inexact
 from jaxtail.data.tails import Tails
@@ -56,7 +56,10 @@ def kernel_of(cases: Cases, method: Method) -> Callable[[Observations], Estimate
     """What fits the observations of these cases, or a simulation of them."""
     if method.by_likelihood:
         return ByLikelihood(cases.structure._replace(prior=method.prior))
-    return method.of_maxima or OnSortedExcesses(method.fit)
+    if method.of_maxima is not None:
+        return method.of_maxima
+    assert method.fit is not None
+    return OnSortedExcesses(method.fit)
 
 
 def _by_shortcut(

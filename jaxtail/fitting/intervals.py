@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxtail.aliases import Data
 from jaxtail.core import Status
 from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, SHORTFALL, GradientOf
 from jaxtail.data.arguments import require_few
@@ -64,7 +65,7 @@ def _modelled(target: Target, options: IntervalOptions) -> np.ndarray:
     if target.quantity is not LEVEL or options.method == "wald" or options.rate_is_known:
         return ~target.in_body
     unknown = np.full((2, *target.grid), np.nan)
-    high = body.joined_limits(target, unknown, options.level, np.False_)[1]
+    high = body.joined_limits(target, unknown, options.level, np.zeros((), bool))[1]
     return ~target.in_body | (high > each(fitted.tails.threshold))
 
 
@@ -140,6 +141,7 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
 def as_interval(
     target: Target, limits: Limits, level: float, method: str, estimate: np.ndarray | None = None
 ) -> Interval:
+    asked: Data = target.asked
     return Interval(
         low=limits.ends[..., 0],
         high=limits.ends[..., 1],
@@ -150,7 +152,7 @@ def as_interval(
         estimate=body.estimates(target) if estimate is None else estimate,
         parameter=target.name,
         _layout=target.fitted.tails.sample.layout,
-        **target.asked,
+        **asked,
     )
 
 

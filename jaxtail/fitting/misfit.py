@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.calibration.null_laws import Draws, exceedance_shares
-from jaxtail.core.models.simulate import Misfit, Refitted, Variates
+from jaxtail.core.refitting import Misfit, Refitted, Variates
 from jaxtail.engine.options import plan
 from jaxtail.fitting.cases import rows_of
 from jaxtail.fitting.estimation import kernel_of

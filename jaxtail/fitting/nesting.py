@@ -9,7 +9,7 @@ from jaxtail.calibration.cutoffs import root_cutoffs
 from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core.models import GEV, GPD, PARETO
 from jaxtail.core.models.gpd_profile import XI, XI_NODES, Target
-from jaxtail.core.models.simulate import LikelihoodRatio
+from jaxtail.core.refitting import LikelihoodRatio
 from jaxtail.data.exceedances import exceedances_in
 from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted
@@ -36,10 +36,11 @@ def _observed(fitted: Fitted) -> dict[str, list[np.ndarray]]:
         values = [sample.values if cases.depth == 1 else vars(sample)["largest"]]
     else:
         values = [cases.in_time.excesses, cases.in_time.places, cases.tails.threshold]
+    capped = cases.capped(rows) if cases.n_capped.any() else None
     return {
         "data, tail, threshold or r": [*values, fitted.k, sample.n, np.array(sample.sign)],
-        "censored values": [np.argwhere(cases.capped(rows))[:, ::2] if cases.n_capped.any() else 0],
-        "resolution": [0 if sample.resolution is None else sample.resolution],
+        "censored values": [np.zeros(0) if capped is None else np.argwhere(capped)[:, ::2]],
+        "resolution": [np.zeros(0) if sample.resolution is None else sample.resolution],
     }
 
 

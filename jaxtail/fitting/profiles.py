@@ -114,7 +114,7 @@ def _exact_limits(target: Target, entries: Entries, options: IntervalOptions) ->
     law = replace(fitted.law, parameters=tuple(ratios * values for values in fitted.parameters))
     ends = target.values_of(law, None, slice(None))
     if target.coefficient is not None:
-        return ends[:, *entries]
+        return np.array([end[entries] for end in ends])
     n = empirical.effective_size(fitted.tails, fitted.k) / fitted.inflation
     count = n * fitted.rate
     with np.errstate(all="ignore"):  # the mean may be infinite
@@ -125,7 +125,7 @@ def _exact_limits(target: Target, entries: Entries, options: IntervalOptions) ->
             of_the_rate = options.z * each(np.sqrt((1 - fitted.rate) / count))
         margins = np.hypot(np.log(ends / target.values), of_the_rate * (not options.rate_is_known))
         ends = np.where(np.isinf(target.values), ends, target.values * np.exp(_SIDES * margins))
-    return ends[:, *entries]
+    return np.array([end[entries] for end in ends])
 
 
 def _tuned_limits(target: Target, entries: Entries, options: IntervalOptions) -> np.ndarray:
@@ -151,7 +151,8 @@ def _starting_points(fitted: Fitted, options: IntervalOptions) -> Minimum:
     if fitted.rest is not None:
         return fitted.rest
     cases = fitted.cases
-    rest = Minimum(fitted.standardised, -fitted.loglik - cases.log_units, ~fitted.failed)
+    parts: Tree = (fitted.standardised, -fitted.loglik - cases.log_units, ~fitted.failed)
+    rest = Minimum(*parts)
     is_in_a_wall = fitted.status == Status.BOUNDARY
     for place in map(fitted.model._place, fitted.model.bounds):
         low, high = inner_range(fitted.model, place, wall_width(np.maximum(fitted.k, 1)))

@@ -174,14 +174,14 @@ def ask(
     if name == "layer_cost":
         starts, limits = _layer(cases, given["attachment"], given.get("limit"))
         count = each(periods.values_in(cases, period, years, per_period))
-        spans = {"period": period, "years": years} if cases.in_time else {}
+        lengths = {"period": period, "years": years} if cases.in_time else {}
         return target(
             quantities.LOG_LAYER,
             for_each(sign * starts),
             width=for_each(limits.reshape(1, -1)),
             convert=partial(np.multiply, count),
             asked={"attachment": starts, "limit": limits}
-            | {kind: np.array(span, float) for kind, span in spans.items() if span is not None},
+            | {kind: np.array(span, float) for kind, span in lengths.items() if span is not None},
         )
     levels = _levels(cases, given["level"], called)
     if name == "sf":

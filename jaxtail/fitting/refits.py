@@ -11,7 +11,7 @@ from jaxtail.aliases import Tree
 from jaxtail.calibration.null_laws import Blocks, Draws
 from jaxtail.core.models.law import Refit, TailLaw
 from jaxtail.core.models.quantities import LEVEL
-from jaxtail.core.models.simulate import Refitted, Resampled
+from jaxtail.core.refitting import Refitted, Resampled
 from jaxtail.data.inexact import is_inexact
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.replicates import Kernel
@@ -59,6 +59,7 @@ def _of_tails(fitted: Fitted, rows: np.ndarray, draws: Draws, scheme: str) -> Re
     """
     some = fitted.select(rows)
     tails, run = some.tails, some.cases.settled(draws.run)
+    assert fitted.method.fit is not None
     statistic = built_in(Refit(fitted.model, fitted.method.fit))
     drawings = [Drawing(statistic, run, by_threshold, scheme) for by_threshold in (False, True)]
     strict = 1 * (some.k == tails.exceedances())

@@ -9,7 +9,7 @@ from scipy import special
 from jaxtail.aliases import Key
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core.models.record import Model, methods_of
-from jaxtail.core.models.simulate import Drawn, Hazards
+from jaxtail.core.refitting import Drawn, Hazards
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import plan, seed_of

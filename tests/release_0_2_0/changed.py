@@ -8,4 +8,15 @@ a call, a field and the reason; ``*`` stands for any text. For instance::
 A listed field may have another value. It may not vanish, and its checkpoint must still be reused.
 """
 
-CHANGED: list[tuple[str, str, str]] = []
+_INTERVALS = "0.3.0: rounded values have the Pareto likelihood of their intervals"
+_RATE = "0.3.0: the rate of a rounded tail is normal in logs, as that of an exact one is"
+
+CHANGED: list[tuple[str, str, str]] = [
+    ("*fit_pareto rounded*", "*", _INTERVALS),
+    ("*hill rounded", "*", _INTERVALS),
+    ("*tail_index_test rounded", "*", _INTERVALS),
+    ("TailFit.confidence_interval value_at_risk *p of fit_gpd rounded", "low", _RATE),
+    ("TailFit.confidence_interval value_at_risk *p of fit_gpd rounded", "high", _RATE),
+    ("TailFit.summary p of fit_gpd rounded", "intervals.*.low", _RATE),
+    ("TailFit.summary p of fit_gpd rounded", "intervals.*.high", _RATE),
+]

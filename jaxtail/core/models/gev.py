@@ -41,7 +41,7 @@ def _shape(skewness: Array) -> Array:
 def by_lmoments(data: Observations) -> Estimates:
     """L-moments are means of weighted ranks (Hosking, Wallis and Wood, 1985). ``xi`` is below 1."""
     ascending = jnp.sort(data.values[0])  # NaN sorts last
-    n = data.count
+    n = data.n_cases
     rank = jnp.arange(len(ascending), dtype=n.dtype)
     below = rank / (n - 1)
     two_below = below * (rank - 1) / (n - 2)
@@ -100,7 +100,7 @@ def _is_plausible(data: Observations, coefficients: Array) -> Array:
 
     A slope makes any two equal. The lower edge is a worry only where `_corner` does not apply.
     """
-    xi, n = coefficients[XI], data.count
+    xi, n = coefficients[XI], data.n_cases
     has_no_spike = jnp.sum(data.values == jnp.nanmin(data.values)) <= jnp.maximum(n / 8, 1)
     if len(data.design):
         has_no_spike &= xi < jnp.minimum((n - 10) / 15, 1.5)

@@ -66,10 +66,10 @@ def _starts(data: Observations) -> tuple[Array, int]:
     """The peaks of the values as they stand, which a scan finds, and then a few fixed shapes."""
     top = jnp.nanmax(data.values)
     y = jnp.nan_to_num(data.values[0] / top)
-    v = dips(y, data.count, jnp.nanmin(data.values) / top)[0]
+    v = dips(y, data.n_cases, jnp.nanmin(data.values) / top)[0]
     v = jnp.where(jnp.isfinite(v), v, jnp.nan)[jnp.nonzero(v < jnp.inf, size=_MOST_DIPS)[0]]
     is_new = jnp.append(True, v[1:] > v[:-1]) & jnp.isnan(data.held[XI])
-    xi, sigma = jax.vmap(best_on_ray, (0, None, None))(jnp.expm1(v), y, data.count)
+    xi, sigma = jax.vmap(best_on_ray, (0, None, None))(jnp.expm1(v), y, data.n_cases)
     shapes = jnp.array(_SHAPES, y.dtype)
     shapes = jnp.where(
         jnp.isnan(data.held[XI]), shapes, (jnp.nan * shapes).at[0].set(data.held[XI])
@@ -82,14 +82,14 @@ def _starts(data: Observations) -> tuple[Array, int]:
 
 def _is_plausible(data: Observations, coefficients: Array) -> Array:
     """The scan has seen every peak, so only the edge may be higher, if it is a few errors away."""
-    return coefficients[XI] > -1 + 4 / jnp.sqrt(data.count)
+    return coefficients[XI] > -1 + 4 / jnp.sqrt(data.n_cases)
 
 
 def _corner(data: Observations) -> Minimum:
     """At ``xi = -1`` the law is uniform, and the best one ends at the largest excess."""
     log_top = jnp.log(jnp.nanmax(data.values))
     point = jnp.stack([0 * log_top, log_top, 0 * log_top - 1])
-    return Minimum(point, data.count * log_top, jnp.ones((), bool))
+    return Minimum(point, data.n_cases * log_top, jnp.ones((), bool))
 
 
 GPD = Model(

@@ -143,9 +143,8 @@ def _restraints(
         ones = jnp.ones_like(at[place])
         with_slope = partial(jax.jvp, structure.prior, tangents=(ones,))
         (value, slope), (_, bend) = jax.jvp(lambda x: with_slope((x,)), (at[place],), (ones,))
-        found[place] = Quadratic(*(-part / data.count for part in (value, slope, bend)))
-    mask = partial(jnp.where, data.present[0])
-    return {place: Quadratic(*(mask(a, 0) for a in own)) for place, own in found.items()}
+        found[place] = Quadratic(*(-part / data.n_cases for part in (value, slope, bend)))
+    return jax.tree.map(lambda part: jnp.where(data.present[0], part, 0), found)
 
 
 def restraint_at(
@@ -153,7 +152,7 @@ def restraint_at(
 ) -> Array:
     """The part of the loss that is not the likelihood."""
     at = predictors(structure, data, coefficients)
-    found = _restraints(structure, data, at, wall_width(data.count) if width is None else width)
+    found = _restraints(structure, data, at, wall_width(data.n_cases) if width is None else width)
     return sum((jnp.sum(own.value) for own in found.values()), jnp.zeros((), coefficients.dtype))
 
 
@@ -183,11 +182,14 @@ def loss_near(
     at = predictors(structure, data, coefficients)
     by_hand = model.tuned.terms and model.tuned.terms(data, at)
     value, first, second = by_hand or automatic_terms(model, data, at)
-    width = wall_width(data.count) if width is None else width
+    width = wall_width(data.n_cases) if width is None else width
     for place, own in _restraints(structure, data, at, width).items():
         value += own.value
         first[place] += own.gradient
         second[place, place] += own.hessian
+
+    def bend(a: int, b: int) -> Array:
+        return second[min(a, b), max(a, b)]
 
     places = structure.places
     columns = [1] * len(at) + list(data.design)
@@ -197,7 +199,7 @@ def loss_near(
     summands = [
         value,
         *(first[places[i]] * columns[i] for i in fitted),
-        *(second[*sorted((places[i], places[j]))] * columns[i] * columns[j] for i, j in pairs),
+        *(bend(places[i], places[j]) * columns[i] * columns[j] for i, j in pairs),
     ]
     sums = jnp.sum(jnp.stack(summands), axis=-1)
     where = np.zeros((len(places),) * 2, np.int32)

@@ -35,8 +35,7 @@ class Observations(NamedTuple):
         return ~jnp.isnan(self.values)
 
     @property
-    def count(self) -> Array:
-        """How many cases there are."""
+    def n_cases(self) -> Array:
         return jnp.sum(self.present[0]).astype(self.values.dtype)
 
 

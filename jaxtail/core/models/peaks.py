@@ -53,7 +53,7 @@ def _as_tail(structure: Structure, data: Observations) -> Tail:
     origin, unit = (0, 1) if data.units is None else data.units
     threshold = jnp.nanmin(data.values[0]) * structure.model.of_maxima
     values = -jnp.sort(-jnp.where(data.present[0], data.values[0], threshold))
-    count = data.count.astype(jnp.int32)
+    count = data.n_cases.astype(jnp.int32)
     return Tail(origin + unit * values, count, count, origin + unit * threshold)
 
 
@@ -140,7 +140,7 @@ class ByLikelihood:
             for place in map(model._place, model.bounds if self.thorough else ())
             for end, edge in zip(
                 model._range(place),
-                inner_range(model, place, 0.9 * wall_width(data.count)),
+                inner_range(model, place, 0.9 * wall_width(data.n_cases)),
                 strict=True,
             )
             if np.isfinite(end)
@@ -183,7 +183,7 @@ class ByLikelihood:
         starts, moves, n_sure, n_level = self._starts(data, tail)
         usable = jnp.isfinite(starts).all(axis=1)
         free = free_coefficients(structure, data)
-        width = wall_width(data.count)
+        width = wall_width(data.n_cases)
         none = Minimum(0 * free, jnp.full_like(width, jnp.inf), jnp.zeros((), bool))
         corner = self._corner(data, none, none.x[n_predictors:])
         longest = structure.longest_step if tail is None else jnp.inf
@@ -193,7 +193,7 @@ class ByLikelihood:
                 self.optimizer,
                 partial(loss_near, structure, data),
                 starts[first],
-                data.count,
+                data.n_cases,
                 lambda x: _in_a_wall(structure, data, x, 2 * width),
             )
             starts = starts.at[first].set(near) + 0 * near  # if it failed, so does every start
@@ -210,11 +210,11 @@ class ByLikelihood:
         is_untilted = np.arange(len(starts)) < len(starts) // (1 + len(_TILTS) * slopes.count(0))
 
         def wanted(found: _Found) -> Array:
-            in_doubt = ~found.peak.converged | is_small(structure, data.count) | self.thorough
+            in_doubt = ~found.peak.converged | is_small(structure, data.n_cases) | self.thorough
             each = usable & (in_doubt | (np.arange(len(starts)) < n_sure))
             if self.thorough and model.tuned.is_plausible is not None:
                 is_clear = found.peak.converged & model.tuned.is_plausible(data, found.peak.x)
-                each &= ~is_clear | is_small(structure, data.count) | is_untilted
+                each &= ~is_clear | is_small(structure, data.n_cases) | is_untilted
             nested = np.ones(int(n_nested > 0), bool)
             is_close = found.wall.value < found.peak.value + 2  # a wall hides about 1 at the most
             is_open = jnp.full(len(narrower), is_close & ~(corner.converged & (not slopes)))
@@ -254,7 +254,7 @@ class ByLikelihood:
         """Choose between the peak and the edge, by the model's rule."""
         structure = self.structure
         peak, wall, edge, _ = found
-        width = wall_width(data.count)
+        width = wall_width(data.n_cases)
         is_at_the_top = walls_reached(structure, data, edge.x, width)[1]
         has_edge = jnp.isfinite(edge.value)
         edge = _better(edge, corner, ~is_at_the_top | peak.converged)
@@ -277,7 +277,7 @@ class ByLikelihood:
         if not self.thorough and (is_plausible := structure.model.tuned.is_plausible):
             # Only an exact corner, with no slopes, leaves nothing to be gained along the edge.
             is_known = corner.converged & (not structure.slopes)
-            lead = jnp.where(is_small(structure, data.count), 2 * _LEAD, _LEAD)
+            lead = jnp.where(is_small(structure, data.n_cases), 2 * _LEAD, _LEAD)
             is_clear = is_known | ((status == 0) & (edge.value > peak.value + lead))
             is_sure = has_estimate(status) & is_clear & is_plausible(data, best.x)
             rest = rest._replace(converged=is_sure)
@@ -304,7 +304,7 @@ class Settled:
         model = self.structure.model
         for place in map(model._place, model.bounds):
             inside = jnp.clip(
-                coefficients[place], *inner_range(model, place, wall_width(data.count))
+                coefficients[place], *inner_range(model, place, wall_width(data.n_cases))
             )
             coefficients = coefficients.at[place].set(inside)
         start = jnp.where(jnp.isnan(data.held), coefficients[: len(data.held)], data.held)

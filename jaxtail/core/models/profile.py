@@ -177,7 +177,7 @@ class Profile:
             self.loss,
             partial(self.gap, value),
             start,
-            curvature=self.data.count,
+            curvature=self.data.n_cases,
             longest=self.structure.longest_step,
             wanted=wanted,
         )
@@ -224,11 +224,11 @@ class ProfileLimits:
         )
         quantity = self.quantity(profile.setting(best))
         estimate = jnp.clip(jnp.arcsinh(quantity), *span)
-        reach = 2 / jnp.sqrt(data.count)
+        reach = 2 / jnp.sqrt(data.n_cases)
         optimizer = newton(max_step=1.0)
-        width = wall_width(data.count)
+        width = wall_width(data.n_cases)
         has_cap = self.structure.model.peak == "interior"
-        is_indeterminate = self.quantity.is_indeterminate or (lambda _: False)
+        is_indeterminate = self.quantity.is_indeterminate or (lambda _: jnp.zeros((), bool))
 
         def limit(end: Array) -> Array:
             side = 2 * end - 1

@@ -180,8 +180,8 @@ class GradientOf:
         law, other = setting.law, setting.other
 
         def moved(by: Array) -> Array:
-            laws = {"law": law.moved(by[0]), "other": other and other.moved(by[-1])}
-            return self.quantity(setting._replace(**laws))
+            own, others = law.moved(list(by[0])), other and other.moved(list(by[-1]))
+            return self.quantity(setting._replace(law=own, other=others))
 
         shape = (len(setting.laws), len(law.model._predictors) + 1)
         return jax.grad(moved)(jnp.zeros(shape, law.rate.dtype))

@@ -57,7 +57,7 @@ def resample(key: Array, data: Observations) -> Observations:
     """The cases drawn with replacement, each with its flag and its covariates."""
     present = data.present[0]
     size = len(present)
-    picks = (open_uniforms(key, size, data.values.dtype) * data.count).astype(jnp.int32)
+    picks = (open_uniforms(key, size, data.values.dtype) * data.n_cases).astype(jnp.int32)
     picks = jnp.nonzero(present, size=size)[0][jnp.minimum(picks, jnp.sum(present) - 1)]
     picks = jnp.where(present, picks, jnp.arange(size))
     censored = None if data.censored is None else data.censored[:, picks]
