@@ -61,7 +61,7 @@ def _modelled(target: Target, options: IntervalOptions) -> np.ndarray:
     if not fitted.cases.is_plain or not target.in_body.any():
         return ~target.in_body
     if target.quantity is LOG_LAYER:
-        return body.beyond_the_threshold(target).width != 0
+        return np.asarray(body.beyond_the_threshold(target).width) != 0
     if target.quantity is not LEVEL or options.method == "wald" or options.rate_is_known:
         return ~target.in_body
     unknown = np.full((2, *target.grid), np.nan)
