@@ -174,6 +174,8 @@ class Cases:
         else:
             is_constant = tails.maximum == self.sample.at(tails.series, np.maximum(count - 1, 0))
         return first_status(
+            # Ties with the threshold are left out, so a constant tail has no cases at all.
+            ((count == 0) & (tails.k >= fewest) & tails.constant, Status.CONSTANT_TAIL),
             (count - self.n_capped < fewest + len(self.design.slopes), Status.TOO_FEW),
             (model.tuned.logarithmic & (tails.threshold <= 0), Status.NONPOSITIVE_THRESHOLD),
             (is_constant, Status.CONSTANT_TAIL),

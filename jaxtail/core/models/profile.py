@@ -28,7 +28,7 @@ from jaxtail.core.models.likelihood import (
     walls_reached,
 )
 from jaxtail.core.models.observations import Observations
-from jaxtail.core.models.quantities import Quantity, Setting
+from jaxtail.core.models.quantities import SHORTFALL, Quantity, Setting
 from jaxtail.core.solver import newton
 from jaxtail.core.vector_solver import (
     Minimum,
@@ -246,6 +246,11 @@ class ProfileLimits:
                 capped = walls_reached(self.structure, data, held.minimum.x, width)[1] & has_cap
                 wall = jnp.where(capped, restraint_at(self.structure, data, held.minimum.x), 0)
                 overshoot = root_between(held, least_loss + wall) - cutoff(held)
+                if self.quantity is SHORTFALL:
+                    # Its constraint also holds beyond the pole, where the mean is infinite.
+                    is_past = self.quantity(profile.setting(held.minimum.x)) == jnp.inf
+                    is_past &= (side < 0) & (value_at(distance) < farthest[1] / 2)
+                    overshoot = jnp.where(is_past, jnp.nan, overshoot)
                 slope = (overshoot - last.overshoot) / (distance - last.distance)
                 failed = jnp.isnan(overshoot)
                 # A trial may fail only for being a long jump, so a bound that is wrong is dropped.
