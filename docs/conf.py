@@ -13,6 +13,7 @@ autodoc_default_options = {"members": True, "inherited-members": "tuple,int,dict
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False  # a type such as numpy.str_ would be read as a link
 
 
 def _is_tuple_field(app: object, what: str, name: str, member: object, *_: object) -> bool | None:
