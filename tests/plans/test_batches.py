@@ -94,12 +94,12 @@ def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(accelera
     ids=["fit", "float32", "GEV", "maxima", "clusters", "rolling", "bootstrap"],
 )
 @pytest.mark.thorough
-def test_the_data_are_sent_once_and_only_answers_come_back(accelerator, rng, call):
+def test_the_data_are_sent_once_and_only_answers_come_back(accelerator, least_effort, rng, call):
     _check_the_traffic(call, 1 + rng.pareto(3, (65, 2200)))
 
 
 @pytest.mark.thorough
-def test_an_analysis_leaves_the_data_on_the_device(accelerator, rng):
+def test_an_analysis_leaves_the_data_on_the_device(accelerator, least_effort, rng):
     x = 1 + rng.pareto(3, (20, 10_000))
     _check_the_traffic(lambda x: jaxtail.analyze(x, per_period=365, key=0), x)
 
@@ -183,7 +183,7 @@ def test_data_that_do_not_fit_on_the_device_are_sorted_by_the_host(
 @pytest.mark.parametrize("name", ["short fits", "GEV fits"])
 @pytest.mark.thorough
 def test_a_card_gives_all_rows_a_few_steps_and_finishes_the_slow_ones_apart(
-    accelerator, monkeypatch, name
+    accelerator, least_effort, monkeypatch, name
 ):
     launch, seen = Program.__call__, []
 
