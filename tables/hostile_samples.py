@@ -84,8 +84,8 @@ def _gev_loss(point: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 
 def _pareto_loss(point: np.ndarray, y: np.ndarray) -> np.ndarray:
-    start, end = (np.log1p(y + side * STEP / 2) / np.exp(point[1]) for side in (-1, 1))
-    return (start - np.log(-np.expm1(start - end))).sum(axis=1)
+    low, xi = 1 + y - STEP / 2, np.exp(point[1])
+    return (np.log(low) / xi - np.log(-np.expm1(-np.log1p(STEP / low) / xi))).sum(axis=1)
 
 
 def _cap(y: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ def checked_method(model: Model, method: str, optimizer: object = None) -> str:
 
 def _require_suited(cases: Cases, name: str, method: Method) -> None:
     if method.prior is not None and "xi" in cases.held:
-        raise ValueError("a given xi has no covariates and no penalty")
+        raise ValueError(f"the penalty acts on xi, which is given; leave out method={name!r}")
     is_simple = not (cases.design.terms or cases.in_time or is_inexact(cases.sample))
     may_hold = {"xi"} if method.of_maxima else set()
     if not (method.by_likelihood or (is_simple and cases.depth == 1 and {*cases.held} <= may_hold)):

@@ -4,6 +4,8 @@ import weakref
 from collections.abc import Mapping
 from dataclasses import replace
 
+import jax
+
 from jaxtail.aliases import Data
 from jaxtail.core import Model
 from jaxtail.core.models.self_check import SelfCheck
@@ -31,7 +33,14 @@ def prepared(model: Model, of_maxima: bool = False) -> Model:
     known = _prepared.setdefault(twin, {})
     if of_maxima not in known:
         own = replace(twin, of_maxima=of_maxima)
-        errors = elementwise(SelfCheck(own), 1.0)
+        try:
+            errors = elementwise(SelfCheck(own), 1.0)
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            error.add_note(
+                f"The functions of {model!r} must be pure JAX: use jax.numpy in the place of "
+                "numpy, scipy or math, and jnp.where in the place of if."
+            )
+            raise
         for name in (name for name in _FAULTS if errors.get(name, 0) > 1e-4):
             warn(f"the results for {model!r} may be wrong: its {_FAULTS[name]}")
         with_units = {own._roles.get("location"), own._roles.get("scale")}

@@ -123,7 +123,8 @@ def _require_own_arguments(fitted: Fitted, name: str, given: dict[str, Data]) ->
     takes = MEASURES.get(arguments.choice(name, "parameter", dict.fromkeys([*own, *MEASURES])), ())
     present = {argument for argument, value in given.items() if value is not None}
     for argument in sorted(present - {"at", *takes}):
-        raise ValueError(f"{argument} does not apply to {name}")
+        hint = f", which takes {takes[0]}=" if takes else ""
+        raise ValueError(f"{argument} does not apply to {name}{hint}")
     periods.require_one_kind(given.get("period"), given.get("years"))
     if takes and takes[0] not in present and not (takes is _SPANS and "years" in present):
         raise ValueError(f"{name} needs {takes[0]}" + " or years" * (takes is _SPANS))

@@ -38,7 +38,7 @@ def simulate_each(
     if not isinstance(kernel, Resampled) and cases.n_capped.any():
         raise ValueError(
             "a simulation from the fit cannot allow for censored values, as the caps of the values "
-            "that stayed below them are not known"
+            "that stayed below them are not known; plot.qq shows the fit"
         )
     size = cases.size_for()
     dtype = cases.settled(draws.run).dtype

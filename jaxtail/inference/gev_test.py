@@ -11,7 +11,7 @@ from jaxtail.data import arguments
 from jaxtail.docstrings import documented_maxima
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.misfit import simulated_test
-from jaxtail.inference.fitted_result import fitted_of
+from jaxtail.inference.fitted_result import FittedResult, fitted_of
 from jaxtail.inference.gev import GEVFit, fit_gev
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
@@ -81,6 +81,8 @@ def gev_test(
     draws = Draws(arguments.resamples(n_resamples), seed_of(key), run)
     reading: Data = {"tail": tail, "axis": axis, "dim": dim, "times": times}
     reading["nan_policy"] = nan_policy
+    if isinstance(z, FittedResult) and not isinstance(z, GEVFit):
+        raise ValueError("z is a fit to a tail, and not to maxima; test it with gpd_test")
     fitted = fitted_of(z, **reading) if isinstance(z, GEVFit) else fitted_of(fit_gev(z, **reading))
     model, sample = fitted.model, fitted.tails.sample
     found = simulated_test(fitted, kind, draws)

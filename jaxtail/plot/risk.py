@@ -117,7 +117,9 @@ def return_levels(
     if of_maxima:
         observed = -1 / np.expm1(each * np.log1p(-shares))
     if (period := years if period is None else period) is None:
-        period = np.geomspace(1.1 if of_maxima else 1.5 * observed[-1], 5 * observed[0], 16)
+        record = (model.n + 1) / (asked.get("extremal_index", 1) * each)
+        longest = observed[0] if sample.censored is None else record  # the largest may be capped
+        period = np.geomspace(1.1 if of_maxima else 1.5 * observed[-1], 5 * longest, 16)
     period = np.sort(np.ravel(period))
     source = interval_source(fit.choice, model) if isinstance(fit, Analysis) else fit
     band = (source if cases.is_plain else model).confidence_interval(
@@ -193,7 +195,7 @@ def layer_costs(
 @documented_plot
 def profile_likelihood(
     fit: Data,
-    parameter: str = "xi",
+    parameter: str | None = None,
     *,
     confidence_level: float = 0.95,
     p: float | None = None,
@@ -210,8 +212,9 @@ def profile_likelihood(
 
     Parameters
     ----------
-    parameter : str
+    parameter : str, optional
         As for `TailFit.confidence_interval`, with one value of ``p`` or ``period`` if it needs one.
+        The default is ``xi``, or the first parameter of a model that has none of that name.
     confidence_level : float
         That of the cut-off.
     at : float or dict, optional
@@ -228,6 +231,8 @@ def profile_likelihood(
     asked: Data = {"p": p, "period": period, "years": years, "per_period": per_period}
     model = canvas.one_fit(fit)
     tails = model._fitted.tails
+    if parameter is None:
+        parameter = "xi" if "xi" in model.parameters else model._fitted.model.parameters[0]
     is_level = not canvas.is_regression(fit) and parameter not in model.parameters
     if canvas.is_regression(fit):  # its levels are the user's own, and have no floor
         asked["at"] = at

@@ -210,7 +210,7 @@ def test_the_plots(law):
     assert_allclose(plot.survival(fit).lines[1].get_xdata(), own.isf(positions))
     periods, levels = plot.return_levels(fit, period=[100]).lines[1].get_data()
     assert_allclose(levels, own.isf(1 / periods / law.rate(x)))
-    shapes, drops = plot.profile_likelihood(fit, law.shape).lines[0].get_data()
+    shapes, drops = plot.profile_likelihood(fit).lines[0].get_data()
     held = law.fit(x, fixed={law.shape: shapes[3]})
     assert drops[3] - np.nanmax(drops) == pytest.approx(held.loglik - fit.loglik, abs=1e-4)
 
@@ -266,6 +266,7 @@ MAXIMA, EXCESSES = LAWS.values()
 Z, X = MAXIMA.sample(), EXCESSES.sample()
 SENSELESS = {
     "law of maxima": lambda: jaxtail.fit_tail(X, 50, model=GENERALISED_LOGISTIC),
+    "test it with gpd_test": lambda: jaxtail.gev_test(plain(EXCESSES)[1]),
     "law of excesses": lambda: jaxtail.fit_maxima(Z, model=GPD),
     "has no location": lambda: jaxtail.fit_maxima(Z, model=WEIBULL, location=TIME),
     "method must be .*'mle'": lambda: MAXIMA.fit(Z, method="lmoments"),

@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 import jaxtail
 from jaxtail import Status, core
+from tables import hostile_samples
 
 N = 400
 TIME = np.linspace(-1, 1, N)
@@ -179,3 +180,27 @@ def test_a_moment_fit_is_resampled_as_a_moment_fit():
     assert profile.estimate == by_likelihood.xi
     assert tuple(profile) == tuple(by_likelihood.confidence_interval())
     assert profile.low > 0.5
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("name", "row"), [("GPD, censored", 9266), ("GEV", 4094)])
+def test_a_peak_that_hides_is_found(name, row):
+    """One lies behind another on the scale of two tiny excesses, and one next to the cap on xi."""
+    case = hostile_samples.CASES[name]
+    values = hostile_samples.samples(case, row + 1)[row]
+    fit = case.fits(values)[0]
+    assert fit.status == Status.OK
+    assert fit.loglik == pytest.approx(hostile_samples.best_loglik(case, values), abs=1e-4)
+
+
+def test_a_model_written_with_numpy_is_told_so():
+    model = core.Model(
+        "exponential",
+        ("scale",),
+        logpdf=lambda y, scale: -y / scale - np.log(scale),
+        logsf=lambda y, scale: -y / scale,
+        isf=lambda p, scale: -scale * jnp.log(p),
+        start=lambda tail: (tail.excesses[0],),
+    )
+    with pytest.raises(TypeError, match=r"use jax\.numpy"):
+        jaxtail.fit_tail(X, 50, model=model)

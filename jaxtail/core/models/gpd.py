@@ -77,6 +77,10 @@ def _starts(data: Observations) -> tuple[Array, int]:
     xi = jnp.append(jnp.where(is_new, jnp.maximum(xi, min(_SHAPES)), jnp.nan), shapes)
     sigma = jnp.maximum(jnp.append(sigma * top, jnp.ones_like(shapes)), -1.001 * xi * top)
     rows = jnp.stack([0 * xi, jnp.log(sigma), xi], axis=1)
+    if data.censored is not None:  # caps can raise a peak on the scale of the least excesses
+        xi, sigma = best_on_ray(top / jnp.nanmin(data.values), y, data.n_cases)
+        xi = jnp.where(jnp.isnan(data.held[XI]), xi, jnp.nan)
+        rows = jnp.vstack([rows, jnp.stack([0 * xi, jnp.log(sigma * top), xi])])
     return jnp.where(jnp.isnan(data.held), rows, data.held), _MOST_DIPS
 
 

@@ -217,7 +217,10 @@ class ByLikelihood:
                 each &= ~is_clear | is_small(structure, data.n_cases) | is_untilted
             nested = np.ones(int(n_nested > 0), bool)
             is_close = found.wall.value < found.peak.value + 2  # a wall hides about 1 at the most
-            is_open = jnp.full(len(narrower), is_close & ~(corner.converged & (not slopes)))
+            is_known = corner.converged & (not slopes)  # of the lower edge alone
+            if narrower:
+                is_known &= ~walls_reached(structure, data, found.edge.x, width)[1]
+            is_open = jnp.full(len(narrower), is_close & ~is_known)
             return jnp.concatenate([each, each[:n_nested], nested, is_open])
 
         def advance(carry: Tree) -> Tree:
