@@ -193,6 +193,16 @@ def test_a_peak_that_hides_is_found(name, row):
     assert fit.loglik == pytest.approx(hostile_samples.best_loglik(case, values), abs=1e-4)
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize("row", [2334, 7639])
+def test_a_steep_slope_that_makes_an_edge_higher_is_noticed(row):
+    case = hostile_samples.CASES["GEV with a slope"]
+    values = hostile_samples.samples(case, row + 1)[row]
+    fit = case.fits(values)[0]
+    assert hostile_samples.best_loglik(case, values) > fit.loglik + 1
+    assert fit.status == Status.LOCAL_PEAK
+
+
 def test_a_model_written_with_numpy_is_told_so():
     model = core.Model(
         "exponential",

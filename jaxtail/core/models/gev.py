@@ -98,12 +98,13 @@ def _starts(data: Observations) -> tuple[Array, int]:
 def _is_plausible(data: Observations, coefficients: Array) -> Array:
     """A heavy law can put a spike of density on the least values, if enough of them are equal.
 
-    A slope makes any two equal. The lower edge is a worry only where `_corner` does not apply.
+    A slope makes any two equal, and among few values it can also rest the law's upper end on an
+    outlier. Otherwise the lower edge is a worry only where `_corner` does not apply.
     """
     xi, n = coefficients[XI], data.n_cases
     has_no_spike = jnp.sum(data.values == jnp.nanmin(data.values)) <= jnp.maximum(n / 8, 1)
     if len(data.design):
-        has_no_spike &= xi < jnp.minimum((n - 10) / 15, 1.5)
+        has_no_spike &= (n >= 20) & (xi < jnp.minimum((n - 10) / 15, 1.5))
     is_exact = data.censored is None and data.resolution is None
     return has_no_spike & ((is_exact & jnp.isnan(data.held).all()) | (xi > -1 + 4 / jnp.sqrt(n)))
 

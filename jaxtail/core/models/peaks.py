@@ -40,7 +40,7 @@ from jaxtail.core.vector_solver import Minimum, descend, descend_with
 _USUAL_STEPS = 9
 _FEW = 30  # cases; fewer can have a second peak behind a first, so every start is tried
 _LEAD = 4  # in log-likelihood; an edge that comes nearer to the peak calls for a thorough search
-_TILTS = (-1.5, -0.3, 0.3, 1.5)  # of a location, in scales for a deviation of its covariate
+_TILTS = (-4, -1.5, -0.3, 0.3, 1.5, 4)  # of a location, in scales for a deviation of its covariate
 _NARROWER = {"float64": (1e-2, 1e-4, 1e-6), "float32": (0.05,)}
 
 
