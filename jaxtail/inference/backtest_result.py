@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxtail.aliases import Count, Tree, Value, Words
 from jaxtail.results import report
-from jaxtail.results.axes import Asked
+from jaxtail.results.axes import Coordinate
 from jaxtail.results.base import Statuses
 from jaxtail.results.hypothesis import HypothesisTest
 
@@ -84,7 +84,7 @@ class Backtest(report.Reported):
     shortfall: HypothesisTest | None
     traffic_light: Words
     quantile_loss: Value
-    p: Asked[Value]
+    p: Coordinate[Value]
     status: Statuses
     key: int | None
     _record: Record

@@ -23,7 +23,7 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import forecasting
 from jaxtail.notices import warn
-from jaxtail.results.axes import Asked, Shared
+from jaxtail.results.axes import Coordinate, Shared
 from jaxtail.results.base import ByName, Result, first_status
 from jaxtail.results.calls import takes_data_whole, with_run_options
 from jaxtail.results.export import STATUS_NAMES, frame_of, index_of_each
@@ -73,7 +73,7 @@ class Forecasts(Result):
     status: np.ndarray
     n_failed: Count
     times: Shared[Labels]
-    p: Asked[Value]
+    p: Coordinate[Value]
     window: int
     filter: str | None
     tail: str

@@ -22,7 +22,7 @@ from jaxtail.fitting.sample_quantiles import ROUTES, exact_limits
 from jaxtail.fitting.search import rule_of
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back, warn
-from jaxtail.results.axes import Asked
+from jaxtail.results.axes import Coordinate
 from jaxtail.results.base import Result, Statuses
 from jaxtail.results.calls import plain, takes_data, with_run_options
 from jaxtail.results.interval import Interval
@@ -47,7 +47,7 @@ class RiskEstimate(Result):
     """
 
     estimate: Value
-    p: Asked[Value]
+    p: Coordinate[Value]
     method: str
     choice: ThresholdChoice | None
     status: Statuses

@@ -27,7 +27,7 @@ class Axes:
 
 Shared: TypeAlias = Annotated[T, Axes(is_shared=True)]
 """The same for every series, whatever its shape."""
-Asked: TypeAlias = Annotated[T, Axes(is_shared=True, is_asked=True)]
+Coordinate: TypeAlias = Annotated[T, Axes(is_shared=True, is_asked=True)]
 """Shared too; if it is a list, the other fields have a last axis of its name and values."""
 Ragged: TypeAlias = Annotated[T, Axes(is_ragged=True)]
 """For many series, a tuple with an item for each."""

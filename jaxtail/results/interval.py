@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from jaxtail.aliases import Value
-from jaxtail.results.axes import Asked, Shared
+from jaxtail.results.axes import Coordinate, Shared
 from jaxtail.results.base import Result, Statuses, named_leaves
 from jaxtail.results.printing import show
 
@@ -49,9 +49,9 @@ class Interval(Result, Generic[T]):
     key: int | None = None
     estimate: T | Any = None
     parameter: str | None = None
-    p: Asked[Value | None] = None
-    period: Asked[Value | None] = None
-    years: Asked[Value | None] = None
+    p: Coordinate[Value | None] = None
+    period: Coordinate[Value | None] = None
+    years: Coordinate[Value | None] = None
     attachment: Shared[Value | None] = None
     limit: Shared[Value | None] = None
 
