@@ -137,6 +137,7 @@ def test_batches_halve_when_memory_runs_out():
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:at some covariates of the rate")  # placeholders are singular
 def test_every_kernel_exports_for_cuda(dtype, danish, monkeypatch):
     """Each program is exported in place of being compiled, and returns placeholders."""
     kernels = set()
