@@ -54,11 +54,14 @@ def test_missing_values(call):
         pd.Series([*X, None, None], dtype="Int64"),
         np.ma.masked_greater(np.append(X, [1e9, np.inf]), 1e8),
     ]
+    # Maxima keep their places, for their covariates, so a gap changes the order of their sums.
+    rounding = 1e-13 if call is CALLS["fit_maxima"] else 0
     for form in forms:
         with pytest.raises(ValueError, match=r'2 missing.*nan_policy="omit"'):
             call.run(form, 20)
         result = call.run(form, 20, nan_policy="omit")
-        assert call.number(result) == call.number(call.run(X, 20))
+        want = call.number(call.run(X, 20))
+        assert call.number(result) == pytest.approx(want, rel=rounding, abs=0)
         assert getattr(result, "n", 200) == 200
     with pytest.raises(ValueError, match="2 infinite"):
         call.run([np.inf, *X, -np.inf], 20, nan_policy="omit")
