@@ -54,7 +54,6 @@ from jaxtail.results.interval import Interval
 _WERE_SIMULATED = ("evc_test", "gpd_test", "normality_tests")
 _WERE_SPREAD: dict[str, dict[str, str]] = {  # with the argument that makes it a Pareto tail
     "fit_pareto": {},
-    "hill": {},
     "gpd_test": {"model": "pareto"},
     "tail_index": {"method": "hill"},
     "tail_index_test": {"method": "hill"},

@@ -24,7 +24,7 @@ CACHED = ("constant", "n_above")
 _BYTES_PER_RESULT = 80
 _USUAL_SIZE = 4096  # a few tails of up to this many values all share one compiled program
 _ROOM = 2**16
-_MOST_ALONE = 64  # tails; more repay a batched program
+MOST_ALONE = 64  # tails or fits; more repay a batched program
 
 
 class Units(NamedTuple):
@@ -105,7 +105,7 @@ class Tails:
 
     def go_alone(self, run: Run) -> bool:
         """Whether they are few and short enough to go one by one, with no batched program."""
-        is_small = self.k.size <= _MOST_ALONE and self.k.max() <= _ROOM
+        is_small = self.k.size <= MOST_ALONE and self.k.max() <= _ROOM
         return is_small and self.settled(run).plan.few_rows > 0
 
     @functools.cached_property

@@ -23,7 +23,7 @@ from jaxtail.data.exceedances import Exceedances
 from jaxtail.data.inexact import is_inexact
 from jaxtail.data.rounding import at_interval_edges
 from jaxtail.data.sample import Sample
-from jaxtail.data.tails import Tails
+from jaxtail.data.tails import MOST_ALONE, Tails
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import padded_size
@@ -31,7 +31,6 @@ from jaxtail.engine.rows import map_rows
 from jaxtail.results.base import first_status
 
 _WORKING_MEMORY = 8  # of a kernel, in copies of its values
-_MOST_ALONE = 64  # rows; more repay a batched program
 _MANY = 2**20
 _FINEST = 1e-4  # of a unit; the chance of a finer interval would be lost in rounding
 
@@ -332,7 +331,7 @@ class Cases:
     ) -> Tree:
         """``kernel(observations, *arguments)`` for some fits; ``load`` gives the arguments."""
         run = self.settled(run).for_work(len(rows) * self.cost(self.size_for()))
-        is_few = len(rows) <= _MOST_ALONE and run.plan.few_rows > 0
+        is_few = len(rows) <= MOST_ALONE and run.plan.few_rows > 0
         alone = (alone or is_few) and not run.batch
         size = self.size_for(1 if alone else _MANY)
         return map_rows(

@@ -10,6 +10,7 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.data import arguments
 from jaxtail.engine.options import Run, seed_of
 from jaxtail.fitting.fitted import Fitted
+from jaxtail.results.interval import Interval
 
 REFLECTED = "reflected_bootstrap"
 METHODS = ("profile", "wald", "bootstrap", REFLECTED)
@@ -80,3 +81,15 @@ class Limits(NamedTuple):
     ends: np.ndarray
     status: np.ndarray
     key: int | None = None
+
+    def interval(self, level: float, method: str, **fields: Data) -> Interval:
+        """``fields`` say what it is an interval of."""
+        return Interval(
+            low=self.ends[..., 0],
+            high=self.ends[..., 1],
+            confidence_level=level,
+            method=method,
+            status=self.status,
+            key=self.key,
+            **fields,
+        )

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxtail.aliases import Data
 from jaxtail.core import Status
 from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, SHORTFALL, GradientOf
 from jaxtail.data.arguments import require_few
@@ -141,18 +140,13 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
 def as_interval(
     target: Target, limits: Limits, level: float, method: str, estimate: np.ndarray | None = None
 ) -> Interval:
-    asked: Data = target.asked
-    return Interval(
-        low=limits.ends[..., 0],
-        high=limits.ends[..., 1],
-        confidence_level=level,
-        method=method,
-        status=limits.status,
-        key=limits.key,
+    return limits.interval(
+        level,
+        method,
         estimate=body.estimates(target) if estimate is None else estimate,
         parameter=target.name,
         _layout=target.fitted.tails.sample.layout,
-        **asked,
+        **target.asked,
     )
 
 

@@ -115,13 +115,9 @@ class RiskEstimate(Result):
             draw = partial(route.draw, tails, p, draws)
             limits = resampled_limits(estimate, status, draw, level=level, method=method)
             limits = limits._replace(key=draws.seed)
-        return Interval(
-            low=limits.ends[..., 0],
-            high=limits.ends[..., 1],
-            confidence_level=level,
-            method=method,
-            status=limits.status,
-            key=limits.key,
+        return limits.interval(
+            level,
+            method,
             estimate=estimate,
             parameter="value_at_risk",
             p=self.p,

@@ -204,13 +204,6 @@ def test_a_steep_slope_that_makes_an_edge_higher_is_noticed(row):
 
 
 def test_a_model_written_with_numpy_is_told_so():
-    model = core.Model(
-        "exponential",
-        ("scale",),
-        logpdf=lambda y, scale: -y / scale - np.log(scale),
-        logsf=lambda y, scale: -y / scale,
-        isf=lambda p, scale: -scale * jnp.log(p),
-        start=lambda tail: (tail.excesses[0],),
-    )
+    model = dataclasses.replace(EXPONENTIAL, logpdf=lambda y, mean: -y / mean - np.log(mean))
     with pytest.raises(TypeError, match=r"use jax\.numpy"):
         jaxtail.fit_tail(X, 50, model=model)
