@@ -1,6 +1,6 @@
 """The types of what users get back, and names for what no checkable type describes."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -28,11 +28,14 @@ Data: TypeAlias = Any
 Key: TypeAlias = int | np.integer | np.ndarray | jax.Array | None
 """An integer, a JAX key, or None for a fresh one."""
 
-Numbers: TypeAlias = Any
-"""A JAX array inside a kernel, and a NumPy array or a scalar on the host."""
+Numbers: TypeAlias = jax.Array | np.ndarray
+"""A JAX array inside a kernel, and a NumPy array on the host."""
+
+Output = TypeVar("Output")
+"""What a kernel returns. The engine gives back the same record, with a row for each input."""
 
 Tree: TypeAlias = Any
-"""A pytree of arrays."""
+"""A pytree whose structure only its maker knows, such as the value of a user's statistic."""
 
 Index: TypeAlias = Any
 """Whatever may stand between the brackets of a NumPy array."""

@@ -172,7 +172,7 @@ def _heaps(top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = counts.max(axis=1)
     is_lone = (np.delete(around, _NEIGHBOURS, axis=1) == 1).all(axis=1)
     first = (level == place).argmax(axis=1)[:, None]
-    return size * (is_lone & (size >= _HEAP)), along(ascending, first)[:, 0]
+    return size * (is_lone & (size >= _HEAP)), np.take_along_axis(ascending, first, axis=1)[:, 0]
 
 
 def _caps(sample: Sample, looked_at: np.ndarray) -> np.ndarray:

@@ -183,7 +183,7 @@ def weigh_ties(fit: TailFit) -> Value:
     tails = fit._fitted.tails
     if is_inexact(tails.sample):  # the likelihood expects these ties
         return np.zeros(tails.k.shape)
-    return tails.apply(tie_load, run=plan({"progress": False}))
+    return np.asarray(tails.apply(tie_load, run=plan({"progress": False})))
 
 
 def other_estimators(runner: Runner, fit: TailFit, level: float) -> dict[str, Estimate]:

@@ -13,7 +13,6 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from jaxtail.aliases import Numbers
 from jaxtail.calibration import stored
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Tail, fit_mle, gpd, smallest_uniforms
@@ -53,7 +52,7 @@ CELLS = [Cell(kind, k) for kind in (XI, SIGMA) for k in K_NODES.tolist()] + [
 _ROWS = {cell: row for row, cell in enumerate(CELLS)}
 
 
-def departures_of(roots: Numbers, axis: int = 0) -> np.ndarray:
+def departures_of(roots: np.ndarray | list[np.ndarray], axis: int = 0) -> np.ndarray:
     """Quantiles of draws along an axis less the normal's, with a last axis of `SCORES`."""
     return np.nanquantile(roots, special.ndtr(SCORES), axis=axis).T - SCORES
 
@@ -78,7 +77,7 @@ def _root_at_truth(key: Array, setting: tuple[Array, Array, Target]) -> Array:
 
 def simulate_departures(cell: Cell, draws: Draws) -> np.ndarray:
     """Quantiles of the signed root less the normal's, at each of the nodes and scores."""
-    target = Target(np.int64(cell.kind), np.float64(cell.hazard), np.float64(cell.rate_variance))
+    target = Target(np.array(cell.kind), np.float64(cell.hazard), np.float64(cell.rate_variance))
     shapes = np.minimum(XI_NODES, _FINITE_MEAN if cell.kind == SHORTFALL else np.inf)
     roots = [draws.of(_root_at_truth, (xi, np.int64(cell.k), target), cost=256) for xi in shapes]
     return departures_of(roots, axis=1)
@@ -99,8 +98,10 @@ def root_cutoffs(
     """
     z = special.ndtri((1 + level) / 2)
     k_nodes = nearest(K_NODES, k)
-    hazards = np.where(target.is_risk, nearest(_HAZARD_NODES, target.hazard), 1.0)
-    variances = np.where(target.is_risk, nearest(_VARIANCE_NODES, target.rate_variance), 0.0)
+    hazards = np.where(target.is_risk, nearest(_HAZARD_NODES, np.asarray(target.hazard)), 1.0)
+    variances = np.where(
+        target.is_risk, nearest(_VARIANCE_NODES, np.asarray(target.rate_variance)), 0.0
+    )
     settings = np.stack([target.kind, k_nodes, hazards, variances], axis=1)
     distinct, which = np.unique(settings, axis=0, return_inverse=True)
 

@@ -80,7 +80,8 @@ def by_estimator(estimator: Estimator, problem: Problem) -> Verdict:
         return _simulated(problem, NullLaw(_ErrorUnderNull(estimator), parameter=xi0), z)
     run = problem.draws.run
     z, at = problem.tails.apply(tuned.centring.observed, run=run, shared=(run.dtype.type(xi0),))
-    return _simulated(problem, NullLaw(tuned.centring.under_null, tuned.centring.nodes, xi0), z, at)
+    law = NullLaw(tuned.centring.under_null, tuned.centring.nodes, xi0)
+    return _simulated(problem, law, np.asarray(z), np.asarray(at))
 
 
 def _root(tail: Tail, xi0: Array) -> Array:
@@ -92,7 +93,8 @@ def _root_under_null(hazards: Tail, _: Array, xi0: Array) -> Array:
 
 
 def _likelihood_ratio(problem: Problem) -> Verdict:
-    root = problem.tails.apply(_root, run=problem.draws.run, shared=(np.float64(problem.xi0),))
+    shared = (np.float64(problem.xi0),)
+    root = np.asarray(problem.tails.apply(_root, run=problem.draws.run, shared=shared))
     if problem.asymptotic:
         return _normal(root)
     return _simulated(problem, NullLaw(_root_under_null, parameter=problem.xi0), root)

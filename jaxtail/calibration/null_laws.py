@@ -40,9 +40,7 @@ class Draws:
     seed: int
     run: Run
 
-    def of(
-        self, kernel: Kernel, setting: Tree, *, cost: int, stream: int = 0, keep_all: bool = True
-    ) -> Tree:
+    def of(self, kernel: Kernel, setting: Tree, *, cost: int, keep_all: bool = True) -> Tree:
         """This many replicates of a kernel."""
         return replicate(
             kernel,
@@ -51,7 +49,6 @@ class Draws:
             seed=self.seed,
             run=self.run,
             cost=cost,
-            stream=stream,
             keep_all=keep_all,
         )
 

@@ -18,7 +18,7 @@ class Spacing(NamedTuple):
     order: Numbers
     weights: Numbers
     moments: Numbers
-    apart: Numbers
+    apart: float
 
 
 def largest_of_blocks(

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.aliases import Numbers, Tree
+from jaxtail.aliases import Tree
 from jaxtail.core.logarithms import log
 from jaxtail.core.numerics import computed_once
 from jaxtail.core.vector_solver import Minimum, Quadratic, descend
@@ -29,8 +29,8 @@ _PLAIN_GAIN = 15.0  # in log-likelihood over a constant variance; with less ther
 class Window(NamedTuple):
     """``n`` values of unit mean square, then at least one zero, to a multiple of 16 in all."""
 
-    values: Numbers
-    n: Numbers
+    values: Array
+    n: Array
 
     @property
     def mask(self) -> Array:

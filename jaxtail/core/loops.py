@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.aliases import Tree
+from jaxtail.aliases import Output
 
 
 def repeat_while(
-    goes_on: Callable[[Tree], Array],
-    advance: Callable[[Tree], Tree],
-    start: Tree,
+    goes_on: Callable[[Output], Array],
+    advance: Callable[[Output], Output],
+    start: Output,
     turns: int | None,
-) -> Tree:
+) -> Output:
     """`lax.while_loop`, or if ``turns`` is given, that many turns of which the last may be idle.
 
     On a card the host waits at each turn of an open loop, and a batch runs as long as its slowest
@@ -24,7 +24,7 @@ def repeat_while(
     if turns is None:
         return lax.while_loop(goes_on, advance, start)
 
-    def turn(_: Array, carry: Tree) -> Tree:
+    def turn(_: Array, carry: Output) -> Output:
         return jax.tree.map(partial(jnp.where, goes_on(carry)), advance(carry), carry)
 
     return lax.fori_loop(0, turns, turn, start)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.aliases import Tree
+from jaxtail.aliases import Numbers
 from jaxtail.core.gev import gumbel_logsf
 from jaxtail.core.logarithms import log
 from jaxtail.core.models.fit import Fit
@@ -16,13 +16,16 @@ from jaxtail.core.models.observations import Estimates, Observations
 from jaxtail.core.models.peaks import ByLikelihood
 from jaxtail.core.sampling import open_uniforms
 from jaxtail.core.statistics.distances import fit_statistic
+from jaxtail.core.status import first_problem
 from jaxtail.core.tail import Tail
 
 Truth = tuple[Observations, Array]
 """Observations, for their pattern and their covariates, and the coefficients to draw from."""
 
 
-def _parameters(structure: Structure, data: Observations, coefficients: Array) -> tuple[Array, ...]:
+def _parameters(
+    structure: Structure, data: Observations, coefficients: Array
+) -> tuple[Numbers, ...]:
     return natural_form(structure.model, predictors(structure, data, coefficients))
 
 
@@ -124,7 +127,7 @@ class Misfit:
         hazards = jnp.where(data.present[0], jnp.clip(hazards, limits.eps, -jnp.log(limits.eps)), 0)
         zero = jnp.zeros((), hazards.dtype)
         count = jnp.sum(data.present[0])
-        unit_exponential = Fit(zero + 0 * coefficients[0], zero + 1, zero, 0)
+        unit_exponential = Fit(zero + 0 * coefficients[0], zero + 1, zero, first_problem())
         tail = Tail(-jnp.sort(-hazards), count, count, zero)
         return fit_statistic(tail, unit_exponential, self.kind)
 
@@ -148,9 +151,9 @@ class Refitted:
 
     structure: Structure
     fit: Callable[[Observations], Estimates]
-    measure: Callable[[Observations, Array], Tree] | None = None
+    measure: Callable[..., Array] | None = None
 
-    def __call__(self, key: Array, truth: Truth) -> Tree:
+    def __call__(self, key: Array, truth: Truth) -> Numbers:
         data = draw(self.structure, key, truth)
         coefficients = self.fit(data).coefficients
         return coefficients if self.measure is None else self.measure(data, coefficients)
@@ -162,7 +165,7 @@ class Resampled:
 
     fit: Callable[[Observations], Estimates]
 
-    def __call__(self, key: Array, truth: Truth) -> Array:
+    def __call__(self, key: Array, truth: Truth) -> Numbers:
         return self.fit(resample(key, truth[0])).coefficients
 
 

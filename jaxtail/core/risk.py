@@ -93,7 +93,8 @@ class TailModel(NamedTuple):
         return jnp.where(excess >= 0, gpd.sf(excess, self.xi, self.sigma) * self.rate, jnp.nan)
 
     def _law(self) -> TailLaw:
-        return TailLaw(GPD, (self.xi, self.sigma), self.threshold, self.rate)
+        xi, sigma, threshold, rate = map(jnp.asarray, self)
+        return TailLaw(GPD, (xi, sigma), threshold, rate)
 
 
 @jax.jit

@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.aliases import Numbers
+
 
 class Status(IntEnum):
     """How a computation ended. ``message`` gives the cause and what to do about it.
@@ -146,7 +148,7 @@ def first_problem(*checks: tuple[ArrayLike, ArrayLike]) -> Array:
     return status
 
 
-def has_estimate(status: Array) -> Array:
+def has_estimate(status: Numbers) -> Array:
     """Whether a fit with this status has usable numbers."""
     return (
         (status == int(Status.OK))

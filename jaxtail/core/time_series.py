@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.arrays import along, first_true, namespace, scattered
@@ -64,7 +65,7 @@ def on_panel(
         return function(*static, Panel(values, each[0], times, order), *each[1:], *shared)
 
 
-def rises_and_falls(panel: Panel) -> tuple[Numbers, Numbers]:
+def rises_and_falls(panel: Panel) -> tuple[ArrayLike, ArrayLike]:
     """Whether some value is above the one before it, and whether some is below."""
     later, earlier = panel.values[:, 1:], panel.values[:, :-1]
     return (later > earlier).any(axis=1), (later < earlier).any(axis=1)
@@ -90,9 +91,9 @@ class Clock(NamedTuple):
     ``ticks`` is None if every step has a value. ``moments`` is None for a length in steps.
     """
 
-    ticks: Numbers
-    moments: Numbers = None
-    run_length: Numbers = None
+    ticks: Numbers | None
+    moments: Numbers | None = None
+    run_length: float | None = None
 
     def of(self, panel: Panel, own_ticks: Numbers) -> Numbers:
         """The tick of each value, unless the series bring their own."""

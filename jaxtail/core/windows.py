@@ -32,7 +32,7 @@ class Shape(NamedTuple):
 class Cuts(NamedTuple):
     """Where tails begin: at each series' threshold, or else at ``k``, which is 0 for a `SHARE`."""
 
-    k: Numbers
+    k: np.integer
     threshold: Numbers
 
     def of(self, series: Numbers, n: Numbers) -> tuple[Numbers, Numbers]:
@@ -53,7 +53,7 @@ def _windows(shape: Shape, values: Array, before: Array, index: Array) -> tuple[
     """Some windows as rows that end in NaN, their counts, and their series."""
     series, day = jnp.divmod(index, shape.days)
     stop = before[series, day]
-    n = shape.counts(stop).astype(jnp.int64)
+    n = jnp.asarray(shape.counts(stop), jnp.int64)
 
     def cut(row: Array, start: Array) -> Array:
         return lax.dynamic_slice(values, (row, start), (1, shape.longest))[0]
@@ -79,7 +79,8 @@ def tails_of_windows(
     origin, unit = jnp.zeros_like(level), jnp.ones_like(level)
     if dtype != np.float64:
         origin, unit = level, jnp.where(descending[:, 0] > level, descending[:, 0] - level, 1)
-    tail = Tail(in_units(top, origin, unit, dtype), k, n, (level - origin).astype(dtype))
+    top = jnp.asarray(in_units(top, origin, unit, dtype))
+    tail = Tail(top, k, n, (level - origin).astype(dtype))
     return (tail, origin, unit), doubtful.any()
 
 
@@ -97,7 +98,7 @@ def standardised(rows: Numbers, n: Numbers, size: int, dtype: np.dtype) -> tuple
 
 def windows_to_filter(
     shape: Shape, size: int, dtype: np.dtype, data: tuple[Array, Array, Cuts], index: Array
-) -> tuple[Window, Array, Array, Array]:
+) -> tuple[Window, Numbers, Numbers, Numbers]:
     """The arguments of `core.forecasts.Filtered`."""
     values, before, cuts = data
     rows, n, series = _windows(shape, values, before, index)

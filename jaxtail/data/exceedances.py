@@ -59,7 +59,7 @@ def exceedances_in(tails: Tails) -> tuple[Tails, Exceedances]:
             f"for each of the {sample.length} times"
         )
     flat = at_interval_edges(tails).raveled()
-    count = flat.exceedances()
+    count = flat.n_above
     lowest, below = (sample.at(flat.series, np.clip(count + i, 0, sample.n - 1)) for i in (-1, 0))
     halfway = np.where(count < sample.n, lowest / 2 + below / 2, -np.inf)
     level = np.fmax(np.where(halfway < lowest, halfway, below), flat.threshold)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from jax import Array
 
+from jaxtail.aliases import Numbers
 from jaxtail.core.tail import Tail
 from jaxtail.engine.options import plan
 from jaxtail.engine.rows import map_rows
@@ -17,7 +18,7 @@ _K = 48
 def require_ignores_padding(kernel: Callable[[Tail], Array], what: str) -> None:
     """Raise unless the kernel gives one number, and the same one however a tail is padded."""
 
-    def result(size: int) -> np.ndarray:
+    def result(size: int) -> Numbers:
         values = np.maximum((np.arange(1.0, size + 1) / (_K + 1)) ** -0.4, 1)
         tail = Tail(values[None], np.array([_K]), np.array([10 * _K]), np.ones(1))  # type: ignore[arg-type]
         return map_rows(kernel, lambda _: (tail,), 1, run=plan({"progress": False}), cost=size)[0]

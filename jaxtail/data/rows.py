@@ -35,7 +35,7 @@ class Unread(NamedTuple):
         return (*sizes, length)
 
     def on_the_host(self) -> np.ndarray:
-        values = fetch(self.array).astype(np.float64, copy=False)
+        values = np.asarray(fetch(self.array)).astype(np.float64, copy=False)
         return np.moveaxis(values, self.axis, -1)
 
 
@@ -96,8 +96,8 @@ class Rows:
             n, n_infinite = _count_on_the_host(values)
             return cls(Table(values if sign > 0 else -values), n), n_infinite
         table, census = sent
-        rows = cls(table, census.n.astype(np.int64), length)
-        rows.extremes = census.least, census.most
+        rows = cls(table, np.array(census.n, np.int64), length)
+        rows.extremes = float(census.least), float(census.most)
         return rows, int(census.n_infinite)
 
     @classmethod
@@ -172,7 +172,7 @@ class Rows:
         descending, doubtful, ends = launch(home, order.sort_rows, (at_once,), values)
         table = Table(descending, home)
         if not len(series := np.flatnonzero(fetch(doubtful))):
-            self.ends = fetch(ends)
+            self.ends = np.asarray(fetch(ends))
             return table
         series = fit_to(series, close_size(len(series)))
         width = values.shape[1]

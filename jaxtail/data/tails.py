@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxtail.aliases import Index, Tree
+from jaxtail.aliases import Index, Output, Tree
 from jaxtail.core import order
 from jaxtail.core.tail import RoomyTail, Tail
 from jaxtail.data.sample import Sample
@@ -110,11 +110,8 @@ class Tails:
 
     @functools.cached_property
     def n_above(self) -> np.ndarray:
-        return self.sample.count_above(self.series, self.threshold)
-
-    def exceedances(self) -> np.ndarray:
         """How many values lie strictly above each threshold."""
-        return self.n_above
+        return self.sample.count_above(self.series, self.threshold)
 
     def n_censored(self, k: np.ndarray) -> np.ndarray:
         """How many of the top ``k`` values of each series are only lower bounds."""
@@ -143,7 +140,7 @@ class Tails:
 
     def apply(
         self,
-        kernel: Callable[..., Tree],
+        kernel: Callable[..., Output],
         *arguments: Tree,
         run: Run,
         centre: bool = False,
@@ -151,8 +148,8 @@ class Tails:
         memory: int = 1,
         roomy: bool = False,
         ragged: bool = False,
-        hurried: Callable[..., Tree] | None = None,
-    ) -> Tree:
+        hurried: Callable[..., tuple[Output, jax.Array]] | None = None,
+    ) -> Output:
         """``kernel(tail, *arguments, *shared)`` for each tail; ``arguments`` have one entry each.
 
         ``memory`` is the kernel's working memory, in tails. Two options spare compilations where

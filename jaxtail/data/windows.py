@@ -47,7 +47,7 @@ class Windows:
         """How many values each has, which is 0 where too few came before its day."""
         is_here = self.sample.rows.table.home is None
         before = self._on_the_host[1] if is_here else fetch(self._on_the_device[1])
-        return self.shape.counts(before.ravel().astype(np.int64))
+        return np.asarray(self.shape.counts(before.ravel().astype(np.int64)))
 
     @functools.cached_property
     def _starts(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import jax
 import numpy as np
 
-from jaxtail.aliases import Device, Tree
+from jaxtail.aliases import Device, Output, Tree
 from jaxtail.engine.devices import with_callers_settings
 from jaxtail.engine.options import Run, scope
 from jaxtail.engine.plans import threads_for
@@ -52,12 +52,12 @@ def length(piece: Tree) -> int:
     return len(jax.tree.leaves(piece)[0])
 
 
-def cut(piece: Tree, start: int, stop: int) -> Tree:
+def cut(piece: Output, start: int, stop: int) -> Output:
     """Some of the items of a pytree of stacked results."""
     return jax.tree.map(lambda a: a[start:stop], piece)
 
 
-def join(pieces: list[Tree]) -> Tree:
+def join(pieces: list[Output]) -> Output:
     """The items of several pytrees of stacked results, in one."""
     return pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *pieces)
 

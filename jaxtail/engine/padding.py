@@ -1,10 +1,6 @@
 """The few sizes that arrays are padded to, since each new shape costs a compilation."""
 
-import math
-
 import numpy as np
-
-from jaxtail.aliases import Numbers
 
 _SMALL_JOB = 2**19  # elements; below this, compiling costs far more than computing on padding
 
@@ -33,7 +29,6 @@ def fit_to(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
     return np.concatenate([array, array.take(np.full(size - length, length - 1), axis)], axis)
 
 
-def beyond_reach(count: Numbers) -> Numbers:
+def beyond_reach(count: float | np.ndarray) -> np.int64:
     """A bound that a binomial or gamma count of this mean passes with probability under 1e-14."""
-    bound = count + 8 * np.sqrt(count) + 14
-    return np.ceil(bound).astype(np.int64) if np.ndim(bound) else math.ceil(bound)
+    return np.ceil(count + 8 * np.sqrt(count) + 14).astype(np.int64)

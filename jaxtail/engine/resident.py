@@ -7,7 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxtail.aliases import Device, Index, Tree
+from jaxtail.aliases import Device, Index, Output, Tree
 from jaxtail.engine.batches import cut, length
 from jaxtail.engine.compiling import Effort, Program
 from jaxtail.engine.options import scope
@@ -15,21 +15,21 @@ from jaxtail.engine.padding import close_size, fit_to
 
 
 def launch(
-    device: Device, function: Callable[..., Tree], static: tuple[Hashable, ...], *arguments: Tree
-) -> Tree:
+    device: Device, function: Callable[..., Output], static: tuple[Hashable, ...], *arguments: Tree
+) -> Output:
     """``function(*static, *arguments)`` as one program. What it returns stays on the device."""
     effort = Effort.for_batch(2, max(leaf.size for leaf in jax.tree.leaves(arguments)))
     with scope(), jax.default_device(device):
         return Program(function, static, effort)(*arguments)
 
 
-def fetch(arrays: Tree) -> Tree:
+def fetch(arrays: Output) -> Output:
     """As NumPy arrays."""
     with jax.transfer_guard("allow"):
         return jax.tree.map(np.asarray, arrays)
 
 
-def moved(arrays: Tree, device: Device) -> Tree:
+def moved(arrays: Output, device: Device) -> Output:
     """With any JAX arrays on this device, and no copy of those that are there already."""
 
     def move(array: jax.Array) -> jax.Array:
@@ -78,7 +78,7 @@ def as_batch(rows: Tree, size: int, device: Device) -> Tree:
     return jax.tree.map(filled, rows)
 
 
-def take(rows: Tree, index: Index) -> Tree:
+def take(rows: Output, index: Index) -> Output:
     """Some rows of a pytree of NumPy arrays and cuttings."""
 
     def some(leaf: np.ndarray | Cutting) -> Tree:
@@ -89,7 +89,7 @@ def take(rows: Tree, index: Index) -> Tree:
     return jax.tree.map(some, rows)
 
 
-def to_the_host(rows: Tree) -> Tree:
+def to_the_host(rows: Output) -> Output:
     """A pytree of NumPy arrays and cuttings, as NumPy arrays."""
 
     def made(leaf: np.ndarray | Cutting) -> Tree:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.aliases import Device, Tree
+from jaxtail.aliases import Device, Output, Tree
 from jaxtail.engine.batches import Batches, Pieces, batch_size, group_count, vmap_in_groups
 from jaxtail.engine.collect import collect, keep
 from jaxtail.engine.compiling import Effort, Program
@@ -90,18 +90,18 @@ def row_batches(
 
 
 def map_rows(
-    kernel: Callable[..., Tree],
+    kernel: Callable[..., Output],
     load: Callable[[slice], tuple[Tree, ...]],
     count: int,
     *,
     into: Callable[[Pieces, int], Tree] = keep,
     **settings: Tree,
-) -> Tree:
+) -> Output:
     """Stack the results of `row_batches`."""
     return collect(row_batches(kernel, load, count, **settings), count, into, rows=True)
 
 
-def elementwise(kernel: Callable[..., Tree], *arguments: Tree) -> Tree:
+def elementwise(kernel: Callable[..., Output], *arguments: Tree) -> Output:
     """Apply a cheap scalar function in float64, to pytrees whose leaves broadcast together."""
     leaves, structure = jax.tree.flatten(arguments)
     arrays = np.broadcast_arrays(*(np.asarray(leaf, np.float64) for leaf in leaves))

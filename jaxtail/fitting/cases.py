@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jaxtail.aliases import Tree
+from jaxtail.aliases import Output, Tree
 from jaxtail.core import Model, Status
 from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA, LOCATION_QUANTILES, SPAN
 from jaxtail.core.models.likelihood import Structure
@@ -104,7 +104,7 @@ class Cases:
     def count(self) -> np.ndarray:
         """How many blocks or exceedances each fit has."""
         is_strict = self.is_plain and not self.model.tuned.logarithmic
-        return self.tails.exceedances() if is_strict else self.tails.k
+        return self.tails.n_above if is_strict else self.tails.k
 
     @property
     def n_capped(self) -> np.ndarray:
@@ -320,15 +320,15 @@ class Cases:
 
     def apply(
         self,
-        kernel: Callable[..., Tree],
+        kernel: Callable[..., Output],
         rows: np.ndarray,
         load: Callable[[slice], tuple[Tree, ...]] = lambda _: (),
         *,
         run: Run,
         alone: bool = False,
         effort: Effort | None = None,
-        hurried: Callable[..., Tree] | None = None,
-    ) -> Tree:
+        hurried: Callable[..., tuple[Output, jax.Array]] | None = None,
+    ) -> Output:
         """``kernel(observations, *arguments)`` for some fits; ``load`` gives the arguments."""
         run = self.settled(run).for_work(len(rows) * self.cost(self.size_for()))
         is_few = len(rows) <= MOST_ALONE and run.plan.few_rows > 0

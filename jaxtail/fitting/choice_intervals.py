@@ -31,7 +31,7 @@ def _higher(fitted: Fitted, share: np.ndarray, floor: np.ndarray, run: Run) -> F
     k = np.minimum(fitted.k, np.maximum(share, floor)).astype(np.int64)
     tails = Tails(sample, series, k, sample.at(series, k))
     # Ties can leave too few values above that threshold to fit.
-    usable = (tails.exceedances() >= (floor + 1) // 2) & ~tails.constant
+    usable = (tails.n_above >= (floor + 1) // 2) & ~tails.constant
     k = np.where(usable, k, fitted.k)
     tails = Tails(sample, series, k, np.where(usable, tails.threshold, fitted.tails.threshold))
     higher = fit_cases(Cases.of_tails(fitted.model, tails), run.in_float64(), fitted.method_name)

@@ -80,16 +80,16 @@ def by_null_law(request: Request, comparison: Comparison) -> Outcome:
     tested, against, drawn, null, refit, problem = comparison
     measure = request.measure
     first = drawn[0]
-    statistic, ties = tested.apply(WithTies(measure), against, run=plan())
+    measured, ties = tested.apply(WithTies(measure), against, run=plan())
     status = first_status(
         (problem != 0, problem),
         (np.minimum(first.k, tested.k) < LEAST_K, Status.TOO_FEW),
         (np.isnan(null.xi), null.status),
         (against.status != 0, against.status),
-        (np.isinf(statistic), Status.PAST_ENDPOINT),
+        (np.isinf(measured), Status.PAST_ENDPOINT),
     )
     valid = np.isin(status, (Status.OK, Status.BOUNDARY, Status.PAST_ENDPOINT))
-    statistic = np.where(valid, statistic, np.nan)
+    statistic = np.where(valid, measured, np.nan)
     xi = np.asarray(null.xi)
     pvalue = np.full(status.shape, np.nan)
     n_failed = np.zeros(status.shape, np.int64)

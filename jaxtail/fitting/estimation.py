@@ -78,7 +78,7 @@ def _by_shortcut(
         roomy=method.roomy and optimizer is None,
         hurried=method.hurried if optimizer is None else None,
     )
-    found = fields_of(output)
+    found = {name: np.asarray(values) for name, values in fields_of(output).items()}
     unit = tails.units(run.dtype, centre).unit
     units = (unit if name == "sigma" else np.ones_like(unit) for name in model.parameters)
     parameters = tuple(found[name] * own for name, own in zip(model.parameters, units, strict=True))
@@ -101,6 +101,7 @@ def _estimates(
     found = cases.apply(kernel, rows, run=run, hurried=Hurried(kernel) if is_quick else None)
     if kernel.thorough or kernel.structure.prior or "xi" in cases.held:
         return found
+    assert found.rest is not None
     if len(doubtful := np.flatnonzero(~found.rest.converged & (cases.problem == 0))):
         again = cases.apply(replace(kernel, thorough=True), doubtful, run=run)
         for whole, part in zip(jax.tree.leaves(found), jax.tree.leaves(again), strict=True):

@@ -20,7 +20,7 @@ def unfiltered(windows: Windows, cuts: Cuts, most: int, p: np.ndarray, run: Run)
 
     def load(some: slice) -> tuple[Tree, ...]:
         sample = windows.as_sample(some)
-        k, threshold = cuts.of(windows.series(some), sample.n)
+        k, threshold = map(np.asarray, cuts.of(windows.series(some), sample.n))
         if np.isnan(threshold[0]):
             tails = Tails.of_top(sample, sample.series, k)
         else:

@@ -106,8 +106,8 @@ def _from_paths(
     # series share the program of their plots.
     if depths.shape[1] == 1 and len(depths) > run.plan.few_rows and not run.checkpoint:
         picked = apply(OnPath(kernel), np.broadcast_to(k, tails.k.shape).ravel())
-        return [values.reshape(tails.k.shape) for values in picked]
-    paths = apply(kernel)
+        return [np.asarray(values).reshape(tails.k.shape) for values in picked]
+    paths = map(np.asarray, apply(kernel))
     return [path[tails.series, np.minimum(k, path.shape[1]) - 1] for path in paths]
 
 
@@ -140,7 +140,7 @@ def estimate_index(
             xi, deviation = _from_paths(estimator, tails, k, ~nonpositive, run)
         else:
             kernel = WithDeviation(estimator.kernel, estimator.deviation)
-            xi, deviation = tails.apply(kernel, run=run)
+            xi, deviation = map(np.asarray, tails.apply(kernel, run=run))
         status = first_status(
             ((tails.k == 0) | (k < estimator.least_k), Status.TOO_FEW),
             (nonpositive, Status.NONPOSITIVE_THRESHOLD),

@@ -27,9 +27,9 @@ def residuals(fitted: Fitted) -> np.ndarray:
     fitted = fitted.flat
     cases, rows = fitted.cases, np.arange(fitted.k.size)
     load = rows_of(fitted.standardised)
-    variates = cases.apply(Variates(cases.structure), rows, load, run=plan())[:, : cases.width]
+    variates = np.asarray(cases.apply(Variates(cases.structure), rows, load, run=plan()))
     if cases.in_time is None:
-        return variates
+        return variates[:, : cases.width]
     found = np.full((len(rows), cases.sample.length), np.nan)
     fit, case = np.nonzero(np.arange(cases.width) < fitted.k[:, None])
     found[fit, cases.times(rows)[fit, case]] = variates[fit, case]
@@ -56,8 +56,8 @@ def simulated_test(fitted: Fitted, kind: str, draws: Draws) -> SimulatedTest:
     measure = Misfit(cases.structure, kind)
     kernel = Refitted(cases.structure, kernel_of(cases, flat.method), measure)
     load = rows_of(flat.standardised)
-    statistic = cases.apply(measure, np.arange(flat.k.size), load, run=draws.run.in_float64())
-    statistic = np.where(flat.failed, np.nan, statistic)
+    measured = cases.apply(measure, np.arange(flat.k.size), load, run=draws.run.in_float64())
+    statistic = np.where(flat.failed, np.nan, measured)
     replicates = simulate_each(flat, kernel, np.flatnonzero(~flat.failed), draws)
     found = (statistic, *exceedance_shares(replicates, statistic), _tie_load(flat))
     return SimulatedTest(*(part.reshape(fitted.k.shape) for part in found))

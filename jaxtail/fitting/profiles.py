@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Tree
+from jaxtail.aliases import Numbers, Tree
 from jaxtail.calibration import regression_cutoffs as tabulated
 from jaxtail.calibration.cutoffs import root_cutoffs
 from jaxtail.core import Status
@@ -36,7 +36,7 @@ _ENDLESS = 1e15
 _SIDES = np.reshape([-1, 1], (2, 1, 1, 1))
 
 
-def _picked(target: Target, values: np.ndarray, entries: Entries) -> np.ndarray:
+def _picked(target: Target, values: Numbers | float, entries: Entries) -> np.ndarray:
     return np.broadcast_to(values, target.grid)[entries]
 
 
@@ -178,18 +178,19 @@ def _search(
 
     def load(some: slice) -> tuple[Tree, ...]:
         own, *others = pick(some)
-        rows = target.rows[settings[some]] if own.rows is None else own.rows.copy()
+        rows = target.rows[settings[some]] if not own.rows.size else np.array(own.rows)
         rows[..., n_own:] = rows[..., n_own:] @ root[some, None]
         return own._replace(rows=rows), *others
 
-    return fitted.cases.apply(
+    limits = fitted.cases.apply(
         ProfileLimits(fitted.structure, target.quantity),
         fits,
         load,
         run=options.run.in_float64(),
         alone=target.quantity is LOG_RATIO,  # a few of these take so long that a batch would wait
         effort=Effort.SOME,  # at full effort, XLA's CPU code for a batch is many times slower
-    ).T
+    )
+    return np.asarray(limits).T
 
 
 def _of_a_risk_measure(target: Target, entries: Entries, options: IntervalOptions) -> np.ndarray:
@@ -207,7 +208,9 @@ def _of_a_risk_measure(target: Target, entries: Entries, options: IntervalOption
     given = _picked(target, target.given, entries)
     given = given if target.is_level else (given - origin) / spread
     own_unit = None if model.tuned.equivariant else spread / unit
-    contrast = Contrast(None, offsets, given, unit=own_unit, rate_in_logs=in_logs)
+    contrast = Contrast(
+        np.zeros((len(fits), 0)), offsets, given, unit=own_unit, rate_in_logs=in_logs
+    )
     if target.width is None:
         ends = _search(target, entries, contrast, options)
         return origin + spread * ends if target.is_level else ends

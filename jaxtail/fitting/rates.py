@@ -62,4 +62,4 @@ def rate_in_time(cases: Cases, run: Run) -> tuple[Rate, np.ndarray]:
     sizes, axes = np.linalg.eigh(information)
     root = axes / np.sqrt(np.maximum(sizes, 1e-12))[:, None]
     status = np.where(sizes[:, 0] < UNKNOWN**-2, Status.SEPARATED, found.status)
-    return Rate(found.coefficients, root, found.loglik), status
+    return Rate(np.asarray(found.coefficients), root, np.asarray(found.loglik)), status

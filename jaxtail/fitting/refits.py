@@ -62,7 +62,7 @@ def _of_tails(fitted: Fitted, rows: np.ndarray, draws: Draws, scheme: str) -> Re
     assert fitted.method.fit is not None
     statistic = built_in(Refit(fitted.model, fitted.method.fit))
     drawings = [Drawing(statistic, run, by_threshold, scheme) for by_threshold in (False, True)]
-    strict = 1 * (some.k == tails.exceedances())
+    strict = 1 * (some.k == tails.n_above)
 
     def kind(is_strict: int, k: int, n: int) -> Hashable:
         return drawings[is_strict].scheme_for(k, n)
@@ -106,9 +106,8 @@ def _stretched(fitted: Fitted, rows: np.ndarray, refits: Tree, by: np.ndarray) -
     """Replicates whose departures from the estimate, as predictors, are ``by`` times their own."""
     model = fitted.model
     centre = take((fitted.law, fitted.all_slopes), np.s_[rows, None])
-    in_logs = TailLaw(
-        model, tuple(name in model.positive for name in model.parameters), False, True
-    )
+    are_positive = tuple(np.isin(name, model.positive) for name in model.parameters)
+    in_logs = TailLaw(model, are_positive, threshold=np.array(False), rate=np.array(True))
 
     def moved(is_positive: bool, estimate: np.ndarray, own: np.ndarray) -> np.ndarray:
         factor = by.reshape(-1, *[1] * (own.ndim - 1))

@@ -129,7 +129,7 @@ class Target:
         """For laws with any leading axes, which belong to these ``fits``."""
         own, *other = (self._law_at(i, law, slopes, fits) for i in range(len(self.settings)))
         width = None if self.width is None else self.width[fits]
-        return Setting(own, self.given[fits], width, *other)
+        return Setting(own, self.given[fits], width, other[0] if other else None)
 
     @functools.cached_property
     def setting(self) -> Setting:
@@ -149,7 +149,7 @@ class Target:
         return self._of(self.setting)
 
     def _of(self, setting: Setting) -> np.ndarray:
-        found = elementwise(self.quantity, setting)
+        found = np.asarray(elementwise(self.quantity, setting))
         return np.exp(found) if self.in_logs else found
 
     def _coefficient_of(self, law: TailLaw, slopes: np.ndarray | None) -> np.ndarray:

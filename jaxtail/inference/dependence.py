@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Count, Data, Flag, Tree, Value
+from jaxtail.aliases import Count, Data, Flag, Numbers, Tree, Value
 from jaxtail.core import Status, time_series
 from jaxtail.core.clusters import index_by_intervals, index_by_runs
 from jaxtail.data import arguments
@@ -31,7 +31,7 @@ from jaxtail.results.base import Result, Statuses, first_status
 from jaxtail.results.calls import takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
-_KERNELS: dict[str, Callable[..., object]] = {
+_KERNELS: dict[str, Callable[..., Numbers]] = {
     "intervals": index_by_intervals,
     "runs": index_by_runs,
 }
@@ -133,7 +133,7 @@ def _variance_terms(method: str, k: Data, n: Data) -> tuple[float, np.ndarray]:
 def exceedances(sample: Sample, k: Data, threshold: Data, least: int) -> tuple[Tails, np.ndarray]:
     """The tails and their status. Above a given level, equal values will do, as for events."""
     tails = choose_tails(sample, k, threshold, least=least, may_be_constant=k is None)
-    count = tails.exceedances()
+    count = tails.n_above
     constant = tails.constant & ((k is not None) | (count == tails.n))
     return tails, first_status((constant, Status.CONSTANT_TAIL), (count < least, Status.TOO_FEW))
 
@@ -169,8 +169,8 @@ def estimate_theta(
         cost=max(size, sample.length // 8),
         shared=shared,
     )
-    k = tails.exceedances()
-    theta = np.where(status == 0, theta.reshape(k.shape), np.nan)
+    k = tails.n_above
+    theta = np.where(status == 0, np.reshape(theta, k.shape), np.nan)
     uneven = _are_uneven(sample, series, levels).reshape(k.shape) & ~np.isnan(theta)
     status = first_status(
         (uneven, Status.UNEVEN),

@@ -80,7 +80,7 @@ def _observe(tails: Tails, test: Condition, eta: float, run: Run) -> _Observed:
     statistic, xi, code, ties = tails.apply(
         test, fit, run=run, centre=fits, shared=(np.float64(eta),)
     )
-    k = tails.exceedances() if fits else tails.k
+    k = tails.n_above if fits else tails.k
     status = first_status(
         (tails.constant, Status.CONSTANT_TAIL),
         (k < _LEAST_K, Status.TOO_FEW),
@@ -92,7 +92,7 @@ def _observe(tails: Tails, test: Condition, eta: float, run: Run) -> _Observed:
     return _Observed(
         statistic=np.where(status == 0, statistic, np.nan),
         status=status,
-        xi=xi,
+        xi=np.asarray(xi),
         k=k,
         ties=ties * (status == 0),
         method=np.full(k.shape, test.name),

@@ -19,7 +19,6 @@ from jaxtail.engine.summary import Summary, count_failed, failed
 from jaxtail.notices import warn
 from jaxtail.resampling.studies import simulate
 from jaxtail.resampling.summaries import (
-    Replicates,
     Simulated,
     simulated_mean,
     simulated_quantile,
@@ -85,13 +84,15 @@ class MonteCarloResult(Result):
         """How many samples were drawn."""
         return self.n_draws
 
-    def _values(self, of: str | int | None) -> Replicates:
+    def _values(self, of: str | int | None) -> np.ndarray | Summary:
         leaves = named_leaves(self._kept)
         if of is None and len(leaves) == 1:
             return next(iter(leaves.values()))
         return leaves[arguments.choice("xi" if of is None else str(of), "of", leaves)]
 
-    def _with_truth(self, true_value: Data, of: str | int | None) -> tuple[Replicates, np.ndarray]:
+    def _with_truth(
+        self, true_value: Data, of: str | int | None
+    ) -> tuple[np.ndarray | Summary, np.ndarray]:
         values = self._values(of)
         if true_value is None:
             is_xi = self._estimates_xi or values is named_leaves(self._kept).get("xi")

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Count, Data, Frame, Labels, Tree, Value
+from jaxtail.aliases import Count, Data, Frame, Labels, Numbers, Tree, Value
 from jaxtail.core import Status
 from jaxtail.core.windows import SHARE, Cuts
 from jaxtail.data import arguments
@@ -297,9 +297,9 @@ def rolling(
         )
     status = first_status((windows.n == 0, Status.TOO_FEW), (True, status))
 
-    def by_day(values: np.ndarray, days: slice | int = slice(-1)) -> np.ndarray:
+    def by_day(values: Numbers, days: slice | int = slice(-1)) -> np.ndarray:
         """The last window of each series is tomorrow's."""
-        shaped = values.reshape(*sample.shape, -1, *values.shape[1:])
+        shaped = np.asarray(values).reshape(*sample.shape, -1, *values.shape[1:])
         return shaped[(slice(None),) * len(sample.shape) + (days,)]
 
     value_at_risk, shortfall = sample.sign * levels.reshape(2, -1, *p.shape)

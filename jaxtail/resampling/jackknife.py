@@ -41,14 +41,15 @@ class _Deleted:
 
 def _extreme_blocks(source: Source) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The blocks that hold the tail, in its order, and then one that does not."""
-    n_blocks = -(-source.span // source.block_size)
-    reach = np.minimum(source.k + 1, source.n)[:, None]
+    k, block_size, times, span = map(np.asarray, (source.k, *source.blocks))
+    n_blocks = -(-span // block_size)
+    reach = np.minimum(k + 1, source.n)[:, None]
     ranks = np.arange(reach.max() + 1)
-    blocks = along(source.times, np.minimum(ranks, reach - 1)) // source.block_size[:, None]
+    blocks = along(times, np.minimum(ranks, reach - 1)) // block_size[:, None]
     order = np.argsort(blocks, axis=1, kind="stable")
     ascending = along(blocks, order)
     is_new = np.diff(ascending, axis=1, prepend=-1) > 0
-    found = along(blocks, first_true(scattered(is_new, order), len(ranks)))
+    found = np.asarray(along(blocks, first_true(scattered(is_new, order), len(ranks))))
     count = is_new.sum(axis=1)
     first_quiet = np.sum(is_new & (ascending == np.cumsum(is_new, axis=1) - 1), axis=1)
     found[np.arange(len(found)), count] = first_quiet
@@ -74,8 +75,9 @@ def _deletions(source: Source, grouped: bool) -> tuple[np.ndarray, np.ndarray]:
     Leaving out anything below the threshold gives the same tail, so the last stands for those.
     """
     blocks = None
-    counts = source.n if source.k is None else np.minimum(source.k + 2, source.n)
-    others = source.n - counts
+    n = np.asarray(source.n)
+    counts = n if source.k is None else np.minimum(source.k + 2, n)
+    others = n - counts
     if source.k is not None and source.block_size is not None:
         blocks, counts, others = _extreme_blocks(source)
     distinct, which = np.unique(counts, return_inverse=True)
@@ -84,7 +86,7 @@ def _deletions(source: Source, grouped: bool) -> tuple[np.ndarray, np.ndarray]:
     chosen = np.stack([fit_to(chosen, lengths.max()) for chosen, _ in each])[which]
     weights = np.stack([np.pad(own, (0, lengths.max() - len(own))) for _, own in each])[which] * 1.0
     weights[np.arange(len(which)), lengths[which] - 1] += others
-    return chosen if blocks is None else along(blocks, chosen), weights
+    return chosen if blocks is None else np.asarray(along(blocks, chosen)), weights
 
 
 def jackknife(resampler: Resampler, grouped: bool = False) -> Jackknife:

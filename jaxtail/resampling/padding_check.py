@@ -26,7 +26,7 @@ def may_read_padding(resampler: Resampler) -> np.ndarray:
     padded = isinstance(scheme, TailScheme) and scheme.by_threshold
     if not padded or resampler.statistic.ignores_padding:
         return np.zeros(len(resampler.streams), bool)
-    return resampler.source.k < scheme.size
+    return np.asarray(resampler.source.k) < scheme.size
 
 
 def _agree(padded: np.ndarray, bare: np.ndarray, resampled: np.ndarray) -> bool:
@@ -45,7 +45,8 @@ def _agree(padded: np.ndarray, bare: np.ndarray, resampled: np.ndarray) -> bool:
 def require_padding_safe(resampler: Resampler, count: int, seed: int) -> None:
     """Compare the statistic of one series with and without the padding; over keys, if random."""
     resampler = replace(resampler, streams=np.zeros(1, np.int64))
-    bare = replace(resampler, scheme=replace(resampler.scheme, size=int(resampler.source.k[0])))
+    k = np.asarray(resampler.source.k).item()
+    bare = replace(resampler, scheme=replace(resampler.scheme, size=k))
     keys = _DRAWS if resampler.statistic.needs_key else 2
     versions = (
         resampler.pilot(keys, count, seed, observed=True),

@@ -138,4 +138,5 @@ class Resampler:
         with np.errstate(over="ignore"):
             top = law.threshold + elementwise(law.model.isf, np.exp(-hazards), *law.parameters)
             np.copyto(values[:, : top.shape[1]], top, where=shares[:, :-1] < 1)
-        return replace(self, source=self.source._replace(values=values)).estimate(count, seed)
+        source = self.source._replace(values=values)  # type: ignore[arg-type]
+        return replace(self, source=source).estimate(count, seed)

@@ -1,12 +1,13 @@
 """The bootstrap schemes: how a key becomes a resampled tail or series."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers
 from jaxtail.core import Tail, resample_excesses, resample_top, smallest_uniforms, spliced_top
@@ -15,27 +16,33 @@ from jaxtail.core.models.law import TailLaw
 
 MOST_OMISSIONS = 128
 _NONE = np.iinfo(np.int32).max
+NONE_OMITTED = np.full(1 + MOST_OMISSIONS, _NONE, np.int32)
 
 
 class Source(NamedTuple):
     """What resamples of size ``m`` are drawn from: the sorted top of a series, or all of it."""
 
-    values: Numbers
-    n: Numbers
-    m: Numbers
-    k: Numbers = None
-    threshold: Numbers = None
+    values: Array
+    n: Array
+    m: Array
+    k: Array | None = None
+    threshold: Array | None = None
     law: TailLaw | None = None
     """For the fitted schemes."""
-    block_size: Numbers = None
-    times: Numbers = None
+    block_size: Array | None = None
+    times: Array | None = None
     """For blocks: when each of the sorted ``values`` occurred."""
-    span: Numbers = None
+    span: Array | None = None
     """For blocks: the number of times, gaps included."""
-    observed: Numbers = np.False_
+    observed: ArrayLike = np.False_
     """Return the data themselves, so that the estimate needs no program of its own."""
-    omitted: Numbers = np.full(1 + MOST_OMISSIONS, _NONE, np.int32)
+    omitted: Numbers = NONE_OMITTED
     """With ``observed``, the rank that each replicate leaves out: a jackknife, likewise."""
+
+    @property
+    def blocks(self) -> tuple[Array, Array, Array]:
+        """The ``block_size``, ``times`` and ``span`` of a tail that is drawn in blocks."""
+        return cast(tuple[Array, Array, Array], (self.block_size, self.times, self.span))
 
 
 def _from_the_data(scheme: "TailScheme", key: Array, source: Source) -> Array:
@@ -47,7 +54,7 @@ def _from_the_law(scheme: "TailScheme", key: Array, source: Source) -> Array:
     assert law is not None
     count = jnp.round(law.rate * source.n)
     survival = smallest_uniforms(key, count, scheme.size + 1, source.values.dtype)
-    return law.threshold + law.model.isf(survival, *law.parameters)
+    return law.model.isf(survival, *law.parameters) + law.threshold
 
 
 def _from_the_splice(scheme: "TailScheme", key: Array, source: Source) -> Array:
@@ -56,14 +63,15 @@ def _from_the_splice(scheme: "TailScheme", key: Array, source: Source) -> Array:
 
 
 def _in_blocks(scheme: "TailScheme", key: Array, source: Source) -> Array:
+    block_size, times, span = source.blocks
     return block_top(
         key,
         source.values,
-        source.times,
+        times,
         n=source.n,
-        span=source.span,
+        span=span,
         size=scheme.size + 1,
-        block_size=source.block_size,
+        block_size=block_size,
         room=scheme.room,
     )
 
@@ -92,16 +100,18 @@ class TailScheme:
     room: int = 0
 
     def _cut(self, top: Array, source: Source, n: Array) -> Tail:
+        assert source.k is not None
+        assert source.threshold is not None
         if self.by_threshold:
             return Tail.above(top[: self.size], source.threshold, n)
         return Tail.from_descending(top[: self.size + 1], self.k or source.k, n)
 
-    def _ended(self, top: Array, n: Array, least: Array, shortened: Numbers = True) -> Array:
+    def _ended(self, top: Array, n: Array, least: Array, shortened: Numbers | bool = True) -> Array:
         """If only ``k`` values are left, the least of them has to serve as the threshold too."""
         past_the_end = jnp.where(shortened & (not self.by_threshold), least, -jnp.inf)
         return jnp.where(jnp.arange(len(top)) < n, top, past_the_end)
 
-    def draw(self, key: Array, source: Source, omitted: Numbers = _NONE) -> Tail:
+    def draw(self, key: Array, source: Source, omitted: Numbers | int = _NONE) -> Tail:
         data = source.values
         size = self.size + 1
         fewer = (omitted != _NONE) * jnp.ones_like(source.n)
@@ -118,9 +128,10 @@ class TailScheme:
             n = source.n - 1
             kept = ranks + (ranks >= index)
         else:
-            length = jnp.minimum(source.block_size, source.span - index * source.block_size)
-            n = source.n - length * source.n // source.span
-            (kept,) = jnp.nonzero(source.times // source.block_size != index, size=len(ranks))
+            block_size, times, span = source.blocks
+            length = jnp.minimum(block_size, span - index * block_size)
+            n = source.n - length * source.n // span
+            (kept,) = jnp.nonzero(times // block_size != index, size=len(ranks))
         top = source.values[kept]
         return self._cut(self._ended(top, n, top[jnp.minimum(n - 1, self.size)]), source, n)
 
@@ -134,7 +145,7 @@ class SeriesScheme:
 
     size: int
 
-    def draw(self, key: Array, source: Source, omitted: Numbers = _NONE) -> Array:
+    def draw(self, key: Array, source: Source, omitted: Numbers | int = _NONE) -> Array:
         if source.block_size is None:
             picks = jax.random.randint(key, (self.size,), 0, len(source.values), jnp.int32)
         else:
@@ -146,4 +157,5 @@ class SeriesScheme:
         return source.values[times + (times >= index)]
 
     def redraw(self, key: Array, series: Array) -> Array:
-        return self.draw(key, Source(series, self.size, self.size))
+        size = jnp.asarray(self.size)
+        return self.draw(key, Source(series, size, size))

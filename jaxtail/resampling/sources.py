@@ -1,11 +1,13 @@
 """Setting up resamplers: which series can share a program, and what they are drawn from."""
 
 from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from jaxtail.aliases import Tree
 from jaxtail.core import order, time_series
 from jaxtail.core.models.law import TailLaw
 from jaxtail.data.sample import Sample
@@ -16,7 +18,7 @@ from jaxtail.engine.padding import beyond_reach, close_size, padded_size
 from jaxtail.engine.statistic import Statistic
 from jaxtail.engine.tiles import in_blocks
 from jaxtail.resampling.resampler import Resampler
-from jaxtail.resampling.schemes import SeriesScheme, Source, TailScheme
+from jaxtail.resampling.schemes import NONE_OMITTED, SeriesScheme, Source, TailScheme
 
 _MANY = 2**20
 
@@ -48,14 +50,13 @@ def scaled_k(k: np.ndarray | int, m: int, n: np.ndarray | int) -> np.ndarray:
     return np.minimum(np.round(k * m / np.maximum(n, 1)), m - 1).astype(np.int64)
 
 
-def _source(values: object, n: np.ndarray, m: int | None) -> Source:
-    usual = Source(None, None, None)
+def _source(n: np.ndarray, m: int | None, **fields: Tree) -> Source:
+    """The rows of some series, which the engine takes to a kernel one by one."""
+    fields |= {"n": n, "m": n if m is None else np.full(len(n), m)}
     return Source(
-        values,
-        n,
-        n if m is None else np.full(len(n), m),
+        **fields,
         observed=np.zeros(len(n), bool),
-        omitted=np.broadcast_to(usual.omitted, (len(n), len(usual.omitted))),
+        omitted=np.broadcast_to(NONE_OMITTED, (len(n), len(NONE_OMITTED))),
     )
 
 
@@ -99,7 +100,7 @@ class Drawing(NamedTuple):
         """How many of the largest values a resample's own top ``size`` can be drawn from."""
         if block_size is None:
             longest = int(n.max())
-            reach = min(beyond_reach((size + 1) * longest / (self.m or longest)), longest)
+            reach = min(int(beyond_reach((size + 1) * longest / (self.m or longest))), longest)
             return padded_size(max(reach, size + 2), len(n))
         pairs = np.unique(np.stack([n, block_size], axis=1), axis=0).tolist()
         return padded_size(max(size + 2, *(_reach(size + 1, *pair) for pair in pairs)), _MANY)
@@ -116,25 +117,29 @@ class Drawing(NamedTuple):
         depth = self._depth(scheme.size, n, blocks[0] if blocks else None)
         _require_sharp(sample, tails.series, np.minimum(tails.k, n - 1), dtype)
         values = sample.sorted.cut(order.extended, tails.series, n, static=(depth, dtype))
-        source = _source(values, n, self.m)._replace(
+        source = partial(
+            _source,
+            n,
+            self.m,
+            values=values,
             k=np.asarray(tails.k, np.int64) if self.m is None else scaled_k(tails.k, self.m, n),
             threshold=tails.threshold.astype(dtype),
             law=jax.tree.map(lambda field: np.asarray(field, dtype), law),
         )
         if not blocks:
-            return Resampler(scheme, source, tails.streams, self.statistic, self.run)
+            return Resampler(scheme, source(), tails.streams, self.statistic, self.run)
         ranked = Question(sample, time_series.times_by_rank, (depth,), (clock_of(sample),))
         times = ranked.ask(tails.series, blocks[0], own_ticks(sample, tails.series))
-        source = source._replace(block_size=blocks[0], times=times, span=blocks[1])
+        in_time = source(block_size=blocks[0], times=times, span=blocks[1])
         memory = -(-max(depth, scheme.room) // scheme.size)
-        return Resampler(scheme, source, tails.streams, self.statistic, self.run, memory)
+        return Resampler(scheme, in_time, tails.streams, self.statistic, self.run, memory)
 
 
 def _reach(count: int, n: int, block_size: int) -> int:
     """A bound on a count in a resample. At worst large values share blocks, and come together."""
     if block_size:
-        return min(block_size * beyond_reach(count / block_size + 1), n)
-    return min(beyond_reach(count), n)
+        return min(block_size * int(beyond_reach(count / block_size + 1)), n)
+    return min(int(beyond_reach(count)), n)
 
 
 def spans(sample: Sample, series: np.ndarray, block_size: np.ndarray) -> np.ndarray:
@@ -159,5 +164,5 @@ def whole_series(
     n = sample.n[series]
     _require_sharp(sample, series, n - 1, run.dtype)
     values = Question(sample, time_series.first_values, (int(n[0]), run.dtype)).cut(series)
-    source = _source(values, n, m)._replace(block_size=block_size)
+    source = _source(n, m, values=values, block_size=block_size)
     return Resampler(SeriesScheme(m or int(n[0])), source, sample.streams(series), statistic, run)

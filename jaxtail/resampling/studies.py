@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail import as_imported
-from jaxtail.aliases import Numbers, Tree
+from jaxtail.aliases import Tree
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Tail
 from jaxtail.distributions import Distribution
@@ -19,7 +19,7 @@ from jaxtail.engine.padding import beyond_reach, padded_size
 from jaxtail.engine.statistic import Statistic
 from jaxtail.resampling.padding_check import require_mask_is_used
 
-Setting = tuple[Source, Numbers, Numbers, Numbers]
+Setting = tuple[Source, Array, Array, Array | None]
 """The distribution, ``n``, ``k``, and the threshold or None."""
 
 
@@ -66,7 +66,7 @@ def _most_exceedances(source: Source, n: int, threshold: float) -> int:
         raise ValueError(
             f"threshold must leave some of the {n:,} draws above it; got {threshold:g}"
         )
-    return beyond_reach(n * rates[min(passed.sum(), len(rates) - 1)])
+    return int(beyond_reach(n * rates[min(passed.sum(), len(rates) - 1)]))
 
 
 def simulate(
@@ -92,7 +92,7 @@ def simulate(
     dtype = draws.run.dtype
     draw = _Draw(statistic, size, None if independent else n, padded, dtype)
     level = None if threshold is None else dtype.type(threshold)
-    setting = (source, np.int64(n), np.int64(k or 0), level)
+    setting: Tree = (source, np.int64(n), np.int64(k or 0), level)
     is_ours = statistic.built_in and _is_ours(source)
     kernel = Statistic(draw, draw, needs_key=True, built_in=is_ours).pinned(setting)
     if threshold is not None and not statistic.ignores_padding:

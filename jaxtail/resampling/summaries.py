@@ -74,11 +74,11 @@ class Ranked:
 
     def at(self, rank: np.ndarray) -> np.ndarray:
         """``rank`` may have leading axes."""
-        ranks = rank.reshape(-1, *self.valid.shape)
+        ranks = rank.reshape(-1, len(self._values), *self._values.shape[2:])
         return fetch(self._run(_at_ranks, (), self._ordered, ranks)).reshape(rank.shape)
 
 
-Replicates = Numbers
+Replicates = Numbers | Ranked | Summary
 """An array of them along its first axis, a `Ranked` one, or a `Summary`."""
 
 
@@ -97,7 +97,7 @@ def shares_below(values: Replicates, levels: np.ndarray, rounding: np.ndarray) -
         return values.ask(shares_below, levels, rounding)
     tied = abs(values - levels[:, None]) <= rounding
     below = (values < levels[:, None]) & ~tied
-    return (below.sum(axis=1) + tied.sum(axis=1) / 2) / counts(values)[1]
+    return namespace(values).divide(below.sum(axis=1) + tied.sum(axis=1) / 2, counts(values)[1])
 
 
 class _OneSeries(Ranked):
@@ -106,10 +106,6 @@ class _OneSeries(Ranked):
     def __init__(self, values: np.ndarray) -> None:
         super().__init__(values[None])
         self.valid = self.valid[0]
-
-    def at(self, rank: np.ndarray) -> np.ndarray:
-        ranks = rank.reshape(-1, 1, *self.valid.shape)
-        return _at_ranks(self._ordered, ranks).reshape(rank.shape)
 
 
 def _ranked(values: Replicates) -> Summary | Ranked:
@@ -139,7 +135,9 @@ def percentile_limits(
     return np.where(valid > 0, low, -np.inf), np.where(valid > 0, high, np.inf)
 
 
-def moments(values: Replicates, about: Value | float, orders: tuple[int, ...]) -> list[np.ndarray]:
+def moments(
+    values: Numbers | Summary, about: Value | float, orders: tuple[int, ...]
+) -> list[np.ndarray]:
     """Means of powers of ``replicate - about``, over the replicates that succeeded."""
     if isinstance(values, Summary):
         return [values.moments(about)[order - 1] for order in orders]
@@ -192,13 +190,13 @@ def overview(replicates: Tree, estimate: Tree) -> Overview:
     return fetch(launch(*first.devices(), _overview, (), replicates, estimate))
 
 
-def simulated_mean(values: Replicates, about: Value | float = 0.0) -> Simulated:
+def simulated_mean(values: np.ndarray | Summary, about: Value | float = 0.0) -> Simulated:
     """The mean of ``replicate - about``."""
     error = deviation(values) / np.sqrt(np.maximum(counts(values)[1], 1))
     return Simulated(moments(values, about, (1,))[0][()], error[()])
 
 
-def simulated_rmse(values: Replicates, about: Value | float) -> Simulated:
+def simulated_rmse(values: np.ndarray | Summary, about: Value | float) -> Simulated:
     """The root mean square of ``replicate - about``, with its error by the delta method."""
     square, fourth = moments(values, about, (2, 4))
     with np.errstate(all="ignore"):

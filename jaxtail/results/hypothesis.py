@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from jaxtail.aliases import Value
+from jaxtail.aliases import Numbers, Value
 from jaxtail.notices import warn
 from jaxtail.results.axes import Axes
 from jaxtail.results.base import Result, Statuses
@@ -49,7 +49,7 @@ class HypothesisTest(Result):
         return self._describe(self.name, **{n: v for n, v in shown.items() if v is not None})
 
 
-def warn_of_ties(load: np.ndarray) -> None:
+def warn_of_ties(load: Numbers) -> None:
     """Warn the user if some tail's `tie_load` is enough to distort a test."""
     if heavy := np.count_nonzero(load > HEAVY_TIES):
         where = f"{heavy} of the {load.size} tails have" if load.ndim else "the tail has"

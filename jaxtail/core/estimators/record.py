@@ -130,5 +130,5 @@ class OnPath:
         return tuple(path[jnp.minimum(k, len(path)) - 1] for path in self.kernel(tail))
 
 
-def finite_or_nan(estimate: Array) -> Array:
+def finite_or_nan(estimate: Numbers) -> Array:
     return jnp.where(jnp.isfinite(estimate), estimate, jnp.nan)

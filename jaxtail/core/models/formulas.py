@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.arrays import namespace
@@ -66,7 +67,7 @@ class ModelTuning(NamedTuple):
     from_variate: Callable[..., Array] | None = None
     mean_beyond: Callable[..., tuple[Array, Array]] | None = None
     layer_mean: Callable[..., Array] | None = None
-    standard_tail: Callable[[Array, Numbers, Array], Tail] | None = None
+    standard_tail: Callable[[Array, Array | int, Array], Tail] | None = None
     """Maps ascending survival probabilities, ``n`` and ``xi`` to a tail of unit scale."""
     terms: Callable[[Observations, Sequence[Array]], Terms | None] | None = None
     """Derivatives by hand, or None for observations that it has none for."""
@@ -88,7 +89,7 @@ class Formulas(Record):
     logpdf: Callable[..., Array]
     logsf: Callable[..., Array]
     isf: Callable[..., Array]
-    start: Callable[[Tail], Sequence[Numbers]]
+    start: Callable[[Tail], Sequence[ArrayLike]]
     positive: tuple[str, ...] = ()
     tuned: ModelTuning = field(default_factory=ModelTuning)
     _: KW_ONLY
@@ -133,7 +134,7 @@ class Formulas(Record):
         return low, high
 
 
-def natural_form(model: Formulas, predictors: Sequence[Numbers]) -> tuple[Array, ...]:
+def natural_form(model: Formulas, predictors: Sequence[Numbers] | Numbers) -> tuple[Numbers, ...]:
     """The parameters, in the order that the model's functions take them."""
     found = {name: predictors[model._place(name)] for name in model.parameters}
     found |= {name: namespace(found[name]).exp(found[name]) for name in model.positive}
@@ -145,7 +146,7 @@ def natural_form(model: Formulas, predictors: Sequence[Numbers]) -> tuple[Array,
 def _where_defined(
     model: Formulas,
     function: Callable[..., Array],
-    x: Array,
+    x: Numbers,
     parameters: Sequence[Numbers],
     ends: tuple[float, float],
 ) -> Array:
@@ -161,7 +162,7 @@ def _where_defined(
     return jnp.where(is_defined, value, jnp.where(x < median, *ends) + 0 * median + 0 * x)
 
 
-def log_above(model: Formulas, x: Array, parameters: Sequence[Numbers]) -> Array:
+def log_above(model: Formulas, x: Numbers, parameters: Sequence[Numbers]) -> Array:
     """The log of the chance of passing ``x``, for any finite ``x``."""
     if model.is_built_in:
         return model.logsf(x, *parameters)

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy import special
 
-from jaxtail.aliases import Numbers
 from jaxtail.core import gev, gpd
 from jaxtail.core.models.formulas import Method, ModelTuning
 from jaxtail.core.models.observations import Estimates, Observations
@@ -75,7 +74,7 @@ def _from_variate(variate: Array, xi: Array, mu: Array, sigma: Array) -> Array:
     return mu + sigma * gpd.from_hazard(variate, xi)
 
 
-def _start(tail: Tail) -> tuple[Numbers, Numbers, Numbers]:
+def _start(tail: Tail) -> tuple[float, Array, Array]:
     sigma = jnp.sum(tail.excesses) / tail.k / 2
     return 0.0, tail.threshold + sigma, sigma
 

@@ -42,7 +42,7 @@ def _layer_mean(start: Array, width: Array, xi: Array, sigma: Array) -> Array:
     return gpd.sf(start, xi, sigma) * scale * gpd.limited_mean(limit, xi)
 
 
-def hazards_of(survival: Array, n: Numbers) -> Tail:
+def hazards_of(survival: Array, n: Array | int) -> Tail:
     """Unit exponential excesses at ascending survival probabilities; 1 is padding."""
     hazards = computed_once(jnp.abs(log(survival)))
     return Tail(hazards, jnp.sum(survival < 1, dtype=jnp.int32), n, jnp.zeros((), hazards.dtype))
@@ -54,11 +54,11 @@ def from_hazards(hazards: Tail, xi: Array) -> Tail:
     return hazards._replace(values=computed_once(excesses))
 
 
-def _standard_tail(survival: Array, n: Numbers, xi: Array) -> Tail:
+def _standard_tail(survival: Array, n: Array | int, xi: Array) -> Tail:
     return from_hazards(hazards_of(survival, n), xi)
 
 
-def _start(tail: Tail) -> tuple[Numbers, Numbers]:
+def _start(tail: Tail) -> tuple[float, Array]:
     return 0.1, jnp.sum(tail.excesses) / tail.n_exceedances
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers
 from jaxtail.core import gpd
@@ -23,7 +24,6 @@ from jaxtail.core.status import has_estimate
 from jaxtail.core.tail import Tail
 
 XI, SIGMA, QUANTILE, SHORTFALL = range(4)
-KINDS = {"xi": XI, "sigma": SIGMA, "value_at_risk": QUANTILE, "expected_shortfall": SHORTFALL}
 XI_NODES = np.array([-0.75, -0.6, -0.45, -0.3, -0.15, 0.0, 0.3, 1.0, 3.0])
 _EDGE = -30.0  # the w that stands for the end of a curve, where xi = -1 or the support closes
 _LOG_LIMITS = (40.0, 300.0)  # a positive parameter this far below or above is 0 or infinite
@@ -38,15 +38,15 @@ class Target(NamedTuple):
     zero treats the exceedance rate as known.
     """
 
-    kind: Numbers
-    hazard: Numbers = 1.0
-    rate_variance: Numbers = 0.0
+    kind: Numbers | int
+    hazard: Numbers | float = 1.0
+    rate_variance: Numbers | float = 0.0
 
     @property
-    def is_risk(self) -> Numbers:
+    def is_risk(self) -> Numbers | bool:
         return self.kind >= QUANTILE
 
-    def value(self, xi: Array, sigma: Numbers) -> Array:
+    def value(self, xi: Array, sigma: ArrayLike) -> Array:
         """The profiled parameter of a GPD. An infinite shortfall is given as a huge one."""
         xi = jnp.where(self.kind == SHORTFALL, jnp.minimum(xi, _NEARLY_ONE), xi)
         quantile = gpd.from_hazard(jnp.asarray(self.hazard, xi.dtype), xi)

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.arrays import namespace
@@ -46,7 +47,7 @@ class TailLaw:
     parameters: tuple[Numbers, ...]
     threshold: Numbers
     rate: Numbers
-    unit: Numbers = None
+    unit: Numbers | None = None
 
     @classmethod
     def from_fit(cls, model: Formulas, tail: Tail, fit: Tree) -> Self:
@@ -70,18 +71,18 @@ class TailLaw:
         excess = at_hazard(self.model, hazard, self.parameters)
         return excess if self.unit is None else excess / self.unit
 
-    def hazard_of(self, excess: Array) -> Array:
+    def hazard_of(self, excess: Numbers) -> Array:
         excess = excess if self.unit is None else excess * self.unit
         return -log_above(self.model, excess, self.parameters)
 
-    def level(self, log_chance: Array) -> Array:
+    def level(self, log_chance: Array) -> Numbers:
         """Unlike `value_at_risk`, it goes on smoothly short of the threshold."""
         return self.threshold + self.excess_at(jnp.log(self.rate) - log_chance)
 
-    def log_chance(self, level: Array) -> Array:
+    def log_chance(self, level: Numbers) -> Array:
         return jnp.log(self.rate) - self.hazard_of(level - self.threshold)
 
-    def value_at_risk(self, p: Numbers) -> Array:
+    def value_at_risk(self, p: ArrayLike) -> Array:
         """NaN for ``p > rate``, as the law describes the tail alone."""
         share = jnp.divide(p, self.rate)
         within_rounding = share <= 1 + 4 * jnp.finfo(share.dtype).eps
@@ -108,11 +109,11 @@ class TailLaw:
         numerator = (1 - xi) * _integral(rest, jnp.full_like(hazard, _FAR)) + size
         return numerator, jnp.where(far == jnp.inf, -1, 1 - xi)
 
-    def expected_shortfall(self, p: Numbers) -> Array:
-        mean = whole_mean(*self.mean_beyond(jnp.maximum(jnp.log(self.rate / p), 0)))
+    def expected_shortfall(self, p: ArrayLike) -> Array:
+        mean = whole_mean(*self.mean_beyond(jnp.maximum(jnp.log(jnp.divide(self.rate, p)), 0)))
         return jnp.where(jnp.isnan(self.value_at_risk(p)), jnp.nan, self.threshold + mean)
 
-    def layer_mean(self, start: Array, width: Array) -> Array:
+    def layer_mean(self, start: Numbers, width: Numbers) -> Array:
         """The mean part of an excess that lies between ``start`` and ``start + width``."""
         if self.model.tuned.layer_mean is not None:
             return self.model.tuned.layer_mean(start, width, *self.parameters)

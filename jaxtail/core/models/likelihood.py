@@ -59,7 +59,7 @@ def free_coefficients(structure: Structure, data: Observations) -> Array:
     return jnp.pad(free, (0, len(structure.slopes)), constant_values=1)
 
 
-def _log_within(model: Formulas, low: Array, high: Array, parameters: Sequence[Array]) -> Array:
+def _log_within(model: Formulas, low: Array, high: Array, parameters: Sequence[Numbers]) -> Array:
     """The log of an interval's chance, from the one of the two tails that keeps its digits."""
     beyond = log_below if model.of_maxima else log_above
     more, less = beyond(
@@ -93,7 +93,7 @@ def automatic_terms(model: Formulas, data: Observations, at: Sequence[Array]) ->
     """By JAX, from the model's own functions."""
     skipped = int(model._predictors[0] is None)
 
-    def of_a_case(values: Array, censored: Array | None, own: Array) -> Quadratic:
+    def of_a_case(values: Numbers, censored: Numbers | None, own: Array) -> Quadratic:
         case = data._replace(values=values, censored=censored)
         return derivatives(lambda x: -_loglik_of_a_case(model, case, jnp.pad(x, (skipped, 0))), own)
 
@@ -121,7 +121,7 @@ def inner_range(model: Formulas, place: int, width: Numbers) -> tuple[Numbers, N
 
 
 def _restraints(
-    structure: Structure, data: Observations, at: Sequence[Array], width: Array
+    structure: Structure, data: Observations, at: Sequence[Array], width: Numbers
 ) -> dict[int, Quadratic]:
     """What each case pays beyond its likelihood, by predictor: for a wall, and for any prior.
 
@@ -148,7 +148,7 @@ def _restraints(
 
 
 def restraint_at(
-    structure: Structure, data: Observations, coefficients: Array, width: Array | None = None
+    structure: Structure, data: Observations, coefficients: Array, width: Numbers | None = None
 ) -> Array:
     """The part of the loss that is not the likelihood."""
     at = predictors(structure, data, coefficients)
@@ -157,7 +157,7 @@ def restraint_at(
 
 
 def walls_reached(
-    structure: Structure, data: Observations, coefficients: Array, width: Array
+    structure: Structure, data: Observations, coefficients: Array, width: Numbers
 ) -> tuple[Array, Array]:
     """Whether the predictors of some case are in a lower wall, and in an upper one."""
     at = predictors(structure, data, coefficients)
@@ -174,7 +174,7 @@ def loss_near(
     structure: Structure,
     data: Observations,
     coefficients: Array,
-    width: Array | None = None,
+    width: Numbers | None = None,
     free: Array | None = None,
 ) -> Quadratic:
     """NaN or infinite outside the support. A coefficient that is not ``free`` has no gradient."""

@@ -23,11 +23,11 @@ class Observations(NamedTuple):
     values: Numbers
     design: Numbers
     held: Numbers
-    censored: Numbers = None
+    censored: Numbers | None = None
     """True for each value that is only a lower bound."""
-    resolution: Numbers = None
+    resolution: Numbers | None = None
     """If it is given, each value stands for an interval of this length around it."""
-    units: Numbers = None
+    units: Numbers | None = None
     """The origin and the unit of the values, for a user's start, which expects the data's own."""
 
     @property

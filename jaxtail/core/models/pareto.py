@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.aliases import Numbers
 from jaxtail.core.estimators.hill import hill
 from jaxtail.core.models.fit import Fit, checked, mean_loss
 from jaxtail.core.models.formulas import Method, ModelTuning
@@ -58,7 +57,7 @@ def exponentiated(logs: Tail) -> Tail:
     return logs._replace(values=jnp.exp(logs.values), threshold=jnp.exp(logs.threshold))
 
 
-def _standard_tail(survival: Array, n: Numbers, _: Array) -> Tail:
+def _standard_tail(survival: Array, n: Array | int, _: Array) -> Tail:
     """Nothing scale-free depends on a Pareto tail's index, so that is taken as 1."""
     return exponentiated(hazards_of(survival, n))
 

@@ -20,6 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.models.formulas import natural_form
@@ -97,11 +98,11 @@ def _detrended(data: Observations, tilt: Array) -> Observations:
     return data._replace(values=data.values - tilt @ data.design) if len(tilt) else data
 
 
-def _in_a_wall(structure: Structure, data: Observations, x: Array, width: Array) -> Array:
+def _in_a_wall(structure: Structure, data: Observations, x: Array, width: Numbers) -> Array:
     return jnp.logical_or(*walls_reached(structure, data, x, width))
 
 
-def _better(best: Minimum, other: Minimum, counts: Numbers) -> Minimum:
+def _better(best: Minimum, other: Minimum, counts: ArrayLike) -> Minimum:
     return jax.tree.map(partial(jnp.where, counts & (other.value < best.value)), other, best)
 
 
@@ -157,7 +158,8 @@ class ByLikelihood:
             rows, n_sure = rows_for(own)
             rows = rows[: 1 if prior else None]
             for place, edge in edges:
-                held = data.held.at[place].set(jnp.where(jnp.isnan(data.held[place]), edge, np.inf))
+                value = jnp.where(jnp.isnan(data.held[place]), edge, np.inf)
+                held = jnp.asarray(data.held).at[place].set(value)
                 on_edge = rows_for(own._replace(held=held))[0]
                 rows = jnp.vstack([rows, on_edge[jnp.argmax(jnp.isfinite(on_edge).all(axis=1))]])
             return jnp.hstack([rows, jnp.broadcast_to(tilt, (len(rows), len(slopes)))]), n_sure

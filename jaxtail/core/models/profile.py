@@ -6,7 +6,7 @@ likelihood ratio reaches its cut-off; that root is nearly linear, so a few secan
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.models.formulas import natural_form
@@ -55,12 +56,12 @@ class Contrast(NamedTuple):
     rows: Numbers
     offsets: Numbers
     given: Numbers
-    width: Numbers = None
-    unit: Numbers = None
+    width: Numbers | None = None
+    unit: Numbers | None = None
     """That of the levels, if the observations could not be standardised."""
-    rate_in_logs: Numbers = False
+    rate_in_logs: ArrayLike = False
     """Whether the last predictor is the log of the rate instead."""
-    span: Numbers = None
+    span: Numbers | None = None
     """The least and the most that the quantity can be. A limit that gets there is infinite."""
 
     def points(self, coefficients: Array) -> Array:
@@ -70,11 +71,11 @@ class Contrast(NamedTuple):
         model = structure.model
 
         def law_at(point: Array) -> TailLaw:
-            law = TailLaw(model, natural_form(model, list(point)), 0.0, 1.0, self.unit)
-            if model.of_maxima:
-                return law
-            rate = jnp.where(self.rate_in_logs, jnp.exp(point[-1]), jax.nn.sigmoid(point[-1]))
-            return replace(law, threshold=point[0], rate=rate)
+            threshold, rate = jnp.zeros_like(point[0]), jnp.ones_like(point[0])
+            if not model.of_maxima:
+                threshold = point[0]
+                rate = jnp.where(self.rate_in_logs, jnp.exp(point[-1]), jax.nn.sigmoid(point[-1]))
+            return TailLaw(model, natural_form(model, list(point)), threshold, rate, self.unit)
 
         other = law_at(points[1]) if len(points) > 1 else None
         return Setting(law_at(points[0]), self.given, self.width, other, points[0, 0])
@@ -94,7 +95,7 @@ def minimum_where(
     *,
     curvature: Array,
     longest: float,
-    wanted: Numbers = True,
+    wanted: ArrayLike = True,
 ) -> Held:
     """Minimise where the constraint is zero.
 
@@ -154,7 +155,7 @@ class Profile:
         gradient = jnp.concatenate([own.gradient, rate])
         return Quadratic(own.value + jnp.sum(rate**2) / 2, gradient, hessian)
 
-    def gap(self, value: Array, x: Array) -> Quadratic:
+    def gap(self, value: Numbers, x: Array) -> Quadratic:
         points = self.contrast.points(x)
 
         def of_points(flat: Array) -> Array:
@@ -172,7 +173,7 @@ class Profile:
     def setting(self, x: Array) -> Setting:
         return self.contrast.setting(self.structure, self.contrast.points(x))
 
-    def held_at(self, value: Array, start: Held, wanted: Numbers = True) -> Held:
+    def held_at(self, value: Numbers, start: Held, wanted: ArrayLike = True) -> Held:
         return minimum_where(
             self.loss,
             partial(self.gap, value),

@@ -28,9 +28,9 @@ class Setting(NamedTuple):
 
     law: TailLaw
     given: Numbers
-    width: Numbers = None
+    width: Numbers | None = None
     other: TailLaw | None = None
-    combination: Numbers = None
+    combination: Numbers | None = None
     """A weighted sum of the coefficients, if that is what is asked."""
 
     @property
@@ -42,18 +42,18 @@ class Setting(NamedTuple):
 class Quantity:
     """A function of a `Setting`. Beyond ``farthest``, on either side, it counts as infinite."""
 
-    of: Callable[[Setting], Array]
-    constraint: Callable[[Setting, Array], Array]
+    of: Callable[[Setting], Numbers]
+    constraint: Callable[[Setting, Numbers], Array]
     farthest: float
     is_indeterminate: Callable[[Setting], Array] | None = None
     """Whether a setting lies so near a point of 0 / 0 that any value holds there."""
 
-    def __call__(self, setting: Setting) -> Array:
+    def __call__(self, setting: Setting) -> Numbers:
         return self.of(setting)
 
 
 @jax.custom_jvp
-def _arcsinh(x: Array) -> Array:
+def _arcsinh(x: Numbers) -> Array:
     """A far shorter program than JAX's own."""
     return jnp.copysign(jnp.log(jnp.abs(x) + jnp.sqrt(1 + x * x)), x)
 
@@ -63,24 +63,25 @@ def _arcsinh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
     return _arcsinh(*primals), tangents[0] / jnp.sqrt(1 + primals[0] ** 2)
 
 
-def _gap(law: TailLaw, log_chance: Array, level: Array) -> Array:
+def _gap(law: TailLaw, log_chance: Array, level: Numbers) -> Array:
     """Levels grow exponentially with ``xi``, which ``arcsinh`` straightens."""
     return _arcsinh(law.level(log_chance)) - _arcsinh(level)
 
 
-def _combination(setting: Setting) -> Array:
+def _combination(setting: Setting) -> Numbers:
+    assert setting.combination is not None
     return setting.combination
 
 
-def _hold_combination(setting: Setting, value: Array) -> Array:
-    return setting.combination - value
+def _hold_combination(setting: Setting, value: Numbers) -> Array:
+    return jnp.subtract(_combination(setting), value)
 
 
-def _level(setting: Setting) -> Array:
+def _level(setting: Setting) -> Numbers:
     return setting.law.level(jnp.log(setting.given))
 
 
-def _hold_level(setting: Setting, value: Array) -> Array:
+def _hold_level(setting: Setting, value: Numbers) -> Array:
     return _gap(setting.law, jnp.log(setting.given), value)
 
 
@@ -89,7 +90,7 @@ def _log_odds(setting: Setting) -> Array:
     return log_chance - jnp.log(0 - jnp.expm1(log_chance))
 
 
-def _hold_log_odds(setting: Setting, value: Array) -> Array:
+def _hold_log_odds(setting: Setting, value: Numbers) -> Array:
     return _gap(setting.law, jax.nn.log_sigmoid(value), setting.given)
 
 
@@ -98,7 +99,7 @@ def _log_ratio(setting: Setting) -> Array:
     return setting.law.log_chance(setting.given) - setting.other.log_chance(setting.given)
 
 
-def _hold_log_ratio(setting: Setting, value: Array) -> Array:
+def _hold_log_ratio(setting: Setting, value: Numbers) -> Array:
     """The likelier law gives a chance, and the ratio then names the other one's."""
     laws = (setting.law, setting.other)
     likelier, rarer = jax.tree.map(lambda a, b: jnp.where(value >= 0, a, b), laws, laws[::-1])
@@ -115,12 +116,12 @@ def _ends_both_laws(setting: Setting) -> Array:
     return ends(setting.law) & ends(setting.other)
 
 
-def _shortfall(setting: Setting) -> Array:
+def _shortfall(setting: Setting) -> Numbers:
     law = setting.law
     return law.threshold + whole_mean(*law.mean_beyond(jnp.log(law.rate / setting.given)))
 
 
-def _hold_shortfall(setting: Setting, value: Array) -> Array:
+def _hold_shortfall(setting: Setting, value: Numbers) -> Array:
     """Multiplied through by ``1 - xi``, so that it has no pole."""
     law = setting.law
     numerator, room = law.mean_beyond(jnp.log(law.rate / setting.given))
@@ -129,10 +130,11 @@ def _hold_shortfall(setting: Setting, value: Array) -> Array:
 
 def _log_layer(setting: Setting) -> Array:
     law = setting.law
+    assert setting.width is not None
     return jnp.log(law.rate * law.layer_mean(setting.given - law.threshold, setting.width))
 
 
-def _hold_log_layer(setting: Setting, value: Array) -> Array:
+def _hold_log_layer(setting: Setting, value: Numbers) -> Array:
     """A cost names the level at which the layer must start, which has a gradient past the end too.
 
     That level is one Newton step, in hazard, from a start that the law does reach. Towards the
@@ -141,6 +143,7 @@ def _hold_log_layer(setting: Setting, value: Array) -> Array:
     """
     law = setting.law
     start = setting.given - law.threshold
+    assert setting.width is not None
     is_open = jnp.isinf(setting.width)
     width = jnp.where(is_open, 1, setting.width)
     wanted = value - jnp.log(law.rate)
@@ -179,7 +182,7 @@ class GradientOf:
     def __call__(self, setting: Setting) -> Array:
         law, other = setting.law, setting.other
 
-        def moved(by: Array) -> Array:
+        def moved(by: Array) -> Numbers:
             own, others = law.moved(list(by[0])), other and other.moved(list(by[-1]))
             return self.quantity(setting._replace(law=own, other=others))
 

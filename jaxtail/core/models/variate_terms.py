@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.aliases import Numbers
 from jaxtail.core.logarithms import log1p
 from jaxtail.core.models.observations import Observations, Terms
 from jaxtail.core.numerics import computed_once, polynomial
@@ -33,7 +34,7 @@ def _variate_in_xi(y: Array, xi: Array, inverse: Array) -> tuple[Array, Array, A
     )
 
 
-def _terms(values: Array, has_density: Array, at: Sequence[Array], of_maxima: bool) -> Terms:
+def _terms(values: Numbers, has_density: Numbers, at: Sequence[Array], of_maxima: bool) -> Terms:
     mu, log_sigma, xi = at
     present = ~jnp.isnan(values)
     per_sigma = jnp.exp(-log_sigma)

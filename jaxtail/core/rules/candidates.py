@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.aliases import Numbers, Tree
+from jaxtail.aliases import Numbers, Output
 from jaxtail.core.models.fit import Fit
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
@@ -46,7 +46,7 @@ class Curve(NamedTuple):
         return self.distance
 
 
-def with_criterion(curve: Curve, criterion: Array) -> Curve:
+def with_criterion(curve: Curve, criterion: Numbers) -> Curve:
     return curve._replace(distance=criterion)
 
 
@@ -83,7 +83,7 @@ def strict_top(tail: Tail, k: Array) -> Tail:
     return top._replace(k=top.n_exceedances)
 
 
-def map_in_chunks(function: Callable[[Array], Tree], items: Array, cost: int) -> Tree:
+def map_in_chunks(function: Callable[[Array], Output], items: Array, cost: int) -> Output:
     """`jax.vmap` in bounded memory. Unlike `lax.map`, a remainder is not compiled apart."""
     chunks = -(-len(items) // max(1, _CHUNK // cost))
     width = -(-len(items) // chunks)
@@ -101,7 +101,7 @@ def scan(
     def at(k: Array) -> Curve:
         top = strict_top(tail, k)
         fit, criterion = visit(top)
-        return Curve(top.k, top.threshold, fit.xi, fit.sigma, criterion)
+        return Curve(jnp.asarray(top.k), top.threshold, fit.xi, fit.sigma, criterion)
 
     return without_repeats(map_in_chunks(at, counts, len(tail.values) * memory), counts[0])
 

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtail.aliases import Numbers
 from jaxtail.core.estimators.pickands import pickands
 from jaxtail.core.models import gpd_family
 from jaxtail.core.models.fit import Fit
@@ -46,7 +45,7 @@ def weighted_pickands(
     return Selector(WEIGHTED_PICKANDS, gpd_family(model)).scan(tail, candidates, Settings(epsilon))
 
 
-def _least_weighted(curve: Curve, _: Numbers, settings: Settings) -> Choice:
+def _least_weighted(curve: Curve, _: Array | int, settings: Settings) -> Choice:
     k = curve.k.astype(curve.xi.dtype)
     weights = k ** (jnp.asarray(settings.constant, k.dtype) - 0.5)
     return choose_least(with_criterion(curve, curve.criterion * weights))

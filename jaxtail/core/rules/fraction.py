@@ -41,7 +41,7 @@ def at_one_count(tail: Tail, k: Array, model: str, problem: ArrayLike = 0) -> Ch
     """The choice of a ``k`` that is settled already, with its Kolmogorov-Smirnov statistic."""
     top = strict_top(tail, k)
     fit = gpd_family(model).fit(top)
-    point = Curve(top.k, top.threshold, fit.xi, fit.sigma, fit_statistic(top, fit))
+    point = Curve(jnp.asarray(top.k), top.threshold, fit.xi, fit.sigma, fit_statistic(top, fit))
     return choose(jax.tree.map(lambda a: a[None], point), jnp.int32(0), problem)
 
 

@@ -65,14 +65,15 @@ def anderson_darling_null(
     return jnp.sort(draws)
 
 
-def _pvalue(statistic: Array, xi: Array, null: Array) -> Array:
+def _pvalue(statistic: Numbers, xi: Numbers, null: Numbers) -> Array:
     below = jax.vmap(jnp.searchsorted, (0, None))(null, statistic).astype(statistic.dtype)
     shares = (null.shape[1] + 1 - below) / (null.shape[1] + 2)
     pvalue = jnp.interp(xi, np.array(_NULL_SHAPES, statistic.dtype), shares)
     return jnp.where(jnp.isnan(statistic), jnp.nan, pvalue)
 
 
-def _stop(curve: Curve, _: Numbers, settings: Settings) -> Choice:
+def _stop(curve: Curve, _: Array | int, settings: Settings) -> Choice:
+    assert settings.table is not None
     pvalues = jax.vmap(_pvalue, (0, 0, None))(curve.criterion, curve.xi, settings.table)
     tested = ~jnp.isnan(pvalues)
     position = jnp.arange(len(pvalues))
@@ -91,19 +92,19 @@ def _log_count(stop: Choice) -> Array:
     return jnp.log(jnp.maximum(stop.k, 1).astype(stop.xi.dtype))
 
 
-def _tempered_stop(curve: Curve, n: Numbers, settings: Settings) -> Choice:
+def _tempered_stop(curve: Curve, n: Array | int, settings: Settings) -> Choice:
     stop = _stop(curve, n, settings)
     found = _log_count(stop)
     excess = found - jnp.log(8 * jnp.sqrt(jnp.asarray(n, found.dtype)))
     return _nearest_tested(stop.curve, found - jnp.maximum(excess, 0) / 4)
 
 
-def usual_count(n: Numbers) -> Numbers:
+def usual_count(n: Numbers | int) -> Numbers:
     """The number of exceedances that does best where nothing speaks against it."""
     return 0.4 * n**0.85
 
 
-def _guarded_count(curve: Curve, n: Numbers, settings: Settings) -> Choice:
+def _guarded_count(curve: Curve, n: Array | int, settings: Settings) -> Choice:
     stop = _stop(curve, n, settings)
     found = _log_count(stop)
     most = jnp.log(usual_count(jnp.asarray(n, found.dtype)))

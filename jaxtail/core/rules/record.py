@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.models.fit import Fit
@@ -27,8 +28,8 @@ COARSE, FINE = 24, 64  # candidates on a geometric grid
 class Settings(NamedTuple):
     """What a rule reads at run time: its one tuning constant, and its table, if it has them."""
 
-    constant: Numbers
-    table: Numbers = None
+    constant: ArrayLike
+    table: Numbers | None = None
 
 
 class Constant(NamedTuple):
@@ -42,8 +43,8 @@ class Constant(NamedTuple):
 class Part(NamedTuple):
     """The resamples from ``start`` up to ``stop``. There are at most ``size``, which is static."""
 
-    start: Numbers
-    stop: Numbers
+    start: Array | int
+    stop: Array | int
     size: int
 
 
@@ -62,7 +63,7 @@ class RuleTuning(NamedTuple):
     title: str = ""
     criterion_title: str = "criterion"
     constant: Constant | None = None
-    decide: Callable[[Curve, Numbers, Settings], Choice] | None = None
+    decide: Callable[[Curve, Array | int, Settings], Choice] | None = None
     """Replaces ``choose``, given the sample size and the settings too."""
     search: Callable[["Selector", Array, Tail, Array, Settings], Choice] | None = None
     """Replaces the whole scan, for a rule that resamples or makes its own fits."""
@@ -151,10 +152,10 @@ class Selector:
             return self.rule.tuned.search(self, key, tail, candidates, settings)
         return self.scan(tail, candidates, settings)
 
-    def scan(self, tail: Tail, candidates: Numbers, settings: Settings) -> Choice:
+    def scan(self, tail: Tail, candidates: ArrayLike, settings: Settings) -> Choice:
         return self.decide(scan(tail, candidates, Visit(self)), tail.n, settings)
 
-    def decide(self, curve: Curve, n: Numbers, settings: Settings) -> Choice:
+    def decide(self, curve: Curve, n: Array | int, settings: Settings) -> Choice:
         if self.rule.tuned.decide is not None:
             return self.rule.tuned.decide(curve, n, settings)
         return choose_or_reject(curve, (self.rule.choose or least)(curve))

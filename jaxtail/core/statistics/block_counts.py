@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.aliases import Numbers
 from jaxtail.core import autoregression as ar
 from jaxtail.core.logarithms import log, log1p
 
@@ -16,17 +15,17 @@ class Counted(NamedTuple):
     """For each ``m0``: the count, and a block's chance under the null given the fit's bias."""
 
     fit: ar.ARFit
-    count: Numbers
-    chance: Numbers
-    shift_error: Numbers
+    count: Array  # type: ignore[assignment]
+    chance: Array
+    shift_error: Array
 
 
 class _Estimated(NamedTuple):
     """A fit, its known bias in each residual, and the standard error of their common shift."""
 
     fit: ar.ARFit
-    bias: Numbers = 0.0
-    error: Numbers = 0.0
+    bias: Array | float = 0.0
+    error: Array | float = 0.0
 
 
 def _by_linear_programme(data: ar.Design, corrected: bool) -> _Estimated:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.aliases import Numbers
 from jaxtail.core import gpd
 from jaxtail.core.estimators.hill import hill, log_excesses
 from jaxtail.core.estimators.moment import moment, moment_parts
@@ -110,7 +111,7 @@ class Condition:
     eta: float
     domain: str = ""
 
-    def __call__(self, tail: Tail, fit: Fit | None, eta: Array) -> tuple[Array, ...]:
+    def __call__(self, tail: Tail, fit: Fit | None, eta: Array) -> tuple[Numbers, ...]:
         if self.estimator is not None:
             return self.statistic(tail, eta), self.estimator(tail), jnp.int8(0), tie_load(tail)
         assert fit is not None

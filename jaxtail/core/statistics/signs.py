@@ -31,7 +31,7 @@ def memory(panel: Panel, low: Numbers, middle: Numbers, high: Numbers) -> Number
     return xp.where(high > low, found, 0)
 
 
-def _share_of_time(panel: Panel, at: Numbers, cycles: Numbers) -> tuple[Numbers, Numbers]:
+def _share_of_time(panel: Panel, at: Numbers, cycles: Numbers | None) -> tuple[Numbers, Numbers]:
     """How far through the record some values occur, and in which stretch. Events go by date."""
     xp = namespace(at)
     n = xp.maximum(panel.n, 1)[:, None]
