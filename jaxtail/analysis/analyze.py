@@ -44,8 +44,6 @@ def _row(values: np.ndarray, name: str) -> np.ndarray:
 
 def _periods(sample: Sample, period: Data, years: Data, per_period: Data) -> dict[str, Tree]:
     """The arguments of the return levels, with their defaults."""
-    if per_period is not None:
-        per_period = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
     if years is not None:
         require_one_kind(period, years)
         if per_period is None:
@@ -170,6 +168,8 @@ def analyze(
     >>> print(f"{analysis.xi.value:.2f} {analysis.value_at_risk.value[0]:.0f} {analysis.warnings}")
     0.52 101 ()
     """
+    if per_period is not None:
+        per_period = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
     if _is_of_maxima({"model": model}):
         are_switches = isinstance(evc, bool) and isinstance(clustering, bool)
         unusual = arguments.differs(p, _USUAL_P) or not are_switches
@@ -203,6 +203,7 @@ def analyze(
             "built-in model, and give yours to fit_tail or fit_maxima"
         )
     record = gpd_family(model)
+    model = record.name
     if len(record.tuned.methods) == 1 and method != "mle":
         raise ValueError(f"method applies to model='gpd' only; got method={method!r}")
     checked_method(record, method)

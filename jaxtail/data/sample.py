@@ -217,7 +217,8 @@ class Sample:
         return self._twin(layout=layout) if layout.shape == self.shape else self
 
     def _only(self, series: np.ndarray, layout: Layout) -> "Sample":
-        return Sample(Rows(self.values[series], self.n[series]), layout, self.sign)
+        cut_at = None if self.cut_at is None else self.cut_at.ravel()[series].reshape(layout.shape)
+        return Sample(Rows(self.values[series], self.n[series]), layout, self.sign, cut_at=cut_at)
 
     def matched_to(self, other: "Sample", argument: str, may_differ: bool = False) -> "Sample":
         """These series in the order of another sample's, by label if both have labels.

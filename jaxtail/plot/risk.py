@@ -57,6 +57,7 @@ def _conditions(fit: Data, extremal_index: Data = None, at: Data = None) -> dict
     if not fitted.cases.is_plain:
         last = time_series_of(fitted.cases.sample, 0).places[-1]
         return {"at": canvas.covariates_of(fitted.cases, last) if at is None else at}
+    arguments.warn_of_unused("on a fit with no covariates", at=at is not None)
     usual = fit.theta if isinstance(fit, Analysis) else 1
     theta = checked_theta(fitted, usual if extremal_index is None else extremal_index)
     return {"extremal_index": theta}
@@ -240,7 +241,7 @@ def profile_likelihood(
             "on a GEV or a fit with covariates", extremal_index=extremal_index is not None
         )
     else:
-        asked |= _conditions(fit, extremal_index)
+        asked |= _conditions(fit, extremal_index, at)
         if parameter == "return_level":
             asked["per_period"] = _calendar(fit, period, years, per_period).per_period
     asked["calibration"] = "asymptotic"

@@ -26,7 +26,7 @@ from jaxtail.results.grids import Source
 from jaxtail.results.joining import Joint
 
 _CHUNK_BYTES = 2**25  # a thread holds about four float64 copies of its chunk
-_PER_SERIES = ("k", "threshold", "extremal_index", "clustering")
+_PER_SERIES = ("k", "threshold", "extremal_index", "clustering", "resolution", "level")
 _NEED_THE_WHOLE = ("y", "censored", "checkpoint")
 
 
@@ -52,16 +52,18 @@ def _for_the_grid(given: Mapping[str, Data], layout: Layout) -> dict[str, Data]:
     prepared = dict(given)
     depth = len(layout.shape)
     for name, value in given.items():
+        is_choice = value is None or isinstance(value, bool | np.bool_ | str)
         if isinstance(value, dict) and name not in ("k", "threshold", "extremal_index"):
             prepared[name] = _for_the_grid(value, layout)
-        elif name in _PER_SERIES and not (value is None or isinstance(value, bool | np.bool_)):
+        elif name in _PER_SERIES and not is_choice:
             values, by_label = layout.align(getattr(value, "theta", value), name)
-            is_sweep = name == "k" and values.ndim == 1 and not by_label
-            if values.shape[:depth] == layout.shape and not is_sweep:
+            if not by_label and (name == "level" or (name == "k" and values.ndim == 1)):
+                continue  # each of its values is tried on every series
+            if values.shape[:depth] == layout.shape:
                 prepared[name] = Aligned(values.reshape(-1, *values.shape[depth:]), by_label=True)
             elif values.shape[:-1] == (1,) * depth:
                 prepared[name] = values.reshape(1, -1)
-            elif values.ndim and not is_sweep:
+            elif values.ndim:
                 raise ValueError(
                     f"{name} does not suit the grid's shape {layout.shape}; got {values.shape}"
                 )

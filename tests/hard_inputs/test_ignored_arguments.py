@@ -115,6 +115,8 @@ IDLE = [
     ("alpha", lambda: _study().rejection_rate(0.1, critical_value=0.5)),
     ("method", lambda: plot.index_path(jaxtail.hill(X), "moment")),
     ("tail", lambda: plot.index_path(jaxtail.hill(X), tail="lower")),
+    ("at", lambda: plot.return_levels(jaxtail.fit_gpd(X, 40), at=1)),
+    ("at", lambda: plot.profile_likelihood(jaxtail.fit_gpd(X, 40), at=1)),
 ]
 
 
@@ -138,6 +140,19 @@ def test_a_resolution_leaves_the_peaks_of_clusters_the_only_exceedances(threshol
     peaks = jaxtail.decluster(np.round(DAILY * 2) / 2, threshold=threshold, run_length=3)
     test = jaxtail.evc_test(peaks, method="PE", resolution=0.5)
     assert (test.k, test.threshold) == (peaks.n_clusters, 3.25)
+
+
+def test_nor_does_matching_clusters_by_label_add_exceedances():
+    x, y = (pd.DataFrame({"a": v, "b": v[::-1].to_numpy()}) for v in [np.round(DAILY * 2) / 2] * 2)
+    peaks = jaxtail.decluster(y[["b", "a"]], threshold=3.4, run_length=3)
+    test = jaxtail.same_tail_test(x, peaks, threshold=3.4, resolution=0.5, **FEW)
+    assert test.k.tolist() == peaks.n_clusters[::-1].tolist()
+
+
+@pytest.mark.parametrize("model", ["gpd", "gev"])
+def test_an_analysis_refuses_a_word_for_per_period(model):
+    with pytest.raises(ValueError, match="per_period"):
+        jaxtail.analyze(DAILY, model=model, period=100, per_period="year")
 
 
 def test_advice_on_return_periods_works():

@@ -75,8 +75,20 @@ def test_a_joined_fit_answers_for_every_chunk():
     assert repr(joined.summary()) == repr(whole.summary())
 
 
-def test_a_joined_fit_remembers_the_rounding():
-    joined, whole = (jaxtail.fit_gpd(g.round(1), 100, resolution=0.1) for g in (CHUNKED, GRID))
+def test_each_cell_of_a_joined_fit_may_have_its_own_level():
+    levels = GRID.fillna(0).quantile([0.5, 0.99], "time").where(lambda q: q > 0, 1)
+    joined, whole = (jaxtail.fit_gpd(grid, 100) for grid in (CHUNKED, GRID))
+    for level in levels.drop_vars("quantile"):  # the first lies short of the threshold
+        periods = joined.return_period(level, per_period="year")
+        assert periods.dims == ("lat", "lon")
+        _assert_same(periods, whole.return_period(level, per_period="year"))
+    assert_allclose(joined.return_period(levels[0], per_period=1).sel(lat=52), 2)
+
+
+@pytest.mark.parametrize("step", [0.1, 0.1 + 0.1 * (GRID.lon > 0)], ids=["one", "by cell"])
+def test_a_joined_fit_remembers_the_rounding(step):
+    rounded = [(grid / step).round() * step for grid in (CHUNKED, GRID)]
+    joined, whole = (jaxtail.fit_gpd(grid, 100, resolution=step) for grid in rounded)
     _assert_same(joined.standard_error.xi, whole.standard_error.xi)
     assert "resolution" in repr(joined)
 
