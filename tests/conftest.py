@@ -26,6 +26,13 @@ def x64():
         yield
 
 
+@pytest.fixture
+def least_effort():
+    """For tests in which compiling takes nearly all the time."""
+    with mock.patch.object(compiling.Effort, "for_batch", return_value=compiling.Effort.LEAST):
+        yield
+
+
 @pytest.fixture(scope="session")
 def expected():
     """What `tests/expected_values.py` computes, by grid search and quadrature."""

@@ -64,9 +64,13 @@ _MESSAGES = {
         "values"
     ),
     Status.NOT_CONVERGED: (
-        "the solver did not converge; try another k or method, and leave out any optimizer"
+        "the solver did not converge; try another k or method, and leave out any optimizer. With a "
+        "model of your own, check that every value is possible at its start, and that the "
+        "likelihood has a smooth peak"
     ),
-    Status.TOO_FEW: "there are too few values to fit; if there is a threshold, lower it or raise k",
+    Status.TOO_FEW: (
+        "there are too few distinct values to fit; if there is a threshold, lower it or raise k"
+    ),
     Status.CONSTANT_TAIL: "the tail is constant: its values are all equal; raise k if you can",
     Status.NONPOSITIVE_THRESHOLD: (
         "the method takes logarithms and needs a positive threshold; lower k"
@@ -119,8 +123,9 @@ _MESSAGES = {
         "method='penalised'"
     ),
     Status.NO_PEAK: (
-        "the likelihood has no peak, and still rises at the top of the model's range, as it can "
-        "with few maxima or ties among the smallest; for a GEV use method='penalised' or 'lmoments'"
+        "the likelihood has no peak, and still rises towards an end of the model's range, as it "
+        "can with few maxima or ties among the smallest; for a GEV use method='penalised' or "
+        "'lmoments'"
     ),
     Status.PILED: (
         "half or more of the maxima equal the smallest, as in a dry cell, so no law describes them"

@@ -168,6 +168,9 @@ def read_covariates(
     columns: Columns = {}
     names: dict[str, list[str]] = {argument: [] for argument in given}
     used = sample.times_with_data
+    for argument, value in given.items():
+        if isinstance(value, int | float):
+            raise ValueError(f"{argument} takes covariates; to hold a parameter, use fixed=")
     offered = {name: _columns(value, name) for name, value in given.items() if value is not None}
     for argument, own_columns in offered.items():
         for column in own_columns:

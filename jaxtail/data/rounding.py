@@ -12,11 +12,30 @@ from jaxtail.data.layout import Aligned
 from jaxtail.data.sample import S, Sample
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.padding import close_size
+from jaxtail.notices import warn
 
 _ON_THE_GRID = 1e-6  # of a step
 _CELLS = 24  # distinct values whose gaps show the step
 _FEWEST_CELLS = 5
+_SERIES_CHECKED, _VALUES_CHECKED = 32, 256
 _WIDEST_GAP = 2.5  # steps; a grid in other units, such as inches shown in millimetres, is uneven
+
+
+def _warn_if_finer(sample: Sample, steps: np.ndarray) -> None:
+    """Most rounded values are the commonest of their interval, even if some were read finer."""
+    chosen = np.unique(np.linspace(0, len(steps) - 1, _SERIES_CHECKED).astype(int))
+    for row, step in zip(sample.top(chosen, _VALUES_CHECKED), steps[chosen], strict=True):
+        levels, counts = np.unique(row[np.isfinite(row)], return_counts=True)
+        if len(levels) < _FEWEST_CELLS:
+            continue
+        cells = np.round((levels - levels[counts.argmax()]) / step)
+        commonest = np.maximum.reduceat(counts, np.unique(cells, return_index=True)[1])
+        if 2 * commonest.sum() < counts.sum():
+            warn(
+                f"the values were not rounded to a resolution of {step:g}, as most lie closer "
+                "together than that; give the step in the units of the data"
+            )
+            return
 
 
 def checked_steps(sample: Sample, resolution: Data) -> np.ndarray:
@@ -26,7 +45,9 @@ def checked_steps(sample: Sample, resolution: Data) -> np.ndarray:
             f"resolution must be one value, or one for each series; got shape {steps.shape}"
         )
     arguments.require(np.isfinite(steps) & (steps > 0), steps, "resolution", "positive and finite")
-    return np.broadcast_to(steps, sample.shape).ravel()
+    steps = np.broadcast_to(steps, sample.shape).ravel()
+    _warn_if_finer(sample, steps)
+    return steps
 
 
 def rounded_to(sample: S, resolution: Data) -> S:

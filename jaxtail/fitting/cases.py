@@ -178,9 +178,17 @@ class Cases:
             (count - self.n_capped < fewest + len(self.design.slopes), Status.TOO_FEW),
             (model.tuned.logarithmic & (tails.threshold <= 0), Status.NONPOSITIVE_THRESHOLD),
             (is_constant, Status.CONSTANT_TAIL),
+            (self._fill_two_intervals(), Status.TOO_FEW),
             (self.scaling.is_piled, Status.PILED),
             (self._are_collinear(), Status.COLLINEAR),
         )
+
+    def _fill_two_intervals(self) -> np.ndarray:
+        """Such rounded maxima are ever likelier as the law shrinks to the edge between the two."""
+        step, tails = self.sample.resolution, self.tails
+        if step is None or not self.model.of_maxima or self.model._roles.get("scale") in self.held:
+            return np.zeros(self.count.shape, bool)
+        return tails.maximum - tails.threshold < 1.5 * step[tails.series]
 
     def _are_collinear(self) -> np.ndarray:
         """Where the times that a series is fitted at do not tell its coefficients apart."""

@@ -8,9 +8,11 @@ import jax
 
 from jaxtail.aliases import Data
 from jaxtail.core import Model
+from jaxtail.core.models.differences import twice_differentiable
 from jaxtail.core.models.self_check import SelfCheck
 from jaxtail.data import arguments
 from jaxtail.data.design import Design
+from jaxtail.engine.options import scope
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.notices import warn
@@ -21,12 +23,15 @@ _FAULTS = {
     "logcdf": "logcdf and logsf do not describe one law",
     "far": "isf is not finite at a tiny probability, which log1p(-p) in the place of log(1 - p) "
     "may mend",
+    "range": "logpdf is finite beyond an end of the law, where it must be -inf or NaN",
+    "origin": "logsf is not 0 at an excess of 0; a law of maxima goes to fit_maxima",
 }
+_LAWS = ("logpdf", "logsf", "isf", "logcdf")
 _prepared: weakref.WeakKeyDictionary[Model, dict[bool, Model]] = weakref.WeakKeyDictionary()
 
 
 def prepared(model: Model, of_maxima: bool = False) -> Model:
-    """A user's model is checked once, and marked if the data may be standardised for it."""
+    """A user's model is checked once, given any missing derivatives, and marked if equivariant."""
     if model.is_built_in:
         return model
     twin = as_it_is_now(model)
@@ -46,7 +51,11 @@ def prepared(model: Model, of_maxima: bool = False) -> Model:
         with_units = {own._roles.get("location"), own._roles.get("scale")}
         is_free = own._roles.get("scale") in own.positive and with_units.isdisjoint(own.bounds)
         tuned = own.tuned._replace(equivariant=bool(is_free and errors["units"] < 1e-9))
-        known[of_maxima] = replace(own, tuned=tuned)
+        count = 1 + len(own.parameters)
+        laws = {name: law for name in _LAWS if (law := getattr(own, name))}
+        with scope():
+            laws = {name: twice_differentiable(law, count) for name, law in laws.items()}
+        known[of_maxima] = replace(own, tuned=tuned, **laws)
     return known[of_maxima]
 
 

@@ -59,8 +59,9 @@ def require_nested(simpler: Fitted, richer: Fitted) -> None:
     laws = {(cases.model.name, cases.model.parameters) for cases in (small, large)}
     if len(laws) > 1 and not is_pareto_in_gpd:
         raise ValueError(
-            f"the fits are not nested, as they are of {small.model!r} and {large.model!r}. Give "
-            "the simpler first, make it with fixed=, or compare their aic"
+            f"the fits are not nested, as they are of {small.model!r} and {large.model!r}. "
+            "Compare their aic. For a test, make the simpler from the richer with fixed=, and give "
+            "it first"
         )
     used = small.sample.times_with_data
     for place in small.design.terms:

@@ -117,6 +117,8 @@ def qq(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | No
     ax = canvas.axes(
         ax, "fitted quantile", found.called("observed value", fit), xscale=scale, yscale=scale
     )
+    if scale == "linear":
+        ax.locator_params(nbins=5)  # long numbers would collide in a small panel
     canvas.points(ax, expected, found.values, found.noun)
     canvas.curve(ax, expected, expected, label, found.level(found.envelope))
     return canvas.legend(ax, "upper left")

@@ -1,7 +1,6 @@
 """A law of maxima and a law of excesses, each one file outside the package, get every feature."""
 
 import functools
-from unittest import mock
 
 import numpy as np
 import optax
@@ -12,7 +11,6 @@ from scipy import stats
 import jaxtail
 from jaxtail import Status, plot
 from jaxtail.core.models import GPD
-from jaxtail.engine.compiling import Effort
 from tests.extensions.generalised_logistic import GENERALISED_LOGISTIC
 from tests.extensions.own_laws import LAWS, STEP, TIME, N, highest, rounded
 from tests.extensions.weibull_tail import WEIBULL
@@ -23,12 +21,7 @@ RISKS = {
     "expected_shortfall": {"p": 0.02},
     "layer_cost": {"attachment": 18, "limit": 10},
 }
-
-
-@pytest.fixture(autouse=True)
-def _compile_quickly():
-    with mock.patch.object(Effort, "for_batch", return_value=Effort.LEAST):
-        yield
+pytestmark = pytest.mark.usefixtures("least_effort")
 
 
 @pytest.fixture(params=LAWS)

@@ -70,3 +70,17 @@ def test_bad_steps(step):
     for function in (jaxtail.fit_gpd, jaxtail.hill, jaxtail.analyze):
         with pytest.raises(ValueError, match="resolution"):
             function(rounded(0.3, 100), k=50, resolution=step)
+
+
+def test_a_step_in_other_units_gets_a_warning():
+    x = rounded(0.3, 400)
+    with pytest.warns(RuntimeWarning, match="not rounded to a resolution of 5,"):
+        jaxtail.hill(x, 100, resolution=10 * STEP)
+    x[::10] += np.linspace(-0.2, 0.2, 40)  # a few finer readings are no reason for one
+    assert jaxtail.hill(x, 100, resolution=STEP).status == jaxtail.Status.OK
+
+
+def test_maxima_in_two_intervals_have_no_fit():
+    z = np.round(jaxtail.datasets.fremantle()["sea_level"])
+    with pytest.raises(ValueError, match="too few distinct values"):
+        jaxtail.fit_gev(z, resolution=1)

@@ -41,6 +41,7 @@ from jaxtail.core.vector_solver import Minimum, descend, descend_with
 _USUAL_STEPS = 9
 _FEW = 30  # cases; fewer can have a second peak behind a first, so every start is tried
 _LEAD = 4  # in log-likelihood; an edge that comes nearer to the peak calls for a thorough search
+_HIGHER = 1e-3  # in log-likelihood; less may be one peak, reached twice
 _TILTS = (-4, -1.5, -0.3, 0.3, 1.5, 4)  # of a location, in scales for a deviation of its covariate
 _NARROWER = {"float64": (1e-2, 1e-4, 1e-6), "float32": (0.05,)}
 
@@ -92,6 +93,8 @@ class _Found(NamedTuple):
     edge: Minimum
     """The best point in or behind a wall, with the loss of its likelihood alone."""
     nested: Minimum
+    adrift: Minimum | None
+    """One that stopped short of any peak or wall. A built-in model's range leaves it no room."""
 
 
 def _detrended(data: Observations, tilt: Array) -> Observations:
@@ -242,11 +245,12 @@ class ByLikelihood:
                 wall=_better(found.wall, end, in_wall & ~is_narrow),
                 edge=_better(found.edge, end._replace(value=bare), in_wall),
                 nested=_better(found.nested, end, is_nested),
+                adrift=found.adrift and _better(found.adrift, end, ~end.converged & ~in_wall),
             )
             later = wanted(found) & (jnp.arange(len(widths)) > turn)
             return jnp.where(later.any(), jnp.argmax(later), -1).astype(turn.dtype), found
 
-        initial = (first, _Found(none, none, none, none))
+        initial = (first, _Found(none, none, none, none, None if model.is_built_in else none))
         if turns or len(widths) == 1:
             turn, found = advance(initial)
         else:
@@ -258,7 +262,7 @@ class ByLikelihood:
     def _conclude(self, data: Observations, found: _Found, corner: Minimum) -> Estimates:
         """Choose between the peak and the edge, by the model's rule."""
         structure = self.structure
-        peak, wall, edge, _ = found
+        peak, wall, edge, _, adrift = found
         width = wall_width(data.n_cases)
         is_at_the_top = walls_reached(structure, data, edge.x, width)[1]
         has_edge = jnp.isfinite(edge.value)
@@ -266,14 +270,16 @@ class ByLikelihood:
         is_beaten = edge.value < peak.value
         takes_any = structure.model.peak == "highest"
         takes_peak = peak.converged & ~(is_beaten & takes_any)
+        best = jax.tree.map(partial(jnp.where, takes_peak), peak, edge)
+        # The likelihood may rise for ever towards an open end of the range, which has no wall.
+        rises_on = adrift is not None and adrift.value < best.value - _HIGHER
         status = first_problem(
-            (takes_peak & is_beaten, Status.LOCAL_PEAK),
+            (takes_peak & (is_beaten | rises_on), Status.LOCAL_PEAK),
             (takes_peak, Status.OK),
             (~has_edge & ~peak.converged, Status.NOT_CONVERGED),
-            (takes_any | ~is_at_the_top, Status.BOUNDARY),
-            (True, Status.NO_PEAK),
+            (rises_on | (is_at_the_top & (not takes_any)), Status.NO_PEAK),
+            (True, Status.BOUNDARY),
         )
-        best = jax.tree.map(partial(jnp.where, takes_peak), peak, edge)
         is_smooth = takes_peak & ~_in_a_wall(structure, data, peak.x, width)
         rest = jax.tree.map(partial(jnp.where, is_smooth | ~has_edge), peak, wall)
         loglik = -best.value

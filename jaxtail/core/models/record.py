@@ -76,6 +76,9 @@ class Model(Formulas):
         names = set(self.parameters)
         if isinstance(self.parameters, str) or not 0 < len(names) == len(self.parameters):
             raise ValueError(f"parameters must be distinct names; got {self.parameters!r}")
+        for field in ("logpdf", "logsf", "isf", "start"):
+            if not callable(given := getattr(self, field)):
+                raise ValueError(f"{field} must be a function; got {given!r}")
         if taken := names.intersection(_TAKEN):
             raise ValueError(f"a parameter may not be called {taken.pop()!r}")
         if isinstance(self.positive, str) or not names >= set(self.positive):
@@ -84,8 +87,11 @@ class Model(Formulas):
         if len(names.intersection(roles)) < len(roles):
             raise ValueError(f"location, scale and shape must be distinct parameters; got {roles}")
         for name, ends in self.bounds.items():
-            if name not in names or np.shape(ends) != (2,) or not ends[0] < ends[1]:
-                raise ValueError(f"bounds must map parameters to (low, high); got {name!r}: {ends}")
+            if name not in names or np.shape(ends) != (2,) or None in ends or not ends[0] < ends[1]:
+                raise ValueError(
+                    "bounds must map parameters to (low, high), with math.inf for an open end; "
+                    f"got {name!r}: {ends}"
+                )
         if self.peak not in ("interior", "highest"):
             raise ValueError(f"peak must be 'interior' or 'highest'; got {self.peak!r}")
 
