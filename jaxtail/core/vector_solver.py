@@ -133,6 +133,14 @@ def derivatives(loss: Callable[[Array], Array], x: Array) -> Quadratic:
     return Quadratic(value, slope, hessian)
 
 
+def rough_derivatives(loss: Callable[[Array], Array], x: Array) -> Quadratic:
+    """With a Hessian from differences of the gradient: enough to steer by, and quick to compile."""
+    steps = jnp.finfo(x.dtype).eps ** 0.45 * (1 + jnp.abs(x))
+    values, slopes = jax.vmap(jax.value_and_grad(loss))(jnp.vstack([x, x + jnp.diag(steps)]))
+    bends = (slopes[1:] - slopes[0]) / steps[:, None]
+    return Quadratic(values[0], slopes[0], (bends + bends.T) / 2)
+
+
 def descend(
     objective: Callable[[Array], Quadratic],
     start: Array,

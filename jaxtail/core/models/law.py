@@ -113,8 +113,11 @@ class TailLaw:
         mean = whole_mean(*self.mean_beyond(jnp.maximum(jnp.log(jnp.divide(self.rate, p)), 0)))
         return jnp.where(jnp.isnan(self.value_at_risk(p)), jnp.nan, self.threshold + mean)
 
-    def layer_mean(self, start: Numbers, width: Numbers) -> Array:
-        """The mean part of an excess that lies between ``start`` and ``start + width``."""
+    def layer_mean(self, start: Numbers, width: Numbers, is_limited: bool = False) -> Array:
+        """The mean part of an excess that lies between ``start`` and ``start + width``.
+
+        Knowing that the width ``is_limited`` spares the program an integral.
+        """
         if self.model.tuned.layer_mean is not None:
             return self.model.tuned.layer_mean(start, width, *self.parameters)
         is_open = jnp.isinf(width)
@@ -127,7 +130,7 @@ class TailLaw:
             return jnp.minimum(self.excess_at(hazard + further) - start, width) * jnp.exp(-further)
 
         limited = _integral(paid, depth) + paid(depth)
-        unlimited = whole_mean(*self.mean_beyond(hazard)) - start
+        unlimited = 0 if is_limited else whole_mean(*self.mean_beyond(hazard)) - start
         return jnp.exp(-entered) * jnp.where(is_open, unlimited, limited)
 
 

@@ -36,6 +36,7 @@ from jaxtail.core.vector_solver import (
     Quadratic,
     damped_newton,
     derivatives,
+    rough_derivatives,
     solve_downhill,
 )
 
@@ -162,7 +163,8 @@ class Profile:
             setting = self.contrast.setting(self.structure, flat.reshape(points.shape))
             return self.quantity.constraint(setting, value)
 
-        near = derivatives(of_points, points.ravel())
+        differentiate = rough_derivatives if self.quantity.is_intricate else derivatives
+        near = differentiate(of_points, points.ravel())
         free = free_coefficients(self.structure, self.data)
         free = jnp.pad(free, (0, len(x) - len(free)), constant_values=1)
         rows = self.contrast.rows.reshape(points.size, -1) * free

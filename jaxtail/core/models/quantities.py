@@ -46,6 +46,8 @@ class Quantity:
     constraint: Callable[[Setting, Numbers], Array]
     farthest: float
     is_indeterminate: Callable[[Setting], Array] | None = None
+    is_intricate: bool = False
+    """Whether the exact Hessian of its constraint would take too long to compile."""
     """Whether a setting lies so near a point of 0 / 0 that any value holds there."""
 
     def __call__(self, setting: Setting) -> Numbers:
@@ -152,7 +154,7 @@ def _hold_log_layer(setting: Setting, value: Numbers) -> Array:
     hazard = jnp.minimum(entered, jnp.maximum(deepest, 0))
     reached = jnp.where(hazard < entered, law.excess_at(hazard), start)
     first, second = jnp.diff(law.excess_at(jnp.array([4.0, 5.0, 6.0])))
-    surplus = jnp.log(law.layer_mean(reached, width)) - wanted
+    surplus = jnp.log(law.layer_mean(reached, width, is_limited=True)) - wanted
     step = surplus / (1 + jnp.maximum(jnp.log(first / second), 0))
     base = hazard + 4 * law.model.of_maxima  # which have no negative hazards to step into
     shift = law.excess_at(base + step) - law.excess_at(base)
@@ -169,7 +171,7 @@ LOG_ODDS = Quantity(_log_odds, _hold_log_odds, farthest=30.0)
 """Of passing a level."""
 LOG_RATIO = Quantity(_log_ratio, _hold_log_ratio, 30.0, is_indeterminate=_ends_both_laws)
 """Of the chances of passing a level."""
-LOG_LAYER = Quantity(_log_layer, _hold_log_layer, farthest=25.0)
+LOG_LAYER = Quantity(_log_layer, _hold_log_layer, farthest=25.0, is_intricate=True)
 """Of one value's mean share of a layer."""
 
 
