@@ -9,7 +9,7 @@ import pytest
 from hypothesis import settings
 
 from jaxtail.engine import compiling
-from tests import expected_values
+from tests import effort, expected_values
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -28,8 +28,7 @@ def x64():
 
 @pytest.fixture
 def least_effort():
-    """For tests in which compiling takes nearly all the time."""
-    with mock.patch.object(compiling.Effort, "for_batch", return_value=compiling.Effort.LEAST):
+    with effort.least_effort():
         yield
 
 

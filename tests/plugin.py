@@ -3,6 +3,7 @@
 It is a plugin because a conftest.py here would not reach the examples, which lie outside `tests`.
 """
 
+import gc
 import os
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 # Programs are shared between workers and runs, but stay out of the user's own cache.
 os.environ.setdefault("JAXTAIL_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "jaxtail"))
 mpl.use("agg")
+gc.set_threshold(100_000)  # at the usual pace, collecting takes a sixth of the time of tracing
 
 
 @pytest.fixture(autouse=True)

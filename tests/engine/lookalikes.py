@@ -16,6 +16,7 @@ import numpy as np
 import jaxtail
 from jaxtail import core, distributions
 from jaxtail.engine.compiling import forget_programs
+from tests.effort import least_effort
 
 X = (np.arange(1, 2001) / 2001) ** -0.4 + np.sin(np.arange(2000)) / 100
 K = 200  # so that a constant for each value takes more than a kilobyte
@@ -165,4 +166,5 @@ def in_random_order(seed, apart):
 
 
 if __name__ == "__main__":
-    print(json.dumps(in_random_order(int(sys.argv[1]), "apart" in sys.argv)))
+    with least_effort():
+        print(json.dumps(in_random_order(int(sys.argv[1]), "apart" in sys.argv)))

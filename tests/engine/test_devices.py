@@ -135,6 +135,14 @@ def test_batches_halve_when_memory_runs_out():
         list(source(0, 10))
 
 
+@functools.cache  # most programs are launched many times, and many in both precisions
+def for_cuda(function, static, structure, *shapes):
+    jitted = jax.jit(functools.partial(function, *static))
+    exported = jax.export.export(jitted, platforms=["cuda"])(*jax.tree.unflatten(structure, shapes))
+    assert "callback" not in exported.mlir_module()
+    return exported
+
+
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:at some covariates of the rate")  # placeholders are singular
@@ -144,9 +152,8 @@ def test_every_kernel_exports_for_cuda(dtype, danish, monkeypatch):
 
     def exporting(program, *arguments):
         with scope():
-            function = jax.jit(functools.partial(program.function, *program.static))
-            exported = jax.export.export(function, platforms=["cuda"])(*arguments)
-        assert "callback" not in exported.mlir_module()
+            shapes, structure = jax.tree.flatten(jax.eval_shape(lambda: arguments))
+            exported = for_cuda(program.function, program.static, structure, *shapes)
         kernels.add(program.static[:1] or program.function)
         leaves = [np.full(a.shape, 0.25).astype(a.dtype) for a in exported.out_avals]
         output = jax.tree.unflatten(exported.out_tree, leaves)

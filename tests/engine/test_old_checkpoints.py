@@ -2,6 +2,7 @@
 
 import shutil
 import zipfile
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
 from jaxtail import core
+from tests.effort import least_effort
 from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
 from tests.release_0_1_0.record_calls import RECORD_CALLS
 from tests.release_0_2_0.data import DATA, STEP
@@ -27,6 +29,14 @@ def stored(tmp_path):
     for archive in FIRST_RELEASE.glob("*.zip"):
         shutil.unpack_archive(archive, tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def under_the_plan(plan, monkeypatch):
+    """Other tests leave the CPU's programs behind. The accelerator's are compiled cheaply."""
+    monkeypatch.setenv("JAXTAIL_PLAN", plan)
+    with least_effort() if plan == "accelerator" else nullcontext():
+        yield
 
 
 def items_in(pieces):
@@ -78,10 +88,8 @@ def second_fits(name, path):
     "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.thorough) for n in RESUMED]
 )
 @pytest.mark.parametrize("plan", ["cpu", pytest.param("accelerator", marks=pytest.mark.thorough)])
-def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(
-    tmp_path, monkeypatch, name, plan
-):
-    monkeypatch.setenv("JAXTAIL_PLAN", plan)
+@pytest.mark.usefixtures("under_the_plan")
+def test_a_run_that_0_2_0_began_ends_with_the_same_numbers_and_no_work_lost(tmp_path, name):
     call, path = RESUMED[name].run, unpacked(name, tmp_path / "half")
     finished = items_in(path.rglob("*.npz"))
     spare = items_in(second_fits(name, path))
@@ -109,8 +117,8 @@ def test_a_run_on_spread_values_goes_on_with_them_and_says_so(tmp_path):
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", FIRST_CALLS)
 @pytest.mark.parametrize("plan", ["cpu", "accelerator"])
-def test_a_run_that_0_1_0_began_ends_with_the_same_numbers(stored, monkeypatch, name, plan):
-    monkeypatch.setenv("JAXTAIL_PLAN", plan)
+@pytest.mark.usefixtures("under_the_plan")
+def test_a_run_that_0_1_0_began_ends_with_the_same_numbers(stored, name):
     path, want = stored / name, np.load(stored / f"{name}.npy")
     whole = replicates_in(path)
     files = sorted(path.rglob("*.npz"))

@@ -270,7 +270,7 @@ SENSELESS = {
     "applies to the profile interval of a GPD": lambda: plain(EXCESSES)[1].confidence_interval(
         "shape", calibration="simulated"
     ),
-    "not nested.*compare their aic": lambda: jaxtail.compare(
+    "not nested.*Compare their aic": lambda: jaxtail.compare(
         plain(EXCESSES)[1], jaxtail.fit_gpd(X, threshold=10)
     ),
 }

@@ -6,6 +6,7 @@ batch that the plan gives a 16 GB card, and its scratch memory is held against t
 """
 
 import functools
+import gc
 import math
 import os
 import sys
@@ -19,6 +20,7 @@ from jax.experimental import topologies
 import jaxtail
 from jaxtail.engine import batches, compiling, plans, replicates, rows
 from jaxtail.engine.options import scope
+from tests.effort import least_effort
 from tests.engine.calls import calls_without_options, every_kind_of_call
 from tests.plans import many_series
 
@@ -86,7 +88,7 @@ def launched(dtype):
     with (
         mock.patch.object(compiling.Program, "__call__", launching),
         mock.patch.object(batches.Batches, "_compute", computing),
-        mock.patch.object(compiling.Effort, "for_batch", return_value=compiling.Effort.LEAST),
+        least_effort(),
         mock.patch("jaxtail.analysis.runner.Runner.overlap", False),
         warnings.catch_warnings(action="ignore"),
     ):
@@ -137,6 +139,7 @@ def main(dtype):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # as in the tests' plugin
     jax.config.update("jax_platforms", "cpu")
     os.environ[plans.VARIABLE] = "accelerator"
     faults = [name for dtype in sys.argv[1:] for name in main(dtype)]

@@ -70,7 +70,9 @@ def test_a_bootstrap_computes_little_more_than_was_asked(accelerator, danish, co
 
 
 @pytest.mark.thorough
-def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(accelerator, rng):
+def test_a_fit_bootstraps_and_a_forecast_of_60_series_take_few_launches(
+    accelerator, least_effort, rng
+):
     x = 1 + rng.pareto(3, (60, 1500))
     with traffic() as found, jax.default_device(jax.devices()[0]):
         jaxtail.fit_gpd(x, 100)
@@ -126,7 +128,7 @@ def test_the_bootstraps_of_100_series_share_batches(each_plan, rng):
         *(pytest.param(name, marks=pytest.mark.thorough) for name in RESAMPLING),
     ],
 )
-def test_series_in_one_batch_get_what_they_get_one_by_one(name):
+def test_series_in_one_batch_get_what_they_get_one_by_one(least_effort, name):
     together, _ = many_series.quietly(many_series.CALLS[name])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plans, "CPU", plans.Plan("cpu", 2**17, groups=8, few_rows=10**6))
@@ -136,7 +138,7 @@ def test_series_in_one_batch_get_what_they_get_one_by_one(name):
 
 
 @pytest.mark.thorough
-def test_the_size_that_fitted_is_remembered(accelerator, rng, monkeypatch, tmp_path):
+def test_the_size_that_fitted_is_remembered(accelerator, least_effort, rng, monkeypatch, tmp_path):
     x = 1 + rng.pareto(3, (10, 300))
     options = {"k": 30, "n_resamples": 256, "key": 0, "devices": 1}
     want = jaxtail.bootstrap(x, core.hill, **options)

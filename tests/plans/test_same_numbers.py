@@ -1,13 +1,12 @@
 """Every call gives the same numbers under both plans, on however many devices there are."""
 
 from contextlib import nullcontext
-from unittest import mock
 
 import jax
 import pytest
 
 from jaxtail.calibration.null_laws import NullLaw
-from jaxtail.engine.compiling import Effort
+from tests.effort import least_effort
 from tests.plans import many_series
 from tests.release_0_2_0 import pure_calls
 from tests.release_0_2_0.calls import CALLS as OF_THE_RELEASE
@@ -26,8 +25,7 @@ def _under(plan, name, monkeypatch, where=None):
     NullLaw.simulate.cache_clear()
     # Compiling takes nearly all the time, except where other tests have left the programs.
     is_new = plan == "accelerator" or name in many_series.CALLS
-    quickly = mock.patch.object(Effort, "for_batch", return_value=Effort.LEAST)
-    with where or nullcontext(), quickly if is_new else nullcontext():
+    with where or nullcontext(), least_effort() if is_new else nullcontext():
         return many_series.quietly(CALLS[name])
 
 
