@@ -84,3 +84,11 @@ def test_maxima_in_two_intervals_have_no_fit():
     z = np.round(jaxtail.datasets.fremantle()["sea_level"])
     with pytest.raises(ValueError, match="too few distinct values"):
         jaxtail.fit_gev(z, resolution=1)
+
+
+@pytest.mark.parametrize("counts", [(30, 10), (190, 10)])
+def test_a_tail_in_two_intervals_is_not_passed_as_a_good_fit(counts):
+    """Every law that ends in the second and gives the first its share is as likely as any other."""
+    fit = jaxtail.fit_gpd(np.repeat([10, 10.5], counts), threshold=9.75, resolution=STEP)
+    assert fit.status == jaxtail.Status.BOUNDARY
+    assert_allclose(fit.loglik, -sum(counts) * stats.entropy(counts))

@@ -86,7 +86,11 @@ def _starts(data: Observations) -> tuple[Array, int]:
 
 def _is_plausible(data: Observations, coefficients: Array) -> Array:
     """The scan has seen every peak, so only the edge may be higher, if it is a few errors away."""
-    return coefficients[XI] > -1 + 4 / jnp.sqrt(data.n_cases)
+    is_far = coefficients[XI] > -1 + 4 / jnp.sqrt(data.n_cases)
+    if data.resolution is None:
+        return is_far
+    # Counts in two intervals fix one number, so the peak is a level ridge that runs to the edge.
+    return is_far & (jnp.nanmax(data.values) > 2 * jnp.max(data.resolution))
 
 
 def _corner(data: Observations) -> Minimum:

@@ -42,6 +42,7 @@ _USUAL_STEPS = 9
 _FEW = 30  # cases; fewer can have a second peak behind a first, so every start is tried
 _LEAD = 4  # in log-likelihood; an edge that comes nearer to the peak calls for a thorough search
 _HIGHER = 1e-3  # in log-likelihood; less may be one peak, reached twice
+_LEVEL = 1e-8  # in log-likelihood; an edge that is this near to the peak lies on a ridge with it
 _TILTS = (-4, -1.5, -0.3, 0.3, 1.5, 4)  # of a location, in scales for a deviation of its covariate
 _NARROWER = {"float64": (1e-2, 1e-4, 1e-6), "float32": (0.05,)}
 
@@ -267,7 +268,7 @@ class ByLikelihood:
         is_at_the_top = walls_reached(structure, data, edge.x, width)[1]
         has_edge = jnp.isfinite(edge.value)
         edge = _better(edge, corner, ~is_at_the_top | peak.converged)
-        is_beaten = edge.value < peak.value
+        is_beaten = edge.value < peak.value + (0 if data.resolution is None else _LEVEL)
         takes_any = structure.model.peak == "highest"
         takes_peak = peak.converged & ~(is_beaten & takes_any)
         best = jax.tree.map(partial(jnp.where, takes_peak), peak, edge)
