@@ -165,4 +165,28 @@ def held_sizes(study: Study) -> Rows:
         yield row | rejections(usual, "usual") | {"declined": np.isnan(default).mean()}
 
 
-TABLES = [coarse_pareto, estimators, profiles, held_sizes]
+def near_the_threshold(study: Study) -> Rows:
+    """Levels on both sides of the threshold, where the model hands over to the sample."""
+    chances = SHARE * np.array([0.7, 0.85, 0.95, 1, 1.05, 1.2, 3])
+    gpds = [("gpd", *setting) for setting in itertools.product((0.3, -0.3), (25, 50, 200))]
+    others = [("pareto", 0.3, 50), ("rounded", 0.3, 50), ("bootstrap", 0.3, 50)]
+    for kind, xi, k in study.some(gpds + others):
+        law = stats.genpareto(xi, 1, abs(xi))  # a Pareto law, if xi is positive
+        x = _drawn(study, law, round(k / SHARE), 2 * QUICK_TO_FIT)
+        step = {"resolution": 0.01} if kind == "rounded" else {}
+        fit = jaxtail.fit_tail(
+            x.round(2) if step else x, k, model="pareto" if kind == "pareto" else "gpd", **step
+        )
+        how = (
+            {"method": kind, "n_resamples": 399, "key": study.key()} if kind == "bootstrap" else {}
+        )
+        levels = law.isf(chances)
+        shortfalls = [law.expect(lb=level, conditional=True) for level in levels]
+        for name, truths in (("value_at_risk", levels), ("expected_shortfall", shortfalls)):
+            low, high = fit.confidence_interval(name, p=chances, **how)
+            for i, p in enumerate(chances):
+                row: Row = {"kind": kind, "xi": xi, "k": k, "interval": name, "p": p}
+                yield row | coverage((low[:, i], high[:, i]), truths[i], "coverage")
+
+
+TABLES = [coarse_pareto, estimators, profiles, held_sizes, near_the_threshold]

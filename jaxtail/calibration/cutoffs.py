@@ -102,8 +102,13 @@ def root_cutoffs(
     variances = np.where(
         target.is_risk, nearest(_VARIANCE_NODES, np.asarray(target.rate_variance)), 0.0
     )
-    settings = np.stack([target.kind, k_nodes, hazards, variances], axis=1)
-    distinct, which = np.unique(settings, axis=0, return_inverse=True)
+    # The simulation keeps a true level above the threshold, which cuts off one side of the law at a
+    # node within reach of it. So the lower limit reads a node that is clear of the threshold.
+    clear = _HAZARD_NODES[np.searchsorted(_HAZARD_NODES, z * np.sqrt(variances / k_nodes))]
+    by_limit = np.broadcast_arrays(
+        target.kind, k_nodes, [np.fmax(hazards, clear), hazards], variances
+    )
+    distinct, which = np.unique(np.reshape(by_limit, (4, -1)).T, axis=0, return_inverse=True)
 
     def shifts_at(kind: float, node: float, hazard: float, variance: float) -> np.ndarray:
         cell = Cell(int(kind), int(node), hazard, variance)
@@ -111,7 +116,7 @@ def root_cutoffs(
             return shifts_of(stored.table("likelihood_ratio")[_ROWS[cell]], z)
         return shifts_of(simulate_departures(cell, draws), z)
 
-    shifts = np.array([shifts_at(*setting) for setting in distinct])[which.ravel()]
+    shifts = np.array([shifts_at(*setting) for setting in distinct])[which.reshape(2, -1).T, [0, 1]]
     shifts *= np.sqrt(k_nodes / k)[:, None, None]
     # An interval always holds the estimate, however biased that is.
     return np.maximum(z + shifts, z / 10)

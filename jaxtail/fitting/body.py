@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, LOG_ODDS, SHORTFALL
+from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, LOG_ODDS
 from jaxtail.data import empirical
 from jaxtail.data.tails import Tails
 from jaxtail.fitting.targets import Target, each
@@ -90,9 +90,9 @@ def joined_limits(target: Target, ends: np.ndarray, level: float, floors: np.nda
     """
     threshold = each(target.fitted.tails.threshold)
     is_low = floors & (ends[0] <= threshold) & (target.quantity is LEVEL)
-    if target.quantity is SHORTFALL or not (target.in_body.any() or is_low.any()):
-        return np.where(target.in_body, np.nan, ends)
-    tails, k = _tails(target)
+    if not (target.in_body.any() or is_low.any()):
+        return ends
+    tails, _ = _tails(target)
     inflation = each(target.fitted.inflation)
     if target.quantity is LEVEL:
         free = empirical.quantile_limits(tails, np.nan_to_num(target.given), level, inflation)
@@ -110,12 +110,27 @@ def joined_limits(target: Target, ends: np.ndarray, level: float, floors: np.nda
         low = special.betaincinv(count, size - count + 1, outside)
         high = np.nan_to_num(special.betaincinv(count + 1, size - count, 1 - outside), nan=1)
         return np.where(target.in_body, special.logit([low, high]), ends)
-    # The sample's part of a layer errs with the tail's, as a large value fills the body too.
+    modelled = beyond_the_threshold(target).values
+    if target.quantity is LOG_LAYER:
+        return _layer_limits(target, modelled, ends, level)
+    # A shortfall is its level, plus the cost of all beyond that over p. An error in the level
+    # moves those two by opposite amounts, so the cost alone is uncertain.
+    start = empirical.quantile(tails, np.where(target.in_body, target.given, 0))
+    layer = replace(target, given=start, width=np.full(start.shape, np.inf))
+    cost, limits = (each(target.fitted.rate) * (own - threshold) for own in (modelled, ends))
+    joined = start + _layer_limits(layer, cost, limits, level) / target.given
+    return np.where(target.in_body, joined, ends)
+
+
+def _layer_limits(target: Target, cost: np.ndarray, ends: np.ndarray, level: float) -> np.ndarray:
+    """Those of whole layers, from the ``cost`` and the ``ends`` of their part in the tail.
+
+    The sample's part errs with the tail's, as a large value fills the body too.
+    """
     width, mean, variance = _layer_moments(target)
-    cost = beyond_the_threshold(target).values
-    ends = np.where(width == target.width, 0 * cost, ends)
-    size = empirical.effective_size(tails, k) / inflation
+    size = empirical.effective_size(*_tails(target)) / each(target.fitted.inflation)
     with np.errstate(invalid="ignore"):  # the cost may be infinite
+        ends = np.where(width == target.width, 0 * cost, ends)
         spread = special.ndtri((1 + level) / 2) ** 2 * (variance + 2 * (width - mean) * cost) / size
         margins = np.sqrt((ends - cost) ** 2 + spread) * np.reshape([-1, 1], (2, 1, 1, 1))
         return np.maximum(mean + np.where(np.isinf(cost), ends, cost + margins), 0)

@@ -59,6 +59,8 @@ def _modelled(target: Target, options: IntervalOptions) -> np.ndarray:
     fitted = target.fitted
     if not fitted.cases.is_plain or not target.in_body.any():
         return ~target.in_body
+    if target.quantity is SHORTFALL:
+        return np.ones(target.grid, bool)
     if target.quantity is LOG_LAYER:
         return np.asarray(body.beyond_the_threshold(target).width) != 0
     if target.quantity is not LEVEL or options.method == "wald" or options.rate_is_known:
@@ -76,10 +78,6 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
         fitted.model._place, fitted.cases.held
     ):
         raise ValueError(f"{target.name} was given and not fitted, so it has no interval")
-    if is_plain and target.quantity is SHORTFALL and not target.shape and target.in_body.any():
-        raise ValueError(
-            f"p must be below k / n = {fitted.rate[0]:.6g} here; got {target.given.item():g}"
-        )
     is_exact = method == "profile" and profiles.is_exact(target, options)
     if not (method == "wald" or is_exact):
         require_few(

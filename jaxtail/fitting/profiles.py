@@ -33,6 +33,7 @@ Entries = tuple[np.ndarray, ...]
 # Above both of these, the chi-squared cut-off covers about 94% or more.
 _LARGE_K, _CLEARLY_BOUNDED = 100, -0.25
 _ENDLESS = 1e15
+_LEAST_HAZARD = 1e-9  # an excess is searched for in logs, so one of zero would never move
 _SIDES = np.reshape([-1, 1], (2, 1, 1, 1))
 
 
@@ -62,7 +63,8 @@ def _of_the_gpd(target: Target, entries: Entries, is_known: bool) -> gpd_profile
         is_mean = np.isinf(_picked(target, target.width, entries))
     kinds = np.where(is_mean, gpd_profile.SHORTFALL, gpd_profile.QUANTILE)
     variance = (1 - rate) * (not is_known)
-    return gpd_profile.Target(kinds, np.log(rate) - _log_chances(target, entries), variance)
+    hazard = np.maximum(np.log(rate) - _log_chances(target, entries), _LEAST_HAZARD)
+    return gpd_profile.Target(kinds, hazard, variance)
 
 
 def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.ndarray:

@@ -90,6 +90,40 @@ def test_default_intervals_cover(xi, rng):
         assert coverage(fit, "xi", xi, calibration="asymptotic") < 0.93
 
 
+@pytest.mark.parametrize("name", ["value_at_risk", "expected_shortfall"])
+def test_intervals_cover_on_both_sides_of_the_threshold(name, rng):
+    xi, count = 0.2, 1000
+    p = np.array([0.085, 0.1, 0.105, 0.3])
+    truth = stats.genpareto.isf(p, xi)
+    if name == "expected_shortfall":
+        truth = (truth + 1) / (1 - xi)
+    fit = jaxtail.fit_gpd(reference.gpd_sample(rng, xi, (count, 250)), k=25)
+    low, high = fit.confidence_interval(name, p=p)
+    rates = np.mean((low <= truth) & (truth <= high), axis=0)
+    assert_allclose(rates, 0.95, atol=reference.binomial_slack(0.95, count))
+
+
+@pytest.mark.parametrize("method", ["profile", "wald"])
+def test_the_limits_of_a_shortfall_pass_smoothly_into_the_sample(danish, method):
+    fit = jaxtail.fit_gpd(danish, k=109)
+    p = 109 / len(danish) * np.array([1 - 1e-6, 1 + 1e-6])
+    for limits in fit.confidence_interval("expected_shortfall", p=p, method=method):
+        assert_allclose(*limits, rtol=1e-4)
+
+
+def test_a_shortfall_deep_in_the_sample_has_the_error_of_a_mean(rng):
+    x = rng.exponential(size=20_000)
+    beyond = np.maximum(x - np.median(x), 0) / 0.5
+    low, high = jaxtail.fit_gpd(x, k=200).confidence_interval("expected_shortfall", p=0.5)
+    assert_allclose((high - low) / 2, stats.norm.isf(0.025) * stats.sem(beyond), rtol=0.02)
+
+
+def test_an_endless_mean_gives_endless_limits_across_the_threshold(rng):
+    fit = jaxtail.fit_gpd(reference.gpd_sample(rng, 2.0, 500), k=50)
+    assert fit.confidence_interval("expected_shortfall", p=0.3).high == np.inf
+    assert fit.confidence_interval("layer_cost", attachment=1).high == np.inf
+
+
 def test_pareto_intervals_cover(rng):
     fit = jaxtail.fit_pareto(rng.pareto(2, (20_000, 200)) + 1, k=20)
     rates = [coverage(fit, "xi", 0.5)]
@@ -171,7 +205,6 @@ def test_batched_intervals_scale_with_the_data_and_skip_failed_fits(method, rng)
         ({"parameter": "value_at_risk"}, "needs p"),
         ({"parameter": "xi", "p": 0.1}, "p does not apply"),
         ({"parameter": "return_level", "period": 0.5}, "more than 1"),
-        ({"parameter": "expected_shortfall", "p": 0.1}, "below k / n"),
         ({"extremal_index": 0.5, "method": "bootstrap"}, "independent"),
         ({"confidence_level": 95}, "between 0 and 1"),
     ],

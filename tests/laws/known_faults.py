@@ -44,8 +44,8 @@ KNOWN_FAULTS = [
         ["test_observed_points_end_with_the_record[clustered]"],
     ),
     Fault(
-        "the far limit of shortfall is finite at a large p, though infinite at a small one",
-        _each("test_an_endless_shortfall_is_endless_at_every_p", "given", "chosen"),
+        "the higher threshold of a choice depends on p, so shortfall's limits can disagree",
+        ["test_an_endless_shortfall_is_endless_at_every_p[chosen]"],
     ),
     # Forecasts.
     Fault(
