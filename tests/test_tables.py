@@ -45,7 +45,6 @@ SMALL = {
     "one_likelihood_coarse_pareto": (40, 25),
     "one_likelihood_estimators": (20, 15),
     "one_likelihood_held_sizes": (40, 25),
-    "one_likelihood_near_the_threshold": (40, 50),
     "one_likelihood_profiles": (20, 25),
     "threshold_contest_deciding": (20, 20),
     "whole_analysis_block_bootstrap": (50, 20),
