@@ -175,14 +175,19 @@ def ask(
     if name == "layer_cost":
         starts, limits = _layer(cases, given["attachment"], given.get("limit"))
         count = each(periods.values_in(cases, period, years, per_period))
-        lengths = {"period": period, "years": years} if cases.in_time else {}
+        asked = {"attachment": starts, "limit": limits}
+        if cases.in_time:  # its interval repeats what was given, and a lone number stays one
+            asked = {
+                own: asked[own] if own in asked and np.ndim(value) else np.array(value, float)
+                for own in (*asked, "period", "years")
+                if (value := given.get(own)) is not None
+            }
         return target(
             quantities.LOG_LAYER,
             for_each(sign * starts),
             width=for_each(limits.reshape(1, -1)),
             convert=partial(np.multiply, count),
-            asked={"attachment": starts, "limit": limits}
-            | {kind: np.array(span, float) for kind, span in lengths.items() if span is not None},
+            asked=asked,
         )
     levels = _levels(cases, given["level"], called)
     if name == "sf":

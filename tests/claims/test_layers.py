@@ -127,6 +127,14 @@ def test_a_regression_prices_a_layer_at_its_covariates(danish):
     assert_allclose(fit.layer_cost(20, 30, at=500), want)
 
 
+def test_a_regression_repeats_a_layer_as_it_was_given(danish):
+    fit = jaxtail.fit_gpd(danish, threshold=10, scale=np.arange(len(danish)))
+    asked = {"attachment": [20, 30], "at": 500, "method": "wald"}
+    assert fit.confidence_interval("layer_cost", **asked).limit is None
+    limited = fit.confidence_interval("layer_cost", limit=5, **asked)
+    assert (limited.attachment.tolist(), limited.limit.tolist()) == ([20, 30], 5)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
