@@ -47,7 +47,7 @@ def workloads(size: float = 1.0) -> Iterator[Workload]:
         return found.replicates
 
     def analysis(x: np.ndarray, **run: Data) -> np.ndarray:
-        days = np.datetime64("1990-01-01") + np.arange(x.shape[1])
+        days = np.datetime64("1990-01-01") + np.arange(x.shape[1], dtype="m8[D]")
         return jaxtail.analyze(x, times=days, years=100, key=0, **run).xi.high
 
     yield Workload(

@@ -10,7 +10,7 @@ from tables.study import Rows, Study
 
 CAUSES = ("trend", "season", "capped", "outlier", "levels")
 N = 7305  # twenty years of days
-DAYS = np.datetime64("2000-01-01") + np.arange(N)
+DAYS = np.datetime64("2000-01-01") + np.arange(N, dtype="m8[D]")
 ELAPSED = np.linspace(0, 1, N)
 ANGLE = 2 * np.pi * np.arange(N) / 365.25
 Draw = Callable[[np.random.Generator, tuple[int, int]], np.ndarray]

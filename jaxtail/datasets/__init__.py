@@ -69,7 +69,7 @@ def rain(*, dated: bool = False) -> Data:
     (17531,)
     """
     values = _columns("rain")["mm"].astype(float)
-    days = np.datetime64("1914-01-01") + np.arange(len(values))
+    days = np.datetime64("1914-01-01") + np.arange(len(values), dtype="m8[D]")
     return _with_dates(values, days, "rain") if dated else values
 
 

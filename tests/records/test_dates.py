@@ -49,7 +49,7 @@ def test_holes_are_the_same_as_nan_or_as_absent_rows(holes):
 
 
 def _days(start):
-    return np.datetime64(start) + np.arange(len(RAIN))
+    return np.datetime64(start) + np.arange(len(RAIN), dtype="m8[D]")
 
 
 FORMS = {
@@ -79,7 +79,7 @@ def test_model_calendars(calendar, days):
 
 
 def test_events_count_the_time_that_they_span(rng, danish):
-    days = np.sort(rng.integers(0, 4018, len(danish)))
+    days = np.sort(rng.integers(0, 4018, len(danish))).astype("m8[D]")
     fit = jaxtail.fit_gpd(danish, threshold=10, times=np.datetime64("1980-01-01") + days)
     assert fit.sampling.kind == "events"
     assert_allclose([fit.sampling.years, fit.sampling.per_year], [11, 197], 0.005)
