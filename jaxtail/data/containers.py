@@ -206,6 +206,7 @@ def grid_axes(grid: Data, where: Where, name: str) -> tuple[Hashable, Layout, Da
         shape=tuple(grid.sizes[other] for other in dims),
         labels=tuple(grid.get_index(dims[0])) if len(dims) == 1 else None,
         name=grid.name,
+        units=grid.attrs.get("units"),
         dims=dims,
         coords=grid.coords.to_dataset().drop_dims(dim, errors="ignore").coords if dims else None,
     )

@@ -43,6 +43,8 @@ class Layout:
     coords: Data = None
     quiet_labels: tuple[Hashable, ...] | None = None
     """Those of a DataArray that is read as an array. Arguments match them; results lack them."""
+    units: str | None = None
+    """Those of the values, if the user or the container has named them."""
 
     @property
     def labels_to_match(self) -> tuple[Hashable, ...] | None:
@@ -56,7 +58,7 @@ class Layout:
             return replace(self, labels=None)
         if self.shape[:1] not in ((), (len(labels),)):
             raise ValueError(f"labels must name the {self.shape[0]} series; got {len(labels)}")
-        return Layout(self.shape or (len(labels),), tuple(labels), self.name)
+        return Layout(self.shape or (len(labels),), tuple(labels), self.name, units=self.units)
 
     def labels_along(self, axis: int) -> Sequence[Hashable]:
         """The labels of one axis of a result, or else its positions."""

@@ -194,6 +194,13 @@ class Sample:
             notes=self.exposure.notes,
         )
 
+    @property
+    def count_is_random(self) -> np.ndarray:
+        """Which series are lists of events, whose number in a year is itself an estimate."""
+        if self.timeline is None:
+            return np.zeros(len(self.n), bool)
+        return np.full(len(self.n), self.timeline.structure.kind == "events")
+
     def report_on_dates(self) -> None:
         for note in sampling.notes if (sampling := self.sampling) else ():
             warn(note)
