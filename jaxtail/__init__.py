@@ -5,7 +5,7 @@ from jaxtail.analysis.analyze import analyze
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis, Estimate
 from jaxtail.core import Status
-from jaxtail.data.timeline import Sampling
+from jaxtail.data.exposure import Sampling
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
@@ -31,6 +31,7 @@ from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.maxima import BlockMaxima, block_maxima, harmonics
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
+from jaxtail.inference.record import Record, record
 from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.rolling import Forecasts, rolling
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
@@ -72,6 +73,7 @@ __all__ = [
     "MonteCarloResult",
     "NormalityTests",
     "Provenance",
+    "Record",
     "RegressionFit",
     "RiskEstimate",
     "RunOptions",
@@ -110,6 +112,7 @@ __all__ = [
     "on_series",
     "pickands",
     "plot",
+    "record",
     "rolling",
     "same_tail_test",
     "select_threshold",

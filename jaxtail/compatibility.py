@@ -7,7 +7,8 @@ call that asks for the same work today, so that the stored results are its own.
 That release's results also took ``labels`` by position.
 
 Release 0.2.0 spread rounded values evenly for a Pareto tail, and gave every fit the profile
-interval. A folder that it began goes on in that way, with a warning.
+interval. It read fewer spellings of dates, pooled nothing, and read Arrow and Dask tables by row. A
+folder that it began goes on in those ways, with a warning.
 """
 
 import functools
@@ -23,9 +24,11 @@ from jaxtail.analysis.result import Analysis
 from jaxtail.core.estimators import ESTIMATORS
 from jaxtail.core.models import GPD
 from jaxtail.core.rules.ordered_tests import GUARDED_COUNT, TEMPERED_STOP
-from jaxtail.data import reading
-from jaxtail.data.containers import Where
+from jaxtail.data import reading, tables
+from jaxtail.data.arguments import is_from, is_pandas
+from jaxtail.data.containers import dates_in_a_column
 from jaxtail.data.inexact import is_inexact, with_censoring
+from jaxtail.data.reading import Where
 from jaxtail.data.rounding import unrounded, unrounded_at
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
@@ -47,6 +50,7 @@ from jaxtail.notices import held_back, warn
 from jaxtail.results import calls
 from jaxtail.results.base import Result
 from jaxtail.results.calls import Call
+from jaxtail.results.chunks import is_chunked
 from jaxtail.results.describing import describe
 from jaxtail.results.hypothesis import HypothesisTest
 from jaxtail.results.interval import Interval
@@ -98,7 +102,9 @@ def _for_release_0_2(call: Call) -> Call:
         return call
     subject = call.arguments.get("self")
     if not isinstance(subject, FittedResult):
-        return _with_spread_values(call)
+        return _with_spread_values(
+            call if is_inner or manifest["format"] == 1 else _as_it_was_read(call)
+        )
     if is_inner:
         return call
     call = _with_earlier_rate(_of_the_spread_fit(call, stored))
@@ -110,6 +116,60 @@ def _for_release_0_2(call: Call) -> Call:
         warn(_AS_BEGUN.format("the interval of the maximum likelihood fit"))
     profile = call.arguments | {"method": "profile"}
     return Call(call.function, profile, call.known_by | {"method": None})
+
+
+def _container_as_it_was_read(x: Data) -> Data:
+    """Unknown tables were arrays, and a column of dates in digits was one more series."""
+    if is_from(x, "dask.dataframe", "DataFrame", "Series") or is_from(x, "pyarrow", "Table"):
+        return np.asarray(x)
+    if not (is_pandas(x, "DataFrame") or is_from(x, "polars", "DataFrame")):
+        return x
+    digits = [label for label, c in tables.numeric_columns(x) if dates_in_a_column(label, c)]
+    if not digits:
+        return x
+    return x.astype(dict.fromkeys(digits, float)) if is_pandas(x, "DataFrame") else x.cast(float)
+
+
+def _sample_as_it_was_read(sample: Sample, times: Data, is_a_grid: bool) -> Sample:
+    today = sample.timeline
+    if today is None:
+        return sample
+    if today.was_converted and not (is_a_grid and is_pandas(sample.row_labels, "MultiIndex")):
+        return replace(sample, timeline=None)
+    are_numbers = times is not None and np.asarray(times).dtype.kind in "iuf"
+    before = (today.of_years(times) if are_numbers else today).taken_literally()
+    if before.structure.kind in ("irregular", "maxima"):
+        before = replace(before, kind="events")
+    when, unit = before.abscissae
+    if before.structure.kind == "weekdays" and unit == "date":
+        before = (
+            before if np.is_busday(when.astype("M8[D]")).all() else replace(before, kind="regular")
+        )
+    is_alike = np.array_equal(before.order, today.order) and all(
+        np.array_equal(*(getattr(own.structure, part) for own in (before, today)))
+        for part in ("kind", "ticks", "durations")
+    )
+    return sample if is_alike else replace(sample, timeline=before)
+
+
+def _as_it_was_read(call: Call) -> Call:
+    """For data whose series, order or gaps are other today."""
+    name = "x" if "x" in call.arguments else "z"
+    x = call.arguments.get(name)
+    if x is None or isinstance(x, Result) or is_chunked(x):
+        return call
+    before = _container_as_it_was_read(x)
+    changes = {} if before is x else {name: before}
+    if name == "x":
+        with held_back():
+            today = _sample_of(call._replace(arguments=call.arguments | changes))
+            assert today is not None
+            is_a_grid = is_from(x, "xarray", "DataArray")
+            sample = _sample_as_it_was_read(today, call.arguments.get("times"), is_a_grid)
+        changes |= {} if sample is today else {"x": sample}
+    if changes:
+        warn(_AS_BEGUN.format("its own reading of the dates and the columns"))
+    return call._replace(arguments=call.arguments | changes)
 
 
 def _with_spread_values(call: Call) -> Call:
@@ -168,6 +228,9 @@ def _for_format_1(call: Call) -> Call:
     if not is_inner and isinstance(stored := manifest.get("call"), dict):
         call = _at_stored_threshold(call, stored)
     changes = _earlier_methods(call, is_inner)
+    if "x" in call.arguments:
+        x = _container_as_it_was_read(call.arguments["x"])
+        call = call._replace(arguments=call.arguments | {"x": x})
     if (sample := _sample_of(call)) is not None:
         changes["x"] = _by_position(sample)
     return call._replace(arguments=call.arguments | changes)

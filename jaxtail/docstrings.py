@@ -15,8 +15,8 @@ _ENTRY = re.compile(r"^\S.*(?:\n(?: .*)?)*", re.MULTILINE)
 
 _OF_CALLS = """
 x : array_like
-    One series, or many: an array whose last axis runs along each series, a pandas or polars
-    DataFrame with a series in each column of numbers, or an xarray DataArray.
+    One series, or many: an array whose last axis runs along each series, a pandas, polars,
+    Arrow or Dask table with a series in each column of numbers, an xarray DataArray, or a `record`.
 k : int or array_like, optional
     How many of the most extreme values make up the tail. The next value is the threshold. A list
     is tried on every series, and adds a last axis to the results. A pandas Series gives each
@@ -31,8 +31,9 @@ tail : {"upper", "lower"}, optional
     of ``x``, and ``p`` is the probability of falling below a level.
 axis : int, optional
     The axis that runs along a series, if it is not the usual one.
-dim : str, optional
-    The dimension of a DataArray that runs along a series. The default is its time dimension.
+dim : str or list of str, optional
+    The dimension of a DataArray that runs along a series. The default is its time dimension. A
+    list such as ``["member", "time"]`` pools the members into one series.
 times : array_like or str, optional
     The date of each value, or the name of the column or coordinate that holds them. Numbers are
     years. By default a datetime index, column or coordinate of ``x`` is used.

@@ -18,12 +18,12 @@ from jaxtail.analysis.runner import Runner
 from jaxtail.core import Model, Rule
 from jaxtail.core.models import MODELS, gpd_family
 from jaxtail.data import arguments, reading
-from jaxtail.data.containers import Where
 from jaxtail.data.inexact import with_censoring
 from jaxtail.data.maxima import Maxima
+from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to, unrounded_at
 from jaxtail.data.sample import Sample, read
-from jaxtail.data.time_series import require_dates, values_per_year
+from jaxtail.data.time_series import require_years, values_per_year
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
 from jaxtail.fitting.estimation import checked_method
@@ -47,7 +47,7 @@ def _periods(sample: Sample, period: Data, years: Data, per_period: Data) -> dic
     if years is not None:
         require_one_kind(period, years)
         if per_period is None:
-            require_dates(sample)
+            require_years(sample)
         return {
             "years": _row(arguments.positive(years, "years"), "years"),
             "per_period": per_period,

@@ -17,7 +17,6 @@ from jaxtail.core.arrays import along, sums_by_bin
 from jaxtail.core.order import TINY
 from jaxtail.core.statistics import signs
 from jaxtail.core.statistics.signs import REFERENCE, STRETCHES
-from jaxtail.data.dates import years_since_1970
 from jaxtail.data.fill_values import begins_with_a_code, ends_in_a_code, least_listed, listing
 from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import (
@@ -122,7 +121,7 @@ def _pile(descending: np.ndarray) -> int:
 def _cycles(sample: Sample, per_period: float | None) -> np.ndarray | None:
     """Each time in years, or in the user's periods."""
     if sample.timeline is not None:
-        return by_time(sample, years_since_1970(sample.timeline.dates)[sample.timeline.order])
+        return by_time(sample, sample.timeline.cycles[sample.timeline.order])
     return None if per_period is None else by_time(sample, np.arange(sample.length) / per_period)
 
 
@@ -144,7 +143,7 @@ def _of_the_order(
     found = {"levels": _wandering(sample, looked_at), "season": np.full(len(n), "", object)}
     rank = np.maximum(n // 10, np.minimum(100, n // 3))
     level = clear_of_ties(sample, every, sample.at(every, rank))
-    are_events = sample.timeline is not None and sample.timeline.structure.kind == "events"
+    are_events = sample.kind == "events"
     cycles = _cycles(sample, per_period)
     years = 0 if cycles is None else close_size(int(min(np.ptp(cycles), sample.length)) + 3)
     static = (close_size(int(rank.max())), years, are_events)

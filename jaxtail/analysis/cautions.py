@@ -95,7 +95,7 @@ def of_reach(reach: Value) -> Caution:
 
 def _of_the_record(analysis: Analysis, causes: Causes, sample: Sample) -> Iterator[Caution]:
     yield from (of_a_cause(flag, causes, sample) for flag in _CAUSES)
-    notes = analysis.sampling.notes if analysis.sampling else ()
+    notes = sample.notes_on_dates
     shape = np.shape(analysis.status)
     text = np.full(shape, ". Also, ".join(notes), object)
     yield Caution("dates", np.full(shape, bool(notes))[()], "Check the dates: {}.", (text,))

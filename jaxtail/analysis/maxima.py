@@ -15,14 +15,18 @@ from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.runner import Runner
 from jaxtail.analysis.steps import as_estimate
 from jaxtail.core import Status
-from jaxtail.data.containers import Where, grid_axes, unpack
-from jaxtail.data.maxima import Maxima, are_readings, dates_of_the_fullest, read_maxima
+from jaxtail.data.containers import unpack
+from jaxtail.data.maxima import Maxima, read_maxima, step_of_readings
+from jaxtail.data.reading import Where
+from jaxtail.data.sample import read
 from jaxtail.data.time_series import are_monotone
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.gev import fit_gev
 from jaxtail.inference.gev_test import gev_test
 from jaxtail.inference.maxima import BlockMaxima, block_maxima
-from jaxtail.results.calls import is_chunked, plain
+from jaxtail.notices import held_back
+from jaxtail.results.calls import plain
+from jaxtail.results.chunks import is_chunked
 from jaxtail.results.hypothesis import HEAVY_TIES
 
 _FEW = 30  # maxima; with fewer, error rates have not been held to their bands
@@ -34,14 +38,17 @@ def maxima_in(
 ) -> tuple[Maxima, BlockMaxima | None]:
     """Dated readings give the maxima of their calendar years."""
     if not isinstance(x, BlockMaxima):
-        if is_chunked(x):
-            dates = grid_axes(x, where, "x")[2]
-        else:
-            table = unpack(x, where, "x")
-            dates = dates_of_the_fullest(table.values, table.dates) if table.values.size else None
-        if are_readings(dates):
-            x = block_maxima(x, "year", tail=tail, nan_policy=nan_policy, **where._asdict())
-            where = Where()
+        how: Data = {"tail": tail, "nan_policy": nan_policy, **where._asdict()}
+        with held_back():  # the call that takes them says it again
+            if is_chunked(x):
+                timeline = unpack(x, where, "x").timeline
+                step = timeline and timeline.step_of_readings()
+            else:
+                step = step_of_readings(first := read(x, **how))
+                if (undated := first.about.undated) and not undated.may_be_annual:
+                    raise first.lack_of_dates("annual maxima need dates", "")
+        if step:
+            x, where = block_maxima(x, "year", **how), Where()
     sample = read_maxima(x, r=None, tail=tail, where=where, nan_policy=nan_policy)
     return sample, plain(x) if isinstance(x, BlockMaxima) else None
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.data.timeline import describe
+from jaxtail.data.exposure import describe
 from jaxtail.inference.goodness_of_fit import SAME_DATA
 from jaxtail.results import report
 from jaxtail.results.report import Report, cells, digits_between, number
@@ -36,7 +36,7 @@ def _interval_title(analysis: Analysis) -> str:
 def _record(analysis: Analysis) -> list[tuple[str, str]]:
     """How the data were read."""
     sample = analysis.fit._fitted.tails.sample
-    sampling = getattr(analysis, "sampling", None)
+    sampling = sample.sampling
     facts = [("Record", describe(sampling))] if sampling else []
     if sample.censored is not None:
         count = np.sum(analysis.fit.n_censored)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtail.aliases import Flag, Frame, Tree, Value
 from jaxtail.analysis.report import compose
-from jaxtail.data.timeline import Sampling
+from jaxtail.data.exposure import Sampling
 from jaxtail.inference.dependence import ExtremalIndex
 from jaxtail.inference.evc import EVCTest
 from jaxtail.inference.fit_result import TailFit

@@ -72,14 +72,22 @@ def sort_row(row: Array) -> tuple[Array, Array]:
     return descending, _may_hold_near_ties(descending)
 
 
+def end_ranks(n: Numbers) -> Numbers:
+    """Of series with ``n`` values, as rows: the first, the last, and the next to each."""
+    xp = namespace(n)
+    last = xp.maximum(n, 1) - 1
+    return xp.stack([0 * last, last, xp.minimum(last, 1), xp.maximum(last - 1, 0)])
+
+
 def sort_rows(at_once: int, rows: Array) -> tuple[Array, Array, Array]:
-    """`sort_row` of each, in bounded memory, and the largest and the least value of each."""
+    """`sort_row` of each, in bounded memory, and the values at the `end_ranks` of each."""
     descending, doubtful = (
         jax.vmap(sort_row)(rows)
         if at_once >= len(rows)
         else lax.map(sort_row, rows, batch_size=at_once)
     )
-    return descending, doubtful, jnp.stack([descending[:, 0], jnp.nanmin(descending, axis=1)])
+    ranks = end_ranks(jnp.sum(~jnp.isnan(descending), axis=1))
+    return descending, doubtful, jnp.take_along_axis(descending, ranks.T, axis=1).T
 
 
 def with_rows(table: Array, series: Array, rows: Array) -> Array:

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data
+from jaxtail.data import tables
 from jaxtail.data.arguments import as_float_array, finite, is_from, is_pandas
-from jaxtail.data.containers import Where, unpack
-from jaxtail.data.dates import Dates, dates_in
+from jaxtail.data.containers import dates_in_a_column, unpack
 from jaxtail.data.layout import is_counted, mismatch, order_of, places_among
+from jaxtail.data.reading import Where
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
+from jaxtail.data.time.matching import places_in
+from jaxtail.data.time.timeline import Timeline
 
 Columns = dict[str, np.ndarray]
 
@@ -20,14 +23,11 @@ class _Column(NamedTuple):
     name: str | None
     values: Data
     labels: Data = None
-    dates: Dates | None = None
-
-
-def _is_table(value: Data) -> bool:
-    return is_pandas(value, "DataFrame") or is_from(value, "polars", "DataFrame")
+    timeline: Timeline | None = None
 
 
 def _named(value: Data, name: Hashable, argument: str) -> _Column:
+    value = tables.in_memory(value)
     if is_from(value, "xarray", "DataArray") and value.ndim > 1:
         raise ValueError(
             f"{argument} is shared by all series, so it may run along time alone; got {value.dims}"
@@ -35,19 +35,21 @@ def _named(value: Data, name: Hashable, argument: str) -> _Column:
     labels = value.index if is_pandas(value, "Series") else None
     if is_from(value, "xarray", "DataArray") and value.ndim:
         labels = value.indexes.get(value.dims[0])
-    dates = None if labels is None else dates_in(labels)
-    return _Column(None if name in (None, "") else str(name), value, labels, dates)
+    timeline = None if labels is None else _whole(Timeline.found_in(labels))
+    return _Column(None if name in (None, "") else str(name), value, labels, timeline)
+
+
+def _whole(timeline: Timeline | None) -> Timeline | None:
+    return None if timeline is None or timeline.unread[0] else timeline
 
 
 def _columns(value: Data, argument: str) -> list[_Column]:
-    if _is_table(value):
-        pairs = (
-            list(value.items()) if is_pandas(value, "DataFrame") else list(value.to_dict().items())
-        )
-        dated = {label: found for label, column in pairs if (found := dates_in(column)) is not None}
+    if tables.is_table(value := tables.in_memory(value)):
+        pairs = tables.columns_of(value)
+        dated = {label: found for label, c in pairs if (found := dates_in_a_column(label, c))}
         columns = [_named(column, label, argument) for label, column in pairs if label not in dated]
-        dates = next(iter(dated.values()), None)
-        return [column._replace(dates=column.dates or dates) for column in columns]
+        timeline = _whole(next(iter(dated.values()), None))
+        return [column._replace(timeline=column.timeline or timeline) for column in columns]
     if isinstance(value, Mapping):
         return [_named(column, label, argument) for label, column in value.items()]
     if np.ndim(value) == 2 and not is_from(value, "xarray", "DataArray"):
@@ -67,35 +69,61 @@ def _numbers(values: Data, name: str) -> np.ndarray:
     return as_float_array(values, name)
 
 
-def _order(
-    column: _Column, sample: Sample, argument: str, may_lack: bool = False
-) -> np.ndarray | None:
-    """Where each of the data's times stands in a column, or -1; None if it goes by position."""
-    blocks = getattr(sample, "blocks", None)
-    wanted: Sequence[Hashable]
-    if column.dates is not None and blocks is not None and blocks.bounds is not None:
-        wanted, given = blocks.labels.tolist(), blocks.holding(column.dates)
-    elif column.dates is not None and sample.timeline is not None:
-        dates = sample.timeline.dates
-        order = order_of(dates.days.tolist(), column.dates.days.tolist())
-        if order is not None:
-            return order
-        wanted, given = ([d.label(i) for i in range(len(d.days))] for d in (dates, column.dates))
-    elif column.labels is not None and sample.row_labels is not None:
-        wanted, given = np.asarray(sample.row_labels).tolist(), np.asarray(column.labels).tolist()
-        if is_counted(column.labels) or is_counted(sample.row_labels):
-            return order_of(wanted, given)
-    else:
+def _as_years(labels: Data) -> Timeline | None:
+    """Labels that can only be years, one each."""
+    years = np.asarray([] if labels is None or is_counted(labels) else labels)
+    if years.dtype.kind not in "iuf" or years.ndim != 1 or len(years) < 2:
         return None
-    if (order := (places_among if may_lack else order_of)(wanted, given)) is None:
-        raise mismatch(wanted, given, argument)
-    return order
+    are_years = (years % 1 == 0).all() and len(np.unique(years)) == len(years) < 2000
+    return Timeline.of_years(years) if are_years and 0 < years.min() < years.max() < 5000 else None
+
+
+def _by_label(column: _Column, sample: Sample, may_lack: bool) -> np.ndarray | None:
+    if column.labels is None or sample.row_labels is None:
+        return None
+    wanted, given = np.asarray(sample.row_labels).tolist(), np.asarray(column.labels).tolist()
+    is_partial = may_lack and not (is_counted(column.labels) or is_counted(sample.row_labels))
+    return (places_among if is_partial else order_of)(wanted, given)
+
+
+def _order(
+    column: _Column, sample: Sample, argument: str, may_lack: bool = False, coarsely: bool = False
+) -> np.ndarray | None:
+    """Where each of the data's times stands in a column, or -1; None if it goes by position.
+
+    ``coarsely``, a column with one value a month or a year serves every time within that.
+    """
+    blocks = getattr(sample, "blocks", None)
+    if column.timeline is not None and blocks is not None and blocks.bounds is not None:
+        wanted, given = blocks.labels.tolist(), blocks.holding(column.timeline)
+        if (order := (places_among if may_lack else order_of)(wanted, given)) is None:
+            raise mismatch(wanted, given, argument)
+        return order
+    ours, theirs = sample.timeline, column.timeline
+    if not (ours and theirs):
+        if (order := _by_label(column, sample, may_lack)) is not None:
+            return order
+        labels = (sample.row_labels, column.labels)
+        is_labelled = not any(own is None or is_counted(own) for own in labels)
+        if coarsely and (ours or theirs) and (is_labelled or len(column.values) != sample.length):
+            ours, theirs = ours or _as_years(labels[0]), theirs or _as_years(labels[1])
+        if not (ours and theirs) and is_labelled:
+            raise mismatch(np.asarray(labels[0]).tolist(), np.asarray(labels[1]).tolist(), argument)
+        if not (ours and theirs):
+            return None
+    found = places_in(theirs, ours, coarsely=coarsely)
+    if (found >= 0).all() or (may_lack and (found >= 0).any()):
+        return found
+    if (order := _by_label(column, sample, False)) is not None and not is_counted(column.labels):
+        return order  # the other levels of an index tell repeated dates apart
+    wanted = [ours.label(int(found.argmin()))]
+    raise mismatch(wanted, wanted * int(theirs.has_repeats), argument)
 
 
 def _in_order(column: _Column, sample: Sample, argument: str) -> np.ndarray:
     name = argument if column.name is None else f"{argument}'s {column.name!r}"
     values = _numbers(column.values, name)
-    order = _order(column, sample, argument) if values.ndim == 1 else None
+    order = _order(column, sample, argument, coarsely=True) if values.ndim == 1 else None
     values = values if order is None else values[order]
     if values.shape != sample.values.shape[1:]:
         raise ValueError(
@@ -113,20 +141,6 @@ def along_time(value: Data, sample: Sample, argument: str) -> np.ndarray:
     return _in_order(columns[0], sample, argument)
 
 
-def as_numbers(value: Data) -> Data:
-    """The same container, with any booleans as 0 and 1."""
-    if is_from(value, "polars", "DataFrame", "Series"):
-        import polars
-
-        is_table = is_from(value, "polars", "DataFrame")
-        return value.cast({polars.Boolean: polars.Float64} if is_table else polars.Float64)
-    if is_pandas(value, "DataFrame"):
-        return value.astype(dict.fromkeys(value.select_dtypes(["bool", "boolean"]), float))
-    if np.asarray(value).dtype == bool:
-        return value.astype(float) if hasattr(value, "astype") else np.asarray(value, float)
-    return value
-
-
 def beside(
     value: Data, sample: Sample, where: Where, argument: str, *, may_lack: bool = False
 ) -> np.ndarray:
@@ -134,15 +148,16 @@ def beside(
 
     If it ``may_lack`` some of their labels, it is NaN at those.
     """
-    own = unpack(
-        as_numbers(value), where._replace(times=None) if np.ndim(value) > 1 else Where(), argument
-    )
-    rows = own.values.reshape(-1, own.values.shape[-1])
-    if own.layout.shape:
-        rows = (
-            Sample(Rows(rows, np.zeros(len(rows))), own.layout).matched_to(sample, argument).values
-        )
-    order = _order(_Column(None, rows, own.row_labels, own.dates), sample, argument, may_lack)
+    is_wide = not hasattr(value, "_reading") and np.ndim(value := tables.in_memory(value)) > 1
+    where = (sample.about.where or where)._replace(times=None) if is_wide else Where()
+    if not hasattr(value, "_reading"):
+        value = tables.with_booleans_as_numbers(value)
+    own = unpack(value, where, argument)
+    rows = own.values.reshape(-1, own.data.shape[-1])
+    if len(rows) > 1 or (own.layout.shape and sample.shape == own.layout.shape):
+        other = Sample(Rows(rows, np.zeros(len(rows))), own.layout)
+        rows = other.matched_to(sample, argument, may_differ=len(rows) == 1).values
+    order = _order(_Column(None, rows[0], own.row_labels, own.timeline), sample, argument, may_lack)
     rows = rows if order is None else np.where(order >= 0, rows[:, order], np.nan)
     if rows.shape[1] != sample.length:
         raise ValueError(
@@ -155,7 +170,7 @@ def beside(
 def has_dates(value: Data) -> bool:
     """Whether it is a column that is labelled by time."""
     is_column = is_pandas(value, "Series") or is_from(value, "xarray", "DataArray")
-    return is_column and value.ndim == 1 and _named(value, None, "").dates is not None
+    return is_column and value.ndim == 1 and _named(value, None, "").timeline is not None
 
 
 def read_covariates(
@@ -200,7 +215,7 @@ def read_setting(at: Data, names: Sequence[str], argument: str) -> tuple[Columns
     """The covariates at which a question is asked, as equally long columns, and their shape."""
     if is_pandas(at, "Series") and names and set(names) <= set(map(str, at.index)):
         at = at.to_dict()  # a row of a table
-    is_array = not (_is_table(at) or isinstance(at, Mapping))
+    is_array = not (tables.is_table(at) or isinstance(at, Mapping))
     if is_array and len(names) > 1 and np.ndim(at) == 1 and len(at) == len(names):
         at = dict(zip(names, np.asarray(at), strict=True))
     found = _columns(at, argument)

@@ -1,33 +1,68 @@
-"""How long each series of a dated sample was observed, where they do not all have every date."""
+"""How long each series of a sample was observed, and the line that says so."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxtail.aliases import Count, Value
 from jaxtail.core import order
 from jaxtail.data.rows import Rows
-from jaxtail.data.timeline import SPARSE, Structure, Timeline, leaves_out_a_season
+from jaxtail.data.time.timeline import Observed, Structure, Timeline
 
-_NEARLY_WHOLE = 0.94  # of its span; a series with more is neither coarser nor seasonal
-_FEWEST_FOR_A_STEP = 20  # values; fewer may lie evenly by chance
 _MOST_NOTES = 4
 
-_BLANK_EVENTS = (
-    "some dates have no value, and were taken as dates with no event; if they are events of "
-    "unknown size, give the number of events in a year as per_period="
-)
-_MANY_GAPS = (
-    "a series is blank for much of the time that it spans, or for the same part of every year, and "
-    "a year means a whole year of readings; if the blanks are there by design, as for one season "
-    "or for days with no event, give the number of values in a year as per_period="
-)
+
+class Sampling(NamedTuple):
+    """How the time of a record was read.
+
+    Attributes
+    ----------
+    kind : {"regular", "weekdays", "irregular", "events", "maxima"}
+        Readings at a fixed step, where a longer step is a gap; the same on trading days; readings
+        at irregular times; a list of events, which is taken to be complete from the first to the
+        last; or the maxima of blocks.
+    step : str or None
+        The time between dated readings, such as ``"1 day"``.
+    years
+        The time that each series observes, in years, with its gaps left out.
+    per_year
+        How many values each series has in such a year.
+    notes : tuple of str
+        Whatever is odd about the dates, such as repeats.
+    """
+
+    kind: str
+    step: str | None
+    years: Value
+    per_year: Value
+    notes: tuple[str, ...]
+
+
+def range_of(values: Value | Count) -> str:
+    """Such as "48" or "12.5 to 48"."""
+    ends = (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None))
+    low, high = (f"{end:,.0f}" if end >= 1000 else f"{end:.3g}" for end in ends)
+    return low if low == high else f"{low} to {high}"
+
+
+def describe(sampling: Sampling) -> str:
+    """One line on how the dates were taken, and how many years they count."""
+    kinds = {
+        "regular": f"readings at steps of {sampling.step}" if sampling.step else "readings",
+        "weekdays": "readings on weekdays",
+        "irregular": f"readings at irregular steps of about {sampling.step}",
+        "events": "dated events",
+        "maxima": f"maxima, {range_of(sampling.per_year)} a year",
+    }
+    return f"{range_of(sampling.years)} years of {kinds[sampling.kind]}"
 
 
 class Exposure(NamedTuple):
     """The days that each series observes, and what is odd about their dates."""
 
     days: np.ndarray
+    are_events: np.ndarray
     notes: tuple[str, ...]
     own: Mapping[int, Structure]
     """For each series that keeps a time of its own, the structure of the values that it has."""
@@ -35,57 +70,29 @@ class Exposure(NamedTuple):
     """Whether any series has repeated dates, or a finer part."""
 
 
-class _Reading(NamedTuple):
-    days: float
-    notes: tuple[str, ...]
-    own: Structure | None = None
-
-
 def few_of(notes: Iterable[str]) -> tuple[str, ...]:
     """Distinct notes, in a fixed order. A grid could have one for every cell."""
     return tuple(sorted(set(notes))[:_MOST_NOTES])
-
-
-def _read(timeline: Timeline, present: np.ndarray) -> _Reading:
-    """A table blanks each series on the dates that only its neighbours have, which are no gaps.
-
-    ``present`` is in time order.
-    """
-    shared = timeline.structure
-    days = shared.durations[present].sum()
-    first, last = np.flatnonzero(present)[[0, -1]]
-    covered = days / (shared.durations[first : last + 1].sum() or 1)
-    if covered > _NEARLY_WHOLE and shared.kind != "events" and not shared.shares_ticks:
-        return _Reading(days, shared.notes)
-    alone = Timeline(timeline.dates.only(timeline.order[present]))
-    own = alone.structure
-    own_days = own.durations.sum()
-    if own.kind == "events" and shared.kind == "events":
-        return _Reading(own_days, (*own.notes, _BLANK_EVENTS), own)
-    is_alike = np.allclose([own_days, own.step], [days, shared.step], rtol=0.02, atol=0)
-    has_a_step = own.kind != "events" and len(own.ticks) >= _FEWEST_FOR_A_STEP
-    if has_a_step and not (is_alike and own.kind == shared.kind):
-        return _Reading(own_days, own.notes, own)
-    is_odd = covered < SPARSE or leaves_out_a_season(alone.dates, shared.step)
-    return _Reading(days, (*shared.notes, _MANY_GAPS) if is_odd else shared.notes)
 
 
 def exposure_of(timeline: Timeline, rows: Rows) -> Exposure:
     n = rows.n
     shared = timeline.structure
     days = np.where(n > 0, shared.durations.sum(), 0)
+    are_events = np.full(len(n), shared.kind == "events")
     own = {}
-    readings: dict[bytes, _Reading] = {}  # the cells of a grid often have the same gaps
+    known: dict[bytes, Observed] = {}  # the cells of a grid often have the same gaps
     gapped = np.flatnonzero((n > 0) & (n < rows.length))
     masks = rows.table.ask(order.presence, gapped, cost=rows.length) if len(gapped) else ()
     for series, mask in zip(gapped.tolist(), masks, strict=True):
-        if (pattern := mask.tobytes()) not in readings:
-            readings[pattern] = _read(timeline, np.unpackbits(mask).view(bool)[timeline.order])
-        days[series], _, structure = readings[pattern]
+        if (pattern := mask.tobytes()) not in known:
+            known[pattern] = timeline.observed_by(np.unpackbits(mask).view(bool)[timeline.order])
+        days[series], _, structure = known[pattern]
         if structure is not None:
             own[series] = structure
-    notes = [note for reading in readings.values() for note in reading.notes]
+            are_events[series] = structure.kind == "events"
+    notes = [note for observed in known.values() for note in observed.notes]
     if (n == rows.length).any():
         notes.extend(shared.notes)
     shares_ticks = any(structure.shares_ticks for structure in (shared, *own.values()))
-    return Exposure(days, few_of(notes), own, shares_ticks)
+    return Exposure(days, are_events, few_of(notes), own, shares_ticks)

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxtail.aliases import Count, Data
 from jaxtail.data import arguments
-from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
+from jaxtail.data.reading import Where
 from jaxtail.data.sample import S, Sample
 from jaxtail.notices import warn
 

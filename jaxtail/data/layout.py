@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data, Index
+from jaxtail.data import tables
 from jaxtail.data.arguments import as_float_array, is_from, is_pandas
 from jaxtail.notices import warn
 
@@ -163,12 +164,10 @@ def _readings(value: Data, argument: str) -> list[Labelled]:
         return [value]
     if isinstance(value, Mapping):
         return [Labelled(list(value), as_float_array(list(value.values()), argument))]
-    if is_from(value, "polars", "DataFrame"):
-        columns = [column for column in value if column.dtype.is_numeric()]
+    if tables.is_table(value := tables.in_memory(value)) and not is_pandas(value, "DataFrame"):
+        labels, columns = zip(*tables.numeric_columns(value), strict=True)
         rows = np.stack([as_float_array(column, argument) for column in columns])
-        return [
-            Labelled([column.name for column in columns], rows[:, 0] if len(value) == 1 else rows)
-        ]
+        return [Labelled(labels, rows[:, 0] if rows.shape[1] == 1 else rows)]
     if is_from(value, "xarray", "DataArray") and value.ndim in (1, 2):
         value = value.to_pandas()
     if not is_pandas(value, "Series", "DataFrame"):

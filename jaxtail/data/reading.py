@@ -1,10 +1,98 @@
-"""The arguments that say how to read data, and what they may say of data that are read already."""
+"""A user's data once taken apart, and the arguments that say how to read them."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from jaxtail.aliases import Data
-from jaxtail.data.arguments import choice, warn_of_unused
+from jaxtail.data.arguments import (
+    as_float_array,
+    as_numbers_in_place,
+    choice,
+    is_from,
+    warn_of_unused,
+)
+from jaxtail.data.layout import Layout
+from jaxtail.data.rows import Unread
+from jaxtail.data.time.timeline import Timeline, Undated
 
 NAMES = ("tail", "axis", "dim", "times", "nan_policy")
 NAN_POLICIES = ("raise", "omit")
+
+
+class Where(NamedTuple):
+    """The arguments that say where time runs."""
+
+    axis: int | None = None
+    dim: Data = None
+    times: Data = None
+
+
+class About(NamedTuple):
+    """What is known of a record beside its values and its dates."""
+
+    kind: str | None = None
+    years: np.ndarray | None = None
+    """Those that the user has stated, for each series."""
+    may_hold_codes: bool = True
+    """False if the user has said that no number stands for a missing value."""
+    undated: Undated | None = None
+    where: Where | None = None
+    """How a record was read, which holds for an argument of its shape too."""
+
+    def of(self, series: np.ndarray) -> "About":
+        return self if self.years is None else self._replace(years=self.years[series])
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """``data`` have the shape of the layout, and then time, which ``row_labels`` may name.
+
+    They are left where they were found, be it on a device or in Dask's chunks.
+    """
+
+    data: Unread
+    layout: Layout
+    timeline: Timeline | None = None
+    row_labels: Data = None
+    about: About = field(default_factory=About)
+    samples: dict[int, Data] | None = None
+    """A record keeps the sample of each tail, so that it is checked and sorted once."""
+
+    @property
+    def is_lazy(self) -> bool:
+        return is_from(self.data.array, "dask.array", "Array")
+
+    @property
+    def is_chunked(self) -> bool:
+        """Whether it is a grid that Dask holds."""
+        return self.is_lazy and bool(self.layout.dims)
+
+    def loaded(self, name: str = "x") -> "Reading":
+        array = as_numbers_in_place(self.data.array, name)
+        return replace(self, data=self.data._replace(array=array))
+
+    @property
+    def values(self) -> np.ndarray:
+        """In float64, on the host."""
+        values = self.loaded().data.on_the_host()
+        return values.reshape(*self.layout.shape, values.shape[-1])
+
+    def _totals(self) -> np.ndarray:
+        array, axis = self.data
+        others = tuple(np.delete(np.arange(array.ndim), axis).tolist())
+        if self.is_lazy:
+            array = array.map_blocks(as_float_array, "x", dtype=np.float64)
+        else:
+            array = as_float_array(array, "x")
+        return np.asarray(np.where(np.isfinite(array), array, 0).sum(axis=others))
+
+    def settled(self) -> "Reading":
+        """With a timeline that has seen the values, if its dates alone do not tell the order."""
+        if self.timeline is None:
+            return self
+        return replace(self, timeline=self.timeline.beside(self._totals))
 
 
 def tail_sign(tail: Data) -> int:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxtail.aliases import Data, Device, Numbers
+from jaxtail.aliases import Data, Device
 from jaxtail.core import order
 from jaxtail.data.near_ties import merge_near_ties
 from jaxtail.data.sorting import sorted_rows
@@ -24,7 +24,7 @@ _SMALL = 2**18  # values; so few are padded before they are sent, so that length
 class Unread(NamedTuple):
     """The user's own array of numbers, of any type and anywhere. Its series run along ``axis``."""
 
-    array: Numbers
+    array: Data
     axis: int = -1
 
     @property
@@ -187,9 +187,9 @@ class Rows:
 
     @functools.cached_property
     def ends(self) -> np.ndarray:
-        """The first and the last value of each sorted series, as two rows."""
+        """Of each sorted series, as rows: the first value, the last, and the next to each."""
         table = self.sorted
         if "ends" in vars(self):  # a device gives them as it sorts
             return self.ends
-        ranks = (np.maximum(self.n, 1) - 1) * [[0], [1]]
+        ranks = order.end_ranks(self.n)
         return table.at_each(order.entries, np.arange(len(self.n)), ranks)

@@ -3,7 +3,7 @@
 import copy
 import functools
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -11,15 +11,15 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.core import order
 from jaxtail.data.arguments import choice
-from jaxtail.data.containers import Unpacked, Where, unpack_unread
-from jaxtail.data.dates import duration_in_words
-from jaxtail.data.exposure import Exposure, exposure_of
+from jaxtail.data.containers import unpack
+from jaxtail.data.durations import duration_in_words
+from jaxtail.data.exposure import Exposure, Sampling, exposure_of
 from jaxtail.data.kaplan_meier import KaplanMeier, kaplan_meier
 from jaxtail.data.layout import Layout, mismatch, order_of
-from jaxtail.data.reading import NAN_POLICIES, check_against, tail_sign
-from jaxtail.data.rows import Rows, Unread
+from jaxtail.data.reading import NAN_POLICIES, About, Reading, Where, check_against, tail_sign
+from jaxtail.data.rows import Rows
 from jaxtail.data.table import Table
-from jaxtail.data.timeline import Sampling, Timeline
+from jaxtail.data.time.timeline import Timeline, unsettled
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.padding import close_size
 from jaxtail.notices import warn
@@ -50,6 +50,7 @@ class Sample:
     """Which values are only lower bounds, in the shape of ``values``; None if none is."""
     resolution: np.ndarray | None = None
     """The step to which each series was rounded, if its values are to be read as intervals."""
+    about: About = field(default_factory=About)
 
     @property
     def n(self) -> np.ndarray:
@@ -126,7 +127,7 @@ class Sample:
     @property
     def ends(self) -> np.ndarray:
         """The largest and the least value of each series, as two rows."""
-        return self._varying_rows.ends
+        return self._varying_rows.ends[:2]
 
     def at(self, series: Data, rank: Data) -> np.ndarray:
         """``descending[series, rank]``."""
@@ -180,30 +181,61 @@ class Sample:
         return exposure_of(self.timeline, self.rows)
 
     @property
-    def sampling(self) -> Sampling | None:
-        """How the dates were read, if there are any."""
-        if self.timeline is None:
-            return None
-        structure = self.timeline.structure
-        years = (self.exposure.days / self.timeline.dates.year_length).reshape(self.shape)
-        return Sampling(
-            kind=structure.kind,
-            step=None if structure.kind == "events" else duration_in_words(structure.step),
-            years=years[()],
-            per_year=(self.n.reshape(self.shape) / np.where(years > 0, years, np.nan))[()],
-            notes=self.exposure.notes,
-        )
+    def knows_years(self) -> bool:
+        """Whether it has a `sampling`."""
+        return self.timeline is not None or self.about.years is not None or self.kind == "maxima"
+
+    @property
+    def kind(self) -> str:
+        """Readings, events or maxima."""
+        if self.about.kind or self.timeline is None:
+            return self.about.kind or "readings"
+        return self.timeline.kind_of_record
 
     @property
     def count_is_random(self) -> np.ndarray:
         """Which series are lists of events, whose number in a year is itself an estimate."""
         if self.timeline is None:
-            return np.zeros(len(self.n), bool)
-        return np.full(len(self.n), self.timeline.structure.kind == "events")
+            return np.full(len(self.n), self.kind == "events")
+        return self.exposure.are_events
+
+    def _sampled(
+        self, kind: str, step: str | None, years: Data, notes: tuple[str, ...]
+    ) -> Sampling:
+        """With the years that the user has stated in the place of those that were found."""
+        if self.about.years is not None:
+            years, notes = self.about.years, unsettled(notes)
+        years = np.reshape(years, self.shape)
+        per_year = self.n.reshape(self.shape) / np.where(years > 0, years, np.nan)
+        return Sampling(kind, step, years[()], per_year[()], notes)
+
+    @property
+    def sampling(self) -> Sampling | None:
+        """How the time was read, if it is known. Maxima that say nothing of it are annual."""
+        if self.timeline is None:
+            kind = "regular" if self.kind == "readings" else self.kind
+            return self._sampled(kind, None, 1.0 * self.n, ()) if self.knows_years else None
+        kind, step = self.timeline.structure[:2]
+        years = self.exposure.days / self.timeline.year_length
+        words = None if kind in ("events", "maxima") else duration_in_words(step)
+        return self._sampled(kind, words, years, self.exposure.notes)
+
+    @property
+    def notes_on_dates(self) -> tuple[str, ...]:
+        """Whatever is odd about the dates, or why they were not read."""
+        if (undated := self.about.undated) is not None:
+            return (f"{undated.reason}. Until then the rows are taken in their order",)
+        return sampling.notes if (sampling := self.sampling) else ()
 
     def report_on_dates(self) -> None:
-        for note in sampling.notes if (sampling := self.sampling) else ():
-            warn(note)
+        if not (self.about.undated and self.about.undated.is_known):
+            for note in self.notes_on_dates:
+                warn(note)
+
+    def lack_of_dates(self, need: str, remedy: str) -> ValueError:
+        """The error for a question that needs dates, with the cause if they were there unread."""
+        undated = self.about.undated
+        return ValueError(f"{need}, but {undated.reason}" if undated else f"{need}{remedy}")
 
     def require_variation(self) -> None:
         """Raise if this is one series, and constant."""
@@ -223,9 +255,12 @@ class Sample:
         """The same series under other labels. Those of a sweep name no series, and are not kept."""
         return self._twin(layout=layout) if layout.shape == self.shape else self
 
-    def _only(self, series: np.ndarray, layout: Layout) -> "Sample":
+    def only(self, series: np.ndarray, layout: Layout | None = None) -> "Sample":
+        """The values of some series, with no dates."""
+        layout = layout or Layout(series.shape)
         cut_at = None if self.cut_at is None else self.cut_at.ravel()[series].reshape(layout.shape)
-        return Sample(Rows(self.values[series], self.n[series]), layout, self.sign, cut_at=cut_at)
+        rows = Rows(self.values[series], self.n[series])
+        return Sample(rows, layout, self.sign, cut_at=cut_at, about=self.about.of(series))
 
     def matched_to(self, other: "Sample", argument: str, may_differ: bool = False) -> "Sample":
         """These series in the order of another sample's, by label if both have labels.
@@ -237,12 +272,12 @@ class Sample:
             rows = grid.assign(row=(self.layout.dims, self.series))["row"]
             places = other.layout.align(rows, argument).values.astype(np.int64)
             if places.shape == other.shape:
-                return self._only(places.ravel(), other.layout)
+                return self.only(places.ravel(), other.layout)
         wanted = other.layout.labels_to_match
         given = self.layout.labels_to_match
         if wanted and given and not (may_differ and set(wanted).isdisjoint(given)):
             if (found := order_of(wanted, given)) is not None:
-                return self._only(found, other.layout)
+                return self.only(found, other.layout)
             if given != tuple(range(len(given))) and wanted != tuple(range(len(wanted))):
                 raise mismatch(wanted, given, argument)
         if self.shape != other.shape:
@@ -278,11 +313,10 @@ class Unloaded(Sample):
     """What remains of a sample whose values were left in their chunks."""
 
     @classmethod
-    def of(cls, like: Sample, *, layout: Layout, n: np.ndarray, exposure: Exposure | None) -> Self:
+    def of(cls, like: Sample, *, n: np.ndarray, **parts: Data) -> Self:
+        """``parts`` are its layout, its exposure, and what is known about it."""
         sample = object.__new__(cls)
-        vars(sample).update(
-            _n=n, layout=layout, sign=like.sign, timeline=like.timeline, exposure=exposure
-        )
+        vars(sample).update(parts, _n=n, sign=like.sign, timeline=like.timeline)
         return sample
 
     @property
@@ -326,15 +360,18 @@ def read(
             f"{name} holds block maxima; give them to fit_gev, or analyze with model='gev'. "
             "For anything else, pass their .values"
         )
-    unpacked = unpack_unread(x, Where(axis, dim, times), name)
-    on_a_grid = bool(unpacked.layout.dims)
+    where = Where(axis, dim, times)
+    if hasattr(x, "_reading"):
+        check_against(None, "the record", **where._asdict())
+    reading = unpack(x, where, name)
+    on_a_grid = bool(reading.layout.dims)
     return checked_sample(
-        unpacked, tail=tail, nan_policy=nan_policy, name=name, may_be_empty=on_a_grid
+        reading, tail=tail, nan_policy=nan_policy, name=name, may_be_empty=on_a_grid
     )
 
 
 def checked_sample(
-    unpacked: Unpacked,
+    reading: Reading,
     *,
     tail: str | None,
     nan_policy: str,
@@ -342,10 +379,14 @@ def checked_sample(
     may_be_empty: bool = False,
 ) -> Sample:
     """If a series ``may_be_empty``, as a sea cell is, that is no error under any ``nan_policy``."""
-    values, layout, dates, row_labels = unpacked
     sign = tail_sign(tail)
     choice(nan_policy, "nan_policy", NAN_POLICIES)
-    data = values if isinstance(values, Unread) else Unread(values)
+    if (kept := reading.samples) is not None:
+        if sign not in kept:
+            once = replace(reading, samples=None)
+            kept[sign] = checked_sample(once, tail=tail, nan_policy="omit", name=name)
+        return kept[sign]
+    data = reading.data
     size = data.array.size
     if not size:
         raise ValueError(f"{name} is empty: it has shape {data.shape}")
@@ -353,7 +394,8 @@ def checked_sample(
     if length > MAX_LENGTH:
         raise ValueError(f"a series may hold at most {MAX_LENGTH:,} values; got {length:,}")
     require_memory(size * _BYTES_PER_VALUE, f"sorting {size:,} values")
-    rows, n_infinite = Rows.read(data, sign)
+    reading = reading.loaded(name)
+    rows, n_infinite = Rows.read(reading.data, sign)
     if n_infinite:
         raise ValueError(
             f"{name} holds {n_infinite} infinite value(s); remove or replace them, as "
@@ -368,10 +410,11 @@ def checked_sample(
         )
     sample = Sample(
         rows,
-        layout,
+        reading.layout,
         sign,
-        timeline=None if dates is None else Timeline(dates),
-        row_labels=row_labels,
+        timeline=reading.settled().timeline,
+        row_labels=reading.row_labels,
+        about=reading.about,
     )
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")

@@ -9,9 +9,8 @@ import numpy as np
 from jaxtail.aliases import Data, Tree
 from jaxtail.core import time_series as kernels
 from jaxtail.data import arguments
-from jaxtail.data.dates import as_days
+from jaxtail.data.durations import as_days
 from jaxtail.data.sample import Sample
-from jaxtail.data.timeline import Timeline
 from jaxtail.engine.padding import fit_to
 from jaxtail.notices import warn
 
@@ -41,6 +40,19 @@ def time_series_of(sample: Sample, series: int) -> TimeSeries:
     if sample.timeline is not None and series in sample.exposure.own:
         ticks = sample.exposure.own[series].ticks
     return TimeSeries(values[present], places[present], ticks)
+
+
+def in_time_order(sample: Sample) -> np.ndarray:
+    """Where each value stands, from the earliest on."""
+    return np.arange(sample.length) if sample.timeline is None else sample.timeline.order
+
+
+def labels_of(sample: Sample, places: np.ndarray) -> Data:
+    """The dates of some values as the user wrote them, or else their labels or positions."""
+    timeline, labels = sample.timeline, sample.row_labels
+    if timeline is not None and not timeline.was_read_from(labels):
+        return timeline.stamps[places]
+    return places if labels is None else labels[places]
 
 
 def time_order_of(sample: Sample) -> np.ndarray | None:
@@ -116,7 +128,8 @@ def run_length_of(sample: Sample, given: Data, least: int) -> RunLength:
     if days is None:
         return RunLength(arguments.count(given, "run_length", least))
     if sample.timeline is None:
-        raise ValueError(f"run_length={given!r} needs dates; give times=, or a count of values")
+        remedy = "; give times=, or a count of values"
+        raise sample.lack_of_dates(f"run_length={given!r} needs dates", remedy)
     structure = sample.timeline.structure
     steps = days / (structure.step or 1)
     return RunLength(steps if structure.kind == "events" else int(steps + 1e-6), days)
@@ -128,13 +141,9 @@ def moments_of(
     """When each value occurred, and the longest wait within a cluster, on one scale."""
     if run_length.days is None or sample.timeline is None:
         return ordered.ticks, run_length.steps
-    return _days_of(sample.timeline)[ordered.places], run_length.days + 1e-8
-
-
-def _days_of(timeline: Timeline) -> np.ndarray:
-    """Daily readings stay a day apart when the clocks change."""
-    is_daily = timeline.structure.kind != "events" and timeline.structure.step > 0.9
-    return timeline.dates.wall_days if is_daily else timeline.dates.days
+    moments = np.empty(sample.length)
+    moments[sample.timeline.order] = sample.timeline.moments
+    return moments[ordered.places], run_length.days + 1e-8
 
 
 def clock_of(sample: Sample, run_length: RunLength | None = None) -> kernels.Clock:
@@ -147,7 +156,7 @@ def clock_of(sample: Sample, run_length: RunLength | None = None) -> kernels.Clo
         return clock
     if run_length.days is None or timeline is None:
         return clock._replace(run_length=np.float64(run_length.steps))
-    days = by_time(sample, _days_of(timeline)[timeline.order])
+    days = by_time(sample, timeline.moments)
     return clock._replace(moments=days, run_length=np.float64(run_length.days + 1e-8))
 
 
@@ -167,14 +176,15 @@ def report_on_order(sample: Sample, method: str) -> None:
         warn(f"{which} sorted by value, so their order in time is lost and {method} means nothing")
 
 
-def require_dates(sample: Sample) -> Timeline:
-    """The timeline that ``years=`` needs."""
-    if sample.timeline is None:
-        raise ValueError(
-            "years= needs dates, or per_period=, the number of values in a year. Dates come from "
-            "a datetime index, column or coordinate, or from times= in the call that reads the data"
+def require_years(sample: Sample) -> None:
+    """Raise unless the time observed is known."""
+    if not sample.knows_years:
+        raise sample.lack_of_dates(
+            "years= needs dates",
+            ", or per_period=, the number of values in a year. Dates come from a datetime index, "
+            "column or coordinate, or from times= in the call that reads the data; record(x, "
+            "years=) states the time observed without them",
         )
-    return sample.timeline
 
 
 def yearly_rates(
@@ -184,15 +194,16 @@ def yearly_rates(
 
     ``exceedances`` gives their places for an index of it. Those that share a tick count once.
     """
-    timeline = require_dates(sample)
-    sample.report_on_dates()
+    require_years(sample)
     sampling = sample.sampling
     assert sampling is not None
+    for note in sampling.notes:
+        warn(note)
     if not np.any(sampling.years):
         raise ValueError("years= needs dates that span some time, and these are all the same")
     rates = np.array(np.ravel(sampling.per_year)[series])
-    if sample.exposure.shares_ticks:
-        tick_at = np.empty(len(timeline.order), np.int64)
+    if sample.timeline is not None and sample.exposure.shares_ticks:
+        tick_at = np.empty(sample.length, np.int64)
         for index in np.ndindex(series.shape):
             ordered = time_series_of(sample, int(series[index]))
             tick_at[ordered.places] = ordered.ticks

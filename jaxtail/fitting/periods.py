@@ -40,7 +40,7 @@ def require_one_kind(period: Data, years: Data) -> None:
 def warn_of_bare_period(sample: Sample, in_years: str = "years=") -> None:
     """For a period that came without ``per_period``. ``in_years`` is how to ask for years."""
     if not isinstance(sample, Maxima):
-        if sample.timeline is not None:
+        if sample.knows_years:
             warn(
                 "these data have dates, but period= counts single values and not years; use "
                 f"{in_years}, or pass per_period=1 if values are meant"
@@ -57,7 +57,8 @@ def per_year(cases: Cases) -> np.ndarray:
     sample, tails = cases.sample, cases.tails
     if isinstance(sample, Maxima):
         if sample.per_year is None:
-            raise ValueError("years need dates, or per_period=, the number of blocks in a year")
+            remedy = ", or per_period=, the number of blocks in a year"
+            raise sample.lack_of_dates("years need dates", remedy)
         return sample.per_year[tails.series]
     if (in_time := cases.in_time) is None:
         return values_per_year(sample, tails.series, tails.threshold)

@@ -11,6 +11,7 @@ from jaxtail.aliases import Count, Data, Tree, Value, Words
 from jaxtail.core import ARFit, Status, time_series
 from jaxtail.core.statistics.block_counts import AR_ESTIMATORS, CountBlocks, Counted
 from jaxtail.data import arguments
+from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import expand
 from jaxtail.data.time_series import Question, clock_of, own_ticks, report_on_order
@@ -199,6 +200,7 @@ def ar_tail_test(
     sample.require_variation()
     m0 = wanted.ravel()
     report_on_order(sample, "an autoregression")
+    warn_of_fill_values(sample, will_sort=False)
     every = np.arange(len(sample.n))
     stretches = Question(sample, time_series.count_unbroken, (order,), (clock_of(sample),))
     n_rows = stretches.ask(every, own_ticks(sample, every))

@@ -11,17 +11,19 @@ from jaxtail.calibration import violations as laws
 from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core import Status
 from jaxtail.data import arguments
-from jaxtail.data.axes import abscissae
-from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
+from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import mismatch, places_among
+from jaxtail.data.maxima import abscissae
+from jaxtail.data.reading import Where
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
+from jaxtail.data.time_series import in_time_order, labels_of
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
 from jaxtail.inference.backtest_result import Backtest, Record
-from jaxtail.inference.rolling import Forecasts, labels_of, time_order
+from jaxtail.inference.rolling import Forecasts
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import plain, takes_data_whole, with_run_options
@@ -42,7 +44,7 @@ def _are_equal(first: Data, second: Data) -> bool:
 
 def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
     """Where the days of the forecasts stand in the data; -1 for a label that the data lack."""
-    order = time_order(sample)
+    order = in_time_order(sample)
     wanted = forecasts.times
     is_labelled = sample.timeline is not None or sample.row_labels is not None
     if is_labelled and not (isinstance(wanted, np.ndarray) and wanted.dtype.kind == "i"):
@@ -106,7 +108,7 @@ def _record_of_theirs(
     shortfall: Data,
     volatility: Data,
 ) -> Record:
-    order = time_order(sample)
+    order = in_time_order(sample)
 
     def one(value: Data, name: str) -> np.ndarray:
         if not np.ndim(value):
@@ -319,6 +321,9 @@ def backtest(
         raise ValueError("the result of rolling brings its own shortfall, volatility and tail")
     side = forecasts.tail if is_ours else tail
     sample = read(x, tail=side, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    if sample.about.undated:
+        sample.report_on_dates()
+    warn_of_fill_values(sample, will_sort=False)
     if is_ours:
         record, p = _record_of_ours(plain(forecasts), sample, p)
     elif p is None or np.ndim(p) > 1:

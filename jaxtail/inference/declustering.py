@@ -193,7 +193,7 @@ def decluster(
     lowered = np.array(sample.values)
     for series, level in enumerate(levels):
         lowered[series, np.setdiff1d(exceeded[series], positions[series])] = level
-    stamps = None if sample.timeline is None else sample.timeline.dates.stamps
+    stamps = None if sample.timeline is None else sample.timeline.stamps
     each = slice(None) if sample.many else 0
     return Clusters(
         peaks=tuple(sample.sign * values for values in peaks)[each],

@@ -10,12 +10,12 @@ import optax
 from jaxtail.aliases import Data
 from jaxtail.core.models import GPD, PARETO, Model, model_of
 from jaxtail.data import reading
-from jaxtail.data.containers import Where
 from jaxtail.data.covariates import has_dates
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.design import Design
 from jaxtail.data.exceedances import exceedances_in, exceedances_of, varying_threshold
 from jaxtail.data.inexact import with_censoring
+from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails
@@ -26,7 +26,8 @@ from jaxtail.fitting.estimation import checked_method, fit_cases
 from jaxtail.fitting.models import held_parameters, prepared
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.gpd_regression import GPDRegression
-from jaxtail.results.calls import is_chunked, takes_data_whole, with_run_options
+from jaxtail.results.calls import takes_data_whole, with_run_options
+from jaxtail.results.chunks import is_chunked
 
 _COVARIATES = ("scale", "shape", "rate")
 

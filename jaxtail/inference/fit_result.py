@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxtail.aliases import Count, Data, Key, Tree, Value
-from jaxtail.data.timeline import Sampling
+from jaxtail.data.exposure import Sampling
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions
 from jaxtail.fitting.fitted import Fitted

@@ -122,7 +122,7 @@ class FittedResult(Result):
         facts |= {"r": cases.depth} if cases.depth > 1 else {}
         facts |= {"held": ", ".join(cases.held)} if cases.held else {}
         facts |= facts_on_inexactness(sample, lambda: self.n_censored)
-        sampling = None if cases.model.of_maxima else sample.sampling
+        sampling = sample.sampling
         return facts | ({"record": sampling} if sampling else {})
 
 

@@ -9,11 +9,11 @@ import optax
 from jaxtail.aliases import Data, Value
 from jaxtail.core.models import GEV, MAXIMA_MODELS, MODELS, Model
 from jaxtail.core.records import look_up
-from jaxtail.data.containers import Where
 from jaxtail.data.design import Design
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.inexact import is_inexact, with_censoring
 from jaxtail.data.maxima import read_maxima
+from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented_maxima

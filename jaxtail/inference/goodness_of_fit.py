@@ -10,8 +10,8 @@ from jaxtail.aliases import Data, Key
 from jaxtail.core import Fit, Model, Rule, Status
 from jaxtail.core.models import model_of
 from jaxtail.data import arguments
-from jaxtail.data.containers import Where
 from jaxtail.data.design import Design
+from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to, unrounded
 from jaxtail.data.sample import Sample, read
 from jaxtail.data.tails import Tails

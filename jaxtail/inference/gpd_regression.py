@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jaxtail.aliases import Count, Tree, Value
-from jaxtail.data.timeline import Sampling
+from jaxtail.data.exposure import Sampling
 from jaxtail.inference.regression_result import RegressionFit
 
 

@@ -8,8 +8,8 @@ from numpy.typing import DTypeLike
 from jaxtail.aliases import Data
 from jaxtail.core.estimators import HILL, MOMENT, PICKANDS, estimator_of
 from jaxtail.core.estimators.record import Estimator
-from jaxtail.data.containers import Where
 from jaxtail.data.inexact import with_censoring
+from jaxtail.data.reading import Where
 from jaxtail.data.sample import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan

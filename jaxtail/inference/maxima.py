@@ -1,26 +1,29 @@
 """What was the largest value of each year? Block maxima, and terms for the seasons."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jaxtail.aliases import Data, Frame, Labels, Tree
 from jaxtail.core import Status
-from jaxtail.data import arguments
-from jaxtail.data.blocks import (
+from jaxtail.data import arguments, tables
+from jaxtail.data.blocks import largest_in
+from jaxtail.data.containers import unpack
+from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.maxima import MOST_RANKS, Maxima, maxima_of
+from jaxtail.data.reading import About, Where
+from jaxtail.data.rows import Rows
+from jaxtail.data.sample import Sample, read
+from jaxtail.data.time.blocks import (
     MONTHS_IN,
     Blocks,
     blocks_by_calendar,
     blocks_by_count,
-    largest_in,
-    stamps_at,
+    first_of,
+    months_covered,
 )
-from jaxtail.data.containers import Where, grid_axes
-from jaxtail.data.dates import dates_in, given_dates, years_since_1970
-from jaxtail.data.maxima import MOST_RANKS, Maxima, maxima_of
-from jaxtail.data.rows import Rows
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.time.timeline import Timeline
 from jaxtail.data.time_series import run_length_of
 from jaxtail.docstrings import documented
 from jaxtail.results.axes import Ragged, Shared
@@ -29,7 +32,6 @@ from jaxtail.results.calls import takes_data
 from jaxtail.results.export import frame_of, stack_frames
 from jaxtail.results.grids import Axis
 
-_JANUARY = 1
 _DECEMBER = 12
 
 
@@ -72,6 +74,7 @@ class BlockMaxima(Result):
     tail: str
     status: Statuses
     _blocks: Shared[Blocks]
+    _may_hold_codes: bool = True
 
     def _maxima(self) -> Maxima:
         sign = 1 if self.tail == "upper" else -1
@@ -80,7 +83,8 @@ class BlockMaxima(Result):
             (np.size(self.status), len(self.blocks), -1),
         )
         rows = Rows(largest[..., 0], np.count_nonzero(~np.isnan(largest[..., 0]), axis=1))
-        sample = Sample(rows, self._layout, sign, row_labels=self.blocks)
+        about = About(may_hold_codes=self._may_hold_codes)
+        sample = Sample(rows, self._layout, sign, row_labels=self.blocks, about=about)
         return maxima_of(sample, largest.swapaxes(1, 2), self._blocks)
 
     def _inputs(self) -> tuple[object, ...]:
@@ -142,18 +146,32 @@ def _blocks_of(sample: Sample, block: Data, start_month: Data, months: Data) -> 
     if not isinstance(block, str):
         if months is not None or start_month is not None:
             raise ValueError("start_month and months apply to blocks of the calendar")
-        return blocks_by_count(sample, arguments.count(block, "block", 2))
+        size = arguments.count(block, "block", 2)
+        blocks = blocks_by_count(sample.timeline, sample.length, size)
+        if sample.timeline is None and (sampling := sample.sampling):
+            return replace(blocks, per_year=float(np.nanmax(sampling.per_year)) / size)
+        return blocks
     arguments.choice(block, "block", MONTHS_IN)
     if sample.timeline is None:
-        raise ValueError(
-            f"block={block!r} needs dates; give times=, or the number of values in a block"
-        )
+        remedy = "; give times=, or the number of values in a block"
+        raise sample.lack_of_dates(f"block={block!r} needs dates", remedy)
     arguments.warn_of_unused("on months", start_month=block == "month" and start_month is not None)
-    if start_month is None:
-        start_month = _DECEMBER if block == "season" else _JANUARY
     kept = arguments.integers(np.arange(1, 13) if months is None else months, "months", 1, 12)
+    if not kept.size:
+        raise ValueError("months must name at least one month")
+    if start_month is None:
+        start_month = _DECEMBER if block == "season" else first_of(kept)
     first = arguments.count(start_month, "start_month", 1, 12)
     return blocks_by_calendar(sample.timeline, block, first, kept)
+
+
+def _remedy_for_gaps(sample: Sample, block: Data, months: Data) -> str:
+    if sample.timeline is not None and block == "year" and months is None:
+        covered = months_covered(sample.timeline, sample.times_with_data)
+        if len(covered) < 12 and sample.n.max() > 2 * len(covered) * 28:
+            lower = ", tail='lower'" * (sample.sign < 0)
+            return f"for a record of one season, take block_maxima(x, months={covered}{lower})"
+    return "give block_maxima a lower min_coverage=, or the months= that were observed"
 
 
 @takes_data
@@ -182,7 +200,7 @@ def block_maxima(
     start_month : int, optional
         The month in which a year begins: by default January, or say 10 for water years. A year is
         named after the one in which it ends. Seasons are three months long, and by default one
-        begins in December.
+        begins in December. If ``months`` run over the new year, it begins with the first of them.
     months : sequence of int, optional
         Look at these months alone, such as ``[6, 7, 8]`` for each summer's maximum.
     r : int
@@ -213,6 +231,7 @@ def block_maxima(
     every = _blocks_of(sample, block, start_month, months)
     arguments.warn_of_unused("at r=1", run_length=depth == 1 and run_length is not None)
     sample.report_on_dates()
+    warn_of_fill_values(sample, will_sort=False)
     values, places, coverage = largest_in(sample, every, depth, apart)
     enough = (coverage >= least - 1e-6) & (places[..., 0] >= 0)
     # Which blocks many series keep rests on the dates alone, so that a grid's chunks agree.
@@ -220,7 +239,7 @@ def block_maxima(
     if not kept.any():
         raise ValueError(
             f"no block is covered to min_coverage={least:g}; the most is "
-            f"{coverage.max(initial=0):.2g}"
+            f"{coverage.max(initial=0):.2g}; {_remedy_for_gaps(sample, block, months)}"
         )
     shape = (*sample.shape, int(kept.sum()), *[depth] * (depth > 1))
     places = np.where(enough[..., None], places, -1)[:, kept].reshape(shape)
@@ -228,7 +247,7 @@ def block_maxima(
     dropped = tuple(tuple(every.labels[~own].tolist()) for own in enough)
     return BlockMaxima(
         values=np.where(places >= 0, sample.sign * values[:, kept].reshape(shape), np.nan),
-        times=None if sample.timeline is None else stamps_at(sample.timeline.dates, places),
+        times=None if sample.timeline is None else sample.timeline.stamps_at(places),
         positions=places,
         blocks=blocks.labels,
         years=blocks.years,
@@ -237,6 +256,7 @@ def block_maxima(
         tail=sample.tail,
         status=first_status((~enough.any(axis=1), Status.TOO_FEW)).reshape(sample.shape),
         _blocks=blocks,
+        _may_hold_codes=sample.about.may_hold_codes,
         _layout=sample.layout,
     )
 
@@ -270,10 +290,11 @@ def harmonics(times: Data, order: int = 1, *, per_period: float | None = None) -
         length = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
         cycles = np.atleast_1d(arguments.finite(times, "times")) / length
     else:
-        dates = dates_in(index) if is_pandas else None
-        if dates is None and hasattr(times, "coords") and times.name not in times.coords:
-            dates = grid_axes(times, Where(), "times")[2]
-        cycles = years_since_1970(dates or given_dates(times if np.ndim(times) else [times]))
+        timeline = Timeline.found_in(index) if is_pandas else None
+        is_a_grid = hasattr(times, "coords") and times.name not in times.coords
+        if timeline is None and (is_a_grid or hasattr(times, "_reading") or tables.is_table(times)):
+            timeline = unpack(times, Where(), "times").timeline
+        cycles = (timeline or Timeline.given(times if np.ndim(times) else [times])).cycles
     columns = {
         f"{wave.__name__}{turns}": wave(2 * np.pi * turns * cycles)
         for turns in range(1, count + 1)

@@ -10,13 +10,12 @@ from jaxtail.aliases import Count, Data, Frame, Labels, Numbers, Tree, Value
 from jaxtail.core import Status
 from jaxtail.core.windows import SHARE, Cuts
 from jaxtail.data import arguments
-from jaxtail.data.containers import Where
 from jaxtail.data.covariates import beside
-from jaxtail.data.dates import is_text_out_of_order
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.reading import Where
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample, read
-from jaxtail.data.time_series import report_on_order
+from jaxtail.data.time_series import in_time_order, labels_of, report_on_order
 from jaxtail.data.windows import Windows
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import require_memory
@@ -125,25 +124,6 @@ class Forecasts(Result):
         )
 
 
-def time_order(sample: Sample) -> np.ndarray:
-    """Where each value stands, from the earliest on."""
-    if sample.timeline is not None:
-        return sample.timeline.order
-    if is_text_out_of_order(sample.row_labels):
-        raise ValueError(
-            "the index of x holds dates as text, and they are not in order, so forecasts would "
-            "use later days; pass times=x.index, or read the file with parse_dates=True"
-        )
-    return np.arange(sample.length)
-
-
-def labels_of(sample: Sample, places: np.ndarray) -> Data:
-    """The dates of some values, or else their labels or positions."""
-    if sample.timeline is not None:
-        return sample.timeline.dates.stamps[places]
-    return places if sample.row_labels is None else sample.row_labels[places]
-
-
 def _cuts(
     sample: Sample, longest: int, k: Data, threshold: Data, *, usable: int, p: np.ndarray
 ) -> tuple[Cuts, int]:
@@ -170,7 +150,7 @@ def _own_filter(
     sample: Sample, where: Where, mean: Data, volatility: Data
 ) -> tuple[np.ndarray, np.ndarray]:
     """The user's means and volatilities, in the order of the data."""
-    spread = beside(volatility, sample, where, "volatility")
+    spread = beside(volatility, sample, where, "volatility", may_lack=True)
     arguments.require(
         ~(spread <= 0) & (spread != np.inf), spread, "volatility", "positive and finite"
     )
@@ -179,7 +159,7 @@ def _own_filter(
             arguments.finite(0 if mean is None else mean, "mean"), spread.shape
         )
     else:
-        centre = beside(mean, sample, where, "mean")
+        centre = beside(mean, sample, where, "mean", may_lack=True)
     arguments.require(~np.isinf(centre), centre, "mean", "finite")
     return sample.sign * centre, spread
 
@@ -268,8 +248,13 @@ def rolling(
     require_memory(sample.rows.size * 8 * (12 + 4 * p.size), "the forecasts")
     report_on_order(sample, "a forecast")
     warn_of_fill_values(sample)
+    if sample.timeline is not None and (members := sample.timeline.n_members) > 1:
+        warn(
+            f"the {members:,} pooled members are forecast one after the other, so windows run from "
+            "one into the next; give each a column of its own"
+        )
 
-    order = time_order(sample)
+    order = in_time_order(sample)
     centre = spread = garch = None
     to_fit = sample
     if volatility is not None:

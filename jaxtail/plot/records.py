@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from jaxtail.aliases import Data
-from jaxtail.data.axes import abscissae
+from jaxtail.data.maxima import abscissae
 from jaxtail.data.time_series import time_series_of
 from jaxtail.docstrings import documented_plot
 from jaxtail.inference.declustering import Clusters

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data import arguments
-from jaxtail.data.axes import abscissae
+from jaxtail.data.maxima import abscissae
 from jaxtail.docstrings import documented_plot
 from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes

@@ -37,8 +37,7 @@ def _calendar(fit: Data, period: Data, years: Data, per_period: Data) -> _Calend
     has_its_own = isinstance(fit, Analysis) and fit.per_period != 1
     if per_period is None and has_its_own and (fit.years is not None or not in_years):
         per_period, in_years = fit.per_period, fit.years is not None
-    knows_years = getattr(sample, "per_year", sample.timeline) is not None
-    if per_period is None and period is None and (in_years or knows_years):
+    if per_period is None and period is None and (in_years or sample.knows_years):
         per_period, in_years = per_year(cases), True
     elif per_period is None and period is not None and cases.is_plain:
         warn_of_bare_period(sample)

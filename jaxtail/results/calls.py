@@ -7,14 +7,13 @@ from collections.abc import Callable
 from typing import NamedTuple, ParamSpec, TypeVar
 
 from jaxtail.aliases import Data
-from jaxtail.data.arguments import is_from
 from jaxtail.data.sample import Sample
 from jaxtail.engine.checkpoint import Checkpoint
 from jaxtail.engine.devices import inner_steps_on
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
 from jaxtail.results import grids
 from jaxtail.results.base import Result
-from jaxtail.results.chunks import by_name, can_go_in_chunks, run_in_chunks
+from jaxtail.results.chunks import by_name, in_chunks, is_chunked, run_in_chunks
 from jaxtail.results.describing import describe
 from jaxtail.results.provenance import provenance_of, versions
 
@@ -77,11 +76,6 @@ def _is_internal(x: Data) -> bool:
     return is_plain_fit or isinstance(x, Sample)
 
 
-def is_chunked(x: Data) -> bool:
-    """Whether it is a grid that Dask holds."""
-    return is_from(x, "xarray", "DataArray") and x.ndim > 1 and x.chunks is not None
-
-
 def takes_data(
     function: Callable[P, R], reads_whole: Callable[[Data], bool] = lambda _: False
 ) -> Callable[P, R]:
@@ -95,8 +89,8 @@ def takes_data(
         x: Data = args[0] if args else kwargs.get("x")
         if is_chunked(x) and not reads_whole(kwargs):
             given = by_name(function, args, kwargs)
-            if can_go_in_chunks(x, given):  # otherwise it is loaded, if it fits
-                source = run_in_chunks(wrapped, given.pop("x"), given)
+            if reading := in_chunks(given.pop("x"), given):  # otherwise it is loaded, if it fits
+                source = run_in_chunks(wrapped, reading, given)
                 return grids.labelled(source.plain, source.plain._layout, source, "")
         result: Data = function(*args, **kwargs)
         is_users_grid = result._layout.dims and not _is_internal(x)

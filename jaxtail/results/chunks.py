@@ -7,18 +7,20 @@ data, such as a profile interval, makes another pass over the chunks.
 import functools
 import inspect
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxtail.aliases import Data, Tree
-from jaxtail.data.arguments import as_float_array
-from jaxtail.data.containers import Unpacked, Where, grid_axes, is_grid
+from jaxtail.data.arguments import as_float_array, is_from
+from jaxtail.data.containers import is_grid, unpack
 from jaxtail.data.layout import Aligned, Layout
+from jaxtail.data.reading import About, Reading, Where, check_against
+from jaxtail.data.rows import Unread
 from jaxtail.data.sample import NotLoaded, checked_sample
-from jaxtail.data.timeline import Timeline
+from jaxtail.data.time.timeline import Timeline
 from jaxtail.engine.devices import inner_steps_on, named_device, portable
 from jaxtail.engine.options import seed_of
 from jaxtail.notices import held_back, warn
@@ -101,6 +103,8 @@ class _Task:
     function: Callable[..., Tree]
     given: dict[str, Data]
     timeline: Timeline | None
+    about: About
+    nan_policy: str
     path: tuple[str, ...] = ()
     method_given: dict[str, Data] | None = None
     companion: _Series | None = None
@@ -123,9 +127,9 @@ class _Task:
         with held_back() as messages, inner_steps_on(self.device):
             try:
                 sample = checked_sample(
-                    Unpacked(series.values, layout, None),
+                    Reading(Unread(series.values), layout, about=self.about.of(series.ids)),
                     tail=self.given.get("tail", "upper"),
-                    nan_policy=self.given.get("nan_policy", "raise"),
+                    nan_policy=self.nan_policy,
                     may_be_empty=True,
                 )
                 sample.rows.in_float32 = in_float32
@@ -160,7 +164,7 @@ class Chunked(Source):
     def _loaded(self) -> Source:
         """The same result from the whole grid in memory."""
         with held_back():  # the user has had its warnings
-            source = self._task.function(self._grid.whole(), **self._grid.given)._source
+            source = self._task.function(self._grid.reading.loaded(), **self._grid.given)._source
         return functools.reduce(Source.part, self._task.path, source)
 
     def part(self, name: str) -> "Chunked":
@@ -191,26 +195,26 @@ class Chunked(Source):
 
 @dataclass(frozen=True, eq=False)
 class _Grid:
-    data: Data
-    dim: Hashable
-    layout: Layout
+    reading: Reading
+    """Its data have time last, in one chunk."""
     given: dict[str, Data]
     """The call's other arguments, as they would be for the grid in memory."""
 
-    def whole(self) -> Data:
-        return self.data.copy(data=as_float_array(self.data, "x"))
+    @property
+    def layout(self) -> Layout:
+        return self.reading.layout
 
     def _map(self, task: _Task) -> Data:
         import xarray
 
+        data = self.reading.data.array
+        *dims, time = (f"axis_{axis}" for axis in range(data.ndim))
         ids = np.arange(math.prod(self.layout.shape)).reshape(self.layout.shape)
         return xarray.apply_ufunc(
             task,
-            self.data.variable,
-            xarray.Variable(self.layout.dims, ids).chunk(
-                {d: self.data.chunksizes[d] for d in self.layout.dims}
-            ),
-            input_core_dims=[[self.dim], []],
+            xarray.Variable([*dims, time], data),
+            xarray.Variable(dims, ids).chunk(dict(zip(dims, data.chunks, strict=False))),
+            input_core_dims=[[time], []],
             dask="parallelized",
             dask_gufunc_kwargs={"meta": np.empty((0,) * ids.ndim, object)},
         ).data
@@ -259,23 +263,38 @@ def by_name(
     return dict(zip(signature.parameters, args, strict=False)) | dict(kwargs)
 
 
-def can_go_in_chunks(x: Data, given: Mapping[str, Data]) -> bool:
-    """Whether a call on a Dask-backed DataArray can do without loading it."""
+def is_chunked(x: Data) -> bool:
+    """Whether it is a grid that Dask holds, or the record of one."""
+    if isinstance(reading := getattr(x, "_reading", x), Reading):
+        return reading.is_chunked
+    return is_from(x, "xarray", "DataArray") and x.ndim > 1 and x.chunks is not None
+
+
+def in_chunks(x: Data, given: Mapping[str, Data]) -> Reading | None:
+    """The reading of what `is_chunked`, if a call with these arguments need not load it."""
     where = Where(*(given.get(name) for name in Where._fields))
-    return is_grid(x, where) and all(given.get(name) is None for name in _NEED_THE_WHOLE)
+    is_read = isinstance(getattr(x, "_reading", x), Reading)
+    if any(given.get(name) is not None for name in _NEED_THE_WHOLE):
+        return None
+    if is_read:
+        check_against(None, "the record", **where._asdict())
+    reading = unpack(x, where, "x") if is_read or is_grid(x, where) else None
+    return reading.settled() if reading and reading.is_chunked else None
 
 
-def run_in_chunks(function: Callable[..., Tree], x: Data, given: dict[str, Data]) -> Chunked:
-    """Call a function of the data on a Dask-backed DataArray."""
-    where = Where(*(given.pop(name, None) for name in Where._fields))
-    dim, layout, dates = grid_axes(x, where, "x")
-    data = x.transpose(..., dim).data
+def run_in_chunks(
+    function: Callable[..., Tree], reading: Reading, given: dict[str, Data]
+) -> Chunked:
+    """Call a function of the data on a grid that Dask holds."""
+    given = {name: value for name, value in given.items() if name not in Where._fields}
+    data = np.moveaxis(reading.data.array, reading.data.axis, -1)
     if data.numblocks[-1] > 1 or math.prod(data.chunksize) * 8 > 2 * _CHUNK_BYTES:
         sizes = dict.fromkeys(range(data.ndim - 1), "auto") | {data.ndim - 1: -1}
         data = data.rechunk(sizes, block_size_limit=_CHUNK_BYTES * data.dtype.itemsize // 8)
-    settled = _settled(function, given, layout)
+    settled = _settled(function, given, reading.layout)
     same_key = {"key": settled["key"]} if "key" in settled else {}
-    in_memory = given | same_key | {"dim": dim, "times": where.times}
-    grid = _Grid(x.transpose(..., dim).copy(data=data), dim, layout, in_memory)
-    task = _Task(function, settled, None if dates is None else Timeline(dates))
+    nan_policy = given.get("nan_policy", "raise") if reading.samples is None else "omit"
+    in_memory = given | same_key | {"nan_policy": nan_policy}
+    grid = _Grid(replace(reading, data=Unread(data), samples=None), in_memory)
+    task = _Task(function, settled, reading.timeline, reading.about, nan_policy)
     return Chunked(grid.run(task), grid, task)

@@ -11,9 +11,9 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.core.records import Record
-from jaxtail.data.arguments import as_float_array, is_from, is_pandas
-from jaxtail.data.covariates import as_numbers
-from jaxtail.data.dates import given_dates
+from jaxtail.data import tables
+from jaxtail.data.arguments import as_float_array, is_pandas
+from jaxtail.data.time.timeline import Timeline
 from jaxtail.distributions.base import Source
 from jaxtail.engine.memory import TooLarge
 from jaxtail.engine.statistic import Statistic
@@ -23,8 +23,8 @@ from jaxtail.results.base import Result
 def _numbers_in(value: Data, name: str) -> np.ndarray:
     """Of a table, those of its numeric columns, in its own shape."""
     value = getattr(value, "declustered", value) if isinstance(value, Result) else value
-    if is_from(value, "polars", "DataFrame"):
-        return np.stack([as_float_array(c, name) for c in value if c.dtype.is_numeric()], axis=1)
+    if tables.is_table(value := tables.in_memory(value)) and not is_pandas(value, "DataFrame"):
+        return np.stack([as_float_array(c, name) for _, c in tables.numeric_columns(value)], axis=1)
     try:
         return as_float_array(value, name)
     except ValueError:
@@ -66,9 +66,10 @@ def describe(value: Data, name: str) -> Data:
     if name == "dim":
         return str(value)
     if name == "censored":
-        value = as_numbers(value)
+        value = tables.with_booleans_as_numbers(value)
     if name == "times":
-        value = given_dates(value).days
+        are_numbers = np.asarray(value).dtype.kind in "iuf"
+        value = (Timeline.of_years if are_numbers else Timeline.given)(value).digest
     try:
         array = _numbers_in(value, name) + 0.0
     except TooLarge:

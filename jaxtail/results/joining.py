@@ -34,16 +34,19 @@ class Joint(NamedTuple):
         notes = few_of(note for sample in samples for note in sample.exposure.notes)
         days = self._rows([sample.exposure.days for sample in samples])
         shares_ticks = any(sample.exposure.shares_ticks for sample in samples)
-        return Exposure(days, notes, {}, shares_ticks)
+        are_events = self._rows([sample.exposure.are_events for sample in samples])
+        return Exposure(days, are_events, notes, {}, shares_ticks)
 
     def _sample(self, samples: Sequence[Sample]) -> Unloaded:
         first = samples[0]
         dated = first.timeline is not None
+        stated = [sample.about.years for sample in samples if sample.about.years is not None]
         whole = Unloaded.of(
             first,
             layout=self.layout,
             n=self._rows([sample.n for sample in samples]),
             exposure=self._exposure(samples) if dated else None,
+            about=first.about._replace(years=self._rows(stated) if stated else None),
         )
         if steps := [sample.resolution for sample in samples if sample.resolution is not None]:
             vars(whole)["resolution"] = self._rows(steps)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxtail.core import Status
-from jaxtail.data.timeline import Sampling, describe
+from jaxtail.data.exposure import Sampling, describe
 
 
 def show(value: object) -> str:

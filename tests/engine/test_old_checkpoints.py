@@ -1,6 +1,7 @@
 """What users stored with an earlier release resumes, with nothing lost."""
 
 import shutil
+import warnings
 import zipfile
 from contextlib import nullcontext
 from functools import partial
@@ -15,6 +16,7 @@ from jaxtail import core
 from tests.effort import least_effort
 from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
 from tests.release_0_1_0.record_calls import RECORD_CALLS
+from tests.release_0_2_0 import record_calls
 from tests.release_0_2_0.data import DATA, STEP
 from tests.release_0_2_0.resumed_calls import QUICK, RESUMED
 from tests.release_0_2_0.stored import CHECKPOINTS, breaks
@@ -69,9 +71,9 @@ def resume(call, path):
     return results, computed[0]
 
 
-def unpacked(name, path):
+def unpacked(name, path, checkpoints=CHECKPOINTS):
     """The half-finished folder that release 0.2.0 left for a call."""
-    with zipfile.ZipFile(CHECKPOINTS) as archive:
+    with zipfile.ZipFile(checkpoints) as archive:
         archive.extractall(path, [f for f in archive.namelist() if f.startswith(f"{name}/")])
     return path / name
 
@@ -112,6 +114,25 @@ def test_a_run_on_spread_values_goes_on_with_them_and_says_so(tmp_path):
         resumed = fit(checkpoint=unpacked(name, tmp_path))
     assert breaks(name, resumed, changed=[]) == []
     assert breaks(name, fit(), changed=[]) != []
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", record_calls.CALLS)
+def test_a_run_on_data_that_are_read_otherwise_today_goes_on_as_it_began(tmp_path, name):
+    call = record_calls.CALLS[name]
+    path = unpacked(name, tmp_path / "half", record_calls.CHECKPOINTS)
+    emptied = unpacked(name, tmp_path / "emptied", record_calls.CHECKPOINTS)
+    finished = items_in(path.rglob("*.npz"))
+    for file in list(emptied.rglob("*.npz")):
+        file.unlink()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results, computed = resume(call.run, path)
+        call.run(checkpoint=emptied)
+    assert any("its own reading" in str(each.message) for each in caught)
+    with np.load(record_calls.NUMBERS) as numbers:
+        for result in results:
+            assert_allclose(call.numbers(result), numbers[name], rtol=1e-6)
+    assert items_in(emptied.rglob("*.npz")) - computed == finished > 0
 
 
 @pytest.mark.thorough

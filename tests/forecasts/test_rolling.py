@@ -132,9 +132,10 @@ def test_bad_arguments(options, message):
         jaxtail.rolling(X, **{"window": WINDOW} | options)
 
 
-def test_unparsed_dates_that_run_backwards_are_refused(rng):
+def test_unparsed_dates_that_run_backwards_are_read(rng):
     x = pd.Series(rng.standard_t(4, 400), pd.bdate_range("2010", periods=400).strftime("%Y-%m-%d"))
-    with pytest.raises(ValueError, match="dates as text"):
-        jaxtail.rolling(x[::-1], window=300)
+    backwards = jaxtail.rolling(x[::-1], window=300)
+    assert_allclose(backwards.value_at_risk, jaxtail.rolling(x.to_numpy(), 300).value_at_risk)
+    assert list(backwards.to_frame().index) == list(x.index[300:])
     mended = jaxtail.rolling(x[::-1], window=300, times=x.index[::-1])
     assert_allclose(mended.value_at_risk, jaxtail.rolling(x, window=300).value_at_risk)

@@ -21,7 +21,7 @@ def test_every_function_that_takes_data_is_listed():
     simulating = {"bias_test", "limit_law", "monte_carlo", "on_series", "with_key"}
     of_maxima = {"block_maxima", "compare", "fit_gev", "gev_test", "harmonics"}  # in tests/maxima
     of_forecasts = {"backtest", "rolling"}  # in tests/forecasts
-    elsewhere = simulating | of_maxima | of_forecasts
+    elsewhere = simulating | of_maxima | of_forecasts | {"record"}  # in tests/records
     assert {name.split()[0] for name in CALLS} == set(functions) - elsewhere
 
 

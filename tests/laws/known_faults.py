@@ -11,29 +11,7 @@ class Fault(NamedTuple):
     raises: type[BaseException] = AssertionError
 
 
-def _each(test, *parameters):
-    return [f"{test}[{each}]" for each in parameters]
-
-
 KNOWN_FAULTS = [
-    # Records.
-    Fault(
-        "dates in these spellings are dropped, so the newest row is taken for the first",
-        _each("test_spelling_of_dates_changes_nothing", "slashed_text", "integers", "index_level"),
-    ),
-    Fault(
-        "an index of ISO text is refused unless it is in order",
-        ["test_spelling_of_dates_changes_nothing[iso_text]"],
-        ValueError,
-    ),
-    Fault(
-        "exports leave out what their numbers refer to",
-        [
-            "test_export_keeps_the_years_observed",
-            "test_export_keeps_the_covariates_asked_for",
-            "test_export_keeps_the_units",
-        ],
-    ),
     # Reports.
     Fault(
         "a report counts clusters, and its fit counts values",

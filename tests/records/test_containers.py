@@ -40,12 +40,12 @@ def test_every_form_has_its_dates():
     want = jaxtail.fit_gpd(ROWS, 20).return_level(3 * 365.25)
     as_text = TABLE.assign(day=DAYS.strftime("%Y-%m-%d"))
     fits = [jaxtail.fit_gpd(form, 20) for form in (FRAME, TABLE, POLARS, GRID)]
-    fits.append(jaxtail.fit_gpd(as_text, 20, times="day"))
+    fits += [jaxtail.fit_gpd(as_text, 20), jaxtail.fit_gpd(as_text, 20, times="day")]
     fits.append(jaxtail.fit_gpd(POLARS.with_columns(pl.col("day").cast(pl.Date)), 20))
     for fit in fits:
         assert_allclose(fit.return_level(years=3), want)
     with pytest.raises(ValueError, match="times='day'"):
-        jaxtail.fit_gpd(as_text, 20)
+        jaxtail.fit_gpd(as_text.assign(day="unknown"), 20)
     with pytest.raises(ValueError, match="name one as times="):
         jaxtail.fit_gpd(TABLE.assign(other=DAYS), 20)
 

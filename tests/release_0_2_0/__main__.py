@@ -10,7 +10,10 @@ import zipfile
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
+
 import jaxtail
+from tests.release_0_2_0 import record_calls
 from tests.release_0_2_0.calls import STORED
 from tests.release_0_2_0.fields import fields_of
 from tests.release_0_2_0.resumed_calls import RESUMED
@@ -41,12 +44,18 @@ def half_finished(call):
     return files
 
 
-def write_checkpoints():
-    with zipfile.ZipFile(CHECKPOINTS, "w") as archive:
-        for name, call in RESUMED.items():
+def write_checkpoints(path=CHECKPOINTS, calls=RESUMED):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, call in calls.items():
             for file, content in half_finished(call).items():
                 entry = zipfile.ZipInfo(f"{name}/{file}")
                 archive.writestr(entry, content, zipfile.ZIP_DEFLATED, 9)
+
+
+def write_those_of_records():
+    write_checkpoints(record_calls.CHECKPOINTS, record_calls.CALLS)
+    numbers = {name: call.numbers(call.run()) for name, call in record_calls.CALLS.items()}
+    np.savez_compressed(record_calls.NUMBERS, **numbers)
 
 
 if __name__ == "__main__":
@@ -54,3 +63,4 @@ if __name__ == "__main__":
         raise SystemExit(f"only release 0.2.0 may write its files; this is {jaxtail.__version__}")
     write_numbers()
     write_checkpoints()
+    write_those_of_records()

@@ -1,0 +1,1 @@
+"""All that knows of dates. The rest of the package asks a `Timeline`, and never reads one."""

@@ -1,0 +1,117 @@
+"""However a record is written, every public function gives the same answer."""
+
+import functools
+import inspect
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import jaxtail
+from tests.hard_inputs.calls import CALLS, FEW
+from tests.records.forms import CONTAINERS, DAYS, FORMS, ORDERS, VALUES, written
+
+K = 40
+
+
+def _of_the_table(call):
+    return lambda x: call.number(call.run(x, K))
+
+
+def _monthly(x):
+    return jaxtail.fit_gev(jaxtail.block_maxima(x, "month"))
+
+
+def _compare(x):
+    season = jaxtail.harmonics(written("index", "naive", "oldest first"))
+    return jaxtail.compare(_monthly(x), _monthly_trend(x)).statistic, _seasonal(x, season)
+
+
+def _monthly_trend(x):
+    maxima = jaxtail.block_maxima(x, "month")
+    return jaxtail.fit_gev(maxima, location=maxima.years)
+
+
+def _seasonal(x, season):
+    x = x.compute() if hasattr(x, "chunks") and hasattr(x, "dims") else x
+    if isinstance(x, jaxtail.Record) and x._reading.is_chunked:
+        x = x._reading.loaded()
+    return jaxtail.fit_gpd(x, K, scale=season).loglik
+
+
+def _harmonics(x):
+    """They come in the order of the rows."""
+    return np.sort(jaxtail.harmonics(x)["cos1"]).round(1).sum() / 1000 + 1
+
+
+# `normality_tests` takes simulated estimates, which are no record.
+ANSWERS = {
+    name: _of_the_table(call) for name, call in CALLS.items() if name != "normality_tests"
+} | {
+    "record": lambda x: jaxtail.record(x).n,
+    "block_maxima": lambda x: jaxtail.block_maxima(x, "year", r=2, run_length="3D").values,
+    "fit_gev": lambda x: _monthly(x).return_level(years=10),
+    "gev_test": lambda x: jaxtail.gev_test(jaxtail.block_maxima(x, "month"), **FEW).statistic,
+    "compare": _compare,
+    "rolling": lambda x: jaxtail.rolling(x, 1000, K).value_at_risk,
+    "backtest": lambda x: jaxtail.backtest(x, 2.0, 0.05).independence.statistic,
+    "harmonics": _harmonics,
+}
+QUICK = ("record", "block_maxima", "decluster", "extremal_index", "hill", "backtest")
+
+
+@functools.cache
+def wanted(name):
+    return np.asarray(ANSWERS[name](written("index", "naive", "oldest first")))
+
+
+def check(name, *form):
+    found = ANSWERS[name](written(*form))
+    assert_allclose(found, wanted(name), rtol=1e-3 if name == "harmonics" else 1e-7)
+
+
+def test_every_public_function_of_data_is_asked():
+    functions = {n for n in jaxtail.__all__ if inspect.isfunction(getattr(jaxtail, n))}
+    others = {"bias_test", "limit_law", "monte_carlo", "normality_tests", "on_series", "with_key"}
+    assert {name.split()[0] for name in ANSWERS} == functions - others
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_every_form_is_read_as_the_same_record(container):
+    years = VALUES[DAYS.year == 2002].max(axis=0)
+    for turn, spelling in enumerate(sorted(CONTAINERS[container][1])):
+        record = written(container, spelling, list(ORDERS)[turn % 3], as_a_record=True)
+        assert (record.kind, record.notes) == ("readings", ()), spelling
+        assert_allclose(record.per_year, 365 if spelling == "noleap" else 365.25, rtol=1e-4)
+        assert_allclose(np.asarray(jaxtail.block_maxima(record).values)[:, 1], years)
+
+
+ANY_FORM = {
+    "form": st.sampled_from(FORMS),
+    "order": st.sampled_from(sorted(ORDERS)),
+    "as_a_record": st.booleans(),
+}
+
+
+@given(name=st.sampled_from(QUICK), **ANY_FORM)
+def test_the_form_changes_no_quick_answer(name, form, order, as_a_record):
+    check(name, *form, order, as_a_record)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ANSWERS)
+@pytest.mark.filterwarnings("ignore:these data have dates")
+@settings(max_examples=12)
+@given(**ANY_FORM)
+def test_the_form_changes_no_answer(name, form, order, as_a_record):
+    check(name, *form, order, as_a_record)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ANSWERS)
+@pytest.mark.filterwarnings("ignore:these data have dates")
+def test_no_form_changes_any_answer(name):
+    for turn, form in enumerate(FORMS):
+        check(name, *form, list(ORDERS)[turn % 3], turn % 2)
