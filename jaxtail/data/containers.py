@@ -11,7 +11,7 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.data import leftovers, tables
 from jaxtail.data.arguments import as_float_array, as_numbers_in_place, count, is_from, is_pandas
-from jaxtail.data.layout import Layout, in_order_of, is_bare
+from jaxtail.data.layout import Layout, in_order_of, is_bare, is_counted
 from jaxtail.data.reading import About, Reading, Where
 from jaxtail.data.rows import Unread
 from jaxtail.data.time.timeline import Timeline, Undated, why_undated
@@ -112,8 +112,8 @@ def _dated(reading: Reading, x: Data, times: Data, own: _When) -> Reading:
     leftovers.check_last_row(label, place)
     reason = (
         f"{lost} date(s) are missing, such as {label!r} at position {place}, so the values are "
-        "taken as undated, in their order; mend or drop those rows, as read_csv's skipfooter= does "
-        "with a total or notes at the end, and its skiprows= with lines at the top"
+        "taken as undated, in their order; drop blank rows with dropna(how='all'), a total or "
+        "notes at the end with read_csv's skipfooter=, and lines at the top with skiprows="
     )
     warn(reason)
     return replace(reading, about=About(undated=Undated(reason, is_known=True)))
@@ -196,6 +196,17 @@ def _from_table(table: Data, where: Where, name: str) -> Reading:
         )
         labels = [label for label, _ in columns]
         values = np.array([_numbers_of(column, f"column {label!r}") for label, column in columns])
+    if (
+        not labels
+        and own.timeline
+        and in_pandas
+        and not is_counted(index)
+        and tables.kind_of(index) == "numbers"
+    ):
+        raise ValueError(
+            f"{name} has no column of numbers, only one of dates; if its index holds the values, "
+            "let read_csv's index_col= name the dates"
+        )
     if not labels:
         raise ValueError(
             f"{name} is empty, or has no column of numbers; if it came from a file, check "

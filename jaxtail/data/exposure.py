@@ -68,6 +68,9 @@ class Exposure(NamedTuple):
     """For each series that keeps a time of its own, the structure of the values that it has."""
     shares_ticks: bool
     """Whether any series has repeated dates, or a finer part."""
+    kind: str
+    step: float
+    """The kind and the step are the shared ones, or the longest series' if all have their own."""
 
 
 def few_of(notes: Iterable[str]) -> tuple[str, ...]:
@@ -95,4 +98,5 @@ def exposure_of(timeline: Timeline, rows: Rows) -> Exposure:
     if (n == rows.length).any():
         notes.extend(shared.notes)
     shares_ticks = any(structure.shares_ticks for structure in (shared, *own.values()))
-    return Exposure(days, are_events, few_of(notes), own, shares_ticks)
+    usual = own.get(int(n.argmax()), shared) if len(own) == np.count_nonzero(n) else shared
+    return Exposure(days, are_events, few_of(notes), own, shares_ticks, usual.kind, usual.step)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.data import tables
 from jaxtail.data.arguments import is_pandas
+from jaxtail.data.layout import is_counted
 from jaxtail.data.time.timeline import looks_like_a_date
 from jaxtail.notices import warn
 
@@ -75,7 +76,10 @@ def why_not_numbers(column: Data) -> str | None:
     others = [row for row, text in enumerate(texts) if text and not _is_number(text)]
     n_numbers = sum(map(bool, texts)) - len(others)
     if not others:
-        return "its numbers are text; leave out read_csv's dtype=, or use pandas.to_numeric"
+        return (
+            "its numbers are text; give read_csv skipinitialspace=True if blank cells hold spaces, "
+            "or convert them with pandas.to_numeric"
+        )
     if (
         n_numbers
         and others[-1] < _MOST_TITLE_ROWS
@@ -84,7 +88,7 @@ def why_not_numbers(column: Data) -> str | None:
         return (
             f"its first {others[-1] + 1} row(s) hold text, such as {texts[others[0]]!r}, as a "
             "title or a line of units leaves; give read_csv skiprows= for the lines above the "
-            "header, or a list such as skiprows=[1] for a line below it"
+            "header, skiprows=[1] for a line below it, or na_values= for a bad cell"
         )
     for form, cause in _OTHER_NUMBERS.items():
         found = [texts[row] for row in others if re.fullmatch(form, texts[row])]
@@ -120,7 +124,11 @@ def check_labels(index: Data, columns: Sequence[Hashable]) -> None:
     texts = _texts(first)
     cause = _unsplit(texts)
     is_of_a_file = any(sign in str(label) for sign in ";\t" for label in (*columns, first.name))
-    if cause and (is_of_a_file or looks_like_a_date(re.split(r"[;\t]", texts[-1])[0].strip('"'))):
+    if cause and (
+        is_of_a_file
+        or not len(columns)
+        or looks_like_a_date(re.split(r"[;\t]", texts[-1])[0].strip('"'))
+    ):
         raise ValueError(cause)
     check_last_row(texts[-1], len(first) - 1, others_are_dates=looks_like_a_date(texts[0]))
 
@@ -136,23 +144,30 @@ def check_last_row(label: str, place: int, others_are_dates: bool = True) -> Non
 
 def check_header(index: Data, columns: Sequence[Hashable]) -> None:
     """Warn if a row of data was taken for the header."""
-    if looks_like_a_date(index.name) and any(_is_number(str(label)) for label in columns):
+    names = [name for name in (index.name, *columns[:2]) if name is not None][:2]
+    if len(names) == 2 and looks_like_a_date(names[0]) and _is_number(str(names[1])):
         warn(
-            f"the header, {index.name!r} and {columns[0]!r}, looks like the first row of data, "
-            "which is then lost; give read_csv header=None"
+            f"the header, {names[0]!r} and {names[1]!r}, looks like the first row of data, which "
+            "is then lost; give read_csv header=None"
         )
 
 
 def check_split_numbers(index: Data, values: np.ndarray) -> None:
-    """Warn if decimal commas were taken as separators, so that the index has the whole parts."""
-    whole = index.get_level_values(-1)
-    if whole.dtype.kind not in "iuf" or whole.name is not None or is_pandas(whole, "RangeIndex"):
+    """Warn if decimal commas were taken for separators, so that the last column has the decimals.
+
+    The row then has a field too many, and pandas makes an index of the first.
+    """
+    is_unnamed = index.name is None and not is_counted(index)
+    if not (is_unnamed or (index.dtype.kind in "iuf" and not index[:_GLANCE].is_unique)):
         return
-    parts, some = np.asarray(whole[:_GLANCE], np.float64), values[..., :_GLANCE]
-    rises, falls = np.mean(np.diff(parts) > 0), np.mean(np.diff(parts) < 0)
-    is_scattered = min(rises, falls) > 0.1 and len(np.unique(parts)) < len(parts) / 4
-    if is_scattered and not np.nansum(some % 1) and not (some < 0).any():
+    digits = (values[-1] if values.ndim > 1 else values)[:_GLANCE]
+    digits = digits[np.abs(digits) > 0]
+    if len(digits) < 100 or digits.max() not in (9, 99, 999) or digits.min() < 0:
+        return
+    are_even = 0.25 < np.mean(digits > digits.max() / 2) < 0.6
+    if are_even and not (digits % 1).any():
         warn(
-            "the values are whole numbers beside an index of scattered whole numbers, as when "
-            "decimal commas are taken for separators; if so, give read_csv sep=';' and decimal=','"
+            f"the values are whole numbers, spread evenly up to {digits.max():g}, as are the "
+            "digits after a decimal comma that was taken for a separator; if so, give read_csv "
+            "decimal=',' and the file's own sep=, such as ';'"
         )

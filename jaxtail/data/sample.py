@@ -19,7 +19,7 @@ from jaxtail.data.layout import Layout, mismatch, order_of
 from jaxtail.data.reading import NAN_POLICIES, About, Reading, Where, check_against, tail_sign
 from jaxtail.data.rows import Rows
 from jaxtail.data.table import Table
-from jaxtail.data.time.timeline import Timeline, unsettled
+from jaxtail.data.time.timeline import ONE_SEASON, Timeline, unsettled
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.padding import close_size
 from jaxtail.notices import warn
@@ -190,7 +190,7 @@ class Sample:
         """Readings, events or maxima."""
         if self.about.kind or self.timeline is None:
             return self.about.kind or "readings"
-        return self.timeline.kind_of_record
+        return self.timeline.kind_of(self.exposure.kind, self.exposure.step)
 
     @property
     def count_is_random(self) -> np.ndarray:
@@ -215,7 +215,7 @@ class Sample:
         if self.timeline is None:
             kind = "regular" if self.kind == "readings" else self.kind
             return self._sampled(kind, None, 1.0 * self.n, ()) if self.knows_years else None
-        kind, step = self.timeline.structure[:2]
+        kind, step = self.exposure.kind, self.exposure.step
         years = self.exposure.days / self.timeline.year_length
         words = None if kind in ("events", "maxima") else duration_in_words(step)
         return self._sampled(kind, words, years, self.exposure.notes)
@@ -227,10 +227,11 @@ class Sample:
             return (f"{undated.reason}. Until then the rows are taken in their order",)
         return sampling.notes if (sampling := self.sampling) else ()
 
-    def report_on_dates(self) -> None:
+    def report_on_dates(self, may_be_seasonal: bool = False) -> None:
         if not (self.about.undated and self.about.undated.is_known):
             for note in self.notes_on_dates:
-                warn(note)
+                if not (may_be_seasonal and ONE_SEASON in note):
+                    warn(note)
 
     def lack_of_dates(self, need: str, remedy: str) -> ValueError:
         """The error for a question that needs dates, with the cause if they were there unread."""

@@ -199,6 +199,8 @@ def yearly_rates(
     assert sampling is not None
     for note in sampling.notes:
         warn(note)
+    if not sample.n.any():
+        raise ValueError("x holds no values: all of them are missing")
     if not np.any(sampling.years):
         raise ValueError("years= needs dates that span some time, and these are all the same")
     rates = np.array(np.ravel(sampling.per_year)[series])

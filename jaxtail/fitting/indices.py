@@ -18,6 +18,7 @@ from jaxtail.data.cutting import (
     largest_positive_k,
     require_varying,
 )
+from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.inexact import is_inexact
 from jaxtail.data.padding_check import require_ignores_padding
 from jaxtail.data.rounding import at_interval_edges, rounded_to, unrounded
@@ -65,6 +66,8 @@ def _spanning_tails(
         series = beyond.series
         k = beyond.k // span
     short = Tails.of_top(sample, series, span * k - 1)
+    if threshold is None:
+        warn_of_fill_values(sample)
     tails = Tails(sample, series, np.where(short.k > 0, short.k + 1, 0), short.threshold)
     require_varying(tails)
     return k, tails

@@ -230,7 +230,7 @@ def block_maxima(
     apart = None if run_length is None else run_length_of(sample, run_length, 0)
     every = _blocks_of(sample, block, start_month, months)
     arguments.warn_of_unused("at r=1", run_length=depth == 1 and run_length is not None)
-    sample.report_on_dates()
+    sample.report_on_dates(may_be_seasonal=months is not None)
     warn_of_fill_values(sample, will_sort=False)
     values, places, coverage = largest_in(sample, every, depth, apart)
     enough = (coverage >= least - 1e-6) & (places[..., 0] >= 0)

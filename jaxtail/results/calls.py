@@ -22,6 +22,10 @@ R = TypeVar("R")
 
 # These change neither a replicate nor its index, so a checkpoint outlives changes in them.
 _FREE = {"n_resamples", "n_draws", "keep", "confidence_level"}
+_STATED_ELSEWHERE = {
+    **dict.fromkeys(("kind", "missing", "units", "pool"), "record"),
+    **dict.fromkeys(("start_month", "months", "min_coverage"), "block_maxima"),
+}
 
 
 class Call(NamedTuple):
@@ -115,6 +119,12 @@ def with_run_options(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
+        for name in _STATED_ELSEWHERE.keys() & kwargs.keys():
+            if name not in inspect.signature(function).parameters:
+                raise TypeError(
+                    f"unexpected argument {name!r}; give the result of "
+                    f"{_STATED_ELSEWHERE[name]}(x, {name}=...) in the place of x"
+                )
         options: Data = {n: kwargs[n] for n in RunOptions.__annotations__ if n in kwargs}
         path = options.pop("checkpoint", None)
         run = plan(options)

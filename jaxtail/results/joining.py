@@ -35,7 +35,8 @@ class Joint(NamedTuple):
         days = self._rows([sample.exposure.days for sample in samples])
         shares_ticks = any(sample.exposure.shares_ticks for sample in samples)
         are_events = self._rows([sample.exposure.are_events for sample in samples])
-        return Exposure(days, are_events, notes, {}, shares_ticks)
+        usual = max(samples, key=lambda sample: sample.n.max()).exposure
+        return Exposure(days, are_events, notes, {}, shares_ticks, usual.kind, usual.step)
 
     def _sample(self, samples: Sequence[Sample]) -> Unloaded:
         first = samples[0]

@@ -14,7 +14,7 @@ from scipy import stats
 
 import jaxtail
 from jaxtail import plot, record
-from tests.hard_inputs.calls import X, every
+from tests.hard_inputs.calls import CALLS, X
 
 DAYS = pd.date_range("1991", "2020-12-31")
 DAILY = pd.Series(np.random.default_rng(0).exponential(7, len(DAYS)), DAYS, name="rain")
@@ -170,7 +170,7 @@ def peaks(rng, years=40):
 
 def test_peaks_dated_by_their_day_are_annual(rng):
     for _ in range(20):
-        found = record(peaks(rng).drop(index=[]).iloc[np.arange(40) != 7])
+        found = record(peaks(rng).iloc[np.arange(40) != 7])
         assert (found.kind, found.years, found.notes) == ("maxima", 39, ())
     fit = jaxtail.fit_gev(found)
     assert_allclose(fit.return_level(years=100), annual_level(fit))
@@ -325,12 +325,14 @@ def test_rows_that_were_sent_twice_do_not_inflate_the_rate(share, are_events):
     assert_allclose(fit.sf(found) * fit.n / fit.k * (once > 35).sum() / 30, 0.1, rtol=0.02)
 
 
-@every()
-def test_every_function_warns_of_a_run_of_one_far_value(call):
+@pytest.mark.parametrize(
+    "name", sorted(CALLS.keys() - {"normality_tests"})
+)  # which takes no record
+def test_every_function_warns_of_a_run_of_one_far_value(name):
     coded = X.copy()
     coded[[3, 50, 90]] = -4e5 / 3
     with warnings.catch_warnings(record=True, action="always") as caught:
-        result = call.run(coded, 20)
+        result = CALLS[name].run(coded, 20)
     said = [*map(str, (each.message for each in caught)), *getattr(result, "warnings", ())]
     assert any("-133333" in text for text in said)
 

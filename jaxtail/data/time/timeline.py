@@ -12,10 +12,11 @@ from jaxtail.data.arguments import is_pandas
 from jaxtail.data.durations import duration_in_words
 from jaxtail.data.time import inference, spellings
 from jaxtail.data.time.dates import Dates, as_years, dates_in, first_unread, given_dates
-from jaxtail.data.time.inference import Arrangement, Observed, Structure, unsettled
+from jaxtail.data.time.inference import ONE_SEASON, Arrangement, Observed, Structure, unsettled
 from jaxtail.data.time.spellings import Undated, looks_like_a_date
 
 __all__ = [
+    "ONE_SEASON",
     "Observed",
     "Structure",
     "Timeline",
@@ -97,13 +98,9 @@ class Timeline:
     def structure(self) -> Structure:
         return inference.structure_of(self._dates, self._rows, self.kind)
 
-    @property
-    def kind_of_record(self) -> str:
-        """Readings, events or maxima. One value a year is taken for that year's largest."""
-        kind, step = self.structure[:2]
-        if kind in ("events", "maxima"):
-            return kind
-        return "maxima" if abs(step / self.year_length - 1) < 0.05 else "readings"
+    def kind_of(self, structure: str, step: float) -> str:
+        """Readings, events or maxima, for a kind of `structure` with this step."""
+        return inference.kind_of_record(structure, step / self.year_length)
 
     @functools.cached_property
     def n_members(self) -> int:

@@ -14,14 +14,17 @@ from jaxtail.data.time.inference.maxima import (
 )
 from jaxtail.data.time.inference.steps import Arrangement
 from jaxtail.data.time.inference.structure import (
+    ONE_SEASON,
     Observed,
     Structure,
+    kind_of_record,
     observed_by,
     structure_of,
     unsettled,
 )
 
 __all__ = [
+    "ONE_SEASON",
     "Arrangement",
     "Observed",
     "Structure",
@@ -29,6 +32,7 @@ __all__ = [
     "arrange",
     "blocks_in_a_year",
     "first_month_of_years",
+    "kind_of_record",
     "needs_values",
     "observed_by",
     "structure_of",

@@ -30,6 +30,8 @@ _LONGEST_CLOSURE = 7.5  # days, of a market that trades on weekdays
 _SPARSE = 0.6  # of its span, below which a record's coverage is reported
 _NEARLY_WHOLE = 0.94  # of its span; a series with more is neither coarser nor seasonal
 _BETWEEN_MEMBERS = 1000  # steps, so that no cluster or lag joins two of them
+ONE_SEASON = "as for one season"
+"""The words by which a note on a sparse record is known."""
 _STATE_YEARS = "give the years observed to record(x, years=), or the number of {} as per_period="
 _OF_VALUES, _OF_EVENTS = (_STATE_YEARS.format(f"{w} in a year") for w in ("values", "events"))
 
@@ -149,12 +151,13 @@ def _as_maxima(dates: Dates, rows: Arrangement, *notes: str) -> Structure:
     return Structure("maxima", step, ticks.astype(np.int64), durations, (*notes, *own))
 
 
-def _are_annual_peaks(dates: Dates, places: np.ndarray) -> bool:
-    """One in nearly every year and never two, which a dozen events at random seldom are."""
-    years = np.ptp(dates.days[places[[0, -1]]]) / dates.year_length
+def _are_annual_peaks(dates: Dates, places: np.ndarray, steps: np.ndarray) -> bool:
+    """One in nearly every year, on any day, and never two. A dozen events are seldom like that."""
+    years = steps.sum() / dates.year_length
     if not (12 <= len(places) <= years + 3 and len(places) > 0.8 * years):
         return False
-    return first_month_of_years(dates.months[places]) is not None
+    are_regular = np.ptp((steps + 5) % dates.year_length) < 3
+    return not are_regular and first_month_of_years(dates.at(places).months) is not None
 
 
 def _of_one(dates: Dates, rows: Arrangement, kind: str | None) -> Structure:
@@ -172,6 +175,9 @@ def _of_one(dates: Dates, rows: Arrangement, kind: str | None) -> Structure:
     if kind == "events" or (is_coarsely_dated and kind is None):
         return _as_events(rows, days, stray, *notes)
 
+    if kind is None and not has_repeats and _are_annual_peaks(dates, places, steps):
+        return _as_maxima(dates, rows, *notes)
+
     in_force = _sampling_steps(steps)
     finest, coarsest = in_force.min(), in_force.max()
     is_daily = near(np.array([finest, coarsest]), 1).all()
@@ -180,8 +186,6 @@ def _of_one(dates: Dates, rows: Arrangement, kind: str | None) -> Structure:
     name = "regular" if weekend is None else "weekdays"
     longest = 1.5 * in_force if weekend is None else _LONGEST_CLOSURE
     if share < (DOUBTFUL[0] if kind else REGULAR):
-        if kind is None and not has_repeats and _are_annual_peaks(dates, places):
-            return _as_maxima(dates, rows, *notes)
         wait = _usual_wait_of_readings(dates, places, steps)
         name = "events" if wait is None and kind is None else "irregular"
         finest = coarsest = wait or np.median(some_of(steps)) / np.log(2)
@@ -227,7 +231,7 @@ def _of_one(dates: Dates, rows: Arrangement, kind: str | None) -> Structure:
     if covered < _SPARSE or _leaves_out_a_season(dates, places, coarsest):
         notes += (
             f"the readings cover {covered:.0%} of the time that they span, and a year means a "
-            "whole year of readings; if the rest is left out by design, as for one season, "
+            f"whole year of readings; if the rest is left out by design, {ONE_SEASON}, "
             + _OF_VALUES,
         )
     elif name == "irregular" and kind is None and covered < _NEARLY_WHOLE:
@@ -300,10 +304,17 @@ def observed_by(
         return Observed(days, shared.notes)
     note = (
         "a series is blank for much of the time that it spans, or for the same part of every year, "
-        "and a year means a whole year of readings; if the blanks are there by design, as for one "
-        f"season or for days with no event, {_OF_VALUES}"
+        "and a year means a whole year of readings; if the blanks are there by design, "
+        f"{ONE_SEASON} or for days with no event, {_OF_VALUES}"
     )
     return Observed(days, (*shared.notes, note))
+
+
+def kind_of_record(structure: str, step_in_years: float) -> str:
+    """One value a year is taken for that year's largest."""
+    if structure in ("events", "maxima"):
+        return structure
+    return "maxima" if abs(step_in_years - 1) < 0.05 else "readings"
 
 
 def unsettled(notes: tuple[str, ...]) -> tuple[str, ...]:
