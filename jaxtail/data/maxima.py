@@ -170,8 +170,8 @@ def read_maxima(
     if step := step_of_readings(sample):
         warn(
             f"these values are {step} apart, so they look like readings and not maxima; take "
-            f"block_maxima(x, 'year'{lower}) first, or say otherwise with record(x, kind='maxima'), "
-            "and pool=True if they are the peaks of many gauges"
+            f"block_maxima(x, 'year'{lower}) first, or say otherwise with record(x, "
+            "kind='maxima'), and pool=True if they are the peaks of many gauges"
         )
     elif not (maxima.about.undated and maxima.about.kind == "maxima"):
         maxima.report_on_dates()

@@ -15,6 +15,7 @@ from tests.benchmarks import (
     large_runs,
     maxima,
     peers,
+    reading,
     simulation,
     start_up,
     thresholds,
@@ -34,6 +35,7 @@ BENCHMARKS = {
         yardsticks,
         large_runs,
         grids,
+        reading,
         start_up,
         ceilings,
     )
