@@ -144,15 +144,19 @@ def _of_the_order(
     rank = np.maximum(n // 10, np.minimum(100, n // 3))
     level = clear_of_ties(sample, every, sample.at(every, rank))
     are_events = sample.kind == "events"
-    cycles = _cycles(sample, per_period)
+    by_date = sample  # pooled members share their trend, which is lost if they lie end to end
+    if sample.timeline is not None and sample.timeline.n_members > 1:
+        by_date = replace(sample, timeline=sample.timeline.taken_literally())
+    cycles = _cycles(by_date, per_period)
     years = 0 if cycles is None else close_size(int(min(np.ptp(cycles), sample.length)) + 3)
     static = (close_size(int(rank.max())), years, are_events)
-    trend, season = Question(sample, signs.timing, static, (cycles,)).ask(every, level)
+    trend, season = Question(by_date, signs.timing, static, (cycles,)).ask(every, level)
     looked_at &= (found["levels"] == "") & (trend.counts.sum(axis=1) >= 10)
     found["trend"] = _trend(trend, looked_at)
     if season is not None:
         found["season"] = _season(season, looked_at, months=sample.timeline is not None)
     if not are_events:
+        cycles = cycles if by_date is sample else _cycles(sample, per_period)
         sample = _dealt_again(sample, found["season"], signs.without_season, (), (cycles,))
         sample = _dealt_again(sample, found["trend"], signs.without_trend)
     return found, sample

@@ -167,6 +167,15 @@ def beside(
     return np.broadcast_to(rows, (len(sample.n), sample.length))
 
 
+def places_of_dates(labels: Data, sample: Sample) -> np.ndarray | None:
+    """Where some dates stand in the data, or -1, however each is spelt. None if none does."""
+    theirs = _whole(Timeline.found_in(labels))
+    if theirs is None or sample.timeline is None:
+        return None
+    found = places_in(sample.timeline, theirs, coarsely=False)
+    return found if (found >= 0).any() else None
+
+
 def has_dates(value: Data) -> bool:
     """Whether it is a column that is labelled by time."""
     is_column = is_pandas(value, "Series") or is_from(value, "xarray", "DataArray")

@@ -23,7 +23,7 @@ class Sampling(NamedTuple):
         at irregular times; a list of events, which is taken to be complete from the first to the
         last; or the maxima of blocks.
     step : str or None
-        The time between dated readings, such as ``"1 day"``.
+        The time between readings, such as ``"1 day"``. It is empty if there are no dates.
     years
         The time that each series observes, in years, with its gaps left out.
     per_year
@@ -52,7 +52,7 @@ def describe(sampling: Sampling) -> str:
         "regular": f"readings at steps of {sampling.step}" if sampling.step else "readings",
         "weekdays": "readings on weekdays",
         "irregular": f"readings at irregular steps of about {sampling.step}",
-        "events": "dated events",
+        "events": "dated events" if sampling.step is None else "events",
         "maxima": f"maxima, {range_of(sampling.per_year)} a year",
     }
     return f"{range_of(sampling.years)} years of {kinds[sampling.kind]}"

@@ -214,7 +214,7 @@ class Sample:
         """How the time was read, if it is known. Maxima that say nothing of it are annual."""
         if self.timeline is None:
             kind = "regular" if self.kind == "readings" else self.kind
-            return self._sampled(kind, None, 1.0 * self.n, ()) if self.knows_years else None
+            return self._sampled(kind, "", 1.0 * self.n, ()) if self.knows_years else None
         kind, step = self.exposure.kind, self.exposure.step
         years = self.exposure.days / self.timeline.year_length
         words = None if kind in ("events", "maxima") else duration_in_words(step)

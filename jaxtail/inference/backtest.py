@@ -11,7 +11,7 @@ from jaxtail.calibration import violations as laws
 from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core import Status
 from jaxtail.data import arguments
-from jaxtail.data.covariates import beside
+from jaxtail.data.covariates import beside, places_of_dates
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import mismatch, places_among
 from jaxtail.data.maxima import abscissae
@@ -51,6 +51,8 @@ def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
         given = labels_of(sample, order)
         if _are_equal(given[len(given) - len(wanted) :], wanted):
             return order[len(given) - len(wanted) :]
+        if (found := places_of_dates(wanted, sample)) is not None:
+            return found
         if (found := places_among(list(wanted), list(given))) is None:
             raise mismatch(list(wanted), list(given), "x")
         return np.where(found >= 0, order[found], -1)

@@ -20,7 +20,6 @@ from jaxtail.results.base import Result, Statuses, first_status
 from jaxtail.results.calls import plain, takes_data
 
 _STEPS = {"1 hour": "hourly", "1 day": "daily", "7 days": "weekly", "1 month": "monthly"}
-_KINDS = {"readings": "readings", "events": "a list of events", "maxima": "maxima"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,10 +67,11 @@ class Record(Result):
 
     def _subject(self) -> str:
         timeline = self._reading.timeline
-        what = _KINDS[self.kind]
-        if self._sampling and self.kind == "readings":
-            how = "irregular" if self._sampling.kind == "irregular" else self._sampling.step
-            what = f"{_STEPS.get(how or '', how if how == 'irregular' else '')} readings".strip()
+        what = self.kind
+        if self._sampling and self._sampling.kind == "irregular":
+            what = f"irregular {what}"
+        elif self._sampling and self.kind == "readings" and self._sampling.step in _STEPS:
+            what = f"{_STEPS[self._sampling.step]} {what}"
         what += f" of {self.series_name}" * (self.series_name is not None)
         what += f", in {self.units}" * bool(self.units)
         if timeline is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
+from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import Layout
 from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample, read
@@ -143,6 +144,7 @@ def one_series(source: Data, **reading: Data) -> Sample:
         sample = fit._fitted.tails.sample.with_sign(sign_of(source))
     else:
         sample = read(source, **reading)
+        warn_of_fill_values(sample, will_sort=False)
     if len(sample.n) > 1:
         raise ValueError(f"a plot shows one series; got {len(sample.n)}")
     return replace(sample, layout=Layout()) if sample.many else sample

@@ -152,6 +152,16 @@ def test_members_that_were_not_stated_are_pooled_with_a_warning(x):
     assert_allclose(record(x, pool=False).years, 30, rtol=1e-3)
 
 
+def test_a_trend_that_pooled_members_share_is_found():
+    def flags(x):
+        return jaxtail.analyze(record(x, pool=True), k=200, evc=False, fit_test=False).flags
+
+    members = MEMBERS.reshape(16, -1, order="F")[:, :2500]
+    steady = xr.DataArray(members, {"member": range(16), "time": DAYS[:2500]})
+    assert not any(flags(steady)[flag] for flag in ("trend", "season", "dates"))
+    assert flags(steady * np.linspace(1, 1.3, 2500))["trend"]
+
+
 def test_claims_of_several_lines_share_their_years(rng):
     days = [DAYS[np.sort(rng.choice(len(DAYS), 300, replace=False))] for _ in range(3)]
     claims = pd.concat({i: pd.Series(rng.pareto(2, 300), own) for i, own in enumerate(days)})
@@ -312,6 +322,8 @@ def test_a_mistyped_year_is_named_and_not_counted(rng, step):
     with pytest.warns(RuntimeWarning, match="9024-03-01, at position 50"):
         maxima = jaxtail.block_maxima(x.to_numpy(), times=dates)
     assert len(maxima.values) <= 30
+    with pytest.warns(RuntimeWarning, match="9024-03-01"):
+        assert len(jaxtail.block_maxima(x.to_numpy(), 10, times=dates).dropped) < 200
 
 
 @pytest.mark.parametrize("share", [1, 0.3])
@@ -372,6 +384,8 @@ def test_a_lone_column_serves_as_a_series_and_for_part_of_the_record(rng):
     with pytest.warns(RuntimeWarning, match="100 window"):
         part = jaxtail.rolling(x, 400, 40, volatility=spread[100:].to_frame("sigma"))
     assert_allclose(part.value_at_risk[100:], whole.value_at_risk)
+    as_text = x.set_axis(x.index.strftime("%Y/%m/%d"))
+    assert jaxtail.backtest(as_text, whole).violations == jaxtail.backtest(x, whole).violations
     table = whole.to_frame()[["value_at_risk"]]
     assert jaxtail.backtest(x, table, 0.01).violations == jaxtail.backtest(x, whole).violations
 

@@ -127,7 +127,7 @@ class Timeline:
     def step_of_readings(self, present: np.ndarray | None = None) -> str | None:
         """The usual step in words, unless the values may be the maxima of blocks."""
         rows = self._where(present)
-        if self.kind == "maxima" or not (self.kind == "readings" or inference.are_readings(rows)):
+        if self.kind == "maxima" or not (self.kind or inference.are_readings(rows)):
             return None
         return duration_in_words(min(inference.usual_wait(rows), 1e9))
 

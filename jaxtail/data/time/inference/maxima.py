@@ -102,6 +102,6 @@ def blocks_in_a_year(
         notes += (
             f"these maxima do not fall one to a block, and were taken as {count:.3g} a year; give "
             "record(x, pool=True) if they are the annual peaks of several gauges, or state the "
-            "years that they cover with record(x, years=)",
+            "years that they cover with record(x, years=); of a list of events, take block_maxima",
         )
     return count, notes

@@ -29,7 +29,7 @@ _MINOR = 0.05  # a step with less than this share of a record is a run of gaps
 _LONGEST_CLOSURE = 7.5  # days, of a market that trades on weekdays
 _SPARSE = 0.6  # of its span, below which a record's coverage is reported
 _NEARLY_WHOLE = 0.94  # of its span; a series with more is neither coarser nor seasonal
-_BETWEEN_MEMBERS = 1000  # steps, so that no cluster or lag joins two of them
+_FAR_APART = 1000  # steps, which no cluster or lag bridges
 ONE_SEASON = "as for one season"
 """The words by which a note on a sparse record is known."""
 _STATE_YEARS = "give the years observed to record(x, years=), or the number of {} as per_period="
@@ -83,9 +83,10 @@ def _sampling_steps(steps: np.ndarray) -> np.ndarray:
 
 def _leaves_out_a_season(dates: Dates, order: np.ndarray, step: float) -> bool:
     """Whether readings over some years, ``step`` days apart, always miss the same month or more."""
-    years = dates.at(some_of(order)).years
+    years = np.sort(dates.at(some_of(order)).years)
     lull = quiet_season(years)[1] * dates.year_length
-    return bool(np.ptp(years) > 2 and lull > SHORTEST_MONTH + 1.2 * step)
+    n_years = 1 + np.count_nonzero(np.diff(np.floor(years - years[0])))
+    return bool(n_years > 2 and lull > SHORTEST_MONTH + 1.2 * step)
 
 
 def _weekends(dates: Dates, places: np.ndarray, steps: np.ndarray) -> np.ndarray | None:
@@ -201,10 +202,13 @@ def _of_one(dates: Dates, rows: Arrangement, kind: str | None) -> Structure:
     if name == "events":
         return _as_events(rows, days, stray, *notes)
 
+    if stray:  # or millions of empty blocks would lie before it
+        steps[steps.argmax()] = _FAR_APART * coarsest
     unbroken = steps <= longest
     durations = np.append(np.where(unbroken, steps, in_force), in_force[-1])
     if finest < coarsest:
-        ticks = np.floor((days - days[0]) / coarsest + 1e-6).astype(np.int64)
+        elapsed = np.cumsum(np.append(0, steps)) if stray else days - days[0]
+        ticks = np.floor(elapsed / coarsest + 1e-6).astype(np.int64)
         change = np.flatnonzero(np.diff(in_force))[0] + 1
         before, after = map(duration_in_words, in_force[[change - 1, change]])
         notes += (
@@ -255,7 +259,7 @@ def structure_of(dates: Dates, rows: Arrangement, kind: str | None) -> Structure
             known[key] = _of_one(dates, member, kind)
         parts.append(known[key])
         ticks.append(start + parts[-1].ticks)
-        start = ticks[-1][-1] + 1 + min(len(member.days), _BETWEEN_MEMBERS)
+        start = ticks[-1][-1] + 1 + min(len(member.days), _FAR_APART)
     longest = max(parts, key=lambda part: len(part.ticks))
     notes = dict.fromkeys(note for part in known.values() for note in part.notes)
     return longest._replace(
