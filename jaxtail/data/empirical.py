@@ -64,18 +64,29 @@ def _binomial_quantile(probability: float, n: np.ndarray, p: np.ndarray) -> np.n
     )
 
 
+def _poisson_quantile(probability: float, mean: np.ndarray) -> np.ndarray:
+    return np.where(np.exp(-mean) >= probability, 0, np.ceil(special.pdtrik(probability, mean)))
+
+
 def quantile_limits(
-    tails: Tails, p: np.ndarray, level: float, inflation: np.ndarray | float = 1.0
+    tails: Tails,
+    p: np.ndarray,
+    level: float,
+    inflation: np.ndarray | float = 1.0,
+    count_is_random: np.ndarray | bool = False,
 ) -> np.ndarray:
     """Order statistics that enclose the quantile whatever the law; last axis is low, high.
 
-    ``inflation`` multiplies the variance of the number of values beyond the quantile.
+    ``inflation`` multiplies the variance of the number of values beyond the quantile. That number
+    is binomial, or Poisson where ``n`` is itself a Poisson count and ``n p`` is known.
     """
     n = np.maximum(np.round(effective_size(tails, rank(tails, np.nan_to_num(p))) / inflation), 1)
     outside = (1 - level) / 2
     limits = []
     for probability, shift, beyond in ((1 - outside, 0, -np.inf), (outside, -1, np.inf)):
         count = np.where((1 - p) ** n >= probability, 0, _binomial_quantile(probability, n, p))
+        if np.any(count_is_random):
+            count = np.where(count_is_random, _poisson_quantile(probability, n * p), count)
         index = np.round(count * tails.n / n).astype(np.int64) + shift
         if (law := tails.sample.kaplan_meier) is not None:
             index = law.count_within(tails.series, count / n * _ROUNDING) + shift

@@ -8,7 +8,7 @@ from scipy import special
 from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, LOG_ODDS
 from jaxtail.data import empirical
 from jaxtail.data.tails import Tails
-from jaxtail.fitting.targets import Target, each
+from jaxtail.fitting.targets import SIDES, Target, each
 from jaxtail.notices import warn
 
 # An answer takes some twenty times its own memory while it is worked on.
@@ -92,11 +92,14 @@ def joined_limits(target: Target, ends: np.ndarray, level: float, floors: np.nda
     is_low = floors & (ends[0] <= threshold) & (target.quantity is LEVEL)
     if not (target.in_body.any() or is_low.any()):
         return ends
-    tails, _ = _tails(target)
+    tails, k = _tails(target)
     inflation = each(target.fitted.inflation)
     if target.quantity is LEVEL:
-        free = empirical.quantile_limits(tails, np.nan_to_num(target.given), level, inflation)
+        p, is_random = np.nan_to_num(target.given), target.count_is_random
+        free = empirical.quantile_limits(tails, p, level, inflation, is_random)
         free = np.where(np.isnan(target.given), np.nan, np.moveaxis(free, -1, 0))
+        # A list of events that all lie beyond the threshold has no level short of it.
+        free = np.where(is_random & (k == tails.n), np.maximum(free, threshold), free)
         low = np.where(is_low, np.minimum(free[0], threshold), ends[0])
         # No level short of the threshold can lie above the limit of the one at it.
         return np.where(target.in_body, [free[0], np.fmin(free[1], ends[1])], [low, ends[1]])
@@ -132,5 +135,5 @@ def _layer_limits(target: Target, cost: np.ndarray, ends: np.ndarray, level: flo
     with np.errstate(invalid="ignore"):  # the cost may be infinite
         ends = np.where(width == target.width, 0 * cost, ends)
         spread = special.ndtri((1 + level) / 2) ** 2 * (variance + 2 * (width - mean) * cost) / size
-        margins = np.sqrt((ends - cost) ** 2 + spread) * np.reshape([-1, 1], (2, 1, 1, 1))
+        margins = np.sqrt((ends - cost) ** 2 + spread) * SIDES
         return np.maximum(mean + np.where(np.isinf(cost), ends, cost + margins), 0)

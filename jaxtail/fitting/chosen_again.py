@@ -13,6 +13,7 @@ from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import built_in
 from jaxtail.fitting import body
 from jaxtail.fitting.choice_intervals import resampled_limits
+from jaxtail.fitting.event_counts import widened_levels
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.interval_options import Limits
 from jaxtail.fitting.search import Search
@@ -37,29 +38,35 @@ def limits_choosing_again(
     """Those of ``xi`` or of quantiles."""
     search, fitted, xi, status = chosen
     is_level, count, run = target.is_level, draws.count, draws.run
-    p = target.given[0].reshape(target.shape[status.ndim :])
+    own_shape = target.shape[status.ndim :]
+    # Each list of events has its own yearly rate, and so its own chances.
+    chances = np.where(target.count_is_random, target.given, target.given[:1])[:, 0]
+    p = chances.reshape(target.shape)
     share = search.tails.k / np.maximum(search.tails.n, 1)
     if is_level and not share.ndim:
         arguments.require(p < share, p, "p", f"below k_max / n = {share:g}")
-    too_deep = share <= (np.max(p, initial=0) if is_level else -1)
+    too_deep = share <= (
+        np.max(chances, axis=1, initial=0).reshape(status.shape) if is_level else -1
+    )
+    kinds = np.unique(np.nan_to_num(chances), axis=0, return_inverse=True)[1].ravel()
 
     def draw(usable: np.ndarray) -> Blocks:
         tails = search.tails.raveled().select(usable)
         law = jax.tree.map(lambda a: np.ravel(a)[usable], fitted.law)
         candidates = search.candidates.reshape(search.tails.k.size, -1)[usable]
-        numbers = [tails.k, *candidates.T]
+        numbers = [tails.k, *candidates.T, kinds[usable]]
         for rows in alike(numbers, lambda *own: own, count=count, singly=bool(run.checkpoint)):
             kernel = ChosenAgain(
                 selector=search.policy.selector,
                 constant=search.policy.constant,
                 candidates=tuple(candidates[rows[0]].tolist()),
-                p=tuple(np.ravel(p).tolist()) if is_level else None,
+                p=tuple(chances[usable[rows[0]]].tolist()) if is_level else None,
             )
             drawing = Drawing(built_in(kernel, needs_key=True), run, False, scheme)
             resampler = replace(
                 drawing.of(tails.select(rows), take(law, rows)), memory=search.memory
             )
-            yield rows, resampler.replicates(count, draws.seed).reshape(-1, count, *np.shape(p))
+            yield rows, resampler.replicates(count, draws.seed).reshape(-1, count, *own_shape)
 
     limits = resampled_limits(
         target.sign * body.estimates(target) if is_level else xi,
@@ -69,4 +76,6 @@ def limits_choosing_again(
         method=method,
         centres=fitted.parameter("xi") if scheme == "semiparametric" and not is_level else None,
     )
-    return Limits(target.sign * limits.ends[..., :: target.sign], limits.status, draws.seed)
+    ends = np.moveaxis(limits.ends, -1, 0).reshape(2, *target.grid)
+    ends = np.moveaxis(widened_levels(target, ends, level), 0, -1).reshape(limits.ends.shape)
+    return Limits(target.sign * ends[..., :: target.sign], limits.status, draws.seed)

@@ -8,7 +8,7 @@ from jaxtail.core import Status
 from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, SHORTFALL, GradientOf
 from jaxtail.data.arguments import require_few
 from jaxtail.engine.rows import elementwise
-from jaxtail.fitting import body, profiles
+from jaxtail.fitting import body, event_counts, profiles
 from jaxtail.fitting.estimation import at_its_peak
 from jaxtail.fitting.interval_options import IntervalOptions, Limits
 from jaxtail.fitting.rates import UNKNOWN
@@ -65,6 +65,8 @@ def _modelled(target: Target, options: IntervalOptions) -> np.ndarray:
         return np.asarray(body.beyond_the_threshold(target).width) != 0
     if target.quantity is not LEVEL or options.method == "wald" or options.rate_is_known:
         return ~target.in_body
+    if options.draws:  # a checkpoint holds the resamples of the fits that a known count picks
+        target = replace(target, rate_from_dates=False)
     unknown = np.full((2, *target.grid), np.nan)
     high = body.joined_limits(target, unknown, options.level, np.zeros((), bool))[1]
     return ~target.in_body | (high > each(fitted.tails.threshold))
@@ -74,6 +76,8 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
     """In the user's terms and in the shape of the answer, with the threshold taken as given."""
     fitted, method = target.fitted, options.method
     is_plain = fitted.cases.is_plain
+    if options.rate_is_known and target.rate_from_dates:
+        target = replace(target, rate_from_dates=False)
     if target.coefficient and target.coefficient.place in map(
         fitted.model._place, fitted.cases.held
     ):
@@ -112,6 +116,8 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
         # The profile has a kink there, which a wall rounds off; the estimate itself is always in.
         held = np.array([np.minimum(ends[0], source.values), np.maximum(ends[1], source.values)])
         ends = np.where(is_on_an_edge & (not fitted.is_replaced), held, ends)
+    if target.is_level:
+        ends = event_counts.widened_levels(source, ends, options.level)
     if is_plain and target.coefficient is None:
         ends = body.joined_limits(target, ends, options.level, ~failures & (method != "wald"))
     is_open = np.isnan(ends).any(axis=0)
@@ -130,9 +136,13 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
         (~((codes == Status.BOUNDARY) & is_plain) & (codes != Status.SEPARATED), codes),
     )
     with np.errstate(over="ignore", divide="ignore"):
-        ends = np.moveaxis(target.convert(ends)[:: target.sign], 0, -1)
+        ends = target.convert(ends)[:: target.sign]
+    if not target.is_level and target.count_is_random.any():
+        ends = event_counts.widened_multiples(target, body.estimates(target), ends, options.level)
     key = options.draws.seed if options.draws else None
-    return Limits(ends.reshape(*target.shape, 2), status.reshape(target.shape), key)
+    return Limits(
+        np.moveaxis(ends, 0, -1).reshape(*target.shape, 2), status.reshape(target.shape), key
+    )
 
 
 def as_interval(

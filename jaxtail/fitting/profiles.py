@@ -25,7 +25,7 @@ from jaxtail.engine.compiling import Effort
 from jaxtail.fitting.cases import rows_of
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.interval_options import IntervalOptions
-from jaxtail.fitting.targets import Target, each
+from jaxtail.fitting.targets import SIDES, Target, each
 
 Entries = tuple[np.ndarray, ...]
 """The fit, the setting and the given value of some of a target's answers."""
@@ -34,7 +34,6 @@ Entries = tuple[np.ndarray, ...]
 _LARGE_K, _CLEARLY_BOUNDED = 100, -0.25
 _ENDLESS = 1e15
 _LEAST_HAZARD = 1e-9  # an excess is searched for in logs, so one of zero would never move
-_SIDES = np.reshape([-1, 1], (2, 1, 1, 1))
 
 
 def _picked(target: Target, values: Numbers | float, entries: Entries) -> np.ndarray:
@@ -126,7 +125,7 @@ def _exact_limits(target: Target, entries: Entries, options: IntervalOptions) ->
         if not target.is_level:
             of_the_rate = options.z * each(np.sqrt((1 - fitted.rate) / count))
         margins = np.hypot(np.log(ends / target.values), of_the_rate * (not options.rate_is_known))
-        ends = np.where(np.isinf(target.values), ends, target.values * np.exp(_SIDES * margins))
+        ends = np.where(np.isinf(target.values), ends, target.values * np.exp(SIDES * margins))
     return np.array([end[entries] for end in ends])
 
 

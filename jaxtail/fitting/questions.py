@@ -150,11 +150,13 @@ def ask(
     cases, theta, sign = fitted.cases, theta.ravel(), fitted.tails.sample.sign
     period, years, per_period = map(given.get, _SPANS)
     at = ANYWHERE if name not in MEASURES else settings_at(cases, given.get("at"))
+    from_dates = isinstance(per_period, str) or (years is not None and per_period is None)
 
     def target(quantity: quantities.Quantity, values: np.ndarray, **more: Data) -> Target:
         axes = (at.shape or more.get("versus", at).shape) + values.shape[1:]
         flat = values.reshape(len(values), 1, math.prod(values.shape[1:]))
-        return Target(fitted, name, quantity, shape + axes, flat, at=at, **more)
+        more |= {"at": at, "rate_from_dates": from_dates}
+        return Target(fitted, name, quantity, shape + axes, flat, **more)
 
     def for_each(values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (len(theta), *values.shape))

@@ -43,6 +43,8 @@ class At(NamedTuple):
 
 
 ANYWHERE = At({})
+SIDES = np.reshape([-1, 1], (2, 1, 1, 1))
+"""The way to the low limit and to the high one, against the arrays of a target."""
 
 
 class Coefficient(NamedTuple):
@@ -75,6 +77,8 @@ class Target:
     width: np.ndarray | None = None
     coefficient: Coefficient | None = None
     asked: dict[str, np.ndarray] = field(default_factory=dict)
+    rate_from_dates: bool = False
+    """Whether it rests on the record's own number of values in a year, taken as an estimate."""
 
     def __post_init__(self) -> None:
         require_room(self.shape)
@@ -98,6 +102,14 @@ class Target:
         """Whether the quantity is the log of the `values`."""
         positive = self.coefficient and self.coefficient.parameter in self.fitted.model.positive
         return self.quantity is LOG_LAYER or bool(positive)
+
+    @property
+    def count_is_random(self) -> np.ndarray:
+        """For each fit, whether its intervals must allow for the number of events in the record."""
+        tails = self.fitted.tails
+        if not self.rate_from_dates or self.fitted.model.of_maxima:
+            return np.zeros((1, 1, 1), bool)
+        return each(tails.sample.count_is_random[tails.series])
 
     def part(self, span: slice) -> "Target":
         return replace(self, at=self.at.part(span), versus=self.versus and self.versus.part(span))
