@@ -15,6 +15,7 @@ STUDIES = [
     "regression",
     "forecasts",
     "inexact",
+    "event_counts",
     "estimators",
     "one_likelihood",
     "hostile_samples",

@@ -34,6 +34,7 @@ SMALL = {
     "bootstrap_coverage_fitted_schemes": (125, 8),
     "bootstrap_coverage_nonparametric": (125, 8),
     "calibration_quadratic_sizes": (400, 10),
+    "event_counts_default_intervals": (200, 10),
     "forecasts_violation_rates": (60, 17),
     "gev_peaks_misses": (25, 16),
     "gonzalo_olmo_index_intervals": (19, 1),

@@ -13,7 +13,6 @@ from jaxtail.inference.gev_test import GEVTest
 from jaxtail.inference.maxima import BlockMaxima
 from jaxtail.results.axes import Ragged, Shared
 from jaxtail.results.base import Statuses
-from jaxtail.results.export import as_frame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,4 +86,4 @@ class MaximaAnalysis(AnalysisBase):
             "sigma": fit.sigma,
         }
         columns |= self._estimate_columns({"xi": self.xi}, "fit_test", "trend")
-        return as_frame(columns | self.flags, np.shape(self.status), self._layout)
+        return self._frame_of(columns | self.flags)

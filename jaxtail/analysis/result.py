@@ -16,7 +16,6 @@ from jaxtail.inference.fit_test import FitTest
 from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.results.axes import Ragged, Shared
 from jaxtail.results.base import Statuses
-from jaxtail.results.export import as_frame
 from jaxtail.results.grids import Axis
 from jaxtail.results.report import Report, Reported
 
@@ -75,6 +74,9 @@ class AnalysisBase(Reported):
 
     def _asked_axis(self, attribute: str) -> Axis:
         return self._asked().get(attribute)
+
+    def _observed_years(self) -> Value | None:
+        return vars(self)["fit"]._observed_years()
 
     def _risk_measures(self) -> Iterator[tuple[str, float, Estimate]]:
         """Each measure's name and its ``p`` or period, with the estimates of every series."""
@@ -181,6 +183,7 @@ class Analysis(AnalysisBase):
         names = ("xi", "value_at_risk", "expected_shortfall", "return_level", "threshold", "theta")
         variables = {name: getattr(self, name) for name in (*names, "status", "tail", "key")}
         variables |= {"k": self.fit.k, "n": self.fit.n, "sigma": self.fit.sigma}
+        variables |= {"per_period": self.per_period}
         return variables | {"confidence_level": self.confidence_level, "flag": self.flags}
 
     def to_frame(self) -> Frame:
@@ -196,4 +199,4 @@ class Analysis(AnalysisBase):
         columns |= {"threshold": self.threshold, "sigma": self.fit.sigma, "theta": self.theta}
         columns |= self._estimate_columns({"xi": self.xi, **self.estimators}, "evc", "fit_test")
         flags = {name: self.flags[name] for name in _LEADING_FLAGS} | self.flags
-        return as_frame(columns | flags, np.shape(self.status), self._layout)
+        return self._frame_of(columns | flags)

@@ -76,6 +76,6 @@ def limits_choosing_again(
         method=method,
         centres=fitted.parameter("xi") if scheme == "semiparametric" and not is_level else None,
     )
-    ends = np.moveaxis(limits.ends, -1, 0).reshape(2, *target.grid)
+    ends: np.ndarray = np.moveaxis(limits.ends, -1, 0).reshape(2, *target.grid)
     ends = np.moveaxis(widened_levels(target, ends, level), 0, -1).reshape(limits.ends.shape)
     return Limits(target.sign * ends[..., :: target.sign], limits.status, draws.seed)

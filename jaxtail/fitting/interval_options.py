@@ -82,7 +82,7 @@ class Limits(NamedTuple):
     status: np.ndarray
     key: int | None = None
 
-    def interval(self, level: float, method: str, **fields: Data) -> Interval:
+    def interval(self, level: float, method: str, /, **fields: Data) -> Interval:
         """``fields`` say what it is an interval of."""
         return Interval(
             low=self.ends[..., 0],

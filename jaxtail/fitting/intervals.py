@@ -13,6 +13,7 @@ from jaxtail.fitting.estimation import at_its_peak
 from jaxtail.fitting.interval_options import IntervalOptions, Limits
 from jaxtail.fitting.rates import UNKNOWN
 from jaxtail.fitting.refits import bootstrap_limits
+from jaxtail.fitting.subjects import subject_of
 from jaxtail.fitting.targets import Target, each
 from jaxtail.results.base import first_status
 from jaxtail.results.interval import Interval
@@ -65,11 +66,14 @@ def _modelled(target: Target, options: IntervalOptions) -> np.ndarray:
         return np.asarray(body.beyond_the_threshold(target).width) != 0
     if target.quantity is not LEVEL or options.method == "wald" or options.rate_is_known:
         return ~target.in_body
-    if options.draws:  # a checkpoint holds the resamples of the fits that a known count picks
-        target = replace(target, rate_from_dates=False)
     unknown = np.full((2, *target.grid), np.nan)
     high = body.joined_limits(target, unknown, options.level, np.zeros((), bool))[1]
-    return ~target.in_body | (high > each(fitted.tails.threshold))
+    needed = ~target.in_body | (high > each(fitted.tails.threshold))
+    if options.draws and target.count_is_random.any():
+        # Which fits are resampled, and so what a checkpoint holds, does not depend on the count.
+        known = _modelled(replace(target, rate_from_dates=False), options)
+        return known | (needed & known.any(axis=(1, 2), keepdims=True))
+    return needed
 
 
 def limits_of(target: Target, options: IntervalOptions) -> Limits:
@@ -154,7 +158,7 @@ def as_interval(
         estimate=body.estimates(target) if estimate is None else estimate,
         parameter=target.name,
         _layout=target.fitted.tails.sample.layout,
-        **target.asked,
+        **subject_of(target),
     )
 
 

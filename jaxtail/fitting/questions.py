@@ -93,8 +93,11 @@ def _layer(cases: Cases, attachment: Data, limit: Data) -> tuple[np.ndarray, np.
     return np.array(starts), np.array(limits)
 
 
-def _levels(cases: Cases, level: Data, argument: str) -> np.ndarray:
-    """By fit, in the sample's upper tail. For a grid, a DataArray gives each series its own."""
+def _levels(cases: Cases, level: Data, argument: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """By fit in the sample's upper tail, and as an interval repeats them.
+
+    For a grid, a DataArray gives each series its own.
+    """
     sample = cases.sample
     if argument == "x":
         values, by_label = arguments.as_float_array(level, argument), False
@@ -104,10 +107,10 @@ def _levels(cases: Cases, level: Data, argument: str) -> np.ndarray:
     rule = "a number" if cases.is_plain else "finite"
     arguments.require(is_sound | (np.isnan(values) & by_label), values, argument, rule)
     if by_label:
-        return (
-            sample.sign * values.reshape(-1, *values.shape[len(sample.shape) :])[cases.tails.series]
-        )
-    return np.broadcast_to(sample.sign * values, (len(cases.tails.k), *values.shape))
+        rows = values.reshape(-1, *values.shape[len(sample.shape) :])
+        return sample.sign * rows[cases.tails.series], {"_own_levels": np.array(values)}
+    shape = (len(cases.tails.k), *values.shape)
+    return np.broadcast_to(sample.sign * values, shape), {"level": np.array(values)}
 
 
 def _require_own_arguments(fitted: Fitted, name: str, given: dict[str, Data]) -> None:
@@ -155,7 +158,7 @@ def ask(
     def target(quantity: quantities.Quantity, values: np.ndarray, **more: Data) -> Target:
         axes = (at.shape or more.get("versus", at).shape) + values.shape[1:]
         flat = values.reshape(len(values), 1, math.prod(values.shape[1:]))
-        more |= {"at": at, "rate_from_dates": from_dates}
+        more |= {"at": at, "rate_from_dates": from_dates, "arguments": given}
         return Target(fitted, name, quantity, shape + axes, flat, **more)
 
     def for_each(values: np.ndarray) -> np.ndarray:
@@ -180,10 +183,11 @@ def ask(
         asked = {"attachment": starts, "limit": limits}
         if cases.in_time:  # its interval repeats what was given, and a lone number stays one
             asked = {
-                own: asked[own] if own in asked and np.ndim(value) else np.array(value, float)
-                for own in (*asked, "period", "years")
+                own: asked[own] if np.ndim(value) else np.array(value, float)
+                for own in asked
                 if (value := given.get(own)) is not None
             }
+        asked |= {n: np.array(given[n], float) for n in _SPANS[:2] if given.get(n) is not None}
         return target(
             quantities.LOG_LAYER,
             for_each(sign * starts),
@@ -191,14 +195,14 @@ def ask(
             convert=partial(np.multiply, count),
             asked=asked,
         )
-    levels = _levels(cases, given["level"], called)
+    levels, asked = _levels(cases, given["level"], called)
     if name == "sf":
-        return target(quantities.LOG_ODDS, levels, convert=special.expit)
+        return target(quantities.LOG_ODDS, levels, convert=special.expit, asked=asked)
     if name == "return_period":
         size = each(theta * periods.per_period_of(cases, per_period, "per_period='year'"))
         convert = partial(periods.period_of, each=size, of_maxima=cases.model.of_maxima)
-        return target(quantities.LOG_ODDS, levels, convert=convert, sign=-1)
+        return target(quantities.LOG_ODDS, levels, convert=convert, sign=-1, asked=asked)
     versus = settings_at(cases, given["versus"], "versus")
     if at.shape and versus.shape and at.shape != versus.shape:
         raise ValueError(f"at and versus differ in length: {at.shape[0]} and {versus.shape[0]}")
-    return target(quantities.LOG_RATIO, levels, convert=np.exp, versus=versus)
+    return target(quantities.LOG_RATIO, levels, convert=np.exp, versus=versus, asked=asked)

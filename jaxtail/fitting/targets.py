@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Index
+from jaxtail.aliases import Data, Index
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.quantities import (
     COMBINATION,
@@ -79,6 +79,8 @@ class Target:
     asked: dict[str, np.ndarray] = field(default_factory=dict)
     rate_from_dates: bool = False
     """Whether it rests on the record's own number of values in a year, taken as an estimate."""
+    arguments: Mapping[str, Data] = field(default_factory=dict)
+    """The user's own, of which an interval keeps a record."""
 
     def __post_init__(self) -> None:
         require_room(self.shape)

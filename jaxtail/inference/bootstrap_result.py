@@ -188,6 +188,10 @@ class BootstrapResult(Result):
             _layout=self._layout,
         )
 
+    def _has_units(self, *path: str) -> bool:
+        """A statistic may be anything, whatever its parts are called."""
+        return False
+
     def _own(self, group: Group, method: str) -> tuple[Tree, Tree]:
         """A group's share of this result's estimate and replicates, as floats."""
         depth = np.ndim(self.status)

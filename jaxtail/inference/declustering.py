@@ -100,7 +100,7 @@ class Clusters(Result):
         if self.times is not None:
             columns["time"] = self.times
         if not np.ndim(self.status):
-            return frame_of(columns)
+            return frame_of(columns).assign(**self._context())
         shape = np.shape(self.status)
         names = self.labels or [i if i[1:] else i[0] for i in np.ndindex(shape)]
         if len(self._layout.dims) > 1:
@@ -108,7 +108,7 @@ class Clusters(Result):
         tables = [
             frame_of({title: c[i] for title, c in columns.items()}) for i in range(len(names))
         ]
-        return stack_frames(tables, names, None).droplevel(-1)
+        return stack_frames(tables, names, None).droplevel(-1).assign(**self._context())
 
     def _variables(self) -> dict[str, Tree]:
         names = ("declustered", "n_clusters", "k", "threshold", "run_length", "status")

@@ -9,19 +9,19 @@ import numpy as np
 from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions
-from jaxtail.fitting import misfit, questions
+from jaxtail.fitting import misfit, questions, subjects
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.inference.fitted_result import FittedResult
+from jaxtail.inference.described_fit import DescribedFit
 from jaxtail.results import grids
 from jaxtail.results.axes import Axes
 from jaxtail.results.base import ByName, Statuses
 from jaxtail.results.calls import with_run_options
-from jaxtail.results.interval import Interval
+from jaxtail.results.interval import Interval, settings_axis
 from jaxtail.results.summary import FitSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionFit(FittedResult):
+class RegressionFit(DescribedFit):
     """A fit whose parameters may be linear in covariates. For many series, arrays run over them.
 
     A method adds an axis for a list of covariates ``at`` which it is asked, and then one for a list
@@ -73,9 +73,14 @@ class RegressionFit(FittedResult):
         if "at" not in given:
             return axes
         cases = self._fitted.cases
-        if shape := questions.settings_at(cases, given["at"]).shape:
-            labels = cases.sample.row_labels if given["at"] is None else None
-            axes.insert(0, ("at", np.arange(*shape) if labels is None else np.asarray(labels)))
+        settings = {
+            n: questions.settings_at(cases, given[n], n)
+            for n in ("at", "versus")
+            if n == "at" or given.get(n) is not None
+        }
+        labels, covariates = subjects.of_settings(cases, settings, given["at"] is None)
+        if labels is not None:
+            axes.insert(0, settings_axis(labels, covariates))
         return axes
 
     @property

@@ -80,6 +80,14 @@ class ThresholdChoice(Result):
     def _rule(self) -> Rule:
         return self._search.policy.rule
 
+    def _observed_years(self) -> Value | None:
+        return self.fit._observed_years()
+
+    def _has_units(self, *path: str) -> bool:
+        if path[-1] in ("distance", "criterion"):
+            return self._rule.tuned.criterion_has_units
+        return super()._has_units(*path)
+
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
         return self.method, self.fit, self._search.candidates, self._search.policy.constant

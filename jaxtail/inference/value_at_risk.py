@@ -20,6 +20,7 @@ from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limits
 from jaxtail.fitting.sample_quantiles import ROUTES, exact_limits
 from jaxtail.fitting.search import rule_of
+from jaxtail.fitting.subjects import years_observed
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back, warn
 from jaxtail.results.axes import Coordinate
@@ -52,6 +53,14 @@ class RiskEstimate(Result):
     choice: ThresholdChoice | None
     status: Statuses
     _tails: Tails | None
+
+    def _observed_years(self) -> Value | None:
+        if self.choice is not None:
+            return self.choice._observed_years()
+        return None if self._tails is None else years_observed(self._tails.sample)
+
+    def _has_units(self, *path: str) -> bool:
+        return path == ("estimate",)
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""

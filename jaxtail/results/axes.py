@@ -5,11 +5,20 @@ what the user asked for. `grids` names its dimensions from this, and `joining` i
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, TypeAlias, TypeVar
 
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.data.layout import Layout
+
 T = TypeVar("T")
+Along: TypeAlias = np.ndarray | Mapping[str, np.ndarray]
+"""The values along an axis, or several coordinates of it by name."""
+Axis: TypeAlias = tuple[str, Along] | Sequence[tuple[str, Along]] | None
+"""The name and the values of a last axis that the user asked for, such as ``p``; or of several."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,28 @@ Coordinate: TypeAlias = Annotated[T, Axes(is_shared=True, is_asked=True)]
 """Shared too; if it is a list, the other fields have a last axis of its name and values."""
 Ragged: TypeAlias = Annotated[T, Axes(is_ragged=True)]
 """For many series, a tuple with an item for each."""
+
+
+def coordinates_of(name: str, along: Along) -> Mapping[str, np.ndarray]:
+    return along if isinstance(along, Mapping) else {name: along}
+
+
+def apart_from(layout: Layout, name: str) -> str:
+    """A name for what was asked that the grid does not use, as it may ``level`` for its heights."""
+    return f"asked_{name}" if name in layout.dims or name in (layout.coords or ()) else name
+
+
+def later_axes(sizes: tuple[int, ...], asked: Axis, own: str | None = None) -> dict[str, Along]:
+    """The axes that follow those of the series, by name: any sweep, and then what was asked."""
+    axes: Data = asked if isinstance(asked, list) else [asked] if asked else []
+    last = [
+        (name, along)
+        for (name, along), size in zip(axes[::-1], sizes[::-1], strict=False)
+        if all(len(values) == size for values in coordinates_of(name, along).values())
+    ]
+    kind = own or "sweep"
+    others = [f"{kind}_{axis}" if axis else kind for axis in range(len(sizes) - len(last))]
+    return {name: {} for name in others} | dict(last[::-1])
 
 
 def axes_in(annotation: object) -> Axes:

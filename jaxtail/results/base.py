@@ -14,7 +14,7 @@ from jaxtail.aliases import Data, Device, Frame, Key, Tree, Value
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
 from jaxtail.engine.devices import unusual_device
-from jaxtail.results import grids
+from jaxtail.results import grids, units
 from jaxtail.results.axes import Shared, axes_of
 from jaxtail.results.export import as_frame, as_plain
 from jaxtail.results.printing import show, show_status
@@ -146,6 +146,39 @@ class Result:
             if not (name == "provenance" or axes_of(self, name).own or isinstance(value, Result))
         }
 
+    def _has_units(self, *path: str) -> bool:
+        """Whether an attribute, a method's answer or a part of one is in the data's units."""
+        return units.is_among(path, units.IN_UNITS)
+
+    def _shows_units(self) -> bool:
+        """Whether a table of it has anything in the data's units."""
+        return any(self._has_units(name) for name in self._public())
+
+    def _observed_years(self) -> Value | None:
+        """How long each series was observed, for a result that keeps this of dated data."""
+        return None
+
+    def _context(self, ndim: int = 0) -> dict[str, Tree]:
+        """What is known of what its numbers refer to, for a table with ``ndim`` axes of rows."""
+        found: dict[str, Tree] = {}
+        if (years := self._observed_years()) is not None:
+            found["years_observed"] = np.reshape(
+                years, np.shape(years) + (1,) * (ndim - np.ndim(years))
+            )
+        if self._layout.units is not None and self._shows_units():
+            found["units"] = self._layout.units
+        return found
+
+    def _settings(self) -> dict[str, object]:
+        """Attributes for a Dataset, beyond the single values among its `_variables`."""
+        return {}
+
+    def _frame_of(self, columns: dict[str, Tree]) -> Frame:
+        """A row for each entry of ``status``. The context is last, so others keep their places."""
+        shape = np.shape(vars(self)["status"])
+        columns = columns | self._context(len(shape))
+        return as_frame(columns, shape, self._layout, self._asked_axis("status"))
+
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain Python: numbers, lists, dicts, and statuses by name.
 
@@ -155,7 +188,8 @@ class Result:
         >>> jaxtail.hill(jaxtail.datasets.danish_fire(), 109).to_dict()["status"]
         'OK'
         """
-        return as_plain(self._exported() | {"labels": self.labels, "series_name": self.series_name})
+        names = {"labels": self.labels, "series_name": self.series_name}
+        return as_plain(self._exported() | names | self._context())
 
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each entry of ``status``, under the series' labels.
@@ -166,8 +200,7 @@ class Result:
         >>> jaxtail.hill(jaxtail.datasets.danish_fire(), [50, 109]).to_frame()["k"].tolist()
         [50, 109]
         """
-        columns = self._columns()
-        return as_frame(columns, np.shape(columns["status"]), self._layout)
+        return self._frame_of(self._columns())
 
     def _asked_axis(self, attribute: str) -> grids.Axis:
         """The last axes of an attribute, with their values."""

@@ -1,6 +1,6 @@
 """Results as plain Python values, and as pandas tables."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -11,6 +11,7 @@ from jaxtail.aliases import Frame, Labels, Tree
 from jaxtail.core import Status
 from jaxtail.data.arguments import is_pandas
 from jaxtail.data.layout import Layout
+from jaxtail.results.axes import Axis, apart_from, later_axes
 
 STATUS_NAMES = np.array([status.name for status in Status], object)
 
@@ -48,7 +49,14 @@ def _pandas() -> ModuleType:
     return pandas
 
 
-def _index(shape: tuple[int, ...], layout: Layout) -> Frame:
+def axis_names(shape: tuple[int, ...], layout: Layout, asked: Axis = None) -> list[Hashable]:
+    """What a Dataset calls the axes of an array of this shape."""
+    depth = len(layout.shape)
+    series = layout.dims or (["series"] if depth == 1 else [f"series_{i}" for i in range(depth)])
+    return [*series, *(apart_from(layout, name) for name in later_axes(shape[depth:], asked))]
+
+
+def _index(shape: tuple[int, ...], layout: Layout, asked: Axis, columns: Collection[str]) -> Frame:
     pandas = _pandas()
     if not shape and layout.name is not None:
         return pandas.RangeIndex(1, name=layout.name)  # programs select this row as 0
@@ -62,11 +70,17 @@ def _index(shape: tuple[int, ...], layout: Layout) -> Frame:
         )
         for axis, size in enumerate(shape)
     ]
-    names = [*layout.dims, *[None] * (len(shape) - len(layout.dims))]
+    # pandas can neither group by a name that a level and a column share, nor reset such an index.
+    names = [
+        f"{name}_index" if name in columns and name not in layout.dims else name
+        for name in axis_names(shape, layout, asked)
+    ]
     return pandas.MultiIndex.from_product(levels, names=names)
 
 
-def as_frame(values: Mapping[str, Tree], shape: tuple[int, ...], layout: Layout) -> Frame:
+def as_frame(
+    values: Mapping[str, Tree], shape: tuple[int, ...], layout: Layout, asked: Axis = None
+) -> Frame:
     """A row for each entry of ``shape``. Pytrees and further axes are spread over columns."""
     columns = {}
     for name, tree in values.items():
@@ -77,7 +91,7 @@ def as_frame(values: Mapping[str, Tree], shape: tuple[int, ...], layout: Layout)
             array = np.broadcast_to(array, shape + extra)
             for place in np.ndindex(extra):
                 columns[".".join([*parts, *map(str, place)])] = array[..., *place].ravel()
-    return _pandas().DataFrame(columns, index=_index(shape, layout))
+    return _pandas().DataFrame(columns, index=_index(shape, layout, asked, columns))
 
 
 def frame_of(columns: Mapping[str, object]) -> Frame:
@@ -99,6 +113,9 @@ def index_of_each(names: Sequence[Hashable], times: Labels) -> Frame:
     return pandas.MultiIndex(
         levels=[*series.levels[:-1], *days.levels],
         codes=[*series.codes[:-1], np.tile(days.codes[0], len(names))],
-        names=[*series.names[:-1], *days.names],
+        names=[
+            *(["series"] if series.nlevels == 2 else series.names[:-1]),
+            days.names[0] or "time",
+        ],
         verify_integrity=False,
     )

@@ -14,10 +14,11 @@ from jaxtail.aliases import Data, Tree
 from jaxtail.core import Status
 from jaxtail.data.layout import Layout
 from jaxtail.engine.devices import back_on
-from jaxtail.results.axes import axes_in, axes_of
+from jaxtail.results.axes import Axis, apart_from, axes_in, axes_of, coordinates_of, later_axes
+from jaxtail.results.netcdf import fit_for_netcdf
+from jaxtail.results.units import ASKED_IN_UNITS
 
-Axis = tuple[str, np.ndarray] | list[tuple[str, np.ndarray]] | None
-"""The name and the values of a last axis that the user asked for, such as ``p``; or of several."""
+__all__ = ["Axis", "Source", "as_dataset", "asked_axis", "labelled", "through_source"]
 
 
 class Source:
@@ -50,7 +51,7 @@ def asked_axis(given: Mapping[str, Data]) -> Axis:
 
 
 def as_data_array(
-    array: np.ndarray, layout: Layout, name: str, asked: Axis, own: str | None
+    array: np.ndarray, layout: Layout, name: str, asked: Axis, own: str | None, has_units: bool
 ) -> Data:
     """An array whose first axes run over the series, on their coordinates."""
     dims = list(layout.dims or (f"series_{axis}" for axis in range(len(layout.shape))))
@@ -58,16 +59,17 @@ def as_data_array(
     if not layout.dims and len(dims) == 1:
         dims = ["series"]
         coords = {} if layout.labels is None else {"series": list(map(str, layout.labels))}
-    extra = array.shape[len(dims) :]
-    last: list[str] = []
-    axes = asked if isinstance(asked, list) else [asked] if asked else []
-    for (axis_name, values), size in zip(axes[::-1], extra[::-1], strict=False):
-        if len(values) == size:
-            last.insert(0, axis_name)
-            coords[axis_name] = values
-    kind = own or "sweep"
-    others = [f"{kind}_{axis}" if axis else kind for axis in range(len(extra) - len(last))]
-    return _xarray().DataArray(array, coords, [*dims, *others, *last], name=name)
+    later = later_axes(array.shape[len(dims) :], asked, own)
+    for dim, along in later.items():
+        for label, values in coordinates_of(dim, along).items():
+            attributes = _units(layout, label in ASKED_IN_UNITS)
+            coords[apart_from(layout, label)] = (apart_from(layout, dim), values, attributes)
+    dims += [apart_from(layout, dim) for dim in later]
+    return _xarray().DataArray(array, coords, dims, name, _units(layout, has_units))
+
+
+def _units(layout: Layout, has_units: bool) -> dict[str, str]:
+    return {"units": layout.units} if has_units and layout.units is not None else {}
 
 
 def _is_result(item: object) -> bool:
@@ -81,8 +83,12 @@ def labelled(
     name: str,
     asked: Axis = None,
     own: str | None = None,
+    has_units: Callable[..., bool] = lambda *_: False,
 ) -> Tree:
-    """The same thing, with a DataArray for each array that runs over the series."""
+    """The same thing, with a DataArray for each array that runs over the series.
+
+    ``has_units`` is given the names that lead from the item to an array within it.
+    """
     if _is_result(item):
         source = source or Source(item)
         twin = copy.copy(item)
@@ -91,20 +97,25 @@ def labelled(
             if not axes.is_shared:
                 inner = source.part(field) if _is_result(value) else None
                 asked = item._asked_axis(field)
-                vars(twin)[field] = labelled(value, layout, inner, field, asked, axes.own)
+                within = functools.partial(item._has_units, field)
+                vars(twin)[field] = labelled(value, layout, inner, field, asked, axes.own, within)
         vars(twin)["_source"] = source
         return twin
     if isinstance(item, np.ndarray):
         runs_over_series = item.shape[: len(layout.shape)] == layout.shape
-        return as_data_array(item, layout, name, asked, own) if runs_over_series else item
+        if runs_over_series:
+            return as_data_array(item, layout, name, asked, own, has_units())
+
+    def part(value: Tree, key: str, called: str) -> Tree:
+        return labelled(value, layout, None, called, asked, own, functools.partial(has_units, key))
+
     if isinstance(item, Mapping):
         each = {
-            key: labelled(value, layout, None, name if own else str(key), asked, own)
-            for key, value in item.items()
+            key: part(value, str(key), name if own else str(key)) for key, value in item.items()
         }
         return type(item)(each)  # type: ignore[call-arg]
     if hasattr(item, "_fields"):
-        return type(item)(*(labelled(value, layout, None, name, asked, own) for value in item))
+        return type(item)(*(part(getattr(item, key), key, name) for key in item._fields))
     return item
 
 
@@ -124,7 +135,8 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
         call.apply_defaults()
         asked = self._axes_of({n: value for n, value in call.arguments.items() if n != "self"})
         own = axes_in(signature.return_annotation).own
-        return labelled(output, self._layout, None, name, asked, own)
+        has_units = functools.partial(self._has_units, name)
+        return labelled(output, self._layout, None, name, asked, own, has_units)
 
     return wrapped
 
@@ -134,8 +146,11 @@ def as_dataset(result: Data) -> Data:
     variables = {}
     attributes: dict[str, object] = {}
     layout = result._layout
-    for column, tree in result._variables().items():
-        asked, axes = result._asked_axis(column), axes_of(result, column)
+    years = result._observed_years()
+    observed = {} if years is None else {"years_observed": np.asarray(years)}
+    for column, tree in (result._variables() | observed).items():
+        asked = None if column in observed else result._asked_axis(column)
+        axes = axes_of(result, column)
         for path, leaf in jax.tree.leaves_with_path(tree):
             parts = [column, *(jax.tree_util.keystr((step,), simple=True) for step in path)]
             name = "_".join(part for part in parts if part != "value")
@@ -150,10 +165,11 @@ def as_dataset(result: Data) -> Data:
             ):
                 attributes[name] = array.item()
             else:
-                variables[name] = as_data_array(array, layout, name, asked, axes.own)
+                has_units = result._has_units(*parts)
+                variables[name] = as_data_array(array, layout, name, asked, axes.own, has_units)
                 if parts[-1] == "status":
                     variables[name] = variables[name].astype(np.int8).assign_attrs(_STATUS_CODES)
-    return _xarray().Dataset(variables, attrs=attributes)
+    return fit_for_netcdf(_xarray().Dataset(variables, attrs=attributes | result._settings()))
 
 
 _STATUS_CODES = {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from jaxtail.aliases import Frame, Tree, Value
 from jaxtail.results import report
 from jaxtail.results.base import Statuses
-from jaxtail.results.export import as_frame, stack_frames
+from jaxtail.results.export import as_frame, axis_names, stack_frames
 from jaxtail.results.grids import Axis
 from jaxtail.results.interval import Interval
 
@@ -47,6 +47,29 @@ class FitSummary(report.Reported):
     status: Statuses
     _title: str
     _facts: dict[str, object]
+    _years_observed: Value | None = field(default=None, kw_only=True)
+
+    def _observed_years(self) -> Value | None:
+        return self._years_observed
+
+    def _has_units(self, *path: str) -> bool:
+        return path[0] in self.intervals and self.intervals[path[0]]._has_units("estimate")
+
+    def _shows_units(self) -> bool:
+        return any(map(self._has_units, self.intervals))
+
+    def _settings(self) -> dict[str, object]:
+        """The single values that its intervals were asked at. Lists of them are coordinates."""
+        found: dict[str, object] = {}
+        for interval in self.intervals.values():
+            asked = interval._questions() | {"per_period": interval.per_period}
+            asked |= {f"at_{name}": value for name, value in (interval.at or {}).items()}
+            found |= {
+                n: np.asarray(v).item()
+                for n, v in asked.items()
+                if v is not None and not np.ndim(v)
+            }
+        return found
 
     def _rows(self) -> Iterator[_Row]:
         for name, interval in self.intervals.items():
@@ -68,6 +91,14 @@ class FitSummary(report.Reported):
         interval = self.intervals.get(attribute)
         return None if interval is None else interval._asked_axis(attribute)
 
+    def _cells(self, row: _Row) -> dict[str, Tree]:
+        interval = self.intervals[row.parameter]
+        cells = dict(list(row._asdict().items())[1:]) | self._context(np.ndim(self.status))
+        if "units" in cells and not self._has_units(row.parameter):
+            cells["units"] = ""
+        is_single = not np.asarray(interval.per_period).ndim
+        return cells | {"per_period": interval.per_period if is_single else None, "at": interval.at}
+
     def to_frame(self) -> Frame:
         """A pandas DataFrame with a row for each quantity, and for many fits each fit within it.
 
@@ -80,10 +111,10 @@ class FitSummary(report.Reported):
         """
         shape = np.shape(self.status)
         rows = list(self._rows())
-        frames = [
-            as_frame(dict(list(row._asdict().items())[1:]), shape, self._layout) for row in rows
-        ]
+        frames = [as_frame(self._cells(row), shape, self._layout) for row in rows]
         table = stack_frames(frames, [row.parameter for row in rows], "quantity")
+        if len(shape) == 1:
+            table = table.rename_axis(["quantity", *axis_names(shape, self._layout)])
         return table if shape else table.droplevel(1)
 
     def _report(self) -> report.Report:
