@@ -8,11 +8,12 @@ from jaxtail.core import Status
 from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, SHORTFALL, GradientOf
 from jaxtail.data.arguments import require_few
 from jaxtail.engine.rows import elementwise
-from jaxtail.fitting import body, profiles
+from jaxtail.fitting import body, event_counts, profiles
 from jaxtail.fitting.estimation import at_its_peak
 from jaxtail.fitting.interval_options import IntervalOptions, Limits
 from jaxtail.fitting.rates import UNKNOWN
 from jaxtail.fitting.refits import bootstrap_limits
+from jaxtail.fitting.subjects import subject_of
 from jaxtail.fitting.targets import Target, each
 from jaxtail.results.base import first_status
 from jaxtail.results.interval import Interval
@@ -67,13 +68,20 @@ def _modelled(target: Target, options: IntervalOptions) -> np.ndarray:
         return ~target.in_body
     unknown = np.full((2, *target.grid), np.nan)
     high = body.joined_limits(target, unknown, options.level, np.zeros((), bool))[1]
-    return ~target.in_body | (high > each(fitted.tails.threshold))
+    needed = ~target.in_body | (high > each(fitted.tails.threshold))
+    if options.draws and target.count_is_random.any():
+        # Which fits are resampled, and so what a checkpoint holds, does not depend on the count.
+        known = _modelled(replace(target, rate_from_dates=False), options)
+        return known | (needed & known.any(axis=(1, 2), keepdims=True))
+    return needed
 
 
 def limits_of(target: Target, options: IntervalOptions) -> Limits:
     """In the user's terms and in the shape of the answer, with the threshold taken as given."""
     fitted, method = target.fitted, options.method
     is_plain = fitted.cases.is_plain
+    if options.rate_is_known and target.rate_from_dates:
+        target = replace(target, rate_from_dates=False)
     if target.coefficient and target.coefficient.place in map(
         fitted.model._place, fitted.cases.held
     ):
@@ -112,6 +120,8 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
         # The profile has a kink there, which a wall rounds off; the estimate itself is always in.
         held = np.array([np.minimum(ends[0], source.values), np.maximum(ends[1], source.values)])
         ends = np.where(is_on_an_edge & (not fitted.is_replaced), held, ends)
+    if target.is_level:
+        ends = event_counts.widened_levels(source, ends, options.level)
     if is_plain and target.coefficient is None:
         ends = body.joined_limits(target, ends, options.level, ~failures & (method != "wald"))
     is_open = np.isnan(ends).any(axis=0)
@@ -130,9 +140,13 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
         (~((codes == Status.BOUNDARY) & is_plain) & (codes != Status.SEPARATED), codes),
     )
     with np.errstate(over="ignore", divide="ignore"):
-        ends = np.moveaxis(target.convert(ends)[:: target.sign], 0, -1)
+        ends = target.convert(ends)[:: target.sign]
+    if not target.is_level and target.count_is_random.any():
+        ends = event_counts.widened_multiples(target, body.estimates(target), ends, options.level)
     key = options.draws.seed if options.draws else None
-    return Limits(ends.reshape(*target.shape, 2), status.reshape(target.shape), key)
+    return Limits(
+        np.moveaxis(ends, 0, -1).reshape(*target.shape, 2), status.reshape(target.shape), key
+    )
 
 
 def as_interval(
@@ -144,7 +158,7 @@ def as_interval(
         estimate=body.estimates(target) if estimate is None else estimate,
         parameter=target.name,
         _layout=target.fitted.tails.sample.layout,
-        **target.asked,
+        **subject_of(target),
     )
 
 
