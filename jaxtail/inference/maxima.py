@@ -122,7 +122,9 @@ class BlockMaxima(Result):
                 columns["time"] = (self.times[index] if index else self.times)[
                     found[0] if len(found) == 1 else found
                 ]
-            tables.append(frame_of(columns | {"coverage": self.coverage[index][found[0]]}))
+            tables.append(
+                frame_of(columns | {"coverage": self.coverage[index][found[0]]} | self._context())
+            )
         if not self._layout.shape:
             return tables[0]
         names = self.labels or [

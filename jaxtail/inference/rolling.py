@@ -108,6 +108,7 @@ class Forecasts(Result):
             columns |= {"mean": self.mean, "volatility": self.volatility}
         columns["status"] = STATUS_NAMES[self.status]
         table = frame_of({name: np.ravel(column) for name, column in columns.items()})
+        table = table.assign(**self._context())
         if not self._layout.shape:
             return table.set_axis(self.times)
         names = self.labels or list(map(self._layout.name_of, np.ndindex(self._layout.shape)))

@@ -122,8 +122,10 @@ def return_levels(
         period = np.geomspace(1.1 if of_maxima else 1.5 * observed[-1], 5 * longest, 16)
     period = np.sort(np.ravel(period))
     source = interval_source(fit.choice, model) if isinstance(fit, Analysis) else fit
+    of_events = per_period is None and unit == ", in years" and sample.count_is_random[0]
+    span = "year" if of_events and np.isclose(each, per_year(cases)) else each
     band = (source if cases.is_plain else model).confidence_interval(
-        "return_level", confidence_level, period=period, per_period=each, **asked
+        "return_level", confidence_level, period=period, per_period=span, **asked
     )
     if band.estimate.ndim > 1:
         raise ValueError("at must hold one value for each covariate")
