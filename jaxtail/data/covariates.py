@@ -15,6 +15,7 @@ from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
 from jaxtail.data.time.matching import places_in
 from jaxtail.data.time.timeline import Timeline
+from jaxtail.notices import warn
 
 Columns = dict[str, np.ndarray]
 
@@ -86,6 +87,19 @@ def _by_label(column: _Column, sample: Sample, may_lack: bool) -> np.ndarray | N
     return (places_among if is_partial else order_of)(wanted, given)
 
 
+def _by_year_or_position(found: np.ndarray, argument: str) -> np.ndarray | None:
+    """Labels that pass for years may be what filtering left of 0, 1, 2, ..."""
+    if len(np.unique(found)) <= len(found) / 2:
+        return None
+    if (found >= 0).all():
+        return found
+    warn(
+        f"{argument} is indexed by year, but lacks some years of the data, so it is matched by "
+        "position; pass a plain array if that is meant"
+    )
+    return None
+
+
 def _order(
     column: _Column, sample: Sample, argument: str, may_lack: bool = False, coarsely: bool = False
 ) -> np.ndarray | None:
@@ -97,6 +111,11 @@ def _order(
     if column.timeline is not None and blocks is not None and blocks.bounds is not None:
         wanted, given = blocks.labels.tolist(), blocks.holding(column.timeline)
         if (order := (places_among if may_lack else order_of)(wanted, given)) is None:
+            if set(wanted) <= set(given):
+                raise ValueError(
+                    f"{argument} is matched by label, but its labels are repeated: it has several "
+                    "dates in a block; give one value for each, such as their mean"
+                )
             raise mismatch(wanted, given, argument)
         return order
     ours, theirs = sample.timeline, column.timeline
@@ -105,8 +124,10 @@ def _order(
             return order
         labels = (sample.row_labels, column.labels)
         is_labelled = not any(own is None or is_counted(own) for own in labels)
-        if coarsely and (ours or theirs) and (is_labelled or len(column.values) != sample.length):
+        if coarsely and (ours or theirs):
             ours, theirs = ours or _as_years(labels[0]), theirs or _as_years(labels[1])
+        if ours and theirs and not is_labelled and len(theirs) == len(ours):
+            return _by_year_or_position(places_in(theirs, ours, coarsely=True), argument)
         if not (ours and theirs) and is_labelled:
             raise mismatch(np.asarray(labels[0]).tolist(), np.asarray(labels[1]).tolist(), argument)
         if not (ours and theirs):

@@ -54,7 +54,7 @@ def _are_codes(sample: Sample, series: np.ndarray, end: np.ndarray, side: int) -
 def _headed_by_a_code(sample: Sample, side: int) -> np.ndarray:
     """``side`` is 1 for the most extreme value of each series, and -1 for the least."""
     end, neighbour = sample.rows.ends[[0, 2] if side > 0 else [1, 3]]
-    found = _are_suspect(end, end == neighbour) & sample.about.may_hold_codes
+    found = _are_suspect(end, end == neighbour) & (sample.about.codes != ())
     if len(series := np.flatnonzero(found)):
         found[series] = _are_codes(sample, series, end[series], side)
     return found
@@ -119,11 +119,13 @@ def notes_on_codes(sample: Sample, will_sort: bool = True) -> list[str]:
         first, code = series[found[0]], end[found[0]]
         name = sample.layout.name_of(np.unravel_index(first, sample.shape))
         which = f" in {len(found):,} series, such as {name}" * sample.many
+        codes = [f"{each:.7g}" for each in (*(sample.about.codes or ()), sample.sign * code)]
+        advice = f"[{', '.join(codes)}]" if codes[1:] else codes[0]
         notes.append(
             f"the {('most', 'least')[side]} extreme values look like a code for missing "
             f"data{which}: {listing(sample, first, code, 1 - 2 * side)}. They are "
             f"{('fitted as they stand', 'counted as observed')[side]}; if they are not real, read "
-            f"the data with record(x, missing={sample.sign * code:.7g}), and otherwise with "
+            f"the data with record(x, missing={advice}), and otherwise with "
             "missing=[]"
         )
     return notes + _note_on_a_total(sample)

@@ -130,12 +130,13 @@ def check_labels(index: Data, columns: Sequence[Hashable]) -> None:
         or looks_like_a_date(re.split(r"[;\t]", texts[-1])[0].strip('"'))
     ):
         raise ValueError(cause)
-    check_last_row(texts[-1], len(first) - 1, others_are_dates=looks_like_a_date(texts[0]))
+    if looks_like_a_date(texts[0]) or _is_number(texts[0]):
+        check_last_row(texts[-1], len(first) - 1)
 
 
-def check_last_row(label: str, place: int, others_are_dates: bool = True) -> None:
+def check_last_row(label: str, place: int) -> None:
     """Raise for a row that sums up the others."""
-    if others_are_dates and _TOTAL.search(label):
+    if _TOTAL.search(label):
         raise ValueError(
             f"the row {label!r}, at position {place}, is a total or the like and no value; drop "
             "it, or give read_csv skipfooter=1 and engine='python'"
@@ -162,10 +163,14 @@ def check_split_numbers(index: Data, values: np.ndarray) -> None:
         return
     digits = (values[-1] if values.ndim > 1 else values)[:_GLANCE]
     digits = digits[np.abs(digits) > 0]
-    if len(digits) < 100 or digits.max() not in (9, 99, 999) or digits.min() < 0:
+    if len(digits) < 20 or not 0 < digits.min() < digits.max() < 1000 or (digits % 1).any():
         return
-    are_even = 0.25 < np.mean(digits > digits.max() / 2) < 0.6
-    if are_even and not (digits % 1).any():
+    top = 10 ** len(f"{digits.max():.0f}") - 1
+    are_even = 0.25 < np.mean(digits > top / 2) < 0.7
+    whole = np.diff(index[:_GLANCE].to_numpy(float)) if index.dtype.kind in "iuf" else np.zeros(1)
+    is_scattered = is_unnamed and min(np.mean(whole > 0), np.mean(whole < 0)) > 0.1
+    are_whole_parts = is_scattered and not index[:_GLANCE].is_unique
+    if are_even and (are_whole_parts or (len(digits) >= 100 and digits.max() == top)):
         warn(
             f"the values are whole numbers, spread evenly up to {digits.max():g}, as are the "
             "digits after a decimal comma that was taken for a separator; if so, give read_csv "

@@ -35,8 +35,8 @@ class About(NamedTuple):
     kind: str | None = None
     years: np.ndarray | None = None
     """Those that the user has stated, for each series."""
-    may_hold_codes: bool = True
-    """False if the user has said that no number stands for a missing value."""
+    codes: tuple[float, ...] | None = None
+    """Those that the user has stated for missing values. None are sought if that is none."""
     undated: Undated | None = None
     where: Where | None = None
     """How a record was read, which holds for an argument of its shape too."""

@@ -83,7 +83,8 @@ def _without_codes(reading: Reading, missing: Data) -> Reading:
         array = array.map_blocks(_blanked, codes, dtype=np.float64) if len(codes) else array
     elif len(codes) or isinstance(array, np.ndarray):
         array = _blanked(array, codes)
-    about = reading.about._replace(may_hold_codes=bool(len(codes))) if is_said else reading.about
+    earlier = (reading.about.codes or ()) * bool(len(codes))
+    about = reading.about._replace(codes=(*earlier, *codes.tolist())) if is_said else reading.about
     return replace(reading, data=reading.data._replace(array=array), about=about)
 
 

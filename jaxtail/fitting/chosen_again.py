@@ -39,8 +39,7 @@ def limits_choosing_again(
     search, fitted, xi, status = chosen
     is_level, count, run = target.is_level, draws.count, draws.run
     own_shape = target.shape[status.ndim :]
-    # Each list of events has its own yearly rate, and so its own chances.
-    chances = np.where(target.count_is_random, target.given, target.given[:1])[:, 0]
+    chances = target.given[:, 0]  # each series may have its own yearly rate
     p = chances.reshape(target.shape)
     share = search.tails.k / np.maximum(search.tails.n, 1)
     if is_level and not share.ndim:

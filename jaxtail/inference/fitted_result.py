@@ -10,7 +10,7 @@ from jaxtail.data import arguments
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
 from jaxtail.data.reading import check_against
 from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting import body, parameters, replaced
+from jaxtail.fitting import body, parameters, replaced, subjects
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.interval_options import checked_options
 from jaxtail.fitting.intervals import interval_of
@@ -57,6 +57,15 @@ class FittedResult(Result):
     def n_censored(self) -> Count:
         """How many of the values that were fitted are capped."""
         return self._fitted.cases.n_capped[()]
+
+    def _observed_years(self) -> Value | None:
+        return subjects.years_observed(self._fitted.tails.sample)
+
+    def _has_units(self, *path: str) -> bool:
+        return subjects.has_units(self._fitted.model, *path)
+
+    def _shows_units(self) -> bool:
+        return True
 
     def _options(self) -> list[object]:
         """What a checkpoint must know of its observations and its model, beyond the values."""
@@ -107,6 +116,7 @@ class FittedResult(Result):
             confidence_level=next(iter(intervals.values())).confidence_level,
             status=vars(self)["status"],
             _title=self._fitted.title,
+            _years_observed=self._observed_years(),
             _facts=self._facts | dict(facts),
             _layout=self._layout,
         )

@@ -74,7 +74,7 @@ class BlockMaxima(Result):
     tail: str
     status: Statuses
     _blocks: Shared[Blocks]
-    _may_hold_codes: bool = True
+    _codes: Shared[tuple[float, ...] | None] = None
 
     def _maxima(self) -> Maxima:
         sign = 1 if self.tail == "upper" else -1
@@ -83,7 +83,7 @@ class BlockMaxima(Result):
             (np.size(self.status), len(self.blocks), -1),
         )
         rows = Rows(largest[..., 0], np.count_nonzero(~np.isnan(largest[..., 0]), axis=1))
-        about = About(may_hold_codes=self._may_hold_codes)
+        about = About(codes=self._codes)
         sample = Sample(rows, self._layout, sign, row_labels=self.blocks, about=about)
         return maxima_of(sample, largest.swapaxes(1, 2), self._blocks)
 
@@ -170,10 +170,13 @@ def _blocks_of(sample: Sample, block: Data, start_month: Data, months: Data) -> 
 def _remedy_for_gaps(sample: Sample, block: Data, months: Data) -> str:
     if sample.timeline is not None and block == "year" and months is None:
         covered = months_covered(sample.timeline, sample.times_with_data)
-        if len(covered) < 12 and sample.n.max() > 2 * len(covered) * 28:
+        if covered:
             lower = ", tail='lower'" * (sample.sign < 0)
             return f"for a record of one season, take block_maxima(x, months={covered}{lower})"
-    return "give block_maxima a lower min_coverage=, or the months= that were observed"
+    return (
+        "give block_maxima a lower min_coverage= or the months= that were observed; or if only the "
+        "days with an event are listed, read them with record(x, kind='events')"
+    )
 
 
 @takes_data
@@ -258,7 +261,7 @@ def block_maxima(
         tail=sample.tail,
         status=first_status((~enough.any(axis=1), Status.TOO_FEW)).reshape(sample.shape),
         _blocks=blocks,
-        _may_hold_codes=sample.about.may_hold_codes,
+        _codes=sample.about.codes,
         _layout=sample.layout,
     )
 

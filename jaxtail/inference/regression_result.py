@@ -11,7 +11,7 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions
 from jaxtail.fitting import misfit, questions, subjects
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.inference.described_fit import DescribedFit
+from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.results import grids
 from jaxtail.results.axes import Axes
 from jaxtail.results.base import ByName, Statuses
@@ -21,7 +21,7 @@ from jaxtail.results.summary import FitSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionFit(DescribedFit):
+class RegressionFit(FittedResult):
     """A fit whose parameters may be linear in covariates. For many series, arrays run over them.
 
     A method adds an axis for a list of covariates ``at`` which it is asked, and then one for a list

@@ -51,6 +51,11 @@ def apart_from(layout: Layout, name: str) -> str:
     return f"asked_{name}" if name in layout.dims or name in (layout.coords or ()) else name
 
 
+def sweep_name(place: int, own: str | None = None) -> str:
+    kind = own or "sweep"
+    return f"{kind}_{place}" if place else kind
+
+
 def later_axes(sizes: tuple[int, ...], asked: Axis, own: str | None = None) -> dict[str, Along]:
     """The axes that follow those of the series, by name: any sweep, and then what was asked."""
     axes: Data = asked if isinstance(asked, list) else [asked] if asked else []
@@ -59,8 +64,7 @@ def later_axes(sizes: tuple[int, ...], asked: Axis, own: str | None = None) -> d
         for (name, along), size in zip(axes[::-1], sizes[::-1], strict=False)
         if all(len(values) == size for values in coordinates_of(name, along).values())
     ]
-    kind = own or "sweep"
-    others = [f"{kind}_{axis}" if axis else kind for axis in range(len(sizes) - len(last))]
+    others = [sweep_name(axis, own) for axis in range(len(sizes) - len(last))]
     return {name: {} for name in others} | dict(last[::-1])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtail.aliases import Tree, Value
 from jaxtail.results import units
-from jaxtail.results.axes import Along, Axis, Coordinate, Shared, apart_from
+from jaxtail.results.axes import Along, Axis, Coordinate, Shared, apart_from, sweep_name
 from jaxtail.results.base import Result, Statuses, named_leaves
 from jaxtail.results.printing import show
 
@@ -133,11 +133,13 @@ class Interval(Result, Generic[T]):
         if self._n_asked() > 1:
             return []
         if self._n_asked():
-            name = next(iter(lists), "level")
-            is_alone = not axes and np.ndim(self.status) == len(self._layout.shape) + 1
-            # Programs know a lone list of levels or layers by this name.
-            axes.append(("sweep" if is_alone and name in units.ASKED_IN_UNITS else name, lists))
-        return axes
+            axes.append((next(iter(lists), "level"), lists))
+        # Programs know the axes of covariates, levels and layers by their place among the sweeps.
+        first = np.ndim(self.status) - len(self._layout.shape) - len(axes)
+        return [
+            (name if name in ("p", "period", "years") else sweep_name(place), along)
+            for place, (name, along) in enumerate(axes, first)
+        ]
 
     def _exported(self) -> dict[str, Tree]:
         own = {} if self._own_levels is None else {"level": self._own_levels}

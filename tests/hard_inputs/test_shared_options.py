@@ -119,7 +119,8 @@ def _functions():
 def test_options_come_together(function):
     names = inspect.signature(function).parameters.keys()
     assert ("k" in names) == ("threshold" in names)
-    assert "x" not in names or {"tail", "axis", "nan_policy"} <= names
+    own = {"tail"} if function is jaxtail.record else set()  # a record serves either tail
+    assert "x" not in names or {"tail", "axis", "nan_policy"} <= {*names, *own}
     assert "n_draws" not in names or "n_resamples" in names or function is jaxtail.bias_test
 
 

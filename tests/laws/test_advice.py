@@ -88,7 +88,8 @@ def test_say_what_a_period_counts():
 
 def test_name_the_column_of_dates():
     table = pd.DataFrame({"day": DATES.strftime("%Y-%m-%d"), "level": DATED.values})
-    with refused("times='day'"):
+    table["entered"] = table["day"].iloc[-1]
+    with refused("name one as times="):
         jaxtail.fit_gpd(table, K)
     found = jaxtail.fit_gpd(table, K, times="day").return_level(years=100)
     assert_allclose(found, fit("gpd", DATED).return_level(years=100))

@@ -15,7 +15,7 @@ DATA = Data("heavy")
 NOT_FITS = {
     *("ar_tail_test", "bias_test", "evc_test", "gev_test", "gpd_test", "normality_tests"),
     *("backtest", "compare", "same_tail_test", "tail_index_test"),  # tests
-    *("block_maxima", "decluster", "harmonics"),  # prepare data
+    *("block_maxima", "decluster", "harmonics", "record"),  # prepare data
     *("limit_law", "monte_carlo", "on_series", "with_key"),  # simulate, with no data
 }
 CHOICES = ("method", "model", "scheme", "filter")

@@ -116,12 +116,12 @@ def test_a_list_of_covariates_is_an_axis(trend, tmp_path):
     at, periods = {"year": [2026, 2075]}, [10, 100]
     levels = trend.confidence_interval("return_level", period=periods, at=at, **WALD)
     dataset, frame = written(levels.to_xarray(), tmp_path), levels.to_frame()
-    assert dataset["low"].dims == ("at", "period")
-    assert frame.index.names == ["at", "period_index"]
+    assert dataset["low"].dims == ("sweep", "period")
+    assert frame.index.names == ["sweep", "period_index"]
     assert frame.index.tolist() == [(0, 0), (0, 1), (1, 0), (1, 1)]
     assert levels.to_dict()["at"] == at
     expected = trend.return_level(10, at=2075)
-    assert_allclose(dataset["estimate"].swap_dims(at="at_year").loc[2075, 10], expected)
+    assert_allclose(dataset["estimate"].swap_dims(sweep="at_year").loc[2075, 10], expected)
     assert_allclose(frame.set_index(["at.year", "period"]).loc[(2075, 10), "estimate"], expected)
 
 

@@ -218,3 +218,23 @@ def test_a_code_at_the_quiet_end_hides_no_trend():
     flags = jaxtail.analyze(rising, k=200, evc=False, fit_test=False).flags
     assert flags["trend"]
     assert flags["outlier"]
+
+
+@pytest.mark.thorough
+def test_a_choice_that_is_made_again_uses_each_series_own_rate():
+    table = pd.DataFrame({"daily": DAILY[:2000], "weekly": DAILY[::7][:2000]})
+    choice = jaxtail.select_threshold(table, nan_policy="omit")
+    found = choice.confidence_interval(
+        "return_level", years=20, method="percentile", n_resamples=49, key=0
+    )
+    assert ((found.low < found.estimate) & (found.estimate < found.high)).all()
+    weekly = choice.confidence_interval(
+        "return_level",
+        0.95,
+        period=20,
+        per_period=365.25 / 7,
+        method="percentile",
+        n_resamples=49,
+        key=0,
+    )
+    assert_allclose([found.low[1], found.high[1]], [weekly.low[1], weekly.high[1]], rtol=1e-6)

@@ -89,6 +89,9 @@ def test_digits_after_a_decimal_comma_are_never_fitted_in_silence():
     undated = RAIN.to_csv(sep=";", decimal=",", index=False)
     with pytest.warns(RuntimeWarning, match="decimal=','"):
         jaxtail.hill(table_of(undated)["rain"], 100)
+    short = pd.Series(jaxtail.datasets.port_pirie()["sea_level"], name="level")
+    with pytest.warns(RuntimeWarning, match="decimal=','"):
+        jaxtail.record(table_of(short.to_csv(sep=";", decimal=",", index=False)))
     unquoted = re.sub(r"\.", ",", TEXT)
     assert "decimal=','" in outcome(table_of(unquoted)["rain"])[1]
 
@@ -96,6 +99,8 @@ def test_digits_after_a_decimal_comma_are_never_fitted_in_silence():
 def test_a_total_with_no_label_is_named():
     with pytest.warns(RuntimeWarning, match="sum of all the others"):
         jaxtail.hill(pd.Series([*RAIN, RAIN.sum()]), 100)
+    with pytest.raises(ValueError, match="the row 'Mean'"):
+        jaxtail.record(table_of("year,peak\n1990,3\n1991,5\nMean,4\n", index_col=0))
 
 
 def test_dates_whose_day_and_month_could_swap_are_never_undated_in_silence():

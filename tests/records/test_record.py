@@ -156,7 +156,7 @@ def test_a_trend_that_pooled_members_share_is_found():
     def flags(x):
         return jaxtail.analyze(record(x, pool=True), k=200, evc=False, fit_test=False).flags
 
-    members = MEMBERS.reshape(16, -1, order="F")[:, :2500]
+    members = MEMBERS[:, :10_000].reshape(16, 2500)
     steady = xr.DataArray(members, {"member": range(16), "time": DAYS[:2500]})
     assert not any(flags(steady)[flag] for flag in ("trend", "season", "dates"))
     assert flags(steady * np.linspace(1, 1.3, 2500))["trend"]
@@ -182,6 +182,7 @@ def test_peaks_dated_by_their_day_are_annual(rng):
     for _ in range(20):
         found = record(peaks(rng).iloc[np.arange(40) != 7])
         assert (found.kind, found.years, found.notes) == ("maxima", 39, ())
+    assert record(peaks(rng, 60).iloc[np.r_[:10, 40:60]]).years == 30
     fit = jaxtail.fit_gev(found)
     assert_allclose(fit.return_level(years=100), annual_level(fit))
     assert "39 years of maxima, 1 a year" in repr(fit)
@@ -244,6 +245,62 @@ def test_covariates_match_by_date_month_or_year(rng):
     model = xr.DataArray(DAILY[kept].to_numpy(), {"time": time})
     found, want = (jaxtail.fit_gpd(model, 100, scale=c) for c in (daily, daily[kept].to_numpy()))
     assert_allclose(found.loglik, want.loglik)
+
+
+@pytest.mark.parametrize("freq", ["YS", "YE", "YS-OCT", "YE-SEP", "YS-APR", "MS", "ME", "Y-JUN"])
+def test_a_coarse_covariate_serves_the_time_that_it_stands_for(freq):
+    if freq == "Y-JUN":
+        groups = DAILY.groupby(DAYS.to_period(freq))
+    else:
+        groups = DAILY.groupby(pd.Grouper(freq=freq))
+    found, want = (
+        jaxtail.fit_gpd(DAILY, 100, scale=covariate)
+        for covariate in (groups.mean(), groups.transform("mean").to_numpy())
+    )
+    assert_allclose(found.loglik, want.loglik)
+
+
+def test_a_covariate_of_the_year_before_is_named():
+    maxima = jaxtail.block_maxima(DAILY, start_month=10)
+    with pytest.warns(RuntimeWarning, match="1991-12-31 goes to the block 1992"):
+        jaxtail.fit_gev(maxima, location=DAILY.resample("YE").mean())
+    jaxtail.fit_gev(maxima, location=DAILY.resample("YS").mean())
+    with pytest.raises(ValueError, match="such as their mean"):
+        jaxtail.fit_gev(maxima, location=DAILY.resample("MS").mean())
+
+
+def test_years_match_although_the_lengths_agree():
+    data = pd.DataFrame(jaxtail.datasets.fremantle()).astype({"year": int})
+    newest_first = data[["year", "sea_level"]][::-1].reset_index(drop=True)
+    found = jaxtail.fit_gev(newest_first, times="year", location=data.set_index("year")["soi"])
+    assert_allclose(found.loglik, jaxtail.fit_gev(data["sea_level"], location=data["soi"]).loglik)
+
+
+@pytest.mark.parametrize("per_year", [1, 12, 365])
+def test_equal_claims_are_no_copies(danish, per_year):
+    times = 1980 + np.floor(np.arange(len(danish)) / len(danish) * 11 * per_year) / per_year
+    found = record(danish, times=times)
+    assert (found.kind, found.notes) == ("events", ()) or per_year == 365
+    assert not any("repeated" in note for note in found.notes)
+    with warnings.catch_warnings(action="ignore"):
+        level = jaxtail.fit_gpd(record(found, years=11), threshold=10).return_level(years=100)
+    assert_allclose(level, jaxtail.fit_gpd(danish, threshold=10).return_level(100, per_period=197))
+
+
+@pytest.mark.parametrize("form", ["%d%m%Y", "%y%m%d", "%s"])
+def test_other_numbers_for_dates_are_not_passed_over(form):
+    days = DAYS[:2000]
+    numbers = days.as_unit("s").asi8 if form == "%s" else days.strftime(form).astype(int)
+    x = DAILY[:2000].set_axis(pd.Index(numbers, name="date"))[::-1]
+    for call in (lambda: jaxtail.decluster(x, 50), lambda: jaxtail.hill(x.reset_index(), 50)):
+        with pytest.warns(RuntimeWarning, match="pandas.to_datetime"):
+            call()
+
+
+def test_a_second_code_is_advised_with_the_first():
+    x = DAILY.copy()
+    x.iloc[:3], x.iloc[3:6] = -999, -99.9
+    assert "missing=[-999, -99.9]" in record(x, missing=-999).notes[0]
 
 
 @pytest.mark.parametrize("waits", ["uniform", "exponential"])

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxtail.aliases import Data
+from jaxtail.data.time import inference
 from jaxtail.data.time.dates import Dates
 from jaxtail.data.time.timeline import Timeline
+from jaxtail.notices import warn
 
 MONTHS_IN = {"year": 12, "season": 3, "month": 1}
 _OF_EACH_BLOCK = ("labels", "length", "spanned", "bounds", "years")
@@ -45,9 +47,30 @@ class Blocks:
         starts, first = np.unique(self.bounds[:, 0], return_index=True)
         block = first[np.searchsorted(starts, months, side="right") - 1]
         inside = (months >= starts[0]) & (months < self.bounds[block, 1])
+        self._warn_of_another_year(timeline._dates, block[inside], inside)
         return [
             self.labels[b].item() if ok else object() for b, ok in zip(block, inside, strict=True)
         ]
+
+    def _warn_of_another_year(self, dates: Dates, block: np.ndarray, inside: np.ndarray) -> None:
+        """The last day of 1950 lies in the water year 1951, and most of 1950 does not."""
+        assert self.bounds is not None
+        starts, ends = self.bounds[block].T
+        if (
+            len(block) < 2
+            or (ends - starts != 12).any()
+            or np.diff(np.sort(dates.months)).min() < 12
+        ):
+            return
+        is_at_an_end = (dates.months % 12 == 0).all() or (dates.months % 12 == 11).all()
+        shift = np.abs(inference.years_of_stamps(dates)[inside] - starts)
+        if is_at_an_end and (shift > 6).all():
+            place = int(inside.argmax())
+            warn(
+                f"the covariate dated {dates.label(place)} goes to the block "
+                f"{self.labels[block[0]]}, which holds that date but little of the year that it "
+                "seems to stand for; to choose for yourself, index it by the blocks' names"
+            )
 
     def shares(self, places: np.ndarray | slice, weights: np.ndarray) -> np.ndarray:
         """How much of each block the values at some places cover."""
@@ -171,7 +194,9 @@ def first_of(months: np.ndarray) -> int:
 
 
 def months_covered(timeline: Timeline, present: np.ndarray) -> list[int]:
-    """Those of the year, from 1, that have about their share of the values that are present."""
+    """For a record of one season, the months from 1 that it covers whole; otherwise none."""
     counts = np.bincount(timeline._dates.months[present] % 12, minlength=12)
+    if counts.min() > counts.max() / 10 or timeline.structure.kind == "events":
+        return []
     months = 1 + np.flatnonzero(counts > 0.8 * counts.max())
     return np.roll(months, -np.searchsorted(months, first_of(months))).tolist()

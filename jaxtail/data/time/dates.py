@@ -246,9 +246,8 @@ def given_dates(times: Data) -> Dates:
         dates = as_years(times)
         if (latest := np.fmax.reduce(dates.days, initial=0) / YEAR + 1970) > _LATEST_YEAR:
             warn(
-                f"numbers in times are read as years, and these reach {latest:,.0f}; if they are a "
-                "spreadsheet's serial dates, convert them with pandas.to_datetime(..., unit='D', "
-                "origin='1899-12-30')"
+                f"numbers in times are read as years, and these reach {latest:,.0f}; if they are "
+                f"dates, {spellings.CONVERSIONS}"
             )
     count, row, label = first_unread(dates)
     if count:

@@ -29,11 +29,26 @@ def _seconds(dates: Dates) -> np.ndarray:
     return np.round((32 * dates.months + dates.days_into_the_month) * _SECONDS).astype(np.int64)
 
 
-def _years(dates: Dates) -> tuple[np.ndarray, int]:
-    """That of each date, and its first month. Annual peaks go by the year in which theirs ends."""
-    are_few = len(dates.days) <= np.ptp(dates.months) / 12 + 2
-    start = (inference.first_month_of_years(dates.months) if are_few else 0) or 0
-    return (dates.months + -start % 12) // 12, start
+def _by_year(ours: Dates, theirs: Dates) -> np.ndarray:
+    """Each time takes the year that holds it. Annual peaks take that in which their own ends."""
+    openings = inference.years_of_stamps(theirs)
+    months, start = ours.months, openings[0] % 12
+    are_few = len(months) <= np.ptp(months) / 12 + 2 and not start
+    own_start = (inference.first_month_of_years(months) if are_few else 0) or 0
+    years = (months + -own_start % 12 - start) // 12
+    found = places_among(years, openings // 12)
+    if own_start and (found >= 0).all():
+        warn(
+            "two of the peaks share a year of the calendar, so each was matched to the covariates "
+            "of the year in which its own year, such as a water year, ends; date the covariates as "
+            "the peaks are to match them otherwise"
+        )
+    elif not start and (theirs.months % 12 == 6).all() and (theirs.days_into_the_month < 1).all():
+        warn(
+            "the covariates are dated 1 July, which was taken as the middle of a year of the "
+            "calendar; if their years begin then, index them by pandas periods such as 'Y-JUN'"
+        )
+    return found
 
 
 def _candidates(ours: Dates, theirs: Dates, coarsely: bool) -> Iterator[np.ndarray]:
@@ -46,15 +61,7 @@ def _candidates(ours: Dates, theirs: Dates, coarsely: bool) -> Iterator[np.ndarr
     if apart >= 1:
         yield places_among(ours.months, theirs.months)
     if apart >= 12:
-        years, start = _years(ours)
-        found = places_among(years, _years(theirs)[0])
-        if start and (found >= 0).all():
-            warn(
-                "two of the peaks share a year of the calendar, so each was matched to the "
-                "covariates of the year in which its own year, such as a water year, ends; date "
-                "the covariates as the peaks are to match them otherwise"
-            )
-        yield found
+        yield _by_year(ours, theirs)
 
 
 def places_in(argument: Timeline, data: Timeline, *, coarsely: bool) -> np.ndarray:

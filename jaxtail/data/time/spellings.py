@@ -24,6 +24,10 @@ _NAMED_MONTH = re.compile(
 )
 _OTHER_TIME = re.compile(r"\s*(\d{4})[-/.]\d\d?[-/.]\d\d?[T ]")
 _NAME_OF_TIME = re.compile(r"(^|[\W_])(date|datum|datetime|time|timestamp|day)($|[\W_])", re.I)
+CONVERSIONS = (
+    "convert them with pandas.to_datetime, giving unit='D', origin='1899-12-30' for serial dates, "
+    "unit='s' or 'ms' for time since 1970, or a format= such as '%d%m%Y' for digits"
+)
 _MOSTLY = 0.8
 _GLANCE = 8  # labels that are looked at before all of them are
 _SERIAL_DAYS = (3000, 110_000)  # the last of a record; smaller numbers may be years
@@ -44,7 +48,7 @@ class Undated(NamedTuple):
     reason: str
     may_be_annual: bool = True
     is_known: bool = False
-    """Whether the user was told so as the data were read."""
+    """Whether a call that needs only their order need not say so: it was said, or they ascend."""
 
 
 def _assembled(year: np.ndarray, month: np.ndarray, day: np.ndarray, seconds: Data) -> Spelt:
@@ -126,7 +130,7 @@ def _of_other_text(items: np.ndarray) -> Undated | None:
     if not parts:
         return Undated(
             f"the dates are text, such as {example!r}, and were not read; give read_csv "
-            "parse_dates=True, or convert them with pandas.to_datetime",
+            "index_col= with parse_dates=True, or convert them with pandas.to_datetime",
             may_be_annual,
         )
     is_month_first = any(int(second) > 12 for _, _, second, _ in parts)
@@ -134,8 +138,8 @@ def _of_other_text(items: np.ndarray) -> Undated | None:
     advice = f"dayfirst={not is_month_first}" + " if the day comes first" * (not is_sure)
     return Undated(
         f"the dates are text, such as {example!r}, in which the order of day and month is "
-        f"ambiguous; give read_csv parse_dates=True and {advice}, or convert them with "
-        "pandas.to_datetime(..., format=...)",
+        f"ambiguous; give read_csv index_col= with parse_dates=True and {advice}, or convert "
+        "them with pandas.to_datetime(..., format=...)",
         may_be_annual,
     )
 
@@ -147,10 +151,15 @@ def why_unread(items: np.ndarray, label: Hashable) -> Undated | None:
     if items.dtype.kind not in "iuf" or not names_time(label) or len(items) < 2:
         return None
     least, most = np.fmin.reduce(items), np.fmax.reduce(items)
-    if not _SERIAL_DAYS[0] < most < _SERIAL_DAYS[1] or least < 2:  # those would count from 1
+    if not most > _SERIAL_DAYS[0] or least < 2:  # years, or a count from 1
         return None
-    return Undated(
-        f"{label!r} holds numbers such as {items[0]:g}, which look like a spreadsheet's serial "
-        "dates; convert them with pandas.to_datetime(..., unit='D', origin='1899-12-30')",
-        may_be_annual=len(items) < 3 * (most - least) / 365,
-    )
+    rises = bool((items[1:] >= items[:-1]).all())
+    shown = f"{label!r} holds numbers such as {items[0]:.15g}"
+    if most < _SERIAL_DAYS[1]:
+        return Undated(
+            f"{shown}, which look like a spreadsheet's serial dates; {CONVERSIONS}",
+            may_be_annual=len(items) < 3 * (most - least) / 365,
+        )
+    if not ("dat" in str(label).lower() or rises or (items[1:] <= items[:-1]).all()):
+        return None
+    return Undated(f"{shown}, which were not read as dates; {CONVERSIONS}", is_known=rises)

@@ -11,6 +11,7 @@ from jaxtail.data.time.inference.maxima import (
     blocks_in_a_year,
     first_month_of_years,
     usual_wait,
+    years_of_stamps,
 )
 from jaxtail.data.time.inference.steps import Arrangement
 from jaxtail.data.time.inference.structure import (
@@ -38,4 +39,5 @@ __all__ = [
     "structure_of",
     "unsettled",
     "usual_wait",
+    "years_of_stamps",
 ]

@@ -103,8 +103,10 @@ def _with_copies(rows: Arrangement, values: np.ndarray) -> Arrangement:
     counts, kinds = counts[telling], len(np.unique(values[first][telling]))
     n_repeated = np.count_nonzero(counts > 1)
     is_alone_on_its_date = np.bincount(numbers[first])[numbers[first]][telling] == 1
+    # Among the many claims of a month or a year, equal amounts are common.
+    is_finely_dated = len(first) < 2 * (numbers[-1] + 1)
     are_copies = n_repeated >= max(5, len(counts) / 20) and (
-        kinds > 0.8 * len(counts)  # rounding would repeat them on other dates too
+        (is_finely_dated and kinds > 0.8 * len(counts))  # rounding would repeat on other dates too
         or np.gcd.reduce(counts) > 1
         or (is_alone_on_its_date[counts > 1].mean() > 0.95 and is_alone_on_its_date.mean() > 0.95)
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxtail.data.arguments import is_pandas
 from jaxtail.data.time.dates import Dates
 from jaxtail.data.time.inference.steps import (
     REGULAR,
@@ -40,6 +41,22 @@ def first_month_of_years(months: np.ndarray) -> int | None:
     """From 0: January if it will do, or else October, in which water years mostly begin."""
     exact = _one_in_each(months, 12)
     return _one_in_each(months, 12, 0.97) if exact is None else exact  # lists have the odd slip
+
+
+def years_of_stamps(dates: Dates) -> np.ndarray:
+    """The first month of the year that each of some annual dates stands for.
+
+    Those on the first of one month open their years, and those on its last day close them. Others,
+    and the first of July, which is also the middle, stand for years of the calendar.
+    """
+    months, day = dates.months, dates.days_into_the_month
+    if len(set(months % 12)) == 1:
+        is_a_middle = months[0] % 12 == 6 and not is_pandas(dates.stamps, "PeriodIndex")
+        if (day < 1).all() and not is_a_middle:
+            return months
+        if (dates.month_starts(months + 1) - dates.wall_days <= 1).all():
+            return months - 11
+    return months - months % 12
 
 
 def _blocks_in_a_season(years: np.ndarray) -> float | None:

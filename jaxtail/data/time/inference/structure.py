@@ -153,12 +153,13 @@ def _as_maxima(dates: Dates, rows: Arrangement, *notes: str) -> Structure:
 
 
 def _are_annual_peaks(dates: Dates, places: np.ndarray, steps: np.ndarray) -> bool:
-    """One in nearly every year, on any day, and never two. A dozen events are seldom like that."""
+    """One in year after year, on any day, and never two. A dozen events are seldom like that."""
     years = steps.sum() / dates.year_length
-    if not (12 <= len(places) <= years + 3 and len(places) > 0.8 * years):
-        return False
-    are_regular = np.ptp((steps + 5) % dates.year_length) < 3
-    return not are_regular and first_month_of_years(dates.at(places).months) is not None
+    if not 12 <= len(places) <= years + 3 or np.ptp((steps + 5) % dates.year_length) < 3:
+        return False  # those on one day of the year are regular
+    months = dates.at(places).months
+    start = first_month_of_years(months)
+    return start is not None and bool(np.mean(np.diff((months - start) // 12) == 1) > 0.8)
 
 
 def _of_one(dates: Dates, rows: Arrangement, kind: str | None) -> Structure:
@@ -171,8 +172,12 @@ def _of_one(dates: Dates, rows: Arrangement, kind: str | None) -> Structure:
         return _as_events(rows, days, 0)
     steps = np.diff(days)
     stray, notes = strays(dates, places, steps)
-    is_coarsely_dated = has_repeats and rows.originals is None
-    is_coarsely_dated &= not repeat_evenly(repeats) or np.median(some_of(repeats)) > MOST_COPIES
+    own = repeats  # the rows of each date that are no copies
+    if rows.originals is not None:
+        own = 1 + rows.originals[first + repeats - 1] - rows.originals[first]
+    is_coarsely_dated = has_repeats and (
+        not repeat_evenly(own) or np.median(some_of(own)) > MOST_COPIES
+    )
     if kind == "events" or (is_coarsely_dated and kind is None):
         return _as_events(rows, days, stray, *notes)
 
