@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtail.aliases import Count, Data, Frame, Labels, Tree, Value
 from jaxtail.data.arguments import as_float_array
-from jaxtail.data.sample import Sample, Unloaded, read
+from jaxtail.data.sample import Sample, read
 from jaxtail.data.time_series import (
     RunLength,
     exceeding,
@@ -18,6 +18,7 @@ from jaxtail.data.time_series import (
     run_length_of,
     time_series_of,
 )
+from jaxtail.data.unloaded import Unloaded
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import plan
 from jaxtail.fitting.replaced import agree

@@ -19,8 +19,9 @@ from jaxtail.data.containers import is_grid, unpack
 from jaxtail.data.layout import Aligned, Layout
 from jaxtail.data.reading import About, Reading, Where, check_against
 from jaxtail.data.rows import Unread
-from jaxtail.data.sample import NotLoaded, checked_sample
+from jaxtail.data.sample import checked_sample
 from jaxtail.data.time.timeline import Timeline
+from jaxtail.data.unloaded import NotLoaded
 from jaxtail.engine.devices import inner_steps_on, named_device, portable
 from jaxtail.engine.options import seed_of
 from jaxtail.notices import held_back, warn

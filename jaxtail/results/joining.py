@@ -12,8 +12,9 @@ from jaxtail.aliases import Tree
 from jaxtail.core.records import Record
 from jaxtail.data.exposure import Exposure, few_of
 from jaxtail.data.layout import Layout
-from jaxtail.data.sample import Sample, Unloaded
+from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails, expand
+from jaxtail.data.unloaded import Unloaded
 from jaxtail.engine.padding import fit_to
 from jaxtail.results.axes import axes_of
 from jaxtail.results.base import Result

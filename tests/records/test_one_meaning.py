@@ -46,7 +46,7 @@ def _seasonal(x, season):
 
 def _harmonics(x):
     """They come in the order of the rows."""
-    return np.sort(jaxtail.harmonics(x)["cos1"]).round(1).sum() / 1000 + 1
+    return np.sort(jaxtail.harmonics(x)["cos1"])
 
 
 # `normality_tests` takes simulated estimates, which are no record.
@@ -72,7 +72,9 @@ def wanted(name):
 
 def check(name, *form):
     found = ANSWERS[name](written(*form))
-    assert_allclose(found, wanted(name), rtol=1e-3 if name == "harmonics" else 1e-7)
+    # Calendars differ in their mean year, and so in the time of year, by less than a day.
+    is_of_the_calendar = name == "harmonics" and form[1] in ("julian", "noleap")
+    assert_allclose(found, wanted(name), 1e-7, 2 * np.pi / 365 if is_of_the_calendar else 1e-12)
 
 
 def test_every_public_function_of_data_is_asked():
