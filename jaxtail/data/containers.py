@@ -30,6 +30,8 @@ class _When(NamedTuple):
 
 def unpack(x: Data, where: Where, name: str) -> Reading:
     """Take any container apart. An array of numbers is left as it is, and where it is."""
+    if type(x) is np.ndarray and where.dim is None and where.times is None:
+        return _from_numbers(_numbers_of(x, name, as_numbers_in_place), where, name)
     if isinstance(own := getattr(x, "_reading", x), Reading):  # a record
         return own
     x = tables.in_memory(x)
@@ -62,20 +64,23 @@ def _checked_axis(axis: int | None, ndim: int, usual: int) -> int:
     return count(usual if axis is None else axis, "axis", -ndim, ndim - 1) % ndim
 
 
+def _from_numbers(array: Data, where: Where, name: str) -> Reading:
+    if not array.ndim:
+        raise ValueError(f"{name} must be one series or an array of them; got shape ()")
+    is_column = where.axis is None and array.shape[1:] == (1,)
+    data = Unread(array, 0 if is_column else _checked_axis(where.axis, array.ndim, usual=-1))
+    return Reading(data, Layout(() if is_column else data.shape[:-1]))
+
+
 def _from_array(x: Data, where: Where, name: str) -> Reading:
     index = x.index if is_pandas(x, "Series") else None
     own = _When() if index is None else _in_the_index(index, [x.name], where.times)
     array = _numbers_of(x, name, as_numbers_in_place)
-    if not array.ndim:
-        raise ValueError(f"{name} must be one series or an array of them; got shape ()")
     if index is not None:
         leftovers.check_split_numbers(index, array)
-    is_column = where.axis is None and array.shape[1:] == (1,)
-    data = Unread(array, 0 if is_column else _checked_axis(where.axis, array.ndim, usual=-1))
-    layout = Layout(
-        () if is_column else data.shape[:-1], name=tables.name_of(x), units=_units_of(x)
-    )
-    return _dated(Reading(data, layout, row_labels=index), x, where.times, own)
+    bare = _from_numbers(array, where, name)
+    layout = Layout(bare.layout.shape, name=tables.name_of(x), units=_units_of(x))
+    return _dated(Reading(bare.data, layout, row_labels=index), x, where.times, own)
 
 
 def _numbers_of(column: Data, name: str, convert: Data = as_float_array) -> Data:

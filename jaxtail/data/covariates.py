@@ -243,6 +243,7 @@ def read_covariates(
 
 def read_setting(at: Data, names: Sequence[str], argument: str) -> tuple[Columns, tuple[int, ...]]:
     """The covariates at which a question is asked, as equally long columns, and their shape."""
+    at = tables.in_memory(at)
     if is_pandas(at, "Series") and names and set(names) <= set(map(str, at.index)):
         at = at.to_dict()  # a row of a table
     is_array = not (tables.is_table(at) or isinstance(at, Mapping))

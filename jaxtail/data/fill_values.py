@@ -16,6 +16,7 @@ _APART_AT_THE_QUIET_END = 3  # where a real 999, such as a low pressure, does no
 _APART_FOR_A_LONE_99 = 3  # which real data often hold
 _FEWEST_OTHERS = 10
 _MOST_SHOWN = 5
+_IN_THE_CACHE = 2**17  # values
 
 
 def _run_from(sample: Sample, series: np.ndarray, level: np.ndarray, side: int) -> np.ndarray:
@@ -95,14 +96,17 @@ def least_listed(sample: Sample, series: int) -> str:
 
 def _suspects(sample: Sample) -> np.ndarray:
     """Without sorting: the series that could have a code at either end."""
-    found = np.zeros(len(sample.n), bool)
-    for extreme in (np.fmax, np.fmin):
-        end = extreme.reduce(sample.values, axis=1)
-        is_repeated = np.zeros(len(end), bool)
-        if end.any():
-            is_repeated = np.count_nonzero(sample.values == end[:, None], axis=1) > 1
-        found |= _are_suspect(end, is_repeated)
-    return np.flatnonzero(found)
+    ends = np.empty((2, len(sample.n)))
+    is_repeated = np.zeros(ends.shape, bool)
+    height = max(1, _IN_THE_CACHE // sample.length)
+    for first in range(0, len(sample.n), height):
+        some = slice(first, first + height)
+        values = sample.values[some]
+        for side, extreme in enumerate((np.fmax, np.fmin)):
+            ends[side, some] = end = extreme.reduce(values, axis=1)
+            if end.any() and np.count_nonzero(equal := values == end[:, None]) > np.sum(end == end):
+                is_repeated[side, some] = equal.sum(axis=1) > 1
+    return np.flatnonzero(_are_suspect(ends, is_repeated).any(axis=0))
 
 
 def notes_on_codes(sample: Sample, will_sort: bool = True) -> list[str]:

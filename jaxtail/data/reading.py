@@ -70,6 +70,8 @@ class Reading:
         return self.is_lazy and bool(self.layout.dims)
 
     def loaded(self, name: str = "x") -> "Reading":
+        if not self.is_lazy:
+            return self
         array = as_numbers_in_place(self.data.array, name)
         return replace(self, data=self.data._replace(array=array))
 

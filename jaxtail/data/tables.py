@@ -11,7 +11,7 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.data.arguments import is_from, is_pandas
 
-_READ_DIRECTLY = {"builtins", "numpy", "jax", "jaxlib", "pandas", "xarray"}
+_READ_DIRECTLY = {"builtins", "dask", "numpy", "jax", "jaxlib", "pandas", "xarray"}
 _SIGNS_OF_COLUMNS = ("columns", "column_names", "__dataframe__", "__arrow_c_stream__")
 
 

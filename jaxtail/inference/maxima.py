@@ -289,6 +289,7 @@ def harmonics(times: Data, order: int = 1, *, per_period: float | None = None) -
     [1.0, -1.0]
     """
     count = arguments.count(order, "order", 1, 12)
+    times = tables.in_memory(times)
     is_pandas = arguments.is_pandas(times, "Series", "DataFrame", "Index")
     index = getattr(times, "index", times) if is_pandas else None
     if per_period is not None:
