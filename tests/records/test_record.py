@@ -428,6 +428,7 @@ def test_honest_ties_are_no_codes(rng):
         rng.normal(12, 3, (300, 2000)).round(),
         rng.exponential(7, (300, 2000)).round(1) * (rng.random((300, 2000)) < 0.4),
         np.minimum(rng.pareto(1, (300, 2000)), 30),
+        np.where(rng.random((300, 2000)) < 0.3, 0.5, 10 + rng.exponential(size=(300, 2000))),
         np.tile(rng.pareto(1, (300, 700)), 3),
     ]
     flagged = [bool(record(row).notes) for law in laws for row in law[::3]]
