@@ -42,11 +42,11 @@ def _are_codes(sample: Sample, series: np.ndarray, end: np.ndarray, side: int) -
     apart = np.where((count == 1) & (np.abs(end) < 100), _APART_FOR_A_LONE_99, apart)
     apart = np.where((count > 1) & (side < 0), 2, apart)
     is_known = np.isin(np.abs(end), _CODES) & (others > 0) & (gap > (apart - 1) * reach)
-    is_far = gap > np.where(count > 2, 1, 4) * np.maximum(reach, upper - lower)
+    is_far = gap > np.maximum(reach, upper - lower)
     # A fifth of the values, between zero and the rest, are a floor such as a limit of detection.
     is_a_floor = (side < 0) & (5 * count >= n) & (end * following < 0) & (abs(end) < abs(following))
     is_far &= ~is_a_floor
-    if not (is_far := is_far & (count > 1) & (others >= np.maximum(count, _FEWEST_OTHERS))).any():
+    if not (is_far := is_far & (count > 2) & (others >= np.maximum(count, _FEWEST_OTHERS))).any():
         return is_known
     # Rounded values repeat too, and so do a record's copies, but then their neighbours do as well.
     beyond = _run_from(sample, series, side * following, side)

@@ -165,6 +165,7 @@ def test_no_wald_error_below_minus_a_half_and_the_sweep_finishes(rng):
 
 
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:the most extreme values look like a code")  # as resamples do
 def test_bootstrap_interval_matches_refitting_resamples(danish, rng):
     fit = jaxtail.fit_gpd(danish, threshold=10, method="pwm")
     refits = jaxtail.fit_gpd(rng.choice(danish, (4000, len(danish))), threshold=10, method="pwm")

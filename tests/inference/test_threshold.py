@@ -236,6 +236,7 @@ def test_bad_arguments(options, message):
 
 
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:the most extreme values look like a code")  # as resamples do
 def test_intervals_choose_the_threshold_again(danish, rng):
     x, options = danish[:500], {"method": "weighted_pickands", "model": "pareto", "k_max": 120}
     choice, resampled = jaxtail.select_threshold(x, **options), rng.choice(x, (1500, 500))
