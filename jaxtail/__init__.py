@@ -31,6 +31,7 @@ from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.maxima import BlockMaxima, block_maxima, harmonics
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
+from jaxtail.inference.posterior import Posterior
 from jaxtail.inference.record import Record, record
 from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.rolling import Forecasts, rolling
@@ -72,6 +73,7 @@ __all__ = [
     "MaximaAnalysis",
     "MonteCarloResult",
     "NormalityTests",
+    "Posterior",
     "Provenance",
     "Record",
     "RegressionFit",

@@ -49,6 +49,7 @@ class Status(IntEnum):
     BEYOND_END = 28
     FEW_VIOLATIONS = 29
     SEPARATED = 30
+    NO_POSTERIOR = 31
 
     @property
     def message(self) -> str:
@@ -138,6 +139,10 @@ _MESSAGES = {
     Status.SEPARATED: (
         "at some covariates of the rate no value passes the threshold, or all do, so the rate "
         "there has no estimate; answers elsewhere stand. Move the threshold, or drop that covariate"
+    ),
+    Status.NO_POSTERIOR: (
+        "the quadrature did not settle on the posterior, as when a prior all but rules out the "
+        "shapes that the data allow, or many of a few values are tied; widen the prior, or raise k"
     ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"

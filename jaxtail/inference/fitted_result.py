@@ -1,24 +1,25 @@
 """What the results of all fits share. They hold values, and ask `jaxtail.fitting` for answers."""
 
 from collections.abc import Callable, Mapping
-from typing import Self
+from typing import Self, Unpack
 
 import numpy as np
 
 from jaxtail.aliases import Count, Data, Key, Tree, Value
-from jaxtail.data import arguments
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
 from jaxtail.data.reading import check_against
+from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import body, parameters, replaced, subjects
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.interval_options import checked_options
 from jaxtail.fitting.intervals import interval_of
 from jaxtail.fitting.questions import ask
+from jaxtail.inference.posterior import Posterior
 from jaxtail.results.base import ByName, Result
-from jaxtail.results.calls import plain
+from jaxtail.results.calls import plain, with_run_options
 from jaxtail.results.interval import Interval
-from jaxtail.results.summary import FitSummary
+from jaxtail.results.summary import FitSummary, summary_of
 
 
 class FittedResult(Result):
@@ -58,6 +59,37 @@ class FittedResult(Result):
         """How many of the values that were fitted are capped."""
         return self._fitted.cases.n_capped[()]
 
+    @with_run_options
+    @documented
+    def posterior(
+        self,
+        prior: Data = "default",
+        *,
+        extremal_index: Data = None,
+        **options: Unpack[RunOptions],
+    ) -> Posterior:
+        """The posterior of a GPD or a GEV with no covariates, by quadrature.
+
+        It rests on the likelihood, whichever method made the fit. The prior of the scale is
+        ``1 / sigma``, that of a location is flat, and that of a GPD's rate is Jeffreys's.
+
+        Parameters
+        ----------
+        prior : {"default", "flat"}, function or SciPy law
+            That of ``xi``, which lies between -1 and 15. The default is a Cauchy law about 0.1.
+            A function takes an array of ``xi``, and gives a density up to any factor. If it is
+            negative anywhere, it is taken for the log of one.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
+        >>> print(f"{fit.posterior('flat').xi:.2f} {fit.posterior(lambda xi: xi < 0.5).xi:.2f}")
+        0.52 0.41
+        """
+        theta = 1 if extremal_index is None else extremal_index
+        return Posterior._of_a_fit(self._fitted, prior, theta, options)
+
     def _observed_years(self) -> Value | None:
         return subjects.years_observed(self._fitted.tails.sample)
 
@@ -96,30 +128,9 @@ class FittedResult(Result):
         facts: Mapping[str, str] = {},
     ) -> FitSummary:
         """``asked`` has the arguments of each parameter's interval, and ``given`` the call's."""
-        p, spans = given["p"], {name: given[name] for name in ("period", "years", "per_period")}
-        at = {"at": given["at"]} if "at" in given else {}
-        shared = {n: given[n] for n in ("confidence_level", "extremal_index") if n in given}
-        if p is not None:
-            names = ["value_at_risk", *["expected_shortfall"] * self._fitted.cases.is_plain]
-            asked |= {
-                name: {"p": np.ravel(arguments.probabilities(p, "p")), **at} for name in names
-            }
-        if any(span is not None for span in spans.values()):
-            asked["return_level"] = {**spans, **at}
-        if not asked:
-            raise ValueError("every parameter was given, so a summary needs p, period or years")
-        intervals = {
-            name: interval(name, **own, **shared, **given["options"]) for name, own in asked.items()
-        }
-        return FitSummary(
-            intervals=intervals,
-            confidence_level=next(iter(intervals.values())).confidence_level,
-            status=vars(self)["status"],
-            _title=self._fitted.title,
-            _years_observed=self._observed_years(),
-            _facts=self._facts | dict(facts),
-            _layout=self._layout,
-        )
+        title, has_shortfall = self._fitted.title, self._fitted.cases.is_plain
+        facts = self._facts | dict(facts)
+        return summary_of(self, asked, given, title, facts, interval, has_shortfall)
 
     @property
     def _facts(self) -> dict[str, Tree]:

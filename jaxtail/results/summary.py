@@ -1,13 +1,14 @@
 """One table of a fit's estimates and intervals."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Frame, Tree, Value
+from jaxtail.aliases import Data, Frame, Tree, Value
+from jaxtail.data import arguments
 from jaxtail.results import report
 from jaxtail.results.base import Statuses
 from jaxtail.results.export import as_frame, axis_names, stack_frames
@@ -133,3 +134,38 @@ class FitSummary(report.Reported):
             table.append([f"and {count - len(shown):,} more; see to_frame()", "", ""])
         facts = list(self._lines(self._facts).items())
         return report.Report(self._title, facts, table, warnings=None)
+
+
+def summary_of(
+    subject: Data,
+    asked: dict[str, dict[str, Data]],
+    given: Mapping[str, Data],
+    title: str,
+    facts: Mapping[str, object],
+    interval: Callable[..., Interval[Value]] | None = None,
+    has_shortfall: bool = True,
+) -> FitSummary:
+    """``asked`` has the arguments of each parameter's interval, and ``given`` the call's."""
+    interval = interval or subject.confidence_interval
+    p, spans = given["p"], {name: given[name] for name in ("period", "years", "per_period")}
+    at = {"at": given["at"]} if "at" in given else {}
+    shared = {n: given[n] for n in ("confidence_level", "extremal_index") if n in given}
+    if p is not None:
+        names = ["value_at_risk", *["expected_shortfall"] * has_shortfall]
+        asked |= {name: {"p": np.ravel(arguments.probabilities(p, "p")), **at} for name in names}
+    if any(span is not None for span in spans.values()):
+        asked["return_level"] = {**spans, **at}
+    if not asked:
+        raise ValueError("every parameter was given, so a summary needs p, period or years")
+    intervals = {
+        name: interval(name, **own, **shared, **given["options"]) for name, own in asked.items()
+    }
+    return FitSummary(
+        intervals=intervals,
+        confidence_level=next(iter(intervals.values())).confidence_level,
+        status=subject.status,
+        _title=title,
+        _years_observed=subject._observed_years(),
+        _facts=dict(facts),
+        _layout=subject._layout,
+    )

@@ -7,8 +7,8 @@ ASKED_IN_UNITS = frozenset(
 )
 """The arguments of questions."""
 IN_UNITS = ASKED_IN_UNITS | {
-    *("threshold", "mu", "sigma", "resolution"),
-    *("value_at_risk", "expected_shortfall", "return_level", "layer_cost"),
+    *("threshold", "thresholds", "mu", "sigma", "resolution"),
+    *("value_at_risk", "expected_shortfall", "return_level", "predictive_level", "layer_cost"),
     *("values", "peaks", "declustered", "mean", "volatility", "quantile_loss"),
 }
 _ENDS = ("value", "low", "high")

@@ -96,9 +96,14 @@ def best_on_ray(theta: Array, y: Array, k: Array) -> tuple[Array, Array]:
     return mean * jnp.where(near_zero, theta, 1), mean * inverse
 
 
+def sums_on_rays(thetas: Array, y: Array) -> Array:
+    """The sum of ``log1p(theta y)`` on each of many rays."""
+    # Two short loops are quicker than one whose steps each wait for the last.
+    return jnp.sum(log1p(computed_once(thetas * _merge(y, thetas))), axis=0)
+
+
 def profile_losses(thetas: Array, y: Array, k: Array) -> Array:
     """Minus the mean log-likelihood, minimised along each of many rays; for values only."""
     thetas = jnp.where(thetas == 0, float(jnp.finfo(y.dtype).eps), thetas)
-    # Two short loops are quicker than one whose steps each wait for the last.
-    xi = jnp.sum(log1p(computed_once(thetas * _merge(y, thetas))), axis=0) / k
+    xi = sums_on_rays(thetas, y) / k
     return mean_loss(xi, log(xi / thetas))

@@ -1,0 +1,197 @@
+"""The posterior of plain GPD and GEV fits on the host: a mixture of one or more thresholds."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+
+from jaxtail.core import Status
+from jaxtail.core.models import GEV, GPD
+from jaxtail.core.posterior.answers import Parts
+from jaxtail.core.posterior.surface import Frame, Quality, Surface, Tabulate
+from jaxtail.data.tails import Tails
+from jaxtail.engine.options import Run
+from jaxtail.fitting.fitted import Fitted
+from jaxtail.fitting.priors import Prior
+from jaxtail.results.base import first_status
+
+FEWEST = 5
+"""Values. With fewer, a flat prior leaves the posterior all but improper."""
+FINEST = 32768
+"""Points. A user's prior may have steps, or leave most of a coarser lattice without weight."""
+_SURVEY, _FINE_SURVEY = 256, 2048  # points that only find where the posterior lies
+_PASSES, _MOST_PASSES = 2, 12
+_LEAST_EFFECTIVE, _MOST_AT_THE_EDGES = 0.02, 0.005
+_TABLE_MEMORY = 8  # of the kernel, in tails
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Arrays have the axes of the fits, and all but ``status`` and ``theta`` then one of parts.
+
+    ``fitted`` stands for it wherever a question needs the data's dates or labels. ``theta`` is the
+    extremal index, and ``size`` the number of points in each part.
+    """
+
+    fitted: Fitted
+    tails: Tails
+    surface: Surface
+    shares: np.ndarray
+    theta: np.ndarray
+    status: np.ndarray
+    prior: Prior
+    size: int
+
+    @property
+    def of_maxima(self) -> bool:
+        return self.fitted.model.of_maxima
+
+    @property
+    def is_an_average(self) -> bool:
+        return self.shares.shape[-1] > 1
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return ["xi"] if self.is_an_average else self.fitted.parameter_names
+
+    @property
+    def failed(self) -> np.ndarray:
+        return self.status != Status.OK
+
+    def flat(self, values: np.ndarray) -> np.ndarray:
+        """With the fits in one axis."""
+        return np.reshape(values, (-1, *np.shape(values)[self.status.ndim :]))
+
+    @property
+    def origin(self) -> np.ndarray:
+        """Kernels measure levels from the lowest threshold, in `unit`."""
+        return np.nan_to_num(self.flat(self.tails.threshold)[:, 0])
+
+    @property
+    def unit(self) -> np.ndarray:
+        span = self.flat(self.fitted.tails.maximum) - self.origin
+        return np.where(span > 0, span, 1)
+
+    @property
+    def parts(self) -> Parts:
+        base = (self.flat(self.tails.threshold) - self.origin[:, None]) / self.unit[:, None]
+        return Parts(jax.tree.map(self.flat, self.surface), base, 1 - base, self.flat(self.shares))
+
+    @property
+    def trust(self) -> np.ndarray:
+        """By flat fit and part."""
+        return self.flat(_trust(self.tails, self.theta))
+
+
+def _trust(tails: Tails, theta: np.ndarray) -> np.ndarray:
+    """The power of the likelihood. Clusters leave ``k`` values the worth of ``k`` times this."""
+    own = (theta / (2 - theta))[..., None]
+    return np.minimum(np.maximum(own, FEWEST / np.maximum(tails.k, 1)), 1)
+
+
+def has_posterior(fitted: Fitted) -> bool:
+    return not why_no_posterior(fitted)
+
+
+def why_no_posterior(fitted: Fitted) -> str:
+    """In words, or empty if it has one."""
+    cases = fitted.cases
+    reasons = {
+        "is of another model": fitted.model is not GPD and fitted.model is not GEV,
+        "has covariates": bool(cases.design.terms) or cases.in_time is not None,
+        "holds a parameter": bool(cases.held),
+        "takes several values from each block": cases.depth > 1,
+        "is to censored values": cases.sample.censored is not None,
+        "is to the intervals of rounded values": cases.sample.resolution is not None,
+    }
+    return next((reason for reason, applies in reasons.items() if applies), "")
+
+
+def _start(fitted: Fitted, tails: Tails, k: np.ndarray) -> Frame:
+    """About the fit's own ray, which at any other threshold ends the law at the same level."""
+    law = fitted.law
+    xi, sigma = (np.nan_to_num(fitted.parameter(name))[..., None] for name in ("xi", "sigma"))
+    origin = (fitted.parameter("mu") if fitted.model.of_maxima else law.threshold)[..., None]
+    first, last = (sigma + xi * (level - origin) for level in (tails.threshold, tails.maximum))
+    with np.errstate(all="ignore"):  # the fit may end short of its data
+        t = np.log(np.maximum(last, 0) / np.maximum(first, 0))
+    # The largest of k values lies about a share 1 / k short of an end.
+    centre = np.clip(np.nan_to_num(t), -np.log(k) - 0.5, 10 * np.log(k))
+    width = np.minimum(np.maximum(8, 1.5 * k ** -np.maximum(xi, -1)) / np.sqrt(k), 1.5)
+    return Frame(centre, width, np.zeros(k.shape), 1 / np.sqrt(k - 1))
+
+
+def _is_settled(quality: Quality) -> np.ndarray:
+    is_even = quality.effective > _LEAST_EFFECTIVE
+    return np.asarray(is_even & (quality.at_the_edges < _MOST_AT_THE_EDGES))
+
+
+def _tabulated(
+    fitted: Fitted, tails: Tails, theta: np.ndarray, prior: Prior, run: Run
+) -> tuple[Surface, np.ndarray]:
+    """The surfaces, and which of them hold their posterior. Those that do not get more passes."""
+    of_maxima = fitted.model.of_maxima
+    kernel = Tabulate(of_maxima, _SURVEY if prior.is_built_in else _FINE_SURVEY)
+    trust = _trust(tails, theta)
+    start = _start(fitted, tails, np.maximum(trust * tails.k, FEWEST))
+
+    def passes(count: int, rows: np.ndarray | tuple[()]) -> tuple[Surface, Quality]:
+        own = jax.tree.map(lambda a: a[rows], (start, trust))
+        shared = (prior.density, np.int32(count))
+        memory = _TABLE_MEMORY * (1 + 7 * of_maxima)
+        return tails.select(rows).apply(kernel, *own, run=run, shared=shared, memory=memory)
+
+    surface, quality = passes(_PASSES if prior.is_built_in else _MOST_PASSES, ())
+    is_settled = np.array(_is_settled(quality))
+    again = ~is_settled & (tails.k >= FEWEST) & ~fitted.failed[..., None]
+    if prior.is_built_in and again.any():
+        better, quality = passes(_MOST_PASSES, again)
+        surface = jax.tree.map(np.array, surface)
+        for whole, part in zip(*map(jax.tree.leaves, (surface, better)), strict=True):
+            whole[again] = part
+        is_settled[again] = _is_settled(quality)
+    return surface, is_settled
+
+
+def mixture_of(
+    fitted: Fitted,
+    tails: Tails,
+    shares: np.ndarray,
+    *,
+    theta: np.ndarray,
+    prior: Prior,
+    size: int,
+    run: Run,
+) -> Mixture:
+    """``tails`` and their ``shares`` have a last axis of parts, from the lowest threshold up."""
+    surface, is_settled = _tabulated(fitted, tails, theta, prior, run.in_float64())
+    is_enough = tails.k >= FEWEST
+    shares = np.where(is_settled & is_enough, shares, 0)
+    total = shares.sum(axis=-1)
+    status = first_status(
+        (fitted.failed, fitted.status),
+        (~is_enough.any(axis=-1), Status.TOO_FEW),
+        (total == 0, Status.NO_POSTERIOR),
+    )
+    shares /= np.where(total > 0, total, 1)[..., None]
+    size = size if prior.is_built_in else FINEST
+    return Mixture(fitted, tails, surface, shares, theta, status, prior, size)
+
+
+def posterior_of(fitted: Fitted, theta: np.ndarray, prior: Prior, run: Run) -> Mixture:
+    """That of each fit at its own threshold."""
+    if reason := why_no_posterior(fitted):
+        raise ValueError(
+            f"a posterior is for a plain GPD or GEV, and this fit {reason}; use its "
+            "confidence_interval"
+        )
+    tails = (fitted.tails if fitted.model.of_maxima else fitted.tails.strict()).expanded((1,))
+    ones = np.ones(tails.k.shape)
+    return mixture_of(fitted, tails, ones, theta=theta, prior=prior, size=2048, run=run)
+
+
+def of_the_tail(mixture: Mixture, sign: int) -> Mixture:
+    """With its levels as those of the upper tail, or of the lower one."""
+    sample = mixture.tails.sample.with_sign(sign)
+    tails = replace(mixture.tails, sample=sample)
+    return replace(mixture, fitted=mixture.fitted.of_sample(sample), tails=tails)

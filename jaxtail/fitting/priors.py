@@ -1,0 +1,82 @@
+"""Priors for the shape ``xi``. Each becomes a table, so that one program serves them all."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.aliases import Data
+from jaxtail.core.posterior.surface import LEAST_XI, MOST_XI, PRIOR_NODES
+from jaxtail.data import arguments
+
+_FEWEST_NODES = 8  # that a prior's bulk must span
+
+
+class Prior(NamedTuple):
+    """``density`` is at the `PRIOR_NODES`, and 1 at its highest."""
+
+    name: str
+    density: np.ndarray
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.name in _BUILT_IN
+
+    def joined(self, *_: object) -> "Prior":
+        """The chunks of a grid all have the same."""
+        return self
+
+
+def _usual(xi: np.ndarray) -> np.ndarray:
+    """A Cauchy law. Its tails are heavy, so it gives way to data that speak against it."""
+    return 1 / (1 + ((xi - 0.1) / 0.3) ** 2)
+
+
+_BUILT_IN: dict[str, Callable[[np.ndarray], np.ndarray]] = {"default": _usual, "flat": np.ones_like}
+
+
+@functools.cache
+def _built_in(name: str) -> Prior:
+    return Prior(name, _BUILT_IN[name](PRIOR_NODES))
+
+
+def _values_of(function: Callable[..., Data]) -> np.ndarray:
+    """At the nodes, most of which a user never meant it for; its warnings there are of no use."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        try:
+            values = function(PRIOR_NODES.copy())
+        except (TypeError, ValueError):  # written for one number at a time
+            values = [function(xi) for xi in PRIOR_NODES.tolist()]
+    values = arguments.as_float_array(values, "what prior returns")
+    if values.shape not in ((), PRIOR_NODES.shape):
+        raise ValueError(f"prior must return one number for each xi; got shape {values.shape}")
+    if (is_bad := np.isnan(values) | (values == np.inf)).any():
+        raise ValueError(
+            f"prior must be a density, or the log of one, for xi from {LEAST_XI:g} to "
+            f"{MOST_XI:g}; it is {values.flat[is_bad.argmax()]} at xi = "
+            f"{PRIOR_NODES[is_bad.argmax()]:.3g}"
+        )
+    return np.broadcast_to(values, PRIOR_NODES.shape)
+
+
+def checked_prior(prior: Data) -> Prior:
+    """A function that is negative anywhere cannot be a density, and is taken for the log of one."""
+    if prior is None or isinstance(prior, str):
+        return _built_in(arguments.choice("default" if prior is None else prior, "prior", _BUILT_IN))
+    law = getattr(prior, "logpdf", None)
+    if not callable(law or prior):
+        raise ValueError(
+            f"prior must be 'default', 'flat', a function of xi or a SciPy law; got {prior!r}"
+        )
+    values = _values_of(law or prior)
+    is_log = law is not None or (values < 0).any()
+    if values.max() == (-np.inf if is_log else 0):
+        raise ValueError(
+            f"prior allows no xi from {LEAST_XI:g} to {MOST_XI:g}; for a flat one, pass 'flat'"
+        )
+    density = np.exp(values - values.max()) if is_log else values / values.max()
+    if np.count_nonzero(density > 0.01) < _FEWEST_NODES:
+        raise ValueError("prior is too narrow to tabulate; to hold the shape, give the fit xi=")
+    return Prior(f"your own, read as a {'log-' * bool(is_log)}density", density)
