@@ -21,6 +21,7 @@ SCORES = np.linspace(-4, 4, 17)
 _CELLS = 64
 _SPREAD = 0.7  # of the logistic law that the scale's scores follow; its tails outlast any gamma's
 _WHOLE = 2**30
+_FOLDS = 8  # on a CPU, XLA adds whole rows much faster than it sums along one
 
 # Of the scale's and the rate's coordinates. Each pair keeps the lattice's points far apart.
 _GENERATORS = {256: (95, 115), 1024: (275, 167), 2048: (567, 401), 32768: (12539, 3611)}
@@ -94,13 +95,15 @@ def weighted_quantile(values: Array, counts: Array, share: Array) -> Array:
     XLA sorts slowly, so the answer is found one bit at a time. It is one of the values, and so
     whatever holds for every point, such as that levels rise with the period, holds for it too.
     """
+    values, counts = values.ravel(), counts.ravel()
     keys = _in_order(values)
     wanted = share * jnp.sum(counts, dtype=jnp.int32)
 
     def settle(bit: Array, least: Array) -> Array:
         trial = least + (jnp.int32(1) << (31 - bit))  # the first of these wraps around to zero
-        below = jnp.sum(jnp.where(keys < trial, counts, 0), dtype=jnp.int32)
-        return jnp.where(below < wanted, trial, least)
+        rows = zip(jnp.split(keys, _FOLDS), jnp.split(counts, _FOLDS), strict=True)
+        folded = sum(jnp.where(key < trial, count, 0) for key, count in rows)
+        return jnp.where(jnp.sum(folded, dtype=jnp.int32) < wanted, trial, least)
 
     key = lax.fori_loop(jnp.int32(0), jnp.int32(32), settle, jnp.int32(-(2**31)))
     return jnp.max(jnp.where((keys == key) & (counts > 0), values, -jnp.inf))
