@@ -11,7 +11,7 @@ from jaxtail.aliases import Data
 from jaxtail.analysis.analyze import analyze
 from jaxtail.compatibility.earlier_reading import container_as_it_was_read
 from jaxtail.compatibility.stored_calls import is_word, manifest_for, sample_of, substituted
-from jaxtail.core.rules.ordered_tests import GUARDED_COUNT, TEMPERED_STOP
+from jaxtail.core.rules.ordered_tests import ADAPTIVE_COUNT, TEMPERED_STOP
 from jaxtail.data.sample import Sample
 from jaxtail.engine.options import plan
 from jaxtail.fitting.search import plan_search
@@ -72,8 +72,8 @@ def _earlier_methods(call: Call, is_inner: bool) -> dict[str, Data]:
 
 
 def _chosen_as_before(choice: ThresholdChoice) -> ThresholdChoice:
-    policy, tails, _, limits = choice._search
-    if policy.rule is not GUARDED_COUNT:
+    policy, tails, _, limits, _ = choice._search
+    if policy.rule is not ADAPTIVE_COUNT:
         return choice
     earlier = policy._replace(selector=replace(policy.selector, rule=TEMPERED_STOP))
     return choose_threshold(plan_search(tails.sample, earlier, **limits), 0, plan())

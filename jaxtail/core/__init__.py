@@ -26,6 +26,7 @@ from jaxtail.core.rules.distances import pickands_rule, weighted_pickands
 from jaxtail.core.rules.double_bootstrap import double_bootstrap
 from jaxtail.core.rules.fraction import fixed_fraction
 from jaxtail.core.rules.ordered_tests import (
+    adaptive_count,
     anderson_darling_null,
     forward_stop,
     guarded_count,
@@ -51,6 +52,7 @@ __all__ = [
     "Status",
     "Tail",
     "TailModel",
+    "adaptive_count",
     "anderson_darling_null",
     "corrected_hill",
     "double_bootstrap",

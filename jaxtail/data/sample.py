@@ -27,6 +27,7 @@ from jaxtail.notices import warn
 MAX_LENGTH = 2**31 - 1  # ranks are 32-bit
 NEGATED = "the lower tail is the upper tail of -x, for which "
 _BYTES_PER_VALUE = 8
+_LEAST_PILE = 0.02  # of a series; fewer equal values are chance ties, and move no count by much
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ class Sample:
     resolution: np.ndarray | None = None
     """The step to which each series was rounded, if its values are to be read as intervals."""
     about: About = field(default_factory=About)
+    known_floor: np.ndarray | None = None
+    """`n_in_floor`, where the values no longer show it, as after rounded ones have been spread."""
 
     @property
     def n(self) -> np.ndarray:
@@ -82,7 +85,7 @@ class Sample:
 
     def with_values(self, values: np.ndarray, **changes: Data) -> Self:
         """Other values in the place of each that is present."""
-        return replace(self, rows=Rows(values, self.n), **changes)
+        return replace(self, rows=Rows(values, self.n), **{"known_floor": None, **changes})
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -146,6 +149,29 @@ class Sample:
         level = np.asarray(level, np.float64) + order.TINY
         found = self.sorted.at_each(order.count_above, series, level)
         return found.astype(np.int64, copy=False)
+
+    @property
+    def n_in_floor(self) -> np.ndarray:
+        """How many values of each series only mark that nothing happened, as dry days do.
+
+        They are those at or below ``cut_at``, or a pile at the least value. Rounding alone ties
+        values too, so a pile must be over twice as large as that at the next value.
+        """
+        series = np.arange(len(self.n))
+        size = self.known_floor
+        if size is None:
+            size = np.zeros_like(self.n)
+            _, least, _, next_to_least = self._varying_rows.ends
+            if (least == next_to_least).any():
+                above = self.count_above(series, least)
+                next_up = self.at(series, np.maximum(above - 1, 0))
+                tied, tied_next = self.n - above, above - self.count_above(series, next_up)
+                size = np.where((tied > 2 * tied_next) & (tied >= _LEAST_PILE * self.n), tied, 0)
+        if self.cut_at is None:
+            return size
+        # A pile above that level is one of peaks, and no floor.
+        below = self.n - self.count_above(series, self.cut_at.ravel())
+        return np.where(below > 0, below, size)
 
     @functools.cached_property
     def kaplan_meier(self) -> KaplanMeier | None:
@@ -261,7 +287,9 @@ class Sample:
         layout = layout or Layout(series.shape)
         cut_at = None if self.cut_at is None else self.cut_at.ravel()[series].reshape(layout.shape)
         rows = Rows(self.values[series], self.n[series])
-        return Sample(rows, layout, self.sign, cut_at=cut_at, about=self.about.of(series))
+        floor = None if self.known_floor is None else self.known_floor[series]
+        about = self.about.of(series)
+        return Sample(rows, layout, self.sign, cut_at=cut_at, about=about, known_floor=floor)
 
     def matched_to(self, other: "Sample", argument: str, may_differ: bool = False) -> "Sample":
         """These series in the order of another sample's, by label if both have labels.
@@ -291,14 +319,16 @@ class Sample:
     def random_halves(self, seed: int) -> tuple["Sample", "Sample"]:
         """Split each series in two at random. The halves are sorted, so their order is lost."""
         values = np.full((2, len(self.n), (self.length + 1) // 2), np.nan)
-        for series, n in enumerate(self.n):
+        floors = np.zeros((2, len(self.n)), np.int64)
+        for series, (n, floor) in enumerate(zip(self.n, self.n_in_floor, strict=True)):
             rng = np.random.default_rng([seed, int(self.streams(np.array(series)))])
             in_second = rng.permutation(n) % 2 == 0
             for half, members in zip(values, (~in_second, in_second), strict=True):
                 half[series, : members.sum()] = self.descending[series, :n][members]
+            floors[:, series] = np.bincount(in_second[n - floor :], minlength=2)
         first, second = (
-            Sample(Rows.of_sorted(half, n), self.layout, self.sign, ids=self.ids)
-            for half, n in zip(values, (self.n // 2, (self.n + 1) // 2), strict=True)
+            Sample(Rows.of_sorted(half, n), self.layout, self.sign, ids=self.ids, known_floor=floor)
+            for half, n, floor in zip(values, (self.n // 2, (self.n + 1) // 2), floors, strict=True)
         )
         return first, second
 

@@ -53,13 +53,16 @@ def limits_choosing_again(
         tails = search.tails.raveled().select(usable)
         law = jax.tree.map(lambda a: np.ravel(a)[usable], fitted.law)
         candidates = search.candidates.reshape(search.tails.k.size, -1)[usable]
-        numbers = [tails.k, *candidates.T, kinds[usable]]
+        counted = search.n.ravel()[usable]
+        n_in_list = np.where(counted < tails.n, counted, 0)
+        numbers = [tails.k, *candidates.T, kinds[usable], n_in_list]
         for rows in alike(numbers, lambda *own: own, count=count, singly=bool(run.checkpoint)):
             kernel = ChosenAgain(
                 selector=search.policy.selector,
                 constant=search.policy.constant,
                 candidates=tuple(candidates[rows[0]].tolist()),
                 p=tuple(chances[usable[rows[0]]].tolist()) if is_level else None,
+                n_in_list=int(n_in_list[rows[0]]) or None,
             )
             drawing = Drawing(built_in(kernel, needs_key=True), run, False, scheme)
             resampler = replace(

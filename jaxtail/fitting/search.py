@@ -13,13 +13,12 @@ from jaxtail.core.models.gpd_sweep import BLOCK
 from jaxtail.core.records import look_up
 from jaxtail.core.rules import RULES, default_rule
 from jaxtail.core.rules.record import (
-    COARSE,
-    FINE,
     AddUp,
     Conclude,
     Decide,
     HurriedVisit,
     Measure,
+    OfAList,
     OfItsFit,
     Rule,
     Selector,
@@ -42,6 +41,7 @@ from jaxtail.engine.replicates import InStream, seed_words
 from jaxtail.engine.resident import to_the_host
 from jaxtail.engine.rows import map_rows
 from jaxtail.engine.users_records import as_it_is_now
+from jaxtail.fitting.candidates import LONGEST_LIST, deepest_k, grid_of, n_in_list, stacked
 from jaxtail.fitting.estimation import fit_tails
 
 _LEAST_K, _USUAL_K_MIN = 3, 25
@@ -50,7 +50,6 @@ _WORTH_A_SWEEP = 2**17  # candidates times the longest tail
 _STRETCH = 1024  # candidates in one row of a sweep
 _PARTS = 25  # fixed, so that sums are rounded alike on any number of cores
 _COST_OF_DECIDING = 64  # elements for each candidate
-_DEFAULT_WORK, _MOST_WORK = 2**22, 2**28  # elements fitted, up to which every k is a candidate
 
 
 class Policy(NamedTuple):
@@ -121,37 +120,13 @@ class Search(NamedTuple):
     candidates: np.ndarray
     limits: dict[str, int | None]
     """The arguments that set the candidates."""
+    n: np.ndarray
+    """The size of each series, as the rule counts it."""
 
     @property
     def memory(self) -> int:
         """The working memory of one series' search, in tails."""
         return self.candidates.shape[-1] * self.policy.fits_per_candidate
-
-
-def _candidates(
-    policy: Policy, k_min: int, k_max: int, *, n_candidates: int | None, range_given: bool
-) -> np.ndarray:
-    """Ascending values of ``k``: every one if that is affordable, else a geometric grid."""
-    tuned = policy.rule.tuned
-    if tuned.grid is None:
-        return np.array([k_min])
-    every = np.arange(k_min, k_max + 1)
-    if tuned.suits is not None and tuned.suits(every).any():
-        every = every[tuned.suits(every)]
-    work = len(every) * k_max * policy.fits_per_candidate
-    affordable = work <= _MOST_WORK if range_given else work <= _DEFAULT_WORK and tuned.grid == FINE
-    count = n_candidates or tuned.grid
-    if len(every) <= count or (n_candidates is None and tuned.exhaustive and affordable):
-        return every
-    grid = np.geomspace(every[0], every[-1], count).round()
-    return np.unique(every[np.searchsorted(every, grid)])
-
-
-def _stacked(rows: list[np.ndarray]) -> np.ndarray:
-    """One row for each series, padded to a common length by repeating the last candidate."""
-    longest = max(map(len, rows))
-    width = next((w for w in (1, COARSE, FINE) if w >= longest), padded_size(longest, 2**20))
-    return np.stack([fit_to(row, width) for row in rows])
 
 
 def plan_search(
@@ -179,31 +154,37 @@ def plan_search(
             f"on {policy.rule.title}, which has no grid",
             n_candidates=policy.rule.tuned.grid is None,
         )
-    deepest = sample.n - 1
-    if policy.logarithmic:
-        deepest = sample.count_above(sample.series.ravel(), 0.0) - 1
-        if not sample.many:
-            wanted = Tails.of_top(sample, sample.series, np.array(k_max or k_min or _LEAST_K))
-            require_positive_threshold(wanted, f"The {PARETO.tuned.title} model")
-    if sample.cut_at is not None:  # short of that level, declustered series say nothing
-        deepest = np.minimum(deepest, sample.count_above(sample.series, sample.cut_at).ravel())
-    depth = policy.rule.tuned.depth
-    usual = sample.n // 2 if depth is None else depth(policy.constant, sample.n)
+    deepest = deepest_k(sample, policy.logarithmic)
+    if policy.logarithmic and not sample.many:
+        wanted = Tails.of_top(sample, sample.series, np.array(k_max or k_min or _LEAST_K))
+        require_positive_threshold(wanted, f"The {PARETO.tuned.title} model")
+    tuned = policy.rule.tuned
+    n = n_in_list(sample, 2 * _LEAST_K + 1) if tuned.reads_a_list else sample.n
+    usual = n // 2 if tuned.depth is None else tuned.depth(policy.constant, n)
     highs = np.minimum(np.maximum(usual, k_min or 0) if k_max is None else k_max, deepest)
     lows = np.minimum(_USUAL_K_MIN, highs) if k_min is None else np.full_like(highs, k_min)
     highs = np.where((highs >= lows) & (highs >= _LEAST_K), highs, 0)
     ranges = list(zip(np.minimum(lows, highs).tolist(), highs.tolist(), strict=True))
     given = k_min is not None or k_max is not None
     grids = {
-        span: _candidates(policy, *span, n_candidates=n_candidates, range_given=given)
+        span: grid_of(tuned, policy.fits_per_candidate, *span, size=n_candidates, is_given=given)
         for span in set(ranges)
     }
+    rows = [grids[span] for span in ranges]
     tails = Tails.of_top(sample, sample.series, highs.reshape(sample.shape))
     require_varying(tails)
     warn_of_fill_values(sample)
-    candidates = _stacked([grids[span] for span in ranges])
+    if tuned.reads_a_list:
+        most = np.minimum(deepest, k_max or LONGEST_LIST)
+        is_offered = (highs > 0) & (highs < n - 1) & (n - 1 <= most)
+        if is_offered.any():
+            for series in np.flatnonzero(is_offered):
+                rows[series] = np.append(rows[series], n[series] - 1)
+            k = np.where(is_offered, n - 1, highs).reshape(sample.shape)
+            tails = Tails.of_top(sample, sample.series, k).knowing(constant=tails.constant)
+    candidates = stacked(rows, spare=int(tuned.reads_a_list)).reshape(*sample.shape, -1)
     limits = {"k_min": k_min, "k_max": k_max, "n_candidates": n_candidates}
-    return Search(policy, tails, candidates.reshape(*sample.shape, -1), limits)
+    return Search(policy, tails, candidates, limits, n.reshape(sample.shape))
 
 
 def _in_steps(search: Search, tails: Tails, run: Run) -> Choice:
@@ -214,9 +195,7 @@ def _in_steps(search: Search, tails: Tails, run: Run) -> Choice:
     curve = Curve(tails.k, tails.threshold, fit.xi, fit.sigma, criterion)
     decide = Program(Decide(selector), (), Effort.LEAST, run.progress)
     with scope(), jax.default_device(run.devices[0]):
-        found = decide(
-            curve, search.candidates[0], search.tails.n, search.policy.settings(run.dtype)
-        )
+        found = decide(curve, search.candidates[0], search.n, search.policy.settings(run.dtype))
         return jax.tree.map(np.asarray, found)
 
 
@@ -283,7 +262,7 @@ def _decided(search: Search, curve: Curve, run: Run) -> Choice:
     shape = search.tails.k.shape
     flat = jax.tree.map(
         lambda a: np.reshape(a, (-1, *np.shape(a)[len(shape) :])),
-        (curve, search.candidates[..., 0], search.tails.n),
+        (curve, search.candidates[..., 0], search.n),
     )
     found = map_rows(
         Decide(search.policy.selector),
@@ -343,9 +322,10 @@ def run_search(search: Search, seed: int, run: Run) -> Choice:
         if _size_classes(each.k).any() or run.plan.fixed_steps:
             return _decided(search, _by_size(policy.selector, each.strict(), run), run)
     return tails.apply(
-        InStream(policy.selector),
+        InStream(OfAList(policy.selector) if tuned.reads_a_list else policy.selector),
         tails.streams.astype(np.uint32),
         search.candidates,
+        *([search.n] if tuned.reads_a_list else []),
         run=run,
         centre=not policy.logarithmic,
         shared=(policy.settings(run.dtype), seed_words(seed)),

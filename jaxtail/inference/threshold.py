@@ -1,12 +1,12 @@
 """Where does the tail begin? Choosing the threshold."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Count, Data, Key, Value
+from jaxtail.aliases import Count, Data, Flag, Key, Value
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Curve, Model, Status
 from jaxtail.core.rules.record import Rule
@@ -79,6 +79,15 @@ class ThresholdChoice(Result):
     @property
     def _rule(self) -> Rule:
         return self._search.policy.rule
+
+    @property
+    def _was_held_back(self) -> Flag:
+        """Whether the rule stopped well short of its deepest candidate, the whole list aside."""
+        k = np.asarray(self.curve.k)
+        if self._rule.tuned.reads_a_list:
+            is_whole = self._search.candidates[..., : k.shape[-1]] == self._search.n[..., None] - 1
+            k = np.where(is_whole, 0, k)
+        return self.k < 0.9 * k.max(axis=-1)
 
     def _observed_years(self) -> Value | None:
         return self.fit._observed_years()
@@ -261,20 +270,23 @@ def select_threshold(
     Parameters
     ----------
     method : str or core.Rule
-        ``"guarded_count"``, ``"tempered_stop"``, ``"weighted_pickands"``, ``"pickands"``,
-        ``"quantile_discrepancy"``, ``"forward_stop"``, ``"double_bootstrap"``, ``"fraction"``, or
-        your own rule. ``"auto"`` is the first for a GPD, and the second for a Pareto tail. Formulas
-        and citations are with the rules in `jaxtail.core`.
+        ``"adaptive_count"``, ``"tempered_stop"``, ``"guarded_count"``, ``"weighted_pickands"``,
+        ``"pickands"``, ``"quantile_discrepancy"``, ``"forward_stop"``, ``"double_bootstrap"``,
+        ``"fraction"``, or your own rule. ``"auto"`` is the first for a GPD, and the second for a
+        Pareto tail. Formulas and citations are with the rules in `jaxtail.core`. The first counts
+        no pile at the least value, such as dry days, and takes all the rest if they fit well. For
+        the result of `decluster`, every rule chooses among the peaks.
     model : {"gpd", "pareto"}, optional
         What is fitted. The default is the GPD, except for the double bootstrap.
     n_candidates : int, optional
         The size of a geometric grid of ``k``. By default the two Pickands rules try every ``k``
         while that is quick and 64 otherwise, and the others 24. Given a range, those two and
-        quantile discrepancy try every ``k`` in it, up to about ten seconds' work.
+        quantile discrepancy try every ``k`` in it, up to about ten seconds' work. The default rule
+        also tries the whole list, if that is within ``k_max``, or by default within 4,096.
     epsilon : float, optional
         The power of ``k`` in the weighted Pickands distance; by default 0.5.
     alpha : float, optional
-        The false discovery rate of ForwardStop; by default 0.05, or 0.02 in the two rules that
+        The false discovery rate of ForwardStop; by default 0.05, or 0.02 in the three rules that
         build on it.
     fraction : float, optional
         The share of the sample that the rule of that name takes; by default 0.1.
@@ -303,10 +315,7 @@ def select_threshold(
         method, model, n_resamples=n_resamples, epsilon=epsilon, alpha=alpha, fraction=fraction
     )
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    sample, _ = unrounded(sample, resolution)
-    if sample.cut_at is not None:
-        raise ValueError(
-            "the peaks of clusters have a threshold already; choose it before decluster"
-        )
+    if resolution is not None:  # once they are spread, dry days no longer tie
+        sample = replace(unrounded(sample, resolution)[0], known_floor=sample.n_in_floor)
     search = plan_search(sample, policy, k_min=k_min, k_max=k_max, n_candidates=n_candidates)
     return choose_threshold(search, seed, run)

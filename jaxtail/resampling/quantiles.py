@@ -28,11 +28,14 @@ class ChosenAgain:
     constant: float
     candidates: tuple[int, ...]
     p: tuple[float, ...] | None
+    n_in_list: int | None = None
+    """The size of the sample as the rule counts it, if that is not all of it."""
 
     def __call__(self, key: Array, tail: Tail) -> Array:
         dtype = tail.values.dtype
         settings = settings_of(self.selector, self.constant, dtype)
-        choice = self.selector(key, tail, jnp.array(self.candidates), settings)
+        counted = tail if self.n_in_list is None else tail._replace(n=self.n_in_list)
+        choice = self.selector(key, counted, jnp.array(self.candidates), settings)
         if self.p is None:
             return choice.xi
         law = self.selector.law(tail, choice)

@@ -98,7 +98,14 @@ class Entry:
 _REPORT = {"period": PERIODS, "per_period": 1, "key": 0}
 _OF_A_TAIL = _REPORT | {"p": P, "evc": False, "fit_test": False}
 _OF_MAXIMA = _REPORT | {"model": "gev", "fit_test": False}
-_RULES = ("guarded_count", "tempered_stop", "weighted_pickands", "pickands", "forward_stop")
+_RULES = (
+    "adaptive_count",
+    "guarded_count",
+    "tempered_stop",
+    "weighted_pickands",
+    "pickands",
+    "forward_stop",
+)
 
 
 def _gpd(arguments=top, reader=readers.TAIL_FIT, options=None, **traits):

@@ -6,10 +6,16 @@ from jaxtail.core.rules.discrepancy import QUANTILE_DISCREPANCY
 from jaxtail.core.rules.distances import PICKANDS_RULE, WEIGHTED_PICKANDS
 from jaxtail.core.rules.double_bootstrap import DOUBLE_BOOTSTRAP
 from jaxtail.core.rules.fraction import FRACTION
-from jaxtail.core.rules.ordered_tests import FORWARD_STOP, GUARDED_COUNT, TEMPERED_STOP
+from jaxtail.core.rules.ordered_tests import (
+    ADAPTIVE_COUNT,
+    FORWARD_STOP,
+    GUARDED_COUNT,
+    TEMPERED_STOP,
+)
 from jaxtail.core.rules.record import Rule
 
 RULES = built_ins(
+    ADAPTIVE_COUNT,
     GUARDED_COUNT,
     TEMPERED_STOP,
     WEIGHTED_PICKANDS,
@@ -23,4 +29,4 @@ RULES = built_ins(
 
 def default_rule(model: Model) -> Rule:
     """A Pareto fit's bias sets in far sooner than the count that suits a GPD allows for."""
-    return TEMPERED_STOP if model.tuned.logarithmic else GUARDED_COUNT
+    return TEMPERED_STOP if model.tuned.logarithmic else ADAPTIVE_COUNT

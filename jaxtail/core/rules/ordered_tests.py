@@ -28,6 +28,8 @@ from jaxtail.docstrings import documented_kernel
 _NULL_SHAPES = (-0.5, -0.3, -0.1, 0.1, 0.4, 1.0, 2.0, 4.0)
 _NULL_SIZE = 96
 _FEWEST = 25
+_NEARLY_ALL = 0.9  # of a list, since values that tie with its least are no exceedances
+_FITS_WELL = 0.2  # a p-value; four lists in five pass if they are GPD, and few that would mislead
 
 
 def _anderson_darling(tail: Tail, fit: Fit) -> Array:
@@ -111,6 +113,21 @@ def _guarded_count(curve: Curve, n: Array | int, settings: Settings) -> Choice:
     return _nearest_tested(stop.curve, jnp.minimum(found, most))
 
 
+def _adaptive_count(curve: Curve, n: Array | int, settings: Settings) -> Choice:
+    last = jnp.argmax(curve.k)
+    is_whole = (jnp.arange(len(curve.k)) == last) & (curve.k >= _NEARLY_ALL * (n - 1))
+    is_whole &= curve.k > curve.k[0]  # a lone candidate is all that there is to choose
+    # The whole list stays out of the row of tests, or its p-value would excuse or condemn others.
+    others = with_criterion(curve, jnp.where(is_whole, jnp.nan, curve.criterion))
+    guarded = _guarded_count(others, n, settings)
+    deepest = jnp.max(jnp.where(jnp.isnan(others.criterion), 0, curve.k))
+    none_is_rejected = _stop(others, n, settings).k == deepest
+    tested = _stop(curve, n, settings).curve
+    takes_all = is_whole[last] & (tested.criterion[last] > _FITS_WELL) & none_is_rejected
+    index = jnp.where(takes_all, last, jnp.argmax(curve.k == guarded.k))
+    return choose(tested, index, guarded.status)
+
+
 @partial(jax.jit, static_argnames="model")
 @documented_kernel
 def forward_stop(
@@ -173,6 +190,26 @@ def guarded_count(
     return Selector(GUARDED_COUNT, gpd_family(model)).scan(tail, candidates, Settings(alpha, null))
 
 
+@partial(jax.jit, static_argnames="model")
+@documented_kernel
+def adaptive_count(
+    tail: Tail, candidates: ArrayLike, null: Array, alpha: ArrayLike = 0.02, *, model: str = "gpd"
+) -> Choice:
+    """`guarded_count`, or the whole list if the last candidate is that and it fits well.
+
+    It does so if its p-value exceeds 0.2 and the tests reject no other candidate. ``tail.n`` should
+    leave out a pile at the least value, such as dry days, as `jaxtail.select_threshold` does.
+
+    Examples
+    --------
+    >>> null = anderson_darling_null(jax.random.key(0), 99, model="pareto")
+    >>> tail = Tail.from_sample(1 / jnp.arange(1.0, 101), 99)
+    >>> int(adaptive_count(tail, jnp.array([20, 99]), null, model="pareto").k)
+    99
+    """
+    return Selector(ADAPTIVE_COUNT, gpd_family(model)).scan(tail, candidates, Settings(alpha, null))
+
+
 FORWARD_STOP = Rule(
     "forward_stop",
     criterion=_anderson_darling,
@@ -201,4 +238,9 @@ GUARDED_COUNT = Rule(
         depth=lambda _, n: np.minimum(np.maximum(usual_count(n), _FEWEST), n // 2).astype(np.int64),
         is_cautious=True,
     ),
+)
+ADAPTIVE_COUNT = Rule(
+    "adaptive_count",
+    criterion=_anderson_darling,
+    tuned=GUARDED_COUNT.tuned._replace(decide=_adaptive_count, reads_a_list=True),
 )

@@ -85,6 +85,8 @@ class RuleTuning(NamedTuple):
     criterion_has_units: bool = False
     is_cautious: bool = False
     """Whether it leaves so little bias that its interval need only look at half its exceedances."""
+    reads_a_list: bool = False
+    """Whether its ``n`` counts only the values above a floor, and all of those are a candidate."""
     own_estimates: bool = False
     """Whether its curve holds other estimates than those of the model's fit."""
 
@@ -165,6 +167,18 @@ class Selector:
         fit = self.model.fit(tail.top(choice.k)) if self.rule.tuned.own_estimates else choice
         rate = (choice.k / tail.n).astype(tail.values.dtype)
         return TailLaw(self.model, (fit.xi, fit.sigma), choice.threshold, rate)
+
+
+@dataclass(frozen=True)
+class OfAList:
+    """A kernel for a `Selector` whose rule counts only ``n`` of the sample's values."""
+
+    selector: Selector
+
+    def __call__(
+        self, key: Array, tail: Tail, candidates: Array, n: Array | int, settings: Settings
+    ) -> Choice:
+        return self.selector(key, tail._replace(n=n), candidates, settings)
 
 
 @dataclass(frozen=True)
