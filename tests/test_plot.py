@@ -141,3 +141,20 @@ def test_a_profile_peaks_at_the_level_that_the_analysis_reports(danish):
     analysis = jaxtail.analyze(-danish, tail="lower", threshold=-10, **options)
     levels, drop = drawn(plot.profile_likelihood(analysis, "return_level", period=100), "profile")
     assert_allclose(levels[drop.argmax()], analysis.return_level.value, rtol=1e-3)
+
+
+@pytest.mark.parametrize("is_fitted", [False, True])
+def test_figures_of_storm_peaks_end_at_their_threshold(rng, is_fitted):
+    x = rng.random(3000)
+    x[::30] = 2 + rng.pareto(5, 100)
+    x[1::30] = 1.8  # each storm lasts two steps
+    storms = jaxtail.decluster(x, threshold=1.5, run_length=2)
+    source = jaxtail.fit_gpd(storms) if is_fitted else storms
+    levels, excess = drawn(plot.mean_excess(source), "sample")
+    assert_allclose([levels[0], excess[0]], [1.5, x[::30].mean() - 1.5])
+    assert drawn(plot.stability(source), "maximum")[0].max() == 100
+    assert drawn(plot.index_path(source), "Hill")[0].max() == 100
+    assert drawn(plot.index_path(source, "pickands"), "Pickands")[0].max() == 25
+    if is_fitted:
+        assert_allclose(drawn(plot.survival(source), "peaks")[0], np.sort(x[::30])[::-1])
+    plt.close("all")

@@ -82,6 +82,8 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
         else:
             survival = -np.expm1(-np.exp(-values)) if of_maxima else np.exp(-values)
     noun = "residuals" if is_standard else "maxima" if of_maxima else "exceedances"
+    if sample.cut_at is not None and not is_standard:
+        noun = "peaks"
     found = _Comparison(
         values=values,
         positions=positions,
@@ -151,6 +153,7 @@ def survival(
     """The share of the sample beyond each exceedance, on log axes.
 
     A Pareto tail is a straight line. If the threshold is not positive, values are on a linear axis.
+    For a fit of clusters, the share is that of the values which are peaks beyond the level.
 
     Examples
     --------
@@ -163,7 +166,9 @@ def survival(
     shares = found.positions * found.rate
     scale = "log" if found.is_positive else "linear"
     xlabel = found.called("value", fit)
-    ax = canvas.axes(ax, xlabel, "probability of exceeding it", xscale=scale, yscale="log")
+    # The lesser values of a cluster pass a level too, and are not counted.
+    ylabel = "probability of " + ("a peak beyond it" if found.noun == "peaks" else "exceeding it")
+    ax = canvas.axes(ax, xlabel, ylabel, xscale=scale, yscale="log")
     canvas.points(ax, found.values, shares, found.noun)
     canvas.curve(ax, found.level(found.positions), shares, label)
     colour = ax.lines[-1].get_color()

@@ -14,6 +14,7 @@ from jaxtail.data import arguments
 from jaxtail.data.reading import check_against
 from jaxtail.data.sample import Sample
 from jaxtail.docstrings import documented_plot
+from jaxtail.fitting import candidates
 from jaxtail.fitting.indices import deepest_k
 from jaxtail.inference.fit import fit_tail
 from jaxtail.inference.fit_result import TailFit
@@ -39,6 +40,11 @@ def _marked_count(source: Data) -> int:
     return int(fit.k) if isinstance(fit, TailFit) and not np.ndim(fit.k) else 0
 
 
+def _most_extremes(sample: Sample) -> int:
+    """The largest ``k`` that can be shown: clusters say nothing short of their own threshold."""
+    return int(candidates.deepest_k(sample, is_logarithmic=False)[0])
+
+
 def _thinned_path(path: IndexEstimate) -> IndexEstimate:
     if np.ndim(path.k) != 1 or len(np.unique(path.k)) < 2:
         raise ValueError(f"a path needs one series at many k; got shape {np.shape(path.k)}")
@@ -48,7 +54,10 @@ def _thinned_path(path: IndexEstimate) -> IndexEstimate:
 
 
 def _path_of(sample: Sample, estimator: Estimator) -> IndexEstimate:
-    k = 1 + canvas.thinned(max(min(deepest_k(estimator, sample), sample.longest // 2), 2), 300)
+    most = min(deepest_k(estimator, sample), sample.longest // 2)
+    if sample.cut_at is not None:
+        most = min(most, _most_extremes(sample) // estimator.tuned.span)
+    k = 1 + canvas.thinned(max(most, 2), 300)
     least = max(min(_LEAST, max(k[-1] // 2, 2)), estimator.least_k)
     return tail_index(sample, k[k >= least], method=estimator, progress=False)
 
@@ -71,7 +80,8 @@ def index_path(
     Parameters
     ----------
     x : array_like or IndexEstimate
-        Data, for a path from ``k = 10`` up to half of them; or a path from `tail_index`.
+        Data, for a path from ``k = 10`` up to half of them, or up to the number of peaks of
+        clusters; or a path from `tail_index`.
     method : str or core.Estimator
         That of `tail_index`, if ``x`` is data.
 
@@ -129,7 +139,7 @@ def mean_excess(
     sample = canvas.one_series(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample.require_uncensored("a mean excess")
     values = sample.descending[0, : sample.longest]
-    depth = min(max(len(values) // 2 + 1, 2 * _marked_count(x)), len(values))
+    depth = min(max(len(values) // 2 + 1, 2 * _marked_count(x)), _most_extremes(sample) + 1)
     levels = np.unique(values[canvas.thinned(depth)][min(_LEAST, depth // 2) :])
     k = sample.count_above(np.array(0), levels)
     levels = levels[k > 1]
@@ -153,7 +163,7 @@ def _fits_along(sample: Sample, k: Data, threshold: Data) -> list[Data]:
         levels = np.ravel(arguments.finite(threshold, "threshold"))
         return [fit_tail(sample, k, threshold=levels[np.argsort(-sample.sign * levels)])]
     if k is None:
-        half = max(sample.longest // 2, 2)
+        half = max(min(sample.longest // 2, _most_extremes(sample)), 2)
         k = np.unique(np.geomspace(min(2 * _LEAST, max(half // 2, 2)), half, 40).round())
     k = np.sort(np.ravel(k))
     # In two groups, so that the short tails are not padded to the longest.
@@ -185,7 +195,7 @@ def stability(
         ``xi`` has its chi-squared profile band. ``"sigma"`` shows ``sigma - xi * threshold``,
         which does not move with the threshold, with its Wald band.
     k : sequence of int, optional
-        By default 40 values from 20 to half the sample.
+        By default 40 values from 20 to half the sample, or to the number of peaks of clusters.
     threshold : sequence of float, optional
         Instead of ``k``, the levels to fit at.
 
