@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxtail.calibration.null_laws import Blocks
 from jaxtail.core import Status
-from jaxtail.core.models.quantities import SHORTFALL
 from jaxtail.data.tails import Tails, expand
 from jaxtail.engine.options import Run
 from jaxtail.fitting.cases import Cases
@@ -24,14 +23,14 @@ RESAMPLING_METHODS = ("basic", "percentile")
 _FEWEST, _AMPLE = 20, 100  # exceedances at the higher threshold
 
 
-def _higher(fitted: Fitted, share: np.ndarray, floor: np.ndarray, run: Run) -> Fitted:
-    """The fits to a ``share`` of the exceedances, and to at least ``floor``."""
+def _higher(fitted: Fitted, share: np.ndarray, run: Run) -> Fitted:
+    """The fits to a ``share`` of the exceedances, unless that is too few."""
     sample = fitted.tails.sample
     series = fitted.tails.series
-    k = np.minimum(fitted.k, np.maximum(share, floor)).astype(np.int64)
+    k = np.minimum(fitted.k, np.maximum(share, _FEWEST)).astype(np.int64)
     tails = Tails(sample, series, k, sample.at(series, k))
     # Ties can leave too few values above that threshold to fit.
-    usable = (tails.n_above >= (floor + 1) // 2) & ~tails.constant
+    usable = (tails.n_above >= _FEWEST // 2) & ~tails.constant
     k = np.where(usable, k, fitted.k)
     tails = Tails(sample, series, k, np.where(usable, tails.threshold, fitted.tails.threshold))
     higher = fit_cases(Cases.of_tails(fitted.model, tails), run.in_float64(), fitted.method_name)
@@ -47,11 +46,8 @@ def envelope(target: Target, options: IntervalOptions, is_near: bool) -> Limits:
     """
     fitted = target.fitted.expanded(target.grid[2:]).flat
     chance = target.given.reshape(-1, 1, 1)
-    floor = np.full(fitted.k.shape, _FEWEST)
-    if target.quantity is SHORTFALL:  # the sample cannot stand in for the model
-        floor = np.maximum(np.ceil(2 * fitted.tails.n * chance.ravel()), floor)
     share = fitted.k // 2 if is_near else np.clip(_AMPLE, fitted.k // 6, fitted.k // 3)
-    higher = replace(target, fitted=_higher(fitted, share, floor, options.run), given=chance)
+    higher = replace(target, fitted=_higher(fitted, share, options.run), given=chance)
     narrow, wide = (limits_of(own, options) for own in (target, higher))
     both = np.stack([narrow.ends, wide.ends])
     ends = np.stack([both[..., 0].min(axis=0), both[..., 1].max(axis=0)], axis=-1)

@@ -21,10 +21,6 @@ KNOWN_FAULTS = [
         "with clusters, observed values are drawn at periods longer than the record",
         ["test_observed_points_end_with_the_record[clustered]"],
     ),
-    Fault(
-        "the higher threshold of a choice depends on p, so shortfall's limits can disagree",
-        ["test_an_endless_shortfall_is_endless_at_every_p[chosen]"],
-    ),
     # Forecasts.
     Fault(
         "the GARCH filter has no constant in its mean",

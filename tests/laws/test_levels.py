@@ -155,8 +155,10 @@ def test_limits_rise_in_short_bounded_tails(theta):
 def test_an_endless_shortfall_is_endless_at_every_p(k):
     """The mean beyond a level takes in all that lies beyond a rarer one."""
     endless = []
+    # The default rule takes these samples whole, and then no limit is endless.
+    where = {"select": "guarded_count"} if k is None else {"k": k}
     for x in gpd(seeded("endless"), 0.6, (6, N)):
-        report = jaxtail.analyze(x, k=k, p=[0.3, 0.1, 0.01], evc=False, fit_test=False, key=0)
+        report = jaxtail.analyze(x, **where, p=[0.3, 0.1, 0.01], evc=False, fit_test=False, key=0)
         endless.append(np.isinf(report.expected_shortfall.high))
     assert np.any(endless)
     assert np.array_equal(np.any(endless, axis=1), np.all(endless, axis=1)), endless
