@@ -97,7 +97,7 @@ def _levels_by(way: str, study: Study, events: Events) -> jaxtail.Interval:
     elif way == "covariate":
         given, asked = given | {"scale": np.linspace(-1, 1, DATES)}, {"at": 0.5}
     elif way == "chosen threshold":
-        fit, given = jaxtail.select_threshold, {}
+        fit, given = jaxtail.select_threshold, {"method": "guarded_count"}
     elif way == "weighted moments":
         given, asked = given | {"method": "pwm"}, {"n_resamples": 199}
     elif way == "bootstrap":

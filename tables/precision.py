@@ -60,7 +60,9 @@ QUANTITIES: dict[str, Callable[..., Any]] = {
     "p: lilliefors": lambda x, _, **o: (
         jaxtail.normality_tests(x[:, :20], 0, key=0, n_draws=999, **o).lilliefors.pvalue
     ),
-    "ln k: select_threshold": lambda x, _, **o: np.log(jaxtail.select_threshold(x, **o).k),
+    "ln k: select_threshold": lambda x, _, **o: np.log(
+        jaxtail.select_threshold(x, method="guarded_count", **o).k
+    ),
     "xi: bootstrap hill": _bootstrap(core.hill),
     "xi: bootstrap mle": _bootstrap(core.fit_mle),
 }

@@ -77,7 +77,8 @@ def chosen_again(study: Study) -> Rows:
     study.skip_keys(5000)
     for name in study.some(("GPD(0.2)", "Student(4)")):
         law = LAWS[name]
-        choice = jaxtail.select_threshold(samples(study, law.source, N, study.draws(200, 2)))
+        x = samples(study, law.source, N, study.draws(200, 2))
+        choice = jaxtail.select_threshold(x, method="guarded_count")
         run = {"p": 1 / N, "n_resamples": study.draws(199, 19), "key": study.key()}
         row: Row = {"law": name}
         for method in ("envelope", "basic", "percentile"):

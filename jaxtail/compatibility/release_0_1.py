@@ -3,25 +3,17 @@
 It read no dates, closed up gaps, simulated every null law and had another default threshold.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.analysis.analyze import analyze
 from jaxtail.compatibility.earlier_reading import container_as_it_was_read
-from jaxtail.compatibility.stored_calls import is_word, manifest_for, sample_of, substituted
-from jaxtail.core.rules.ordered_tests import ADAPTIVE_COUNT, TEMPERED_STOP
+from jaxtail.compatibility.earlier_threshold import at_stored_threshold, with_earlier_rule
+from jaxtail.compatibility.stored_calls import is_word, manifest_for, sample_of
+from jaxtail.core.rules.ordered_tests import TEMPERED_STOP
 from jaxtail.data.sample import Sample
-from jaxtail.engine.options import plan
-from jaxtail.fitting.search import plan_search
-from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import Distance
-from jaxtail.inference.threshold import ThresholdChoice, choose_threshold, select_threshold
-from jaxtail.inference.value_at_risk import RiskEstimate
-from jaxtail.notices import held_back, warn
 from jaxtail.results.calls import Call
-from jaxtail.results.describing import describe
 
 _WERE_SIMULATED = ("evc_test", "gpd_test", "normality_tests")
 
@@ -30,9 +22,9 @@ def for_format_1(call: Call) -> Call:
     manifest, is_inner = manifest_for(call)
     if manifest.get("format") != 1:
         return call
-    call = _with_earlier_choice(call)
+    call = with_earlier_rule(call, TEMPERED_STOP)
     if not is_inner and isinstance(stored := manifest.get("call"), dict):
-        call = _at_stored_threshold(call, stored)
+        call = at_stored_threshold(call, stored, TEMPERED_STOP, "0.1.0")
     changes = _earlier_methods(call, is_inner)
     if "x" in call.arguments:
         x = container_as_it_was_read(call.arguments["x"])
@@ -62,55 +54,6 @@ def _earlier_methods(call: Call, is_inner: bool) -> dict[str, Data]:
         changes["calibration"] = "asymptotic" if is_step_of_analysis else "simulated"
     if name in ("gpd_test", "same_tail_test"):
         changes["statistic"] = Distance(given.get("statistic", "ks"), avoids_boundary=False)
-        if given.get("select") is True or is_word(given.get("select"), "auto"):
-            changes["select"] = TEMPERED_STOP
-    if name == select_threshold.__qualname__ and is_word(given.get("method", "auto"), "auto"):
-        changes["method"] = TEMPERED_STOP
     if name == analyze.__qualname__ and is_word(given.get("resolution", "auto"), "auto"):
         changes["resolution"] = None
     return changes
-
-
-def _chosen_as_before(choice: ThresholdChoice) -> ThresholdChoice:
-    policy, tails, _, limits, _ = choice._search
-    if policy.rule is not ADAPTIVE_COUNT:
-        return choice
-    earlier = policy._replace(selector=replace(policy.selector, rule=TEMPERED_STOP))
-    return choose_threshold(plan_search(tails.sample, earlier, **limits), 0, plan())
-
-
-def _with_earlier_choice(call: Call) -> Call:
-    """For a method of a result that holds the default threshold."""
-    subject = call.arguments.get("self")
-    if isinstance(subject, ThresholdChoice):
-        return substituted(call, self=_chosen_as_before(subject))
-    if isinstance(subject, RiskEstimate) and subject.choice is not None:
-        return substituted(call, self=replace(subject, choice=_chosen_as_before(subject.choice)))
-    return call
-
-
-def _at_stored_threshold(call: Call, stored: dict[str, Data]) -> Call:
-    """For a program that passes the default threshold on, as ``k=choice.k`` or ``choice.fit``."""
-    given = call.arguments
-    is_of_a_fit = isinstance(given.get("self"), TailFit)
-    name = "self" if is_of_a_fit else "threshold" if given.get("k") is None else "k"
-    if given.get(name) is None or describe(given[name], name) == stored.get(name):
-        return call
-    sample = given["self"]._fitted.tails.sample if is_of_a_fit else sample_of(call)
-    try:
-        with held_back():
-            today = select_threshold(sample)
-    except ValueError:  # no threshold was chosen on these data, then
-        return call
-    now, before = (
-        getattr(choice, "fit" if is_of_a_fit else name)
-        for choice in (today, _chosen_as_before(today))
-    )
-    was_passed_on = describe(now, name) == describe(given[name], name)
-    if not (was_passed_on and describe(before, name) == stored.get(name)):
-        return call
-    warn(
-        "the checkpoint was begun at the threshold that release 0.1.0 chose by default, and goes "
-        'on there; select_threshold(method="tempered_stop") gives that threshold'
-    )
-    return substituted(call, **{name: before})

@@ -1,6 +1,7 @@
 """Checkpoints of release 0.2.0, which go on as they began, with a warning.
 
-It spread rounded values evenly for a Pareto tail, and gave every fit the profile interval.
+It spread rounded values evenly for a Pareto tail, gave every fit the profile interval, and had
+another default threshold.
 """
 
 import inspect
@@ -8,6 +9,7 @@ from dataclasses import replace
 
 from jaxtail.aliases import Data
 from jaxtail.compatibility.earlier_reading import as_it_was_read
+from jaxtail.compatibility.earlier_threshold import at_stored_threshold, with_earlier_rule
 from jaxtail.compatibility.stored_calls import (
     AS_BEGUN,
     is_word,
@@ -16,6 +18,7 @@ from jaxtail.compatibility.stored_calls import (
     substituted,
 )
 from jaxtail.core.models import GPD
+from jaxtail.core.rules.ordered_tests import GUARDED_COUNT
 from jaxtail.data.inexact import is_inexact, with_censoring
 from jaxtail.data.reading import Where
 from jaxtail.data.rounding import unrounded, unrounded_at
@@ -43,6 +46,10 @@ def for_release_0_2(call: Call) -> Call:
     release = environment.get("jaxtail") if isinstance(environment, dict) else None
     if not (isinstance(stored, dict) and (manifest.get("format") == 1 or release == "0.2.0")):
         return call
+    if manifest.get("format") != 1:
+        call = with_earlier_rule(call, GUARDED_COUNT)
+        if not is_inner:
+            call = at_stored_threshold(call, stored, GUARDED_COUNT, "0.2.0")
     subject = call.arguments.get("self")
     if not isinstance(subject, FittedResult):
         return _with_spread_values(

@@ -85,7 +85,8 @@ class Sample:
 
     def with_values(self, values: np.ndarray, **changes: Data) -> Self:
         """Other values in the place of each that is present."""
-        return replace(self, rows=Rows(values, self.n), **{"known_floor": None, **changes})
+        changes.setdefault("known_floor", None)
+        return replace(self, rows=Rows(values, self.n), **changes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -169,9 +170,9 @@ class Sample:
                 size = np.where((tied > 2 * tied_next) & (tied >= _LEAST_PILE * self.n), tied, 0)
         if self.cut_at is None:
             return size
-        # A pile above that level is one of peaks, and no floor.
+        # A series that was not cut, among others that were, has its least value there at most.
         below = self.n - self.count_above(series, self.cut_at.ravel())
-        return np.where(below > 0, below, size)
+        return np.where(below > 1, below, size)
 
     @functools.cached_property
     def kaplan_meier(self) -> KaplanMeier | None:

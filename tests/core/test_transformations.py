@@ -62,6 +62,9 @@ CASES = {
     "tempered_stop": lambda x: core.tempered_stop(
         tail(x), KS, jnp.sort(x[:96].reshape(8, 12)), model="pareto"
     ),
+    "adaptive_count": lambda x: core.adaptive_count(
+        tail(x), KS, jnp.sort(x[:96].reshape(8, 12)), model="pareto"
+    ),
     "guarded_count": lambda x: core.guarded_count(
         tail(x), KS, jnp.sort(x[:96].reshape(8, 12)), model="pareto"
     ),

@@ -16,7 +16,7 @@ from jaxtail import core
 from tests.effort import least_effort
 from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
 from tests.release_0_1_0.record_calls import RECORD_CALLS
-from tests.release_0_2_0 import record_calls
+from tests.release_0_2_0 import default_calls, record_calls
 from tests.release_0_2_0.data import DATA, STEP
 from tests.release_0_2_0.resumed_calls import QUICK, RESUMED
 from tests.release_0_2_0.stored import CHECKPOINTS, breaks
@@ -133,6 +133,25 @@ def test_a_run_on_data_that_are_read_otherwise_today_goes_on_as_it_began(tmp_pat
         for result in results:
             assert_allclose(call.numbers(result), numbers[name], rtol=1e-6)
     assert items_in(emptied.rglob("*.npz")) - computed == finished > 0
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:the checkpoint was begun")
+@pytest.mark.parametrize("name", default_calls.CALLS)
+def test_a_run_that_0_2_0_began_by_its_default_rule_goes_on_at_that_threshold(tmp_path, name):
+    call = default_calls.CALLS[name].run
+    path = unpacked(name, tmp_path / "half", default_calls.CHECKPOINTS)
+    emptied = unpacked(name, tmp_path / "emptied", default_calls.CHECKPOINTS)
+    finished, spare = items_in(path.rglob("*.npz")), items_in(second_fits(name, path))
+    for file in list(emptied.rglob("*.npz")):
+        file.unlink()
+    results, computed = resume(call, path)
+    call(checkpoint=emptied)
+    with np.load(default_calls.NUMBERS) as numbers:
+        for result in results:
+            assert_allclose(result, numbers[name], rtol=1e-6)
+        assert not np.allclose(call(), numbers[name])
+    assert 0 < finished - spare <= items_in(emptied.rglob("*.npz")) - computed <= finished
 
 
 @pytest.mark.thorough

@@ -154,10 +154,10 @@ def test_double_bootstrap_follows_its_definition(rng, x64):
     )
 
 
-def test_the_default_is_a_count_unless_the_tests_of_fit_stop_it_sooner(rng):
+def test_the_guarded_count_is_a_count_unless_the_tests_of_fit_stop_it_sooner(rng):
     x = [rng.pareto(3, 2000), np.append(rng.random(1900), 1 + rng.pareto(3, 100))]
-    choice = jaxtail.select_threshold(x)
-    assert choice.method == "adaptive_count"
+    assert jaxtail.select_threshold(x[0]).method == "adaptive_count"
+    choice = jaxtail.select_threshold(x, method="guarded_count")
     assert abs(choice.k[0] - 0.4 * 2000**0.85) <= 1
     assert 50 < choice.k[1] < 130
     assert_allclose(

@@ -84,8 +84,7 @@ def test_peaks_are_fitted_at_their_own_rate():
     assert (fit.series_name, jaxtail.analyze(clusters).fit.k) == ("rain", peaks.k)
     with pytest.raises(ValueError, match="short of their own threshold"):
         jaxtail.fit_gpd(clusters, threshold=10)
-    with pytest.raises(ValueError, match="threshold already"):
-        jaxtail.select_threshold(clusters)
+    assert jaxtail.select_threshold(clusters).curve.threshold.min() > 20
 
 
 def test_a_duration_needs_dates():

@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import jaxtail
-from tests.release_0_2_0 import record_calls
+from tests.release_0_2_0 import default_calls, record_calls
 from tests.release_0_2_0.calls import STORED
 from tests.release_0_2_0.fields import fields_of
 from tests.release_0_2_0.resumed_calls import RESUMED
@@ -58,9 +58,16 @@ def write_those_of_records():
     np.savez_compressed(record_calls.NUMBERS, **numbers)
 
 
+def write_those_of_the_default_rule():
+    write_checkpoints(default_calls.CHECKPOINTS, default_calls.CALLS)
+    numbers = {name: call.run() for name, call in default_calls.CALLS.items()}
+    np.savez_compressed(default_calls.NUMBERS, **numbers)
+
+
 if __name__ == "__main__":
     if jaxtail.__version__ != "0.2.0":
         raise SystemExit(f"only release 0.2.0 may write its files; this is {jaxtail.__version__}")
     write_numbers()
     write_checkpoints()
     write_those_of_records()
+    write_those_of_the_default_rule()

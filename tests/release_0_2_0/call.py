@@ -74,6 +74,16 @@ def on(kinds, target, *args, data=DATA, **options):
     return calls
 
 
+def by_its_rule(calls, option):
+    """Calls that name the release's default threshold rule, unless their checkpoint must do so."""
+
+    def run(call, **options):
+        named = {} if "checkpoint" in options else {option: "guarded_count"}
+        return call.run(**named, **options)
+
+    return [call._replace(run=partial(run, call)) for call in calls]
+
+
 def ask(sources, target, *args, **options):
     """A method, such as ``TailFit.sf``, of the result of each of some calls."""
     kind, method = target.split(".")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.release_0_2_0.call import KINDS, B, K, ask, by_name, call, each, on
+from tests.release_0_2_0.call import KINDS, B, K, ask, by_its_rule, by_name, call, each, on
 from tests.release_0_2_0.data import OTHER, PLAIN
 
 P = 0.002
@@ -10,7 +10,7 @@ FEW = {"n_resamples": B}
 GPD, PARETO = on(KINDS, "fit_gpd", K), on(KINDS, "fit_pareto", K)
 CAPPED, LOWER = on("capped", "fit_gpd", K), on("negated", "fit_gpd", K)
 DATED = on("dated gapped", "fit_gpd", K)
-CHOICES = on(KINDS, "select_threshold")
+CHOICES = by_its_rule(on(KINDS, "select_threshold"), "method")
 FRACTION = on("plain", "select_threshold", method="fraction", model="pareto")
 INDICES = [
     *on(f"{KINDS} flawed negated grid capped", "hill", K),
@@ -24,7 +24,7 @@ THETAS = [
     *on(f"{KINDS} holed", "extremal_index", K),
     *on("dated gapped", "extremal_index", K, method="runs", run_length="48h"),
 ]
-RISKS = on(KINDS, "value_at_risk", P)
+RISKS = by_its_rule(on(KINDS, "value_at_risk", P), "select")
 SIMPLE_RISKS = each("method", "empirical gaussian", on, "plain labelled", "value_at_risk", 0.02)
 ANALYSES = on(KINDS, "analyze")
 LAWS = [call("limit_law", "PE"), call("limit_law", "E"), call("limit_law", "T", xi=0.25)]
