@@ -1,6 +1,7 @@
 """The posterior of plain GPD and GEV fits on the host: a mixture of one or more thresholds."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from jaxtail.core import Status
 from jaxtail.core.models import GEV, GPD
 from jaxtail.core.posterior.answers import Parts
-from jaxtail.core.posterior.surface import Frame, Quality, Surface, Tabulate
+from jaxtail.core.posterior.surface import Frame, Survey, Surface, Tabulate
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import Run
 from jaxtail.fitting.fitted import Fitted
@@ -17,6 +18,7 @@ from jaxtail.results.base import first_status
 
 FEWEST = 5
 """Values. With fewer, a flat prior leaves the posterior all but improper."""
+_POINTS = 2048
 FINEST = 32768
 """Points. A user's prior may have steps, or leave most of a coarser lattice without weight."""
 _SURVEY, _FINE_SURVEY = 256, 2048  # points that only find where the posterior lies
@@ -25,21 +27,33 @@ _LEAST_EFFECTIVE, _MOST_AT_THE_EDGES = 0.02, 0.005
 _TABLE_MEMORY = 8  # of the kernel, in tails
 
 
+class Shapes(NamedTuple):
+    """The mean and the variance of ``xi`` in each part."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Arrays have the axes of the fits, and all but ``status`` and ``theta`` then one of parts.
+    """Arrays have the axes of the fits; from ``tails`` to ``powers``, they then have one of parts.
 
-    ``fitted`` stands for it wherever a question needs the data's dates or labels. ``theta`` is the
-    extremal index, and ``size`` the number of points in each part.
+    ``fitted`` stands for it wherever a question needs the data's dates or labels. ``powers`` are
+    those of the likelihoods, ``theta`` is the extremal index, ``centre`` and ``stretch`` place the
+    prior, and ``size`` is the number of points in each part.
     """
 
     fitted: Fitted
     tails: Tails
     surface: Surface
+    shapes: Shapes
     shares: np.ndarray
+    powers: np.ndarray
     theta: np.ndarray
     status: np.ndarray
     prior: Prior
+    centre: np.ndarray
+    stretch: np.ndarray
     size: int
 
     @property
@@ -75,18 +89,13 @@ class Mixture:
     @property
     def parts(self) -> Parts:
         base = (self.flat(self.tails.threshold) - self.origin[:, None]) / self.unit[:, None]
-        return Parts(jax.tree.map(self.flat, self.surface), base, 1 - base, self.flat(self.shares))
+        own = (self.shares, self.centre, self.stretch)
+        return Parts(jax.tree.map(self.flat, self.surface), base, 1 - base, *map(self.flat, own))
 
     @property
     def trust(self) -> np.ndarray:
-        """By flat fit and part."""
-        return self.flat(_trust(self.tails, self.theta))
-
-
-def _trust(tails: Tails, theta: np.ndarray) -> np.ndarray:
-    """The power of the likelihood. Clusters leave ``k`` values the worth of ``k`` times this."""
-    own = (theta / (2 - theta))[..., None]
-    return np.minimum(np.maximum(own, FEWEST / np.maximum(tails.k, 1)), 1)
+        """The `powers` of the flat fits."""
+        return self.flat(self.powers)
 
 
 def has_posterior(fitted: Fitted) -> bool:
@@ -121,61 +130,71 @@ def _start(fitted: Fitted, tails: Tails, k: np.ndarray) -> Frame:
     return Frame(centre, width, np.zeros(k.shape), 1 / np.sqrt(k - 1))
 
 
-def _is_settled(quality: Quality) -> np.ndarray:
-    is_even = quality.effective > _LEAST_EFFECTIVE
-    return np.asarray(is_even & (quality.at_the_edges < _MOST_AT_THE_EDGES))
+def _is_settled(survey: Survey) -> np.ndarray:
+    is_even = survey.effective > _LEAST_EFFECTIVE
+    return np.asarray(is_even & (survey.at_the_edges < _MOST_AT_THE_EDGES))
 
 
 def _tabulated(
-    fitted: Fitted, tails: Tails, theta: np.ndarray, prior: Prior, run: Run
-) -> tuple[Surface, np.ndarray]:
-    """The surfaces, and which of them hold their posterior. Those that do not get more passes."""
+    fitted: Fitted, tails: Tails, trust: np.ndarray, prior: Prior, run: Run
+) -> tuple[Surface, Survey]:
+    """Those surfaces that do not yet hold their posterior get more passes."""
     of_maxima = fitted.model.of_maxima
     kernel = Tabulate(of_maxima, _SURVEY if prior.is_built_in else _FINE_SURVEY)
-    trust = _trust(tails, theta)
     start = _start(fitted, tails, np.maximum(trust * tails.k, FEWEST))
 
-    def passes(count: int, rows: np.ndarray | tuple[()]) -> tuple[Surface, Quality]:
+    def passes(count: int, rows: np.ndarray | tuple[()]) -> tuple[Surface, Survey]:
         own = jax.tree.map(lambda a: a[rows], (start, trust))
         shared = (prior.density, np.int32(count))
         memory = _TABLE_MEMORY * (1 + 7 * of_maxima)
         return tails.select(rows).apply(kernel, *own, run=run, shared=shared, memory=memory)
 
-    surface, quality = passes(_PASSES if prior.is_built_in else _MOST_PASSES, ())
-    is_settled = np.array(_is_settled(quality))
-    again = ~is_settled & (tails.k >= FEWEST) & ~fitted.failed[..., None]
+    found = passes(_PASSES if prior.is_built_in else _MOST_PASSES, ())
+    again = ~_is_settled(found[1]) & (tails.k >= FEWEST) & ~fitted.failed[..., None]
     if prior.is_built_in and again.any():
-        better, quality = passes(_MOST_PASSES, again)
-        surface = jax.tree.map(np.array, surface)
-        for whole, part in zip(*map(jax.tree.leaves, (surface, better)), strict=True):
+        found = jax.tree.map(np.array, found)
+        better = passes(_MOST_PASSES, again)
+        for whole, part in zip(*map(jax.tree.leaves, (found, better)), strict=True):
             whole[again] = part
-        is_settled[again] = _is_settled(quality)
-    return surface, is_settled
+    return found
 
 
 def mixture_of(
     fitted: Fitted,
     tails: Tails,
-    shares: np.ndarray,
     *,
     theta: np.ndarray,
+    trust: float,
     prior: Prior,
     size: int,
     run: Run,
 ) -> Mixture:
-    """``tails`` and their ``shares`` have a last axis of parts, from the lowest threshold up."""
-    surface, is_settled = _tabulated(fitted, tails, theta, prior, run.in_float64())
+    """Equal shares of the ``tails`` that have a posterior, on a last axis from the lowest up."""
+    # Clusters leave k values the worth of fewer, though never of too few for a posterior.
+    own = (trust * theta / (2 - theta))[..., None]
+    powers = np.minimum(np.maximum(own, FEWEST / np.maximum(tails.k, 1)), 1)
+    surface, survey = _tabulated(fitted, tails, powers, prior, run.in_float64())
     is_enough = tails.k >= FEWEST
-    shares = np.where(is_settled & is_enough, shares, 0)
-    total = shares.sum(axis=-1)
+    is_there = _is_settled(survey) & is_enough
     status = first_status(
         (fitted.failed, fitted.status),
         (~is_enough.any(axis=-1), Status.TOO_FEW),
-        (total == 0, Status.NO_POSTERIOR),
+        (~is_there.any(axis=-1), Status.NO_POSTERIOR),
     )
-    shares /= np.where(total > 0, total, 1)[..., None]
-    size = size if prior.is_built_in else FINEST
-    return Mixture(fitted, tails, surface, shares, theta, status, prior, size)
+    return Mixture(
+        fitted=fitted,
+        tails=tails,
+        surface=surface,
+        shapes=Shapes(survey.mean, survey.variance),
+        shares=is_there / np.maximum(is_there.sum(axis=-1, keepdims=True), 1),
+        powers=powers,
+        theta=theta,
+        status=status,
+        prior=prior,
+        centre=np.zeros(status.shape),
+        stretch=np.ones(status.shape),
+        size=size if prior.is_built_in else FINEST,
+    )
 
 
 def posterior_of(fitted: Fitted, theta: np.ndarray, prior: Prior, run: Run) -> Mixture:
@@ -186,8 +205,7 @@ def posterior_of(fitted: Fitted, theta: np.ndarray, prior: Prior, run: Run) -> M
             "confidence_interval"
         )
     tails = (fitted.tails if fitted.model.of_maxima else fitted.tails.strict()).expanded((1,))
-    ones = np.ones(tails.k.shape)
-    return mixture_of(fitted, tails, ones, theta=theta, prior=prior, size=2048, run=run)
+    return mixture_of(fitted, tails, theta=theta, trust=1, prior=prior, size=_POINTS, run=run)
 
 
 def of_the_tail(mixture: Mixture, sign: int) -> Mixture:

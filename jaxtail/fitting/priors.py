@@ -1,6 +1,5 @@
 """Priors for the shape ``xi``. Each becomes a table, so that one program serves them all."""
 
-import functools
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,27 +18,20 @@ class Prior(NamedTuple):
 
     name: str
     density: np.ndarray
-
-    @property
-    def is_built_in(self) -> bool:
-        return self.name in _BUILT_IN
+    is_built_in: bool = True
 
     def joined(self, *_: object) -> "Prior":
         """The chunks of a grid all have the same."""
         return self
 
 
-def _usual(xi: np.ndarray) -> np.ndarray:
-    """A Cauchy law. Its tails are heavy, so it gives way to data that speak against it."""
-    return 1 / (1 + ((xi - 0.1) / 0.3) ** 2)
-
-
-_BUILT_IN: dict[str, Callable[[np.ndarray], np.ndarray]] = {"default": _usual, "flat": np.ones_like}
-
-
-@functools.cache
-def _built_in(name: str) -> Prior:
-    return Prior(name, _BUILT_IN[name](PRIOR_NODES))
+FLAT = Prior("flat", np.ones(len(PRIOR_NODES)))
+DEFAULT = Prior("default", 1 / (1 + np.maximum(PRIOR_NODES - 0.5, 0) ** 2))
+"""Flat over the shapes that are common, as any slope there makes predictions miss their rate."""
+ADAPTIVE_SCALE = 0.2
+ADAPTIVE = Prior("adaptive", (1 + (PRIOR_NODES / ADAPTIVE_SCALE) ** 2 / 3) ** -2)
+"""Student's law with three degrees of freedom, which an average moves and stretches."""
+_BY_NAME = {prior.name: prior for prior in (DEFAULT, FLAT)}
 
 
 def _values_of(function: Callable[..., Data]) -> np.ndarray:
@@ -64,7 +56,7 @@ def _values_of(function: Callable[..., Data]) -> np.ndarray:
 def checked_prior(prior: Data) -> Prior:
     """A function that is negative anywhere cannot be a density, and is taken for the log of one."""
     if prior is None or isinstance(prior, str):
-        return _built_in(arguments.choice("default" if prior is None else prior, "prior", _BUILT_IN))
+        return _BY_NAME[arguments.choice("default" if prior is None else prior, "prior", _BY_NAME)]
     law = getattr(prior, "logpdf", None)
     if not callable(law or prior):
         raise ValueError(
@@ -79,4 +71,4 @@ def checked_prior(prior: Data) -> Prior:
     density = np.exp(values - values.max()) if is_log else values / values.max()
     if np.count_nonzero(density > 0.01) < _FEWEST_NODES:
         raise ValueError("prior is too narrow to tabulate; to hold the shape, give the fit xi=")
-    return Prior(f"your own, read as a {'log-' * bool(is_log)}density", density)
+    return Prior(f"your own, read as a {'log-' * bool(is_log)}density", density, False)

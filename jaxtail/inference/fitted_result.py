@@ -76,9 +76,9 @@ class FittedResult(Result):
         Parameters
         ----------
         prior : {"default", "flat"}, function or SciPy law
-            That of ``xi``, which lies between -1 and 15. The default is a Cauchy law about 0.1.
-            A function takes an array of ``xi``, and gives a density up to any factor. If it is
-            negative anywhere, it is taken for the log of one.
+            That of ``xi``, which lies between -1 and 15. The default is flat up to 0.5, and then
+            falls as a Cauchy law does. A function takes an array of ``xi``, and gives a density up
+            to any factor. If it is negative anywhere, it is taken for the log of one.
 
         Examples
         --------

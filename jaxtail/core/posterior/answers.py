@@ -20,7 +20,7 @@ from jaxtail.core.models import GEV, GPD
 from jaxtail.core.models.law import TailLaw, whole_mean
 from jaxtail.core.numerics import chance_within, computed_once, quick_expm1_ratio
 from jaxtail.core.posterior.lattice import as_counts, at_rate_scores, lattice, weighted_quantile
-from jaxtail.core.posterior.surface import Surface, points
+from jaxtail.core.posterior.surface import PlacedPrior, Surface, points
 
 _BRACKET = (-30.0, 240.0)  # of arcsinh(level / _FINE)
 _FINE = 1e-3
@@ -28,12 +28,14 @@ _HALVINGS = 24
 
 
 class Parts(NamedTuple):
-    """Each field has a first axis for the parts, from the lowest threshold up."""
+    """The first four have an axis of parts, from the lowest threshold up. Two place the prior."""
 
     surface: Surface
     base: Numbers
     unit: Numbers
     share: Numbers
+    centre: Numbers
+    stretch: Numbers
 
 
 class Question(NamedTuple):
@@ -104,8 +106,9 @@ class _Laws(NamedTuple):
 
 
 def _laws(parts: Parts, prior: Array, size: int, of_maxima: bool) -> _Laws:
-    found = jax.vmap(lambda surface: points(surface, prior, size))(parts.surface)
-    base, unit, share = (jnp.asarray(each)[:, None, None] for each in parts[1:])
+    placed = PlacedPrior(prior, parts.centre, parts.stretch)
+    found = jax.vmap(lambda surface: points(surface, placed, size))(parts.surface)
+    base, unit, share = (jnp.asarray(each)[:, None, None] for each in parts[1:4])
     weight = jnp.where(share > 0, found.weight * share, 0)
     return _Laws(base, found.theta / unit, found.sigma * unit, -found.log_sum, weight, of_maxima)
 

@@ -106,16 +106,25 @@ def _of_maxima(y: Array, k: Array, trust: Array, theta: Array, frame: Frame) -> 
     return [peak, log(mode), mode * total, *log_sum]
 
 
-def _prior_at(prior: Array, xi: Array) -> Array:
-    place = jnp.sqrt(jnp.clip((xi - LEAST_XI) / (MOST_XI - LEAST_XI), 0, 1)) * (len(prior) - 1)
-    below = jnp.minimum(place.astype(jnp.int32), len(prior) - 2)
-    first, second = (prior.at[i].get(mode="promise_in_bounds") for i in (below, below + 1))
-    density = first + (place - below) * (second - first)
-    return jnp.where((xi > LEAST_XI) & (xi < MOST_XI), density, 0)
+class PlacedPrior(NamedTuple):
+    """A ``density`` at the `PRIOR_NODES`, stretched about zero and then moved to a ``centre``."""
+
+    density: Array
+    centre: Numbers | float = 0.0
+    stretch: Numbers | float = 1.0
+
+    def at(self, xi: Array) -> Array:
+        last = len(self.density) - 1
+        share = ((xi - self.centre) / self.stretch - LEAST_XI) / (MOST_XI - LEAST_XI)
+        place = jnp.sqrt(jnp.clip(share, 0, 1)) * last
+        below = jnp.clip(place.astype(jnp.int32), 0, last - 1)
+        first, second = (self.density[i] for i in (below, below + 1))
+        between = first + (place - below) * (second - first)
+        return jnp.where((xi > LEAST_XI) & (xi < MOST_XI), between, 0)
 
 
-def points(surface: Surface, prior: Array, size: int) -> Points:
-    """The lattice of this size, weighted by the posterior. ``prior`` is at the `PRIOR_NODES`."""
+def points(surface: Surface, prior: PlacedPrior, size: int) -> Points:
+    """The lattice of this size, weighted by the posterior."""
     table, frame, power = surface
     grid = lattice(size)
     t, peak, log_mode, pull, *coefficients = interpolated(table, size)
@@ -127,7 +136,7 @@ def points(surface: Surface, prior: Array, size: int) -> Points:
     log_weight -= (power + 2) * beyond_first
     theta = computed_once(t * quick_expm1_ratio(t))
     sigma = computed_once(jnp.exp(-log_mode - deviation))
-    density = computed_once(_prior_at(prior, theta * sigma))
+    density = computed_once(prior.at(theta * sigma))
     # The likelihood may be highest where the prior allows nothing.
     log_weight = computed_once(jnp.where(density > 0, log_weight, -jnp.inf))
     weight = computed_once(density * jnp.exp(log_weight - jnp.max(log_weight)))
@@ -135,29 +144,36 @@ def points(surface: Surface, prior: Array, size: int) -> Points:
     return Points(t, theta, deviation, sigma, log_sum, weight / jnp.sum(weight))
 
 
-class Quality(NamedTuple):
-    """How many equal points the weights are worth, as a share, and the weight at the edges."""
+class Survey(NamedTuple):
+    """What a coarse lattice shows of a posterior.
+
+    That is how many equal points its weights are worth, as a share; the weight at its edges; and
+    the mean and the variance of ``xi``.
+    """
 
     effective: Array
     at_the_edges: Array
+    mean: Array
+    variance: Array
 
 
-def _focus(found: Points, frame: Frame, size: int) -> tuple[Frame, Quality]:
+def _focus(found: Points, frame: Frame, size: int) -> tuple[Frame, Survey]:
     """The frame that fits these points. If the prior allows none of them, a wider one."""
     weight = found.weight
-    values = jnp.stack([found.t, found.deviation])
+    values = jnp.stack([found.t, found.deviation, found.theta * found.sigma])
     means = jnp.sum(weight * values, axis=(1, 2))
     spreads = jnp.sqrt(jnp.sum(weight * (values - means[:, None, None]) ** 2, axis=(1, 2)))
     before = jnp.stack([frame.width, frame.spread])
     is_edge = np.abs(lattice(size).scale_score) > 4
     is_edge[[0, -1]] = True
-    quality = Quality(1 / jnp.sum(weight**2) / size, jnp.sum(weight * is_edge))
+    effective = 1 / jnp.sum(weight**2) / size
+    survey = Survey(effective, jnp.sum(weight * is_edge), means[2], spreads[2] ** 2)
     # Weight at an edge says where to go, but not how wide the posterior is there.
-    least = jnp.where(quality.at_the_edges > 0.1, before, before / _SHRINKS_BY)
-    is_lost = jnp.isnan(quality.effective)
-    spreads = jnp.where(is_lost, 2 * before, jnp.maximum(spreads, least))
-    means = jnp.where(is_lost, jnp.stack([frame.centre, frame.shift]), means)
-    return Frame(means[0], spreads[0], means[1], spreads[1]), quality
+    least = jnp.where(survey.at_the_edges > 0.1, before, before / _SHRINKS_BY)
+    is_lost = jnp.isnan(survey.effective)
+    spreads = jnp.where(is_lost, 2 * before, jnp.maximum(spreads[:2], least))
+    means = jnp.where(is_lost, jnp.stack([frame.centre, frame.shift]), means[:2])
+    return Frame(means[0], spreads[0], means[1], spreads[1]), survey
 
 
 @dataclass(frozen=True)
@@ -172,13 +188,13 @@ class Tabulate:
 
     def __call__(
         self, tail: Tail, start: Frame, trust: Array, prior: Array, passes: Array
-    ) -> tuple[Surface, Quality]:
+    ) -> tuple[Surface, Survey]:
         excesses = tail.excesses
         y = computed_once(jnp.where(excesses >= excesses[0], 1, excesses / excesses[0]))
         k = jnp.asarray(tail.k, y.dtype)
         power = k - 2 if self.of_maxima else trust * k - 1
 
-        def once(_: Array, state: tuple[Frame, Surface, Quality]) -> tuple[Frame, Surface, Quality]:
+        def once(_: Array, state: tuple[Frame, Surface, Survey]) -> tuple[Frame, Surface, Survey]:
             frame = state[0]
             t, log_stretch = _rays(frame)
             theta = t * quick_expm1_ratio(t)
@@ -187,10 +203,10 @@ class Tabulate:
             peak, *others = rows(y, k, trust, theta, frame)
             peak += log_stretch
             surface = Surface(jnp.stack([t, peak - jnp.max(peak), *others]), frame, power)
-            better, quality = _focus(points(surface, prior, self.size), frame, self.size)
-            return better, surface, quality
+            better, survey = _focus(points(surface, PlacedPrior(prior), self.size), frame, self.size)
+            return better, surface, survey
 
         depth = 4 + self.of_maxima * len(_SCALE_SCORES)
         blank = Surface(jnp.zeros((depth, len(RAYS))), start, power)
-        _, surface, quality = lax.fori_loop(0, passes, once, (start, blank, Quality(0 * k, 0 * k)))
-        return surface, quality
+        _, surface, survey = lax.fori_loop(0, passes, once, (start, blank, Survey(*[0 * k] * 4)))
+        return surface, survey
