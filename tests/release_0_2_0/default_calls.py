@@ -40,7 +40,7 @@ _RUNS = {
     "value_at_risk": lambda **run: jaxtail.value_at_risk(RAIN, 0.001, **run).estimate,
     "gpd_test": lambda **run: jaxtail.gpd_test(RAIN[0], select=True, **FEW, **run).statistic,
     "choice": lambda **run: _limits(_choice().confidence_interval(method="basic", **FEW, **run)),
-    "shortfall": lambda **run: _limits(
+    "confidence_interval of shortfall": lambda **run: _limits(
         _choice().confidence_interval("expected_shortfall", p=0.001, **run)
     ),
     "k": lambda **run: (
