@@ -62,6 +62,7 @@ per_period : float
 extremal_index : float, array_like or ExtremalIndex
     For clustered extremes, the extremal index ``theta``: one value, or one for each fit. A return
     level then counts a cluster once, and variances are multiplied by ``(2 - theta) / theta``.
+    Left out, it is 1, except that the fit of an analysis takes the analysis's own.
 at : float, dict or DataFrame, optional
     The covariates at which to answer, by name, in their own units. A lone covariate needs no name.
     Lists add an axis. By default a fit with covariates answers for each time of its record.

@@ -8,26 +8,28 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Tree
-from jaxtail.analysis import steps
-from jaxtail.analysis.causes import find_causes
-from jaxtail.analysis.cautions import cautions, is_too_coarse
+from jaxtail.analysis import steps, tails
+from jaxtail.analysis.causes import Causes, find_causes
+from jaxtail.analysis.cautions import cautions
 from jaxtail.analysis.maxima import analyze_maxima, maxima_in
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis
-from jaxtail.analysis.runner import Runner
+from jaxtail.analysis.storms import checked_setting
+from jaxtail.analysis.tails import Asked, TwoTails
 from jaxtail.core import Model, Rule
 from jaxtail.core.models import MODELS, gpd_family
 from jaxtail.data import arguments, reading
 from jaxtail.data.inexact import with_censoring
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.reading import Where
-from jaxtail.data.rounding import rounded_to, unrounded_at
+from jaxtail.data.rounding import rounded_to
 from jaxtail.data.sample import Sample, read
-from jaxtail.data.time_series import require_years, values_per_year
+from jaxtail.data.time_series import RunLength, require_years, values_per_year
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
 from jaxtail.fitting.estimation import checked_method
 from jaxtail.fitting.periods import observations_in, require_one_kind, warn_of_bare_period
+from jaxtail.inference.declustering import Clusters
 from jaxtail.inference.maxima import BlockMaxima
 from jaxtail.notices import held_back
 from jaxtail.results.calls import takes_data_whole, with_run_options
@@ -94,6 +96,117 @@ def _is_of_maxima(given: Mapping[str, Data]) -> bool:
     return isinstance(given.get("model"), str) and given["model"] == "gev"
 
 
+def _checked_model(model: Data, method: str) -> Model:
+    if isinstance(model, str):
+        arguments.choice(model, "model", (*MODELS, "gev"))
+    elif isinstance(model, Model) and not model.is_built_in:
+        raise ValueError(
+            f"no threshold rule or test of the tail knows the law of {model!r}; analyse with a "
+            "built-in model, and give yours to fit_tail or fit_maxima"
+        )
+    record = gpd_family(model)
+    if len(record.tuned.methods) == 1 and method != "mle":
+        raise ValueError(f"method applies to model='gpd' only; got method={method!r}")
+    checked_method(record, method)
+    return record
+
+
+def _storm_setting(sample: Sample, storms: Data, clustering: Data) -> RunLength | str | None:
+    """An extremal index that the user has settled leaves no storms to be guessed."""
+    setting = checked_setting(sample, storms)
+    if isinstance(setting, RunLength) and sample.cut_at is not None:
+        raise ValueError(
+            "x holds the peaks of clusters already; leave storms out, or give the record itself"
+        )
+    return None if setting == "auto" and clustering is not True else setting
+
+
+def _from_the_cut(sample: Sample) -> Sample:
+    """Declustered series with nothing to be seen short of their threshold."""
+    cut_at = np.reshape(np.asarray(sample.cut_at), (-1, 1))
+    return sample.with_values(np.where(sample.values < cut_at, cut_at, sample.values))
+
+
+def _examine(
+    both: TwoTails, asked: Asked, causes: Causes, settings: dict[str, Data], **wanted: Data
+) -> dict[str, Tree]:
+    """The tests of the peaks' fit, and the risk measures that are ``wanted``."""
+    runner, choice, fit, _ = both.peaks
+    model = asked.model.name
+
+    def risks() -> dict[str, Tree]:
+        readings = both.readings
+        # A trend or a season would pass for clusters, so those are sought with both taken out.
+        steadied = (
+            causes.steadied
+            if runner.sample.cut_at is None or readings is both.peaks
+            else readings.runner.sample
+        )
+        own = replace(readings.runner, sample=steadied.at_face_value().with_sign(1))
+        index, theta = steps.find_clusters(own, readings.fit, settings["clustering"])
+        known = both.with_theta(theta)
+        peaks = known.for_the_user()
+        found = steps.estimate_risks(peaks, known.readings, **wanted)
+        is_poor = steps.off_the_likelihood(peaks, known.readings, found, **wanted)
+        if steadied is not causes.steadied:  # it is that of a record which the user did not give
+            index = None
+        of_the_fit = {"choice": peaks.choice, "fit": peaks.fit, "theta": peaks.theta}
+        return found | of_the_fit | {"extremal_index": index, "is_poor": is_poor}
+
+    tested = {"threshold": fit.threshold, "key": asked.seed ^ 1, **asked.options}
+    is_chosen = choice is not None
+    tasks: dict[str, Callable[[], Any]] = {
+        "fit_test": partial(
+            steps.check_fit, runner, settings["fit_test"], model, is_chosen, tested
+        ),
+        "risks": risks,
+        "evc": partial(steps.check_condition, runner, settings["evc"], model, tested),
+        "estimators": partial(steps.other_estimators, runner, fit, wanted["level"]),
+        "ties": partial(steps.weigh_ties, fit),
+    }
+    found = runner.side_by_side(tasks)
+    # These fits are too quick to need a checkpoint.
+    unsaved = replace(runner, options={**asked.options, "checkpoint": None})
+    found["drift"] = steps.check_drift(unsaved, choice, fit, both.n_peaks)
+    found |= {"skipped": dict(sorted(runner.skipped.items())), "storms": both.storms}
+    return found.pop("risks") | found | {"spread": runner.sample}
+
+
+def _reported(
+    found: dict[str, Tree],
+    sample: Sample,
+    asked: Asked,
+    causes: Causes,
+    *,
+    level: float,
+    p: np.ndarray,
+    periods: dict[str, Tree],
+) -> Analysis:
+    """The result, with its warnings."""
+    fit, is_poor, drift, spread = found["fit"], *map(found.pop, ("is_poor", "drift", "spread"))
+    if (each := periods["per_period"]) is None:
+        with held_back():
+            each = values_per_year(spread, spread.series, np.asarray(fit.threshold))
+    analysis = Analysis(
+        tail=sample.tail,
+        threshold=sample.sign * fit.threshold,
+        p=p,
+        confidence_level=level,
+        status=fit.status,
+        key=asked.seed,
+        flags={},
+        warnings=(),
+        _layout=sample.layout,
+        period=periods["years" if "years" in periods else "period"],
+        years=periods.get("years"),
+        per_period=each,
+        resolution=asked.rounding.reshape(sample.shape),
+        **found,
+    )
+    flags, warnings = cautions(analysis, causes, drift, is_poor, sample)
+    return replace(analysis, flags=flags, warnings=warnings)
+
+
 @takes_data_whole(_is_of_maxima)
 @with_run_options
 @documented
@@ -114,6 +227,7 @@ def analyze(
     evc: bool | Mapping[str, Data] = True,
     fit_test: bool | Mapping[str, Data] = True,
     clustering: Data = True,
+    storms: Data = "auto",
     censored: Data = None,
     resolution: Data = "auto",
     key: Key = None,
@@ -137,7 +251,7 @@ def analyze(
     model : {"gpd", "pareto", "gev"}
         What is fitted. For ``"gev"``, ``x`` holds block maxima, or dated readings whose annual
         maxima are taken; the levels are by default those of 10 and 100 years, and the arguments
-        about a threshold, ``p``, ``evc`` and ``clustering`` do not apply.
+        about a threshold, ``p``, ``evc``, ``clustering`` and ``storms`` do not apply.
     method : str
         That of `fit_gpd` or `fit_gev`. The intervals are that estimator's own. The choice of
         threshold and the tests of a tail rest on the likelihood, whichever it is.
@@ -146,6 +260,13 @@ def analyze(
     clustering : bool, dict or float
         Likewise for `extremal_index`, whose estimate is used if clustering is evident. A
         number is the index to use.
+    storms : "auto", int, str, timedelta or None
+        Count the record in storms of this length, a duration such as ``"48h"`` or a number of
+        steps. A storm's peak is the most extreme reading within that length on each side; or, given
+        ``k`` or ``threshold``, that of a run of exceedances, as for `decluster`. The index, the
+        return levels and the tests then come from the peaks, and value at risk and shortfall from
+        all the readings. By default a length is found for each series that is persistent, as
+        hourly waves and daily flows are, unless ``clustering`` is given. None counts no storms.
     censored : array_like of bool, optional
         As for `fit_gpd`. Tests and rules that cannot allow for capped values are then left out.
     resolution : float, "auto" or None
@@ -177,6 +298,8 @@ def analyze(
             raise ValueError(
                 "k, threshold, select, p, evc and clustering do not apply to model='gev'"
             )
+        if storms is not None and not (isinstance(storms, str) and storms == "auto"):
+            raise ValueError("storms does not apply to model='gev', as a block has one maximum")
         blocks, maxima = maxima_in(x, tail, Where(axis, dim, times), nan_policy)
         if censored is not None and maxima is not None and not isinstance(x, BlockMaxima):
             raise ValueError("censored must flag the maxima, so take block_maxima of x first")
@@ -195,18 +318,7 @@ def analyze(
             seed=seed_of(key),
             options=options,
         )
-    if isinstance(model, str):
-        arguments.choice(model, "model", (*MODELS, "gev"))
-    elif isinstance(model, Model) and not model.is_built_in:
-        raise ValueError(
-            f"no threshold rule or test of the tail knows the law of {model!r}; analyse with a "
-            "built-in model, and give yours to fit_tail or fit_maxima"
-        )
-    record = gpd_family(model)
-    model = record.name
-    if len(record.tuned.methods) == 1 and method != "mle":
-        raise ValueError(f"method applies to model='gpd' only; got method={method!r}")
-    checked_method(record, method)
+    record = _checked_model(model, method)
     evc = _step_setting(evc, "evc")
     fit_test = _step_setting(fit_test, "fit_test")
     if clustering is None or isinstance(clustering, np.bool_ | str):
@@ -218,75 +330,18 @@ def analyze(
     level = arguments.confidence(confidence_level)
     p = _row(arguments.exceedance_probabilities(p), "p")
     periods = _periods(sample, period, years, per_period)
+    counting = _storm_setting(sample, storms, clustering)
     sample.require_variation()
-    causes = find_causes(sample, None if per_period is None else periods["per_period"])
+    are_clusters = counting is not None and isinstance(x, Clusters)
+    cycle = None if per_period is None else periods["per_period"]
+    causes = find_causes(_from_the_cut(sample) if are_clusters else sample, cycle)
     rounding = steps.find_rounding(sample, resolution, k, threshold)
-    as_given = sample
-    sample, threshold = unrounded_at(sample, rounding, threshold)
-    runner = Runner(sample.with_sign(1), sample.sign, options)
-    if sample.cut_at is not None and k is None and threshold is None:
-        threshold = sample.sign * sample.cut_at
-    where = {"k": k, "threshold": threshold, "select": select}
-    first: dict[str, Callable[[], Any]] = {
-        "fit": partial(steps.choose_and_fit, runner, model=model, method=method, seed=seed, **where)
-    }
-    if runner.overlap and record.tuned.profile and sample.censored is None:
-        first["rehearsal"] = partial(steps.rehearse, runner)
-    choice, fit = runner.side_by_side(first)["fit"]
-    if method == "mle" and rounding.all() and (sample.many or not fit._fitted.failed):
-        # A grid's chunks must all be fitted alike, so none may decide by its own series.
-        is_coarse = is_too_coarse(fit, rounding.reshape(sample.shape)).any() and sample.ids is None
-        if is_coarse or not isinstance(resolution, str):
-            rounded = replace(as_given, resolution=rounding, cut_at=sample.cut_at)
-            runner.rounded = rounded.with_sign(1)
-            fit = steps.fit_intervals(runner, fit, k, model)
-
-    def risks() -> dict[str, Tree]:
-        # A trend or a season would pass for clusters, so those are sought with both taken out.
-        steadied = replace(runner, sample=causes.steadied.at_face_value().with_sign(1))
-        index, theta = steps.find_clusters(steadied, fit, clustering)
-        by = partial(
-            steps.estimate_risks, runner, choice, theta=theta, level=level, p=p, periods=periods
-        )
-        found = by(fit)
-        is_poor = steps.off_the_likelihood(runner, fit, found, by)
-        return found | {"extremal_index": index, "theta": theta, "is_poor": is_poor}
-
-    tested = {"threshold": fit.threshold, "key": seed ^ 1, **options}
-    tasks: dict[str, Callable[[], Any]] = {
-        "fit_test": partial(steps.check_fit, runner, fit_test, model, choice is not None, tested),
-        "risks": risks,
-        "evc": partial(steps.check_condition, runner, evc, model, tested),
-        "estimators": partial(steps.other_estimators, runner, fit, level),
-        "ties": partial(steps.weigh_ties, fit),
-    }
-    found = runner.side_by_side(tasks)
-    # These fits are too quick to need a checkpoint.
-    unsaved = replace(runner, options={**options, "checkpoint": None})
-    drift = steps.check_drift(unsaved, choice, fit)
-    if (each := periods["per_period"]) is None:
-        with held_back():
-            each = values_per_year(sample, sample.series, np.asarray(fit.threshold))
-    is_poor = found["risks"].pop("is_poor")
-    analysis = Analysis(
-        tail=sample.tail,
-        threshold=sample.sign * fit.threshold,
-        p=p,
-        confidence_level=level,
-        choice=choice,
-        fit=fit,
-        status=fit.status,
-        skipped=dict(sorted(runner.skipped.items())),
-        key=seed,
-        flags={},
-        warnings=(),
-        _layout=sample.layout,
-        period=periods["period" if years is None else "years"],
-        years=periods.get("years"),
-        per_period=each,
-        resolution=rounding.reshape(sample.shape),
-        **found.pop("risks"),
-        **found,
-    )
-    flags, warnings = cautions(analysis, causes, drift, is_poor, sample)
-    return replace(analysis, flags=flags, warnings=warnings)
+    is_stated = not isinstance(resolution, str)
+    asked = Asked(record, method, k, threshold, select, rounding, is_stated, seed, options)
+    if are_clusters:
+        both = tails.of_clusters(sample, x._original, asked)
+    else:
+        both = tails.of_a_record(sample, asked, counting, causes, cycle)
+    settings = {"evc": evc, "fit_test": fit_test, "clustering": clustering}
+    found = _examine(both, asked, causes, settings, level=level, p=p, periods=periods)
+    return _reported(found, sample, asked, causes, level=level, p=p, periods=periods)

@@ -31,16 +31,21 @@ _FEWEST = 30  # values in a series
 _TREND_LEVEL, _SEASON_LEVEL, _CAP_LEVEL = 0.002, 0.002, 0.001
 _HEAP, _NEIGHBOURS = 6, 3  # equal values, and the single ones on each side of them
 _MEAN_REVERSIONS = 40  # n (1 - autocorrelation); a random walk has fewer in 99.9% of samples
+# In a persistent record, this share of the top hundredth has both neighbours in the top tenth. It
+# is under 0.2 for returns and daily rain, and 0.5 if clusters have two values on average.
+_PERSISTENT, _FEWEST_TOP = 0.6, 20
 
 
 class Causes(NamedTuple):
     """``evidence`` has, under each flag, text for each series; it is empty where there is none.
 
     ``steadied`` is the sample with any trend and season taken out of the order of its values.
+    ``are_persistent`` marks the series whose extremes come in long runs even then.
     """
 
     evidence: dict[str, np.ndarray]
     steadied: Sample
+    are_persistent: np.ndarray
 
     def found(self, flag: str) -> np.ndarray:
         return np.asarray(self.evidence[flag] != "")
@@ -52,11 +57,16 @@ def _texts(applies: np.ndarray, words: Callable[[int], str]) -> np.ndarray:
     return texts
 
 
-def _wandering(sample: Sample, looked_at: np.ndarray) -> np.ndarray:
+def _memory(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """How like each value is to the one before, and how many of the extremes lie within runs."""
     n = sample.n
     every = np.arange(len(n))
-    levels = sample.at(every, np.maximum([n - 1 - n // 100, n // 2, n // 100], 0))
-    memory = Question(sample, signs.memory).ask(every, *levels)
+    top = np.minimum(np.maximum(n // 100, _FEWEST_TOP), n - 1)
+    levels = sample.at(every, np.maximum([n - 1 - n // 100, n // 2, n // 100, top, n // 10], 0))
+    return Question(sample, signs.memory_and_persistence).ask(every, *levels)
+
+
+def _wandering(n: np.ndarray, memory: np.ndarray, looked_at: np.ndarray) -> np.ndarray:
     return _texts(
         looked_at & (memory > 0.9) & (n * (1 - memory) < _MEAN_REVERSIONS),
         lambda i: f"each value is nearly the one before (correlation {memory[i]:.3f})",
@@ -133,14 +143,13 @@ def _dealt_again(sample: Sample, texts: np.ndarray, *question: Tree) -> Sample:
     return replace(sample, rows=sample.rows.rearranged(table))
 
 
-def _of_the_order(
-    sample: Sample, looked_at: np.ndarray, per_period: float | None
-) -> tuple[dict[str, np.ndarray], Sample]:
-    """The evidence that rests on the order in time, and the sample with those causes taken out."""
+def _of_the_order(sample: Sample, looked_at: np.ndarray, per_period: float | None) -> Causes:
+    """Those that rest on the order in time."""
     n = sample.n
     every = np.arange(len(n))
     looked_at = looked_at & ~are_monotone(sample)[0]
-    found = {"levels": _wandering(sample, looked_at), "season": np.full(len(n), "", object)}
+    memory, in_runs = _memory(sample)
+    found = {"levels": _wandering(n, memory, looked_at), "season": np.full(len(n), "", object)}
     rank = np.maximum(n // 10, np.minimum(100, n // 3))
     level = clear_of_ties(sample, every, sample.at(every, rank))
     are_events = sample.kind == "events"
@@ -155,11 +164,14 @@ def _of_the_order(
     found["trend"] = _trend(trend, looked_at)
     if season is not None:
         found["season"] = _season(season, looked_at, months=sample.timeline is not None)
+    are_persistent = looked_at & (in_runs > _PERSISTENT) & (sample.kind == "readings")
     if not are_events:
         cycles = cycles if by_date is sample else _cycles(sample, per_period)
         sample = _dealt_again(sample, found["season"], signs.without_season, (), (cycles,))
         sample = _dealt_again(sample, found["trend"], signs.without_trend)
-    return found, sample
+    if (are_persistent & ((found["season"] != "") | (found["trend"] != ""))).any():
+        are_persistent &= _memory(sample)[1] > _PERSISTENT
+    return Causes(found, sample, are_persistent)
 
 
 def _heaps(top: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -213,7 +225,7 @@ def find_causes(sample: Sample, per_period: float | None) -> Causes:
     """Look at each series. ``per_period`` gives the cycle of data that have no dates."""
     has_code = ends_in_a_code(sample)
     looked_at = (sample.n >= _FEWEST) | has_code
-    evidence, steadied = _of_the_order(sample, looked_at, per_period)
+    evidence, steadied, are_persistent = _of_the_order(sample, looked_at, per_period)
     evidence["outlier"] = _outliers(sample, looked_at, has_code)
     evidence["capped"] = _caps(sample, looked_at & (evidence["outlier"] == ""))
     for series in np.flatnonzero(begins_with_a_code(sample)).tolist():
@@ -222,4 +234,5 @@ def find_causes(sample: Sample, per_period: float | None) -> Causes:
         evidence["levels"][series] = ""  # a run of codes passes for a series that wanders
     if sample.censored is not None:
         evidence["capped"][sample.censored.any(axis=1)] = ""
-    return Causes({flag: texts.reshape(sample.shape) for flag, texts in evidence.items()}, steadied)
+    shaped = {flag: texts.reshape(sample.shape) for flag, texts in evidence.items()}
+    return Causes(shaped, steadied, are_persistent)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtail.aliases import Flag, Tree, Value
 from jaxtail.analysis.causes import Causes
 from jaxtail.analysis.drift import Drift
+from jaxtail.analysis.report import storm_length
 from jaxtail.analysis.result import Analysis
 from jaxtail.core import Status
 from jaxtail.data.maxima import Maxima
@@ -28,6 +29,21 @@ _TIED = (
 _COARSE = (
     "The values are rounded so coarsely that spreading them over their intervals biases the fit. "
     "Give the rounding step as resolution=, with method='mle', for the likelihood of the intervals."
+)
+_CLUSTERS = (
+    "The extremes come in clusters, of about {:.1f} on average (extremal index {:.2f}). "
+    "Return levels count a cluster once, and the intervals are widened. The fit keeps every "
+    "exceedance, as declustering would bias value at risk. The tests assume independence, so "
+    "their p-values are rough."
+)
+_STORMS = (
+    "The extremes come in storms, and readings within {} of a more extreme one belong to its "
+    "storm. The index, the return levels and the tests rest on the storms' peaks; value at risk "
+    "and shortfall describe all the readings. Give storms= another length, or None to count none."
+)
+_FEW_STORMS = (
+    "The record is persistent, but too few of its storms could be fitted, so these results rest "
+    "on the readings of a few episodes. Leave the threshold to be chosen, or use a longer record."
 )
 
 
@@ -110,6 +126,22 @@ def is_too_coarse(fit: TailFit, step: Value | float) -> Flag:
     return is_spread & ((step / fit.sigma) ** 2 / 12 * np.sqrt(fit.k) > 0.5)
 
 
+def _of_clusters(analysis: Analysis, causes: Causes) -> Caution:
+    storms, theta = np.ravel(analysis.storms), np.ravel(analysis.theta)
+    in_clusters = (theta < 1) & ~causes.found("levels").ravel()
+    lacks_storms = causes.are_persistent & (storms == 0) & ("storms" in analysis.skipped)
+    applies = (storms > 0) | in_clusters | lacks_storms
+    texts = np.full(len(storms), "", object)
+    for i in np.flatnonzero(applies).tolist():
+        if storms[i]:
+            length = storm_length(analysis.fit._fitted.tails.sample, i, storms[i])
+            texts[i] = _STORMS.format(length)
+        else:
+            parts = [_CLUSTERS.format(1 / theta[i], theta[i])] * bool(in_clusters[i])
+            texts[i] = " ".join(parts + [_FEW_STORMS] * bool(lacks_storms[i]))
+    return Caution("clustering", applies.reshape(np.shape(analysis.status))[()], "{}", (texts,))
+
+
 def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
     yield Caution(
         "few_exceedances",
@@ -125,15 +157,7 @@ def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
         "{}",
         (np.where(is_coarse, _COARSE, _TIED),),
     )
-    yield Caution(
-        "clustering",
-        (analysis.theta < 1) & ~causes.found("levels"),
-        "The extremes come in clusters, of about {:.1f} on average (extremal index {:.2f}). "
-        "Return levels count a cluster once, and the intervals are widened. The fit keeps every "
-        "exceedance, as declustering would bias value at risk. The tests assume independence, so "
-        "their p-values are rough.",
-        (1 / analysis.theta, analysis.theta),
-    )
+    yield _of_clusters(analysis, causes)
     index = analysis.extremal_index
     yield Caution(
         "uneven",

@@ -40,13 +40,15 @@ def _against(fitted: Fitted, k: np.ndarray, runner: Runner) -> Drift:
     return Drift(other.k, other.parameter("xi"), np.nan_to_num(gap))
 
 
-def find_drift(runner: Runner, fitted: Fitted, has_sharp_start: Flag | bool) -> Drift:
+def find_drift(
+    runner: Runner, fitted: Fitted, has_sharp_start: Flag | bool, n_peaks: np.ndarray
+) -> Drift:
     """Compare with a higher threshold, and with a lower one unless the tail starts sharply."""
     sample = fitted.tails.sample
     if not fitted.method.by_likelihood:
         fitted = at_its_peak(fitted, runner.run)
     fewer = fitted.k // _FACTOR
-    more = np.minimum(fitted.k * _FACTOR, fitted.tails.n // 3)
+    more = np.minimum(fitted.k * _FACTOR, np.minimum(fitted.tails.n // 3, n_peaks)).astype(np.int64)
     may_descend = (more > fitted.k) & ~np.asarray(has_sharp_start) & (sample.cut_at is None)
     higher = _against(fitted, np.where(fewer >= _FEWEST, fewer, 0), runner)
     lower = _against(fitted, np.where(may_descend, more, 0), runner)

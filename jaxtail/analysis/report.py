@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxtail.data.durations import duration_in_words
 from jaxtail.data.exposure import describe
+from jaxtail.data.sample import Sample
 from jaxtail.inference.goodness_of_fit import SAME_DATA
 from jaxtail.results import report
 from jaxtail.results.report import Report, cells, digits_between, number
@@ -64,8 +66,20 @@ def _left_out(analysis: Analysis, step: str) -> str:
     return "not tested" + (f": {analysis.skipped[step]}" if step in analysis.skipped else "")
 
 
+def storm_length(sample: Sample, series: int, steps: float) -> str:
+    """In steps, and in time if that is known."""
+    words = f"{steps:,.6g} step{'s' * bool(steps != 1)}"
+    if sample.timeline is None:
+        return words
+    step = sample.exposure.own.get(series, sample.timeline.structure).step
+    return f"{duration_in_words(steps * (step or 1))} ({words})"
+
+
 def _clustering(analysis: Analysis) -> str:
     index = analysis.extremal_index
+    if analysis.storms:
+        length = storm_length(analysis.fit._fitted.tails.sample, 0, analysis.storms)
+        return f"counted in storms, whose peaks are more than {length} apart"
     if analysis.theta < 1:
         return f"allowed for (extremal index {analysis.theta:.2f})"
     if index is None:
@@ -121,9 +135,10 @@ def _table_of_one(analysis: Analysis, indices: dict[str, Any]) -> list[list[str]
 def _of_a_tail(analysis: Analysis, title: str) -> Report:
     fit = analysis.fit
     threshold = number(analysis.threshold, digits_between(fit.threshold, fit.threshold + fit.sigma))
+    what = "values" if fit._fitted.storms is None else "storms" if analysis.storms else "peaks"
     facts = [
         *_record(analysis),
-        ("Threshold", f"{threshold}, with {fit.k:,} values beyond it; {_source(analysis)}"),
+        ("Threshold", f"{threshold}, with {fit.k:,} {what} beyond it; {_source(analysis)}"),
         ("Model", f"{_model(analysis)}; sigma = {number(fit.sigma)}"),
         ("Extreme value condition", _verdict(analysis, "evc")),
         ("Fit of the model", _verdict(analysis, "fit_test")),
@@ -159,6 +174,9 @@ def _of_many(analysis: Analysis, what: str) -> Report:
     else:
         facts = [*_record(analysis), ("Thresholds", _source(analysis)), ("Model", _model(analysis))]
         leading = {"k": (fit.k, ","), "theta": (analysis.theta, ".2f")}
+        if np.any(analysis.storms):
+            leading["storms"] = (analysis.storms, ",.6g")
+            facts.append(("Storms", "their length is in steps; 0 if a series was not counted so"))
     name, at, level = list(analysis._risk_measures())[-1]
     facts.append(("Level shown", f"{_measure_title(analysis, name, at)}; to_frame() has the rest"))
     percent = _interval_title(analysis)

@@ -122,6 +122,9 @@ class Analysis(AnalysisBase):
         The level at which the tail begins.
     theta
         The extremal index that was used, which is 1 unless clustering was evident or given.
+        It is 1 for storms, whose peaks are independent.
+    storms
+        The length of a storm in sampling steps, or 0 if the series was not counted in storms.
     ties
         What ties among the fitted values add to a statistic of fit. Above 0.01 they are heavy.
     resolution
@@ -135,7 +138,7 @@ class Analysis(AnalysisBase):
     fit_test : FitTest or None
         The test of fit.
     extremal_index : ExtremalIndex or None
-        The estimate of clustering.
+        The estimate of clustering among the readings.
     estimators : dict of Estimate
         Hill's, the moment and Pickands's estimates of ``xi`` from the same exceedances. Their
         intervals allow for neither the choice of threshold nor clustering.
@@ -173,6 +176,7 @@ class Analysis(AnalysisBase):
     key: int
     years: Shared[np.ndarray | None] = None
     resolution: Value | float = 0.0
+    storms: Value | float = 0.0
 
     @property
     def sampling(self) -> Sampling | None:
@@ -183,7 +187,7 @@ class Analysis(AnalysisBase):
         names = ("xi", "value_at_risk", "expected_shortfall", "return_level", "threshold", "theta")
         variables = {name: getattr(self, name) for name in (*names, "status", "tail", "key")}
         variables |= {"k": self.fit.k, "n": self.fit.n, "sigma": self.fit.sigma}
-        variables |= {"per_period": self.per_period}
+        variables |= {"per_period": self.per_period, "storms": self.storms}
         return variables | {"confidence_level": self.confidence_level, "flag": self.flags}
 
     def to_frame(self) -> Frame:
@@ -199,4 +203,5 @@ class Analysis(AnalysisBase):
         columns |= {"threshold": self.threshold, "sigma": self.fit.sigma, "theta": self.theta}
         columns |= self._estimate_columns({"xi": self.xi, **self.estimators}, "evc", "fit_test")
         flags = {name: self.flags[name] for name in _LEADING_FLAGS} | self.flags
-        return self._frame_of(columns | flags)
+        frame = self._frame_of(columns | flags)
+        return frame.assign(storms=np.broadcast_to(self.storms, np.shape(self.status)).ravel())

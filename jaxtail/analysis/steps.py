@@ -1,10 +1,10 @@
 """The steps of an analysis. They hold no statistics of their own."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -46,6 +46,15 @@ _SEARCHED, _FEWEST_SEARCHED = 4, 50  # rounding is sought in the top quarter of 
 _FEWEST_CENSORED = 25
 
 
+class Fitting(NamedTuple):
+    """A tail: its data, any choice of threshold, its fit, and its extremal index once known."""
+
+    runner: Runner
+    choice: ThresholdChoice | None
+    fit: TailFit
+    theta: Data = None
+
+
 def _merged(result: R, other: R, where: Flag) -> R:
     """One result, with the entries of another for some series."""
     arrays = (
@@ -72,9 +81,20 @@ def find_rounding(sample: Sample, setting: Data, k: Data, threshold: Data) -> np
 
 
 def choose_and_fit(
-    runner: Runner, *, k: Data, threshold: Data, select: Data, model: str, method: str, seed: int
+    runner: Runner,
+    *,
+    k: Data,
+    threshold: Data,
+    select: Data,
+    model: str,
+    method: str,
+    seed: int,
+    n: np.ndarray | None = None,
 ) -> tuple[ThresholdChoice | None, TailFit]:
-    """The choice of threshold, unless it was given, and the fit above it."""
+    """The choice of threshold, unless it was given, and the fit above it.
+
+    ``n`` counts the values that a tail can be taken from, if not all of them.
+    """
     fit_at = partial(
         runner.at_one_threshold, fit_tail, model=model, method=method, **runner.options
     )
@@ -85,7 +105,7 @@ def choose_and_fit(
     if runner.sample.censored is not None:
         if select is not None:
             runner.sample.require_uncensored("a rule for the threshold")
-        n = runner.sample.n.reshape(runner.sample.shape)
+        n = (runner.sample.n if n is None else n).reshape(runner.sample.shape)
         counts = (
             np.maximum(np.minimum(np.maximum(usual_count(n), _FEWEST_CENSORED), n // 2), 2) // 1
         )
@@ -172,10 +192,12 @@ def check_fit(
     return test
 
 
-def check_drift(runner: Runner, choice: ThresholdChoice | None, fit: TailFit) -> Drift:
+def check_drift(
+    runner: Runner, choice: ThresholdChoice | None, fit: TailFit, n_peaks: np.ndarray
+) -> Drift:
     """A threshold that was given, or that a rule held back, may mark a sharp start of the tail."""
     is_sharp = True if choice is None else choice.k < 0.9 * choice.curve.k.max(axis=-1)
-    return find_drift(runner, fit._fitted, is_sharp)
+    return find_drift(runner, fit._fitted, is_sharp, n_peaks)
 
 
 def weigh_ties(fit: TailFit) -> Value:
@@ -214,38 +236,44 @@ def as_estimate(interval: Interval, sign: int = 1) -> Estimate:
 
 
 def estimate_risks(
-    runner: Runner,
-    choice: ThresholdChoice | None,
-    fit: TailFit,
-    *,
-    theta: np.ndarray,
-    level: float,
-    p: np.ndarray,
-    periods: dict[str, Tree],
+    peaks: Fitting, readings: Fitting, *, level: float, p: np.ndarray, periods: dict[str, Tree]
 ) -> dict[str, Estimate]:
     """The index and the risk measures, with intervals that allow for any choice and clusters."""
-    interval = partial(
-        interval_source(choice, fit).confidence_interval,
-        confidence_level=level,
-        extremal_index=theta,
-        **runner.options,
-    )
-    asked = {"value_at_risk": {"p": p}, "expected_shortfall": {"p": p}, "return_level": periods}
-    found = {"xi": as_estimate(interval("xi"))}
-    return found | {n: as_estimate(interval(n, **at), runner.sign) for n, at in asked.items()}
+
+    def estimate(tail: Fitting, name: str, **at: Data) -> Estimate:
+        runner, choice, fit, theta = tail
+        interval = interval_source(choice, fit).confidence_interval(
+            name, confidence_level=level, extremal_index=theta, **at, **runner.options
+        )
+        return as_estimate(interval, 1 if name == "xi" else runner.sign)
+
+    return {
+        "xi": estimate(peaks, "xi"),
+        "value_at_risk": estimate(readings, "value_at_risk", p=p),
+        "expected_shortfall": estimate(readings, "expected_shortfall", p=p),
+        "return_level": estimate(peaks, "return_level", **periods),
+    }
 
 
 def off_the_likelihood(
-    runner: Runner, fit: TailFit, own: dict[str, Estimate], by: Callable[..., dict[str, Estimate]]
+    peaks: Fitting, readings: Fitting, own: dict[str, Estimate], **asked: Data
 ) -> Value:
     """Where some of an estimator's ``own`` answers lie outside the likelihood's intervals.
 
-    ``by`` makes the like of those from another fit.
+    ``asked`` has the arguments of `estimate_risks`.
     """
-    outside = np.zeros(runner.sample.shape, bool)
-    if not fit._fitted.method.by_likelihood:
-        peak = at_its_peak(fit._fitted, runner.run).without(fit._fitted.failed, fit.status)
-        for name, (_, low, high, _) in by(TailFit._of(peak)).items():
+
+    def by_likelihood(tail: Fitting) -> TailFit:
+        fitted = tail.fit._fitted
+        peak = at_its_peak(fitted, tail.runner.run).without(fitted.failed, tail.fit.status)
+        return TailFit._of(replace(peak, storms=fitted.storms))
+
+    outside = np.zeros(peaks.runner.sample.shape, bool)
+    if not peaks.fit._fitted.method.by_likelihood:
+        first = by_likelihood(peaks)
+        second = first if readings.runner is peaks.runner else by_likelihood(readings)
+        found = estimate_risks(peaks._replace(fit=first), readings._replace(fit=second), **asked)
+        for name, (_, low, high, _) in found.items():
             is_out = (own[name].value < low) | (own[name].value > high)
             outside |= np.reshape(is_out, (*outside.shape, -1)).any(axis=-1)
     return outside[()]

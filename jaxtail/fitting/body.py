@@ -100,6 +100,8 @@ def joined_limits(target: Target, ends: np.ndarray, level: float, floors: np.nda
         free = np.where(np.isnan(target.given), np.nan, np.moveaxis(free, -1, 0))
         # A list of events that all lie beyond the threshold has no level short of it.
         free = np.where(is_random & (k == tails.n), np.maximum(free, threshold), free)
+        if (storms := target.fitted.storms) is not None:  # the floor is no storm's peak
+            free[0] = np.where(free[0] <= each(storms.floor), each(storms.least), free[0])
         low = np.where(is_low, np.minimum(free[0], threshold), ends[0])
         # No level short of the threshold can lie above the limit of the one at it.
         return np.where(target.in_body, [free[0], np.fmin(free[1], ends[1])], [low, ends[1]])

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -23,7 +24,30 @@ from jaxtail.engine.rows import elementwise
 from jaxtail.fitting.cases import Cases, rows_of
 from jaxtail.fitting.rates import Rate, constant_rate
 
-_ARRAYS = ("parameters", "slopes", "loglik", "k", "status", "inflation", "rate_fit", "rest")
+_ARRAYS = (
+    "parameters",
+    "slopes",
+    "loglik",
+    "k",
+    "status",
+    "inflation",
+    "rate_fit",
+    "rest",
+    "theta",
+)
+
+
+class Storms(NamedTuple):
+    """What a fit to the peaks of storms knows of its record, with an entry for each fit.
+
+    There are ``count`` peaks over the ``floor``, and nothing is known of lesser ones but that none
+    lies under the ``least`` reading. A series that is taken whole has an infinite count.
+    """
+
+    readings: "Fitted"
+    count: np.ndarray
+    floor: np.ndarray
+    least: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +73,9 @@ class Fitted:
     """Where the search of the likelihood came to rest, standardised, if there was one."""
     is_replaced: bool = False
     """Whether the user has changed it, so that it is no longer what its method found."""
+    theta: np.ndarray | None = None
+    """The extremal index that an analysis took, which is the default of every question."""
+    storms: Storms | None = None
 
     @property
     def tails(self) -> Tails:
@@ -133,6 +160,8 @@ class Fitted:
 
     def _mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Fitted":
         arrays = jax.tree.map(function, {name: getattr(self, name) for name in _ARRAYS})
+        if (storms := self.storms) is not None:
+            arrays["storms"] = Storms(storms.readings._mapped(function), *map(function, storms[1:]))
         return replace(self, cases=self.cases.mapped(function), **arrays)
 
     def reshaped(self, shape: tuple[int, ...]) -> "Fitted":
@@ -156,7 +185,17 @@ class Fitted:
 
     def of_sample(self, sample: Sample) -> "Fitted":
         """With the same values under other labels, or as another tail."""
-        return replace(self, cases=replace(self.cases, tails=replace(self.tails, sample=sample)))
+        cases = replace(self.cases, tails=replace(self.tails, sample=sample))
+        if (storms := self.storms) is not None:
+            own = storms.readings.tails.sample.relabelled(sample.layout).with_sign(sample.sign)
+            storms = storms._replace(readings=storms.readings.of_sample(own))
+        return replace(self, cases=cases, storms=storms)
+
+    @property
+    def of_readings(self) -> "Fitted":
+        """The fit that describes all of the values, which that of storms' peaks does not."""
+        storms = self.storms
+        return self if storms is None or np.isinf(storms.count).all() else storms.readings
 
     def without(self, lost: np.ndarray, status: np.ndarray | int) -> "Fitted":
         """With some of the fits blanked, for this reason."""

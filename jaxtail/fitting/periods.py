@@ -16,8 +16,9 @@ from jaxtail.notices import warn
 
 
 def checked_theta(fitted: Fitted, extremal_index: Data) -> np.ndarray:
-    """The extremal index of each fit. That of a failed fit may be NaN."""
-    given = extremal_index
+    """The extremal index of each fit, by default its own. That of a failed fit may be NaN."""
+    if (given := extremal_index) is None:
+        return np.where(fitted.failed, 1.0, 1.0 if fitted.theta is None else fitted.theta)
     if hasattr(type(given), "clustered"):  # an ExtremalIndex
         given = given.theta if given.labels is None else Labelled(given.labels, given.theta)
     theta = fitted.tails.sample.layout.align(given, "extremal_index").values
@@ -91,11 +92,12 @@ def observations_in(
 
 
 def chance_in(
-    cases: Cases, periods: Data, name: str, per_period: Data, theta: np.ndarray
+    cases: Cases, periods: Data, name: str, per_period: Data, theta: np.ndarray, is_typed: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The checked periods, and their chances by fit and period; NaN where clusters leave none.
 
     The period of maxima is one over a chance, and that of exceedances is a mean waiting time.
+    For a lone level, none is an error if ``theta`` ``is_typed`` by the user.
     """
     unit = "year" if per_period is None and name == "years" else per_period
     if cases.model.of_maxima or unit is None or isinstance(unit, str):
@@ -111,7 +113,8 @@ def chance_in(
         arguments.require(~(span <= 1), span, f"{name} * per_period", "more than 1 observation")
     chance = 1 / span / expand(theta, periods.shape)
     if not (cases.sample.many or chance.size > 1 or periods.ndim):
-        arguments.require(chance < 1, 1 / chance, f"theta * {name} * per_period", "above 1")
+        clusters = 1 / chance if is_typed else np.reshape(span, chance.shape)
+        arguments.require(clusters > 1, clusters, f"theta * {name} * per_period", "above 1")
     return periods, np.where(chance < 1, chance, np.nan)
 
 

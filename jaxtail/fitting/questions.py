@@ -13,6 +13,7 @@ from jaxtail.core.models import quantities
 from jaxtail.data import arguments
 from jaxtail.data.covariates import read_setting
 from jaxtail.data.layout import in_order_of
+from jaxtail.data.tails import expand
 from jaxtail.fitting import periods
 from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted
@@ -29,6 +30,8 @@ MEASURES = {
     "layer_cost": ("attachment", "limit", *_SPANS),
 }
 """The arguments of each, beside ``at``. It needs the first, and ``years`` is a kind of period."""
+OF_READINGS = ("value_at_risk", "expected_shortfall", "sf", "layer_cost")
+"""These are about every value, and not about the peaks of storms."""
 
 
 def _names(cases: Cases) -> list[str]:
@@ -139,15 +142,27 @@ def _require_own_arguments(fitted: Fitted, name: str, given: dict[str, Data]) ->
         raise ValueError("a risk ratio needs both at and versus")
 
 
+def _answering(fitted: Fitted, name: str, extremal_index: Data) -> tuple[Fitted, np.ndarray]:
+    """The fit that answers a question, and its extremal index."""
+    theta = periods.checked_theta(fitted, extremal_index)
+    if name not in OF_READINGS or fitted.storms is None or fitted.of_readings is fitted:
+        return fitted, theta
+    # An index that suits the peaks must not narrow the intervals of the readings in their storms.
+    own = periods.checked_theta(fitted.of_readings, None)
+    return fitted.of_readings, np.where(
+        np.isinf(fitted.storms.count), theta, np.minimum(theta, own)
+    )
+
+
 def ask(
-    fitted: Fitted, name: str, *, extremal_index: Data = 1, called: str = "level", **given: Data
+    fitted: Fitted, name: str, *, extremal_index: Data = None, called: str = "level", **given: Data
 ) -> Target:
     """Check that a quantity has just its own arguments. ``called`` is the user's name for a level.
 
     Clusters widen every interval, and make a return level count each of them once.
     """
     _require_own_arguments(fitted, name, given)
-    theta = periods.checked_theta(fitted, extremal_index)
+    fitted, theta = _answering(fitted, name, extremal_index)
     shape = theta.shape
     fitted = replace(fitted, inflation=(2 - theta) / theta).flat
     cases, theta, sign = fitted.cases, theta.ravel(), fitted.tails.sample.sign
@@ -171,7 +186,11 @@ def ask(
         return target(quantities.COMBINATION, 0 * theta, coefficient=coefficient, **own)
     if name == "return_level":
         kind = "period" if years is None else "years"
-        spans, chance = periods.chance_in(cases, given[kind], kind, per_period, theta)
+        is_typed = extremal_index is not None
+        spans, chance = periods.chance_in(cases, given[kind], kind, per_period, theta, is_typed)
+        if fitted.storms is not None:  # a level that is passed more often lies under every peak
+            share = fitted.storms.count / np.maximum(fitted.tails.n, 1)
+            chance = np.where(chance < expand(share, spans.shape), chance, np.nan)
         return target(quantities.LEVEL, chance, asked={kind: spans}, **as_a_level)
     if name in ("value_at_risk", "expected_shortfall"):
         p = arguments.exceedance_probabilities(given["p"])
@@ -200,6 +219,10 @@ def ask(
         return target(quantities.LOG_ODDS, levels, convert=special.expit, asked=asked)
     if name == "return_period":
         size = each(theta * periods.per_period_of(cases, per_period, "per_period='year'"))
+        if fitted.storms is not None:
+            size = np.where(
+                levels.reshape(len(size), 1, -1) < each(fitted.storms.floor), np.nan, size
+            )
         convert = partial(periods.period_of, each=size, of_maxima=cases.model.of_maxima)
         return target(quantities.LOG_ODDS, levels, convert=convert, sign=-1, asked=asked)
     versus = settings_at(cases, given["versus"], "versus")

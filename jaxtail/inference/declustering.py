@@ -127,7 +127,7 @@ def _implied_run_length(gaps: np.ndarray, theta: float) -> int:
     return int(np.sort(gaps)[::-1][breaks]) if breaks < len(gaps) else 0
 
 
-def _clusters(
+def clusters_of(
     sample: Sample, series: int, level: float, run_length: RunLength | None, theta: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Where the exceedances and the peaks stand, the clusters' sizes, and the run length."""
@@ -188,7 +188,7 @@ def decluster(
     index = estimate_theta(tails, status, "intervals", None, plan())
     levels = tails.threshold.ravel()
     thetas = np.ravel(index.theta)
-    found = (_clusters(sample, i, levels[i], quiet, thetas[i]) for i in range(len(levels)))
+    found = (clusters_of(sample, i, levels[i], quiet, thetas[i]) for i in range(len(levels)))
     exceeded, positions, sizes, lengths = zip(*found, strict=True)
     peaks = tuple(series[at] for series, at in zip(sample.values, positions, strict=True))
     lowered = np.array(sample.values)

@@ -24,6 +24,9 @@ class TailFit(FittedResult):
     For many series or thresholds the attributes are arrays. A method given an array adds its
     axes after theirs.
 
+    The fit of an analysis counts clusters as its report does. If it is of storms' peaks,
+    `value_at_risk`, `expected_shortfall`, `sf` and `layer_cost` come from a fit to the readings.
+
     Attributes
     ----------
     xi, sigma
@@ -118,7 +121,7 @@ class TailFit(FittedResult):
         *,
         years: Data = None,
         per_period: Data = None,
-        extremal_index: Data = 1,
+        extremal_index: Data = None,
     ) -> Value:
         """The level passed once in so many ``years``, or periods of ``per_period`` observations.
 
@@ -140,7 +143,7 @@ class TailFit(FittedResult):
 
     @documented
     def return_period(
-        self, level: Data, *, per_period: Data = None, extremal_index: Data = 1
+        self, level: Data, *, per_period: Data = None, extremal_index: Data = None
     ) -> Value:
         """The inverse of `return_level`. It is infinite for a level beyond the end of the law.
 
@@ -219,7 +222,7 @@ class TailFit(FittedResult):
         period: Data = None,
         years: Data = None,
         per_period: Data = None,
-        extremal_index: Data = 1,
+        extremal_index: Data = None,
         attachment: Data = None,
         limit: Data = None,
         level: Data = None,
@@ -272,7 +275,7 @@ class TailFit(FittedResult):
         period: Data = None,
         years: Data = None,
         per_period: Data = None,
-        extremal_index: Data = 1,
+        extremal_index: Data = None,
         confidence_level: float = 0.95,
         **options: Unpack[RunOptions],
     ) -> FitSummary:

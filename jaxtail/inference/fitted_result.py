@@ -1,6 +1,7 @@
 """What the results of all fits share. They hold values, and ask `jaxtail.fitting` for answers."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -14,11 +15,24 @@ from jaxtail.fitting import body, parameters, replaced, subjects
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.interval_options import checked_options
 from jaxtail.fitting.intervals import interval_of
-from jaxtail.fitting.questions import ask
+from jaxtail.fitting.questions import OF_READINGS, ask
+from jaxtail.fitting.targets import Target
+from jaxtail.notices import warn
 from jaxtail.results.base import ByName, Result
 from jaxtail.results.calls import plain
 from jaxtail.results.interval import Interval
 from jaxtail.results.summary import FitSummary
+
+
+def _as_independent(target: Target) -> Target:
+    """For the bootstrap, which cannot allow for the clusters that an analysis found."""
+    fitted = target.fitted
+    if (fitted.inflation > 1).any():
+        warn(
+            "method='bootstrap' takes the values as independent, and these cluster, so its "
+            "interval is too narrow; use the default one"
+        )
+    return replace(target, fitted=replace(fitted, inflation=np.ones_like(fitted.inflation)))
 
 
 class FittedResult(Result):
@@ -86,6 +100,9 @@ class FittedResult(Result):
         self, name: str, level: float, given: Mapping[str, Data], options: RunOptions, **how: Data
     ) -> Interval[Value]:
         target = ask(self._fitted, name, **given)
+        is_its_own = given.get("extremal_index") is None or name in OF_READINGS
+        if how.get("method") == "bootstrap" and is_its_own and self._fitted.theta is not None:
+            target = _as_independent(target)
         return interval_of(target, checked_options(target.fitted, level, plan(options), **how))
 
     def _summary(

@@ -172,6 +172,12 @@ def one_fit(source: Data, in_time: bool = False) -> Data:
     return fit
 
 
+def readings_fit(source: Data) -> Data:
+    """`one_fit`, or that of all the readings if it is of storms' peaks."""
+    fit = one_fit(source)
+    return fit if fit._fitted.storms is None else fit._of(fit._fitted.of_readings)
+
+
 def covariates_of(cases: Cases, times: Data) -> dict[str, np.ndarray] | None:
     """The setting at some times of a lone series' record; None if nothing varies."""
     columns = dict(cases.design.columns)

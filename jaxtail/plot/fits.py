@@ -1,6 +1,7 @@
 """Figures that compare a fitted tail with the data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,8 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
     """
     confidence = arguments.confidence(confidence_level)
     fit = canvas.one_fit(source)
+    if fit._fitted.storms is not None:  # the peaks are compared with their own law
+        fit = fit._of(replace(fit._fitted, storms=None))
     fitted = fit._fitted
     cases, k, only = fitted.flat.cases, int(fitted.k), np.arange(1)
     sample, of_maxima = cases.sample, fitted.model.of_maxima

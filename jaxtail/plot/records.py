@@ -51,8 +51,12 @@ def record(
     'date'
     """
     sample = canvas.one_series(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    fitted, peaks = getattr(canvas.fit_in(x), "_fitted", None), sample
+    in_storms = fitted is not None and fitted.storms is not None
     if isinstance(x, Clusters):
         sample = canvas.one_series(x._original)
+    elif in_storms:
+        sample = canvas.one_series(canvas.readings_fit(x)).with_sign(sample.sign)
     ordered = time_series_of(sample, 0)
     when, unit = abscissae(sample)
     ax = canvas.axes(ax, unit, text.of_a_series(sample.layout.name))
@@ -72,9 +76,9 @@ def record(
         marked = (
             x.positions
             if isinstance(x, Clusters)
-            else np.flatnonzero(sample.values[0] > sample.sign * threshold)
+            else np.flatnonzero(peaks.values[0] > sample.sign * threshold)
         )
-        label = "peaks" if isinstance(x, Clusters) else "exceedances"
+        label = "peaks" if in_storms or isinstance(x, Clusters) else "exceedances"
         marked = marked[np.argsort(-sample.values[0, marked])][canvas.thinned(len(marked))]
         canvas.points(ax, when[marked], sample.sign * sample.values[0, marked], label, canvas.BLUE)
         ax.axhline(threshold, color=canvas.RED, linestyle="--", label="threshold")

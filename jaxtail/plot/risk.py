@@ -11,7 +11,8 @@ from jaxtail.data import arguments, empirical
 from jaxtail.data.time_series import time_series_of
 from jaxtail.docstrings import documented_plot
 from jaxtail.fitting.periods import checked_theta, per_year, require_one_kind, warn_of_bare_period
-from jaxtail.fitting.questions import in_words
+from jaxtail.fitting.questions import OF_READINGS, in_words
+from jaxtail.inference.declustering import clusters_of
 from jaxtail.notices import held_back
 from jaxtail.plot import canvas, text
 from jaxtail.plot.canvas import Axes
@@ -57,9 +58,28 @@ def _conditions(fit: Data, extremal_index: Data = None, at: Data = None) -> dict
         last = time_series_of(fitted.cases.sample, 0).places[-1]
         return {"at": canvas.covariates_of(fitted.cases, last) if at is None else at}
     arguments.warn_of_unused("on a fit with no covariates", at=at is not None)
-    usual = fit.theta if isinstance(fit, Analysis) else 1
+    usual = fit.theta if isinstance(fit, Analysis) else None
     theta = checked_theta(fitted, usual if extremal_index is None else extremal_index)
     return {"extremal_index": theta}
+
+
+def _observed(model: Data, theta: Data) -> tuple[np.ndarray, np.ndarray]:
+    """The fitted values from the largest down, and the chance for each that one value starts a
+    cluster which passes it. An analysis that found clusters shows their peaks alone."""
+    fitted = model._fitted
+    cases, sample = fitted.cases, fitted.cases.sample
+    if fitted.theta is not None and fitted.theta < 1 and theta < 1:
+        places = clusters_of(sample, 0, float(fitted.tails.threshold), None, float(theta))[1]
+        places = places[np.argsort(-sample.values[0, places])]
+        ranks = canvas.thinned(len(places))
+        if sample.censored is not None:
+            ranks = ranks[~sample.censored[0, places[ranks]]]
+        return sample.values[0, places[ranks]], (ranks + 1) / (model.n + 1)
+    ranks = 1 + canvas.thinned(int(cases.count))
+    if sample.kaplan_meier is not None:
+        ranks = ranks[~sample.kaplan_meier.is_censored[0, ranks - 1]]
+    shares = empirical.share_beyond(cases.tails, ranks) * model.n / (model.n + 1)
+    return sample.descending[0, ranks - 1], shares * theta
 
 
 def _band_label(fit: Data, confidence_level: float, at: Data = None) -> str:
@@ -109,11 +129,8 @@ def return_levels(
     cases, of_maxima = model._fitted.cases, model._fitted.model.of_maxima
     each, unit = _calendar(fit, period, years, per_period)
     asked = _conditions(fit, extremal_index, at)
-    ranks = 1 + canvas.thinned(int(cases.count))
-    if sample.kaplan_meier is not None:
-        ranks = ranks[~sample.kaplan_meier.is_censored[0, ranks - 1]]
-    shares = empirical.share_beyond(cases.tails, ranks) * model.n / (model.n + 1)
-    observed = 1 / (shares * asked.get("extremal_index", 1) * each)
+    values, shares = _observed(model, asked.get("extremal_index", 1))
+    observed = 1 / (shares * each)
     if of_maxima:
         observed = -1 / np.expm1(each * np.log1p(-shares))
     if (period := years if period is None else period) is None:
@@ -134,7 +151,7 @@ def return_levels(
     scale = "log" if is_heavy else "linear"
     ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
     if canvas.covariates_of(cases, 0) is None:  # otherwise each value has a law of its own
-        canvas.points(ax, observed, sample.sign * sample.descending[0, ranks - 1], "observed")
+        canvas.points(ax, observed, sample.sign * values, "observed")
     canvas.curve(ax, period, band.estimate, _band_label(fit, confidence_level, at), tuple(band))
     return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
 
@@ -170,8 +187,9 @@ def layer_costs(
     >>> layer_costs(fit, 50).get_xlabel()
     'attachment'
     """
-    model = canvas.one_fit(fit)
-    sign, asked = canvas.to_the_data(fit), _conditions(fit)
+    model = canvas.readings_fit(fit)
+    sign = canvas.to_the_data(fit)
+    asked = _conditions(fit if model is canvas.fit_in(fit) else model)
     if attachment is None:
         chances = np.geomspace(model._fitted.rate * 0.999, 0.5 / model.n, 16)
         with held_back():  # a large p is meant here
@@ -232,7 +250,7 @@ def profile_likelihood(
     level = arguments.confidence(confidence_level)
     asked: Data = {"p": p, "period": period, "years": years, "per_period": per_period}
     model = canvas.one_fit(fit)
-    tails = model._fitted.tails
+    tails = (model._fitted.of_readings if parameter in OF_READINGS else model._fitted).tails
     if parameter is None:
         parameter = "xi" if "xi" in model.parameters else model._fitted.model.parameters[0]
     is_level = not canvas.is_regression(fit) and parameter not in model.parameters

@@ -31,6 +31,18 @@ def memory(panel: Panel, low: Numbers, middle: Numbers, high: Numbers) -> Number
     return xp.where(high > low, found, 0)
 
 
+def persistence(panel: Panel, top: Numbers, high: Numbers) -> Numbers:
+    """Of the values that reach ``top``, the share that pass ``high`` with both their neighbours."""
+    is_high = panel.values > high[:, None]
+    is_top = is_high[:, 1:-1] & (panel.values[:, 1:-1] >= top[:, None])
+    return (is_top & is_high[:, :-2] & is_high[:, 2:]).sum(axis=1) / is_top.sum(axis=1)
+
+
+def memory_and_persistence(panel: Panel, *levels: Numbers) -> tuple[Numbers, Numbers]:
+    """Both in one pass, from the three levels of the first and the two of the second."""
+    return memory(panel, *levels[:3]), persistence(panel, *levels[3:])
+
+
 def _share_of_time(panel: Panel, at: Numbers, cycles: Numbers | None) -> tuple[Numbers, Numbers]:
     """How far through the record some values occur, and in which stretch. Events go by date."""
     xp = namespace(at)
