@@ -137,18 +137,14 @@ def _examine(
     def risks() -> dict[str, Tree]:
         readings = both.readings
         # A trend or a season would pass for clusters, so those are sought with both taken out.
-        steadied = (
-            causes.steadied
-            if runner.sample.cut_at is None or readings is both.peaks
-            else readings.runner.sample
-        )
+        steadied = readings.runner.sample if both.came_as_peaks else causes.steadied
         own = replace(readings.runner, sample=steadied.at_face_value().with_sign(1))
         index, theta = steps.find_clusters(own, readings.fit, settings["clustering"])
         known = both.with_theta(theta)
         peaks = known.for_the_user()
         found = steps.estimate_risks(peaks, known.readings, **wanted)
         is_poor = steps.off_the_likelihood(peaks, known.readings, found, **wanted)
-        if steadied is not causes.steadied:  # it is that of a record which the user did not give
+        if both.came_as_peaks:  # the index is that of their record, and says nothing of them
             index = None
         of_the_fit = {"choice": peaks.choice, "fit": peaks.fit, "theta": peaks.theta}
         return found | of_the_fit | {"extremal_index": index, "is_poor": is_poor}

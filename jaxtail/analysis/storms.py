@@ -24,8 +24,9 @@ from jaxtail.data.time_series import (
 _HIGH = 20  # one reading in so many is high, when the length is measured
 _FORGOTTEN = 0.1  # the correlation of high readings at which a storm is over
 _LULL = 6  # it must stay over for so many times as long, or a tide's ebb would end it
-# A storm hides the lesser ones near it, which must stay rare among those of a year or a record.
-_IN_A_YEAR, _IN_A_RECORD = 6, 100
+# A storm hides the lesser ones near it. At a twelfth of a year, it hides one in twelve of those
+# that pass the yearly level; at a hundredth of the record, it leaves some fifty peaks.
+_IN_A_YEAR, _IN_A_RECORD = 12, 100
 _YEAR_AT_LEAST = 360  # readings; a shorter period of undated data may be a day or a week
 _STORMY = 50  # a storm reaches the top one in so many readings, which no calm spell does
 _FEWEST, _FEWEST_A_YEAR = 200, 3  # but a few long storms can fill those, so this many are kept

@@ -89,6 +89,11 @@ class TwoTails(NamedTuple):
         return cls(readings, readings, none, none > 0, none)
 
     @property
+    def came_as_peaks(self) -> bool:
+        """Whether the user had declustered them."""
+        return bool(self.are_peaks.any() and not self.storms.any())
+
+    @property
     def n_peaks(self) -> np.ndarray:
         """Infinite for a series that is taken whole."""
         sample = self.peaks.runner.sample

@@ -37,6 +37,11 @@ def limits_choosing_again(
 ) -> Limits:
     """Those of ``xi`` or of quantiles."""
     search, fitted, xi, status = chosen
+    if target.fitted.tails.sample.rows is not fitted.tails.sample.rows and fitted.storms:
+        raise ValueError(
+            "this threshold was chosen among storms' peaks, and a value at risk is about all the "
+            "readings; use method='envelope'"
+        )
     is_level, count, run = target.is_level, draws.count, draws.run
     own_shape = target.shape[status.ndim :]
     chances = target.given[:, 0]  # each series may have its own yearly rate

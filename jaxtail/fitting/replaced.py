@@ -116,6 +116,11 @@ def _tail_with(fitted: Fitted, changed: Fields) -> Fitted:
             "sigma was not replaced, so this is no longer a Pareto tail but a GPD; for a Pareto "
             "tail, replace sigma too, by xi * abs(threshold)"
         )
+    if fitted.of_readings is not fitted and given.keys() - {"status", "loglik"}:
+        warn(
+            "this is a fit to storms' peaks; value_at_risk, expected_shortfall, sf and layer_cost "
+            "come from a fit to all the readings, which was not replaced"
+        )
     tails = fitted.tails
     if "threshold" in given:
         tails = Tails.above(sample, tails.series, np.asarray(sample.sign * given["threshold"]))
