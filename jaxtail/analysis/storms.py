@@ -142,7 +142,7 @@ class Peaks(NamedTuple):
     floor: np.ndarray
 
     @property
-    def count(self) -> np.ndarray:
+    def n_peaks(self) -> np.ndarray:
         return self.are_peaks.sum(axis=1)
 
     def without(self, series: np.ndarray) -> "Peaks":

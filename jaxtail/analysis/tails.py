@@ -56,7 +56,12 @@ class Asked:
     def fit(self, runner: Runner, n: np.ndarray | None = None) -> Fitting:
         """``n`` counts the values that a tail can be taken from, if not all of them."""
         where = {"k": self.k, "threshold": self.threshold, "select": self.select}
-        how = {"model": self.model.name, "method": self.method, "seed": self.seed, "n": n}
+        how: dict[str, Data] = {
+            "model": self.model.name,
+            "method": self.method,
+            "seed": self.seed,
+            "n": n,
+        }
         tasks: dict[str, Callable[[], Any]] = {
             "fit": partial(steps.choose_and_fit, runner, **where, **how)
         }
@@ -144,7 +149,7 @@ def fit_readings(sample: Sample, asked: Asked) -> Fitting:
 def _fit_peaks(sample: Sample, readings: Fitting, peaks: Peaks, asked: Asked) -> Fitting:
     runner = replace(readings.runner, sample=peaks.alone(readings.runner.sample), rounded=None)
     asked = asked.at(readings.fit, sample) if asked.is_fixed else asked
-    found = asked.fit(runner, np.where(peaks.length > 0, peaks.count, sample.n))
+    found = asked.fit(runner, np.where(peaks.length > 0, peaks.n_peaks, sample.n))
     if readings.runner.rounded is None or (not sample.many and found.fit._fitted.failed):
         return found
     return asked.by_intervals(found, peaks.alone(sample, under=asked.rounding / 2))
@@ -154,7 +159,7 @@ def _fit_where_possible(
     sample: Sample, readings: Fitting, peaks: Peaks, asked: Asked
 ) -> tuple[Fitting, Peaks]:
     """Storms that nobody asked for must not cost a series its answer."""
-    lost = (peaks.length > 0) & (peaks.count < _FEWEST_STORMS)
+    lost = (peaks.length > 0) & (peaks.n_peaks < _FEWEST_STORMS)
     while True:
         if lost.any():
             readings.runner.skipped["storms"] = _TOO_FEW

@@ -40,12 +40,12 @@ _ARRAYS = (
 class Storms(NamedTuple):
     """What a fit to the peaks of storms knows of its record, with an entry for each fit.
 
-    There are ``count`` peaks over the ``floor``, and nothing is known of lesser ones but that none
+    There are ``n_peaks`` over the ``floor``, and nothing is known of lesser ones but that none
     lies under the ``least`` reading. A series that is taken whole has an infinite count.
     """
 
     readings: "Fitted"
-    count: np.ndarray
+    n_peaks: np.ndarray
     floor: np.ndarray
     least: np.ndarray
 
@@ -195,7 +195,7 @@ class Fitted:
     def of_readings(self) -> "Fitted":
         """The fit that describes all of the values, which that of storms' peaks does not."""
         storms = self.storms
-        return self if storms is None or np.isinf(storms.count).all() else storms.readings
+        return self if storms is None or np.isinf(storms.n_peaks).all() else storms.readings
 
     def without(self, lost: np.ndarray, status: np.ndarray | int) -> "Fitted":
         """With some of the fits blanked, for this reason."""

@@ -150,7 +150,7 @@ def _answering(fitted: Fitted, name: str, extremal_index: Data) -> tuple[Fitted,
     # An index that suits the peaks must not narrow the intervals of the readings in their storms.
     own = periods.checked_theta(fitted.of_readings, None)
     return fitted.of_readings, np.where(
-        np.isinf(fitted.storms.count), theta, np.minimum(theta, own)
+        np.isinf(fitted.storms.n_peaks), theta, np.minimum(theta, own)
     )
 
 
@@ -189,7 +189,7 @@ def ask(
         is_typed = extremal_index is not None
         spans, chance = periods.chance_in(cases, given[kind], kind, per_period, theta, is_typed)
         if fitted.storms is not None:  # a level that is passed more often lies under every peak
-            share = fitted.storms.count / np.maximum(fitted.tails.n, 1)
+            share = fitted.storms.n_peaks / np.maximum(fitted.tails.n, 1)
             chance = np.where(chance < expand(share, spans.shape), chance, np.nan)
         return target(quantities.LEVEL, chance, asked={kind: spans}, **as_a_level)
     if name in ("value_at_risk", "expected_shortfall"):
