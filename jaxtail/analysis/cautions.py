@@ -43,7 +43,7 @@ _STORMS = (
 )
 _FEW_STORMS = (
     "The record is persistent, but too few of its storms could be fitted, so these results rest "
-    "on the readings of a few episodes. Leave the threshold to be chosen, or use a longer record."
+    "on the readings of a few episodes. Leave out k, threshold and select, or use more data."
 )
 
 

@@ -196,7 +196,7 @@ def check_drift(
     runner: Runner, choice: ThresholdChoice | None, fit: TailFit, n_peaks: np.ndarray
 ) -> Drift:
     """A threshold that was given, or that a rule held back, may mark a sharp start of the tail."""
-    is_sharp = True if choice is None else choice.k < 0.9 * choice.curve.k.max(axis=-1)
+    is_sharp = True if choice is None else choice._was_held_back
     return find_drift(runner, fit._fitted, is_sharp, n_peaks)
 
 

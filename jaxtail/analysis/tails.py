@@ -170,7 +170,11 @@ def _fit_where_possible(
         except ValueError:
             lost = peaks.length > 0
             continue
-        if not (lost := (peaks.length > 0) & found.fit._fitted.failed.ravel()).any():
+        lost = found.fit._fitted.failed.ravel()
+        if found.choice and found.choice._rule.tuned.grid is None:
+            # A rule that looks at no fit, such as a share of the readings, may outrun the peaks.
+            lost = lost | (np.ravel(found.fit.k) >= peaks.n_peaks)
+        if not (lost := lost & (peaks.length > 0)).any():
             return found, peaks
 
 
@@ -188,6 +192,11 @@ def of_a_record(
     if storms is None or (peaks := search.peaks(storms, threshold)) is None:
         return TwoTails.of_one(readings)
     if isinstance(storms, RunLength):
+        if not (sample.many or asked.is_fixed) and peaks.n_peaks[0] < _FEWEST_STORMS:
+            raise ValueError(
+                f"the record has under {_FEWEST_STORMS} storms of {storms.steps:,.6g} steps, which "
+                "are too few to choose a threshold; give storms= a shorter length"
+            )
         found = _fit_peaks(sample, readings, peaks, asked)
     else:
         found, peaks = _fit_where_possible(sample, readings, peaks, asked)

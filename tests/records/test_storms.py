@@ -146,6 +146,11 @@ def test_too_few_storms_leave_the_readings_and_a_warning():
     assert "too few of its storms" in " ".join(analysis.warnings)
 
 
+def test_a_share_of_the_readings_is_not_taken_of_the_peaks():
+    analysis = analysed(select="fraction")
+    assert (analysis.storms, analysis.fit.k) == (0, len(HOURS) // 10)
+
+
 def test_a_settled_index_leaves_no_storms():
     assert analysed(clustering=False).storms == analysed(clustering=0.5).storms == 0
 
@@ -163,7 +168,7 @@ def test_each_series_of_a_grid_is_as_if_alone(chunked):
     assert_allclose(found.fit.return_level(years=YEARS), found.return_level.value)
 
 
-@pytest.mark.parametrize("storms", [True, -1, 2.5, np.nan, "often", "0h", "5min", [3]])
+@pytest.mark.parametrize("storms", [True, -1, 2.5, np.nan, "often", "0h", "5min", [3], "20W"])
 def test_bad_lengths_are_refused(storms):
     with pytest.raises(ValueError, match="storms"):
         jaxtail.analyze(sea(), storms=storms)
