@@ -12,7 +12,7 @@ from tables.study import Row, Rows, Study, coverage, rate
 
 YEARS = np.array([1, 10, 100])
 HOURS, DAYS = 8766, 365
-AT_ONCE = 20  # records in a call
+AT_ONCE = 50  # records in a call
 
 
 class Record(NamedTuple):
