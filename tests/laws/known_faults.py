@@ -12,15 +12,6 @@ class Fault(NamedTuple):
 
 
 KNOWN_FAULTS = [
-    # Reports.
-    Fault(
-        "a report counts clusters, and its fit counts values",
-        ["test_report_and_its_fit[analyze-clustered]", "test_one_rate_in_years[clustered]"],
-    ),
-    Fault(
-        "with clusters, observed values are drawn at periods longer than the record",
-        ["test_observed_points_end_with_the_record[clustered]"],
-    ),
     # Forecasts.
     Fault(
         "the GARCH filter has no constant in its mean",
