@@ -69,14 +69,21 @@ class Filtered:
 
     The tail is their top ``k``, or those above ``threshold`` if that is not NaN. It has at most
     ``depth`` values. The filter is a GARCH if ``is_fitted``, and otherwise has the given ``decay``.
-    The window's values were divided by ``unit``.
+    The window's values are measured from ``origin``, in ``unit``.
     """
 
     is_fitted: bool
     depth: int
 
     def __call__(
-        self, window: garch.Window, unit: Array, k: Array, threshold: Array, p: Array, decay: Array
+        self,
+        window: garch.Window,
+        origin: Array,
+        unit: Array,
+        k: Array,
+        threshold: Array,
+        p: Array,
+        decay: Array,
     ) -> tuple[Risk, Filter]:
         parameters = jnp.stack([0 * decay, 0 * decay, 1 - decay, decay])
         if self.is_fitted:
@@ -92,7 +99,7 @@ class Filtered:
         )
         loss = garch.loss_of(window, errors, variance)
         return risk._replace(status=status), Filter(
-            mean=unit * parameters[0] * window.values[window.n - 1],
+            mean=origin + unit * parameters[0] * window.values[window.n - 1],
             volatility=unit * jnp.sqrt(variance[window.n - 1]),
             parameters=parameters * jnp.ones(4, unit.dtype).at[1].set(unit**2),
             loglik=-loss - (window.n - 1) * (jnp.log(unit) + math.log(2 * math.pi) / 2),

@@ -84,23 +84,34 @@ def tails_of_windows(
     return (tail, origin, unit), doubtful.any()
 
 
-def standardised(rows: Numbers, n: Numbers, size: int, dtype: np.dtype) -> tuple[Window, Numbers]:
-    """Windows that end in NaN, as a filter takes them, and the unit of each."""
+def standardised(
+    rows: Numbers, n: Numbers, size: int, dtype: np.dtype, centred: bool
+) -> tuple[Window, Numbers, Numbers]:
+    """Windows that end in NaN, as a filter takes them, with the origin and the unit of each."""
     xp = namespace(rows)
     n = xp.maximum(n, 1)
+    origin = xp.zeros(len(rows), rows.dtype)
+    if centred:  # summed about the first value, so that a constant window becomes exactly zero
+        origin = rows[:, 0] + xp.nansum((rows - rows[:, :1]) / n[:, None], axis=1)
+        rows = rows - origin[:, None]
     values = xp.pad(xp.where(xp.isnan(rows), 0, rows), ((0, 0), (0, size - rows.shape[1])))
     largest = xp.abs(values).max(axis=1, keepdims=True)
     values /= xp.where(largest > 0, largest, 1)  # so that no square overflows
     spread = xp.sqrt(xp.einsum("ij,ij->i", values, values) / n)[:, None]
     values /= xp.where(largest > 0, spread, xp.nan)
-    return Window(values.astype(dtype), n), (largest * spread)[:, 0]
+    return Window(values.astype(dtype), n), origin, (largest * spread)[:, 0]
 
 
 def windows_to_filter(
-    shape: Shape, size: int, dtype: np.dtype, data: tuple[Array, Array, Cuts], index: Array
-) -> tuple[Window, Numbers, Numbers, Numbers]:
+    shape: Shape,
+    size: int,
+    dtype: np.dtype,
+    centred: bool,
+    data: tuple[Array, Array, Cuts],
+    index: Array,
+) -> tuple[Window, Numbers, Numbers, Numbers, Numbers]:
     """The arguments of `core.forecasts.Filtered`."""
     values, before, cuts = data
     rows, n, series = _windows(shape, values, before, index)
     k, threshold = cuts.of(series, n)
-    return *standardised(rows, n, size, dtype), k, threshold.astype(dtype)
+    return *standardised(rows, n, size, dtype, centred), k, threshold.astype(dtype)

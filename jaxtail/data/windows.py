@@ -1,7 +1,7 @@
 """The windows that precede each day of a series. They are cut when needed, and never kept."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,7 +75,7 @@ class Windows:
         self,
         on_the_host: Callable[[slice], tuple[Tree, ...]],
         on_the_device: Callable[..., Tree],
-        static: tuple[int, np.dtype],
+        static: tuple[Hashable, ...],
         cuts: kernels.Cuts,
         may_decline: bool = False,
     ) -> Callable[[slice], Tree]:

@@ -40,19 +40,30 @@ def unfiltered(windows: Windows, cuts: Cuts, most: int, p: np.ndarray, run: Run)
 
 
 def filtered(
-    windows: Windows, cuts: Cuts, most: int, p: np.ndarray, *, decay: float | None, run: Run
+    windows: Windows,
+    cuts: Cuts,
+    most: int,
+    p: np.ndarray,
+    *,
+    decay: float | None,
+    centred: bool,
+    run: Run,
 ) -> tuple[Risk, Filter]:
-    """The risk of each window's residuals, and its filter: a GARCH, unless given a ``decay``."""
+    """The risk of each window's residuals, and its filter: a GARCH, unless given a ``decay``.
+
+    It works about the window's own mean if ``centred``, and otherwise about zero.
+    """
     size = padded_size(windows.shape.longest + 1, _MANY)
 
     def load(some: slice) -> tuple[Tree, ...]:
         n = windows.n[some]
         k, threshold = cuts.of(windows.series(some), n)
-        return *standardised(windows.cut(some), n, size, run.dtype), k, threshold.astype(run.dtype)
+        scaled = standardised(windows.cut(some), n, size, run.dtype, centred)
+        return *scaled, k, threshold.astype(run.dtype)
 
     return map_rows(
         Filtered(decay is None, min(padded_size(most, _MANY), size - 1)),
-        windows.loader(load, windows_to_filter, (size, run.dtype), cuts),
+        windows.loader(load, windows_to_filter, (size, run.dtype, centred), cuts),
         len(windows.n),
         run=run,
         cost=4 * size,

@@ -168,8 +168,10 @@ def _own_filter(
 def _checked_decay(filter: str | None, decay: Data, mean: Data, volatility: Data) -> float | None:
     if filter is not None:
         arguments.choice(filter, "filter", ("garch", "ewma"))
-    if (filter is not None and volatility is not None) or (mean is not None and volatility is None):
-        raise ValueError("give either a filter, or your own volatility with or without a mean")
+    if filter is not None and volatility is not None:
+        raise ValueError("give either a filter or your own volatility, not both")
+    if mean is not None and volatility is None and (filter is None or np.ndim(mean)):
+        raise ValueError("mean goes with your own volatility, or as one number with a filter")
     if filter == "ewma":
         decay = _RISKMETRICS if decay is None else decay
         return arguments.single(arguments.probabilities(decay, "decay"), "decay")
@@ -215,12 +217,13 @@ def rolling(
         Instead of ``k``, the level beyond which the tail lies. With a filter, it is a level of
         the residuals.
     filter : {None, "garch", "ewma"}
-        An AR(1)-GARCH(1, 1), fitted to each window by the normal likelihood; or a variance that is
-        an exponentially weighted mean of the squares, about a mean of zero.
+        An AR(1)-GARCH(1, 1) about each window's mean, fitted by the normal likelihood; or a
+        variance that is an exponentially weighted mean of the squares, about a mean of zero.
     decay : float, optional
         For ``"ewma"``, the weight of yesterday's variance. The default is 0.94.
     mean, volatility : array_like, optional
         Instead of a filter, your own forecast for each value of ``x``, made on the day before.
+        With a filter, ``mean`` is one number: the long-run mean, if you know it.
     growing : bool
         Whether each window keeps all earlier values, so that ``window`` is the length of the first.
 
@@ -264,13 +267,20 @@ def rolling(
         to_fit = replace(sample, rows=Rows(residuals, np.sum(~np.isnan(residuals), axis=1)))
         unknown = np.full(len(residuals), np.nan)
         centre, spread = (np.c_[part[:, order[length:]], unknown].ravel() for part in own)
+    known = 0.0
+    if filter is not None and mean is not None:
+        known = sample.sign * arguments.single(arguments.finite(mean, "mean"), "mean")
+        to_fit = sample.with_values(sample.values - known) if known else sample
     windows = Windows.of(to_fit, length, arguments.flag(growing, "growing"))
     cuts = _cuts(sample, windows.shape.longest, k, threshold, usable=length - bool(filter), p=p)
     if filter is None:
         risk = forecasting.unfiltered(windows, *cuts, p.ravel(), run)
     else:
-        risk, fitted = forecasting.filtered(windows, *cuts, p.ravel(), decay=decay, run=run)
-        centre, spread = fitted.mean, fitted.volatility
+        centred = filter == "garch" and mean is None
+        risk, fitted = forecasting.filtered(
+            windows, *cuts, p.ravel(), decay=decay, centred=centred, run=run
+        )
+        centre, spread = known + fitted.mean, fitted.volatility
         garch = dict(zip(_PARAMETERS, fitted.parameters.T, strict=True), loglik=fitted.loglik)
     levels = np.array(risk[:2], np.float64)
     status = risk.status

@@ -20,11 +20,13 @@ WINDOW = 500
 
 def filtered_by_hand(window, phi, omega, alpha, beta):
     """The residuals, and tomorrow's mean and volatility."""
+    centre = window.mean()
+    window = window - centre
     errors = window[1:] - phi * window[:-1]
     variances = [omega + (alpha + beta) * np.mean(window**2)]
     for error in errors:
         variances.append(omega + alpha * error**2 + beta * variances[-1])
-    return errors / np.sqrt(variances[:-1]), phi * window[-1], np.sqrt(variances[-1])
+    return errors / np.sqrt(variances[:-1]), centre + phi * window[-1], np.sqrt(variances[-1])
 
 
 @pytest.mark.parametrize("growing", [False, pytest.param(True, marks=pytest.mark.thorough)])
@@ -70,11 +72,27 @@ def test_the_quasi_likelihood_is_no_lower_than_archs(name, unit):
     ours = jaxtail.rolling(x, WINDOW, 50, P, filter="garch").garch.loglik
     for place in (0, 29):
         window = 100 / unit * x[place : place + WINDOW]  # arch does best in per cent
+        window = window - window.mean()
         model = ARX(window, lags=1, constant=False, volatility=GARCH(), rescale=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs = model.fit(disp="off", backcast=np.mean(window**2)).loglikelihood
         assert -1e-4 < ours[place] - theirs - (WINDOW - 1) * np.log(100 / unit) < 5
+
+
+def test_gross_returns_have_the_forecasts_of_net_ones_plus_one():
+    net = jaxtail.rolling(X / 100, WINDOW, 50, P, filter="garch", tail="lower")
+    gross = jaxtail.rolling(1 + X / 100, WINDOW, 50, P, filter="garch", tail="lower")
+    assert_allclose(gross.value_at_risk - 1, net.value_at_risk, 1e-6)
+
+
+@pytest.mark.parametrize("name", ["ewma", "garch"])
+def test_a_filter_takes_a_known_mean(name):
+    net = jaxtail.rolling(X, WINDOW, 50, P, filter=name, mean=0, tail="lower")
+    gross = jaxtail.rolling(100 + X, WINDOW, 50, P, filter=name, mean=100, tail="lower")
+    assert_allclose(gross.value_at_risk - 100, net.value_at_risk, 1e-6)
+    phi = net.garch.phi if name == "garch" else 0
+    assert_allclose(net.mean, phi * X[WINDOW - 1 : -1], atol=1e-12)
 
 
 def test_the_ewma_is_an_exponentially_weighted_mean_of_squares():
@@ -122,6 +140,8 @@ def test_a_checkpoint_gives_the_same_forecasts(tmp_path):
         ({"k": 500}, "k must"),
         ({"filter": "arima"}, "filter"),
         ({"decay": 0.9}, "decay"),
+        ({"mean": 1}, "mean"),
+        ({"filter": "garch", "mean": np.ones(len(X))}, "one number"),
         ({"volatility": np.ones(5)}, "volatility"),
         ({"volatility": -np.ones(len(X))}, "volatility"),
         ({"filter": "garch", "volatility": np.ones(len(X))}, "volatility"),

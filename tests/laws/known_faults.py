@@ -25,9 +25,4 @@ KNOWN_FAULTS = [
         "the higher threshold of a choice depends on p, so shortfall's limits can disagree",
         ["test_an_endless_shortfall_is_endless_at_every_p[chosen]"],
     ),
-    # Forecasts.
-    Fault(
-        "the GARCH filter has no constant in its mean",
-        ["test_form_changes_nothing[rolling_garch-shift]"],
-    ),
 ]

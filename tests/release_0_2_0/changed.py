@@ -10,6 +10,7 @@ A listed field may have another value. It may not vanish, and its checkpoint mus
 
 _INTERVALS = "0.3.0: rounded values have the Pareto likelihood of their intervals"
 _RATE = "0.3.0: the rate of a rounded tail is normal in logs, as that of an exact one is"
+_MEAN = "0.3.0: the GARCH filter works about the mean of each window, and not about zero"
 
 CHANGED: list[tuple[str, str, str]] = [
     ("*fit_pareto rounded*", "*", _INTERVALS),
@@ -19,4 +20,5 @@ CHANGED: list[tuple[str, str, str]] = [
     ("TailFit.confidence_interval value_at_risk *p of fit_gpd rounded", "high", _RATE),
     ("TailFit.summary p of fit_gpd rounded", "intervals.*.low", _RATE),
     ("TailFit.summary p of fit_gpd rounded", "intervals.*.high", _RATE),
+    ("rolling plain*garch*", "*", _MEAN),
 ]
