@@ -17,7 +17,9 @@ from jaxtail.core.arrays import along, sums_by_bin
 from jaxtail.core.order import TINY
 from jaxtail.core.statistics import signs
 from jaxtail.core.statistics.signs import REFERENCE, STRETCHES
+from jaxtail.data.bounds import bounds_of, n_at_bounds
 from jaxtail.data.fill_values import begins_with_a_code, ends_in_a_code, least_listed, listing
+from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import (
     Question,
@@ -194,6 +196,16 @@ def _caps(sample: Sample, looked_at: np.ndarray) -> np.ndarray:
     return texts
 
 
+def _zeros(sample: Sample) -> np.ndarray:
+    count, bound = n_at_bounds(sample)
+    # A tail is not fitted to the quiet end of its data.
+    is_fitted = isinstance(sample, Maxima) | (sample.sign * sample.ends[0] == bound)
+    return _texts(
+        is_fitted & (count > 1),
+        lambda i: f"{count[i]:,} of the {sample.n[i]:,} values equal {bound[i]:g}",
+    )
+
+
 def _outliers(sample: Sample, looked_at: np.ndarray, has_code: np.ndarray) -> np.ndarray:
     n = sample.n
     every = np.arange(len(n))
@@ -215,7 +227,9 @@ def find_causes(sample: Sample, per_period: float | None) -> Causes:
     looked_at = (sample.n >= _FEWEST) | has_code
     evidence, steadied = _of_the_order(sample, looked_at, per_period)
     evidence["outlier"] = _outliers(sample, looked_at, has_code)
-    evidence["capped"] = _caps(sample, looked_at & (evidence["outlier"] == ""))
+    evidence["zeros"] = _zeros(sample)
+    may_be_capped = (evidence["zeros"] == "") | (sample.ends[0] < bounds_of(sample)[:, 1])
+    evidence["capped"] = _caps(sample, looked_at & (evidence["outlier"] == "") & may_be_capped)
     for series in np.flatnonzero(begins_with_a_code(sample)).tolist():
         found = (evidence["outlier"][series], f"{least_listed(sample, series)}, at the quiet end")
         evidence["outlier"][series] = "; and ".join(filter(None, found))

@@ -11,6 +11,7 @@ from jaxtail.analysis.causes import Causes
 from jaxtail.analysis.drift import Drift
 from jaxtail.analysis.result import Analysis
 from jaxtail.core import Status
+from jaxtail.data.bounds import bounds_of
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.sample import Sample
 from jaxtail.inference.fit_result import TailFit
@@ -62,6 +63,11 @@ _CAUSES = {
         "The values look capped, as by a policy limit or a gauge's range: {}. Their true sizes "
         "are larger, so the fit understates the tail."
     ),
+    "zeros": (
+        "The values pile at a bound, as the zeros of a river that runs dry do: {}, and none lies "
+        "beyond. No level or limit is taken past it; if values can pass it, analyse "
+        "record(x, floor=-np.inf)."
+    ),
     "outlier": (
         "The rest of the data cannot explain some of the values: {}. They are kept, and "
         "may drive the results. If they are errors or codes for missing data, set them to NaN "
@@ -77,8 +83,21 @@ def _remedy_for_caps(sample: Sample) -> str:
     return f" Mark the capped ones with censored=, as in {flags}."
 
 
+def _remedy_for_zeros(sample: Sample) -> str:
+    """A value on the bound at the extreme end is one that the law puts there or beyond."""
+    if sample.censored is not None:
+        return ""
+    rough = " The fitted law has no such pile, so its levels near the bound are unsound."
+    if sample.cut_at is not None or np.isinf(bounds_of(sample)[:, 1]).all():
+        return rough
+    flags = f"censored=x {'>=' if sample.sign > 0 else '<='} bound"
+    where = ", where x holds one value a block" * isinstance(sample, Maxima)
+    return f"{rough} To fit the pile too, give {flags}{where}."
+
+
 def of_a_cause(flag: str, causes: Causes, sample: Sample) -> Caution:
-    wording = _CAUSES[flag] + (_remedy_for_caps(sample) if flag == "capped" else "")
+    remedy = {"capped": _remedy_for_caps, "zeros": _remedy_for_zeros}.get(flag)
+    wording = _CAUSES[flag] + (remedy(sample) if remedy else "")
     return Caution(flag, causes.found(flag)[()], wording, (causes.evidence[flag],))
 
 
@@ -118,10 +137,11 @@ def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
         "and the tests have little power.",
         (analysis.fit.k,),
     )
-    is_coarse = is_too_coarse(analysis.fit, analysis.resolution)
+    is_coarse = is_too_coarse(analysis.fit, analysis.resolution) & ~causes.found("zeros")
     yield Caution(
         "ties",
-        ((analysis.ties > HEAVY_TIES) & ~causes.found("capped")) | is_coarse,
+        ((analysis.ties > HEAVY_TIES) & ~causes.found("capped") & ~causes.found("zeros"))
+        | is_coarse,
         "{}",
         (np.where(is_coarse, _COARSE, _TIED),),
     )

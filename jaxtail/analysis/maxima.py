@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtail.aliases import Data, Tree, Value
 from jaxtail.analysis import cautions
-from jaxtail.analysis.causes import find_causes
+from jaxtail.analysis.causes import Causes, find_causes
 from jaxtail.analysis.cautions import Caution
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.runner import Runner
@@ -67,8 +67,9 @@ def _trend(runner: Runner, sample: Maxima) -> Comparison | None:
     return runner.optional("trend", of_a_trend, True, **runner.options)
 
 
-def _cautions(analysis: MaximaAnalysis, sample: Maxima, blocks_asked: Value) -> Iterator[Caution]:
-    causes = find_causes(sample, None)
+def _cautions(
+    analysis: MaximaAnalysis, sample: Maxima, causes: Causes, blocks_asked: Value
+) -> Iterator[Caution]:
     for flag in ("capped", "outlier"):
         yield cautions.of_a_cause(flag, causes, sample)
     trend = analysis.trend.pvalue if analysis.trend else np.nan
@@ -100,7 +101,8 @@ def _cautions(analysis: MaximaAnalysis, sample: Maxima, blocks_asked: Value) -> 
     yield Caution(
         "ties",
         ((analysis.fit_test.ties if analysis.fit_test else 0) > HEAVY_TIES)
-        & ~causes.found("capped"),
+        & ~causes.found("capped")
+        & ~causes.found("zeros"),
         "Many of the maxima are tied, as rounding would make them, so the test of fit rejects too "
         "often.",
     )
@@ -167,6 +169,8 @@ def analyze_maxima(
     each = periods["per_period"] or 1
     if in_years and periods["per_period"] is None and sample.per_year is not None:
         each = sample.per_year.reshape(sample.shape)
-    found_cautions = _cautions(analysis, sample, analysis.period.max() * each)
-    flags, warnings = cautions.collected(fit.status, np.isnan(fit.xi), [], found_cautions)
+    causes = find_causes(sample, None)
+    zeros = cautions.of_a_cause("zeros", causes, sample)  # they may be why there is no fit
+    found_cautions = _cautions(analysis, sample, causes, analysis.period.max() * each)
+    flags, warnings = cautions.collected(fit.status, np.isnan(fit.xi), [zeros], found_cautions)
     return replace(analysis, flags=flags, warnings=warnings)

@@ -28,8 +28,8 @@ class MaximaAnalysis(AnalysisBase):
     warnings : tuple of str
         For many series, a flat tuple that has one such tuple for each.
     flags : dict
-        Whether each warning applies: ``no_fit``, ``capped``, ``outlier``, ``trend``, ``dropped``,
-        ``few_maxima``, ``ties``, ``boundary``, ``fit_rejected`` and ``extrapolation``.
+        Whether each warning applies: ``no_fit``, ``zeros``, ``capped``, ``outlier``, ``trend``,
+        ``dropped``, ``few_maxima``, ``ties``, ``boundary``, ``fit_rejected`` and ``extrapolation``.
     fit : GEVFit
         The fitted model.
     maxima : BlockMaxima or None

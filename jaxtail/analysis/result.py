@@ -115,8 +115,8 @@ class Analysis(AnalysisBase):
         For many series, a flat tuple that has one such tuple for each.
     flags : dict
         Whether each warning applies: ``no_fit``, ``levels``, ``trend``, ``season``, ``capped``,
-        ``outlier``, ``dates``, ``few_exceedances``, ``ties``, ``clustering``, ``uneven``,
-        ``boundary``, ``impossible``, ``poor_estimator``, ``condition_rejected``,
+        ``zeros``, ``outlier``, ``dates``, ``few_exceedances``, ``ties``, ``clustering``,
+        ``uneven``, ``boundary``, ``impossible``, ``poor_estimator``, ``condition_rejected``,
         ``fit_rejected``, ``drift``, ``infinite_mean`` and ``extrapolation``.
     threshold
         The level at which the tail begins.

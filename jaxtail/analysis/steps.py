@@ -23,6 +23,7 @@ from jaxtail.data.inexact import is_inexact
 from jaxtail.data.layout import Aligned
 from jaxtail.data.rounding import checked_steps, evident_steps
 from jaxtail.data.sample import Sample
+from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import are_monotone
 from jaxtail.engine.options import plan
 from jaxtail.fitting.estimation import at_its_peak
@@ -104,9 +105,17 @@ def choose_and_fit(
     return choice, TailFit._of(fit._fitted.without(choice.status != 0, choice.status))
 
 
+def _lies_in_one_interval(runner: Runner, spread: TailFit) -> bool:
+    """As a tail does that holds nothing but a pile of zeros. Its intervals then have no fit."""
+    sample = runner.for_likelihood.sample
+    return bool(Tails.above(sample, sample.series, np.asarray(spread.threshold)).constant)
+
+
 def fit_intervals(runner: Runner, spread: TailFit, k: Data, model: str) -> TailFit:
     """The fit to rounded values by the likelihood of their intervals, where ``spread`` was made."""
     where = {"threshold": spread.threshold} if k is None else {"k": k}
+    if k is None and not runner.sample.many and _lies_in_one_interval(runner, spread):
+        return spread
     with held_back():
         fit = runner.for_likelihood.required(fit_tail, model=model, **where, **runner.options)
     return TailFit._of(fit._fitted.without(spread._fitted.failed, spread.status))

@@ -1,5 +1,6 @@
 """A user's data once taken apart, and the arguments that say how to read them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -40,9 +41,23 @@ class About(NamedTuple):
     undated: Undated | None = None
     where: Where | None = None
     """How a record was read, which holds for an argument of its shape too."""
+    floor: float | None = None
+    """The least that the user says a value can be."""
+    bounds: np.ndarray | None = None
+    """Those of a sample's ``values``, in a row for each series, if they are not to be guessed."""
+    find_step: Callable[[np.ndarray, np.ndarray, float], float] | None = None
+    """How the rounding step is sought, if not by `grid_steps.step_of_levels`."""
 
     def of(self, series: np.ndarray) -> "About":
-        return self if self.years is None else self._replace(years=self.years[series])
+        years, bounds = (None if own is None else own[series] for own in (self.years, self.bounds))
+        return self._replace(years=years, bounds=bounds)
+
+    def for_rows(self, count: int, sign: int) -> "About":
+        """With any stated floor as the bounds of ``count`` series of values times ``sign``."""
+        if self.floor is None:
+            return self
+        bounds = np.sort([sign * self.floor, sign * np.inf])
+        return self._replace(bounds=np.broadcast_to(bounds, (count, 2)))
 
 
 @dataclass(frozen=True, eq=False)

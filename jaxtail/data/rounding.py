@@ -8,6 +8,8 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.core import order
 from jaxtail.data import arguments
+from jaxtail.data.bounds import with_settled_bounds
+from jaxtail.data.grid_steps import FEWEST_CELLS, step_of_levels
 from jaxtail.data.layout import Aligned
 from jaxtail.data.sample import S, Sample
 from jaxtail.data.tails import Tails, expand
@@ -15,10 +17,7 @@ from jaxtail.engine.padding import close_size
 from jaxtail.notices import warn
 
 _ON_THE_GRID = 1e-6  # of a step
-_CELLS = 24  # distinct values whose gaps show the step
-_FEWEST_CELLS = 5
 _SERIES_CHECKED, _VALUES_CHECKED = 32, 256
-_WIDEST_GAP = 2.5  # steps; a grid in other units, such as inches shown in millimetres, is uneven
 
 
 def _warn_if_finer(sample: Sample, steps: np.ndarray) -> None:
@@ -26,7 +25,7 @@ def _warn_if_finer(sample: Sample, steps: np.ndarray) -> None:
     chosen = np.unique(np.linspace(0, len(steps) - 1, _SERIES_CHECKED).astype(int))
     for row, step in zip(sample.top(chosen, _VALUES_CHECKED), steps[chosen], strict=True):
         levels, counts = np.unique(row[np.isfinite(row)], return_counts=True)
-        if len(levels) < _FEWEST_CELLS:
+        if len(levels) < FEWEST_CELLS:
             continue
         cells = np.round((levels - levels[counts.argmax()]) / step)
         commonest = np.maximum.reduceat(counts, np.unique(cells, return_index=True)[1])
@@ -57,7 +56,7 @@ def rounded_to(sample: S, resolution: Data) -> S:
     return replace(sample, resolution=checked_steps(sample, resolution))
 
 
-def _steps_down(lowest: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.ndarray:
+def steps_down(lowest: np.ndarray, level: np.ndarray, step: np.ndarray) -> np.ndarray:
     """How many steps lead from the lowest value above a level to one that is not above it."""
     return np.maximum(np.ceil((lowest - level) / step - _ON_THE_GRID), 1)
 
@@ -67,7 +66,7 @@ def _edges(sample: Sample, series: np.ndarray, level: np.ndarray, step: np.ndarr
     k = sample.count_above(series, level)
     lowest, below = sample.at(series, np.clip([k - 1, k], 0, sample.n[series] - 1))
     moves = (k > 0) & (step > 0)
-    cells = _steps_down(lowest, level, np.where(moves, step, 1))
+    cells = steps_down(lowest, level, np.where(moves, step, 1))
     edge = lowest - (cells - 0.5) * step
     # Values that are not quite on a grid must stay on their own side.
     between = np.minimum(lowest / 2 + below / 2, below + step / 2)
@@ -97,7 +96,7 @@ def _jittered(sample: Sample, steps: np.ndarray) -> Sample:
         )
         places = np.lexsort((~capped, -values[series]))[:n]
         values[series, places] = descending + noise * ~capped[places]
-    return sample.with_values(values, resolution=None)
+    return with_settled_bounds(sample).with_values(values, resolution=None)
 
 
 def _cut_at_an_edge(sample: Sample, steps: np.ndarray) -> Sample:
@@ -107,7 +106,7 @@ def _cut_at_an_edge(sample: Sample, steps: np.ndarray) -> Sample:
     is_peak = sample.values > level
     lowest = np.min(sample.values, axis=1, where=is_peak, initial=np.inf, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):  # a series may have no peak, or no step
-        under = lowest - _steps_down(lowest, level, steps) * steps
+        under = lowest - steps_down(lowest, level, steps) * steps
     under = np.where(np.isfinite(under), under, level)
     values = np.where(is_peak, sample.values, np.minimum(sample.values, under))
     return sample.with_values(values, cut_at=(under + steps / 2).reshape(sample.shape))
@@ -149,15 +148,7 @@ def evident_steps(sample: Sample, depth: np.ndarray, least_load: float) -> np.nd
     tied = np.flatnonzero(
         sample.sorted.ask(order.has_ties, every, depth, static=(most,), cost=most)
     )
+    find_step = sample.about.find_step or step_of_levels
     for series, row in zip(tied.tolist(), sample.top(tied, most), strict=True):
-        k = int(depth[series])
-        top = row[:k]
-        levels, counts = (part[:_CELLS] for part in np.unique(top, return_counts=True))
-        # The lowest levels are the fullest, so their gaps are single steps.
-        full = min(len(counts), _FEWEST_CELLS + int(np.cumprod(counts[1:] > 2).sum()))
-        gaps = np.diff(levels[:full])
-        load = np.sum(1.0 * counts**3 - counts) / (12 * k**2)
-        if load > least_load and full >= _FEWEST_CELLS and np.median(counts[:full]) > 1:
-            single = gaps[gaps < _WIDEST_GAP * np.quantile(gaps, 0.25, method="lower") * 0.75]
-            steps[series] = single.mean()
+        steps[series] = find_step(*np.unique(row[: depth[series]], return_counts=True), least_load)
     return steps

@@ -187,7 +187,7 @@ class Rows:
 
     @functools.cached_property
     def ends(self) -> np.ndarray:
-        """Of each sorted series, as rows: the first value, the last, and the next to each."""
+        """Of each sorted series, as rows: its values at the `order.end_ranks`."""
         table = self.sorted
         if "ends" in vars(self):  # a device gives them as it sorts
             return self.ends

@@ -389,7 +389,7 @@ def checked_sample(
         sign,
         timeline=reading.settled().timeline,
         row_labels=reading.row_labels,
-        about=reading.about,
+        about=reading.about.for_rows(len(n), sign),
     )
     if sample.longest < 2:
         raise ValueError(f"{name} must hold at least 2 values in a series; got {sample.longest}")

@@ -97,8 +97,28 @@ def _with_years(reading: Reading, years: Data) -> Reading:
     return replace(reading, about=reading.about._replace(years=each))
 
 
+def _with_floor(reading: Reading, floor: Data) -> Reading:
+    level = arguments.as_float_array(floor, "floor")
+    arguments.require(level < np.inf, level, "floor", "a number, or -inf for none")
+    floor = arguments.single(level, "floor")
+    if (
+        not reading.is_lazy
+        and (least := np.fmin.reduce(reading.values, None, initial=np.inf)) < floor
+    ):
+        raise ValueError(f"floor must not lie above the least value, {least:g}; got {floor:g}")
+    return replace(reading, about=reading.about._replace(floor=floor))
+
+
 def stated(
-    x: Data, where: Where, *, kind: Data, years: Data, missing: Data, units: Data, pool: Data
+    x: Data,
+    where: Where,
+    *,
+    kind: Data,
+    years: Data,
+    missing: Data,
+    units: Data,
+    pool: Data,
+    floor: Data,
 ) -> Reading:
     """The reading behind a record."""
     if kind is not None:
@@ -108,6 +128,8 @@ def stated(
     reading = _without_codes(_pooled(tables.in_memory(x), where, pool), missing)
     if years is not None:
         reading = _with_years(reading, years)
+    if floor is not None:
+        reading = _with_floor(reading, floor)
     if kind is not None:
         timeline = reading.timeline and replace(reading.timeline, kind=kind)
         reading = replace(reading, timeline=timeline, about=reading.about._replace(kind=kind))

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtail.calibration.null_laws import Blocks, Draws
 from jaxtail.core import Status
 from jaxtail.data import arguments
+from jaxtail.data.bounds import within_bounds
 from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import built_in
 from jaxtail.fitting import body
@@ -76,5 +77,8 @@ def limits_choosing_again(
         centres=fitted.parameter("xi") if scheme == "semiparametric" and not is_level else None,
     )
     ends: np.ndarray = np.moveaxis(limits.ends, -1, 0).reshape(2, *target.grid)
-    ends = np.moveaxis(widened_levels(target, ends, level), 0, -1).reshape(limits.ends.shape)
+    ends = widened_levels(target, ends, level)
+    if is_level:
+        ends = within_bounds(fitted.tails.sample, target.fitted.tails.series[:, None, None], ends)
+    ends = np.moveaxis(ends, 0, -1).reshape(limits.ends.shape)
     return Limits(target.sign * ends[..., :: target.sign], limits.status, draws.seed)

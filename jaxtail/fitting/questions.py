@@ -14,6 +14,7 @@ from jaxtail.data import arguments
 from jaxtail.data.covariates import read_setting
 from jaxtail.data.layout import in_order_of
 from jaxtail.fitting import periods
+from jaxtail.fitting.bounded import bounded
 from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.targets import ANYWHERE, At, Coefficient, Target, each
@@ -159,7 +160,7 @@ def ask(
         axes = (at.shape or more.get("versus", at).shape) + values.shape[1:]
         flat = values.reshape(len(values), 1, math.prod(values.shape[1:]))
         more |= {"at": at, "rate_from_dates": from_dates, "arguments": given}
-        return Target(fitted, name, quantity, shape + axes, flat, **more)
+        return bounded(Target(fitted, name, quantity, shape + axes, flat, **more))
 
     def for_each(values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (len(theta), *values.shape))

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.aliases import Count, Data, Key, Tree, Value
 from jaxtail.data import arguments
+from jaxtail.data.bounds import facts_on_bounds
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
 from jaxtail.data.reading import check_against
 from jaxtail.engine.options import RunOptions, plan
@@ -131,7 +132,7 @@ class FittedResult(Result):
         facts |= {"threshold": "varies"} if cases.threshold_varies else {}
         facts |= {"r": cases.depth} if cases.depth > 1 else {}
         facts |= {"held": ", ".join(cases.held)} if cases.held else {}
-        facts |= facts_on_inexactness(sample, lambda: self.n_censored)
+        facts |= facts_on_inexactness(sample, lambda: self.n_censored) | facts_on_bounds(sample)
         sampling = sample.sampling
         return facts | ({"record": sampling} if sampling else {})
 

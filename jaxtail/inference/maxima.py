@@ -75,6 +75,7 @@ class BlockMaxima(Result):
     status: Statuses
     _blocks: Shared[Blocks]
     _codes: Shared[tuple[float, ...] | None] = None
+    _floor: Shared[float | None] = None
 
     def _maxima(self) -> Maxima:
         sign = 1 if self.tail == "upper" else -1
@@ -83,7 +84,7 @@ class BlockMaxima(Result):
             (np.size(self.status), len(self.blocks), -1),
         )
         rows = Rows(largest[..., 0], np.count_nonzero(~np.isnan(largest[..., 0]), axis=1))
-        about = About(codes=self._codes)
+        about = About(codes=self._codes, floor=self._floor).for_rows(len(rows.n), sign)
         sample = Sample(rows, self._layout, sign, row_labels=self.blocks, about=about)
         return maxima_of(sample, largest.swapaxes(1, 2), self._blocks)
 
@@ -262,6 +263,7 @@ def block_maxima(
         status=first_status((~enough.any(axis=1), Status.TOO_FEW)).reshape(sample.shape),
         _blocks=blocks,
         _codes=sample.about.codes,
+        _floor=sample.about.floor,
         _layout=sample.layout,
     )
 

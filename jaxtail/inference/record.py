@@ -123,6 +123,7 @@ def record(
     missing: Data = None,
     units: str | None = None,
     pool: Data = None,
+    floor: float | None = None,
     axis: int | None = None,
     dim: Hashable = None,
     nan_policy: str = "omit",
@@ -150,6 +151,10 @@ def record(
         table or an array, or the rows of one series that go through the same dates again. It may
         instead name the column, level or dimension that tells them apart, or give a label for each
         row. False says that repeated dates share their years.
+    floor : float, optional
+        The least that a value can be, such as 0 for a flow. No fitted level or limit then lies
+        below it. By default it is 0 if the minima or maxima pile there and none is negative;
+        ``-np.inf`` says that there is none.
 
     Returns
     -------
@@ -171,7 +176,7 @@ def record(
             f"x is a {type(x).__name__}, whose data are read already; pass it on as is"
         )
     given: Data = {"kind": kind, "years": years, "missing": missing, "units": units, "pool": pool}
-    reading = statements.stated(x, where, **given)
+    reading = statements.stated(x, where, floor=floor, **given)
     if nan_policy == "raise":
         checked_sample(replace(reading, samples=None), tail=None, nan_policy=nan_policy)
     found = _summary_of(reading)

@@ -23,7 +23,7 @@ R = TypeVar("R")
 # These change neither a replicate nor its index, so a checkpoint outlives changes in them.
 _FREE = {"n_resamples", "n_draws", "keep", "confidence_level"}
 _STATED_ELSEWHERE = {
-    **dict.fromkeys(("kind", "missing", "units", "pool"), "record"),
+    **dict.fromkeys(("kind", "missing", "units", "pool", "floor"), "record"),
     **dict.fromkeys(("start_month", "months", "min_coverage"), "block_maxima"),
 }
 

@@ -101,7 +101,8 @@ class Interval(Result, Generic[T]):
         """For a level that was found on the negated data."""
         if sign > 0:
             return self
-        return replace(self, low=-self.high, high=-self.low, estimate=-self.estimate)
+        # To subtract, and not to negate, keeps a level of zero from printing as -0.
+        return replace(self, low=0 - self.high, high=0 - self.low, estimate=0 - self.estimate)
 
     def _has_units(self, *path: str) -> bool:
         if path[0] not in ("low", "high", "estimate"):

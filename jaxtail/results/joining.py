@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxtail.aliases import Tree
 from jaxtail.core.records import Record
+from jaxtail.data.bounds import bounds_of
 from jaxtail.data.exposure import Exposure, few_of
 from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample
@@ -48,7 +49,10 @@ class Joint(NamedTuple):
             layout=self.layout,
             n=self._rows([sample.n for sample in samples]),
             exposure=self._exposure(samples) if dated else None,
-            about=first.about._replace(years=self._rows(stated) if stated else None),
+            about=first.about._replace(
+                years=self._rows(stated) if stated else None,
+                bounds=self._rows([bounds_of(sample) for sample in samples]),
+            ),
         )
         if steps := [sample.resolution for sample in samples if sample.resolution is not None]:
             vars(whole)["resolution"] = self._rows(steps)

@@ -16,7 +16,7 @@ from jaxtail import core
 from tests.effort import least_effort
 from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
 from tests.release_0_1_0.record_calls import RECORD_CALLS
-from tests.release_0_2_0 import record_calls
+from tests.release_0_2_0 import record_calls, step_calls
 from tests.release_0_2_0.data import DATA, STEP
 from tests.release_0_2_0.resumed_calls import QUICK, RESUMED
 from tests.release_0_2_0.stored import CHECKPOINTS, breaks
@@ -117,22 +117,25 @@ def test_a_run_on_spread_values_goes_on_with_them_and_says_so(tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", record_calls.CALLS)
+@pytest.mark.parametrize("name", [*record_calls.CALLS, *step_calls.CALLS])
 def test_a_run_on_data_that_are_read_otherwise_today_goes_on_as_it_began(tmp_path, name):
-    call = record_calls.CALLS[name]
-    path = unpacked(name, tmp_path / "half", record_calls.CHECKPOINTS)
-    emptied = unpacked(name, tmp_path / "emptied", record_calls.CHECKPOINTS)
+    calls = step_calls if name in step_calls.CALLS else record_calls
+    call = calls.CALLS[name]
+    path = unpacked(name, tmp_path / "half", calls.CHECKPOINTS)
+    emptied = unpacked(name, tmp_path / "emptied", calls.CHECKPOINTS)
     finished = items_in(path.rglob("*.npz"))
+    spare = items_in(second_fits("analyze", path)) if calls is step_calls else 0
     for file in list(emptied.rglob("*.npz")):
         file.unlink()
     with warnings.catch_warnings(record=True, action="always") as caught:
         results, computed = resume(call.run, path)
         call.run(checkpoint=emptied)
-    assert any("its own reading" in str(each.message) for each in caught)
-    with np.load(record_calls.NUMBERS) as numbers:
+    words = "rounding step" if calls is step_calls else "its own reading"
+    assert any(words in str(each.message) for each in caught)
+    with np.load(calls.NUMBERS) as numbers:
         for result in results:
             assert_allclose(call.numbers(result), numbers[name], rtol=1e-6)
-    assert items_in(emptied.rglob("*.npz")) - computed == finished > 0
+    assert 0 < finished - spare <= items_in(emptied.rglob("*.npz")) - computed <= finished
 
 
 @pytest.mark.thorough
