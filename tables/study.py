@@ -39,6 +39,7 @@ class Study:
     def write(self, table: Callable[["Study"], Rows], path: Path) -> int:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*replicates failed")  # the tables count them
+            warnings.filterwarnings("ignore", ".*ties to bias")  # some measure that bias
             rows = [{name: cell(value) for name, value in row.items()} for row in table(self)]
         with path.open("w", newline="") as file:
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")

@@ -73,10 +73,14 @@ def sort_row(row: Array) -> tuple[Array, Array]:
 
 
 def end_ranks(n: Numbers) -> Numbers:
-    """Of series with ``n`` values, as rows: the first, the last, and the next to each."""
+    """Of series with ``n`` values, as rows: the first, the last, and the next to each.
+
+    Three neighbours in the middle follow, whose ties show that the values may be rounded.
+    """
     xp = namespace(n)
     last = xp.maximum(n, 1) - 1
-    return xp.stack([0 * last, last, xp.minimum(last, 1), xp.maximum(last - 1, 0)])
+    middle = [xp.clip(last // 2 + offset, 0, last) for offset in (-1, 0, 1)]
+    return xp.stack([0 * last, last, xp.minimum(last, 1), xp.maximum(last - 1, 0), *middle])
 
 
 def sort_rows(at_once: int, rows: Array) -> tuple[Array, Array, Array]:

@@ -12,6 +12,7 @@ from jaxtail.core import Model, Status
 from jaxtail.core.models import model_of
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails, require_positive_threshold
+from jaxtail.data.rounding import unrounded
 from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import report_on_order
@@ -23,6 +24,7 @@ from jaxtail.engine.statistic import as_statistic
 from jaxtail.engine.summary import BYTES_PER_NUMBER
 from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.estimation import fit_tails
+from jaxtail.fitting.ties import warn_if_ties_bias
 from jaxtail.inference.bootstrap_result import BootstrapResult, combine
 from jaxtail.notices import warn
 from jaxtail.resampling.schemes import FITTED_SCHEMES
@@ -60,6 +62,7 @@ def bootstrap(
     model: str | Model = "gpd",
     m: int | None = None,
     block_size: int | None = None,
+    resolution: Data = None,
     n_resamples: int = 9999,
     keep: str = "replicates",
     key: Key = None,
@@ -96,6 +99,9 @@ def bootstrap(
         For ``"m_out_of_n"``. Errors and intervals are rescaled at the rate ``sqrt(k)``.
     block_size : int, optional
         For ``"block"``: well above the length of a cluster. The default is ``sqrt(n)``.
+    resolution : float, optional
+        The step to which the data were rounded. Each value is first spread over its interval, so
+        that the statistic sees no ties but those that resampling makes.
     n_resamples : int
         How many resamples to draw.
     tail : {"upper", "lower"}, optional
@@ -121,6 +127,7 @@ def bootstrap(
     wrapped = as_statistic(statistic)
     record = as_it_is_now(model_of(model))
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample, threshold = unrounded(sample, resolution, threshold)
     design = Design(wrapped, scheme, m, block_size, run, count, keep_all).checked(sample.longest)
     arguments.warn_of_unused(
         f"on scheme={scheme!r}, which fits nothing",
@@ -143,6 +150,7 @@ def bootstrap(
             raise ValueError(
                 "k or threshold must be a single value; for a path, use core.hill_path"
             )
+        warn_if_ties_bias(x, tails)
         status, setups = _tail_setups(tails, design, record, by_threshold=k is None)
     outcomes = run_each(setups, draws, keep_all, len(status))
     for outcome in outcomes:

@@ -149,8 +149,8 @@ def _second_order(estimator: Estimator, sample: Sample, run: Run) -> SecondOrder
 
 def estimate_corrected(
     estimator: Estimator, sample: Sample, k: Data, threshold: Data, run: Run
-) -> CorrectedIndex:
-    """``k`` may be ``"auto"``."""
+) -> tuple[CorrectedIndex, Tails]:
+    """With the tails that it read. ``k`` may be ``"auto"``."""
     bias = _second_order(estimator, sample, run)
     if isinstance(k, str):
         arguments.choice(k, "k", ["auto"])
@@ -177,4 +177,4 @@ def estimate_corrected(
         beta=np.asarray(bias.beta),
         _n_positive=np.asarray(bias.n),
         _higher=(np.asarray(bias.corrected(higher, fewer)), np.asarray(fewer)),
-    )
+    ), tails

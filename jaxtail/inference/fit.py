@@ -24,6 +24,7 @@ from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.estimation import checked_method, fit_cases
 from jaxtail.fitting.models import held_parameters, prepared
+from jaxtail.fitting.ties import warn_if_ties_bias
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.gpd_regression import GPDRegression
 from jaxtail.results.calls import takes_data_whole, with_run_options
@@ -82,6 +83,8 @@ def _fit(model: Model, given: Mapping[str, Data]) -> TailFit | GPDRegression:
     fitted = fit_cases(
         replace(cases, held=held), plan(given["options"]), method, given["optimizer"]
     )
+    if not cases.threshold_varies:
+        warn_if_ties_bias(x, fitted.tails, needs_mle=not fitted.method.by_likelihood)
     return (TailFit if cases.is_plain else GPDRegression)._of(fitted)
 
 

@@ -1,6 +1,6 @@
 """How heavy is the tail? Estimates of the extreme value index, at one k or along a path."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Unpack
 
 from numpy.typing import DTypeLike
@@ -10,14 +10,31 @@ from jaxtail.core.estimators import HILL, MOMENT, PICKANDS, estimator_of
 from jaxtail.core.estimators.record import Estimator
 from jaxtail.data.inexact import with_censoring
 from jaxtail.data.reading import Where
-from jaxtail.data.sample import read
+from jaxtail.data.sample import Sample, read
 from jaxtail.docstrings import documented
-from jaxtail.engine.options import RunOptions, plan
+from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.users_records import as_it_is_now
 from jaxtail.fitting.indices import allowing_for_rounding, estimate_index
+from jaxtail.fitting.ties import warn_if_ties_bias
 from jaxtail.inference.corrected_index import estimate_corrected
 from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.results.calls import takes_data, with_run_options
+
+
+def _estimate(
+    estimator: Estimator, sample: Sample, given: Mapping[str, Data], run: Run
+) -> IndexEstimate:
+    """``given`` has the arguments of the call, by name."""
+    sample, threshold = allowing_for_rounding(
+        estimator, sample, given["resolution"], given["threshold"]
+    )
+    if estimator.tuned.second_order is not None:
+        corrected, tails = estimate_corrected(estimator, sample, given["k"], threshold, run)
+        warn_if_ties_bias(given["x"], tails)
+        return corrected
+    found = estimate_index(estimator, sample, given["k"], threshold, run)
+    warn_if_ties_bias(given["x"], found.tails, by_quantiles=estimator.tuned.span > 1)
+    return IndexEstimate._of(found)
 
 
 @takes_data
@@ -68,10 +85,7 @@ def tail_index(
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
     estimator = as_it_is_now(estimator_of(method))
-    sample, threshold = allowing_for_rounding(estimator, sample, resolution, threshold)
-    if estimator.tuned.second_order is not None:
-        return estimate_corrected(estimator, sample, k, threshold, plan(options))
-    return IndexEstimate._of(estimate_index(estimator, sample, k, threshold, plan(options)))
+    return _estimate(estimator, sample, locals(), plan(options))
 
 
 @takes_data
@@ -108,8 +122,7 @@ def hill(
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample = with_censoring(sample, censored, Where(axis, dim))
-    sample, threshold = allowing_for_rounding(HILL, sample, resolution, threshold)
-    return IndexEstimate._of(estimate_index(HILL, sample, k, threshold, plan({"dtype": dtype})))
+    return _estimate(HILL, sample, locals(), plan({"dtype": dtype}))
 
 
 @takes_data
@@ -119,6 +132,7 @@ def moment(
     k: Data = None,
     *,
     threshold: Data = None,
+    resolution: Data = None,
     tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
@@ -142,7 +156,7 @@ def moment(
     0.5409
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    return IndexEstimate._of(estimate_index(MOMENT, sample, k, threshold, plan({"dtype": dtype})))
+    return _estimate(MOMENT, sample, locals(), plan({"dtype": dtype}))
 
 
 @takes_data
@@ -152,6 +166,7 @@ def pickands(
     k: Data = None,
     *,
     threshold: Data = None,
+    resolution: Data = None,
     tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
@@ -175,4 +190,4 @@ def pickands(
     1.1199
     """
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
-    return IndexEstimate._of(estimate_index(PICKANDS, sample, k, threshold, plan({"dtype": dtype})))
+    return _estimate(PICKANDS, sample, locals(), plan({"dtype": dtype}))

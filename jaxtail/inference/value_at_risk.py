@@ -21,6 +21,7 @@ from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, resampled_limit
 from jaxtail.fitting.sample_quantiles import ROUTES, exact_limits
 from jaxtail.fitting.search import rule_of
 from jaxtail.fitting.subjects import years_observed
+from jaxtail.fitting.ties import warn_if_ties_bias
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.notices import held_back, warn
 from jaxtail.results.axes import Coordinate
@@ -162,7 +163,7 @@ def value_at_risk(
     select : str or core.Rule
         The method of `select_threshold`.
     **selection
-        Its other arguments. ``k_min=k, k_max=k`` fixes the threshold.
+        Its other arguments, such as ``resolution``. ``k_min=k, k_max=k`` fixes the threshold.
 
     Returns
     -------
@@ -189,6 +190,7 @@ def value_at_risk(
         choice = plain(select_threshold(x, method=select, model=method, **reading, **selection))
         with held_back(), inner_steps_on(selection.get("devices")):  # p has had its warning
             estimate = choice.fit.value_at_risk(p)
+        warn_if_ties_bias(x, choice.fit._fitted.tails)
         return RiskEstimate(
             estimate=estimate,
             p=p,

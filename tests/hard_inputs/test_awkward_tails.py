@@ -30,7 +30,7 @@ def test_a_finite_answer_or_a_status(call):
     for name, values in AWKWARD.items():
         x = np.random.default_rng(0).permutation(values)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(ties to distort|replicates failed)")
+            warnings.filterwarnings("ignore", ".*(ties to distort|ties to bias|replicates failed)")
             result = call.run(x, 20)
         assert np.isfinite(call.number(result)) or result.status != Status.OK, name
         assert result.status.message in repr(result) or not result.status or result.warnings

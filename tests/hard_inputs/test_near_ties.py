@@ -17,6 +17,7 @@ CHANGES = np.diff(CELSIUS)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_differences_of_rounded_readings_fit_as_if_rounded_again(dtype):
     blurred, exact = np.diff(CELSIUS.astype(dtype)), CHANGES.round(1)
     assert len(np.unique(blurred)) > 2 * len(np.unique(exact))

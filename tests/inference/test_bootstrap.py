@@ -26,6 +26,7 @@ def assert_same_law(ours, theirs):
 
 @pytest.mark.parametrize("decimals", [12, 0], ids=["continuous", "tied"])
 @pytest.mark.parametrize("m", [None, 100])
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_same_law_as_resampling_and_sorting(decimals, m, rng):
     x, k = np.round(3 * rng.pareto(2, 400), decimals), 10 if m else 40
     scheme = "m_out_of_n" if m else "nonparametric"
@@ -60,6 +61,7 @@ def test_a_number_that_is_nan_on_the_data_too_is_no_failure(keep, danish):
 
 @pytest.mark.parametrize("scheme", ["parametric", "semiparametric"])
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_a_pareto_fit_counts_its_ties_with_the_threshold_everywhere(scheme, danish):
     x, k = np.ceil(danish), 400
     fit = jaxtail.fit_pareto(x, k)

@@ -120,6 +120,7 @@ def test_ties_with_the_threshold_are_left_out(samples):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_odd_tails_give_an_estimate_or_a_cause(method, rng):
     y = rng.exponential(size=40)
     odd = [

@@ -215,6 +215,7 @@ def test_bad_arguments(danish, arguments, message):
         jaxtail.fit_gpd(danish, k=109).confidence_interval(**arguments)
 
 
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_a_pareto_fit_with_ties_is_resampled_at_its_own_k(danish, rng):
     x = np.ceil(danish)
     fit = jaxtail.fit_pareto(x, 480)

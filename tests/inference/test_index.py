@@ -74,6 +74,7 @@ def test_a_threshold_at_or_below_zero(function, rng):
     assert_array_equal(np.isnan(many.xi), many.status != 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_pickands_limits(rng):
     with pytest.raises(ValueError, match="from 1 to 25"):
         jaxtail.pickands(rng.random(100), 26)

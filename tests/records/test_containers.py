@@ -71,6 +71,7 @@ def test_a_grid_with_no_time_asks_for_its_dimension():
         jaxtail.hill(ROWS, 20, dim="member")
 
 
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_differences_of_float32_prices_are_ties(rng):
     cents = 500_000 + np.cumsum(np.round(8 * rng.standard_t(3, 5000)))
     exact = jaxtail.fit_gpd(np.diff(cents) / 100, 400)
