@@ -11,10 +11,4 @@ class Fault(NamedTuple):
     raises: type[BaseException] = AssertionError
 
 
-KNOWN_FAULTS = [
-    # Forecasts.
-    Fault(
-        "the GARCH filter has no constant in its mean",
-        ["test_form_changes_nothing[rolling_garch-shift]"],
-    ),
-]
+KNOWN_FAULTS: list[Fault] = []
