@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxtail.aliases import Data, Key, Tree
-from jaxtail.analysis import steps, tails
+from jaxtail.analysis import averaging, steps, tails
 from jaxtail.analysis.causes import Causes, find_causes
 from jaxtail.analysis.cautions import cautions
 from jaxtail.analysis.maxima import analyze_maxima, maxima_in
@@ -142,7 +142,12 @@ def _examine(
         index, theta = steps.find_clusters(own, readings.fit, settings["clustering"])
         known = both.with_theta(theta)
         peaks = known.for_the_user()
-        found = steps.estimate_risks(peaks, known.readings, **wanted)
+        if asked.is_averaged:
+            found = averaging.averaged_risks(
+                peaks, known.readings, asked.prior, asked.rounding, **wanted
+            )
+        else:
+            found = steps.estimate_risks(peaks, known.readings, **wanted)
         is_poor = steps.off_the_likelihood(peaks, known.readings, found, **wanted)
         if both.came_as_peaks:  # the index is that of their record, and says nothing of them
             index = None
@@ -218,6 +223,7 @@ def analyze(
     k: int | None = None,
     threshold: Data = None,
     select: str | Rule | Mapping[str, Data] | None = None,
+    prior: Data = None,
     model: str = "gpd",
     method: str = "mle",
     evc: bool | Mapping[str, Data] = True,
@@ -233,7 +239,7 @@ def analyze(
     nan_policy: str = "raise",
     **options: Unpack[RunOptions],
 ) -> Analysis | MaximaAnalysis:
-    """Choose a threshold, fit and test the tail, and estimate risk, with warnings in plain words.
+    """Fit and test the tail, and estimate risk over several thresholds, with plain warnings.
 
     Parameters
     ----------
@@ -243,7 +249,13 @@ def analyze(
     k, threshold : optional
         Fix the threshold. The intervals then take it as given.
     select : str, core.Rule or dict, optional
-        Otherwise, the method of `select_threshold`, or a dict of its arguments.
+        Otherwise ``"average"``, the default, mixes the posteriors of five thresholds, and keeps the
+        one that `select_threshold` chooses for the fit and the tests. The name of one of that
+        function's methods, or a dict of its arguments, takes one threshold alone. So does the
+        default for another ``model`` or ``method``, for censored values and for clusters.
+    prior : str, function or SciPy law, optional
+        That of ``xi`` in the average, as for `TailFit.posterior`. The default, ``"adaptive"``,
+        draws a heavy estimate towards zero, unless it is evident.
     model : {"gpd", "pareto", "gev"}
         What is fitted. For ``"gev"``, ``x`` holds block maxima, or dated readings whose annual
         maxima are taken; the levels are by default those of 10 and 100 years, and the arguments
@@ -290,9 +302,9 @@ def analyze(
     if _is_of_maxima({"model": model}):
         are_switches = isinstance(evc, bool) and isinstance(clustering, bool)
         unusual = arguments.differs(p, _USUAL_P) or not are_switches
-        if unusual or any(given is not None for given in (k, threshold, select)):
+        if unusual or any(given is not None for given in (k, threshold, select, prior)):
             raise ValueError(
-                "k, threshold, select, p, evc and clustering do not apply to model='gev'"
+                "k, threshold, select, prior, p, evc and clustering do not apply to model='gev'"
             )
         if storms is not None and not (isinstance(storms, str) and storms == "auto"):
             raise ValueError("storms does not apply to model='gev', as a block has one maximum")
@@ -327,13 +339,18 @@ def analyze(
     p = _row(arguments.exceedance_probabilities(p), "p")
     periods = _periods(sample, period, years, per_period)
     counting = _storm_setting(sample, storms, clustering)
+    is_fixed = k is not None or threshold is not None
+    is_averaged = averaging.is_wanted(sample, record, method, select, is_fixed)
+    checked_prior = averaging.prior_of(prior, is_averaged)
     sample.require_variation()
     are_clusters = counting is not None and isinstance(x, Clusters)
     cycle = None if per_period is None else periods["per_period"]
     causes = find_causes(_from_the_cut(sample) if are_clusters else sample, cycle)
     rounding = steps.find_rounding(sample, resolution, k, threshold)
     is_stated = not isinstance(resolution, str)
-    asked = Asked(record, method, k, threshold, select, rounding, is_stated, seed, options)
+    rule = "auto" if averaging.is_named(select) else select
+    asked = Asked(record, method, k, threshold, rule, rounding, is_stated, seed, options)
+    asked = replace(asked, is_averaged=is_averaged, prior=checked_prior)
     if are_clusters:
         both = tails.of_clusters(sample, x._original, asked)
     else:

@@ -231,7 +231,7 @@ def _of_the_model(analysis: Analysis, drift: Drift, is_poor: Flag) -> Iterator[C
         "The estimate of xi still drifts with the threshold: it is {:.2f} with these {:,} "
         "exceedances, and {:.2f} with {:,.0f}. It therefore describes this range of the data, and "
         "not the limit of the tail. Levels near the end of the data suffer far less.",
-        (xi.value, analysis.fit.k, drift.xi, drift.k),
+        (analysis.fit.xi, analysis.fit.k, drift.xi, drift.k),
     )
     yield Caution(
         "infinite_mean",

@@ -8,7 +8,11 @@ import numpy as np
 from jaxtail.data.durations import duration_in_words
 from jaxtail.data.exposure import describe
 from jaxtail.data.sample import Sample
+from jaxtail.fitting.average import with_a_flat_prior
+from jaxtail.fitting.priors import ADAPTIVE, ADAPTIVE_SCALE
 from jaxtail.inference.goodness_of_fit import SAME_DATA
+from jaxtail.inference.posterior import Posterior
+from jaxtail.notices import held_back
 from jaxtail.results import report
 from jaxtail.results.report import Report, cells, digits_between, number
 
@@ -95,6 +99,46 @@ def _source(analysis: Analysis) -> str:
     return f"chosen by {analysis.choice._rule.title}" if analysis.choice else "as given"
 
 
+def _is_averaged(analysis: Analysis) -> bool:
+    return analysis.posterior is not None and not np.all(analysis.posterior.status)
+
+
+def _pull_of_the_prior(analysis: Analysis) -> str:
+    """What the index and the rarest level would be without it."""
+    posterior = analysis.posterior
+    if posterior.prior != ADAPTIVE.name:
+        return posterior.prior
+    mixture = posterior._mixture
+    flat = Posterior._of(with_a_flat_prior(mixture))
+    longest = analysis.period.max()
+    spans = {"period": longest, "per_period": float(analysis.per_period)}
+    with held_back():  # the analysis has said it
+        level = flat.return_level(**spans) if np.isfinite(analysis.per_period) else np.nan
+    return (
+        f"for xi, about {mixture.centre:z.2f} with a scale of "
+        f"{ADAPTIVE_SCALE * mixture.stretch:.2f}; a flat one would give xi = {number(flat.xi)} and "
+        f"a level of {number(level, digits_between(level, analysis.threshold))}"
+    )
+
+
+def _of_the_average(analysis: Analysis, what: str) -> list[tuple[str, str]]:
+    """Which numbers are the average's."""
+    if not _is_averaged(analysis):
+        reason = analysis.skipped.get("average")
+        if analysis.posterior is not None:
+            reason = analysis.posterior.status.message
+        return [("Average", f"none, as {reason}")] if reason else []
+    posterior = analysis.posterior
+    levels, counts = (own[posterior.weights > 0] for own in (posterior.thresholds, posterior.k))
+    digits = digits_between(analysis.fit.threshold, analysis.fit.threshold + analysis.fit.sigma)
+    text = (
+        f"of thresholds from {number(levels[0], digits)} to {number(levels[-1], digits)}, with "
+        f"{counts[0]:,} to {counts[-1]:,} {what} beyond them. It gives the table; the fit and the "
+        "tests are at the one threshold below"
+    )
+    return [("Average", text), ("Prior", _pull_of_the_prior(analysis))]
+
+
 def _model(analysis: Analysis) -> str:
     fitted = analysis.fit._fitted
     return f"{fitted.model.tuned.title}, by {fitted.method.title}"
@@ -135,11 +179,13 @@ def _table_of_one(analysis: Analysis, indices: dict[str, Any]) -> list[list[str]
 def _of_a_tail(analysis: Analysis, title: str) -> Report:
     fit = analysis.fit
     threshold = number(analysis.threshold, digits_between(fit.threshold, fit.threshold + fit.sigma))
+    own_shape = f"xi = {number(fit.xi)}, " * _is_averaged(analysis)
     what = "values" if fit._fitted.storms is None else "storms" if analysis.storms else "peaks"
     facts = [
         *_record(analysis),
+        *_of_the_average(analysis, what),
         ("Threshold", f"{threshold}, with {fit.k:,} {what} beyond it; {_source(analysis)}"),
-        ("Model", f"{_model(analysis)}; sigma = {number(fit.sigma)}"),
+        ("Model", f"{_model(analysis)}; {own_shape}sigma = {number(fit.sigma)}"),
         ("Extreme value condition", _verdict(analysis, "evc")),
         ("Fit of the model", _verdict(analysis, "fit_test")),
         ("Clustering", _clustering(analysis)),
@@ -173,6 +219,9 @@ def _of_many(analysis: Analysis, what: str) -> Report:
         facts, leading = [*_record(analysis), ("Model", fit._fitted.title)], {"n": (fit.n, ",")}
     else:
         facts = [*_record(analysis), ("Thresholds", _source(analysis)), ("Model", _model(analysis))]
+        if _is_averaged(analysis):
+            text = "gives xi and the levels, over five thresholds; k is that of the one fit"
+            facts.insert(-2, ("Average", f"{text}; the prior is {analysis.posterior.prior}"))
         leading = {"k": (fit.k, ","), "theta": (analysis.theta, ".2f")}
         if np.any(analysis.storms):
             leading["storms"] = (analysis.storms, ",.6g")

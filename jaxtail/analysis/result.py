@@ -13,6 +13,7 @@ from jaxtail.inference.dependence import ExtremalIndex
 from jaxtail.inference.evc import EVCTest
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import FitTest
+from jaxtail.inference.posterior import Posterior
 from jaxtail.inference.threshold import ThresholdChoice
 from jaxtail.results.axes import Ragged, Shared
 from jaxtail.results.base import Statuses
@@ -100,8 +101,8 @@ class AnalysisBase(Reported):
 class Analysis(AnalysisBase):
     """A whole analysis, which prints as a report. For many series, arrays run over them first.
 
-    For the lower tail, ``threshold`` and the three risk measures are levels of ``x``, while
-    ``fit`` and the other steps' results describe the upper tail of ``-x``.
+    For the lower tail, ``threshold``, the risk measures and ``posterior`` give levels of ``x``,
+    while ``fit`` and the other steps' results describe the upper tail of ``-x``.
 
     Attributes
     ----------
@@ -129,8 +130,11 @@ class Analysis(AnalysisBase):
         What ties among the fitted values add to a statistic of fit. Above 0.01 they are heavy.
     resolution
         The step of rounding that was allowed for, and otherwise 0.
+    posterior : Posterior or None
+        The average over thresholds, if one was taken. ``xi`` and the three risk measures are then
+        its medians and central intervals, but for a series whose status there is not ``OK``.
     fit : TailFit
-        The fitted model.
+        The model, fitted at one threshold. The tests and the other estimators take that one too.
     choice : ThresholdChoice or None
         How the threshold was chosen, unless it was given.
     evc : EVCTest or None
@@ -177,6 +181,7 @@ class Analysis(AnalysisBase):
     years: Shared[np.ndarray | None] = None
     resolution: Value | float = 0.0
     storms: Value | float = 0.0
+    posterior: Posterior | None = None
 
     @property
     def sampling(self) -> Sampling | None:

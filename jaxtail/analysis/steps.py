@@ -26,6 +26,8 @@ from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import are_monotone
 from jaxtail.engine.options import plan
+from jaxtail.fitting import posterior_answers as answers
+from jaxtail.fitting.average import average_of
 from jaxtail.fitting.estimation import at_its_peak
 from jaxtail.fitting.periods import checked_theta
 from jaxtail.fitting.search import rule_of
@@ -141,11 +143,15 @@ def fit_intervals(runner: Runner, spread: TailFit, k: Data, model: str) -> TailF
     return TailFit._of(fit._fitted.without(spread._fitted.failed, spread.status))
 
 
-def rehearse(runner: Runner) -> None:
+def rehearse(runner: Runner, is_averaged: bool) -> None:
     """Compile the fit and its interval on a second core, while the threshold is being chosen."""
-    options = {**runner.options, "progress": False}
+    options: Data = {**runner.options, "progress": False}
     fit = fit_gpd(np.geomspace(1, 100, 64), 32, **options)
-    fit.confidence_interval(calibration="asymptotic", **options)
+    if is_averaged:
+        run = plan(options)
+        answers.median(answers.question(average_of(fit._fitted, np.ones(()), None, run), "xi"), run)
+    else:
+        fit.confidence_interval(calibration="asymptotic", **options)
 
 
 def find_clusters(

@@ -24,6 +24,7 @@ from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import RunLength
 from jaxtail.engine.options import RunOptions
 from jaxtail.fitting.fitted import Storms
+from jaxtail.fitting.priors import Prior
 from jaxtail.inference.fit_result import TailFit
 
 _FEWEST_STORMS = 10  # fewer say less of a tail than their readings do
@@ -43,6 +44,8 @@ class Asked:
     rounding_is_stated: bool
     seed: int
     options: RunOptions
+    is_averaged: bool = False
+    prior: Prior | None = None
 
     @property
     def is_fixed(self) -> bool:
@@ -67,7 +70,7 @@ class Asked:
         }
         is_plain = self.model.tuned.profile and runner.sample.censored is None
         if runner.overlap and is_plain and n is None:
-            tasks["rehearsal"] = partial(steps.rehearse, runner)
+            tasks["rehearsal"] = partial(steps.rehearse, runner, self.is_averaged)
         return Fitting(runner, *runner.side_by_side(tasks)["fit"])
 
     def by_intervals(self, found: Fitting, rounded: Sample) -> Fitting:
@@ -127,13 +130,15 @@ class TwoTails(NamedTuple):
         object.__setattr__(whole, "provenance", fit.provenance)
         if choice is not None and choice.fit is fit:
             choice = replace(choice, fit=whole)
+        if choice is not None and self.are_peaks.any():
+            choice = replace(choice, _of_readings=self.readings.choice)
         return Fitting(runner, choice, whole, theta)
 
 
 def fit_readings(sample: Sample, asked: Asked) -> Fitting:
     """The tail of the values as they came."""
     spread, threshold = unrounded_at(sample, asked.rounding, asked.threshold)
-    if spread.cut_at is not None and not asked.is_fixed:
+    if spread.cut_at is not None and not asked.is_fixed and asked.select is None:
         threshold = sample.sign * spread.cut_at
     runner = Runner(spread.with_sign(1), sample.sign, asked.options)
     found = replace(asked, threshold=threshold).fit(runner)
@@ -207,7 +212,7 @@ def of_a_record(
 def of_clusters(sample: Sample, record: Sample, asked: Asked) -> TwoTails:
     """Fit the peaks that `decluster` found, and the ``record`` that it found them in."""
     peaks = fit_readings(sample, asked)
-    readings = fit_readings(record, asked.at(peaks.fit, sample))
+    readings = fit_readings(record, asked if asked.is_averaged else asked.at(peaks.fit, sample))
     peaks.runner.skipped["extremal_index"] = "the values are the peaks of clusters already"
     floor = np.reshape(np.asarray(peaks.runner.sample.cut_at), sample.shape)
     return TwoTails(peaks, readings, np.zeros(sample.shape), np.ones(sample.shape, bool), floor)

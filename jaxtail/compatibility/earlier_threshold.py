@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from jaxtail.aliases import Data
-from jaxtail.compatibility.stored_calls import is_word, sample_of, substituted
+from jaxtail.analysis.analyze import analyze
+from jaxtail.compatibility.stored_calls import AS_BEGUN, is_word, sample_of, substituted
 from jaxtail.core.models import GPD
 from jaxtail.core.rules import default_rule
 from jaxtail.core.rules.record import Rule
+from jaxtail.data.inexact import with_censoring
+from jaxtail.data.reading import Where
 from jaxtail.data.sample import Sample
 from jaxtail.engine.options import plan
 from jaxtail.fitting.estimation import fit_tails
@@ -19,7 +22,7 @@ from jaxtail.notices import held_back, warn
 from jaxtail.results.calls import Call
 from jaxtail.results.describing import describe
 
-_AS_BEGUN = (
+_AT_ITS_THRESHOLD = (
     "the checkpoint was begun at the threshold that release {} chose by default, and goes on "
     'there; select_threshold(method="{}") gives that threshold'
 )
@@ -34,16 +37,33 @@ def with_earlier_rule(call: Call, rule: Rule) -> Call:
     if isinstance(subject, RiskEstimate) and subject.choice is not None:
         choice = _chosen_as_before(subject.choice, rule)
         return substituted(call, self=replace(subject, choice=choice))
+    name = call.function.__qualname__
+    if name == analyze.__qualname__:
+        return _at_one_threshold(call)
     model = given.get("model")
     if not (model is None or model is GPD or is_word(model, GPD.name)):
         return call
-    name = call.function.__qualname__
     if name == select_threshold.__qualname__ and is_word(given.get("method", "auto"), "auto"):
         return call._replace(arguments=given | {"method": rule})
     select = given.get("select")
     if name in ("gpd_test", "same_tail_test") and (select is True or is_word(select, "auto")):
         return call._replace(arguments=given | {"select": rule})
     return call
+
+
+def _at_one_threshold(call: Call) -> Call:
+    """An analysis took no average and counted no storms. Its own steps come here for the rule."""
+    given = call.arguments
+    if is_word(given.get("model"), "gev") or (sample := sample_of(call)) is None:
+        return call
+    where = Where(given.get("axis"), given.get("dim"))
+    sample = with_censoring(sample, given.get("censored"), where)
+    is_open = all(given.get(name) is None for name in ("k", "threshold", "select"))
+    changes: dict[str, Data] = {"storms": None}
+    if is_open and sample.cut_at is None and sample.censored is None:
+        warn(AS_BEGUN.format("one threshold in the place of an average"))
+        changes["select"] = "auto"
+    return call._replace(arguments=given | changes)
 
 
 def _chosen_as_before(choice: ThresholdChoice, rule: Rule) -> ThresholdChoice:
@@ -87,6 +107,6 @@ def at_stored_threshold(call: Call, stored: dict[str, Data], rule: Rule, release
     for today in () if sample is None else _choices(sample, given.get("resolution")):
         now, before = (_passed_on(c, name, value) for c in (today, _chosen_as_before(today, rule)))
         if describe(now, name) == describe(value, name) and describe(before, name) == stored[name]:
-            warn(_AS_BEGUN.format(release, rule.name))
+            warn(_AT_ITS_THRESHOLD.format(release, rule.name))
             return substituted(call, **{name: before})
     return call

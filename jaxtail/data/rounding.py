@@ -96,7 +96,8 @@ def _jittered(sample: Sample, steps: np.ndarray) -> Sample:
         )
         places = np.lexsort((~capped, -values[series]))[:n]
         values[series, places] = descending + noise * ~capped[places]
-    return with_settled_bounds(sample).with_values(values, resolution=None)
+    settled = with_settled_bounds(sample)
+    return settled.with_values(values, resolution=None, known_floor=sample.n_in_floor)
 
 
 def _cut_at_an_edge(sample: Sample, steps: np.ndarray) -> Sample:

@@ -162,7 +162,7 @@ class Sample:
         size = self.known_floor
         if size is None:
             size = np.zeros_like(self.n)
-            _, least, _, next_to_least = self._varying_rows.ends
+            _, least, _, next_to_least = self._varying_rows.ends[:4]
             if (least == next_to_least).any():
                 above = self.count_above(series, least)
                 next_up = self.at(series, np.maximum(above - 1, 0))

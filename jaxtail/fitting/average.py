@@ -27,7 +27,7 @@ _EVIDENT = 3.0  # standard errors
 _FADING = 0.1  # of a weight's log, for each unit by which a squared score passes that
 
 
-def _ladder(fitted: Fitted) -> Tails:
+def _ladder(fitted: Fitted, theta: np.ndarray) -> Tails:
     """From twice the usual count, or the fit's own if that is more, up in equal ratios.
 
     Dry days and the readings between storms do not count, and no threshold lies among them.
@@ -35,7 +35,8 @@ def _ladder(fitted: Fitted) -> Tails:
     sample, series = fitted.tails.sample, fitted.tails.series
     n = n_in_list(sample, FEWEST + 2)[series]
     deepest = np.maximum(np.minimum(_DEEPER * usual_count(n), n // 2), 1)
-    fewest = np.maximum(deepest / _WIDEST, np.minimum(_FEWEST_VALUES, np.maximum(deepest, fitted.k)))
+    ample = np.maximum(_FEWEST_VALUES, np.minimum(_FEWEST_VALUES / theta, deepest / 2))
+    fewest = np.maximum(deepest / _WIDEST, np.minimum(ample, np.maximum(deepest, fitted.k)))
     counts = np.geomspace(np.maximum(deepest, fewest), fewest, _PARTS, axis=-1).round().astype(int)
     counts[..., 0] = np.maximum(counts[..., 0], fitted.k)
     tails = Tails.of_top(sample, expand(series, (_PARTS,)), counts).strict()
@@ -55,10 +56,14 @@ def _weights(k: np.ndarray, shapes: Shapes, theta: np.ndarray) -> np.ndarray:
     own, other = (Shapes(*(np.expand_dims(a, axis) for a in shapes)) for axis in (-1, -2))
     ratio = k[..., None] / k[..., None, :]
     middle = np.maximum((own.mean + other.mean) / 2, -0.4)  # below that, the law is not normal
-    by_formula = (1 + middle) ** 2 * (ratio - 1) / k[..., None] * ((2 - theta) / theta)[..., None, None]
+    by_formula = (
+        (1 + middle) ** 2 * (ratio - 1) / k[..., None] * ((2 - theta) / theta)[..., None, None]
+    )
     variance = np.maximum(by_formula, other.variance - own.variance)
     squares = (own.mean - other.mean) ** 2 / np.where(ratio > 1.5, variance, np.inf)
-    worst = np.maximum.accumulate(np.nan_to_num(squares).max(axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+    worst = np.maximum.accumulate(np.nan_to_num(squares).max(axis=-1)[..., ::-1], axis=-1)[
+        ..., ::-1
+    ]
     return k**_BY_COUNT * np.exp(-_FADING * np.maximum(worst - _EVIDENT**2, 0))
 
 
@@ -80,7 +85,7 @@ def _placed(precision: np.ndarray, shapes: Shapes) -> tuple[np.ndarray, np.ndarr
 
 def average_of(fitted: Fitted, theta: np.ndarray, prior: Prior | None, run: Run) -> Mixture:
     """The mixture about a fit at a chosen threshold. With no ``prior``, the data place one."""
-    tails = _ladder(fitted)
+    tails = _ladder(fitted, theta)
     found = mixture_of(
         fitted, tails, theta=theta, trust=_TRUST, prior=prior or FLAT, size=_POINTS, run=run
     )

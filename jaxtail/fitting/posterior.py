@@ -9,9 +9,10 @@ import numpy as np
 from jaxtail.core import Status
 from jaxtail.core.models import GEV, GPD
 from jaxtail.core.posterior.answers import Parts
-from jaxtail.core.posterior.surface import Frame, Survey, Surface, Tabulate
+from jaxtail.core.posterior.surface import Frame, Surface, Survey, Tabulate
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import Run
+from jaxtail.engine.plans import CPU
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.priors import Prior
 from jaxtail.results.base import first_status
@@ -49,6 +50,8 @@ class Mixture:
     shapes: Shapes
     shares: np.ndarray
     powers: np.ndarray
+    span: np.ndarray
+    """From the lowest threshold to the largest value."""
     theta: np.ndarray
     status: np.ndarray
     prior: Prior
@@ -83,8 +86,7 @@ class Mixture:
 
     @property
     def unit(self) -> np.ndarray:
-        span = self.flat(self.fitted.tails.maximum) - self.origin
-        return np.where(span > 0, span, 1)
+        return self.flat(self.span)
 
     @property
     def parts(self) -> Parts:
@@ -96,10 +98,6 @@ class Mixture:
     def trust(self) -> np.ndarray:
         """The `powers` of the flat fits."""
         return self.flat(self.powers)
-
-
-def has_posterior(fitted: Fitted) -> bool:
-    return not why_no_posterior(fitted)
 
 
 def why_no_posterior(fitted: Fitted) -> str:
@@ -143,10 +141,12 @@ def _tabulated(
     kernel = Tabulate(of_maxima, _SURVEY if prior.is_built_in else _FINE_SURVEY)
     start = _start(fitted, tails, np.maximum(trust * tails.k, FEWEST))
 
+    # A few tails go one by one, at a common length, so their memory does not matter.
+    memory = 1 if tails.k.size <= CPU.few_rows else _TABLE_MEMORY * (1 + 7 * of_maxima)
+
     def passes(count: int, rows: np.ndarray | tuple[()]) -> tuple[Surface, Survey]:
         own = jax.tree.map(lambda a: a[rows], (start, trust))
         shared = (prior.density, np.int32(count))
-        memory = _TABLE_MEMORY * (1 + 7 * of_maxima)
         return tails.select(rows).apply(kernel, *own, run=run, shared=shared, memory=memory)
 
     found = passes(_PASSES if prior.is_built_in else _MOST_PASSES, ())
@@ -181,13 +181,15 @@ def mixture_of(
         (~is_enough.any(axis=-1), Status.TOO_FEW),
         (~is_there.any(axis=-1), Status.NO_POSTERIOR),
     )
+    span = fitted.tails.maximum - tails.threshold[..., 0]
     return Mixture(
         fitted=fitted,
         tails=tails,
         surface=surface,
-        shapes=Shapes(survey.mean, survey.variance),
+        shapes=Shapes(np.asarray(survey.mean), np.asarray(survey.variance)),
         shares=is_there / np.maximum(is_there.sum(axis=-1, keepdims=True), 1),
         powers=powers,
+        span=np.where(span > 0, span, 1),
         theta=theta,
         status=status,
         prior=prior,

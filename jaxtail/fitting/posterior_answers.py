@@ -67,9 +67,9 @@ def _launched(
         places = np.array([known.index(name) for name in measures[span]], np.int32)
         agenda = Agenda(
             fit_to(places, _AT_ONCE),
-            np.int32(len(places)),
+            np.array(len(places), np.int32),
             fit_to(np.array(shares), 3),
-            np.int32(len(shares)),
+            np.array(len(shares), np.int32),
         )
 
         def load(rows: slice, span: slice = span) -> tuple[Tree, ...]:
@@ -122,9 +122,13 @@ def median(asked: Asked, run: Run) -> np.ndarray:
 def intervals(asked: Sequence[Asked], level: float, run: Run) -> list[Interval]:
     """The central ones, about the medians."""
     shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    quantiles: dict[int, np.ndarray] = {}
+    for mixture in dict.fromkeys(own.mixture for own in asked):
+        places = [place for place, own in enumerate(asked) if own.mixture is mixture]
+        quantiles |= zip(places, _quantiles([asked[i] for i in places], shares, run), strict=True)
     found = []
-    for (mixture, target), own in zip(asked, _quantiles(asked, shares, run), strict=True):
-        low, middle, high = own[:: target.sign]
+    for place, (mixture, target) in enumerate(asked):
+        low, middle, high = quantiles[place][:: target.sign]
         codes = each(mixture.status.ravel())
         status = first_status((codes != 0, codes), (np.isnan(target.given), Status.NOT_IN_TAIL))
         limits = Limits(np.stack([low, high], axis=-1), status.reshape(target.shape))

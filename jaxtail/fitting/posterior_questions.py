@@ -28,7 +28,7 @@ def log_rate(mixture: Mixture, is_counted: np.ndarray | bool = False) -> np.ndar
     """By fit and part, the log of the rate as a cubic in its normal score.
 
     With Jeffreys's prior, a share of the sample has a beta law. Where events are counted in years,
-    and for maxima, the rate has a gamma law. The cubic is Cornish and Fisher's, from four cumulants.
+    and for maxima, the rate has a gamma law. The cubic is Cornish and Fisher's expansion.
     """
     k, n = (np.maximum(mixture.flat(a), 1) for a in (mixture.tails.k, mixture.tails.n))
     trust = mixture.trust
@@ -84,7 +84,7 @@ def questions_of(mixture: Mixture, target: Target) -> Question:
     is_counted = target.count_is_random
     rate = log_rate(mixture, is_counted)
     measure = measure_of(target)
-    width = np.inf if target.width is None else target.width[:, 0]
+    width = np.full((1, 1), np.inf) if target.width is None else target.width[:, 0]
     body, start = np.zeros((*given.shape, len(SCORES))), np.zeros(given.shape)
     paid = np.zeros((*given.shape, rate.shape[1], 2))
     tails = mixture.fitted.tails.raveled()
@@ -96,7 +96,7 @@ def questions_of(mixture: Mixture, target: Target) -> Question:
         start = body[..., len(SCORES) // 2]
         if measure == "shortfall":
             depth = int(np.max(tails.n[:, None] * p, initial=0)) + 1
-            paid = _paid(mixture, levels[..., len(SCORES) // 2], np.inf, depth)
+            paid = _paid(mixture, levels[..., len(SCORES) // 2], width[..., None], depth)
     elif measure in ("log_rate", "layer") and not mixture.of_maxima:
         count = tails.sample.count_above(tails.series[:, None], np.nan_to_num(given, nan=np.inf))
         shares = _shares_by_score(mixture, count / np.maximum(tails.n, 1)[:, None], is_counted, 1)

@@ -102,8 +102,7 @@ class FittedResult(Result):
         >>> print(f"{fit.posterior('flat').xi:.2f} {fit.posterior(lambda xi: xi < 0.5).xi:.2f}")
         0.52 0.41
         """
-        theta = 1 if extremal_index is None else extremal_index
-        return Posterior._of_a_fit(self._fitted, prior, theta, options)
+        return Posterior._of_a_fit(self._fitted, prior, extremal_index, options)
 
     def _observed_years(self) -> Value | None:
         return subjects.years_observed(self._fitted.tails.sample)

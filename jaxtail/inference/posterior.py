@@ -16,6 +16,7 @@ from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.periods import checked_theta
 from jaxtail.fitting.posterior import Mixture, posterior_of
 from jaxtail.fitting.priors import checked_prior
+from jaxtail.fitting.questions import OF_READINGS
 from jaxtail.results import grids
 from jaxtail.results.axes import Axes
 from jaxtail.results.base import ByName, Result, Statuses
@@ -53,9 +54,11 @@ class Posterior(Result):
     status: Statuses
     prior: str
     _mixture: Mixture
+    _of_readings: Mixture | None = None
+    """That of all the values, where the other is of the peaks of storms."""
 
     @classmethod
-    def _of(cls, mixture: Mixture) -> Self:
+    def _of(cls, mixture: Mixture, of_readings: Mixture | None = None) -> Self:
         tails = mixture.tails
         return cls(
             thresholds=np.array(tails.level),
@@ -65,13 +68,17 @@ class Posterior(Result):
             status=mixture.status,
             prior=mixture.prior.name,
             _mixture=mixture,
+            _of_readings=of_readings,
             _layout=tails.sample.layout,
         )
 
     @classmethod
     def _of_a_fit(cls, fitted: Fitted, prior: Data, theta: Data, options: RunOptions) -> Self:
-        checked = checked_prior(prior)
-        return cls._of(posterior_of(fitted, checked_theta(fitted, theta), checked, plan(options)))
+        checked, run = checked_prior(prior), plan(options)
+        own = posterior_of(fitted, checked_theta(fitted, theta), checked, run)
+        if (readings := fitted.of_readings) is fitted:
+            return cls._of(own)
+        return cls._of(own, posterior_of(readings, checked_theta(readings, None), checked, run))
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""
@@ -87,8 +94,12 @@ class Posterior(Result):
     def _exported(self) -> dict[str, Tree]:
         return dict(self.parameters) | super()._exported()
 
+    def _question(self, name: str, **given: Data) -> answers.Asked:
+        readings = self._of_readings if name in OF_READINGS else None
+        return answers.question(readings or self._mixture, name, **given)
+
     def _median(self, name: str, **given: Data) -> Value:
-        return answers.median(answers.question(self._mixture, name, **given), plan())
+        return answers.median(self._question(name, **given), plan())
 
     @property
     def parameters(self) -> ByName:
@@ -158,7 +169,7 @@ class Posterior(Result):
         115
         """
         spans = {"period": period, "years": years, "per_period": per_period}
-        asked = answers.question(self._mixture, "return_level", **spans)
+        asked = self._question("return_level", **spans)
         return answers.predictive_level(asked, plan())
 
     @documented
@@ -253,7 +264,7 @@ class Posterior(Result):
         """
         given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
         given |= {"attachment": attachment, "limit": limit}
-        asked = answers.question(self._mixture, parameter, **given)
+        asked = self._question(parameter, **given)
         return answers.intervals([asked], arguments.confidence(confidence_level), plan(options))[0]
 
     @with_run_options

@@ -70,6 +70,8 @@ class ThresholdChoice(Result):
     model: str
     key: int | None
     _search: Search
+    _of_readings: "ThresholdChoice | None" = None
+    """That among all the values, where this one is among the peaks of storms."""
 
     @property
     def criterion(self) -> Value:
@@ -146,6 +148,12 @@ class ThresholdChoice(Result):
         if isinstance(parameter, str):
             names = ("xi", "value_at_risk", "return_level", "expected_shortfall")
             arguments.choice(parameter, "parameter", names if method == "envelope" else names[:3])
+        if self._of_readings is not None and parameter == "value_at_risk" and method != "envelope":
+            given: Data = {"p": p, "period": period, "years": years, "per_period": per_period}
+            given |= {"extremal_index": extremal_index, "method": method, "scheme": scheme}
+            return self._of_readings.confidence_interval(
+                parameter, confidence_level, **given, n_resamples=n_resamples, key=key, **options
+            )
         if not (
             agree(self.threshold, self.fit.threshold) and agree(self.k, self.fit._fitted.tails.k)
         ):

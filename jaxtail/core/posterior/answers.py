@@ -100,7 +100,7 @@ class _Laws(NamedTuple):
         count = len(model.parameters)
 
         def one(*own: Array) -> Array:
-            return function(TailLaw(model, own[:count], 0.0, 1.0), *own[count:])
+            return function(TailLaw(model, own[:count], np.zeros(()), np.ones(())), *own[count:])
 
         return jnp.vectorize(one)(*map(self.parameters().get, model.parameters), *arguments)
 

@@ -14,6 +14,8 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 from scipy import special
 
+from jaxtail.aliases import Numbers
+
 RAYS = chebyshev.chebpts1(32)
 """Where the data are read, in (-1, 1). Between these the likelihood is interpolated."""
 SCORES = np.linspace(-4, 4, 17)
@@ -71,10 +73,11 @@ def interpolated(values: Array, size: int) -> list[Array]:
     return [own[0] + offset * (own[1] + offset * own[2]) for own in table]
 
 
-def at_rate_scores(table: Array, size: int) -> Array:
+def at_rate_scores(table: Numbers, size: int) -> Array:
     """Values at the `SCORES`, on a last axis, joined by straight lines."""
     place = np.interp(lattice(size).rate_score, SCORES, np.arange(len(SCORES)))
     below = np.minimum(place.astype(np.int32), len(SCORES) - 2)
+    table = jnp.asarray(table)
     return table[..., below] * (below + 1 - place) + table[..., below + 1] * (place - below)
 
 

@@ -1,9 +1,9 @@
 """From data to a small table of their likelihood, and from that to weighted points.
 
-Both models pass a level ``y`` beyond a base at the rate ``rate * exp(-a h)``, where ``a`` is one over
-the scale and ``h = ln(1 + theta y) / theta``. The base is a GPD's threshold, or the least of the
-maxima, and the unit is the distance from there to the largest value. With ``k`` values, ``H`` the
-sum of their ``h``, and the prior ``pi(xi) / sigma``, the density of ``theta`` and ``ln a`` is
+Both models pass a level ``y`` beyond a base at the rate ``rate * exp(-a h)``, where ``a`` is one
+over the scale and ``h = ln(1 + theta y) / theta``. The base is a GPD's threshold, or the least of
+the maxima, and the unit is the distance from there to the largest value. With ``k`` values, ``H``
+the sum of their ``h``, and the prior ``pi(xi) / sigma``, the density of ``theta`` and ``ln a`` is
 
     GPD:   pi(theta / a)  a**(k - 1)  exp(-(a + theta) H)
     GEV:   pi(theta / a)  a**(k - 2)  exp(-(a + theta) H)  C**-k,     C = sum of exp(-a h)
@@ -61,7 +61,7 @@ class Points(NamedTuple):
 
     t: Array
     theta: Array
-    deviation: Array
+    deviation: Numbers
     sigma: Array
     log_sum: Array
     weight: Array
@@ -72,7 +72,7 @@ def _rays(frame: Frame) -> tuple[Array, Array]:
     ends = jnp.clip(frame.centre + _REACH * frame.width * np.array([-1, 1]), *_T_RANGE)
     low, high = jnp.arcsinh((ends - frame.centre) / frame.width)
     growth = jnp.exp(low + (high - low) * (RAYS + 1) / 2)
-    t = frame.centre + frame.width * (growth - 1 / growth) / 2
+    t = (growth - 1 / growth) / 2 * frame.width + frame.centre
     return t, t + log(growth + 1 / growth)
 
 
@@ -151,10 +151,10 @@ class Survey(NamedTuple):
     the mean and the variance of ``xi``.
     """
 
-    effective: Array
-    at_the_edges: Array
-    mean: Array
-    variance: Array
+    effective: Numbers
+    at_the_edges: Numbers
+    mean: Numbers
+    variance: Numbers
 
 
 def _focus(found: Points, frame: Frame, size: int) -> tuple[Frame, Survey]:
@@ -203,7 +203,9 @@ class Tabulate:
             peak, *others = rows(y, k, trust, theta, frame)
             peak += log_stretch
             surface = Surface(jnp.stack([t, peak - jnp.max(peak), *others]), frame, power)
-            better, survey = _focus(points(surface, PlacedPrior(prior), self.size), frame, self.size)
+            better, survey = _focus(
+                points(surface, PlacedPrior(prior), self.size), frame, self.size
+            )
             return better, surface, survey
 
         depth = 4 + self.of_maxima * len(_SCALE_SCORES)
