@@ -18,17 +18,17 @@ from jaxtail.fitting.posterior import FEWEST, Mixture, Shapes, mixture_of
 from jaxtail.fitting.priors import ADAPTIVE, ADAPTIVE_SCALE, FLAT, Prior
 
 _PARTS, _POINTS = 5, 1024
-_DEEPER = 2  # than the usual count, at the lowest threshold
-_FEWEST_VALUES, _WIDEST = 25, 48  # at the highest threshold, and the most that k falls by
-_TRUST = 0.6
+_DEEPER = 1.5  # than the usual count, at the lowest threshold
+_FEWEST_VALUES, _WIDEST = 25, 32  # at the highest threshold, and the most that k falls by
+_TRUST = 0.55
 """The power of each likelihood. No real tail is exactly a GPD, and far levels feel the rest."""
-_BY_COUNT = 0.2  # the power of k in a weight: deeper thresholds know more, but err together
-_EVIDENT = 3.0  # standard errors
+_BY_COUNT = 0.3  # the power of k in a weight: deeper thresholds know more, but err together
+_DIFFERENT, _EVIDENT = 3.0, 2.0  # standard errors, between two shapes and of one from zero
 _FADING = 0.1  # of a weight's log, for each unit by which a squared score passes that
 
 
 def _ladder(fitted: Fitted, theta: np.ndarray) -> Tails:
-    """From twice the usual count, or the fit's own if that is more, up in equal ratios.
+    """From beyond the usual count, or the fit's own if that is more, up in equal ratios.
 
     Dry days and the readings between storms do not count, and no threshold lies among them.
     """
@@ -64,7 +64,8 @@ def _weights(k: np.ndarray, shapes: Shapes, theta: np.ndarray) -> np.ndarray:
     worst = np.maximum.accumulate(np.nan_to_num(squares).max(axis=-1)[..., ::-1], axis=-1)[
         ..., ::-1
     ]
-    return k**_BY_COUNT * np.exp(-_FADING * np.maximum(worst - _EVIDENT**2, 0))
+    by_count = np.minimum(k, k[..., 1:2]) ** _BY_COUNT  # a whole list must not outvote the rest
+    return by_count * np.exp(-_FADING * np.maximum(worst - _DIFFERENT**2, 0))
 
 
 def _placed(precision: np.ndarray, shapes: Shapes) -> tuple[np.ndarray, np.ndarray]:
@@ -96,7 +97,7 @@ def average_of(fitted: Fitted, theta: np.ndarray, prior: Prior | None, run: Run)
     found = replace(found, shares=shares / np.where(total > 0, total, 1))
     if prior is not None:
         return found
-    centre, scale = _placed(found.shares * tails.k, shapes)
+    centre, scale = _placed(found.shares * np.minimum(tails.k, 2 * tails.k[..., 1:2]), shapes)
     return replace(found, prior=ADAPTIVE, centre=centre, stretch=scale / ADAPTIVE_SCALE)
 
 
