@@ -7,6 +7,8 @@ STUDIES = [
     "jureckova_koul_picek",
     "gonzalo_olmo",
     "threshold_contest",
+    "average",
+    "storms",
     "calibration",
     "bootstrap_coverage",
     "whole_analysis",
