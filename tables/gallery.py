@@ -25,6 +25,9 @@ def _of_the_data() -> Drawn:
     holed["1950-03-01":"1950-03-20"] = None
     analysis = jaxtail.analyze(holed, years=100, p=0.001, nan_policy="omit", key=0)
     yield "diagnostics", plot.diagnostics(analysis)[0, 0]
+    whole = jaxtail.analyze(rain, years=100, key=0)
+    yield "sensitivity", plot.sensitivity(whole, ax=_axes())
+    yield "return_levels", plot.return_levels(whole.posterior, ax=_axes())
     yield "record", plot.record(jaxtail.fit_gpd(holed.dropna(), threshold=30), ax=_axes())
     yield "mean_excess", plot.mean_excess(losses, ax=_axes())
     yield "index_path", plot.index_path(losses, "moment", ax=plot.index_path(losses, ax=_axes()))
@@ -35,7 +38,7 @@ def _of_the_data() -> Drawn:
 
 def _of_a_fit() -> Drawn:
     fit = jaxtail.fit_gpd(datasets.rain(dated=True), threshold=30)
-    for name in ("qq", "pp", "survival", "return_levels"):
+    for name in ("qq", "pp", "survival"):
         yield name, getattr(plot, name)(fit, ax=_axes())
     yield "profile_likelihood", plot.profile_likelihood(fit, "return_level", years=100, ax=_axes())
 

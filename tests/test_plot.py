@@ -29,6 +29,7 @@ FIGURES = {
     "mean_excess": lambda x: [fit(x)],
     "stability": lambda x: [x, "sigma"],
     "threshold_curve": lambda x: [jaxtail.select_threshold(x)],
+    "sensitivity": lambda x: [jaxtail.select_threshold(x)],
     "record": lambda x: [fit(x)],
     "residuals": lambda x: [jaxtail.fit_gev(x[:60])],
     "levels_over_time": lambda x: [jaxtail.fit_gev(x[:60])],
@@ -66,6 +67,7 @@ def test_the_panel(danish):
     grid[0, 0].figure.canvas.draw()
     assert len({ax.get_title() for ax in grid.flat}) == 6
     assert drawn(grid[1, 2], "observed")[1][0] == -danish.max()
+    assert grid[0, 0].get_title() == "Sensitivity to the threshold"
 
 
 def test_the_numbers_behind_the_figures(danish):

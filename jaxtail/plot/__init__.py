@@ -4,6 +4,7 @@ Each function shows one series. It draws on ``ax``, or else on a new figure, ret
 changes no global style. Long series are thinned towards the body, never at the extreme end.
 """
 
+from jaxtail.plot.design_levels import sensitivity
 from jaxtail.plot.fits import pp, qq, survival
 from jaxtail.plot.forecasts import violations
 from jaxtail.plot.panel import diagnostics
@@ -28,6 +29,7 @@ __all__ = [
     "replicates",
     "residuals",
     "return_levels",
+    "sensitivity",
     "stability",
     "statistic_path",
     "survival",

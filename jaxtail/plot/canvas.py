@@ -75,7 +75,12 @@ def curve(ax: Axes, x: Data, y: Data, label: str | None, band: Data = None, **st
     style = _STYLES[drawn % len(_STYLES)] | style
     ax.plot(x, y, label=text.for_a_legend(label), gid=_CURVE, **style)
     if band is not None:
-        ax.fill_between(x, *band, color=style["color"], alpha=0.18, linewidth=0)
+        shade(ax, x, band, style["color"])
+
+
+def shade(ax: Axes, x: Data, band: Data, colour: Data) -> None:
+    """The band of a curve."""
+    ax.fill_between(x, *band, color=colour, alpha=0.18, linewidth=0)
 
 
 def points(ax: Axes, x: Data, y: Data, label: str, colour: str = GREY) -> None:

@@ -7,8 +7,18 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
-from jaxtail.plot import canvas, fits, records, regressions, risk, thresholds
+from jaxtail.plot import canvas, design_levels, fits, records, regressions, risk, thresholds
 from jaxtail.plot.canvas import Axes
+
+
+def _first(analysis: Analysis) -> dict[str, Callable[..., Axes]]:
+    """An average owes little to the rule's one choice, so its own thresholds are shown."""
+    is_averaged = analysis.posterior is not None and not analysis.posterior.status
+    if is_averaged and np.isfinite(
+        np.asarray(analysis.return_level.value)[analysis.period.argmax()]
+    ):
+        return {"Sensitivity to the threshold": design_levels.sensitivity}
+    return {"Threshold": thresholds.threshold_curve} if analysis.choice else {"P-P": fits.pp}
 
 
 def _figures(analysis: Data) -> dict[str, Callable[..., Axes]]:
@@ -21,12 +31,11 @@ def _figures(analysis: Data) -> dict[str, Callable[..., Axes]]:
             "Q-Q": fits.qq,
             "Survival": fits.survival,
         }
-    first = {"Threshold": thresholds.threshold_curve} if analysis.choice else {"P-P": fits.pp}
     third: dict[str, Callable[..., object]] = {"Mean excess": thresholds.mean_excess}
     if canvas.one_series(analysis).censored is not None:  # capped values have no mean
         third = {"Profile likelihood": risk.profile_likelihood}
     return {
-        **first,
+        **_first(analysis),
         "Stability of the index": thresholds.stability,
         **third,
         "Q-Q": fits.qq,
@@ -37,8 +46,9 @@ def _figures(analysis: Data) -> dict[str, Callable[..., Axes]]:
 def diagnostics(analysis: Data, *, ax: Axes | None = None) -> Axes:
     """Six figures that show whether to trust an analysis: three of the threshold, three of the fit.
 
-    If the threshold was given, a P-P plot takes the place of the rule's curve. For a lower tail,
-    all but the return levels show the negated data.
+    The first is the `sensitivity` of an average over thresholds, the curve of a rule that chose
+    one, or a P-P plot if it was given. For a lower tail, all but the sensitivity and the return
+    levels show the negated data.
 
     Parameters
     ----------

@@ -1,66 +1,23 @@
 """Figures of risk measures and their uncertainty."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data
-from jaxtail.analysis.result import Analysis, interval_source
+from jaxtail.analysis.result import Analysis
 from jaxtail.data import arguments, empirical
-from jaxtail.data.time_series import time_series_of
 from jaxtail.docstrings import documented_plot
-from jaxtail.fitting.periods import checked_theta, per_year, require_one_kind, warn_of_bare_period
 from jaxtail.fitting.questions import OF_READINGS, in_words
 from jaxtail.inference.declustering import clusters_of
+from jaxtail.inference.posterior import Posterior
 from jaxtail.notices import held_back
-from jaxtail.plot import canvas, text
+from jaxtail.plot import answers, canvas, text
+from jaxtail.plot.answers import calendar, conditions
 from jaxtail.plot.canvas import Axes
 
 _SYMBOLS = {"xi": r"tail index $\xi$", "sigma": r"scale $\sigma$"}
 _FLOORS = {"xi": -1, "sigma": 0}
 _ROOTS = np.linspace(0.15, 3, 20)  # of the deviance
-
-
-class _Calendar(NamedTuple):
-    """How many values or blocks a return period has, and what it is measured in."""
-
-    per_period: float
-    unit: str
-
-
-def _calendar(fit: Data, period: Data, years: Data, per_period: Data) -> _Calendar:
-    """The defaults are an analysis's own. Dated data are in years, unless ``period`` is given."""
-    require_one_kind(period, years)
-    cases = canvas.one_fit(fit)._fitted.cases
-    sample = cases.sample
-    in_years = years is not None
-    has_its_own = isinstance(fit, Analysis) and fit.per_period != 1
-    if per_period is None and has_its_own and (fit.years is not None or not in_years):
-        per_period, in_years = fit.per_period, fit.years is not None
-    if per_period is None and period is None and (in_years or sample.knows_years):
-        per_period, in_years = per_year(cases), True
-    elif per_period is None and period is not None and cases.is_plain:
-        warn_of_bare_period(sample)
-    each = arguments.positive(1 if per_period is None else per_period, "per_period")
-    each = arguments.single(each, "per_period")
-    unit = ", in years" if in_years else ", in observations" * (each == 1 and cases.is_plain)
-    return _Calendar(each, unit)
-
-
-def _conditions(fit: Data, extremal_index: Data = None, at: Data = None) -> dict[str, Data]:
-    """A plain tail's extremal index, or else the covariates, as the arguments of a question.
-
-    The defaults are an analysis's own index, and the covariates at the end of the record.
-    """
-    fitted = canvas.one_fit(fit)._fitted
-    if not fitted.cases.is_plain:
-        last = time_series_of(fitted.cases.sample, 0).places[-1]
-        return {"at": canvas.covariates_of(fitted.cases, last) if at is None else at}
-    arguments.warn_of_unused("on a fit with no covariates", at=at is not None)
-    usual = fit.theta if isinstance(fit, Analysis) else None
-    theta = checked_theta(fitted, usual if extremal_index is None else extremal_index)
-    return {"extremal_index": theta}
 
 
 def _observed(model: Data, theta: Data) -> tuple[np.ndarray, np.ndarray]:
@@ -82,9 +39,23 @@ def _observed(model: Data, theta: Data) -> tuple[np.ndarray, np.ndarray]:
     return sample.descending[0, ranks - 1], shares * theta
 
 
-def _band_label(fit: Data, confidence_level: float, at: Data = None) -> str:
+def _periods(fit: Data, is_averaged: bool, each: float, ends: tuple[float, float]) -> np.ndarray:
+    """An average's curve has a corner at each period of its report, so it meets those levels."""
+    if not (is_averaged and isinstance(fit, Analysis)):
+        return np.geomspace(*ends, 16)
+    reported = fit.period * (fit.per_period / each)
+    reported = reported[reported > ends[0]]
+    return np.union1d(np.geomspace(ends[0], reported.max(initial=ends[1]), 16), reported)
+
+
+def _band_label(
+    fit: Data, posterior: Posterior | None, confidence_level: float, at: Data = None
+) -> str:
     cases = canvas.one_fit(fit)._fitted.cases
-    label = f"model, with {canvas.percent(confidence_level)} band"
+    name = "model"
+    if posterior is not None:
+        name += " average" if posterior._mixture.is_an_average else "'s posterior median"
+    label = f"{name}, with {canvas.percent(confidence_level)} band"
     if canvas.covariates_of(cases, 0) is None:
         return label
     return f"{label}, at {'the last time' if at is None else text.of_a_name(in_words(cases, at))}"
@@ -107,12 +78,15 @@ def return_levels(
     Parameters
     ----------
     fit : result
-        A fit, a choice or an analysis. Where the threshold was chosen, the band allows for that.
+        A fit, a choice, an analysis or a `Posterior`. Where the threshold was chosen, the band
+        allows for that. An analysis shows its average over thresholds, if it has one. A posterior
+        shows its median, and its predictive level as a dashed line.
     per_period, extremal_index : float, optional
         As for `TailFit.return_level`. The defaults are an analysis's own, or else 1; dated
         data are shown in years.
     period, years : sequence of float, optional
-        By default from near the threshold to five times the length of the record.
+        By default from near the threshold to five times the length of the record. Nothing is
+        drawn at a period shorter than the mean gap between storms.
     at : float or dict, optional
         One setting of a fit's covariates. The default is that of the end of the record.
 
@@ -123,12 +97,15 @@ def return_levels(
     >>> return_levels(fit, per_period=197).get_xlabel()
     'return period'
     """
+    predicts = isinstance(fit, Posterior)
+    fit, posterior = answers.fit_and_posterior(fit, extremal_index)
     if canvas.is_regression(fit) and extremal_index is not None:
         raise ValueError("extremal_index does not apply to this fit")
     model, sample = canvas.one_fit(fit), canvas.one_series(fit)
     cases, of_maxima = model._fitted.cases, model._fitted.model.of_maxima
-    each, unit = _calendar(fit, period, years, per_period)
-    asked = _conditions(fit, extremal_index, at)
+    each, unit = own = calendar(fit, period, years, per_period)
+    theta = extremal_index if posterior is None or of_maxima else posterior._mixture.theta
+    asked = conditions(fit, theta, at)
     values, shares = _observed(model, asked.get("extremal_index", 1))
     observed = 1 / (shares * each)
     if of_maxima:
@@ -136,24 +113,37 @@ def return_levels(
     if (period := years if period is None else period) is None:
         record = (model.n + 1) / (asked.get("extremal_index", 1) * each)
         longest = observed[0] if sample.censored is None else record  # the largest may be capped
-        period = np.geomspace(1.1 if of_maxima else 1.5 * observed[-1], 5 * longest, 16)
+        ends = (1.1 if of_maxima else 1.5 * observed[-1], 5 * longest)
+        period = _periods(fit, posterior is not None, each, ends)
     period = np.sort(np.ravel(period))
-    source = interval_source(fit.choice, model) if isinstance(fit, Analysis) else fit
-    of_events = per_period is None and unit == ", in years" and sample.count_is_random[0]
-    span = "year" if of_events and np.isclose(each, per_year(cases)) else each
-    band = (source if cases.is_plain else model).confidence_interval(
-        "return_level", confidence_level, period=period, per_period=span, **asked
-    )
+    spans: Data = {"period": period, "per_period": answers.span_of(fit, own, per_period)}
+    band = answers.levels(fit, posterior, "return_level", confidence_level, **spans, **asked)
     if band.estimate.ndim > 1:
         raise ValueError("at must hold one value for each covariate")
-    band = band._times(canvas.to_the_data(fit))
+    is_unknown = answers.lies_under_the_peaks(fit, period * each * asked.get("extremal_index", 1))
+    middle, *limits = np.where(is_unknown, np.nan, [band.estimate, *band])
     is_heavy = cases.is_plain and sample.sign > 0 and model.threshold > 0 and model.xi > 0.25
     scale = "log" if is_heavy else "linear"
     ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
     if canvas.covariates_of(cases, 0) is None:  # otherwise each value has a law of its own
         canvas.points(ax, observed, sample.sign * values, "observed")
-    canvas.curve(ax, period, band.estimate, _band_label(fit, confidence_level, at), tuple(band))
+    canvas.curve(ax, period, middle, _band_label(fit, posterior, confidence_level, at), limits)
+    if posterior is not None and predicts:
+        predictive = np.where(is_unknown, np.nan, posterior.predictive_level(**spans))
+        colour = ax.lines[-1].get_color()
+        ax.plot(period, predictive, color=colour, linestyle="--", label="predictive level")
     return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
+
+
+def _shade_to_the_top(ax: Axes, x: np.ndarray, low: Data, high: Data) -> None:
+    """A tail that may have no mean has no upper limit, and matplotlib would leave its band out."""
+    is_open = np.isposinf(high) & np.isfinite(low)
+    if is_open.any():
+        ax.update_datalim(np.c_[x, low][is_open & (low > 0)])
+        ax.autoscale_view()
+        top = ax.set_ylim(ax.get_ylim())[1]
+        ax.collections[-1].remove()
+        canvas.shade(ax, x, (low, np.where(is_open, 1e6 * top, high)), ax.lines[-1].get_color())
 
 
 @documented_plot
@@ -169,7 +159,8 @@ def layer_costs(
 ) -> Axes:
     """The mean cost of a layer against the level at which it starts, with the default interval.
 
-    Any covariates are those at the end of the record.
+    Any covariates are those at the end of the record. A `Posterior`, or an analysis that averaged
+    over thresholds, shows its median and its central interval.
 
     Parameters
     ----------
@@ -187,28 +178,28 @@ def layer_costs(
     >>> layer_costs(fit, 50).get_xlabel()
     'attachment'
     """
+    fit, posterior = answers.fit_and_posterior(fit, of_readings=True)
     model = canvas.readings_fit(fit)
     sign = canvas.to_the_data(fit)
-    asked = _conditions(fit if model is canvas.fit_in(fit) else model)
+    asked = conditions(fit if model is canvas.fit_in(fit) else model)
     if attachment is None:
         chances = np.geomspace(model._fitted.rate * 0.999, 0.5 / model.n, 16)
         with held_back():  # a large p is meant here
             levels = model.value_at_risk(chances, **asked if canvas.is_regression(fit) else {})
         attachment = sign * levels[~np.isnan(levels)]  # a rate that varies may end lower
     attachment = np.sort(np.ravel(attachment))
-    band = model.confidence_interval(
-        "layer_cost",
-        confidence_level,
-        attachment=sign * attachment,
-        limit=limit,
-        years=years,
-        per_period=per_period,
-        **asked,
-    )
+    layer: Data = {"limit": limit, "years": years, "per_period": per_period}
+    if posterior is None:
+        layer |= {"attachment": sign * attachment, **asked}
+    else:  # its levels are the user's own
+        layer |= {"attachment": attachment}
+    band = (posterior or model).confidence_interval("layer_cost", confidence_level, **layer)
     scale = "log" if attachment[0] > 0 and model.xi > 0.25 else "linear"
     whose = " for one value" if years is None and per_period is None else ""
     ax = canvas.axes(ax, "attachment", f"mean cost of the layer{whose}", xscale=scale, yscale="log")
-    canvas.curve(ax, attachment, band.estimate, _band_label(fit, confidence_level), tuple(band))
+    label = _band_label(fit, posterior, confidence_level)
+    canvas.curve(ax, attachment, band.estimate, label, tuple(band))
+    _shade_to_the_top(ax, attachment, band.low, band.high)
     return canvas.legend(ax)
 
 
@@ -260,9 +251,9 @@ def profile_likelihood(
             "on a GEV or a fit with covariates", extremal_index=extremal_index is not None
         )
     else:
-        asked |= _conditions(fit, extremal_index, at)
+        asked |= conditions(fit, extremal_index, at)
         if parameter == "return_level":
-            asked["per_period"] = _calendar(fit, period, years, per_period).per_period
+            asked["per_period"] = calendar(fit, period, years, per_period).per_period
     asked["calibration"] = "asymptotic"
     cutoff = special.ndtri((1 + level) / 2)
     roots = np.append(1e-4, _ROOTS * max(1, cutoff / 2.5))
