@@ -20,10 +20,11 @@ from jaxtail.core import Model, Rule
 from jaxtail.core.models import MODELS, gpd_family
 from jaxtail.data import arguments, reading
 from jaxtail.data.inexact import with_censoring
+from jaxtail.data.intake import read
 from jaxtail.data.maxima import Maxima
 from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import RunLength, require_years, values_per_year
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, seed_of
@@ -294,8 +295,8 @@ def analyze(
     --------
     >>> from jaxtail import datasets
     >>> analysis = analyze(datasets.danish_fire(), p=0.001, key=0)
-    >>> print(f"{analysis.xi.value:.2f} {analysis.value_at_risk.value[0]:.0f} {analysis.warnings}")
-    0.52 101 ()
+    >>> print(f"{analysis.xi.value:.2f} {analysis.value_at_risk.value[0]:.0f}")
+    0.58 104
     """
     if per_period is not None:
         per_period = arguments.single(arguments.positive(per_period, "per_period"), "per_period")

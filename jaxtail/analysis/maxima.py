@@ -16,9 +16,9 @@ from jaxtail.analysis.runner import Runner
 from jaxtail.analysis.steps import as_estimate
 from jaxtail.core import Status
 from jaxtail.data.containers import unpack
+from jaxtail.data.intake import read
 from jaxtail.data.maxima import Maxima, read_maxima, step_of_readings
 from jaxtail.data.reading import Where
-from jaxtail.data.sample import read
 from jaxtail.data.time_series import are_monotone
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.gev import fit_gev

@@ -2,7 +2,8 @@
 
 from jaxtail.aliases import Data
 from jaxtail.data import reading
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.intake import read
+from jaxtail.data.sample import Sample
 from jaxtail.engine.checkpoint import Checkpoint, manifest_of
 from jaxtail.results.base import Result
 from jaxtail.results.calls import Call

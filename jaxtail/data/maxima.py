@@ -9,10 +9,11 @@ from jaxtail.aliases import Data
 from jaxtail.data import arguments, tables
 from jaxtail.data.containers import unpack
 from jaxtail.data.exposure import Sampling, few_of
+from jaxtail.data.intake import checked_sample, read
 from jaxtail.data.layout import Layout
 from jaxtail.data.reading import Reading, Where, check_against, tail_sign
 from jaxtail.data.rows import Unread
-from jaxtail.data.sample import Sample, checked_sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.time.blocks import Blocks
 from jaxtail.notices import held_back, warn
 

@@ -63,8 +63,8 @@ def _launched(
     cost = size * parts.share.shape[1] * (_INTEGRAL if mixture.of_maxima and known != usual else 1)
     found = np.empty((count, len(measures), len(shares)))
     for first in range(0, len(measures), _AT_ONCE):
-        span = slice(first, first + _AT_ONCE)
-        places = np.array([known.index(name) for name in measures[span]], np.int32)
+        turn = slice(first, first + _AT_ONCE)
+        places = np.array([known.index(name) for name in measures[turn]], np.int32)
         agenda = Agenda(
             fit_to(places, _AT_ONCE),
             np.array(len(places), np.int32),
@@ -72,11 +72,11 @@ def _launched(
             np.array(len(shares), np.int32),
         )
 
-        def load(rows: slice, span: slice = span) -> tuple[Tree, ...]:
-            some = jax.tree.map(lambda a: fit_to(a[rows, span], _AT_ONCE, 1), questions)
+        def load(rows: slice, turn: slice = turn) -> tuple[Tree, ...]:
+            some = jax.tree.map(lambda a: fit_to(a[rows, turn], _AT_ONCE, 1), questions)
             return jax.tree.map(lambda a: a[rows], parts), some
 
-        found[:, span] = map_rows(
+        found[:, turn] = map_rows(
             Answer(mixture.of_maxima, size, known),
             load,
             count,

@@ -41,7 +41,9 @@ def _values_of(function: Callable[..., Data]) -> np.ndarray:
             values = function(PRIOR_NODES.copy())
         except (TypeError, ValueError):  # written for one number at a time
             values = [function(xi) for xi in PRIOR_NODES.tolist()]
-    values = arguments.as_float_array(values, "what prior returns")
+    values = np.asarray(values)
+    is_a_range = values.dtype == bool  # such as xi < 0.5
+    values = arguments.as_float_array(1.0 * values if is_a_range else values, "what prior returns")
     if values.shape not in ((), PRIOR_NODES.shape):
         raise ValueError(f"prior must return one number for each xi; got shape {values.shape}")
     if (is_bad := np.isnan(values) | (values == np.inf)).any():

@@ -39,6 +39,17 @@ def _names(cases: Cases) -> list[str]:
     return list(dict.fromkeys([*cases.design.columns, *["threshold"] * cases.threshold_varies]))
 
 
+def counted_peaks(fitted: Fitted) -> tuple[np.ndarray, np.ndarray] | None:
+    """For fits to the peaks of clusters: how many there are, and the level that they pass."""
+    if fitted.storms is not None:
+        return fitted.storms.n_peaks, fitted.storms.floor
+    sample, series = fitted.tails.sample, fitted.tails.series
+    if sample.cut_at is None or not fitted.cases.is_plain:
+        return None
+    floor = sample.cut_at.ravel()[series]
+    return sample.count_above(series, floor), floor
+
+
 def in_words(cases: Cases, at: Data) -> str:
     """One setting of the covariates."""
     columns = read_setting(at, _names(cases), "at")[0]
@@ -189,8 +200,8 @@ def ask(
         kind = "period" if years is None else "years"
         is_typed = extremal_index is not None
         spans, chance = periods.chance_in(cases, given[kind], kind, per_period, theta, is_typed)
-        if fitted.storms is not None:  # a level that is passed more often lies under every peak
-            share = fitted.storms.n_peaks / np.maximum(fitted.tails.n, 1)
+        if peaks := counted_peaks(fitted):  # a level that is passed more often lies under them all
+            share = peaks[0] / np.maximum(fitted.tails.n, 1)
             chance = np.where(chance < expand(share, spans.shape), chance, np.nan)
         return target(quantities.LEVEL, chance, asked={kind: spans}, **as_a_level)
     if name in ("value_at_risk", "expected_shortfall"):
@@ -220,10 +231,8 @@ def ask(
         return target(quantities.LOG_ODDS, levels, convert=special.expit, asked=asked)
     if name == "return_period":
         size = each(theta * periods.per_period_of(cases, per_period, "per_period='year'"))
-        if fitted.storms is not None:
-            size = np.where(
-                levels.reshape(len(size), 1, -1) < each(fitted.storms.floor), np.nan, size
-            )
+        if peaks := counted_peaks(fitted):
+            size = np.where(levels.reshape(len(size), 1, -1) < each(peaks[1]), np.nan, size)
         convert = partial(periods.period_of, each=size, of_maxima=cases.model.of_maxima)
         return target(quantities.LOG_ODDS, levels, convert=convert, sign=-1, asked=asked)
     versus = settings_at(cases, given["versus"], "versus")

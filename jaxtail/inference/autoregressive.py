@@ -12,7 +12,8 @@ from jaxtail.core import ARFit, Status, time_series
 from jaxtail.core.statistics.block_counts import AR_ESTIMATORS, CountBlocks, Counted
 from jaxtail.data import arguments
 from jaxtail.data.fill_values import warn_of_fill_values
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.intake import read
+from jaxtail.data.sample import Sample
 from jaxtail.data.tails import expand
 from jaxtail.data.time_series import Question, clock_of, own_ticks, report_on_order
 from jaxtail.docstrings import documented

@@ -13,11 +13,12 @@ from jaxtail.core import Status
 from jaxtail.data import arguments
 from jaxtail.data.covariates import beside, places_of_dates
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.intake import read
 from jaxtail.data.layout import mismatch, places_among
 from jaxtail.data.maxima import abscissae
 from jaxtail.data.reading import Where
 from jaxtail.data.rows import Rows
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import in_time_order, labels_of
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of

@@ -12,8 +12,8 @@ from jaxtail.core import Model, Status
 from jaxtail.core.models import model_of
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails, require_positive_threshold
+from jaxtail.data.intake import read
 from jaxtail.data.rounding import unrounded
-from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import report_on_order
 from jaxtail.docstrings import documented

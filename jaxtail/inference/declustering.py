@@ -9,7 +9,8 @@ import numpy as np
 
 from jaxtail.aliases import Count, Data, Frame, Labels, Tree, Value
 from jaxtail.data.arguments import as_float_array
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.intake import read
+from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import (
     RunLength,
     exceeding,

@@ -12,7 +12,8 @@ from jaxtail.core import Status, time_series
 from jaxtail.core.clusters import index_by_intervals, index_by_runs
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.intake import read
+from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import (
     Question,

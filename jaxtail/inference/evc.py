@@ -16,8 +16,8 @@ from jaxtail.core.models.gpd_mle import hurried_mle
 from jaxtail.core.statistics.evc import CONDITIONS, Condition
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
+from jaxtail.data.intake import read
 from jaxtail.data.rounding import unrounded
-from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of

@@ -15,9 +15,10 @@ from jaxtail.data.cutting import choose_tails
 from jaxtail.data.design import Design
 from jaxtail.data.exceedances import exceedances_in, exceedances_of, varying_threshold
 from jaxtail.data.inexact import with_censoring
+from jaxtail.data.intake import read
 from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan

@@ -11,9 +11,10 @@ from jaxtail.core import Fit, Model, Rule, Status
 from jaxtail.core.models import model_of
 from jaxtail.data import arguments
 from jaxtail.data.design import Design
+from jaxtail.data.intake import read
 from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to, unrounded
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan

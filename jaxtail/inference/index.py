@@ -9,8 +9,9 @@ from jaxtail.aliases import Data
 from jaxtail.core.estimators import HILL, MOMENT, PICKANDS, estimator_of
 from jaxtail.core.estimators.record import Estimator
 from jaxtail.data.inexact import with_censoring
+from jaxtail.data.intake import read
 from jaxtail.data.reading import Where
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan
 from jaxtail.engine.users_records import as_it_is_now

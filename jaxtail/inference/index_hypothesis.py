@@ -17,7 +17,7 @@ from jaxtail.core.records import look_up
 from jaxtail.core.statistics.ties import tie_load
 from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails
-from jaxtail.data.sample import read
+from jaxtail.data.intake import read
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import BYTES_PER_KEY
 from jaxtail.engine.options import RunOptions, plan, seed_of

@@ -11,10 +11,11 @@ from jaxtail.data import arguments, tables
 from jaxtail.data.blocks import largest_in
 from jaxtail.data.containers import unpack
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.intake import read
 from jaxtail.data.maxima import MOST_RANKS, Maxima, maxima_of
 from jaxtail.data.reading import About, Where
 from jaxtail.data.rows import Rows
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.time.blocks import (
     MONTHS_IN,
     Blocks,

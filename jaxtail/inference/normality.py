@@ -13,8 +13,9 @@ from jaxtail.calibration.null_laws import K_NODES, Draws, NullLaw
 from jaxtail.core import Status, Tail
 from jaxtail.core.statistics.normality import jarque_bera
 from jaxtail.data import arguments
+from jaxtail.data.intake import read
 from jaxtail.data.layout import Layout, in_order_of
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of

@@ -120,7 +120,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> print(f"{posterior.value_at_risk(0.001):.0f}")
-        92
+        100
         """
         return self._median("value_at_risk", p=p)
 
@@ -133,7 +133,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> print(f"{posterior.expected_shortfall(0.01):.0f}")
-        57
+        62
         """
         return self._median("expected_shortfall", p=p)
 
@@ -148,7 +148,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> posterior = jaxtail.fit_gev(jaxtail.datasets.port_pirie()["sea_level"]).posterior()
         >>> print(f"{posterior.return_level(100):.1f}")
-        4.8
+        4.7
         """
         return self._median("return_level", period=period, years=years, per_period=per_period)
 
@@ -166,7 +166,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.rain(dated=True), threshold=30)
         >>> print(f"{fit.posterior().predictive_level(years=100):.0f}")
-        115
+        121
         """
         spans = {"period": period, "years": years, "per_period": per_period}
         asked = self._question("return_level", **spans)
@@ -198,7 +198,7 @@ class Posterior(Result):
         --------
         >>> import jaxtail
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
-        >>> print(f"{posterior.sf(92):.4f}")
+        >>> print(f"{posterior.sf(100):.4f}")
         0.0010
         """
         return self._median("sf", level=level)
@@ -225,7 +225,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> print(f"{posterior.layer_cost(50, 150, per_period=197):.0f}")
-        26
+        29
         """
         spans = {"period": period, "years": years, "per_period": per_period}
         return self._median("layer_cost", attachment=attachment, limit=limit, **spans)
@@ -260,7 +260,7 @@ class Posterior(Result):
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> low, high = posterior.confidence_interval("xi")
         >>> print(f"{low:.2f} to {high:.2f}")
-        0.25 to 0.78
+        0.30 to 0.85
         """
         given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
         given |= {"attachment": attachment, "limit": limit}

@@ -12,8 +12,9 @@ from jaxtail.core import Status
 from jaxtail.data import arguments, statements
 from jaxtail.data.exposure import Sampling, describe, few_of, range_of
 from jaxtail.data.fill_values import notes_on_codes
+from jaxtail.data.intake import checked_sample, read
 from jaxtail.data.reading import NAN_POLICIES, Reading, Where, check_against
-from jaxtail.data.sample import Sample, checked_sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.docstrings import documented
 from jaxtail.results.axes import Axes, Shared
 from jaxtail.results.base import Result, Statuses, first_status

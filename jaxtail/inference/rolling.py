@@ -12,9 +12,10 @@ from jaxtail.core.windows import SHARE, Cuts
 from jaxtail.data import arguments
 from jaxtail.data.covariates import beside
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.intake import read
 from jaxtail.data.reading import Where
 from jaxtail.data.rows import Rows
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.data.time_series import in_time_order, labels_of, report_on_order
 from jaxtail.data.windows import Windows
 from jaxtail.docstrings import documented

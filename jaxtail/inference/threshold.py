@@ -11,8 +11,8 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Curve, Model, Status
 from jaxtail.core.rules.record import Rule
 from jaxtail.data import arguments
+from jaxtail.data.intake import read
 from jaxtail.data.rounding import unrounded
-from jaxtail.data.sample import read
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of

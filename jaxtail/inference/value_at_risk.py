@@ -12,7 +12,7 @@ from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Rule
 from jaxtail.core.models import MODELS
 from jaxtail.data import arguments
-from jaxtail.data.sample import read
+from jaxtail.data.intake import read
 from jaxtail.data.tails import Tails, expand
 from jaxtail.docstrings import documented
 from jaxtail.engine.devices import inner_steps_on

@@ -14,6 +14,7 @@ from jaxtail.fitting.average import average_of
 from jaxtail.fitting.periods import checked_theta, per_year, require_one_kind, warn_of_bare_period
 from jaxtail.fitting.posterior import Mixture, posterior_of
 from jaxtail.fitting.priors import ADAPTIVE
+from jaxtail.fitting.questions import counted_peaks
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.gev import GEVFit
 from jaxtail.inference.posterior import Posterior
@@ -71,16 +72,11 @@ def span_of(fit: Data, own: Calendar, per_period: Data) -> float | str:
     return "year" if of_events and np.isclose(own.per_period, per_year(cases)) else own.per_period
 
 
-def lies_under_the_peaks(fit: Data, n_values: Data) -> np.ndarray:
-    """Whether a level that is passed once in so many values comes more often than clusters do.
-
-    A fit to what `decluster` found answers there with its threshold, which is only a bound.
-    """
+def lies_under_the_peaks(fit: Data, n_values: float) -> bool:
+    """Whether a level that is passed once in so many values comes more often than clusters do."""
     fitted = canvas.one_fit(fit)._fitted
-    sample, count = fitted.tails.sample, np.inf
-    if sample.cut_at is not None and fitted.cases.is_plain:
-        count = sample.count_above(np.array(0), sample.cut_at.ravel()[0]).item()
-    return np.asarray(count * n_values <= fitted.tails.n)
+    peaks = counted_peaks(fitted)
+    return peaks is not None and bool(peaks[0] * n_values <= fitted.tails.n)
 
 
 def _with_theta(mixture: Mixture, extremal_index: Data) -> Mixture:

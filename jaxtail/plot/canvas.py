@@ -8,9 +8,10 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data.fill_values import warn_of_fill_values
+from jaxtail.data.intake import read
 from jaxtail.data.layout import Layout
 from jaxtail.data.reading import check_against
-from jaxtail.data.sample import Sample, read
+from jaxtail.data.sample import Sample
 from jaxtail.fitting.cases import Cases
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.inference.regression_result import RegressionFit

@@ -10,7 +10,7 @@ from jaxtail.aliases import Key
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core.models.record import Model, methods_of
 from jaxtail.core.refitting import Drawn, Hazards
-from jaxtail.data.sample import read
+from jaxtail.data.intake import read
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import plan, seed_of
 from jaxtail.engine.resident import to_the_host

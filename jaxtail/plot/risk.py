@@ -120,16 +120,15 @@ def return_levels(
     band = answers.levels(fit, posterior, "return_level", confidence_level, **spans, **asked)
     if band.estimate.ndim > 1:
         raise ValueError("at must hold one value for each covariate")
-    is_unknown = answers.lies_under_the_peaks(fit, period * each * asked.get("extremal_index", 1))
-    middle, *limits = np.where(is_unknown, np.nan, [band.estimate, *band])
     is_heavy = cases.is_plain and sample.sign > 0 and model.threshold > 0 and model.xi > 0.25
     scale = "log" if is_heavy else "linear"
     ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
     if canvas.covariates_of(cases, 0) is None:  # otherwise each value has a law of its own
         canvas.points(ax, observed, sample.sign * values, "observed")
-    canvas.curve(ax, period, middle, _band_label(fit, posterior, confidence_level, at), limits)
+    label = _band_label(fit, posterior, confidence_level, at)
+    canvas.curve(ax, period, band.estimate, label, list(band))
     if posterior is not None and predicts:
-        predictive = np.where(is_unknown, np.nan, posterior.predictive_level(**spans))
+        predictive = posterior.predictive_level(**spans)
         colour = ax.lines[-1].get_color()
         ax.plot(period, predictive, color=colour, linestyle="--", label="predictive level")
     return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")

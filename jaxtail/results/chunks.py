@@ -16,10 +16,10 @@ import numpy as np
 from jaxtail.aliases import Data, Tree
 from jaxtail.data.arguments import as_float_array, is_from
 from jaxtail.data.containers import is_grid, unpack
+from jaxtail.data.intake import checked_sample
 from jaxtail.data.layout import Aligned, Layout
 from jaxtail.data.reading import About, Reading, Where, check_against
 from jaxtail.data.rows import Unread
-from jaxtail.data.sample import checked_sample
 from jaxtail.data.time.timeline import Timeline
 from jaxtail.data.unloaded import NotLoaded
 from jaxtail.engine.devices import inner_steps_on, named_device, portable

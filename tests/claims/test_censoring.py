@@ -72,6 +72,7 @@ def test_the_bootstrap_resamples_values_with_their_flags():
     assert_allclose(tuple(drawn), tuple(wald), atol=0.06)
 
 
+@pytest.mark.filterwarnings("ignore:.*ties to bias")  # the smaller claims are round sums
 def test_hills_estimate_is_divided_by_the_uncapped_share():
     want = np.log1p(EXCESS / U).sum() / (~IS_CAPPED).sum()
     index = jaxtail.hill(LOSS, threshold=U, censored=CAPPED)
@@ -117,7 +118,7 @@ def test_a_tail_of_capped_values_has_no_fit():
 
 def test_the_analysis_warns_of_caps_and_then_respects_them():
     assert "censored=" in jaxtail.analyze(LOSS, threshold=U).warnings[0]
-    analysis = jaxtail.analyze(LOSS, censored=CAPPED)
+    analysis = jaxtail.analyze(LOSS, censored=CAPPED, resolution=None)
     assert not analysis.flags["capped"]
     alone = jaxtail.fit_gpd(LOSS, threshold=analysis.threshold, censored=CAPPED)
     assert_allclose(analysis.xi.value, alone.xi)

@@ -12,8 +12,8 @@ from scipy import stats
 import jaxtail
 from jaxtail import core, distributions, plot
 from jaxtail.analysis import causes, cautions
+from jaxtail.data.intake import read
 from jaxtail.data.maxima import read_maxima
-from jaxtail.data.sample import read
 from tests.hard_inputs.calls import FEW, X, every
 
 DAYS = pd.date_range("1990-01-01", "2019-12-31")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
-from jaxtail.data.sample import read
+from jaxtail.data.intake import read
 from tests.hard_inputs.calls import every
 
 CELSIUS = jaxtail.datasets.melbourne_max_temperature()

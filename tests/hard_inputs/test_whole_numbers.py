@@ -9,8 +9,8 @@ from scipy import stats
 
 import jaxtail
 from jaxtail import core
+from jaxtail.data.intake import read
 from jaxtail.data.rounding import evident_steps
-from jaxtail.data.sample import read
 from jaxtail.results.hypothesis import HEAVY_TIES
 
 COUNTS = stats.zipf.rvs(2.5, size=20_000, random_state=1)

@@ -17,7 +17,8 @@ def raised(analysis):
 
 
 def test_it_is_made_of_the_public_functions(danish):
-    analysis = jaxtail.analyze(danish, p=[0.01, 1e-3], period=50, per_period=197, key=3)
+    given = {"p": [0.01, 1e-3], "period": 50, "per_period": 197, "select": "auto"}
+    analysis = jaxtail.analyze(danish, **given, key=3)
     choice = jaxtail.select_threshold(danish)
     assert (analysis.threshold, analysis.theta, analysis.warnings) == (choice.threshold, 1, ())
     assert_allclose(analysis.xi[:3], [choice.xi, *choice.confidence_interval()])
@@ -37,7 +38,7 @@ def test_it_is_made_of_the_public_functions(danish):
         analysis.fit_test.statistic == jaxtail.gpd_test(danish, choice.k, n_resamples=999).statistic
     )
     assert "too rarely" in analysis.fit_test.note
-    again = jaxtail.analyze(danish, p=[0.01, 1e-3], period=50, per_period=197, key=analysis.key)
+    again = jaxtail.analyze(danish, **given, key=analysis.key)
     assert repr(again) == repr(analysis)
 
 
@@ -152,7 +153,8 @@ def test_drift_is_reported_where_the_index_moves_with_the_threshold(rng):
 def test_the_report_leads_with_its_answer_and_shows_hill_only_for_a_pareto_tail(rng):
     chances = rng.permutation((np.arange(2000) + 0.5) / 2000)
     pareto, light = (
-        jaxtail.analyze(law.isf(chances), period=1000) for law in (stats.pareto(2), stats.expon())
+        jaxtail.analyze(law.isf(chances), period=1000, select="auto")
+        for law in (stats.pareto(2), stats.expon())
     )
     assert "by Hill" in repr(pareto)
     assert "by Hill" not in repr(light)
@@ -164,10 +166,20 @@ def test_the_report_leads_with_its_answer_and_shows_hill_only_for_a_pareto_tail(
 
 
 def test_clusters_move_return_levels_and_widen_intervals(danish):
-    alone, clustered = (jaxtail.analyze(danish, clustering=c, key=0) for c in (False, 0.5))
+    alone, clustered = (
+        jaxtail.analyze(danish, clustering=c, select="auto", key=0) for c in (False, 0.5)
+    )
     assert_array_equal(clustered.value_at_risk.value, alone.value_at_risk.value)
     assert (clustered.value_at_risk.high > alone.value_at_risk.high).all()
     assert clustered.return_level.value == alone.fit.value_at_risk(2 / len(danish))
+
+
+def test_clusters_widen_the_average_and_count_once(danish):
+    alone, clustered = (jaxtail.analyze(danish, clustering=c, key=0) for c in (False, 0.5))
+    assert np.ptp(clustered.xi[1:3]) > np.ptp(alone.xi[1:3])
+    assert_allclose(
+        clustered.return_level.value, clustered.posterior.value_at_risk(2 / len(danish))
+    )
 
 
 def test_sorted_data_are_not_taken_for_one_cluster(danish):
@@ -221,7 +233,7 @@ def test_labels_stay_text_in_html(danish):
     parser.feed(analysis._repr_html_())
     assert "script" not in tags
     assert set(labels) <= set(text)
-    assert labels[1] in text[-1]
+    assert any(f"For {labels[1]}:" in words for words in text)
     assert analysis.to_frame()["no_fit"].to_dict() == dict(zip(labels, [False, True], strict=True))
 
 

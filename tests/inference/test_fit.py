@@ -171,6 +171,7 @@ def test_results_are_frozen_readable_and_independent_of_the_input(danish):
         fit.xi[0] = 0
 
 
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 @pytest.mark.parametrize("method", ["pwm", "mom"])
 def test_a_fit_that_rules_out_its_own_data_says_so(method):
     x = np.array([0] * 50 + [1] * 9 + [2] if method == "mom" else [0] * 50 + [1] * 5 + [2] * 5)

@@ -16,8 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxtail
 from jaxtail import core
 from jaxtail.core import order
+from jaxtail.data.intake import read
 from jaxtail.data.near_ties import merge_near_ties
-from jaxtail.data.sample import read
 from tests import reference
 from tests.traffic import traffic
 

@@ -83,6 +83,7 @@ def test_a_file_gives_the_clean_answer_or_names_its_cause(name, way):
         assert_allclose(answer(table_of(text, **WAYS["parsed"], **mend)), answer(RAIN))
 
 
+@pytest.mark.filterwarnings("ignore:.*ties to bias")
 def test_digits_after_a_decimal_comma_are_never_fitted_in_silence():
     with pytest.raises(ValueError, match="sep=';'"):
         jaxtail.hill(table_of(RAIN.to_csv(sep=";", decimal=",", header=False), index_col=0), 100)

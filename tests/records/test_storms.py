@@ -72,14 +72,16 @@ def test_the_fit_is_that_of_the_true_peaks():
     assert (analysis.theta, analysis.flags["clustering"]) == (1, True)
     xi, _, sigma = stats.genpareto.fit(excesses, floc=0)
     levels = u + stats.genpareto.isf(2 / (np.array(YEARS) * len(excesses)), xi, scale=sigma)
-    assert_allclose(analysis.return_level.value, levels, rtol=1e-3)
+    assert_allclose(analysis.fit.return_level(years=YEARS), levels, rtol=1e-3)
 
 
 def test_report_fit_figure_and_exports_agree():
     analysis = analysed()
     assert f"({analysis.storms:.0f} steps)" in " ".join(repr(analysis).split())
     assert analysis.to_frame().iloc[0, -1] == analysis.to_dict()["storms"] == analysis.storms
-    assert_allclose(analysis.fit.return_level(years=YEARS), analysis.return_level.value)
+    assert_allclose(analysis.posterior.return_level(years=YEARS), analysis.return_level.value)
+    alone = analysed(select="auto")
+    assert_allclose(alone.fit.return_level(years=YEARS), alone.return_level.value)
     lines = {line.get_label(): line for line in jaxtail.plot.return_levels(analysis).lines}
     assert_allclose(lines["observed"].get_ydata(), np.sort(PEAKS)[::-1][: analysis.fit.k])
     assert lines["observed"].get_xdata().max() == pytest.approx(2, rel=0.01)
@@ -102,11 +104,21 @@ def test_value_at_risk_is_that_of_the_readings():
 
 
 def test_a_fit_carries_its_extremal_index_unless_one_is_typed():
-    plain = analysed(storms=None)
+    plain = analysed(storms=None, select="auto")
     assert_allclose(plain.fit.return_level(years=YEARS), plain.return_level.value)
     typed = plain.fit.return_level(years=2, extremal_index=1)
     assert typed == pytest.approx(plain.fit.value_at_risk(1 / len(HOURS)))
     assert np.isnan(plain.fit.return_level(2, per_period=1))
+
+
+def test_no_level_is_passed_more_often_than_clusters_come():
+    fit = jaxtail.fit_gpd(jaxtail.decluster(sea(), threshold=2, run_length=10))
+    gap = 2 / len(PEAKS)  # in years
+    for source in (fit, fit.posterior()):
+        short, long = source.return_level(years=[0.9 * gap, 1.5 * gap])
+        assert np.isnan(short)
+        assert long == pytest.approx(np.quantile(PEAKS, 1 / 3), rel=0.05)
+        assert np.isnan(source.return_period(1.9))
 
 
 @pytest.mark.thorough

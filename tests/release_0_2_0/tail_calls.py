@@ -26,7 +26,7 @@ THETAS = [
 ]
 RISKS = by_its_rule(on(KINDS, "value_at_risk", P), "select")
 SIMPLE_RISKS = each("method", "empirical gaussian", on, "plain labelled", "value_at_risk", 0.02)
-ANALYSES = on(KINDS, "analyze")
+ANALYSES = by_its_rule(on(KINDS, "analyze"), "select")
 LAWS = [call("limit_law", "PE"), call("limit_law", "E"), call("limit_law", "T", xi=0.25)]
 FIT, CHOICE = "TailFit.confidence_interval", "ThresholdChoice.confidence_interval"
 RISK = "RiskEstimate.confidence_interval"
