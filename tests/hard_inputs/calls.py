@@ -32,6 +32,15 @@ def _analyze(x, k, **options):
     return jaxtail.analyze(x, k=k, p=0.02, period=50, per_period=1, fit_test=FEW, key=0, **options)
 
 
+def _posterior(x, k, **options):
+    return jaxtail.fit_gpd(x, k, **options).posterior()
+
+
+def _average(x, k, **options):
+    steps = {"evc": False, "fit_test": False, "clustering": False}
+    return jaxtail.analyze(x, p=0.02, period=50, per_period=1, key=0, **steps, **options)
+
+
 def _fit_maxima(x, k, **options):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*look like readings")  # some forms have daily dates
@@ -72,6 +81,7 @@ CALLS = {
         lambda r: r.confidence_interval(n_resamples=19).high,
         "k threshold gpd",
     ),
+    "fit_gpd posterior": Call(_posterior, lambda r: r.value_at_risk(1e-3), "k threshold gpd level"),
     "fit_maxima": Call(_fit_maxima, XI, "gpd whole"),
     "fit_pareto": Call(jaxtail.fit_pareto, XI, "k threshold logs"),
     **{
@@ -109,6 +119,7 @@ CALLS = {
         "k threshold gpd timed",
     ),
     "analyze": Call(_analyze, lambda r: r.value_at_risk.value[..., 0][()], "k threshold gpd level"),
+    "analyze average": Call(_average, lambda r: r.value_at_risk.value[..., 0][()], "gpd level"),
     "select_threshold": Call(_without_k(jaxtail.select_threshold), XI, "gpd"),
     "value_at_risk": Call(
         _without_k(partial(jaxtail.value_at_risk, p=1e-3)), attrgetter("estimate"), "gpd level"

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from tests.laws.catalogue import ENTRIES, estimate_of, limits_of
-from tests.laws.readers import LEVELS
+from tests.laws.catalogue import ENTRIES, WITH_A_POSTERIOR, estimate_of, limits_of, posterior_in
+from tests.laws.readers import ASKED, LEVELS
 
 # Solvers stop near 1e-8, and a far level magnifies that.
 TOLERANCE = 1e-5
@@ -20,6 +20,9 @@ def answers(name, result, data):
             low, high, _ = limits_of(name, result, quantity)
             numbers += [high, low] if quantity in LEVELS and data.sign < 0 else [low, high]
         found[quantity] = data.as_drawn(numbers) if quantity in LEVELS else np.array(numbers)
+    if name in WITH_A_POSTERIOR:
+        levels = posterior_in(result).predictive_level(**ASKED["return_level"])
+        found["predictive_level"] = data.as_drawn([levels])
     return found
 
 

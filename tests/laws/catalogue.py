@@ -81,7 +81,8 @@ class Entry:
 
     ``logs``: it takes logarithms, so a shift changes it. ``costly``: it compiles much, and is
     left to the thorough run. ``nested_in``: the entry whose likelihood is at least as high.
-    ``at``: the covariates at which levels are asked for.
+    ``at``: the covariates at which levels are asked for. ``prior``: the result is the fit's
+    posterior under it.
     """
 
     function: Callable
@@ -93,6 +94,7 @@ class Entry:
     costly: bool = False
     nested_in: str | None = None
     at: float | None = None
+    prior: str | None = None
 
 
 _REPORT = {"period": PERIODS, "per_period": 1, "key": 0}
@@ -138,6 +140,11 @@ def _risk(method, reader=readers.RISK, kinds=SOME, **traits):
     return Entry(jaxtail.value_at_risk, values, reader, options, kinds, **traits)
 
 
+def _report(kinds, options, arguments=values, **traits):
+    options = _OF_A_TAIL | options
+    return Entry(jaxtail.analyze, arguments, readers.ANALYSIS, options, kinds, **traits)
+
+
 def _rolling(filter, **traits):
     options = {"window": N - 3 * BLOCK, "p": P, "filter": filter}
     return Entry(jaxtail.rolling, top, readers.FORECASTS, options, ONE_SHAPE, **traits)
@@ -180,6 +187,7 @@ ENTRIES = {
     "gpd_scale_shape": _gpd(top_with("scale", "shape"), _NO_INTERVAL, at=0.5, costly=True),
     "gpd_rate": _gpd(top_with("rate"), _PROFILE, at=0.5, kinds=SOME, costly=True),
     "gpd_censored_scale": _gpd(top_with("scale", of=capped), _NO_INTERVAL, at=0.5, costly=True),
+    "gpd_posterior": _gpd(reader=readers.POSTERIOR, prior="default"),
     "pareto": Entry(jaxtail.fit_pareto, top, readers.TAIL_FIT, logs=True, nested_in="gpd"),
     "pareto_censored": Entry(
         jaxtail.fit_pareto, capped, _NO_BOOTSTRAP, logs=True, nested_in="gpd_censored"
@@ -209,6 +217,9 @@ ENTRIES = {
         maxima_with("location"), _UNSIMULATED, at=0.5, nested_in="gev_location_scale"
     ),
     "gev_location_scale": _gev(maxima_with("location", "scale"), _NO_INTERVAL, at=0.5, costly=True),
+    "gev_posterior": _gev(
+        reader=readers.POSTERIOR._replace(quantities=("xi", "return_level")), prior="default"
+    ),
     "maxima_gev": Entry(jaxtail.fit_maxima, maxima, _PROFILE, {"model": "gev"}, ONE_SHAPE),
     "maxima_own": Entry(
         jaxtail.fit_maxima,
@@ -255,25 +266,32 @@ ENTRIES = {
     # This filter takes the mean as zero, so a shift changes it as it does a logarithm.
     "rolling_ewma": _rolling("ewma", logs=True, costly=True),
     "rolling_garch": _rolling("garch", costly=True),
-    "analyze": Entry(jaxtail.analyze, values, readers.ANALYSIS, _OF_A_TAIL, _FOR_REPORTS),
-    "analyze_censored": Entry(
-        jaxtail.analyze, capped, readers.ANALYSIS, _OF_A_TAIL, ONE_SHAPE, costly=True
-    ),
-    "analyze_pareto": Entry(
-        jaxtail.analyze, top, readers.ANALYSIS, _OF_A_TAIL | {"model": "pareto"}, SOME, logs=True
-    ),
+    "analyze": _report(tuple(KINDS), {}),
+    "analyze_clustered": _report(("clustered", *ONE_SHAPE), {"clustering": 0.5}),
+    "analyze_storms": _report(("clustered", *SOME), {"storms": 2}),
+    "analyze_rule": _report(_FOR_REPORTS, {"select": "adaptive_count"}),
+    "analyze_given": _report(ONE_SHAPE, {}, top),
+    "analyze_censored": _report(ONE_SHAPE, {}, capped, costly=True),
+    "analyze_pareto": _report(SOME, {"model": "pareto"}, top, logs=True),
     "analyze_gev": Entry(jaxtail.analyze, maxima_as_x, readers.MAXIMA_ANALYSIS, _OF_MAXIMA),
 }
+AVERAGES = ("analyze", "analyze_clustered", "analyze_storms")
+WITH_A_POSTERIOR = (*AVERAGES, *(name for name, entry in ENTRIES.items() if entry.prior))
 
 
 def call(name, data, **changes):
     entry = ENTRIES[name]
-    return entry.function(**(entry.arguments(data) | entry.options | changes))
+    result = entry.function(**(entry.arguments(data) | entry.options | changes))
+    return result.posterior(entry.prior) if entry.prior else result
 
 
 @cache
 def fit(name, data):
     return call(name, data)
+
+
+def posterior_in(result):
+    return result if isinstance(result, jaxtail.Posterior) else result.posterior
 
 
 def at_of(entry):

@@ -118,6 +118,7 @@ REGRESSION = TAIL_FIT._replace(quantities=("xi", "return_level"))
 GEV_FIT = TAIL_FIT._replace(methods=_OF_A_LIKELIHOOD | {"reflected_bootstrap": _REFLECTED})
 # L-moments of maxima have no Wald errors, and the error says so.
 GEV_BY_MOMENTS = REGRESSION._replace(methods=_OF_MOMENTS).only("default")
+POSTERIOR = TAIL_FIT._replace(methods={"central": Method({})})
 CHOICE = Reader(
     ("xi", "return_level"),
     {"envelope": Method({}), **_RESAMPLED},

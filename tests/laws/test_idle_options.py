@@ -8,7 +8,16 @@ from numpy.testing import assert_allclose
 
 import jaxtail
 from tests.laws.answers import TOLERANCE, answers, assert_same
-from tests.laws.catalogue import ENTRIES, call, case, estimate_of, fit, maxima, maxima_as_x
+from tests.laws.catalogue import (
+    ENTRIES,
+    WITH_A_POSTERIOR,
+    call,
+    case,
+    estimate_of,
+    fit,
+    maxima,
+    maxima_as_x,
+)
 from tests.laws.kinds import BLOCK, DATES, Data, K, N, gpd, seeded
 
 DATA = Data("heavy")
@@ -32,6 +41,8 @@ def is_of_maxima(entry):
 def applies(entry, argument):
     given = entry.arguments(DATA) | entry.options
     if argument in given or argument not in inspect.signature(entry.function).parameters:
+        return False
+    if argument == "resolution" and entry.prior:  # a posterior refuses any rounding
         return False
     if argument in ("censored", "resolution"):
         # Only a likelihood can allow for these. With covariates each compiles a model anew.
@@ -63,7 +74,11 @@ def test_idle_option(name, option):
 
 @pytest.mark.parametrize(
     "name",
-    [case(name) for name, e in ENTRIES.items() if applies(e, "censored") and not is_of_maxima(e)],
+    [
+        case(name)
+        for name, entry in ENTRIES.items()
+        if applies(entry, "censored") and not is_of_maxima(entry) and name not in WITH_A_POSTERIOR
+    ],
 )
 def test_censoring_short_of_the_threshold_leaves_xi(name):
     """Levels do move a little, as the true value may lie in the tail."""

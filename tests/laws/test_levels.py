@@ -10,6 +10,7 @@ import jaxtail
 from tests.laws.catalogue import (
     ENTRIES,
     USUAL_LEVEL,
+    WITH_A_POSTERIOR,
     at_of,
     case,
     estimate_of,
@@ -17,6 +18,7 @@ from tests.laws.catalogue import (
     fits,
     intervals,
     limits,
+    posterior_in,
 )
 from tests.laws.kinds import ONE_SHAPE, Data, K, N, gpd, seeded
 from tests.laws.readers import LEVELS, PERIODS, P
@@ -100,8 +102,35 @@ def test_chances_and_periods_invert_levels(name, kind):
         assert_allclose(fitted.return_period(levels, per_period=1, **at), PERIODS, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("name", "kind"), fits(is_a_model))
+POSTERIORS = [case(name, kind) for name in WITH_A_POSTERIOR for kind in ENTRIES[name].kinds]
+
+
+@pytest.mark.parametrize(("name", "kind"), [c for c in POSTERIORS if "analyze" in c.values[0]])
+def test_chances_and_periods_invert_the_levels_of_an_average(name, kind):
+    for report in each_series(name, kind):
+        posterior = report.posterior
+        assert_allclose(posterior.sf(report.value_at_risk.value), P, rtol=1e-5)
+        periods = posterior.return_period(report.return_level.value, per_period=1)
+        assert_allclose(periods, PERIODS, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "kind"), POSTERIORS)
+def test_predictive_levels_rise_within_the_limits(name, kind):
+    """Beyond the record they pass the median too, as a mean chance is then above its median."""
+    data = Data(kind)
+    levels = data.sign * posterior_in(fit(name, data)).predictive_level(PERIODS, per_period=1)
+    median = data.sign * estimate_of(name, fit(name, data), "return_level")
+    found = limits(name, data, "return_level", None, USUAL_LEVEL)
+    near, far = data.sign * np.array(found[:2])[:: data.sign]
+    assert np.all(np.diff(levels) > 0)
+    assert np.all(levels > near)
+    assert np.all(levels[..., 0] < far[..., 0])
+    assert np.all(levels[..., -1] > median[..., -1])
+
+
+@pytest.mark.parametrize(("name", "kind"), fits(lambda e: is_a_model(e) and not e.prior))
 def test_shortfall_is_a_level_and_the_layer_beyond_it(name, kind):
+    """It is true of one law, and so not of a posterior's medians."""
     at = at_of(ENTRIES[name])
     for fitted in each_series(name, kind):
         levels = fitted.value_at_risk(P, **at)

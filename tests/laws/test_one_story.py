@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
-from tests.laws.catalogue import ENTRIES, call, case, estimate_of, fit, fits, limits_of
+from tests.laws.catalogue import AVERAGES, ENTRIES, call, case, estimate_of, fit, fits, limits_of
 from tests.laws.kinds import BLOCK, LABELS, Data, K, N
-from tests.laws.readers import PERIODS
+from tests.laws.readers import ASKED, PERIODS
 
 YEARS = np.array([20.0, 100.0])
 RECORDS = ("gapped", "clustered")
@@ -28,10 +28,22 @@ def lone(cases):
     return [each for each in cases if each.values[1] != "labelled_batch"]
 
 
-@pytest.mark.parametrize(("name", "kind"), fits(is_report))
+@pytest.mark.parametrize(("name", "kind"), [c for c in fits(is_report) if c.values[0] in AVERAGES])
+def test_report_and_its_posterior(name, kind):
+    report = fit(name, Data(kind))
+    for quantity, asked in ASKED.items():
+        own = report.posterior.confidence_interval(quantity, **asked)
+        assert_close(getattr(report, quantity)[:3], [own.estimate, own.low, own.high])
+        assert_close(estimate_of("gpd_posterior", report.posterior, quantity), own.estimate)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [c for c in fits(is_report) if c.values[0] not in AVERAGES]
+)
 def test_report_and_its_fit(name, kind):
     data = Data(kind)
     report = fit(name, data)
+    assert getattr(report, "posterior", None) is None
     # The fit behind a report over a threshold is that of the negated data, as its help says.
     sign = data.sign if isinstance(report, jaxtail.Analysis) else 1
     assert_close(report.fit.xi, report.xi.value)

@@ -77,6 +77,17 @@ def _reflected(**run):
     return fit, fit.confidence_interval("return_period", level=4, per_period=1, **DRAWS, **run)
 
 
+def _posteriors(**run):
+    posterior = jaxtail.fit_gpd(TABLE, 100, **OMIT, **run).posterior(**run)
+    interval = posterior.confidence_interval("expected_shortfall", p=[0.2, 0.001], **run)
+    return interval, posterior.predictive_level(years=10), posterior.sample(9, key=1, **run).xi
+
+
+def _posteriors_of_maxima(**run):
+    posterior = jaxtail.fit_gev(SHORT[:N_SERIES], **run).posterior(**run)
+    return posterior.confidence_interval("return_level", period=100, **run)
+
+
 def _backtest(**run):
     forecasts = jaxtail.rolling(TABLE, 1400, p=0.05, **OMIT, **run)
     return forecasts, jaxtail.backtest(TABLE, forecasts, **OMIT, **DRAWS, **run)
@@ -96,6 +107,8 @@ CALLS = {
         SHORT, threshold=1, shape=np.arange(60), **run
     ),
     "GEV tests": lambda **run: jaxtail.gev_test(SHORT[:N_SERIES], **DRAWS, **run),
+    "posteriors": _posteriors,
+    "GEV posteriors": _posteriors_of_maxima,
     "profiles": _fit_with("profile"),
     "refits": _fit_with("bootstrap"),
     "reflected refits": _reflected,

@@ -56,6 +56,7 @@ ANSWERS = {
     "record": lambda x: jaxtail.record(x).n,
     "block_maxima": lambda x: jaxtail.block_maxima(x, "year", r=2, run_length="3D").values,
     "fit_gev": lambda x: _monthly(x).return_level(years=10),
+    "fit_gev posterior": lambda x: _monthly(x).posterior().predictive_level(years=10),
     "gev_test": lambda x: jaxtail.gev_test(jaxtail.block_maxima(x, "month"), **FEW).statistic,
     "compare": _compare,
     "rolling": lambda x: jaxtail.rolling(x, 1000, K).value_at_risk,
