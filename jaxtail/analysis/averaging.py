@@ -11,6 +11,7 @@ from jaxtail.analysis.cautions import is_too_coarse
 from jaxtail.analysis.result import Estimate
 from jaxtail.analysis.steps import Fitting
 from jaxtail.core.models import GPD, Model
+from jaxtail.data import arguments
 from jaxtail.data.sample import Sample
 from jaxtail.fitting import posterior_answers as answers
 from jaxtail.fitting.average import average_of
@@ -18,6 +19,7 @@ from jaxtail.fitting.posterior import Mixture, of_the_tail
 from jaxtail.fitting.priors import Prior, checked_prior
 from jaxtail.inference.posterior import Posterior
 
+_PRIORS = ("adaptive", "default", "flat")
 _TOO_COARSE = "the values are rounded too coarsely to be spread over their intervals"
 
 
@@ -52,7 +54,9 @@ def prior_of(prior: Data, is_averaged: bool) -> Prior | None:
             "prior applies to the average over thresholds; at one threshold, use "
             "analysis.fit.posterior(prior)"
         )
-    is_usual = prior is None or (isinstance(prior, str) and prior == "adaptive")
+    is_usual = prior is None or (
+        isinstance(prior, str) and arguments.choice(prior, "prior", _PRIORS) == "adaptive"
+    )
     return None if is_usual else checked_prior(prior)
 
 

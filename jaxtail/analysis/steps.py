@@ -116,7 +116,7 @@ def choose_and_fit(
         return None, fit_at(k=Aligned(counts, by_label=runner.sample.many))
     if not (select is None or isinstance(select, Mapping)):
         select = {"method": "auto" if select == "" else select}
-        rule_of(select["method"], model, "select")
+        rule_of(select["method"], model, "select", "average")
     rule = {"method": "auto"} if select is None else dict(select)
     if rule.setdefault("model", model) != model:
         raise ValueError(f"give model={rule['model']!r} to analyze itself, and not in select")

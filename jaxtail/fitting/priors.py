@@ -41,6 +41,8 @@ def _values_of(function: Callable[..., Data]) -> np.ndarray:
             values = function(PRIOR_NODES.copy())
         except (TypeError, ValueError):  # written for one number at a time
             values = [function(xi) for xi in PRIOR_NODES.tolist()]
+    if np.asarray(values).dtype == bool:  # as from a condition on xi
+        values = np.asarray(values, float)
     values = arguments.as_float_array(values, "what prior returns")
     if values.shape not in ((), PRIOR_NODES.shape):
         raise ValueError(f"prior must return one number for each xi; got shape {values.shape}")

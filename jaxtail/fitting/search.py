@@ -76,10 +76,10 @@ class Policy(NamedTuple):
         return settings_of(self.selector, self.constant, dtype)
 
 
-def rule_of(method: str | Rule, model: str | None, argument: str) -> Rule:
-    """The rule that the user's ``argument`` names."""
+def rule_of(method: str | Rule, model: str | None, argument: str, *aliases: str) -> Rule:
+    """The rule that the user's ``argument`` names. ``aliases`` also stand for the usual one."""
     usual = default_rule(gpd_family(model or "gpd"))
-    return look_up(method, {"auto": usual, **RULES}, Rule, argument)
+    return look_up(method, dict.fromkeys((*aliases, "auto"), usual) | RULES, Rule, argument)
 
 
 def checked_policy(

@@ -56,6 +56,7 @@ class Posterior(Result):
     _mixture: Mixture
     _of_readings: Mixture | None = None
     """That of all the values, where the other is of the peaks of storms."""
+    _goes_back_to_the_data = True
 
     @classmethod
     def _of(cls, mixture: Mixture, of_readings: Mixture | None = None) -> Self:
@@ -93,6 +94,9 @@ class Posterior(Result):
 
     def _exported(self) -> dict[str, Tree]:
         return dict(self.parameters) | super()._exported()
+
+    def _variables(self) -> dict[str, Tree]:
+        return self._columns() | {name: vars(self)[name] for name in ("thresholds", "k", "weights")}
 
     def _question(self, name: str, **given: Data) -> answers.Asked:
         readings = self._of_readings if name in OF_READINGS else None

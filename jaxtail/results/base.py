@@ -109,6 +109,8 @@ class Result:
     """Set on a result whose attributes are DataArrays."""
     _device: ClassVar[Device | None] = None
     """Set on a result that was made on another device than the usual one, for its methods."""
+    _goes_back_to_the_data: ClassVar[bool] = False
+    """Whether, as the answer of a method, it must keep hold of a grid's chunks."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

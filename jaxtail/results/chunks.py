@@ -4,7 +4,6 @@ Each chunk's result comes back without its data, and they are joined. A method t
 data, such as a profile interval, makes another pass over the chunks.
 """
 
-import functools
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -48,6 +47,14 @@ class _Outcome(NamedTuple):
     example: _Series | None = None
     messages: tuple[str, ...] = ()
     error: ValueError | None = None
+
+
+class _Step(NamedTuple):
+    """An attribute, or a method with its arguments: as ``typed``, and as ``given`` to chunks."""
+
+    name: str
+    typed: dict[str, Data] | None = None
+    given: dict[str, Data] | None = None
 
 
 def _for_the_grid(given: Mapping[str, Data], layout: Layout) -> dict[str, Data]:
@@ -106,8 +113,7 @@ class _Task:
     timeline: Timeline | None
     about: About
     nan_policy: str
-    path: tuple[str, ...] = ()
-    method_given: dict[str, Data] | None = None
+    path: tuple[_Step, ...] = ()
     companion: _Series | None = None
     device: Data = None
     """That of the caller's `jax.default_device`, which does not reach Dask's threads."""
@@ -137,12 +143,11 @@ class _Task:
                 sample = replace(sample, timeline=self.timeline, ids=series.ids)
                 output = self.function(sample, **_for_a_chunk(self.given, series.ids))
                 working = np.reshape(output.status == 0, (len(series.ids), -1)).any(axis=1)
-                if self.path:
+                for name, _, given in self.path:
                     messages.clear()
-                    for name in self.path:
-                        output = getattr(output, name)
-                    if self.method_given is not None:
-                        output = output(**_for_a_chunk(self.method_given, series.ids))
+                    output = getattr(output, name)
+                    if given is not None:
+                        output = output(**_for_a_chunk(given, series.ids))
             except ValueError as error:
                 return _Outcome(series.ids, error=error)
         first = np.flatnonzero(working)[:1]
@@ -166,11 +171,28 @@ class Chunked(Source):
         """The same result from the whole grid in memory."""
         with held_back():  # the user has had its warnings
             source = self._task.function(self._grid.reading.loaded(), **self._grid.given)._source
-        return functools.reduce(Source.part, self._task.path, source)
+            for name, typed, _ in self._task.path:
+                source = Source(source.call(name, **typed or {}))
+        return source
+
+    def _then(self, name: str, args: tuple[Data, ...], kwargs: Mapping[str, Data]) -> _Task:
+        """The task that goes on to an attribute or a method of this result."""
+        step = _Step(name)
+        if inspect.isfunction(getattr(type(self.plain), name, None)):
+            method = getattr(self.plain, name)
+            typed = by_name(method, args, kwargs)
+            if "key" in inspect.signature(method).parameters:
+                typed["key"] = self.plain._key_for(typed)
+            step = _Step(name, typed, _settled(method, typed, self._grid.layout))
+        return replace(self._task, path=(*self._task.path, step))
 
     def part(self, name: str) -> "Chunked":
-        task = replace(self._task, path=(*self._task.path, name))
-        return Chunked(getattr(self.plain, name), self._grid, task)
+        return self.of_answer(getattr(self.plain, name), name, (), {})
+
+    def of_answer(
+        self, answer: Data, name: str, args: tuple[Data, ...], kwargs: Mapping[str, Data]
+    ) -> "Chunked":
+        return Chunked(answer, self._grid, self._then(name, args, kwargs))
 
     def call(self, name: str, *args: Data, **kwargs: Data) -> Tree:
         if kwargs.get("checkpoint") is not None:
@@ -179,16 +201,7 @@ class Chunked(Source):
             with held_back() as messages:
                 output = super().call(name, *args, **kwargs)
         except NotLoaded:
-            given = None
-            if inspect.isfunction(getattr(type(self.plain), name)):
-                method = getattr(self.plain, name)
-                given = by_name(method, args, kwargs)
-                if "key" in inspect.signature(method).parameters:
-                    given["key"] = self.plain._key_for(given)
-                given = _settled(method, given, self._grid.layout)
-            return self._grid.run(
-                replace(self._task, path=(*self._task.path, name), method_given=given)
-            )
+            return self._grid.run(self._then(name, args, kwargs))
         for message in messages:
             warn(message)
         return output

@@ -35,6 +35,12 @@ class Source:
     def part(self, name: str) -> "Source":
         return Source(getattr(self.plain, name))
 
+    def of_answer(
+        self, answer: Data, name: str, args: tuple[Data, ...], kwargs: Mapping[str, Data]
+    ) -> "Source":
+        """That of a result which a method gave."""
+        return Source(answer)
+
 
 def _xarray() -> ModuleType:
     try:
@@ -136,7 +142,10 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
         asked = self._axes_of({n: value for n, value in call.arguments.items() if n != "self"})
         own = axes_in(signature.return_annotation).own
         has_units = functools.partial(self._has_units, name)
-        return labelled(output, self._layout, None, name, asked, own, has_units)
+        source = None
+        if _is_result(output) and output._goes_back_to_the_data:
+            source = self._source.of_answer(output, name, args, kwargs)
+        return labelled(output, self._layout, source, name, asked, own, has_units)
 
     return wrapped
 

@@ -1,7 +1,7 @@
 """Posteriors on a plain grid of their own parameters, in NumPy and SciPy alone."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 SHARES = (0.025, 0.5, 0.975)
 _NEGLIGIBLE = 1e-7
@@ -41,21 +41,18 @@ def _reduced(y, xi):
 class Grid:
     """A quantity is an array over the nodes, which is spread evenly over the cells between them."""
 
-    def quantiles(self, values, shares=SHARES):
+    def _law(self, values):
         weights = self.weights if values.shape[1] > 1 else self.weights.sum(axis=1)
         distinct, which = np.unique(np.minimum(values.ravel(), 1e300), return_inverse=True)
         mass = np.bincount(which, weights.ravel())
-        found = np.interp(shares, np.cumsum(mass) - mass / 2, distinct)
+        return distinct, np.cumsum(mass) - mass / 2
+
+    def quantiles(self, values, shares=SHARES):
+        found = np.interp(shares, *self._law(values)[::-1])
         return np.where(found > 1e200, np.inf, found)
 
     def shares_below(self, values, levels):
-        return np.array([np.sum(self.weights * (values < level)) for level in levels])
-
-    def predictive_level(self, p):
-        low, high = self.quantiles(self.level(p), (0.01, 0.9999))
-        return optimize.brentq(
-            lambda level: np.sum(self.weights * self.sf(level)) - p, low, high, rtol=1e-4
-        )
+        return np.interp(levels, *self._law(values))
 
 
 class Excesses(Grid):
@@ -74,7 +71,7 @@ class Excesses(Grid):
             return power * np.where(np.isnan(own), -np.inf, own) + np.log(prior(xi))
 
         box = [shapes, np.log(np.median(y)) + np.array([-6, 4])]
-        (self.xi, log_sigma), weights = _nodes(log_density, box, (140, 140))
+        (self.xi, log_sigma), weights = _nodes(log_density, box, (200, 200))
         self.threshold, self.sigma = threshold, np.exp(log_sigma)
         k, n = power * len(y), power * len(x)
         law = stats.gamma(k + 0.5, scale=1 / n) if counted else stats.beta(k + 0.5, n - k + 0.5)

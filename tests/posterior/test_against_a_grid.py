@@ -12,17 +12,31 @@ from scipy import stats
 import jaxtail
 from tests.laws.kinds import seeded
 from tests.posterior.plain_grid import SHARES, Excesses, Maxima
-from tests.posterior.samples import N_MAXIMA, K, N, default, flat, limits, maxima, readings
+from tests.posterior.samples import (
+    N_MAXIMA,
+    K,
+    N,
+    default,
+    flat,
+    limits,
+    maxima,
+    readings,
+    thorough,
+)
 
 P = 1e-3
-# Of an interval's width: the quadrature claims about 1%, and the grid has an error of its own.
-TOLERANCE = 0.02
+TOLERANCE = 0.02  # of an interval's width, on the fine lattice that a user's prior gets
+# A named prior has a coarse lattice, with only some dozens of points beyond a limit. So its error
+# is one of weight, which a long tail stretches into several percent of the width.
+OF_THE_WEIGHT = 0.01
 NORMAL, TIGHT = stats.norm(0.1, 0.15), stats.norm(0.6, 0.02)
 BETA = stats.beta(9, 6, -0.5)
 # What the user gives, its density, and the shapes that it allows.
 PRIORS = {
     "default": ("default", default, None),
     "flat": ("flat", flat, None),
+    "own_default": (default, default, None),
+    "own_flat": (flat, flat, None),
     "density": (lambda xi: 7 * NORMAL.pdf(xi), NORMAL.pdf, None),
     "log_density": (lambda xi: -(((xi - 0.1) / 0.15) ** 2) / 2, NORMAL.pdf, None),
     "scalars_only": (lambda xi: math.exp(-(((xi - 0.1) / 0.15) ** 2) / 2), NORMAL.pdf, None),
@@ -30,10 +44,6 @@ PRIORS = {
     "bounded": (lambda xi: (xi > 0) & (xi < 0.25), flat, (0, 0.25)),
     "tight": (TIGHT, TIGHT.pdf, (0.4, 0.8)),
 }
-
-
-def thorough(*case):
-    return pytest.param(*case, marks=pytest.mark.thorough)
 
 
 @cache
@@ -51,55 +61,55 @@ def of_maxima(xi, n, prior):
     return jaxtail.fit_gev(z).posterior(given), Maxima(z, density, shapes or (-1, 4))
 
 
-def assert_agrees(found, grid, values):
-    """Where an interval spans orders of magnitude or is endless, its width is no yardstick."""
+def assert_agrees(posterior, grid, values, name, **asked):
+    found = limits(posterior, name, **asked)
     expected = grid.quantiles(values)
-    width = expected[2] - expected[0]
-    if width > 5 * abs(expected[1]):
-        assert_array_equal(np.isinf(found), np.isinf(expected))
-        is_inner = np.isfinite(expected) & (expected != 0)
-        scores = stats.norm.ppf([grid.shares_below(values, found), SHARES])[:, is_inner]
-        error = np.abs(scores[0] - scores[1]).max() / np.ptp(stats.norm.ppf(SHARES))
+    assert_array_equal(np.isinf(found), np.isinf(expected))
+    is_inner = np.isfinite(expected) & (expected != 0)
+    found, expected, shares = (np.array(a)[is_inner] for a in (found, expected, SHARES))
+    # An interval that is endless has no width to measure by.
+    if posterior.prior in PRIORS or not is_inner.all():
+        assert_allclose(grid.shares_below(values, found), shares, rtol=0, atol=OF_THE_WEIGHT)
     else:
-        error = np.abs(found - expected).max() / width
-    print(f"ERR {error:.4f}")
-    assert error < TOLERANCE, (found, expected)
+        assert_allclose(found, expected, rtol=0, atol=TOLERANCE * np.ptp(expected))
 
 
 def assert_levels_agree(posterior, grid):
     for name in posterior.parameters:
-        assert_agrees(limits(posterior, name), grid, getattr(grid, name))
-    assert_agrees(limits(posterior, "value_at_risk", p=P), grid, grid.level(P))
+        assert_agrees(posterior, grid, getattr(grid, name), name)
+    assert_agrees(posterior, grid, grid.level(P), "value_at_risk", p=P)
 
 
 def assert_the_rest_agrees(posterior, grid):
-    assert_agrees(limits(posterior, "expected_shortfall", p=P), grid, grid.shortfall(P))
-    start, end = (posterior.value_at_risk(p) for p in (0.02, 0.005))
-    assert_agrees(limits(posterior, "sf", level=end), grid, grid.sf(end))
-    layer = limits(posterior, "layer_cost", attachment=start, limit=end - start)
-    assert_agrees(layer, grid, grid.layer(start, end - start))
+    assert_agrees(posterior, grid, grid.shortfall(P), "expected_shortfall", p=P)
+    start, end = posterior.value_at_risk([0.02, 0.005])
+    assert_agrees(posterior, grid, grid.sf(end), "sf", level=end)
+    cost = grid.layer(start, end - start)
+    assert_agrees(posterior, grid, cost, "layer_cost", attachment=start, limit=end - start)
 
 
 def assert_predicts(posterior, grid):
     """The level is passed, on the grid's average, as often as it claims."""
     for p in (0.01, P):
         level = posterior.predictive_level(1 / p, per_period=1)
-        print(f"PRED {abs(np.sum(grid.weights * grid.sf(level)) / p - 1):.4f}")
         assert np.sum(grid.weights * grid.sf(level)) == pytest.approx(p, rel=TOLERANCE)
 
 
+BOTH = ("default", "own_default")
 TAILS = [
     *((xi, K, "default") for xi in (-0.6, 0.1, 0.9)),
     (0.1, 12, "flat"),
-    *(thorough(xi, k, "default") for xi in (-0.6, 0.9) for k in (20, 300)),
-    thorough(-0.95, K, "default"),
+    (0.1, K, "bounded"),
+    *(thorough(xi, k, prior) for xi in (-0.6, 0.9) for k in (20, 300) for prior in BOTH),
+    *(thorough(-0.95, K, prior) for prior in BOTH),
+    thorough(0.1, 12, "own_flat"),
     thorough(2.5, K, "flat"),
     *(thorough(0.3, K, prior) for prior in PRIORS),
 ]
 MAXIMA = [
     (0.1, N_MAXIMA, "default"),
-    *(thorough(xi, N_MAXIMA, "default") for xi in (-0.5, 0.7)),
-    thorough(0.1, 15, "flat"),
+    *(thorough(xi, N_MAXIMA, prior) for xi in (-0.5, 0.7) for prior in BOTH),
+    *(thorough(0.1, 15, prior) for prior in ("flat", "own_flat")),
     thorough(0.1, 200, "flat"),
     *(thorough(0.1, N_MAXIMA, prior) for prior in ("scipy", "bounded", "tight")),
 ]
@@ -117,9 +127,10 @@ def test_maxima(xi, n, prior):
     assert_predicts(*of_maxima(xi, n, prior))
 
 
-@pytest.mark.parametrize("xi", [-0.6, 0.1, 0.9])
-def test_shortfall_chances_and_layers_of_a_tail(xi):
-    assert_the_rest_agrees(*of_a_tail(xi, K, "default"))
+@pytest.mark.parametrize("prior", ["default", thorough("own_default")])
+@pytest.mark.parametrize("xi", [thorough(-0.6), 0.1, thorough(0.9)])
+def test_shortfall_chances_and_layers_of_a_tail(xi, prior):
+    assert_the_rest_agrees(*of_a_tail(xi, K, prior))
 
 
 @pytest.mark.thorough
@@ -141,18 +152,18 @@ def test_a_list_of_events_has_a_poisson_rate():
     fit = jaxtail.fit_gpd(jaxtail.record(events, kind="events"), K)
     grid = Excesses(x, fit.threshold, default, counted=True)
     for years in (1.5, 100):
-        found = limits(fit.posterior(), "return_level", years=years)
-        assert_agrees(found, grid, grid.level(fit.sampling.years / len(x) / years))
+        levels = grid.level(fit.sampling.years / len(x) / years)
+        assert_agrees(fit.posterior(default), grid, levels, "return_level", years=years)
 
 
 def test_clusters_leave_the_likelihood_less_weight():
     """With an index of a half, exceedances are worth a third as many, and clusters half as many."""
     x = readings(0.1)
     fit = jaxtail.fit_gpd(x, 2 * K)
-    posterior = fit.posterior(extremal_index=0.5)
+    posterior = fit.posterior(default, extremal_index=0.5)
     grid = Excesses(x, fit.threshold, default, power=1 / 3)
     assert_levels_agree(posterior, grid)
-    assert_agrees(limits(posterior, "return_level", period=1000), grid, grid.level(2 * P))
+    assert_agrees(posterior, grid, grid.level(2 * P), "return_level", period=1000)
 
 
 def assert_drawn_from(draws, grid, values):
