@@ -133,9 +133,19 @@ def _lies_in_one_interval(runner: Runner, spread: TailFit) -> bool:
     return bool(Tails.above(sample, sample.series, np.asarray(spread.threshold)).constant)
 
 
+def _with_the_same_exceedances(runner: Runner, spread: TailFit) -> np.ndarray:
+    """A threshold that is a value drawn low in its interval would let that value itself pass."""
+    sample = runner.for_likelihood.sample
+    assert sample.resolution is not None
+    level = np.asarray(spread.threshold)
+    raised = level + sample.resolution[sample.series] / 2
+    own, fewer = (sample.count_above(sample.series, np.nan_to_num(u)) for u in (level, raised))
+    return np.where((own > fewer) & (fewer == spread.k), raised, level)
+
+
 def fit_intervals(runner: Runner, spread: TailFit, k: Data, model: str) -> TailFit:
     """The fit to rounded values by the likelihood of their intervals, where ``spread`` was made."""
-    where = {"threshold": spread.threshold} if k is None else {"k": k}
+    where = {"threshold": _with_the_same_exceedances(runner, spread)} if k is None else {"k": k}
     if k is None and not runner.sample.many and _lies_in_one_interval(runner, spread):
         return spread
     with held_back():
