@@ -58,7 +58,7 @@ def _normality_tests(x, k, unit=1.0, **options):
 # k, threshold: takes that argument. gpd: unmoved by a shift. logs: needs a positive threshold.
 # level: the number is in the data's units. timed: depends on their order. ties: warns of them.
 # whole: reads the whole sample, not a tail. unit: has an argument in the data's units.
-# quarters: its k is a quarter of the values that it reads.
+# quarters: its k is a quarter of the values that it reads. costly: left to the thorough run.
 XI, STATISTIC = attrgetter("xi"), attrgetter("statistic")
 CALLS = {
     "hill": Call(jaxtail.hill, XI, "k threshold logs"),
@@ -119,7 +119,9 @@ CALLS = {
         "k threshold gpd timed",
     ),
     "analyze": Call(_analyze, lambda r: r.value_at_risk.value[..., 0][()], "k threshold gpd level"),
-    "analyze average": Call(_average, lambda r: r.value_at_risk.value[..., 0][()], "gpd level"),
+    "analyze average": Call(
+        _average, lambda r: r.value_at_risk.value[..., 0][()], "gpd level costly"
+    ),
     "select_threshold": Call(_without_k(jaxtail.select_threshold), XI, "gpd"),
     "value_at_risk": Call(
         _without_k(partial(jaxtail.value_at_risk, p=1e-3)), attrgetter("estimate"), "gpd level"
@@ -137,4 +139,8 @@ def every(*having, without=()):
         if set(having) <= set(call.traits.split()) and not set(without) & set(call.traits.split())
     ]
     assert names
-    return pytest.mark.parametrize("call", [CALLS[name] for name in names], ids=names)
+    cases = [
+        pytest.param(call, marks=[pytest.mark.thorough] * ("costly" in call.traits))
+        for call in map(CALLS.get, names)
+    ]
+    return pytest.mark.parametrize("call", cases, ids=names)

@@ -269,7 +269,7 @@ ENTRIES = {
     "analyze": _report(tuple(KINDS), {}),
     "analyze_clustered": _report(("clustered", *ONE_SHAPE), {"clustering": 0.5}),
     "analyze_storms": _report(("clustered", *SOME), {"storms": 2}),
-    "analyze_rule": _report(_FOR_REPORTS, {"select": "adaptive_count"}),
+    "analyze_rule": _report(_FOR_REPORTS, {"select": "auto"}),
     "analyze_given": _report(ONE_SHAPE, {}, top),
     "analyze_censored": _report(ONE_SHAPE, {}, capped, costly=True),
     "analyze_pareto": _report(SOME, {"model": "pareto"}, top, logs=True),

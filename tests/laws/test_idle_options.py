@@ -77,7 +77,9 @@ def test_idle_option(name, option):
     [
         case(name)
         for name, entry in ENTRIES.items()
-        if applies(entry, "censored") and not is_of_maxima(entry) and name not in WITH_A_POSTERIOR
+        if applies(entry, "censored") and not is_of_maxima(entry)
+        # Neither a posterior nor a rule for the threshold can allow for censoring.
+        if name not in WITH_A_POSTERIOR and "select" not in entry.options
     ],
 )
 def test_censoring_short_of_the_threshold_leaves_xi(name):

@@ -3,6 +3,9 @@
 The plain grid is the twin of these that CI runs.
 """
 
+import sys
+from unittest import mock
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -34,7 +37,7 @@ def assert_agrees(posterior, draws):
         expected = np.quantile(values, SHARES)
         error = np.abs(found - expected).max() / np.ptp(expected)
         print(f"{name}: {error:.1%} of the interval's width")
-        assert error < 0.03  # the quadrature's 1%, and the chain's own error
+        assert error < 0.03  # mostly the chain's own error, at the far limit of a level
 
 
 @pytest.mark.parametrize("of_maxima", [False, True], ids=["gpd", "gev"])
@@ -70,8 +73,10 @@ def test_numpyro(of_maxima, x64):
 @pytest.mark.filterwarnings("ignore")  # its search strays outside the support
 @pytest.mark.parametrize("xi", [-0.15, 0.2])
 @pytest.mark.parametrize("law", ["genpareto", "genextreme"])
-def test_fitdistcp(law, xi):
+def test_fitdistcp(law, xi, monkeypatch):
     """It expands the predictive level about the fit's, so the gap between them is compared."""
+    # Its sampler is not used here, and is written in the syntax of Python 3.12.
+    monkeypatch.setitem(sys.modules, "rusampling", mock.Mock())
     other = pytest.importorskip(f"fitdistcp.{law}")
     x = maxima(xi, 1000) if law == "genextreme" else readings(xi, 1000) - 5
     fit = jaxtail.fit_gev(x) if law == "genextreme" else jaxtail.fit_gpd(x, threshold=0)
