@@ -268,7 +268,7 @@ ENTRIES = {
     "rolling_garch": _rolling("garch", costly=True),
     "analyze": _report(tuple(KINDS), {}),
     "analyze_clustered": _report(("clustered", *ONE_SHAPE), {"clustering": 0.5}),
-    "analyze_storms": _report(("clustered", *SOME), {"storms": 2}),
+    "analyze_storms": _report(("clustered", *SOME), {"storms": 2}, costly=True),
     "analyze_rule": _report(_FOR_REPORTS, {"select": "auto"}),
     "analyze_given": _report(ONE_SHAPE, {}, top),
     "analyze_censored": _report(ONE_SHAPE, {}, capped, costly=True),
