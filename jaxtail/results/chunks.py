@@ -183,7 +183,10 @@ class Chunked(Source):
             typed = by_name(method, args, kwargs)
             if "key" in inspect.signature(method).parameters:
                 typed["key"] = self.plain._key_for(typed)
-            step = _Step(name, typed, _settled(method, typed, self._grid.layout))
+            given = _settled(method, typed, self._grid.layout)
+            if "devices" in given:  # a device itself cannot go to another process
+                typed["devices"] = given["devices"]
+            step = _Step(name, typed, given)
         return replace(self._task, path=(*self._task.path, step))
 
     def part(self, name: str) -> "Chunked":
