@@ -141,8 +141,9 @@ def _tabulated(
     kernel = Tabulate(of_maxima, _SURVEY if prior.is_built_in else _FINE_SURVEY)
     start = _start(fitted, tails, np.maximum(trust * tails.k, FEWEST))
 
-    # A few tails go one by one, at a common length, so their memory does not matter.
-    memory = 1 if tails.k.size <= CPU.few_rows else _TABLE_MEMORY * (1 + 7 * of_maxima)
+    # A few tails go one by one at a common length, which would be costly for maxima.
+    are_few = tails.k.size <= CPU.few_rows and not of_maxima
+    memory = 1 if are_few else _TABLE_MEMORY * (1 + 7 * of_maxima)
 
     def passes(count: int, rows: np.ndarray | tuple[()]) -> tuple[Surface, Survey]:
         own = jax.tree.map(lambda a: a[rows], (start, trust))

@@ -1,6 +1,7 @@
 """What a posterior answers, in the user's terms: medians, intervals, predictions and draws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -27,7 +28,8 @@ from jaxtail.results.interval import Interval
 
 MOST_DRAWS = 10**7
 _AT_ONCE = 8  # questions in a launch
-_MOST_COARSE = 0.995  # the confidence level beyond which too few points lie in a coarse lattice
+_FOR_LIMITS = 8192  # points of one part; only a few hundredths of them lie beyond a limit
+_MOST_COARSE = 0.995  # the confidence level beyond which even those are too few
 _USUAL = {False: ("xi", "sigma", "level", "shortfall"), True: ("xi", "mu", "sigma", "level")}
 """For a tail and for maxima, the measures that share one program."""
 _INTEGRAL = 32  # the working memory of a measure of maxima that has no closed form
@@ -57,7 +59,7 @@ def _launched(
     """By flat fit, question and share."""
     usual = _USUAL[mixture.of_maxima]
     known = usual if set(measures) <= set(usual) else tuple(sorted(set(measures)))
-    size = FINEST if 2 * max(shares) - 1 > _MOST_COARSE else mixture.size
+    size = mixture.size
     parts = mixture.parts
     count = len(mixture.origin)
     cost = size * parts.share.shape[1] * (_INTEGRAL if mixture.of_maxima and known != usual else 1)
@@ -119,16 +121,35 @@ def median(asked: Asked, run: Run) -> np.ndarray:
     return _quantiles([asked], [0.5], run)[0][0][()]
 
 
+def _about(middle: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """The coarser lattice's error could leave the median outside a very narrow interval."""
+    both = np.concatenate([middle, limits])
+    return np.stack([both.min(axis=0), middle[0], both.max(axis=0)])
+
+
+def _with_limits(asked: Sequence[Asked], level: float, run: Run) -> list[np.ndarray]:
+    """The lower limits, the medians and the upper limits. The limits may need more points."""
+    mixture = asked[0].mixture
+    low, high = (1 - level) / 2, (1 + level) / 2
+    usual = mixture.size if mixture.is_an_average else max(mixture.size, _FOR_LIMITS)
+    size = FINEST if level > _MOST_COARSE else usual
+    if size == mixture.size:
+        found = _quantiles(asked, [low, 0.5, high], run)
+        return [rows[:: own.target.sign] for own, rows in zip(asked, found, strict=True)]
+    finer = replace(mixture, size=size)
+    limits = _quantiles([Asked(finer, own.target) for own in asked], [low, high], run)
+    return [_about(*pair) for pair in zip(_quantiles(asked, [0.5], run), limits, strict=True)]
+
+
 def intervals(asked: Sequence[Asked], level: float, run: Run) -> list[Interval]:
     """The central ones, about the medians."""
-    shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
     quantiles: dict[int, np.ndarray] = {}
     for mixture in dict.fromkeys(own.mixture for own in asked):
         places = [place for place, own in enumerate(asked) if own.mixture is mixture]
-        quantiles |= zip(places, _quantiles([asked[i] for i in places], shares, run), strict=True)
+        quantiles |= zip(places, _with_limits([asked[i] for i in places], level, run), strict=True)
     found = []
     for place, (mixture, target) in enumerate(asked):
-        low, middle, high = quantiles[place][:: target.sign]
+        low, middle, high = quantiles[place]
         codes = each(mixture.status.ravel())
         status = first_status((codes != 0, codes), (np.isnan(target.given), Status.NOT_IN_TAIL))
         limits = Limits(np.stack([low, high], axis=-1), status.reshape(target.shape))

@@ -26,8 +26,9 @@ class Prior(NamedTuple):
 
 
 FLAT = Prior("flat", np.ones(len(PRIOR_NODES)))
-DEFAULT = Prior("default", 1 / (1 + np.maximum(PRIOR_NODES - 0.5, 0) ** 2))
-"""Flat over the shapes that are common, as any slope there makes predictions miss their rate."""
+_SLOPE = np.exp(-(PRIOR_NODES - LEAST_XI) / 4)
+DEFAULT = Prior("default", _SLOPE / (1 + np.maximum(PRIOR_NODES - 0.5, 0) ** 2))
+"""With no slope, predictions from few values are passed too seldom; with a steep one, too often."""
 ADAPTIVE_SCALE = 0.2
 ADAPTIVE = Prior("adaptive", (1 + (PRIOR_NODES / ADAPTIVE_SCALE) ** 2 / 3) ** -2)
 """Student's law with three degrees of freedom, which an average moves and stretches."""

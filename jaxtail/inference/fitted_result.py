@@ -91,8 +91,8 @@ class FittedResult(Result):
         Parameters
         ----------
         prior : {"default", "flat"}, function or SciPy law
-            That of ``xi``, which lies between -1 and 15. The default is flat up to 0.5, and then
-            falls as a Cauchy law does. A function takes an array of ``xi``, and gives a density up
+            That of ``xi``, which lies between -1 and 15. The default falls as ``exp(-xi / 4)``,
+            and faster beyond 0.5. A function takes an array of ``xi``, and gives a density up
             to any factor. If it is negative anywhere, it is taken for the log of one.
 
         Examples
@@ -100,7 +100,7 @@ class FittedResult(Result):
         >>> import jaxtail
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
         >>> print(f"{fit.posterior('flat').xi:.2f} {fit.posterior(lambda xi: xi < 0.5).xi:.2f}")
-        0.52 0.41
+        0.53 0.42
         """
         return Posterior._of_a_fit(self._fitted, prior, extremal_index, options)
 

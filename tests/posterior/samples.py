@@ -33,8 +33,8 @@ def flat(xi):
 
 
 def default(xi):
-    """Flat up to 0.5, and then a Cauchy law."""
-    return stats.cauchy.pdf(np.maximum(xi, 0.5), 0.5)
+    """A gentle slope, times a Cauchy law beyond 0.5."""
+    return np.exp(-xi / 4) * stats.cauchy.pdf(np.maximum(xi, 0.5), 0.5)
 
 
 def limits(posterior, name, **asked):

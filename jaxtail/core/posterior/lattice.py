@@ -26,7 +26,13 @@ _WHOLE = 2**30
 _FOLDS = 8  # on a CPU, XLA adds whole rows much faster than it sums along one
 
 # Of the scale's and the rate's coordinates. Each pair keeps the lattice's points far apart.
-_GENERATORS = {256: (95, 115), 1024: (275, 167), 2048: (567, 401), 32768: (12539, 3611)}
+_GENERATORS = {
+    256: (95, 115),
+    1024: (275, 167),
+    2048: (567, 401),
+    8192: (955, 3201),
+    32768: (12539, 3611),
+}
 
 
 class Lattice(NamedTuple):

@@ -35,6 +35,7 @@ _REACH = 12  # standard deviations of t, on each side; with few values its tails
 _T_RANGE = (-25.0, 80.0)
 _SCALE_SCORES = 5.5 * chebyshev.chebpts1(7)  # the middle one is zero
 _TO_POWERS = np.linalg.inv(np.vander(_SCALE_SCORES, increasing=True))
+_FAR = 1e200
 _SHRINKS_BY = 5  # in one pass, at most: a frame that was far too wide has seen little
 
 
@@ -88,10 +89,11 @@ def _of_maxima(y: Array, k: Array, trust: Array, theta: Array, frame: Frame) -> 
     h = computed_once(log1p(theta * y[:, None]) / theta)
     total = jnp.sum(h, axis=0)
     mean = total / k
+    apart = computed_once(jnp.where(is_there, h, _FAR))  # so that padding adds nothing
 
     def newton(_: Array, a: Array) -> Array:
         """Towards the mode of ``a``, which solves the likelihood equation of a Gumbel scale."""
-        tilt = jnp.where(is_there, jnp.exp(-a * h), 0)
+        tilt = jnp.exp(-a * apart)
         whole, first, second = (jnp.sum(tilt * h**j, axis=0) for j in range(3))
         slope = (k - 2) / a - total + k * first / whole
         bend = (k - 2) / a**2 + k * (second / whole - (first / whole) ** 2)
@@ -100,7 +102,7 @@ def _of_maxima(y: Array, k: Array, trust: Array, theta: Array, frame: Frame) -> 
     gap = jnp.sum(jnp.where(is_there, jnp.abs(h - mean), 0), axis=0) / k
     mode = lax.fori_loop(0, 2, newton, 1 / gap)  # a Gumbel law's mean deviation is near its scale
     a = mode * jnp.exp(frame.shift + frame.spread * _SCALE_SCORES)[:, None]
-    sums = jnp.sum(jnp.where(is_there[:, None], jnp.exp(-a * h[:, None]), 0), axis=0)
+    sums = lax.map(lambda own: jnp.sum(jnp.exp(-own * apart), axis=0), a)
     log_sum = jnp.matmul(_TO_POWERS, log(sums), precision="highest")
     peak = (k - 2) * log(mode) - (mode + theta) * total - k * log_sum[0]
     return [peak, log(mode), mode * total, *log_sum]
