@@ -124,7 +124,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> print(f"{posterior.value_at_risk(0.001):.0f}")
-        100
+        99
         """
         return self._median("value_at_risk", p=p)
 
@@ -170,7 +170,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.rain(dated=True), threshold=30)
         >>> print(f"{fit.posterior().predictive_level(years=100):.0f}")
-        121
+        120
         """
         spans = {"period": period, "years": years, "per_period": per_period}
         asked = self._question("return_level", **spans)
@@ -229,7 +229,7 @@ class Posterior(Result):
         >>> import jaxtail
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> print(f"{posterior.layer_cost(50, 150, per_period=197):.0f}")
-        29
+        28
         """
         spans = {"period": period, "years": years, "per_period": per_period}
         return self._median("layer_cost", attachment=attachment, limit=limit, **spans)
@@ -264,7 +264,7 @@ class Posterior(Result):
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> low, high = posterior.confidence_interval("xi")
         >>> print(f"{low:.2f} to {high:.2f}")
-        0.30 to 0.85
+        0.29 to 0.84
         """
         given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
         given |= {"attachment": attachment, "limit": limit}

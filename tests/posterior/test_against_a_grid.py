@@ -25,9 +25,9 @@ from tests.posterior.samples import (
 )
 
 P = 1e-3
-TOLERANCE = 0.02  # of an interval's width, on the fine lattice that a user's prior gets
-# A named prior has a coarse lattice, with only some dozens of points beyond a limit. So its error
-# is one of weight, which a long tail stretches into several percent of the width.
+TOLERANCE = 0.02  # of an interval's width
+# The lattice's error is one of weight, which the long tail that a flat prior leaves can stretch
+# into several percent of the width.
 OF_THE_WEIGHT = 0.01
 NORMAL, TIGHT = stats.norm(0.1, 0.15), stats.norm(0.6, 0.02)
 BETA = stats.beta(9, 6, -0.5)
@@ -68,7 +68,7 @@ def assert_agrees(posterior, grid, values, name, **asked):
     is_inner = np.isfinite(expected) & (expected != 0)
     found, expected, shares = (np.array(a)[is_inner] for a in (found, expected, SHARES))
     # An interval that is endless has no width to measure by.
-    if posterior.prior in PRIORS or not is_inner.all():
+    if posterior.prior == "flat" or not is_inner.all():
         assert_allclose(grid.shares_below(values, found), shares, rtol=0, atol=OF_THE_WEIGHT)
     else:
         assert_allclose(found, expected, rtol=0, atol=TOLERANCE * np.ptp(expected))

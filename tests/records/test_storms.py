@@ -118,7 +118,7 @@ def test_no_level_is_passed_more_often_than_clusters_come():
         short, long = source.return_level(years=[0.9 * gap, 1.5 * gap])
         assert np.isnan(short)
         assert long == pytest.approx(np.quantile(PEAKS, 1 / 3), rel=0.05)
-        assert np.isnan(source.return_period(1.9))
+        assert np.isnan(source.return_period(1.9, per_period="year"))
 
 
 @pytest.mark.thorough
@@ -176,8 +176,9 @@ def test_each_series_of_a_grid_is_as_if_alone(chunked):
         assert found.storms[at] == alone.storms
         assert_same_risks(found, alone, at=at)
     assert found.storms[0] == 0
-    assert_allclose(found.fit.value_at_risk(P), found.value_at_risk.value)
-    assert_allclose(found.fit.return_level(years=YEARS), found.return_level.value)
+    assert_allclose(found.posterior.value_at_risk(P), found.value_at_risk.value)
+    assert_allclose(found.posterior.return_level(years=YEARS), found.return_level.value)
+    assert_allclose(found.fit.return_level(years=YEARS)[1], alone.fit.return_level(years=YEARS))
 
 
 @pytest.mark.parametrize("storms", [True, -1, 2.5, np.nan, "often", "0h", "5min", [3], "20W"])
