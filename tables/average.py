@@ -78,4 +78,17 @@ def predictions(study: Study) -> Rows:
         yield row | {"declined": np.isnan(interval.low).mean()}
 
 
-TABLES = [laws, predictions]
+def averaged_predictions(study: Study) -> Rows:
+    """The same for the average of `analyze`, from the whole of an exact sample of n."""
+    for n, xi in study.some(itertools.product((300, 2000), (-0.2, 0, 0.2, 0.5))):
+        law = stats.genpareto(xi)
+        x = law.rvs((study.draws(1000, 10), n), np.random.default_rng(63_000 + study.key()))
+        posterior = jaxtail.analyze(x, **ONLY_THE_RISKS).posterior
+        row: Row = {"n": n, "xi": xi}
+        for times in (1, 10):
+            level = posterior.predictive_level(times * n, per_period=1)
+            row |= _passed(level, law, 1 / (times * n), f"once_in_{times}n")
+        yield row
+
+
+TABLES = [laws, predictions, averaged_predictions]

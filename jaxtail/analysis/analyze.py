@@ -306,6 +306,7 @@ def analyze(
         if unusual or any(given is not None for given in (k, threshold, select, prior)):
             raise ValueError(
                 "k, threshold, select, prior, p, evc and clustering do not apply to model='gev'"
+                + "; use analysis.fit.posterior(prior)" * (prior is not None)
             )
         if storms is not None and not (isinstance(storms, str) and storms == "auto"):
             raise ValueError("storms does not apply to model='gev', as a block has one maximum")

@@ -33,6 +33,7 @@ _FEWEST = 30  # values in a series
 _TREND_LEVEL, _SEASON_LEVEL, _CAP_LEVEL = 0.002, 0.002, 0.001
 _HEAP, _NEIGHBOURS = 6, 3  # equal values, and the single ones on each side of them
 _MEAN_REVERSIONS = 40  # n (1 - autocorrelation); a random walk has fewer in 99.9% of samples
+_LONG_STEPS = 400  # in a record; ten to a reversion, so that none is stepped over
 # In a persistent record, this share of the top hundredth has both neighbours in the top tenth. It
 # is under 0.2 for returns and daily rain, and 0.5 if clusters have two values on average.
 _PERSISTENT, _FEWEST_TOP = 0.6, 20
@@ -59,19 +60,32 @@ def _texts(applies: np.ndarray, words: Callable[[int], str]) -> np.ndarray:
     return texts
 
 
+def _levels(sample: Sample, series: np.ndarray) -> np.ndarray:
+    """Those of `signs.memory_and_persistence`."""
+    n = sample.n[series]
+    top = np.minimum(np.maximum(n // 100, _FEWEST_TOP), n - 1)
+    return sample.at(series, np.maximum([n - 1 - n // 100, n // 2, n // 100, top, n // 10], 0))
+
+
 def _memory(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """How like each value is to the one before, and how many of the extremes lie within runs."""
-    n = sample.n
-    every = np.arange(len(n))
-    top = np.minimum(np.maximum(n // 100, _FEWEST_TOP), n - 1)
-    levels = sample.at(every, np.maximum([n - 1 - n // 100, n // 2, n // 100, top, n // 10], 0))
-    return Question(sample, signs.memory_and_persistence).ask(every, *levels)
+    every = np.arange(len(sample.n))
+    return Question(sample, signs.memory_and_persistence).ask(every, *_levels(sample, every))
 
 
-def _wandering(n: np.ndarray, memory: np.ndarray, looked_at: np.ndarray) -> np.ndarray:
+def _wandering(sample: Sample, memory: np.ndarray, looked_at: np.ndarray) -> np.ndarray:
+    """A smooth record hardly moves in one step, so it is asked again over a longer one.
+
+    A random walk has as few reversions at every step, while a river then shows its own.
+    """
+    wanders = looked_at & (memory > 0.9) & (sample.n * (1 - memory) < _MEAN_REVERSIONS)
+    if len(series := np.flatnonzero(wanders & (sample.n >= 2 * _LONG_STEPS))):
+        n = sample.n[series]
+        lag = n // _LONG_STEPS
+        slow = Question(sample, signs.memory_at).ask(series, lag, *_levels(sample, series)[:3])
+        wanders[series] = n / lag * (1 - slow) < _MEAN_REVERSIONS
     return _texts(
-        looked_at & (memory > 0.9) & (n * (1 - memory) < _MEAN_REVERSIONS),
-        lambda i: f"each value is nearly the one before (correlation {memory[i]:.3f})",
+        wanders, lambda i: f"each value is nearly the one before (correlation {memory[i]:.3f})"
     )
 
 
@@ -151,7 +165,7 @@ def _of_the_order(sample: Sample, looked_at: np.ndarray, per_period: float | Non
     every = np.arange(len(n))
     looked_at = looked_at & ~are_monotone(sample)[0]
     memory, in_runs = _memory(sample)
-    found = {"levels": _wandering(n, memory, looked_at), "season": np.full(len(n), "", object)}
+    found = {"levels": _wandering(sample, memory, looked_at), "season": np.full(len(n), "", object)}
     rank = np.maximum(n // 10, np.minimum(100, n // 3))
     level = clear_of_ties(sample, every, sample.at(every, rank))
     are_events = sample.kind == "events"

@@ -111,8 +111,16 @@ def _remedy_for_zeros(sample: Sample) -> str:
     return f"{rough} To fit the pile too, give {flags}{where}."
 
 
+def _remedy_for_levels(sample: Sample) -> str:
+    slow = " If it is slow but does come back, as a river does, count episodes by giving storms=."
+    return "" if isinstance(sample, Maxima) else slow
+
+
+_REMEDIES = {"capped": _remedy_for_caps, "zeros": _remedy_for_zeros, "levels": _remedy_for_levels}
+
+
 def of_a_cause(flag: str, causes: Causes, sample: Sample) -> Caution:
-    remedy = {"capped": _remedy_for_caps, "zeros": _remedy_for_zeros}.get(flag)
+    remedy = _REMEDIES.get(flag)
     wording = _CAUSES[flag] + (remedy(sample) if remedy else "")
     return Caution(flag, causes.found(flag)[()], wording, (causes.evidence[flag],))
 
@@ -165,9 +173,9 @@ def _of_the_data(analysis: Analysis, causes: Causes) -> Iterator[Caution]:
     yield Caution(
         "few_exceedances",
         analysis.fit.k < _FEW,
-        f"Only {{}} values lie beyond the threshold. With fewer than {_FEW}, estimates are rough "
+        f"Only {{}} {{}} lie beyond the threshold. With fewer than {_FEW}, estimates are rough "
         "and the tests have little power.",
-        (analysis.fit.k,),
+        (analysis.fit.k, np.where(analysis.storms, "storms", "values")),
     )
     is_coarse = is_too_coarse(analysis.fit, analysis.resolution) & ~causes.found("zeros")
     yield Caution(

@@ -49,7 +49,7 @@ def _record(analysis: Analysis) -> list[tuple[str, str]]:
         facts.append(("Censoring", f"allowed for ({count:,} of the fitted values are capped)"))
     steps = getattr(analysis, "resolution", 0) if sample.resolution is None else sample.resolution
     if len(steps := np.extract(steps, steps)):
-        which = f"in {len(steps):,} series" if sample.many else f"steps of {steps[0]:.3g}"
+        which = f"in {len(steps):,} series" if sample.many else f"steps of {number(steps[0])}"
         facts.append(("Rounding", f"allowed for ({which})"))
     return facts
 
@@ -110,15 +110,20 @@ def _pull_of_the_prior(analysis: Analysis) -> str:
         return posterior.prior
     mixture = posterior._mixture
     flat = Posterior._of(with_a_flat_prior(mixture))
+    text = (
+        f"for xi, about {mixture.centre:z.2f} with a scale of "
+        f"{ADAPTIVE_SCALE * mixture.stretch:.2f}; a flat one would give xi = {number(flat.xi)}"
+    )
+    if not np.isfinite(analysis.per_period):
+        return text
     longest = analysis.period.max()
     spans = {"period": longest, "per_period": float(analysis.per_period)}
     with held_back():  # the analysis has said it
-        level = flat.return_level(**spans) if np.isfinite(analysis.per_period) else np.nan
-    return (
-        f"for xi, about {mixture.centre:z.2f} with a scale of "
-        f"{ADAPTIVE_SCALE * mixture.stretch:.2f}; a flat one would give xi = {number(flat.xi)} and "
-        f"a level of {number(level, digits_between(level, analysis.threshold))}"
-    )
+        found = flat.confidence_interval(
+            "return_level", confidence_level=analysis.confidence_level, **spans
+        )
+    level, reach = cells(found.estimate, found.low, found.high, found.status)
+    return f"{text} and a level of {level} ({reach})"
 
 
 def _of_the_average(analysis: Analysis, what: str) -> list[tuple[str, str]]:
@@ -131,11 +136,13 @@ def _of_the_average(analysis: Analysis, what: str) -> list[tuple[str, str]]:
     posterior = analysis.posterior
     levels, counts = (own[posterior.weights > 0] for own in (posterior.thresholds, posterior.k))
     digits = digits_between(analysis.fit.threshold, analysis.fit.threshold + analysis.fit.sigma)
-    text = (
-        f"of thresholds from {number(levels[0], digits)} to {number(levels[-1], digits)}, with "
-        f"{counts[0]:,} to {counts[-1]:,} {what} beyond them. It gives the table; the fit and the "
-        "tests are at the one threshold below"
-    )
+    low, high = (number(level, digits) for level in levels[[0, -1]])
+    span = f"of thresholds from {low} to {high}, with {counts[0]:,} to {counts[-1]:,} {what} beyond"
+    if counts[0] == counts[-1]:
+        text = f"of one threshold alone, {low}, as only {counts[0]:,} {what} lie beyond it"
+    else:
+        text = f"{span} them"
+    text += ". It gives the table; the fit and the tests are at the one threshold below"
     return [("Average", text), ("Prior", _pull_of_the_prior(analysis))]
 
 
@@ -151,7 +158,8 @@ def _may_be_pareto(analysis: Analysis) -> bool:
     if hill is None or fitted.model.tuned.logarithmic or np.isnan(hill.value):
         return False
     variance = (1 + 2 * hill.value) / fitted.n_uncapped * (2 - analysis.theta) / analysis.theta
-    return bool(abs(hill.value - analysis.xi.value) <= 1.96 * math.sqrt(variance))
+    gap = max(abs(hill.value - xi) for xi in (analysis.fit.xi, analysis.xi.value))
+    return bool(gap <= 1.96 * math.sqrt(variance))
 
 
 def _answer(analysis: Analysis) -> str:

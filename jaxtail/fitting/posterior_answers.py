@@ -192,9 +192,14 @@ def draws(mixture: Mixture, count: int, seed: int, run: Run) -> dict[str, np.nda
     for name in found.keys() & {"mu", "threshold"}:
         found[name] = sign * (origin + unit * found[name])
     found["sigma"] = unit * found["sigma"]
+    if "rate" in found:
+        found["cluster_rate"] = found["rate"] * mixture.theta.reshape(-1, 1)
+        if (storms := mixture.fitted.storms) is not None:  # their peaks say nothing of the rest
+            are_peaks = np.isfinite(storms.n_peaks).reshape(-1, 1)
+            found["rate"] = np.where(are_peaks, np.nan, found["rate"])
     is_lost = mixture.failed.reshape(-1, 1)
     return {
         name: np.where(is_lost, np.nan, found[name][:, :count]).reshape(*mixture.status.shape, -1)
-        for name in ("xi", "mu", "sigma", "threshold", "rate")
+        for name in ("xi", "mu", "sigma", "threshold", "rate", "cluster_rate")
         if name in found
     }

@@ -56,6 +56,14 @@ def _values_of(function: Callable[..., Data]) -> np.ndarray:
     return np.broadcast_to(values, PRIOR_NODES.shape)
 
 
+def _name_of_a_law(law: Data) -> str:
+    """As one of SciPy's frozen laws was written, or else empty."""
+    if not (name := getattr(getattr(law, "dist", None), "name", "")):
+        return ""
+    given = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
+    return f"{name}({', '.join(given)})"
+
+
 def checked_prior(prior: Data) -> Prior:
     """A function that is negative anywhere cannot be a density, and is taken for the log of one."""
     if prior is None or isinstance(prior, str):
@@ -73,5 +81,9 @@ def checked_prior(prior: Data) -> Prior:
         )
     density = np.exp(values - values.max()) if is_log else values / values.max()
     if np.count_nonzero(density > 0.01) < _FEWEST_NODES:
-        raise ValueError("prior is too narrow to tabulate; to hold the shape, give the fit xi=")
-    return Prior(f"your own, read as a {'log-' * bool(is_log)}density", density, False)
+        why = " (it is negative in places, so it was read as a log)" * bool(is_log and law is None)
+        raise ValueError(
+            f"prior is too narrow to tabulate{why}; to hold the shape, give the fit xi="
+        )
+    reading = f"your own, read as a {'log-' * bool(is_log)}density"
+    return Prior(_name_of_a_law(prior) or reading, density, False)

@@ -302,8 +302,15 @@ class Posterior(Result):
     ) -> Annotated[ByName, Axes(own="draw")]:
         """Independent draws of the parameters, by name, each with a last axis of ``n_draws``.
 
-        A GPD's also have their ``threshold``, and the ``rate`` at which a value passes it. They are
-        drawn from the points of a fine quadrature, so a long run repeats some.
+        A GPD's also have their ``threshold``, and two rates of passing it, each per value of the
+        record. ``rate`` counts values, and gives value at risk. ``cluster_rate`` counts a cluster
+        or a storm once, and gives return levels. If storms' peaks were fitted, the draws describe
+        those alone, and ``rate`` is NaN.
+
+        Parameters
+        ----------
+        n_draws : int
+            How many. They come from the points of a fine quadrature, so a long run repeats some.
 
         Examples
         --------
@@ -311,7 +318,7 @@ class Posterior(Result):
         >>> posterior = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10).posterior()
         >>> draws = posterior.sample(1000, key=0)
         >>> list(draws), draws.xi.shape
-        (['xi', 'sigma', 'threshold', 'rate'], (1000,))
+        (['xi', 'sigma', 'threshold', 'rate', 'cluster_rate'], (1000,))
         """
         count = arguments.count(n_draws, "n_draws", 1, answers.MOST_DRAWS)
         return ByName(answers.draws(self._mixture, count, seed_of(key), plan(options)))

@@ -172,7 +172,10 @@ def one_fit(source: Data, in_time: bool = False) -> Data:
         raise ValueError(f"expected the result of {wanted}; got {type(source).__name__}")
     if np.ndim(fit.status):
         where = " at one threshold" * (not is_regression(fit))
-        raise ValueError(f"a plot shows one series{where}; got shape {np.shape(fit.status)}")
+        raise ValueError(
+            f"a plot shows one series{where}; got shape {np.shape(fit.status)}, so fit the one "
+            "that you want by itself"
+        )
     if fit._fitted.failed:
         raise ValueError(f"there is no fit to show: {fit.status.message}")
     return fit

@@ -41,11 +41,19 @@ def digits_between(low: Value | float, high: Value | float) -> int:
     return next((d for d in range(3, 15) if number(low, d - 1) != number(high, d - 1)), 3)
 
 
+def _digits_within(low: Value, high: Value) -> int:
+    """Enough for a fifth of the gap, which limits on each side of a round number would not get."""
+    size, gap = max(abs(float(low)), abs(float(high))), float(high) - float(low)
+    if not 0 < gap < np.inf:
+        return 0
+    return min(int(np.floor(np.log10(size)) - np.floor(np.log10(gap) - np.log10(5))) + 1, 14)
+
+
 def cells(value: Value, low: Value, high: Value, status: Statuses) -> list[str]:
     """An estimate and its interval."""
     if np.isnan(low):
         return [number(value), f"none ({Status(int(status)).name.replace('_', ' ').lower()})"]
-    digits = digits_between(low, high)
+    digits = max(digits_between(low, high), _digits_within(low, high))
     return [number(value, digits), f"{number(low, digits)} to {number(high, digits)}"]
 
 

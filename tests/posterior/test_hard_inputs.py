@@ -46,6 +46,7 @@ def test_a_prior_says_how_it_was_read():
     assert fit.posterior(None).prior == "default"
     assert fit.posterior(lambda xi: np.exp(-(xi**2))).prior.endswith("a density")
     assert fit.posterior(lambda xi: -(xi**2)).prior.endswith("a log-density")
+    assert fit.posterior(stats.norm(0.1, scale=0.2)).prior == "norm(0.1, scale=0.2)"
 
 
 def test_a_condition_is_a_prior_in_either_spelling():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import jaxtail
 from jaxtail import datasets, distributions, plot
@@ -51,6 +52,16 @@ def test_prices_are_told_from_returns():
     closes = datasets.sp500_closes()
     assert raised(jaxtail.analyze(closes)) & {*CAUSES, "clustering"} == {"levels"}
     assert not raised(jaxtail.analyze(np.diff(np.log(closes)), tail="lower")) & set(CAUSES)
+
+
+def test_a_smooth_record_wanders_only_if_its_coarse_one_does(rng):
+    noise = rng.normal(size=500)
+    coarse = [signal.lfilter([1], [1, -0.5], noise), np.cumsum(noise)]
+    fine = [np.interp(np.arange(20_000) / 40, np.arange(500), series) for series in coarse]
+    analysis = jaxtail.analyze(np.array(fine), evc=False, fit_test=False)
+    assert analysis.flags["levels"].tolist() == [False, True]
+    assert (analysis.storms > 0).tolist() == [True, False]
+    assert "storms=" in analysis.warnings[1][0]
 
 
 def test_odd_dates_are_a_flag_and_no_python_warning():

@@ -111,6 +111,16 @@ def test_a_fit_carries_its_extremal_index_unless_one_is_typed():
     assert np.isnan(plain.fit.return_level(2, per_period=1))
 
 
+@pytest.mark.parametrize("storms", ["auto", None])
+def test_draws_give_the_return_levels_of_the_report(storms):
+    analysis = jaxtail.analyze(sea(), storms=storms, **QUICK)
+    draws = analysis.posterior.sample(20_000, key=0)
+    expected = draws.cluster_rate * analysis.sampling.per_year * YEARS[-1]
+    levels = stats.genpareto.isf(1 / expected, draws.xi, draws.threshold, draws.sigma)
+    assert np.median(levels) == pytest.approx(analysis.return_level.value[-1], rel=0.01)
+    assert np.isnan(draws.rate).all() == bool(storms)
+
+
 def test_no_level_is_passed_more_often_than_clusters_come():
     fit = jaxtail.fit_gpd(jaxtail.decluster(sea(), threshold=2, run_length=10))
     gap = 2 / len(PEAKS)  # in years

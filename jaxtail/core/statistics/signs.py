@@ -18,17 +18,33 @@ _OUTLIER_LEVELS = (0.003, 0.0004)  # for the largest value, and for each of the 
 _SEASONS = 24
 
 
-def memory(panel: Panel, low: Numbers, middle: Numbers, high: Numbers) -> Numbers:
-    """The correlation of each value with the one before, with all clipped to a range."""
+def _scaled(panel: Panel, low: Numbers, middle: Numbers, high: Numbers) -> tuple[Numbers, Numbers]:
+    """The values, clipped to a range and measured in it, and their variance."""
     xp = namespace(panel.values)
     reach = xp.where(high > low, high - low, 1)[:, None]
     values = (xp.clip(panel.values, low[:, None], high[:, None]) - middle[:, None]) / reach
     values = xp.where(panel.present, values, 0)
-    steps = xp.where(panel.present[:, 1:], xp.diff(values, axis=1), 0)
     variance = xp.einsum("ij,ij->i", values, values) / panel.n
-    variance -= (values.sum(axis=1) / panel.n) ** 2
+    return values, variance - (values.sum(axis=1) / panel.n) ** 2
+
+
+def memory(panel: Panel, low: Numbers, middle: Numbers, high: Numbers) -> Numbers:
+    """The correlation of each value with the one before, with all clipped to a range."""
+    xp = namespace(panel.values)
+    values, variance = _scaled(panel, low, middle, high)
+    steps = xp.where(panel.present[:, 1:], xp.diff(values, axis=1), 0)
     found = 1 - xp.einsum("ij,ij->i", steps, steps) / (panel.n - 1) / (2 * variance)
     return xp.where(high > low, found, 0)
+
+
+def memory_at(panel: Panel, lag: Numbers, *levels: Numbers) -> Numbers:
+    """The same with the value that is ``lag`` before."""
+    xp = namespace(panel.values)
+    values, variance = _scaled(panel, *levels)
+    earlier = xp.arange(values.shape[1]) - lag[:, None]
+    steps = values - along(values, xp.maximum(earlier, 0))
+    steps = xp.where(panel.present & (earlier >= 0), steps, 0)
+    return 1 - xp.einsum("ij,ij->i", steps, steps) / (panel.n - lag) / (2 * variance)
 
 
 def persistence(panel: Panel, top: Numbers, high: Numbers) -> Numbers:
