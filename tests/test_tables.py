@@ -47,6 +47,7 @@ SMALL = {
     "one_likelihood_estimators": (20, 15),
     "one_likelihood_held_sizes": (40, 25),
     "one_likelihood_profiles": (20, 25),
+    "storms_return_levels": (50, 8),
     "threshold_contest_deciding": (20, 20),
     "whole_analysis_block_bootstrap": (50, 20),
     "whole_analysis_chosen_again": (25, 8),
