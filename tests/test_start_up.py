@@ -23,8 +23,10 @@ def test_programs_of_a_first_notebook(samples, compilations, rng):
     assert len(events) == 3  # the fit, the profile, and the quantile's formula
     with compilations() as events:
         jaxtail.analyze(losses)
-        jaxtail.analyze(losses, threshold=10)
     assert len(events) <= 12
+    with compilations() as events:
+        jaxtail.analyze(losses, threshold=10)
+    assert len(events) <= 1  # one fit's intervals are calibrated, which an average's need not be
     with compilations() as events:
         for n in (200, 700, 3000, 8000):
             jaxtail.analyze(rng.pareto(4, n))

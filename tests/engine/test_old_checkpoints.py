@@ -16,7 +16,7 @@ from jaxtail import core
 from tests.effort import least_effort
 from tests.release_0_1_0.calls import CALLS, LOSSES, numbers
 from tests.release_0_1_0.record_calls import RECORD_CALLS
-from tests.release_0_2_0 import default_calls, record_calls, step_calls
+from tests.release_0_2_0 import default_calls, portable_calls, record_calls, step_calls
 from tests.release_0_2_0.data import DATA, STEP
 from tests.release_0_2_0.resumed_calls import QUICK, RESUMED
 from tests.release_0_2_0.stored import CHECKPOINTS, breaks
@@ -116,10 +116,17 @@ def test_a_run_on_spread_values_goes_on_with_them_and_says_so(tmp_path):
     assert breaks(name, fit(), changed=[]) != []
 
 
+READ_OTHERWISE = {
+    name: calls for calls in (record_calls, portable_calls, step_calls) for name in calls.CALLS
+}
+
+
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", [*record_calls.CALLS, *step_calls.CALLS])
+@pytest.mark.parametrize("name", READ_OTHERWISE)
 def test_a_run_on_data_that_are_read_otherwise_today_goes_on_as_it_began(tmp_path, name):
-    calls = step_calls if name in step_calls.CALLS else record_calls
+    calls = READ_OTHERWISE[name]
+    if calls is record_calls and record_calls.X_IS_OTHER:
+        pytest.skip("this processor makes other data; the portable calls stand in")
     call = calls.CALLS[name]
     path = unpacked(name, tmp_path / "half", calls.CHECKPOINTS)
     emptied = unpacked(name, tmp_path / "emptied", calls.CHECKPOINTS)
@@ -158,6 +165,7 @@ def test_a_run_that_0_2_0_began_by_its_default_rule_goes_on_at_that_threshold(tm
 
 
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:the checkpoint was begun .* in the place of an average")
 @pytest.mark.parametrize("name", FIRST_CALLS)
 @pytest.mark.parametrize("plan", ["cpu", "accelerator"])
 @pytest.mark.usefixtures("under_the_plan")

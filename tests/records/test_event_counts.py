@@ -102,7 +102,7 @@ def test_chunks_give_the_intervals_of_each_list_alone(events):
 @pytest.mark.thorough
 def test_a_choice_and_an_analysis_allow_for_the_count(events):
     off = dict.fromkeys(("evc", "fit_test", "clustering"), False)
-    report = jaxtail.analyze(events, years=3, **off)
+    report = jaxtail.analyze(events, years=3, select="auto", **off)
     for how in ({"method": "percentile", "n_resamples": 39, "key": 0}, {}):
         found, known = (
             report.choice.confidence_interval("return_level", years=3, per_period=each, **how)
@@ -110,3 +110,13 @@ def test_a_choice_and_an_analysis_allow_for_the_count(events):
         )
         assert found.low < known.low < known.high < found.high
     assert_allclose(np.ravel(report.return_level[1:3]), list(found))
+
+
+@pytest.mark.thorough
+def test_an_average_allows_for_the_count(events):
+    report = jaxtail.analyze(events, years=3, evc=False, fit_test=False, clustering=False)
+    known = report.posterior.confidence_interval(
+        "return_level", years=3, per_period=report.per_period
+    )
+    _, low, high, _ = report.return_level
+    assert low < known.low < known.high < high

@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import jaxtail
-from tests.release_0_2_0 import default_calls, record_calls
+from tests.release_0_2_0 import default_calls, portable_calls, record_calls
 from tests.release_0_2_0.calls import STORED
 from tests.release_0_2_0.fields import fields_of
 from tests.release_0_2_0.resumed_calls import RESUMED
@@ -52,10 +52,10 @@ def write_checkpoints(path=CHECKPOINTS, calls=RESUMED):
                 archive.writestr(entry, content, zipfile.ZIP_DEFLATED, 9)
 
 
-def write_those_of_records():
-    write_checkpoints(record_calls.CHECKPOINTS, record_calls.CALLS)
-    numbers = {name: call.numbers(call.run()) for name, call in record_calls.CALLS.items()}
-    np.savez_compressed(record_calls.NUMBERS, **numbers)
+def write_those_of_records(calls):
+    write_checkpoints(calls.CHECKPOINTS, calls.CALLS)
+    numbers = {name: call.numbers(call.run()) for name, call in calls.CALLS.items()}
+    np.savez_compressed(calls.NUMBERS, **numbers)
 
 
 def write_those_of_the_default_rule():
@@ -69,5 +69,6 @@ if __name__ == "__main__":
         raise SystemExit(f"only release 0.2.0 may write its files; this is {jaxtail.__version__}")
     write_numbers()
     write_checkpoints()
-    write_those_of_records()
+    write_those_of_records(record_calls)
+    write_those_of_records(portable_calls)
     write_those_of_the_default_rule()
