@@ -1,5 +1,7 @@
 """Build the manual with ``python -m sphinx -W docs build/docs``."""
 
+import re
+
 import jaxtail
 
 project, release = "jaxtail", jaxtail.__version__
@@ -20,5 +22,13 @@ def _is_tuple_field(app: object, what: str, name: str, member: object, *_: objec
     return (member.__doc__ or "").startswith("Alias for field") or None
 
 
+def _join_names(*event: object) -> None:
+    """Sphinx would read the first of several attributes in one entry as the type of the rest."""
+    lines = event[-1]
+    field = re.compile(r"^:(ivar|vartype) [^:]+:")
+    lines[:] = [field.sub(lambda found: found[0].replace(", ", ","), line) for line in lines]
+
+
 def setup(app: object) -> None:
+    app.connect("autodoc-process-docstring", _join_names, priority=600)  # after napoleon
     app.connect("autodoc-skip-member", _is_tuple_field)
