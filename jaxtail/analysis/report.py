@@ -137,11 +137,13 @@ def _of_the_average(analysis: Analysis, what: str) -> list[tuple[str, str]]:
     levels, counts = (own[posterior.weights > 0] for own in (posterior.thresholds, posterior.k))
     digits = digits_between(analysis.fit.threshold, analysis.fit.threshold + analysis.fit.sigma)
     low, high = (number(level, digits) for level in levels[[0, -1]])
-    span = f"of thresholds from {low} to {high}, with {counts[0]:,} to {counts[-1]:,} {what} beyond"
     if counts[0] == counts[-1]:
         text = f"of one threshold alone, {low}, as only {counts[0]:,} {what} lie beyond it"
     else:
-        text = f"{span} them"
+        text = (
+            f"of thresholds from {low} to {high}, with {counts[0]:,} to {counts[-1]:,} {what} "
+            "beyond them"
+        )
     text += ". It gives the table; the fit and the tests are at the one threshold below"
     return [("Average", text), ("Prior", _pull_of_the_prior(analysis))]
 

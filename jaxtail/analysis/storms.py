@@ -18,6 +18,7 @@ from jaxtail.data.time_series import (
     TimeSeries,
     clear_of_ties,
     moments_of,
+    runs_of,
     time_series_of,
 )
 
@@ -125,12 +126,6 @@ def _stormy_level(values: np.ndarray, peaks: np.ndarray, per_year: float) -> flo
     return float(np.sort(peaks)[::-1][min(count, len(peaks) - 1)])
 
 
-def _run_peaks(values: np.ndarray, moments: np.ndarray, length: float) -> np.ndarray:
-    """Of some exceedances, the index of the largest in each run, as `decluster` finds them."""
-    run = np.cumsum(np.diff(moments, prepend=-np.inf) > length)
-    return np.lexsort((-values, run))[np.flatnonzero(np.diff(run, prepend=0))]
-
-
 class Peaks(NamedTuple):
     """Which values are storms' peaks, and the ``floor`` of each series, which they all pass.
 
@@ -199,7 +194,7 @@ class Search:
                 at = at[self.spread.values[series, ordered.places[at]] > found.floor[series]]
             else:
                 at = np.flatnonzero(self.spread.values[series, ordered.places] > levels[series])
-                at = at[_run_peaks(values[at], moments[at], reach)]
+                at = at[runs_of(values[at], moments[at], reach)[0]]
             found.are_peaks[series, ordered.places[at]] = True
             found.length[series] = length.steps
         return found

@@ -115,6 +115,15 @@ def exceeding(sample: Sample, series: int, ordered: TimeSeries, level: float) ->
     return np.flatnonzero(ordered.values > clear_of_ties(sample, np.array(series), np.array(level)))
 
 
+def runs_of(
+    values: np.ndarray, moments: np.ndarray, longest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of some exceedances, the index of each run's largest, and its size. A longer gap ends one."""
+    member_of = np.cumsum(np.append(False, np.diff(moments) > longest))[: len(values)]
+    sizes = np.bincount(member_of)
+    return np.lexsort((-values, member_of))[np.cumsum(sizes) - sizes], sizes
+
+
 class RunLength(NamedTuple):
     """How long a quiet spell ends a cluster: in sampling steps, and in days if it was so given."""
 

@@ -17,6 +17,7 @@ from jaxtail.data.time_series import (
     moments_of,
     report_on_order,
     run_length_of,
+    runs_of,
     time_series_of,
 )
 from jaxtail.data.unloaded import Unloaded
@@ -137,11 +138,9 @@ def clusters_of(
     if run_length is None:
         run_length = RunLength(_implied_run_length(np.diff(ordered.ticks[indices]), theta))
     moments, longest = moments_of(sample, ordered, run_length)
-    member_of = np.cumsum(np.append(False, np.diff(moments[indices]) > longest))[: len(indices)]
-    sizes = np.bincount(member_of)
-    largest_first = np.lexsort((-ordered.values[indices], member_of))
+    peaks, sizes = runs_of(ordered.values[indices], moments[indices], longest)
     places = ordered.places[indices]
-    return places, places[largest_first[np.cumsum(sizes) - sizes]], sizes, run_length.steps
+    return places, places[peaks], sizes, run_length.steps
 
 
 @takes_data

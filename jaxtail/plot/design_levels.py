@@ -17,6 +17,7 @@ from jaxtail.fitting import candidates
 from jaxtail.fitting.estimation import fit_cases
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.periods import checked_theta
+from jaxtail.fitting.questions import counted_peaks
 from jaxtail.inference.declustering import Clusters
 from jaxtail.inference.fit import fit_gpd, tails_for
 from jaxtail.inference.fit_result import TailFit
@@ -66,14 +67,6 @@ def _return_period(
     return asked, title
 
 
-def _floor(fitted: Fitted) -> float:
-    """The level short of which the peaks of storms say nothing."""
-    if fitted.storms is not None:
-        return float(fitted.storms.floor)
-    cut_at = fitted.tails.sample.cut_at
-    return -np.inf if cut_at is None else cut_at.item()
-
-
 def _thresholds(fitted: Fitted, marked: np.ndarray, k_min: Data, k_max: Data) -> np.ndarray:
     """Ascending levels of the upper tail, which by default reach past those that are marked."""
     sample, only = fitted.tails.sample, np.array(0)
@@ -95,7 +88,9 @@ def _thresholds(fitted: Fitted, marked: np.ndarray, k_min: Data, k_max: Data) ->
                 f"got {fewest:,} and {int(most):,}"
             )
     counts = np.geomspace(min(fewest, deepest), min(most, deepest), _COUNT).round().astype(int)
-    levels = np.maximum(sample.at(only, counts), _floor(fitted))
+    levels = sample.at(only, counts)
+    if peaks := counted_peaks(fitted):  # short of their floor, they say nothing
+        levels = np.maximum(levels, peaks[1])
     levels = np.union1d(levels, marked[(own >= fewest) & (own <= most)])
     levels = levels[sample.count_above(only, levels) >= _FEWEST]
     if not len(levels):
