@@ -78,8 +78,8 @@ def test_its_fit_is_that_of_the_automatic_threshold():
         {"k": K},
         {"threshold": 10},
         thorough({"model": "pareto"}),
-        pytest.param({"method": "pwm"}, marks=pytest.mark.slow),
-        pytest.param({"censored": X.max() == X}, marks=pytest.mark.slow),
+        thorough({"method": "pwm"}),
+        thorough({"censored": X.max() == X}),
     ],
     ids=lambda settled: next(iter(settled)),
 )
