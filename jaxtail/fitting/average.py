@@ -2,7 +2,7 @@
 
 A low threshold is biased and a high one noisy, and no sample says which fault is the worse. The
 mixture of their posteriors has a median that errs less than any one choice, and is wide where they
-disagree. The constants were set by `python -m tables average`, on real data and on textbook laws.
+disagree. The constants were set on real data and on the deciding laws of `tables/average.py`.
 """
 
 from dataclasses import replace

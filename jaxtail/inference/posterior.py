@@ -304,8 +304,8 @@ class Posterior(Result):
 
         A GPD's also have their ``threshold``, and two rates of passing it, each per value of the
         record. ``rate`` counts values, and gives value at risk. ``cluster_rate`` counts a cluster
-        or a storm once, and gives return levels. If storms' peaks were fitted, the draws describe
-        those alone, and ``rate`` is NaN.
+        or a storm once, and gives return levels. Where `analyze` fitted the peaks of storms, the
+        draws describe those alone, and ``rate`` is NaN.
 
         Parameters
         ----------
