@@ -35,8 +35,11 @@ from jaxtail.inference.posterior import Posterior
 from jaxtail.inference.record import Record, record
 from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.rolling import Forecasts, rolling
+from jaxtail.inference.study import study
+from jaxtail.inference.study_result import Study
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
+from jaxtail.resampling.on_samples import on_samples
 from jaxtail.resampling.summaries import Simulated
 from jaxtail.results.hypothesis import HypothesisTest
 from jaxtail.results.interval import Interval
@@ -82,6 +85,7 @@ __all__ = [
     "Sampling",
     "Simulated",
     "Status",
+    "Study",
     "TailFit",
     "ThresholdChoice",
     "__version__",
@@ -111,6 +115,7 @@ __all__ = [
     "moment",
     "monte_carlo",
     "normality_tests",
+    "on_samples",
     "on_series",
     "pickands",
     "plot",
@@ -118,6 +123,7 @@ __all__ = [
     "rolling",
     "same_tail_test",
     "select_threshold",
+    "study",
     "tail_index",
     "tail_index_test",
     "value_at_risk",

@@ -61,6 +61,41 @@ def replicates_from(kernel: Kernel, size: int, groups: int, address: Array, shar
     return vmap_in_groups(one, indices, groups)
 
 
+class Replicator:
+    """The `Step` that computes a batch of a kernel's replicates, and leaves it on the device."""
+
+    def __init__(
+        self, kernel: Kernel, shared: Tree, *, seed: int, run: Run, cost: int, stream: int = 0
+    ) -> None:
+        self._kernel = kernel
+        self._run = run
+        self._cost = cost
+        self._stream = (*seed_words(seed), stream)
+        with scope(), jax.default_device(run.devices[0]):
+            self._placed = {device: jax.device_put(shared, device) for device in run.devices}
+
+    def _address(self, start: int) -> np.ndarray:
+        return np.array([*self._stream, start % MAX_REPLICATES], np.uint32)
+
+    def program(self, function: Callable[..., Tree], kernel: Kernel, size: int) -> Program:
+        """``function(kernel, size, groups, ...)``, compiled as suits a batch of these."""
+        # Replicates are many, even if they come one at a time.
+        effort = Effort.for_batch(max(size, 2), self._cost)
+        groups = group_count(size, self._cost, self._run)
+        return Program(function, (kernel, size, groups), effort, self._run.progress)
+
+    def shapes(self, size: int) -> Tree:
+        """Those of a batch. This compiles nothing."""
+        device = self._run.devices[0]
+        program = self.program(replicates_from, self._kernel, size)
+        with scope(), jax.default_device(device):  # as in a batch, so that it is traced once
+            return program.output_shapes(self._address(0), self._placed[device])
+
+    def __call__(self, start: int, size: int, device: Device) -> Tree:
+        program = self.program(replicates_from, self._kernel, size)
+        return program(self._address(start), self._placed[device])
+
+
 def replicate(
     kernel: Kernel,
     shared: Tree,
@@ -85,23 +120,9 @@ def replicate(
     device, where it is given each padded array to cut.
     """
     run = run.for_work(count * cost)
-    words = seed_words(seed)
-
-    def address(start: int) -> np.ndarray:
-        return np.array([*words, stream, start % MAX_REPLICATES], np.uint32)
-
     batch = batch_size(run, like or count, cost)
-
-    def program(size: int) -> Program:
-        # Replicates are many, even if they come one at a time.
-        effort = Effort.for_batch(max(size, 2), cost)
-        return Program(
-            replicates_from, (kernel, size, group_count(size, cost, run)), effort, run.progress
-        )
-
-    with scope(), jax.default_device(run.devices[0]):  # as in a batch, so that it is traced once
-        placed = {device: jax.device_put(shared, device) for device in run.devices}
-        shapes = program(batch).output_shapes(address(0), placed[run.devices[0]])
+    step = Replicator(kernel, shared, seed=seed, run=run, cost=cost, stream=stream)
+    shapes = step.shapes(batch)
     widths = [(math.prod(a.shape[1:]), a.dtype.itemsize) for a in jax.tree.leaves(shapes)]
     if not widths:
         raise ValueError("the statistic must return at least one array")
@@ -112,9 +133,6 @@ def replicate(
         require_memory(numbers * BYTES_PER_NUMBER, f"summarising {numbers:,} numbers")
     if count > MAX_REPLICATES:
         raise ValueError(f"one key gives at most {MAX_REPLICATES:,} replicates; got {count:,}")
-
-    def step(start: int, size: int, device: Device) -> Tree:
-        return program(size)(address(start), placed[device])
 
     into: Callable[..., Tree] = keep if keep_all else partial(summarize, estimate=estimate)
     if stay is not None:

@@ -25,11 +25,26 @@ def failed(replicates: Tree, estimate: Tree = None) -> np.ndarray:
     return np.logical_or.reduce([np.isnan(a).any(axis=tuple(range(1, a.ndim))) for a in leaves])
 
 
+def where_undefined(replicates: Tree) -> Tree:
+    """Stands for the estimate of a simulation, which has no data of its own.
+
+    It is NaN at an entry that none of the first replicates has, although they have others of the
+    same array, as the moment estimator's path has none at k = 1.
+    """
+
+    def marked(values: np.ndarray) -> np.ndarray:
+        never = np.isnan(values[:_PILOT]).all(axis=0)
+        return np.where(never & ~never.all(), np.nan, 0)
+
+    return jax.tree.map(marked, replicates)
+
+
 def count_failed(replicates: Tree) -> np.int64:
-    """How many replicates have `failed`, whether they were kept or summarised."""
+    """How many simulated replicates have `failed`, whether they were kept or summarised."""
     first = jax.tree.leaves(replicates)[0]
-    summarised = isinstance(first, Summary)
-    return np.int64(first.n_failed if summarised else failed(replicates).sum())
+    if isinstance(first, Summary):
+        return np.int64(first.n_failed)
+    return np.int64(failed(replicates, where_undefined(replicates)).sum())
 
 
 class Summary:
@@ -127,6 +142,7 @@ def summarize(pieces: Pieces, count: int, estimate: Tree = None) -> Tree:
             absorbed = seen
             if summaries is None:
                 summaries = jax.tree.map(Summary, cut(block, 0, _PILOT))
+                estimate = where_undefined(block) if estimate is None else estimate
             lost = failed(block, estimate)
             for summary, values in zip(*map(jax.tree.leaves, (summaries, block)), strict=True):
                 summary.add(values, lost)

@@ -6,7 +6,7 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Data, Frame, Key, Tree
+from jaxtail.aliases import Count, Data, Frame, Key, Tree
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Estimator, Status
 from jaxtail.core.estimators import ESTIMATORS
@@ -15,11 +15,12 @@ from jaxtail.distributions.base import Source
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.statistic import as_statistic
-from jaxtail.engine.summary import Summary, count_failed, failed
+from jaxtail.engine.summary import Summary, count_failed, failed, where_undefined
 from jaxtail.notices import warn
-from jaxtail.resampling.studies import simulate
+from jaxtail.resampling.studies import checked_source, simulation
 from jaxtail.resampling.summaries import (
     Simulated,
+    counts,
     simulated_mean,
     simulated_quantile,
     simulated_rmse,
@@ -46,7 +47,8 @@ class MonteCarloResult(Result):
         The statistic's pytree, with a leading axis of ``n_resamples``; None if only summaries
         were kept.
     n_failed
-        How many replicates hold a NaN.
+        How many replicates hold a NaN, other than at an entry of an array that is always NaN, such
+        as the start of a path. `failures` counts them for each entry.
     status : Status
         Whether any did.
     distribution : str
@@ -90,16 +92,33 @@ class MonteCarloResult(Result):
             return next(iter(leaves.values()))
         return leaves[arguments.choice("xi" if of is None else str(of), "of", leaves)]
 
+    def _is_of_xi(self, values: np.ndarray | Summary) -> bool:
+        is_xi = self._estimates_xi or values is named_leaves(self._kept).get("xi")
+        return is_xi and self.xi is not None
+
     def _with_truth(
         self, true_value: Data, of: str | int | None
     ) -> tuple[np.ndarray | Summary, np.ndarray]:
         values = self._values(of)
         if true_value is None:
-            is_xi = self._estimates_xi or values is named_leaves(self._kept).get("xi")
-            if self.xi is None or not is_xi:
+            if not self._is_of_xi(values):
                 raise ValueError("give true_value: it is known only for an estimator of xi")
             true_value = self.xi
         return values, arguments.finite(true_value, "true_value")
+
+    @documented
+    def failures(self, *, of: str | int | None = None) -> Count:
+        """How many replicates are NaN at each entry of the statistic, such as each ``k`` of a path.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> law = distributions.Pareto(2)
+        >>> monte_carlo(law, core.moment_path, n=99, k=3, n_draws=50).failures().tolist()
+        [50, 0, 0]
+        """
+        total, valid = counts(self._values(of))
+        return (total - valid)[()]
 
     @documented
     def mean(self, *, of: str | int | None = None) -> Simulated:
@@ -192,7 +211,8 @@ class MonteCarloResult(Result):
                 )
             return simulated_mean(values)
         if is_boolean:
-            return simulated_mean(values[~failed(self.replicates)] * 1.0)
+            lost = failed(self.replicates, where_undefined(self.replicates))
+            return simulated_mean(values[~lost] * 1.0)
         if critical_value is not None:
             rejected = values > arguments.finite(critical_value, "critical_value")
         elif ((values < 0) | (values > 1)).any():
@@ -215,6 +235,34 @@ class MonteCarloResult(Result):
             return as_frame({"replicates": self.replicates}, (self.n_draws,), self._layout)
         means = {name or "value": self.mean(of=name) for name in named_leaves(self._kept)}
         return as_frame({"mean": means}, (), self._layout)
+
+    def to_xarray(self) -> Data:
+        """An xarray Dataset of the means, their errors, the failures and any kept replicates.
+
+        Where the true value is known it has the bias and the RMSE too. Each name ends in that of
+        the statistic's output, if it has several.
+
+        Examples
+        --------
+        >>> from jaxtail import core, distributions
+        >>> study = monte_carlo(distributions.Pareto(2), core.hill, n=1000, k=100, key=0)
+        >>> study.to_xarray()["replicates"].dims
+        ('replicate',)
+        """
+        dataset = super().to_xarray()
+        for name, values in named_leaves(self._kept).items():
+            ending = f"_{name}" if name else ""
+            dims = [f"entry{ending}_{axis}" for axis in range(np.ndim(self.failures(of=name)))]
+            summaries = {"mean": self.mean(of=name)}
+            if self._is_of_xi(values):
+                summaries |= {"bias": self.bias(of=name), "rmse": self.rmse(of=name)}
+            for summary, (value, error) in summaries.items():
+                dataset[summary + ending] = (dims, value)
+                dataset[f"{summary}_error{ending}"] = (dims, error)
+            dataset["failures" + ending] = (dims, self.failures(of=name))
+            if self.replicates is not None:
+                dataset["replicates" + ending] = (["replicate", *dims], values)
+        return dataset
 
     def __repr__(self) -> str:
         means = {name: self.mean(of=name) for name in named_leaves(self._kept)}
@@ -269,11 +317,7 @@ def monte_carlo(
     """
     run = plan(options)
     wrapped = as_statistic(statistic)
-    if not isinstance(distribution, Source):
-        raise ValueError(
-            "distribution must be a law from jaxtail.distributions, such as Pareto(2) or "
-            f"from_isf(function); got {distribution!r}"
-        )
+    checked_source(distribution, "distribution")
     n = arguments.count(n, "n", 2)
     keep_all = arguments.keeps_replicates(keep)
     given = arguments.replicates(n_resamples, n_draws)
@@ -288,7 +332,10 @@ def monte_carlo(
     if threshold is not None:
         threshold = arguments.single(arguments.finite(threshold, "threshold"), "threshold")
     draws = Draws(count, seed_of(key), run)
-    kept = simulate(distribution, wrapped, draws, n=n, k=k, threshold=threshold, keep_all=keep_all)
+    kernel, setting, cost = simulation(
+        distribution, wrapped, run.dtype, n=n, k=k, threshold=threshold
+    )
+    kept = draws.of(kernel, setting, cost=cost, keep_all=keep_all)
     n_failed = count_failed(kept)
     if n_failed:
         message = f"{n_failed:,} of {count:,} replicates failed; summaries describe the others"

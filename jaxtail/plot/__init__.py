@@ -13,6 +13,7 @@ from jaxtail.plot.regressions import levels_over_time, residuals
 from jaxtail.plot.risk import layer_costs, profile_likelihood, return_levels
 from jaxtail.plot.simulations import rejection_curve, replicates
 from jaxtail.plot.statistics import statistic_path
+from jaxtail.plot.studies import study
 from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshold_curve
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "sensitivity",
     "stability",
     "statistic_path",
+    "study",
     "survival",
     "threshold_curve",
     "violations",

@@ -1,6 +1,7 @@
 """Monte Carlo studies: a statistic on samples from a known distribution."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,6 @@ from jax import Array
 
 from jaxtail import as_imported
 from jaxtail.aliases import Tree
-from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Tail
 from jaxtail.distributions import Distribution
 from jaxtail.distributions.base import Source
@@ -47,6 +47,15 @@ class _Draw:
         return self.statistic.evaluate(statistic_key, self.data(draw_key, setting))
 
 
+def checked_source(source: object, name: str) -> Source:
+    if not isinstance(source, Source):
+        raise ValueError(
+            f"{name} must be a law from jaxtail.distributions, such as Pareto(2), "
+            f"from_isf(function) or from_sampler(function); got {source!r}"
+        )
+    return source
+
+
 def _is_ours(source: object) -> bool:
     """Whether drawing from it runs none of the user's code."""
     if not isinstance(source, Source):
@@ -69,17 +78,24 @@ def _most_exceedances(source: Source, n: int, threshold: float) -> int:
     return int(beyond_reach(n * rates[min(passed.sum(), len(rates) - 1)]))
 
 
-def simulate(
+class Simulation(NamedTuple):
+    """A kernel that draws one sample and gives its statistic, with what the engine needs of it."""
+
+    kernel: Statistic
+    setting: Tree
+    cost: int
+
+
+def simulation(
     source: Source,
     statistic: Statistic,
-    draws: Draws,
+    dtype: np.dtype,
     *,
     n: int,
-    k: int | None,
-    threshold: float | None,
-    keep_all: bool,
-) -> Tree:
-    """The replicates, or their summaries. A statistic of a tail has ``k`` or ``threshold``."""
+    k: int | None = None,
+    threshold: float | None = None,
+) -> Simulation:
+    """A statistic of a tail has ``k`` or ``threshold``."""
     independent = isinstance(source, Distribution)
     padded = k is not None and statistic.ignores_padding
     size = k or n
@@ -89,7 +105,6 @@ def simulate(
         size = min(padded_size(size, 2**20), n - 1)
     cost = size if independent else n + getattr(source, "burn_in", 0)
     require_memory(cost * 64, f"drawing {cost:,} values at once")
-    dtype = draws.run.dtype
     draw = _Draw(statistic, size, None if independent else n, padded, dtype)
     level = None if threshold is None else dtype.type(threshold)
     setting: Tree = (source, np.int64(n), np.int64(k or 0), level)
@@ -98,4 +113,4 @@ def simulate(
     if threshold is not None and not statistic.ignores_padding:
         with scope():
             require_mask_is_used(statistic, draw.data(jax.random.key(0), setting))
-    return draws.of(kernel, setting, cost=cost, keep_all=keep_all)
+    return Simulation(kernel, setting, cost)

@@ -47,6 +47,8 @@ def describe(value: Data, name: str) -> Data:
         return value
     if isinstance(value, Mapping):
         return {str(field): describe(item, field) for field, item in value.items()}
+    if name in ("laws", "statistics") and isinstance(value, list | tuple):
+        return [describe(item, "") for item in value]
     if isinstance(value, Statistic):
         return [describe(value.function, name), value.needs_key, value.needs_series]
     if isinstance(value, Record):

@@ -18,7 +18,7 @@ from jaxtail.results.axes import Axis, apart_from, axes_in, axes_of, coordinates
 from jaxtail.results.netcdf import fit_for_netcdf
 from jaxtail.results.units import ASKED_IN_UNITS
 
-__all__ = ["Axis", "Source", "as_dataset", "asked_axis", "labelled", "through_source"]
+__all__ = ["Axis", "Source", "as_dataset", "asked_axis", "dataset_of", "labelled", "through_source"]
 
 
 class Source:
@@ -179,6 +179,14 @@ def as_dataset(result: Data) -> Data:
                 if parts[-1] == "status":
                     variables[name] = variables[name].astype(np.int8).assign_attrs(_STATUS_CODES)
     return fit_for_netcdf(_xarray().Dataset(variables, attrs=attributes | result._settings()))
+
+
+def dataset_of(
+    arrays: Mapping[str, np.ndarray], axes: Mapping[str, Data], attributes: Mapping[str, object]
+) -> Data:
+    """A Dataset of arrays that all run over the same axes."""
+    variables = {name: (list(axes), array) for name, array in arrays.items()}
+    return _xarray().Dataset(variables, dict(axes), dict(attributes))
 
 
 _STATUS_CODES = {
