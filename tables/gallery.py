@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -59,12 +60,21 @@ def _of_risks() -> Drawn:
     yield "layer_costs", plot.layer_costs(fit, 500_000, ax=_axes())
 
 
+def _log_median(tail: core.Tail) -> jax.Array:
+    middle = tail.values[(tail.k - 1) // 2] * tail.values[tail.k // 2]
+    return jax.numpy.log(middle / tail.threshold**2) / (2 * np.log(2))
+
+
 def _of_studies() -> Drawn:
     losses = datasets.danish_fire()
     resampled = jaxtail.bootstrap(losses, core.hill, k=109, key=0)
     yield "replicates", plot.replicates(resampled, ax=_axes())
     tests = jaxtail.evc_test(losses, np.arange(30, 600, 10), method="T", calibration="paper")
     yield "statistic_path", plot.statistic_path(tests, ax=_axes())
+    laws = {"Pareto": distributions.Pareto(2), "Student": distributions.StudentT(4)}
+    estimators = {"Hill": core.hill, "log-median": _log_median}
+    found = jaxtail.study(laws, estimators, n=[500, 5000], k=[10, 25, 50, 100], key=0)
+    yield "study", plot.study(found)[0, 0]
     x = distributions.Pareto(2).sample(0, 500 * 400).reshape(500, 400)
     nulls = np.linspace(0.3, 0.8, 11)
     tests = [jaxtail.tail_index_test(x, xi0, 100) for xi0 in nulls]

@@ -73,7 +73,7 @@ class Thinned(Study):
 
 class Capped(Study):
     def __init__(self, most):
-        super().__init__(quick=False)
+        super().__init__(quick=False, first_cell=True)
         self.most = most
 
     def draws(self, count, quick=None):
@@ -108,13 +108,13 @@ def assert_within_four_errors(found, stored, times_fewer):
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", AT_FULL_SIZE)
 def test_the_first_row_is_reproduced(name):
-    assert_reproduced(*first_rows(name, Study(quick=False)))
+    assert_reproduced(*first_rows(name, Study(quick=False, first_cell=True)))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", COSTLY)
 def test_a_costly_first_row_agrees_within_four_errors_of_a_smaller_run(name):
-    found, stored = first_rows(name, Thinned(quick=False))
+    found, stored = first_rows(name, Thinned(quick=False, first_cell=True))
     assert any(stored.get(f"{column}_error") for column in found)
     assert_within_four_errors(found, stored, 8)
 

@@ -15,13 +15,12 @@ from jaxtail.distributions.base import Source
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import scope
 from jaxtail.engine.statistic import Statistic, as_statistic
-from jaxtail.resampling.answers import Label
+from jaxtail.resampling.answers import UNNAMED, Label
 from jaxtail.resampling.on_samples import OnSamples, asked_for, is_public_function, on_samples
 from jaxtail.resampling.studies import checked_source
 from jaxtail.resampling.study_runs import Setting, blaming
 
 _BYTES_PER_CELL = 1024  # its figures, and its row of a table
-_UNNAMED = "statistic"
 
 
 def _by_name(items: Data, name: str, title: Callable[[Data], str]) -> dict[Hashable, Data]:
@@ -39,7 +38,7 @@ def _title(statistic: Data) -> str:
     while isinstance(statistic, Statistic | OnSamples | functools.partial):
         statistic = getattr(statistic, "function", None) or statistic.func  # type: ignore[union-attr]
     title = str(getattr(statistic, "name", getattr(statistic, "__name__", "")))
-    return _UNNAMED if title in ("", "<lambda>") else title
+    return UNNAMED if title in ("", "<lambda>") else title
 
 
 def _wrapped(name: Hashable, statistic: Data) -> Statistic | OnSamples:
@@ -88,7 +87,8 @@ class Design(NamedTuple):
 
     @property
     def k(self) -> list[int]:
-        return sorted(set().union(*self.counts.values()))
+        distinct = {id(own): own for own in self.counts.values()}  # most sizes share theirs
+        return sorted(set().union(*distinct.values()))
 
     def settings(self) -> list[Setting]:
         return [

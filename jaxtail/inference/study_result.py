@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxtail.aliases import Count, Data, Flag, Frame, Tree, Value
 from jaxtail.data import arguments
+from jaxtail.resampling.answers import UNNAMED
 from jaxtail.resampling.summaries import Simulated
 from jaxtail.resampling.tallies import MEASURES
 from jaxtail.results.base import Result, Statuses
@@ -237,7 +238,7 @@ class Study(Result):
         fixed = [
             label_of(dim, axis[0])
             for dim, axis in axes.items()
-            if dim not in listed and axis != [None]
+            if dim not in listed and axis not in ([None], [UNNAMED])
         ]
         note = f"{TITLES[measure].capitalize()} (Monte Carlo error)"
         note += f" at the {100 * self.alpha:g}% level" if measure == "rejection_rate" else ""

@@ -10,6 +10,7 @@ from jaxtail.results.hypothesis import HypothesisTest
 from jaxtail.results.interval import Interval
 
 FIELDS = ("estimate", "standard_error", "low", "high", "pvalue", "rejects", "true_value")
+UNNAMED = "statistic"
 _NEEDS = {"standard_error": "estimate", "low": "high", "high": "low"}
 _EXCLUDES = {"standard_error": "low", "pvalue": "rejects"}
 
@@ -61,7 +62,8 @@ def answers_in(output: Tree, name: str = "") -> Answers:
     if isinstance(output, Mapping) and output:
         answers = Answers()
         for part, item in output.items():
-            answers |= answers_in(item, f"{name}: {part}" if name else str(part))
+            if item is not None:  # it does not apply
+                answers |= answers_in(item, f"{name}: {part}" if name else str(part))
         return answers
     if getattr(output, "_fields", ())[:3] == ("value", "low", "high"):  # from an analysis
         return Answers({label: dict(zip(("estimate", "low", "high"), output, strict=False))})

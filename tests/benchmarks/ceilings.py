@@ -36,7 +36,7 @@ def _least(call):
     return min(seconds(call) for _ in range(3))
 
 
-def _with_an_instant_device(call):
+def with_an_instant_device(call):
     """The host's seconds, and the traffic."""
     outputs = collections.defaultdict(collections.deque)
     launch = jax.stages.Compiled.__call__
@@ -64,7 +64,7 @@ def gpu_ceilings(size=1.0):
         with warnings.catch_warnings(action="ignore"):
             call()
             whole = _least(call)
-            host, found = _with_an_instant_device(call)
+            host, found = with_an_instant_device(call)
         print(
             f"    {workload.name}: CPU {whole:.3f} s, host {host:.4f} s, "
             f"ceiling {whole / host:.0f}x; {found.launches} launches; "

@@ -1,10 +1,15 @@
 """Limit laws and Monte Carlo studies."""
 
+import itertools
+from unittest import mock
+
 import numpy as np
 
 import jaxtail
 from jaxtail import core, distributions
-from tests.benchmarks.timing import compare, warm
+from jaxtail.engine import compiling
+from tests.benchmarks.ceilings import with_an_instant_device
+from tests.benchmarks.timing import compare, seconds, warm
 
 
 def limit_quantiles():
@@ -40,4 +45,30 @@ def draws_at_any_n():
     print(f"    {small:.2f} us at n = 1e3, {large:.2f} us at n = 1e9: ratio {large / small:.2f}")
 
 
-BENCHMARKS = [limit_quantiles, draws_at_any_n]
+def large_study():
+    d = distributions
+    laws = [d.Pareto(2), d.StudentT(4), d.Burr(1, 2, 2), d.Cauchy(), d.GPD(0.3), d.LogGamma(2, 2)]
+    estimators = [core.hill, core.moment, core.pickands, core.fit_mle]
+    sizes, counts = [2000, 5000, 20_000], range(25, 501, 25)
+
+    def study():
+        return jaxtail.study(laws, estimators, n=sizes, k=counts, key=0)
+
+    def loop():
+        for law, estimator, n, k in itertools.product(laws, estimators, sizes, counts):
+            jaxtail.monte_carlo(law, estimator, n=n, k=k, key=0).rmse()
+
+    print("A study of 6 laws, 4 estimators, 3 sizes and 20 values of k, with 10,000 draws")
+    with mock.patch.object(compiling, "_compile", wraps=compiling._compile) as compiled:
+        first = seconds(study)
+    whole = seconds(study)
+    print(f"    {whole:.1f} s, or {first:.1f} s with {compiled.call_count} programs to compile")
+    host, found = with_an_instant_device(study)
+    print(f"    host {host:.3f} s, ceiling {whole / host:.0f}x; {found.launches} launches")
+    first, looped = seconds(loop), seconds(loop)
+    print(
+        f"    a loop over monte_carlo {looped:.1f} s, at first {first:.1f}: {looped / whole:.1f}x"
+    )
+
+
+BENCHMARKS = [limit_quantiles, draws_at_any_n, large_study]

@@ -18,6 +18,8 @@ def every_kind_of_call(x, **run):
     yield jaxtail.monte_carlo(
         distributions.AR([0.5], distributions.StudentT(3)), core.hill, n=99, k=9, key=0, **run
     ).bias()
+    statistics = [core.hill, core.fit_pareto]
+    yield jaxtail.study(distributions.Pareto(2), statistics, n=99, k=[5, 9], **draws).rmse.value
     yield jaxtail.limit_law("T", xi=0.1).simulate(99, key=0, **run).mean()
     yield jaxtail.limit_law("E").simulate(99, key=0, **run).mean()
     yield jaxtail.evc_test(x, 50, n_draws=99, key=0, **run).statistic

@@ -65,6 +65,7 @@ CALLS = {
     "evc_test": lambda: (jaxtail.evc_test, (X,), {"k": 50, "method": "PE", "key": 0}),
     "normality_tests": lambda: (jaxtail.normality_tests, (X, 0), {"key": 0}),
     "compare": lambda: (jaxtail.compare, (_gev(xi=0), _gev()), {"key": 0}),
+    "study": lambda: (jaxtail.study, STUDY, {"n": 99, "k": 9, **FEW}),
     "monte_carlo": lambda: (jaxtail.monte_carlo, STUDY, {"n": 99, "k": 9, **FEW}),
 }
 

@@ -18,7 +18,8 @@ from tests.hard_inputs.calls import CALLS, X, every
 def test_every_function_that_takes_data_is_listed():
     public = {name: getattr(jaxtail, name) for name in jaxtail.__all__}
     functions = {name: f for name, f in public.items() if inspect.isfunction(f)}
-    simulating = {"bias_test", "limit_law", "monte_carlo", "on_series", "with_key"}
+    simulating = {"bias_test", "limit_law", "monte_carlo", "study"}
+    simulating |= {"on_samples", "on_series", "with_key"}
     of_maxima = {"block_maxima", "compare", "fit_gev", "gev_test", "harmonics"}  # in tests/maxima
     of_forecasts = {"backtest", "rolling"}  # in tests/forecasts
     elsewhere = simulating | of_maxima | of_forecasts | {"record"}  # in tests/records

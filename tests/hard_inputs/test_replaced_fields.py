@@ -164,6 +164,7 @@ def results(trend, regression):
         jaxtail.value_at_risk(X, 0.1, method="empirical"),
         jaxtail.bootstrap(X, core.hill, k=20, **FEW),
         jaxtail.monte_carlo(distributions.Pareto(2), core.hill, n=99, k=9, **FEW),
+        jaxtail.study(distributions.Pareto(2), core.hill, n=99, k=9, **FEW),
         jaxtail.limit_law("PE"),
     ]
 

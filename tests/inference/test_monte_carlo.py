@@ -85,3 +85,18 @@ def test_a_custom_law_sees_the_present_value_of_what_it_closes_over():
 def test_bad_arguments(law, options, message):
     with pytest.raises(ValueError, match=message):
         jaxtail.monte_carlo(law, core.hill, n=100, **options)
+
+
+@pytest.mark.parametrize("keep", ["replicates", "summaries"])
+def test_a_path_has_its_failures_at_each_k(keep):
+    run = {"n": 21, "k": 12, "n_draws": 2000, "key": 0, "keep": keep}
+    with pytest.warns(RuntimeWarning, match="replicates failed"):
+        study = jaxtail.monte_carlo(d.Normal(), core.moment_path, **run)
+    expected = 2000 * stats.binom.cdf(np.arange(2, 13), 21, 0.5)  # of a threshold below zero
+    assert study.failures()[0] == 2000
+    assert np.all(np.abs(study.failures()[1:] - expected) < 4 * np.sqrt(expected) + 1)
+    assert study.n_failed == study.failures()[-1]
+    dataset = study.to_xarray()
+    assert_allclose(dataset["mean"], study.mean().value)
+    assert_allclose(dataset["failures"], study.failures())
+    assert ("replicates" in dataset) == (keep == "replicates")

@@ -16,7 +16,8 @@ NOT_FITS = {
     *("ar_tail_test", "bias_test", "evc_test", "gev_test", "gpd_test", "normality_tests"),
     *("backtest", "compare", "same_tail_test", "tail_index_test"),  # tests
     *("block_maxima", "decluster", "harmonics", "record"),  # prepare data
-    *("limit_law", "monte_carlo", "on_series", "with_key"),  # simulate, with no data
+    *("limit_law", "monte_carlo", "study"),  # simulate, with no data
+    *("on_samples", "on_series", "with_key"),  # mark a statistic
 }
 CHOICES = ("method", "model", "scheme", "filter")
 # These go unchanged to another function, whose entries try each choice.

@@ -80,7 +80,8 @@ def check(name, *form):
 
 def test_every_public_function_of_data_is_asked():
     functions = {n for n in jaxtail.__all__ if inspect.isfunction(getattr(jaxtail, n))}
-    others = {"bias_test", "limit_law", "monte_carlo", "normality_tests", "on_series", "with_key"}
+    others = {"bias_test", "limit_law", "monte_carlo", "normality_tests", "study"}
+    others |= {"on_samples", "on_series", "with_key"}
     assert {name.split()[0] for name in ANSWERS} == functions - others
 
 
