@@ -50,6 +50,8 @@ class Status(IntEnum):
     FEW_VIOLATIONS = 29
     SEPARATED = 30
     NO_POSTERIOR = 31
+    FEW_JOINT = 32
+    HEAVY_TIES = 33
 
     @property
     def message(self) -> str:
@@ -143,6 +145,14 @@ _MESSAGES = {
     Status.NO_POSTERIOR: (
         "the quadrature did not settle on the posterior, as when a prior all but rules out the "
         "shapes that the data allow, or many of a few values are tied; widen the prior, or raise k"
+    ),
+    Status.FEW_JOINT: (
+        "the two series are extreme together in under five rows, which is too few for eta; chi "
+        "and its interval stand. Raise k or p"
+    ),
+    Status.HEAVY_TIES: (
+        "so many values in a series' tail or at its threshold are tied, as dry days or capped "
+        "values are, that ranks do not describe it; change k or p"
     ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"
