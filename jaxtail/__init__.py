@@ -37,6 +37,7 @@ from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.rolling import Forecasts, rolling
 from jaxtail.inference.study import study
 from jaxtail.inference.study_result import Study
+from jaxtail.inference.tail_dependence import TailDependence, tail_dependence
 from jaxtail.inference.threshold import ThresholdChoice, select_threshold
 from jaxtail.inference.value_at_risk import RiskEstimate, value_at_risk
 from jaxtail.resampling.on_samples import on_samples
@@ -86,6 +87,7 @@ __all__ = [
     "Simulated",
     "Status",
     "Study",
+    "TailDependence",
     "TailFit",
     "ThresholdChoice",
     "__version__",
@@ -124,6 +126,7 @@ __all__ = [
     "same_tail_test",
     "select_threshold",
     "study",
+    "tail_dependence",
     "tail_index",
     "tail_index_test",
     "value_at_risk",

@@ -19,6 +19,7 @@ STUDIES = [
     "inexact",
     "event_counts",
     "estimators",
+    "pairs",
     "one_likelihood",
     "hostile_samples",
     "precision",

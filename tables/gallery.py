@@ -65,6 +65,15 @@ def _log_median(tail: core.Tail) -> jax.Array:
     return jax.numpy.log(middle / tail.threshold**2) / (2 * np.log(2))
 
 
+def _of_pairs() -> Drawn:
+    returns = np.log(pd.DataFrame(datasets.eu_stock_closes())).diff().dropna()
+    swept = jaxtail.tail_dependence(returns, p=np.linspace(0.02, 0.4, 20), tail="lower")
+    left, right = plt.subplots(1, 2, figsize=(9.6, 3.8), layout="constrained")[1]
+    plot.tail_dependence(swept, pair=("DAX", "FTSE"), ax=left)
+    plot.tail_dependence(jaxtail.tail_dependence(returns, p=0.05, tail="lower"), ax=right)
+    yield "tail_dependence", left
+
+
 def _of_studies() -> Drawn:
     losses = datasets.danish_fire()
     resampled = jaxtail.bootstrap(losses, core.hill, k=109, key=0)
@@ -84,6 +93,6 @@ def _of_studies() -> Drawn:
 
 def gallery() -> Iterator[tuple[str, Figure]]:
     """The name and the figure of each."""
-    for group in (_of_the_data, _of_a_fit, _of_a_trend, _of_risks, _of_studies):
+    for group in (_of_the_data, _of_a_fit, _of_a_trend, _of_risks, _of_pairs, _of_studies):
         for name, ax in group():
             yield f"plot_{name}", ax.figure

@@ -7,6 +7,7 @@ changes no global style. Long series are thinned towards the body, never at the 
 from jaxtail.plot.design_levels import sensitivity
 from jaxtail.plot.fits import pp, qq, survival
 from jaxtail.plot.forecasts import violations
+from jaxtail.plot.pairs import tail_dependence
 from jaxtail.plot.panel import diagnostics
 from jaxtail.plot.records import record
 from jaxtail.plot.regressions import levels_over_time, residuals
@@ -35,6 +36,7 @@ __all__ = [
     "statistic_path",
     "study",
     "survival",
+    "tail_dependence",
     "threshold_curve",
     "violations",
 ]

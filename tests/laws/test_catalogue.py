@@ -18,6 +18,7 @@ NOT_FITS = {
     *("block_maxima", "decluster", "harmonics", "record"),  # prepare data
     *("limit_law", "monte_carlo", "study"),  # simulate, with no data
     *("on_samples", "on_series", "with_key"),  # mark a statistic
+    "tail_dependence",  # of pairs; its own tests hold it to these laws
 }
 CHOICES = ("method", "model", "scheme", "filter")
 # These go unchanged to another function, whose entries try each choice.

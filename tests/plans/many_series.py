@@ -123,6 +123,9 @@ CALLS = {
     "runs": lambda **run: jaxtail.extremal_index(
         TABLE, 100, method="runs", run_length="4D", **OMIT, **run
     ),
+    "pairs": lambda **run: _with_interval(
+        jaxtail.tail_dependence(TABLE, p=[0.1, 0.2], **OMIT, **run), parameter="eta"
+    ),
     "autoregressions": lambda **run: jaxtail.ar_tail_test(TABLE, 3, **OMIT, **run),
     "block maxima": lambda **_: jaxtail.block_maxima(TABLE, "month", r=2, run_length=3, **OMIT),
     "sample quantiles": lambda **run: _with_interval(

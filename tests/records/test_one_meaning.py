@@ -62,6 +62,7 @@ ANSWERS = {
     "rolling": lambda x: jaxtail.rolling(x, 1000, K).value_at_risk,
     "backtest": lambda x: jaxtail.backtest(x, 2.0, 0.05).independence.statistic,
     "harmonics": _harmonics,
+    "tail_dependence": lambda x: jaxtail.tail_dependence(x, K).confidence_interval().high,
 }
 QUICK = ("record", "block_maxima", "decluster", "extremal_index", "hill", "backtest")
 
