@@ -73,14 +73,17 @@ def huesler_li() -> Figures:
 
 def pekasiewicz() -> Figures:
     sizes, powers = read("pekasiewicz_sizes"), read("pekasiewicz_powers")
-    parts = {"1": sizes.query("method == 'pickands'"), "4": sizes.query("method == 'hill'")}
+    sizes["xi0"] = np.where(sizes["law"].str.contains("=0.5"), 2, 4)
+    parts = {"1": sizes.query("statistic == 'pickands'"), "4": sizes.query("statistic == 'hill'")}
     for number, rows in (parts | dict(list(powers.groupby("figure")))).items():
         x, xlabel, what = (
             ("k", "$k$", "size") if number in parts else ("xi", r"true $\xi$", "power")
         )
         first = rows.iloc[0]
         setting = "n = 200" if number in parts else f"n = {first['n']:,}, k = {first['k']}"
-        title = f"Pekasiewicz, Figure {number}: {what}, {first['method'].capitalize()}, {setting}"
+        title = (
+            f"Pekasiewicz, Figure {number}: {what}, {first['statistic'].capitalize()}, {setting}"
+        )
         for (law, xi0), part, ax in panels(rows, ["law", "xi0"], title):
             for calibration, label in CALIBRATIONS.items():
                 curve(ax, part, x, calibration, label, xlabel)

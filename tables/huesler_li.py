@@ -11,7 +11,7 @@ import numpy as np
 import jaxtail
 from jaxtail import core
 from jaxtail import distributions as d
-from tables.study import Rows, Study, rate
+from tables.study import Rows, Study
 
 LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.975, 0.99]
 # fmt: off
@@ -69,25 +69,25 @@ def quantiles(study: Study) -> Rows:
             yield setting | ours | {"printed": theirs / 1000}
 
 
-def _simulate(study: Study, law: Any, design: dict[int, Any], draws: int) -> Any:
-    """Yield n, k, and for each test its statistic and the estimate of xi that goes with it."""
+def _statistics(tail: core.Tail) -> tuple[jax.Array, jax.Array]:
+    """For each of the `TESTS`, its statistic and the estimate of xi that goes with it."""
+    fit, etas = core.fit_mle(tail), jnp.array([0.5, 1, 2])
+    t = jax.vmap(lambda eta: core.t_statistic(tail, fit, eta, regular_only=False))(etas)
+    e, pe = (jax.vmap(f, (None, 0))(tail, etas) for f in (core.e_statistic, core.pe_statistic))
+    return jnp.concatenate([t, e, pe]), jnp.repeat(jnp.array([fit.xi, core.moment(tail), 0]), 3)
 
-    def at(tail: core.Tail) -> Any:
-        fit, etas = core.fit_mle(tail), jnp.array([0.5, 1, 2])
-        t = jax.vmap(lambda eta: core.t_statistic(tail, fit, eta, regular_only=False))(etas)
-        e, pe = (jax.vmap(f, (None, 0))(tail, etas) for f in (core.e_statistic, core.pe_statistic))
-        xi = jnp.repeat(jnp.array([fit.xi, core.moment(tail), 0]), 3)
-        return jnp.concatenate([t, e, pe]), xi
+
+def _simulate(study: Study, law: Any) -> Any:
+    """The replicates of `_statistics` in each of the `CASES`, since Table 4 needs quantiles."""
 
     def statistic(tail: core.Tail) -> Any:
-        counts = jnp.array(list(design.values()))[jnp.searchsorted(jnp.array(list(design)), tail.n)]
-        return jax.vmap(lambda k: at(tail.top(k)))(counts)
+        counts = jnp.array(list(CASES.values()))[jnp.searchsorted(jnp.array(list(CASES)), tail.n)]
+        return jax.vmap(lambda k: _statistics(tail.top(k)))(counts)
 
-    for n, counts in study.some(design.items()):
-        run = {"n_draws": study.draws(draws), "key": study.key()}
-        values, xi = jaxtail.monte_carlo(law, statistic, n=n, k=200, **run).replicates
-        for j, k in enumerate(counts):
-            yield n, k, values[:, j].T, xi[:, j].T
+    for n in study.some(CASES):
+        run = {"n_draws": study.draws(100_000), "key": study.key()}
+        found = jaxtail.monte_carlo(law, statistic, n=n, k=200, **run).replicates
+        yield from np.transpose(found, (2, 0, 3, 1))
 
 
 def _quantile_95(values: np.ndarray) -> tuple[float, float]:
@@ -99,14 +99,14 @@ def _quantile_95(values: np.ndarray) -> tuple[float, float]:
 def total_relative_errors(study: Study) -> Rows:
     """Table 4, and again with the printed limit, and with T's fits in (-1, -1/2] counted."""
     for law, printed in study.some(PRINTED_ERRORS):
-        runs = list(_simulate(study, law, CASES, 100_000))
+        runs = list(_simulate(study, law))
         for j, ((method, eta), theirs) in enumerate(zip(TESTS, printed, strict=False)):
             limit = jaxtail.limit_law(method, xi=law.xi, eta=eta).ppf(0.95)
             row = PRINTED_QUANTILES.get((method, law.xi if method == "T" else min(law.xi, 0), eta))
             rounded = np.nan if row is None else row[LEVELS.index(0.95)] / 1000
-            kept = [v[j][(xi[j] > -0.5) | (method != "T")] for _, _, v, xi in runs]
+            kept = [v[j][(xi[j] > -0.5) | (method != "T")] for v, xi in runs]
             found, errors = np.transpose([_quantile_95(values) for values in kept])
-            every = np.array([_quantile_95(v[j][xi[j] > -1])[0] for _, _, v, xi in runs])
+            every = np.array([_quantile_95(v[j][xi[j] > -1])[0] for v, xi in runs])
             yield {
                 "law": law, "method": method, "eta": eta,
                 "ours": np.abs(found / limit - 1).sum(), "error": np.linalg.norm(errors) / limit,
@@ -121,6 +121,16 @@ def _critical_values(method: str, eta: float) -> tuple[np.ndarray, list[float]]:
     """On the paper's values of xi, between which it interpolates."""
     shapes = np.unique([xi for name, xi, _ in PRINTED_QUANTILES if name == method])
     return shapes, [jaxtail.limit_law(method, xi=xi, eta=eta).ppf(0.95) for xi in shapes]
+
+
+def _rejects(tail: core.Tail) -> dict[str, Any]:
+    """NaN where a test does not apply."""
+    found = {}
+    for (method, eta), value, xi in zip(TESTS, *_statistics(tail), strict=True):
+        applies = ~jnp.isnan(value) & ((xi > -0.5) | (method != "T"))
+        critical = jnp.interp(xi, *map(jnp.array, _critical_values(method, eta)))
+        found[f"{method} {eta}: rate"] = {"rejects": jnp.where(applies, value > critical, jnp.nan)}
+    return found
 
 
 def rejection_rates(study: Study) -> Rows:
@@ -142,33 +152,29 @@ def rejection_rates(study: Study) -> Rows:
         "8": [d.Poisson(lam) for lam in (10, 100, 1000, 5000)],
         "9": [d.NegativeBinomial(p, 5) for p in (0.5, 0.2, 0.1, 0.01)],
     }
-    for figure, law in study.some((name, law) for name, laws in figures.items() for law in laws):
-        for n, k, values, xi in _simulate(study, law, SHARES, 10_000):
-            for j, (method, eta) in enumerate(TESTS):
-                if n == 2000 or (method, eta) in (("T", 1), ("E", 2), ("PE", 0.5)):
-                    applies = ~np.isnan(values[j]) & ((xi[j] > -0.5) | (method != "T"))
-                    rejects = values[j] > np.interp(xi[j], *_critical_values(method, eta))
-                    setting = {"figure": figure, "law": law, "n": n, "k": k, "method": method}
-                    yield (
-                        setting
-                        | {"eta": eta}
-                        | rate(rejects[applies])
-                        | {"declined": 1 - applies.mean()}
-                    )
+    for test in TESTS:
+        _critical_values(*test)  # now, as public functions cannot run inside a trace
+    figure_of = {repr(law): name for name, laws in figures.items() for law in laws}
+    laws = [law for laws in figures.values() for law in laws]
+    rows = study.grid(laws, _rejects, 10_000, n=list(SHARES), k=SHARES)
+    for row in sorted(rows, key=lambda row: (list(figure_of).index(row["law"]), row["n"])):
+        method, eta = row.pop("statistic").split()
+        if row["n"] == 2000 or (method, eta) in (("T", "1"), ("E", "2"), ("PE", "0.5")):
+            yield {"figure": figure_of[row["law"]], "method": method, "eta": eta} | row
+
+
+@jaxtail.on_samples
+def _default_and_papers(x: np.ndarray, k: int, key: int) -> dict[str, Any]:
+    return {
+        f"{method}: size_{rule}": jaxtail.evc_test(x, k, method=method, calibration=rule, key=key)
+        for method, rule in itertools.product(["auto", "E", "PE", "T"], ["auto", "asymptotic"])
+    }
 
 
 def exact_sizes(study: Study) -> Rows:
-    """The true size of `evc_test` at a nominal 5% on exact Pareto samples."""
-    for k, alpha in study.some(itertools.product([25, 50, 100, 200, 500], [0.5, 2, 10])):
-        x = 1 + np.random.default_rng(study.key()).pareto(alpha, (study.draws(20_000), k + 1))
-        for method in study.some(["auto", "E", "PE", "T"]):
-            row = {"k": k, "xi": 1 / alpha, "method": method}
-            for calibration in ("auto", "asymptotic"):
-                test = jaxtail.evc_test(
-                    x, k, method=method, calibration=calibration, key=study.key()
-                )
-                row |= rate(test.pvalue[test.status == 0] <= 0.05, f"size_{calibration}")
-            yield row | {"declined": np.mean(test.status != 0)}
+    """The true size of `evc_test` at a nominal 5% on exact Pareto samples, named by their xi."""
+    laws = {xi: d.Pareto(1 / xi) for xi in (2, 0.5, 0.1)}
+    return study.grid(laws, _default_and_papers, 20_000, n=501, k=[25, 50, 100, 200, 500])
 
 
 TABLES = [total_relative_errors, quantiles, rejection_rates, exact_sizes]

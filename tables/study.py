@@ -13,13 +13,19 @@ import jaxtail
 
 Row = dict[str, Any]
 Rows = Iterator[Row]
+_SETTINGS = ("law", "statistic", "n", "k")
+_FIGURES = ("rejection_rate", "coverage", "rmse")
 
 
 class Study:
-    """The state of one table's run. Keys count up from 1 in the order that they are asked for."""
+    """The state of one table's run. Keys count up from 1 in the order that they are asked for.
 
-    def __init__(self, quick: bool) -> None:
+    ``first_cell`` cuts a grid down to what its first row needs.
+    """
+
+    def __init__(self, quick: bool, first_cell: bool = False) -> None:
         self.quick = quick
+        self.first_cell = first_cell or quick
         self._keys = itertools.count(1)
 
     def key(self) -> int:
@@ -36,16 +42,44 @@ class Study:
         """All of the settings, or in quick mode the first."""
         return list(settings)[: 1 if self.quick else None]
 
+    def run(self, laws: Any, statistics: Any, draws: int, **grid: Any) -> jaxtail.Study:
+        """`jaxtail.study`, with this table's next key."""
+        if self.first_cell:
+            laws, statistics = _first(laws), _first(statistics)
+            grid |= {name: _first(grid[name]) for name in ("n", "k") if name in grid}
+        return jaxtail.study(laws, statistics, n_draws=self.draws(draws), key=self.key(), **grid)
+
+    def grid(self, laws: Any, statistics: Any, draws: int, **grid: Any) -> Rows:
+        """The rows of `run`. An answer named ``"row: column"`` gives its figure to that column."""
+        found = self.run(laws, statistics, draws, **grid)
+        rows: dict[tuple[Any, ...], Row] = {}
+        for own in found.to_frame().to_dict("records"):
+            own["statistic"], _, column = own["statistic"].rpartition(": ")
+            setting = {name: own[name] for name in _SETTINGS if own[name] not in ("", None)}
+            first = setting | {"declined": own["n_failed"] / found.n_draws}
+            row = rows.setdefault(tuple(setting.values()), first)
+            known = (name for name in _FIGURES if not np.isnan(own.get(name, np.nan)))
+            figure = next(known, None)
+            row[column] = own.get(figure, np.nan)
+            row[f"{column}_error"] = own.get(f"{figure}_error", np.nan)
+        yield from rows.values()
+
     def write(self, table: Callable[["Study"], Rows], path: Path) -> int:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*replicates failed")  # the tables count them
-            warnings.filterwarnings("ignore", ".*ties to bias")  # some measure that bias
+            warnings.filterwarnings("ignore", ".*ties to (bias|distort)")  # some measure that
             rows = [{name: cell(value) for name, value in row.items()} for row in table(self)]
         with path.open("w", newline="") as file:
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)
         return len(rows)
+
+
+def _first(items: Any) -> Any:
+    if isinstance(items, dict):
+        return dict([next(iter(items.items()))])
+    return items[:1] if isinstance(items, list | tuple) else items
 
 
 def cell(value: Any) -> Any:
