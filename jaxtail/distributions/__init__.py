@@ -1,4 +1,4 @@
-"""Laws to simulate from. Each has ``isf``, ``xi``, ``sample`` and an O(k) ``tail``."""
+"""Laws to simulate from. Each has ``xi``, ``sample`` and ``tail``, and most have ``isf``."""
 
 from jaxtail.distributions.autoregressive import AR, MaxAR
 from jaxtail.distributions.base import Distribution, from_isf
@@ -16,6 +16,7 @@ from jaxtail.distributions.closed_form import (
     ReversedBurr,
     Weibull,
 )
+from jaxtail.distributions.garch import GARCH
 from jaxtail.distributions.irregular import (
     Exam1,
     Exam2,
@@ -25,11 +26,13 @@ from jaxtail.distributions.irregular import (
     N2Ex3,
     TruncatedExponential,
 )
+from jaxtail.distributions.sampler import from_sampler
 from jaxtail.distributions.tabulated import LogGamma, NegativeBinomial, Poisson, StudentT
 
 __all__ = [
     "AR",
     "EV",
+    "GARCH",
     "GEV",
     "GPD",
     "Burr",
@@ -55,4 +58,5 @@ __all__ = [
     "TruncatedExponential",
     "Weibull",
     "from_isf",
+    "from_sampler",
 ]

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
@@ -52,7 +53,11 @@ class Source:
         return source
 
     def _require(
-        self, names: str, rule: str = "positive", holds: Callable[[float], bool] = lambda a: a > 0
+        self,
+        names: str,
+        rule: str = "positive",
+        holds: Callable[[float], bool] = lambda a: a > 0,
+        owner: str = "",
     ) -> None:
         """Check parameters that are not being traced, and store them as Python floats."""
         for name in names.split():
@@ -62,7 +67,8 @@ class Source:
             number = np.asarray(value)
             real = number.dtype.kind in "iuf" and not number.ndim and math.isfinite(number)
             if not real or not holds(float(number)):
-                raise ValueError(f"{name} of {type(self).__name__} must be {rule}; got {value!r}")
+                owner = owner or type(self).__name__
+                raise ValueError(f"{name} of {owner} must be {rule}; got {value!r}")
             vars(self)[name] = float(number)
 
     def _require_finite(self, names: str) -> None:
@@ -140,9 +146,25 @@ class Distribution(Source):
         return Tail.from_descending(jnp.where(survival < 1, self.isf(survival), jnp.nan), k, n)
 
 
+def function_name(function: Any) -> str:
+    """A short name that is the same in every process, which an address is not."""
+    while isinstance(function, partial):
+        function = function.func
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def call_text(maker: str, function: Callable[..., Array], xi: float | None) -> str:
+    """The call that made a law from a user's function."""
+    index = "" if xi is None else f", xi={xi}"
+    return f"{maker}({function_name(function)}{index})"
+
+
 class _Custom(Distribution):
     function: jax.tree_util.Partial
     xi: float | None
+
+    def __repr__(self) -> str:
+        return call_text("from_isf", self.function, self.xi)
 
     def _isf(self, p: Array) -> Array:
         return self.function(p)

@@ -51,9 +51,11 @@ def name(parameter):
 def test_every_law_is_tested():
     assert {type(law).__name__ for law in LAWS} == set(d.__all__) - {
         "AR",
+        "GARCH",
         "MaxAR",
         "Distribution",
         "from_isf",
+        "from_sampler",
     }
 
 
