@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Unpack, overload
 
 import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data, Key, Value
+from jaxtail.calibration.brownian import Functional
 from jaxtail.calibration.limit_laws import XI_LIMIT, eigen_law
 from jaxtail.core.statistics.evc import CONDITIONS
 from jaxtail.core.statistics.limit_processes import (
@@ -19,6 +20,7 @@ from jaxtail.data import arguments
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.replicates import replicate
+from jaxtail.inference.path_law import PathLaw, path_law
 from jaxtail.resampling.summaries import Simulated, simulated_quantile
 from jaxtail.results.calls import with_run_options
 
@@ -167,27 +169,83 @@ class LimitLaw:
         return simulated_quantile(self.simulate(n_draws, **options), q)
 
 
-def limit_law(method: str, *, xi: float | None = None, eta: float | None = None) -> LimitLaw:
-    """The limit law of statistic E, PE or T (Huesler and Li, 2006), for any ``xi`` and ``eta``.
+@overload
+def limit_law(method: str, *, xi: float | None = None, eta: float | None = None) -> LimitLaw: ...
 
-    Each is the weighted integral of a squared Gaussian process, and so a weighted sum of
-    chi-squares. ``cdf``, ``sf`` and ``ppf`` come from the weights; ``simulate`` draws paths.
+
+@overload
+def limit_law(
+    method: Functional,
+    *,
+    points: int | None = None,
+    n_resamples: int | None = None,
+    n_draws: int | None = None,
+    key: Key = None,
+    **options: Unpack[RunOptions],
+) -> PathLaw: ...
+
+
+@documented
+def limit_law(
+    method: str | Functional,
+    *,
+    xi: float | None = None,
+    eta: float | None = None,
+    points: int | None = None,
+    n_resamples: int | None = None,
+    n_draws: int | None = None,
+    key: Key = None,
+    **options: Unpack[RunOptions],
+) -> LimitLaw | PathLaw:
+    """The limit law of statistic E, PE or T (Huesler and Li, 2006), or of a statistic of your own.
+
+    Each of the three is the weighted integral of a squared Gaussian process, and so a weighted sum
+    of chi-squares. ``cdf``, ``sf`` and ``ppf`` come from the weights; ``simulate`` draws paths.
+
+    The law of a function of a Brownian path is simulated. The function is also evaluated on every
+    4th, 16th and 64th point of each path, and the quantiles are extrapolated to a continuous path.
 
     Parameters
     ----------
-    method : {"E", "PE", "T"}
-        The statistic; see `evc_test`.
+    method : {"E", "PE", "T"} or callable
+        The statistic; see `evc_test`. Or a pure JAX function ``(t, w)`` that gives one number,
+        where ``t`` is ``1/m, 2/m, ..., 1`` and ``w`` is a standard Brownian motion at those times.
+        It must serve for any ``m``, so write an integral as a mean.
     xi : float
         E depends on ``min(xi, 0)`` and PE not at all, so for them it defaults to 0. T needs
         ``xi > -1/2``.
     eta : float, optional
         The exponent of the weight; by default the paper's choice, 2, 0.5 and 1.
+    points : int, optional
+        For a function, the largest ``m``: by default 1,024, and at least 256. It is rounded up to
+        a multiple of 64.
+    n_resamples : int, optional
+        For a function, the number of paths: by default 200,000, and at least 1,000.
+
+    Returns
+    -------
+    LimitLaw or PathLaw
+        The second is for a function. A warning says if it diverges as the grid is refined.
 
     Examples
     --------
     >>> print(f"{limit_law('T', xi=0.0).ppf(0.95):.3f}")
     0.384
+    >>> print(f"{limit_law(lambda t, w: w.max(), n_resamples=2000, key=0).ppf(0.5):.1f}")
+    0.7
     """
+    count = arguments.replicates(n_resamples, n_draws)
+    if callable(method):
+        if xi is not None or eta is not None:
+            raise ValueError(f"xi and eta go with E, PE and T, not a function; got {xi=}, {eta=}")
+        return path_law(method, points=points, n_resamples=count, key=key, **options)
+    plan(options)
+    given = {"points": points, "n_resamples": count, "key": key, **options}
+    if names := [name for name, value in given.items() if value is not None]:
+        raise ValueError(
+            f"{names[0]} goes with a function of a path, or with the law's simulate; the law of "
+            f"{method!r} is computed without simulation"
+        )
     arguments.choice(method, "method", CONDITIONS)
     if xi is None and method == "T":
         raise ValueError("the limit of T depends on xi; give one above -1/2")
