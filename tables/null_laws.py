@@ -23,7 +23,8 @@ from jaxtail.calibration import (
     regression_cutoffs,
     stored,
 )
-from jaxtail.calibration.null_laws import K_NODES, LEAST_TABULATED_K, TABLE_SCORES, Draws, NullLaw
+from jaxtail.calibration.null_laws import K_NODES, LEAST_TABULATED_K, Draws, NullLaw
+from jaxtail.calibration.pvalues import TABLE_SCORES
 from jaxtail.core import Estimator
 from jaxtail.core.estimators.generalised_hill import GENERALISED_HILL
 from jaxtail.core.estimators.moment import MOMENT

@@ -86,4 +86,5 @@ class MaximaAnalysis(AnalysisBase):
             "sigma": fit.sigma,
         }
         columns |= self._estimate_columns({"xi": self.xi}, "fit_test", "trend")
-        return self._frame_of(columns | self.flags)
+        floors = self._test_columns("at_floor", "fit_test", "trend")
+        return self._frame_of(columns | self.flags | floors)

@@ -61,7 +61,8 @@ def _verdict(analysis: Analysis, step: str) -> str:
         return _left_out(analysis, step)
     if np.isnan(test.pvalue):
         return f"not tested: {test.status.message}"
-    outcome = f"{'rejected' if test.pvalue <= 0.05 else 'not rejected'} (p = {test.pvalue:.2g})"
+    pvalue = f"p {'<=' if test.at_floor else '='} {test.pvalue:.2g}"
+    outcome = f"{'rejected' if test.pvalue <= 0.05 else 'not rejected'} ({pvalue})"
     lenient = getattr(test, "note", None) == SAME_DATA
     return outcome + ("; may be lenient, as these data chose the threshold" if lenient else "")
 

@@ -91,7 +91,10 @@ class AnalysisBase(Reported):
         columns: dict[str, Value] = {}
         for name, (value, low, high, _) in (indices | risks).items():
             columns |= {name: value, f"{name}.low": low, f"{name}.high": high}
-        return columns | {f"{n}.pvalue": test.pvalue for n in tests if (test := getattr(self, n))}
+        return columns | self._test_columns("pvalue", *tests)
+
+    def _test_columns(self, part: str, *tests: str) -> dict[str, Value]:
+        return {f"{n}.{part}": getattr(test, part) for n in tests if (test := getattr(self, n))}
 
     def _report(self) -> Report:
         return compose(self)
@@ -209,4 +212,6 @@ class Analysis(AnalysisBase):
         columns |= self._estimate_columns({"xi": self.xi, **self.estimators}, "evc", "fit_test")
         flags = {name: self.flags[name] for name in _LEADING_FLAGS} | self.flags
         frame = self._frame_of(columns | flags)
-        return frame.assign(storms=np.broadcast_to(self.storms, np.shape(self.status)).ravel())
+        last = {"storms": self.storms} | self._test_columns("at_floor", "evc", "fit_test")
+        shape = np.shape(self.status)
+        return frame.assign(**{n: np.broadcast_to(v, shape).ravel() for n, v in last.items()})

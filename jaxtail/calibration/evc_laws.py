@@ -9,7 +9,8 @@ from jax import Array
 from jaxtail import core
 from jaxtail.calibration import stored
 from jaxtail.calibration.limit_laws import XI_LIMIT, eigen_law
-from jaxtail.calibration.null_laws import K_NODES, TABLE_SCORES, Draws, NullLaw, interpolated
+from jaxtail.calibration.null_laws import K_NODES, Draws, NullLaw, interpolated
+from jaxtail.calibration.pvalues import TABLE_SCORES, PValues, Scores, from_table
 from jaxtail.core import Tail
 from jaxtail.core.models.gpd import from_hazards
 from jaxtail.core.models.pareto import exponentiated
@@ -50,6 +51,7 @@ def null_law(method: str, eta: float) -> NullLaw:
         parameter=eta,
         table=f"evc_{method}" if eta == CONDITIONS[method].eta else None,
         tabulated=range(near[0], near[-1] + 1),
+        tail_power=0.5,  # at a finite k, the square of one exponential spacing can dominate
     )
 
 
@@ -71,12 +73,16 @@ def limit_quantiles(method: str) -> np.ndarray:
 def _tabulated_limit_scores(law: NullLaw, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
     quantiles = stored.table(f"{law.table}_limit")
     axis = np.take(law.nodes, law.tabulated), xi
-    return interpolated(lambda rows, node: np.interp(x[rows], quantiles[node], TABLE_SCORES), axis)
+
+    def at_node(rows: np.ndarray, node: int) -> np.ndarray:
+        return from_table(quantiles[node], x[rows], law.tail_power).rows()
+
+    return interpolated(at_node, axis, shape=(len(Scores._fields),))
 
 
-def finite_scores(
+def finite_pvalues(
     method: str, eta: float, x: np.ndarray, *, xi: np.ndarray, k: np.ndarray, draws: Draws | None
-) -> np.ndarray:
+) -> PValues:
     """Past the largest node of ``k``, the score nears the limit's at the rate ``k**-0.5``."""
     law = null_law(method, eta)
     scores = law.scores(x, xi, k, draws)
@@ -84,6 +90,6 @@ def finite_scores(
         if draws is None:
             limit = _tabulated_limit_scores(law, x[large], xi[large])
         else:
-            limit = limit_scores(method, eta, x[large], xi[large])
-        scores[large] = limit + (scores[large] - limit) * np.sqrt(K_NODES[-1] / k[large])
-    return scores
+            limit = limit_scores(method, eta, x[large], xi[large])[:, None]
+        scores[large] = limit + (scores[large] - limit) * np.sqrt(K_NODES[-1] / k[large, None])
+    return PValues.of(scores)

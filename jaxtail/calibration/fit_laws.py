@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.calibration.null_laws import Draws, NullLaw, exceedance_shares
+from jaxtail.calibration.pvalues import PValues
 from jaxtail.core import Fit, Model, Tail, fit_statistic, smallest_uniforms
 from jaxtail.core.models import GPD, PARETO
 from jaxtail.core.models.gpd import from_hazards
@@ -39,6 +40,20 @@ KOLMOGOROV_SMIRNOV = {
     PARETO: NullLaw(_of_a_pareto_law, table="kolmogorov_smirnov_pareto"),
 }
 """For a fitted tail, given its number of exceedances."""
+
+
+def bound_off_the_table(statistic: np.ndarray, xi: np.ndarray, k: np.ndarray) -> PValues:
+    """Cautious p-values for a GPD whose ``xi`` is too large for the table; 1 for any other.
+
+    As ``xi`` grows, the logs of the excesses become exponential, and the law nears that for a
+    Pareto tail. The law at ``xi = -1`` has a heavier tail than that, and than all those between.
+    """
+    law = KOLMOGOROV_SMIRNOV[GPD]
+    lowest = np.full(len(xi), _SHAPES[0])
+    rows = (xi > _SHAPES[-2]) & (xi <= _SHAPES[-1]) & law.covers(lowest, k)
+    value, floor = np.ones((2, len(xi)))
+    value[rows], floor[rows] = law.pvalues(statistic[rows], lowest[rows], k[rows])
+    return PValues(value, floor)
 
 
 class Experiment(NamedTuple):

@@ -12,6 +12,7 @@ from scipy import special
 
 from jaxtail import core
 from jaxtail.calibration.null_laws import Draws, NullLaw
+from jaxtail.calibration.pvalues import PValues
 from jaxtail.core import Estimator, Tail
 from jaxtail.core.models.gpd import from_hazards
 from jaxtail.core.models.gpd_profile import XI, Target, signed_root
@@ -36,11 +37,11 @@ class Verdict(NamedTuple):
     """Statistics, and their p-values against the upper (True) or the lower (False) alternative."""
 
     statistic: np.ndarray
-    pvalue: Callable[[bool], np.ndarray]
+    pvalue: Callable[[bool], PValues]
 
 
 def _normal(z: np.ndarray) -> Verdict:
-    return Verdict(z, lambda upper: special.ndtr(-z if upper else z))
+    return Verdict(z, lambda upper: PValues(special.ndtr(-z if upper else z)))
 
 
 def _simulated(
@@ -48,7 +49,7 @@ def _simulated(
 ) -> Verdict:
     at = np.zeros(len(x)) if at is None else at
     return Verdict(
-        x, lambda upper: special.ndtr(-law.scores(x, at, problem.k, problem.draws, upper=upper))
+        x, lambda upper: PValues.of(law.scores(x, at, problem.k, problem.draws, upper=upper))
     )
 
 
@@ -75,7 +76,7 @@ def by_estimator(estimator: Estimator, problem: Problem) -> Verdict:
     if problem.asymptotic:
         return _normal(z)
     if (exact := tuned.exact_tail) is not None:
-        return Verdict(z, lambda upper: exact(problem.xi, xi0, problem.k, upper))
+        return Verdict(z, lambda upper: PValues(exact(problem.xi, xi0, problem.k, upper)))
     if tuned.centring is None:
         return _simulated(problem, NullLaw(_ErrorUnderNull(estimator), parameter=xi0), z)
     run = problem.draws.run

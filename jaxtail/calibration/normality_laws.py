@@ -28,5 +28,6 @@ class _OnNormals:
         return self.statistic(sample)
 
 
-JARQUE_BERA = NullLaw(_OnNormals(jarque_bera), table="jarque_bera")
+# Far out it is the eighth power of one outlier, whose tail no exponential one bounds.
+JARQUE_BERA = NullLaw(_OnNormals(jarque_bera), table="jarque_bera", tail_power=0)
 LILLIEFORS = NullLaw(_OnNormals(scaled_lilliefors), table="lilliefors")

@@ -16,6 +16,7 @@ from scipy import special
 
 from jaxtail.aliases import Tree
 from jaxtail.calibration import stored
+from jaxtail.calibration.pvalues import PValues, Scores, from_table
 from jaxtail.core import Tail, smallest_uniforms
 from jaxtail.core.logarithms import log
 from jaxtail.core.numerics import computed_once
@@ -24,7 +25,6 @@ from jaxtail.engine.replicates import Kernel, replicate
 from jaxtail.engine.tiles import replicate_each
 
 K_NODES = np.unique(np.append(np.arange(1, 16), np.round(2 ** np.arange(4, 11.1, 0.5)))).astype(int)
-TABLE_SCORES = np.linspace(-3.7, 3.7, 75)  # so a tabulated p-value is at least 0.0001
 LEAST_TABULATED_K = 5
 _SIZES = (128, 512, 2048)
 
@@ -127,6 +127,7 @@ class NullLaw:
     such draws are left out: the law is conditional on the test applying.
 
     ``table`` names the shipped quantiles, if there are any. They cover the nodes ``tabulated``.
+    Beyond them, the statistic to the ``tail_power`` has an exponential tail or a lighter one.
     """
 
     statistic: NullStatistic
@@ -134,6 +135,7 @@ class NullLaw:
     parameter: float = 0.0
     table: str | None = None
     tabulated: range = range(1)
+    tail_power: float = 1.0
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def simulate(self, node: int, k: int, draws: Draws) -> np.ndarray:
@@ -160,18 +162,27 @@ class NullLaw:
         *,
         upper: bool = True,
     ) -> np.ndarray:
-        """``-ndtri`` of each one-sided p-value; from the table, unless there are ``draws``.
+        """A row of `Scores` for each one-sided test; from the table, unless there are ``draws``.
 
-        Past the last node of ``k``, the law is that node's.
+        A table serves upper tails alone. Past the last node of ``k``, the law is that node's.
         """
 
         def at_node(rows: np.ndarray, node: int, k_node: int) -> np.ndarray:
             if draws is not None:
-                return _simulated_score(self.simulate(node, K_NODES[k_node], draws), x[rows], upper)
+                ascending = self.simulate(node, K_NODES[k_node], draws)
+                return _from_draws(ascending, x[rows], upper).rows()
             quantiles = stored.table(str(self.table))[self.tabulated.index(node), k_node]
-            return np.interp(x[rows], quantiles, TABLE_SCORES) * (1 if upper else -1)
+            return from_table(quantiles, x[rows], self.tail_power).rows()
 
-        return interpolated(at_node, (np.array(self.nodes), at), (np.log(K_NODES), np.log(k)))
+        assert upper or draws is not None
+        axes = (np.array(self.nodes), at), (np.log(K_NODES), np.log(k))
+        return interpolated(at_node, *axes, shape=(len(Scores._fields),))
+
+    def pvalues(
+        self, x: np.ndarray, at: np.ndarray, k: np.ndarray, draws: Draws | None = None
+    ) -> PValues:
+        """Those of the upper tail."""
+        return PValues.of(self.scores(x, at, k, draws))
 
     def deviation(self, k: np.ndarray, draws: Draws) -> np.ndarray:
         """The standard deviation of a statistic that has no nuisance parameter."""
@@ -179,6 +190,7 @@ class NullLaw:
         return interpolated(lambda _, node: self.simulate(0, K_NODES[node], draws).std(), sizes)
 
 
-def _simulated_score(ascending: np.ndarray, x: np.ndarray, upper: bool) -> np.ndarray:
+def _from_draws(ascending: np.ndarray, x: np.ndarray, upper: bool) -> Scores:
     share = exceedance_share(ascending, x) if upper else exceedance_share(-ascending[::-1], -x)
-    return -special.ndtri(np.minimum(share, 1 - 1e-16))
+    score = -special.ndtri(np.minimum(share, 1 - 1e-16))
+    return Scores(score, score, -special.ndtri(min(1 / (1 + len(ascending)), 1 - 1e-16)))

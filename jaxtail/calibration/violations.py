@@ -13,6 +13,7 @@ from scipy import special
 from jaxtail.engine.padding import beyond_reach
 
 _LARGE = 100  # expected pairs of violations in a row; with more, the chi-squared law is right
+LEAST_COVERAGE_PVALUE = 1e-13
 _ROUNDING = 1e-9
 _BATCH = 2**13  # rows times numbers of pairs, so that the arrays stay in the cache
 
@@ -178,7 +179,7 @@ def coverage_pvalue(statistic: np.ndarray, days: np.ndarray, p: np.ndarray) -> n
     asked = np.stack(np.broadcast_arrays(statistic, days, p), axis=-1)[is_small]
     distinct, each = np.unique(asked, axis=0, return_inverse=True)
     exact = _summed_over_counts(distinct[:, 0], distinct[:, 1].astype(np.int64), distinct[:, 2])
-    pvalue[is_small] = np.clip(exact, 1e-13, 1)[each.ravel()]
+    pvalue[is_small] = np.clip(exact, LEAST_COVERAGE_PVALUE, 1)[each.ravel()]
     return pvalue
 
 

@@ -4,16 +4,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from jaxtail.calibration.fit_laws import (
     KOLMOGOROV_SMIRNOV,
     Experiment,
     NullSamples,
+    bound_off_the_table,
     simulated_pvalues,
 )
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Fit, Model, Status
+from jaxtail.core.models import GPD
 from jaxtail.core.statistics.distances import FitMeasure
 from jaxtail.core.statistics.ties import WithTies
 from jaxtail.data.layout import Layout
@@ -22,6 +23,7 @@ from jaxtail.engine.options import plan
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.misfit import SimulatedTest, simulated_test
 from jaxtail.results.base import first_status
+from jaxtail.results.hypothesis import simulated_floor
 
 LEAST_K = 3
 
@@ -46,6 +48,8 @@ class Outcome(NamedTuple):
     null: Fit
     layout: Layout
     is_simulated: bool = True
+    floor: np.ndarray | None = None
+    """The least that each p-value could be, if not simply that of the simulation."""
 
 
 def by_refitting(request: Request, fitted: Fitted) -> Outcome:
@@ -92,12 +96,14 @@ def by_null_law(request: Request, comparison: Comparison) -> Outcome:
     statistic = np.where(valid, measured, np.nan)
     xi = np.asarray(null.xi)
     pvalue = np.full(status.shape, np.nan)
+    floor = np.zeros(status.shape)
     n_failed = np.zeros(status.shape, np.int64)
 
     table = KOLMOGOROV_SMIRNOV[request.model]
     usual = refit and len(drawn) == 1 and measure == FitMeasure("ks", as_printed=False)
-    read = valid & table.covers(xi, first.k) & (usual and not request.simulates)
-    pvalue[read] = special.ndtr(-table.scores(statistic[read], xi[read], first.k[read], None))
+    may_read = usual and not request.simulates
+    read = valid & table.covers(xi, first.k) & may_read
+    pvalue[read], floor[read] = table.pvalues(statistic[read], xi[read], first.k[read])
 
     rest = valid & ~read
     samples = NullSamples(
@@ -112,6 +118,13 @@ def by_null_law(request: Request, comparison: Comparison) -> Outcome:
     pvalue[rest], n_failed[rest] = simulated_pvalues(
         experiment, statistic[rest], samples, request.draws
     )
+    floor[rest] = simulated_floor(request.draws.count, n_failed[rest])
+    if may_read and request.model is GPD:
+        # A gross misfit often has a huge xi, and would otherwise stop at the simulation's floor.
+        stuck = rest & (pvalue == floor)
+        bound = bound_off_the_table(statistic[stuck], xi[stuck], first.k[stuck])
+        floor[stuck] = np.where(bound.value < pvalue[stuck], bound.floor, floor[stuck])
+        pvalue[stuck] = np.minimum(bound.value, pvalue[stuck])
     found = SimulatedTest(statistic, pvalue, n_failed, np.where(valid, ties, 0))
     is_simulated = bool(rest.any() or not read.any())
-    return Outcome(found, status, tested, null, first.sample.layout, is_simulated)
+    return Outcome(found, status, tested, null, first.sample.layout, is_simulated, floor)

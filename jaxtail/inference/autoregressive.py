@@ -69,6 +69,14 @@ class ARTailTest(HypothesisTest):
     scale: float
     note: str
 
+    def _to_go_below(self, pvalue: float) -> str:
+        """No block passes with a chance of about ``exp(-N**delta)``."""
+        n_blocks = np.min(self.n_blocks, where=self.at_floor, initial=np.max(self.n_blocks))
+        delta = np.ceil(100 * np.log(2 * max(-np.log(pvalue), 1)) / np.log(n_blocks)) / 100
+        if delta >= 1:
+            return "the series make too few blocks: take longer ones, or a smaller block_size"
+        return f"run the test with delta={delta:g} and no eta, so that more blocks pass"
+
 
 def _count(
     sample: Sample,
@@ -253,6 +261,7 @@ def ar_tail_test(
         "n_blocks": n_blocks,
         "n_left_over": left_over,
         "smallest_pvalue": smallest,
+        "_floor": smallest,
     }
     beyond = "> x" if sample.sign > 0 else "< -x"
     return ARTailTest(

@@ -28,7 +28,7 @@ from jaxtail.inference.rolling import Forecasts
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import plain, takes_data_whole, with_run_options
-from jaxtail.results.hypothesis import HypothesisTest
+from jaxtail.results.hypothesis import HypothesisTest, simulated_floor
 
 _AMBER, _RED = 0.95, 0.9999
 _FEWEST_VIOLATIONS = 3
@@ -209,10 +209,8 @@ def _studentised(errors: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.
     return np.where(is_usable, statistic, np.nan), centred
 
 
-def _of_the_shortfall(
-    record: Record, streams: np.ndarray, draws: Draws
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The t statistic of how far the violations pass their forecast, its p-value and a status."""
+def _of_the_shortfall(record: Record, streams: np.ndarray, draws: Draws) -> tuple[np.ndarray, ...]:
+    """The t statistic of how far violations pass their forecast; its p-value, status and floor."""
     errors, count = _errors_of_the_shortfall(record)
     statistic, centred = _studentised(errors, count)
     pvalue = np.full(count.shape, np.nan)
@@ -223,11 +221,12 @@ def _of_the_shortfall(
         streams[tested[0]],
         cost=centred.shape[-1],
     )
-    pvalue[tested] = exceedance_shares(runs, statistic[tested])[0]
+    n_failed = np.zeros_like(count)
+    pvalue[tested], n_failed[tested] = exceedance_shares(runs, statistic[tested])
     status = first_status(
         (count < _FEWEST_VIOLATIONS, Status.FEW_VIOLATIONS), (np.isnan(statistic), Status.UNDEFINED)
     )
-    return statistic, pvalue, status
+    return statistic, pvalue, status, simulated_floor(draws.count, n_failed)
 
 
 _WORDS = {
@@ -343,7 +342,11 @@ def backtest(
     status = first_status((runs.days < 2, Status.TOO_FEW))
 
     def tested(
-        name: str, statistic: np.ndarray, pvalue: np.ndarray, own_status: np.ndarray = status
+        name: str,
+        statistic: np.ndarray,
+        pvalue: np.ndarray,
+        own_status: np.ndarray = status,
+        floor: Data = 0.0,
     ) -> HypothesisTest:
         how = "exact" if exact or name == "binomial" else "asymptotic"
         title, null, alternative = _WORDS[name]
@@ -356,13 +359,14 @@ def backtest(
             alternative=alternative,
             calibration="simulated" if name == "shortfall" else how,
             key=draws.seed if name == "shortfall" else None,
+            _floor=np.broadcast_to(floor, status.shape).reshape(shape),
             _layout=sample.layout,
         )
 
-    tests: Data = {
-        name: tested(name, *found) for name, found in _of_the_violations(runs, p, exact).items()
-    }
-    tests["shortfall"] = None
+    tests: Data = {"shortfall": None}
+    for name, found in _of_the_violations(runs, p, exact).items():
+        is_cut = name == "conditional_coverage"
+        tests[name] = tested(name, *found, floor=laws.LEAST_COVERAGE_PVALUE * is_cut)
     if record.expected_shortfall is None:
         arguments.warn_of_unused("without expected_shortfall", volatility=volatility is not None)
     else:

@@ -89,12 +89,14 @@ class Backtest(report.Reported):
     key: int | None
     _record: Record
 
-    def _pvalues(self) -> dict[str, Value]:
-        return {name: test.pvalue for name in _TESTS if (test := getattr(self, name))}
+    def _tests(self) -> dict[str, HypothesisTest]:
+        return {name: test for name in _TESTS if (test := getattr(self, name))}
 
     def _columns(self) -> dict[str, Tree]:
         columns = {name: v for name, v in super()._columns().items() if name not in _TESTS}
-        return columns | {f"{name}.pvalue": pvalue for name, pvalue in self._pvalues().items()}
+        for part in ("pvalue", "at_floor"):
+            columns |= {f"{name}.{part}": getattr(t, part) for name, t in self._tests().items()}
+        return columns
 
     def _report(self) -> report.Report:
         shape = np.shape(self.status)
@@ -116,8 +118,10 @@ class Backtest(report.Reported):
             row("traffic light", self.traffic_light, str),
             row("quantile loss", self.quantile_loss),
         ]
-        for name, pvalue in self._pvalues().items():
-            table.append(row(f"p-value, {_TESTS[name]}", pvalue, lambda v: report.number(v, 2)))
+        for name, test in self._tests().items():
+            numbers = row(f"p-value, {_TESTS[name]}", test.pvalue, lambda v: report.number(v, 2))
+            signs = row("", test.at_floor, lambda at_floor: "<=" if at_floor else "")
+            table.append([sign + number for sign, number in zip(signs, numbers, strict=True)])
         facts = []
         if missing := np.max(self.n_missing):
             facts.append(("Left out", f"up to {missing:,} days, which lack a value or a forecast"))

@@ -14,7 +14,7 @@ from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.likelihood_ratio import likelihood_ratio
 from jaxtail.inference.fitted_result import FittedResult, fitted_of
 from jaxtail.results.calls import takes_data, with_run_options
-from jaxtail.results.hypothesis import HypothesisTest
+from jaxtail.results.hypothesis import HypothesisTest, simulated_floor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,6 +107,8 @@ def compare(
     for name in ("aic", "bic"):
         arrays[f"{name}_simpler"] = small.information_criterion(by_size=name == "bic")
         arrays[f"{name}_richer"] = large.information_criterion(by_size=name == "bic")
+    if draws is not None:
+        arrays["_floor"] = simulated_floor(draws.count, found.n_failed)
     layout = small.cases.sample.layout
     return Comparison(
         name="Likelihood-ratio test of nested fits",

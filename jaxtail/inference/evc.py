@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Count, Data, Key, Value, Words
-from jaxtail.calibration.evc_laws import finite_scores, limit_scores, null_law
+from jaxtail.calibration.evc_laws import finite_pvalues, limit_scores, null_law
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status, fit_mle
 from jaxtail.core.models.gpd_mle import hurried_mle
@@ -175,17 +175,19 @@ def evc_test(
         _advised, (_observe(tails, test, etas[test.name], run) for test in tests)
     )
     warn_of_ties(found.ties)
-    scores = np.full(tails.k.shape, np.nan)
+    pvalue = np.full(tails.k.shape, np.nan)
+    floor = np.zeros(tails.k.shape)
     source = "asymptotic" if asymptotic else "tabulated"
     for name, weight in etas.items():
         rows = (found.method == name) & (found.status == 0)
         if asymptotic:
-            scores[rows] = limit_scores(name, weight, found.statistic[rows], found.xi[rows])
+            scores = limit_scores(name, weight, found.statistic[rows], found.xi[rows])
+            pvalue[rows] = special.ndtr(-scores)
             continue
         tabulated = null_law(name, weight).covers(found.xi, found.k) & (not simulates)
         for some, how in ((rows & tabulated, None), (rows & ~tabulated, draws)):
             if some.any():
-                scores[some] = finite_scores(
+                pvalue[some], floor[some] = finite_pvalues(
                     name,
                     weight,
                     found.statistic[some],
@@ -195,13 +197,14 @@ def evc_test(
                 )
                 source = "simulated" if how else source
     return EVCTest(
-        pvalue=special.ndtr(-scores),
+        pvalue=pvalue,
         name="Test of the extreme value condition",
         null=f"the distribution lies in a max-domain of attraction{tests[0].domain}",
         alternative="it does not",
         calibration=source,
         key=None if asymptotic else draws.seed,
         threshold=tails.level,
+        _floor=floor,
         _layout=sample.layout,
         **found._asdict(),
     )

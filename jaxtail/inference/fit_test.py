@@ -102,5 +102,6 @@ def fit_test(request: Request, outcome: Outcome, hypothesis: str, note: str | No
         sigma=np.asarray(outcome.null.sigma),
         n_resamples=request.draws.count if outcome.is_simulated else 0,
         note=note,
+        _floor=outcome.floor,
         _layout=outcome.layout,
     )

@@ -177,6 +177,7 @@ def tail_index_test(
     draws = Draws(count, seed_of(key), run)
     statistic = np.full(tails.k.shape, np.nan)
     pvalue = np.full(tails.k.shape, np.nan)
+    floor = np.zeros(tails.k.shape)
     if (rows := ~np.isnan(estimate.xi)).any():
         if sample.resolution is None:
             warn_of_ties(tails.apply(tie_load, run=run, centre=True) * rows)
@@ -185,11 +186,11 @@ def tail_index_test(
         verdict = test(Problem(tails.select(rows), xi, size[rows], xi0, draws, asymptotic))
         statistic[rows] = verdict.statistic
         if alternative == "two-sided":
-            pvalue[rows] = np.minimum(
-                2 * np.minimum(verdict.pvalue(True), verdict.pvalue(False)), 1
-            )
+            upper, lower = verdict.pvalue(True), verdict.pvalue(False)
+            pvalue[rows] = np.minimum(2 * np.minimum(upper.value, lower.value), 1)
+            floor[rows] = np.minimum(2 * upper.floor, 1)
         else:
-            pvalue[rows] = verdict.pvalue(alternative == "greater")
+            pvalue[rows], floor[rows] = verdict.pvalue(alternative == "greater")
     undefined = rows & ~np.isfinite(statistic)
     return IndexTest(
         statistic=statistic,
@@ -206,5 +207,6 @@ def tail_index_test(
         threshold=estimate.threshold,
         method=name,
         _estimate=estimate,
+        _floor=floor,
         _layout=sample.layout,
     )

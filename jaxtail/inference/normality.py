@@ -218,9 +218,10 @@ def normality_tests(
     ) -> HypothesisTest:
         statistic = np.where(status == 0, tails.apply(kernel, run=run, centre=True), np.nan)
         pvalue = np.where(status == 0, np.exp(-statistic / 2), np.nan)
+        floor = np.zeros(pvalue.shape)
         if (rows := (status == 0) & ~chi_squared).any():
-            scores = law.scores(statistic[rows], 0 * m[rows], m[rows], draws if simulates else None)
-            pvalue[rows] = special.ndtr(-scores)
+            how = draws if simulates else None
+            pvalue[rows], floor[rows] = law.pvalues(statistic[rows], 0 * m[rows], m[rows], how)
         source = "simulated" if simulates else "tabulated"
         return HypothesisTest(
             statistic=statistic / scale,
@@ -231,6 +232,7 @@ def normality_tests(
             alternative="they are not",
             calibration=source if rows.any() else "asymptotic",
             key=draws.seed if rows.any() else None,
+            _floor=floor,
             _layout=sample.layout,
         )
 

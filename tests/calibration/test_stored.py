@@ -9,7 +9,8 @@ from scipy import special, stats
 
 import jaxtail
 from jaxtail.calibration import cutoffs, index_laws, ordered_tests, regression_cutoffs, stored
-from jaxtail.calibration.null_laws import K_NODES, TABLE_SCORES
+from jaxtail.calibration.null_laws import K_NODES
+from jaxtail.calibration.pvalues import TABLE_SCORES
 from jaxtail.core.models.gpd_profile import QUANTILE, SHORTFALL, XI, XI_NODES
 from tables import null_laws
 from tables.null_laws import NULL_LAWS, draws

@@ -123,6 +123,7 @@ def test_a_second_sample_may_exceed_the_threshold_more_often(rng):
     x, y = rng.pareto(3, (2, 150, 400)) * np.where(np.arange(400) < [[[30]], [[200]]], 1, -1)
     test = jaxtail.same_tail_test(x, y, threshold=0, n_resamples=59, key=0)
     assert rejection_rate(test) < 0.05 + reference.binomial_slack(0.05, 150)
+    assert test.at_floor.tolist() == (test.pvalue == (1 + test.n_failed) / 60).tolist()
 
 
 @pytest.mark.thorough

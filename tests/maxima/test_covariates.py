@@ -184,6 +184,9 @@ def test_the_tabulated_factor_agrees_with_a_simulation():
     assert simulated.calibration == "simulated"
     error = np.sqrt(simulated.pvalue / 8000)
     assert compare(*fits).pvalue == pytest.approx(simulated.pvalue, abs=4 * error)
+    steep = Z[:35] + np.ptp(Z) * np.arange(35) / 10
+    gross = compare(fit_gev(steep), fit_gev(steep, location=TIME[:35]), n_resamples=8000, key=0)
+    assert (gross.at_floor, simulated.at_floor) == (True, False)
 
 
 def test_a_seasonal_gpd():

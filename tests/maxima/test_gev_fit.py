@@ -306,4 +306,6 @@ def test_the_test_of_fit(rng):
     ).pvalue
     assert stats.binomtest(int(np.sum(pvalues <= 0.2)), 600, 0.2).pvalue > 0.001
     mixed = np.r_[rng.normal(size=20), 9 + rng.normal(size=20)]
-    assert jaxtail.gev_test(mixed, n_resamples=64, key=2).pvalue < 0.05
+    misfit = jaxtail.gev_test(mixed, n_resamples=64, key=2)
+    assert misfit.pvalue < 0.05
+    assert (misfit.at_floor, test.at_floor) == (True, False)

@@ -11,6 +11,7 @@ A listed field may have another value. It may not vanish, and its checkpoint mus
 _INTERVALS = "0.3.0: rounded values have the Pareto likelihood of their intervals"
 _RATE = "0.3.0: the rate of a rounded tail is normal in logs, as that of an exact one is"
 _MEAN = "0.3.0: the GARCH filter works about the mean of each window, and not about zero"
+_FAR = "0.3.0: a tabulated p-value no longer stops at 0.0001, where its table ends"
 
 CHANGED: list[tuple[str, str, str]] = [
     ("*fit_pareto rounded*", "*", _INTERVALS),
@@ -21,4 +22,8 @@ CHANGED: list[tuple[str, str, str]] = [
     ("TailFit.summary p of fit_gpd rounded", "intervals.*.low", _RATE),
     ("TailFit.summary p of fit_gpd rounded", "intervals.*.high", _RATE),
     ("rolling plain*garch*", "*", _MEAN),
+    ("normality_tests standard_errors", "jarque_bera.pvalue", _FAR),
+    ("normality_tests standard_errors", "lilliefors.pvalue", _FAR),
+    ("normality_tests * paper", "*lilliefors.pvalue", _FAR),
+    ("normality_tests labelled paper", "to_frame().pvalue", _FAR),
 ]
