@@ -40,4 +40,22 @@ def draws_at_any_n():
     print(f"    {small:.2f} us at n = 1e3, {large:.2f} us at n = 1e9: ratio {large / small:.2f}")
 
 
-BENCHMARKS = [limit_quantiles, draws_at_any_n]
+def law_of_a_function():
+    rng, points = np.random.default_rng(0), 16_384  # the plain grid that is within 1%
+    t = np.arange(1, points + 1) / points
+
+    def on_a_plain_grid():
+        w = np.cumsum(rng.standard_normal(points)) / np.sqrt(points)
+        return np.abs(w - t * w[-1]).max()
+
+    compare(
+        "The law of a Brownian bridge's supremum, from 200,000 paths",
+        lambda: jaxtail.limit_law(lambda t, w: abs(w - t * w[-1]).max(), key=0),
+        "NumPy",
+        lambda: [on_a_plain_grid() for _ in range(1000)],
+        share=1000 / 200_000,
+        goal=10,
+    )
+
+
+BENCHMARKS = [limit_quantiles, law_of_a_function, draws_at_any_n]
