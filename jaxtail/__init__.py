@@ -31,6 +31,7 @@ from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.maxima import BlockMaxima, block_maxima, harmonics
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
+from jaxtail.inference.path_law import LawErrors, PathLaw
 from jaxtail.inference.posterior import Posterior
 from jaxtail.inference.record import Record, record
 from jaxtail.inference.regression_result import RegressionFit
@@ -69,10 +70,12 @@ __all__ = [
     "IndexEstimate",
     "IndexTest",
     "Interval",
+    "LawErrors",
     "LimitLaw",
     "MaximaAnalysis",
     "MonteCarloResult",
     "NormalityTests",
+    "PathLaw",
     "Posterior",
     "Provenance",
     "Record",

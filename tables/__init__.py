@@ -22,4 +22,5 @@ STUDIES = [
     "one_likelihood",
     "hostile_samples",
     "precision",
+    "small_pvalues",
 ]
