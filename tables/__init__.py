@@ -23,4 +23,5 @@ STUDIES = [
     "one_likelihood",
     "hostile_samples",
     "precision",
+    "small_pvalues",
 ]

@@ -103,6 +103,10 @@ def test_warnings_on_the_host_are_gathered_into_one():
     [
         ({"laws": {"a": d.Pareto(2), "b": d.Pareto}}, "the law 'b' must be"),
         ({"laws": [d.Pareto(2), d.Pareto(2)]}, "the same name"),
+        (
+            {"laws": {"a": LAWS[0], "b": d.from_sampler(lambda key, n: LAWS[0].sample(key, 200))}},
+            "law='b', n=300: .*shape",
+        ),
         ({"laws": {}}, "laws must not be empty"),
         ({"k": [10, 200]}, "n=200, k=200: k must be from 1 to 199"),
         ({"k": {200: 10}}, "an entry for each n"),
