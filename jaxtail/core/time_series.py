@@ -85,6 +85,15 @@ def spans(panel: Panel, level: Numbers) -> tuple[Numbers, Numbers]:
     return mask.sum(axis=1), span
 
 
+def ranked_above(size: int, panel: Panel, level: Numbers) -> tuple[Numbers, Numbers]:
+    """The index and the time of each value over the level, from the largest down, and then -1."""
+    xp = namespace(panel.values)
+    found = panel.above(level, size)
+    values = xp.where(found >= 0, along(panel.values, xp.maximum(found, 0)), -xp.inf)
+    found = along(found, xp.argsort(-values, axis=1, stable=True))
+    return found, xp.where(found >= 0, along(panel.times, xp.maximum(found, 0)), -1)
+
+
 class Clock(NamedTuple):
     """Rows with an entry for each time: its sampling step, and what a run length is measured in.
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Data, Tree
+from jaxtail.core import order as ordering
 from jaxtail.core import time_series as kernels
 from jaxtail.data import arguments
 from jaxtail.data.durations import as_days
 from jaxtail.data.sample import Sample
-from jaxtail.engine.padding import fit_to
+from jaxtail.engine.padding import close_size, fit_to
 from jaxtail.notices import warn
 
 
@@ -113,6 +114,26 @@ def clear_of_ties(sample: Sample, series: np.ndarray, level: np.ndarray) -> np.n
 def exceeding(sample: Sample, series: int, ordered: TimeSeries, level: float) -> np.ndarray:
     """The indices in `ordered` of the values above a level. Near ties go as sorting took them."""
     return np.flatnonzero(ordered.values > clear_of_ties(sample, np.array(series), np.array(level)))
+
+
+def ranked_above(
+    sample: Sample, series: np.ndarray, level: np.ndarray, depth: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """When the values over each level occurred, from the largest down, and then -1 to ``depth``.
+
+    The first array counts a series' own values, and the second the times of the whole sample.
+    """
+    question = Question(sample, kernels.ranked_above, (close_size(depth),))
+    index, times = question.ask(series, clear_of_ties(sample, series, level))
+    return index[:, :depth].astype(np.int64), times[:, :depth].astype(np.int64)
+
+
+def presence_in_time(sample: Sample) -> np.ndarray:
+    """Where each series has a value, from the earliest time on."""
+    if not sample.rows.has_gaps:
+        return np.broadcast_to(True, (len(sample.n), sample.length))
+    masks = sample.rows.table.ask(ordering.presence, np.arange(len(sample.n)), cost=sample.length)
+    return np.unpackbits(masks, axis=1, count=sample.length).view(bool)[:, in_time_order(sample)]
 
 
 def runs_of(
