@@ -84,9 +84,9 @@ def shifts_of_hill(
     ranks = np.arange(logs.shape[1])
     exceeds = ranks < k[:, None]
     total = blocks.shares.shape[1]
-    counts = sums_by_bin(np.maximum(block, 0), exceeds, total)
+    counts = np.asarray(sums_by_bin(np.maximum(block, 0), exceeds, total))
     if at_fixed_levels:
-        sums = sums_by_bin(np.maximum(block, 0), logs * exceeds, total)
+        sums = np.asarray(sums_by_bin(np.maximum(block, 0), logs * exceeds, total))
         xi = sums.sum(axis=1, keepdims=True) / k[:, None]
         left = k[:, None] - counts
         return (counts * xi - sums) / np.where(left > 0, left, np.nan), counts

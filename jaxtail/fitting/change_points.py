@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.core.arrays import along, sums_by_bin
+from jaxtail.core.arrays import sums_by_bin
 from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import ranked_above
 from jaxtail.fitting.hill_in_time import MOST_BLOCKS, Flaws, flaws_of, log_excesses
@@ -72,7 +72,7 @@ def find_changes(tails: Tails, windows: int | None) -> tuple[Change, Flaws, Cusu
     flaws = flaws_of(logs, k)
     index, times = ranked_above(tails.sample, tails.series, tails.threshold, logs.shape[1])
     order = np.argsort(np.where(index >= 0, index, tails.sample.length), axis=1)
-    logs, index, times = (along(part, order) for part in (logs, index, times))
+    logs, index, times = (np.take_along_axis(part, order, 1) for part in (logs, index, times))
     xi = logs.sum(axis=1) / k
     centred = np.where(index >= 0, logs - xi[:, None], 0)
 

@@ -54,7 +54,9 @@ class Each(NamedTuple):
 
 
 class Together(NamedTuple):
-    status: int
+    """The test of all the series; or, as arrays, one for each ``k`` of a sweep."""
+
+    status: int | np.ndarray
     n_series: int
     n_blocks: int = 0
     statistic: float = np.nan
@@ -135,7 +137,11 @@ def compare_indices(
     """For a list of tails, one of each series. Those with a status are left out."""
     size = len(status)
     each = Each(
-        *np.full((5, size), np.nan),
+        xi=np.full(size, np.nan),
+        standard_error=np.full(size, np.nan),
+        xi_of_rest=np.full(size, np.nan),
+        statistic=np.full(size, np.nan),
+        pvalue=np.full(size, np.nan),
         differs=np.zeros(size, bool),
         status=status.copy(),
         ties=np.zeros(size),

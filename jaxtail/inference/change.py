@@ -96,9 +96,10 @@ def _labels_at(sample: Sample, places: np.ndarray) -> Labels:
     labels = np.asarray(labels).reshape(places.shape)
     if (places >= 0).all():
         return labels
+    missing: Labels = np.nan if labels.dtype.kind in "iuf" else None
     if labels.dtype.kind in "Mm":
-        return np.where(places >= 0, labels, np.array("NaT", labels.dtype))
-    return np.where(places >= 0, labels, np.nan if labels.dtype.kind in "iuf" else None)
+        missing = np.array("NaT", labels.dtype)
+    return np.where(places >= 0, labels, missing)
 
 
 def _path(sample: Sample, cusum: Cusum, roughness: float) -> Path:

@@ -97,7 +97,7 @@ class EqualIndexTest(HypothesisTest):
             shown["series"] = np.array([str(label) for label in each.labels])
         shown |= {"xi": each.xi, "standard_error": each.standard_error}
         if not np.ndim(self.status):
-            odd = [each._layout.name_of(index) for index in np.argwhere(each.differs)]
+            odd = [each._layout.name_of(index) for index in np.argwhere(each.differs).tolist()]
             shown["differing"] = show(np.array(odd)) if odd else "none"
         if (failed := np.isnan(each.standard_error)).any():
             shown["left_out"] = show_status(np.asarray(each.status)[failed])
@@ -187,10 +187,11 @@ def equal_index_test(
     overall, by_series = zip(*found, strict=True)
     sweep = status.shape[len(sample.shape) :]
     together = Together._make(np.reshape(part, sweep) for part in zip(*overall, strict=True))
+    together = together._replace(status=np.asarray(together.status, np.int8))
     each = Each._make(np.stack(p, -1).reshape(status.shape) for p in zip(*by_series, strict=True))
     warn_of_flaws(Flaws(each.ties, each.is_light), status)
     return EqualIndexTest(
-        **together._asdict() | {"status": np.asarray(together.status, np.int8)},
+        **together._asdict(),
         name="Test of equal extreme value indices",
         null="all the series have one xi",
         alternative="some differ in xi",
