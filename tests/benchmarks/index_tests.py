@@ -1,4 +1,4 @@
-"""The nested bootstrap and the linear programme."""
+"""The nested bootstrap, the linear programme, and the tests that compare tails."""
 
 import itertools
 
@@ -8,7 +8,7 @@ from scipy import stats
 import jaxtail
 from tables import van_zyl
 from tests import reference
-from tests.benchmarks.timing import compare
+from tests.benchmarks.timing import compare, warm
 
 
 def _zhang_stephens(y):
@@ -58,4 +58,12 @@ def linear_programmes():
     )
 
 
-BENCHMARKS = [nested_bootstrap, linear_programmes]
+def comparing_tails():
+    x = 1 + np.random.default_rng(0).pareto(3, (500, 5000))
+    for test in (jaxtail.equal_index_test, jaxtail.change_test):
+        seconds, first = warm(lambda test=test: test(x, 250))
+        print(f"{test.__name__} of 500 series of 5,000, at k = 250")
+        print(f"    jaxtail {seconds:.3g} s (the first call {first:.2g} s more)")
+
+
+BENCHMARKS = [nested_bootstrap, linear_programmes, comparing_tails]
