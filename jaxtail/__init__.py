@@ -12,10 +12,12 @@ from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.backtest import Backtest, backtest
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
+from jaxtail.inference.change import ChangeTest, change_test
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.corrected_index import CorrectedIndex
 from jaxtail.inference.declustering import Clusters, decluster
 from jaxtail.inference.dependence import ExtremalIndex, extremal_index
+from jaxtail.inference.equal_index import EqualIndexTest, IndexContrasts, equal_index_test
 from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import fit_gpd, fit_pareto, fit_tail
 from jaxtail.inference.fit_result import TailFit
@@ -53,10 +55,12 @@ __all__ = [
     "Backtest",
     "BlockMaxima",
     "BootstrapResult",
+    "ChangeTest",
     "Clusters",
     "Comparison",
     "CorrectedIndex",
     "EVCTest",
+    "EqualIndexTest",
     "Estimate",
     "ExtremalIndex",
     "FitSummary",
@@ -66,6 +70,7 @@ __all__ = [
     "GEVTest",
     "GPDRegression",
     "HypothesisTest",
+    "IndexContrasts",
     "IndexEstimate",
     "IndexTest",
     "Interval",
@@ -91,11 +96,13 @@ __all__ = [
     "bias_test",
     "block_maxima",
     "bootstrap",
+    "change_test",
     "compare",
     "core",
     "datasets",
     "decluster",
     "distributions",
+    "equal_index_test",
     "evc_test",
     "extremal_index",
     "fit_gev",

@@ -16,6 +16,7 @@ STUDIES = [
     "gev_peaks",
     "regression",
     "forecasts",
+    "comparisons",
     "inexact",
     "event_counts",
     "estimators",

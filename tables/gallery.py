@@ -65,6 +65,9 @@ def _of_studies() -> Drawn:
     yield "replicates", plot.replicates(resampled, ax=_axes())
     tests = jaxtail.evc_test(losses, np.arange(30, 600, 10), method="T", calibration="paper")
     yield "statistic_path", plot.statistic_path(tests, ax=_axes())
+    changed = 3 * (distributions.Pareto(2).sample(0, 3000) / 3) ** np.repeat([1, 2], [1800, 1200])
+    dated = pd.Series(changed, pd.date_range("2010", periods=3000))
+    yield "change", plot.change(jaxtail.change_test(dated, 300), ax=_axes())
     x = distributions.Pareto(2).sample(0, 500 * 400).reshape(500, 400)
     nulls = np.linspace(0.3, 0.8, 11)
     tests = [jaxtail.tail_index_test(x, xi0, 100) for xi0 in nulls]

@@ -26,6 +26,7 @@ def drawn(ax, label):
 
 FIGURES = {
     "index_path": lambda x: [x, "pickands"],
+    "change": lambda x: [jaxtail.change_test(x, 109)],
     "mean_excess": lambda x: [fit(x)],
     "stability": lambda x: [x, "sigma"],
     "threshold_curve": lambda x: [jaxtail.select_threshold(x)],

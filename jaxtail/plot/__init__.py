@@ -4,6 +4,7 @@ Each function shows one series. It draws on ``ax``, or else on a new figure, ret
 changes no global style. Long series are thinned towards the body, never at the extreme end.
 """
 
+from jaxtail.plot.changes import change
 from jaxtail.plot.design_levels import sensitivity
 from jaxtail.plot.fits import pp, qq, survival
 from jaxtail.plot.forecasts import violations
@@ -16,6 +17,7 @@ from jaxtail.plot.statistics import statistic_path
 from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshold_curve
 
 __all__ = [
+    "change",
     "diagnostics",
     "index_path",
     "layer_costs",

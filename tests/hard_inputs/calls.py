@@ -113,6 +113,7 @@ CALLS = {
         attrgetter("theta"),
         "k threshold gpd timed",
     ),
+    "change_test": Call(jaxtail.change_test, attrgetter("pvalue"), "k threshold logs timed ties"),
     "decluster": Call(
         partial(jaxtail.decluster, run_length=3),
         lambda r: np.where(r.status == 0, r.n_clusters, np.nan)[()],

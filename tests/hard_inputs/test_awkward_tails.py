@@ -31,6 +31,7 @@ def test_a_finite_answer_or_a_status(call):
         x = np.random.default_rng(0).permutation(values)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*(ties to distort|ties to bias|replicates failed)")
+            warnings.filterwarnings("ignore", "the tail looks light")
             result = call.run(x, 20)
         assert np.isfinite(call.number(result)) or result.status != Status.OK, name
         assert result.status.message in repr(result) or not result.status or result.warnings

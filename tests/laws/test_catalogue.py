@@ -15,6 +15,7 @@ DATA = Data("heavy")
 NOT_FITS = {
     *("ar_tail_test", "bias_test", "evc_test", "gev_test", "gpd_test", "normality_tests"),
     *("backtest", "compare", "same_tail_test", "tail_index_test"),  # tests
+    *("change_test", "equal_index_test"),  # tests of Hill's estimates
     *("block_maxima", "decluster", "harmonics", "record"),  # prepare data
     *("limit_law", "monte_carlo", "on_series", "with_key"),  # simulate, with no data
 }

@@ -123,6 +123,8 @@ CALLS = {
     "runs": lambda **run: jaxtail.extremal_index(
         TABLE, 100, method="runs", run_length="4D", **OMIT, **run
     ),
+    "changes": lambda **_: jaxtail.change_test(TABLE, [50, 100], **OMIT),
+    "equal indices": lambda **_: jaxtail.equal_index_test(TABLE, 100, **OMIT),
     "autoregressions": lambda **run: jaxtail.ar_tail_test(TABLE, 3, **OMIT, **run),
     "block maxima": lambda **_: jaxtail.block_maxima(TABLE, "month", r=2, run_length=3, **OMIT),
     "sample quantiles": lambda **run: _with_interval(

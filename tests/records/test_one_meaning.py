@@ -61,6 +61,7 @@ ANSWERS = {
     "compare": _compare,
     "rolling": lambda x: jaxtail.rolling(x, 1000, K).value_at_risk,
     "backtest": lambda x: jaxtail.backtest(x, 2.0, 0.05).independence.statistic,
+    "equal_index_test": lambda x: jaxtail.equal_index_test(x, K).pvalue,
     "harmonics": _harmonics,
 }
 QUICK = ("record", "block_maxima", "decluster", "extremal_index", "hill", "backtest")
