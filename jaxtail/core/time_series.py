@@ -102,7 +102,7 @@ class Clock(NamedTuple):
         return panel.of_each(self.ticks) if own_ticks is None else own_ticks
 
 
-def _with_short_gaps(ticks: Numbers, longest_gap: Numbers) -> Numbers:
+def with_short_gaps(ticks: Numbers, longest_gap: Numbers) -> Numbers:
     """The ticks from zero, with each gap of a series shortened to at most so many steps."""
     xp = namespace(ticks)
     steps = xp.diff(ticks, axis=1, prepend=ticks[:, :1])
@@ -111,17 +111,26 @@ def _with_short_gaps(ticks: Numbers, longest_gap: Numbers) -> Numbers:
 
 def duration(panel: Panel, longest_gap: Numbers, own_ticks: Numbers, clock: Clock) -> Numbers:
     """How many steps each series takes, with its gaps shortened."""
-    elapsed = _with_short_gaps(clock.of(panel, own_ticks), longest_gap)
+    elapsed = with_short_gaps(clock.of(panel, own_ticks), longest_gap)
     return along(elapsed, panel.n[:, None] - 1)[:, 0] + 1
+
+
+def _places_by_rank(depth: int, panel: Panel) -> Numbers:
+    xp = namespace(panel.values)
+    ranks = xp.minimum(xp.arange(depth), panel.n[:, None] - 1)
+    return along(xp.argsort(-panel.values, axis=1, stable=True), ranks)
+
+
+def rows_by_rank(depth: int, panel: Panel) -> Numbers:
+    """At which of the sample's times each of the ``depth`` largest values occurred."""
+    return along(panel.times, _places_by_rank(depth, panel))
 
 
 def times_by_rank(depth: int, panel: Panel, *given: Tree) -> Numbers:
     """When each of the ``depth`` largest values occurred, on the clock of `duration`."""
     longest_gap, own_ticks, clock = given
-    xp = namespace(panel.values)
-    ranks = xp.minimum(xp.arange(depth), panel.n[:, None] - 1)
-    places = along(xp.argsort(-panel.values, axis=1, stable=True), ranks)
-    return along(_with_short_gaps(clock.of(panel, own_ticks), longest_gap), places)
+    places = _places_by_rank(depth, panel)
+    return along(with_short_gaps(clock.of(panel, own_ticks), longest_gap), places)
 
 
 def first_values(size: int, dtype: np.dtype, panel: Panel) -> Numbers:
@@ -141,7 +150,7 @@ def waits(size: int, panel: Panel, level: Numbers, own_ticks: Numbers, clock: Cl
     if clock.ticks is not None:
         ticks = clock.of(panel, own_ticks)
         mean_wait = panel.n // xp.maximum((found >= 0).sum(axis=1), 1)
-        elapsed = along(_with_short_gaps(ticks, mean_wait), at)
+        elapsed = along(with_short_gaps(ticks, mean_wait), at)
         moments = along(ticks, at)
     found_waits = xp.where(found[:, 1:] >= 0, xp.diff(elapsed, axis=1), 0) * 1.0
     if clock.run_length is None:

@@ -12,6 +12,8 @@ from jaxtail.data import tables
 from jaxtail.data.arguments import as_float_array, is_from, is_pandas
 from jaxtail.notices import warn
 
+_LABELS_SHOWN = 8
+
 
 class Labelled(NamedTuple):
     """Numbers whose first axis has labels."""
@@ -66,6 +68,38 @@ class Layout:
         if axis < len(self.dims) and self.dims[axis] in self.coords.indexes:
             return self.coords.indexes[self.dims[axis]]
         return self.labels if self.labels and not axis else range(self.shape[axis])
+
+    def index_of(self, series: Hashable, argument: str) -> tuple[int, ...]:
+        """Where a series stands, from its label or its position along each axis."""
+        parts = (series,) if len(self.shape) == 1 else series
+        if not isinstance(parts, tuple) or len(parts) != len(self.shape):
+            raise ValueError(
+                f"{argument} must be a tuple with a label or a position for each of the "
+                f"{len(self.shape)} axes of series; got {series!r}"
+            )
+        return tuple(self._place_along(axis, part, argument) for axis, part in enumerate(parts))
+
+    def _place_along(self, axis: int, wanted: Hashable, argument: str) -> int:
+        """Labels that are whole numbers could be taken for positions, so they rule those out."""
+        labels = self.labels_along(axis)
+        if isinstance(labels, range) and self.quiet_labels and not axis:
+            labels = self.quiet_labels
+        is_usable = isinstance(wanted, Hashable) and not isinstance(wanted, bool | np.bool_)
+        places = [place for place, label in enumerate(labels) if is_usable and label == wanted]
+        if len(places) > 1:
+            raise ValueError(f"{argument} must name one series; {len(places)} are {wanted!r}")
+        if places:
+            return places[0]
+        count = len(labels)
+        by_position = isinstance(labels, range) or not any(isinstance(a, Integral) for a in labels)
+        if by_position and is_usable and isinstance(wanted, Integral) and -count <= wanted < count:
+            return int(wanted) % count
+        shown = ", ".join(map(repr, list(labels[:_LABELS_SHOWN]))) + ", ..." * (
+            count > _LABELS_SHOWN
+        )
+        ways = [f"one of the labels {shown}"] * (not isinstance(labels, range))
+        ways += [f"a position below {count}"] * by_position
+        raise ValueError(f"{argument} must be {', or '.join(ways)}; got {wanted!r}")
 
     def name_of(self, index: Sequence[Index]) -> str:
         """What to call one entry of a result."""

@@ -1,5 +1,6 @@
 """Running any estimator of the extreme value index on a sample, and its limits."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from scipy import special
 
 from jaxtail.aliases import Count, Data, Value
 from jaxtail.calibration.index_laws import tabulated_limits
+from jaxtail.calibration.path_laws import path_deviates
 from jaxtail.core import Status
 from jaxtail.core.estimators import HILL
 from jaxtail.core.estimators.record import Estimator, OnPath, WithDeviation
@@ -25,6 +27,7 @@ from jaxtail.data.rounding import at_interval_edges, rounded_to, unrounded
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
 from jaxtail.engine.options import Run
+from jaxtail.fitting.bands import levels_at
 from jaxtail.fitting.inexact_pareto import fit_inexact_pareto
 from jaxtail.results.base import first_status
 
@@ -153,6 +156,34 @@ def estimate_index(
         error = deviation / np.sqrt(np.maximum(k, 1))
     xi, error = (np.where(status == 0, part, np.nan).astype(run.dtype) for part in (xi, error))
     return Indices(estimator, xi, error, k, status, tails, size)
+
+
+def has_a_known_law(estimator: Estimator) -> bool:
+    """Whether it has `inverted_limits`."""
+    return estimator.tuned.exact_limits is not None or estimator.tuned.table is not None
+
+
+def path_levels(
+    estimator: Estimator, xi: np.ndarray, k: np.ndarray, level: float, is_wald: bool
+) -> np.ndarray:
+    """At each estimate, the pointwise level of the band of its row, which is one series' path."""
+    levels = levels_at(path_deviates(estimator, xi, k, level, is_wald), level)
+    return np.broadcast_to(levels[:, None], xi.shape)
+
+
+def at_each_level(
+    limits: Callable[[float, Data], np.ndarray], level: float, levels: np.ndarray | None
+) -> np.ndarray:
+    """Limits on a first axis, at one ``level`` or else at `path_levels`.
+
+    ``limits`` takes a level, and an index of the entries that have it.
+    """
+    if levels is None:
+        return limits(level, ())
+    found = np.empty((2, *levels.shape))
+    for own in np.unique(levels).tolist():
+        found[:, levels == own] = limits(own, levels == own)
+    return found
 
 
 def inverted_limits(

@@ -21,6 +21,7 @@ class IntervalOptions(NamedTuple):
     """``calibration="where_needed"`` is ``"auto"``, with the chi-squared cut-off where it is near.
 
     ``draws`` are the resamples of a bootstrap, or the simulation that replaces the shipped one.
+    ``only`` marks the flat fits whose limits are wanted, if not all are.
     """
 
     level: float
@@ -28,6 +29,8 @@ class IntervalOptions(NamedTuple):
     method: str = "profile"
     calibration: str = "auto"
     draws: Draws | None = None
+    simultaneous: bool = False
+    only: np.ndarray | None = None
 
     @property
     def z(self) -> float:
@@ -81,6 +84,7 @@ class Limits(NamedTuple):
     ends: np.ndarray
     status: np.ndarray
     key: int | None = None
+    pointwise_level: np.ndarray | None = None
 
     def interval(self, level: float, method: str, /, **fields: Data) -> Interval:
         """``fields`` say what it is an interval of."""
@@ -91,5 +95,6 @@ class Limits(NamedTuple):
             method=method,
             status=self.status,
             key=self.key,
+            pointwise_level=self.pointwise_level,
             **fields,
         )

@@ -1,14 +1,15 @@
 """One set of intervals for every model: each method's limits, and their statuses."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jaxtail.core import Status
-from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, SHORTFALL, GradientOf
+from jaxtail.core.models.quantities import LEVEL, LOG_LAYER, SHORTFALL
 from jaxtail.data.arguments import require_few
-from jaxtail.engine.rows import elementwise
 from jaxtail.fitting import body, event_counts, profiles
+from jaxtail.fitting.bands import band_limits
 from jaxtail.fitting.estimation import at_its_peak
 from jaxtail.fitting.interval_options import IntervalOptions, Limits
 from jaxtail.fitting.rates import UNKNOWN
@@ -23,16 +24,7 @@ def _wald_limits(target: Target, options: IntervalOptions) -> np.ndarray:
     """By the delta method: on the quantity's own scale, but never in logs for a plain tail."""
     fitted, values = target.fitted, target.values
     with np.errstate(all="ignore"):  # an infinite estimate has no error, and gets a status
-        if target.coefficient is not None:
-            weights = target.coefficient.weights
-            gradient = np.broadcast_to(weights[:, None], (*target.grid, weights.shape[1]))
-        else:
-            setting = target.setting
-            slopes = np.array(elementwise(GradientOf(target.quantity), setting))
-            for which, law in enumerate(setting.laws):
-                slopes[..., which, -1] *= 1 - law.rate  # from the rate's log to its log-odds
-            slopes = np.broadcast_to(slopes, (*target.grid, *slopes.shape[3:]))
-            gradient = np.einsum("fngwp,nwpc->fngc", slopes, target.rows)
+        gradient = target.gradient
         size = np.abs(gradient).max(axis=-1, keepdims=True)  # whose square might overflow
         covariance = fitted.covariance(options.run)
         variance = np.einsum("fngi,fij,fngj->fng", gradient / size, covariance, gradient / size)
@@ -104,6 +96,8 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
     is_undefined = np.zeros(target.grid, bool) if is_plain else np.isnan(source.values)
     is_separated = _rests_on_an_unknown_rate(target)
     wanted = _modelled(target, options) & ~(failed | is_impossible | is_undefined | is_separated)
+    if options.only is not None:
+        wanted &= each(options.only)
     ends = np.full((2, *target.grid), np.nan)
     failures = np.zeros(target.grid, bool)
     if method == "wald":
@@ -167,4 +161,5 @@ def interval_of(target: Target, options: IntervalOptions) -> Interval:
     fitted = target.fitted
     if options.method == "profile" and not (fitted.method.by_likelihood or fitted.is_replaced):
         target = replace(target, fitted=at_its_peak(fitted, options.run))
-    return as_interval(target, limits_of(target, options), options.level, options.method)
+    limits = band_limits(target, options, partial(limits_of, target))
+    return as_interval(target, limits, options.level, options.method)

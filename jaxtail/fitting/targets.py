@@ -17,6 +17,7 @@ from jaxtail.core.models.quantities import (
     LEVEL,
     LOG_LAYER,
     SHORTFALL,
+    GradientOf,
     Quantity,
     Setting,
 )
@@ -161,6 +162,23 @@ class Target:
         if self.quantity is COMBINATION:
             return self.values_of(self.fitted.law, self.fitted.all_slopes, slice(None))
         return self._of(self.setting)
+
+    @functools.cached_property
+    def slopes(self) -> np.ndarray:
+        """Those of the quantity along each law's predictors, and last the log of its rate."""
+        found = elementwise(GradientOf(self.quantity), self.setting)
+        return np.broadcast_to(found, (*self.grid, *np.shape(found)[3:]))
+
+    @property
+    def gradient(self) -> np.ndarray:
+        """That of the quantity in the fits' coefficients, on a last axis."""
+        if self.coefficient is not None:
+            weights = self.coefficient.weights
+            return np.broadcast_to(weights[:, None], (*self.grid, weights.shape[1]))
+        slopes = np.array(self.slopes)
+        for which, law in enumerate(self.setting.laws):
+            slopes[..., which, -1] *= 1 - law.rate  # from the rate's log to its log-odds
+        return np.einsum("fngwp,nwpc->fngc", slopes, self.rows)
 
     def _of(self, setting: Setting) -> np.ndarray:
         found = np.asarray(elementwise(self.quantity, setting))

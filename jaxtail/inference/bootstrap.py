@@ -30,7 +30,7 @@ from jaxtail.notices import warn
 from jaxtail.resampling.schemes import FITTED_SCHEMES
 from jaxtail.resampling.series import Design, Setup, run_each
 from jaxtail.results.base import first_status
-from jaxtail.results.calls import takes_data, with_run_options
+from jaxtail.results.calls import takes_data_whole, with_run_options
 
 
 def _tail_setups(
@@ -49,7 +49,7 @@ def _tail_setups(
     return status, design.of_tails(tails.raveled().select(rows), by_threshold, take(law, rows))
 
 
-@takes_data
+@takes_data_whole(when=lambda given: arguments.flag(given.get("paired"), "paired"))
 @with_run_options
 @documented
 def bootstrap(
@@ -62,6 +62,7 @@ def bootstrap(
     model: str | Model = "gpd",
     m: int | None = None,
     block_size: int | None = None,
+    paired: bool = False,
     resolution: Data = None,
     n_resamples: int = 9999,
     keep: str = "replicates",
@@ -75,7 +76,7 @@ def bootstrap(
 ) -> BootstrapResult:
     """Bootstrap a statistic of the tail, at a cost of O(k) a resample whatever the size of ``x``.
 
-    Each of many series is resampled independently.
+    Each of many series is resampled independently, unless they are ``paired``.
 
     Parameters
     ----------
@@ -99,6 +100,10 @@ def bootstrap(
         For ``"m_out_of_n"``. Errors and intervals are rescaled at the rate ``sqrt(k)``.
     block_size : int, optional
         For ``"block"``: well above the length of a cluster. The default is ``sqrt(n)``.
+    paired : bool
+        Draw the same rows, or blocks of rows, for every series, so that
+        `BootstrapResult.difference` can compare two of them. It needs the nonparametric or the
+        block scheme. Single rows cost as much as all the series' tails together have rows.
     resolution : float, optional
         The step to which the data were rounded. Each value is first spread over its interval, so
         that the statistic sees no ties but those that resampling makes.
@@ -128,7 +133,14 @@ def bootstrap(
     record = as_it_is_now(model_of(model))
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample, threshold = unrounded(sample, resolution, threshold)
-    design = Design(wrapped, scheme, m, block_size, run, count, keep_all).checked(sample.longest)
+    paired = arguments.flag(paired, "paired")
+    design = Design(wrapped, scheme, m, block_size, run, count, keep_all, paired)
+    design = design.checked(sample.longest)
+    arguments.warn_of_unused("on one series", paired=paired and not sample.many)
+    if paired and sample.many:
+        sample, design = sample.in_one_stream(), design.for_the_table(sample)
+    else:
+        design = design._replace(paired=False)
     arguments.warn_of_unused(
         f"on scheme={scheme!r}, which fits nothing",
         model=scheme not in FITTED_SCHEMES and record.name != "gpd",

@@ -2,8 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, NamedTuple, Self
 
 import jax
@@ -13,19 +13,25 @@ from jaxtail.aliases import Count, Tree
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.data import arguments
+from jaxtail.data.layout import Layout
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import expand
 from jaxtail.docstrings import documented
+from jaxtail.engine.resident import take
 from jaxtail.engine.statistic import as_statistic
+from jaxtail.notices import warn
 from jaxtail.resampling import intervals
+from jaxtail.resampling.differences import difference_group, subtracted
 from jaxtail.resampling.pickling import packed, unpacked
 from jaxtail.resampling.series import Design, Group, Outcome, shapes_of
 from jaxtail.resampling.series_limits import Request, limits_of
-from jaxtail.resampling.summaries import Ranked
+from jaxtail.resampling.summaries import Ranked, overview
 from jaxtail.results.axes import Axes
 from jaxtail.results.base import Result, Statuses, first_status, named_leaves
-from jaxtail.results.interval import Interval
+from jaxtail.results.interval import Interval, wants_band
 from jaxtail.results.printing import show
+
+_LEAST_BEYOND = 1  # replicates past each end of a band
 
 
 def _gathered(parts: Sequence[tuple[np.ndarray, Tree]], shape: tuple[int, ...]) -> Tree:
@@ -51,6 +57,16 @@ def _gathered(parts: Sequence[tuple[np.ndarray, Tree]], shape: tuple[int, ...]) 
 def _memory_of(tree: Tree) -> list[tuple[object, ...]]:
     arrays = map(np.asarray, jax.tree.leaves(tree))
     return [(array.ctypes.data, array.shape, array.strides, array.dtype) for array in arrays]
+
+
+def _warn_if_too_few(count: int, levels: np.ndarray) -> None:
+    """The ends of a band lie far out among the replicates, which may not reach them."""
+    enough = math.ceil(2 * _LEAST_BEYOND / (1 - np.nanmax(levels)))
+    if count < enough:
+        warn(
+            f"{count:,} resamples are too few to place the ends of this simultaneous band, which "
+            f"may be too narrow; give n_resamples={enough:,} or more"
+        )
 
 
 class _Parts(NamedTuple):
@@ -104,6 +120,8 @@ class BootstrapResult(Result):
         How many there were.
     key : int
         Pass it as ``key`` to repeat the run.
+    paired : bool
+        Whether the same rows were drawn for every series.
     """
 
     estimate: Tree
@@ -116,6 +134,12 @@ class BootstrapResult(Result):
     n_resamples: int
     key: int
     _parts: _Parts
+    _: KW_ONLY
+    paired: bool = False
+
+    @property
+    def _is_a_difference(self) -> bool:
+        return self.paired and not self._layout.shape
 
     @documented
     def confidence_interval(
@@ -125,6 +149,7 @@ class BootstrapResult(Result):
         method: str = "auto",
         standard_error: Callable[..., Tree] | None = None,
         on_failure: str = "widen",
+        simultaneous: bool = False,
     ) -> Interval[Tree]:
         """An interval for each number in the statistic, with ends in the same pytree.
 
@@ -142,6 +167,10 @@ class BootstrapResult(Result):
             By default each end takes all failed replicates to lie beyond it, and so is infinite
             once they outnumber the share outside. ``"omit"`` drops them. Either way the status
             is ``FAILED_REPLICATES``.
+        simultaneous : bool
+            Give each series a band that holds all the numbers of its statistic at once, such as
+            a whole path. The intervals are taken at the level at which the percentile ones hold
+            ``confidence_level`` of whole replicates.
 
         Examples
         --------
@@ -161,6 +190,11 @@ class BootstrapResult(Result):
             raise ValueError(f"standard_error applies to method='studentized'; got {method!r}")
         if method == "studentized" and self.replicates is None and self.scheme != "block":
             raise ValueError(f"method={method!r} needs keep='replicates'")
+        if self._is_a_difference and method in ("bca", "studentized"):
+            raise ValueError(
+                f"method={method!r} would call the statistic again, which a difference cannot; "
+                "use the default method"
+            )
         request = Request(
             method=method,
             level=level,
@@ -170,6 +204,7 @@ class BootstrapResult(Result):
             seed=self.key,
             in_blocks=self.scheme == "block",
             known={},
+            simultaneous=self._wants_band(simultaneous),
         )
         shape = np.shape(self.status)
         with np.errstate(all="ignore"):  # degenerate laws are expected, and get a status
@@ -177,7 +212,9 @@ class BootstrapResult(Result):
                 (group.rows, limits_of(group, *self._own(group, method), request))
                 for group in self._parts.groups
             ]
-        low, high, problems = _gathered(found, shape)
+        low, high, problems, levels = _gathered(found, shape)
+        if request.simultaneous:
+            _warn_if_too_few(self.n_resamples, levels)
         return Interval(
             low=low,
             high=high,
@@ -185,8 +222,78 @@ class BootstrapResult(Result):
             method=method,
             status=first_status((self.status != 0, self.status), (True, problems)),
             estimate=self.estimate,
+            pointwise_level=levels if request.simultaneous else None,
             _layout=self._layout,
         )
+
+    def _wants_band(self, simultaneous: bool) -> bool:
+        first, *others = named_leaves(self.estimate).values()
+        is_a_curve = bool(others) or np.ndim(first) > np.ndim(self.status)
+        wanted = wants_band(simultaneous, is_a_curve, "a statistic of several numbers")
+        if wanted and self.replicates is None:
+            raise ValueError("simultaneous=True needs keep='replicates'")
+        return wanted
+
+    def difference(self, first: Hashable, second: Hashable) -> "BootstrapResult":
+        """The statistic of one series less that of another, from a bootstrap with ``paired=True``.
+
+        Parameters
+        ----------
+        first, second : label or int
+            The label of a series, or its position if no label is a whole number. On a grid, a
+            tuple with one for each axis.
+
+        Returns
+        -------
+        BootstrapResult
+            That of the difference, with its ``estimate``, ``standard_error`` and intervals.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> pair = jaxtail.datasets.danish_fire()[:2000].reshape(2, 1000)
+        >>> result = jaxtail.bootstrap(pair, jaxtail.core.hill, k=109, paired=True, key=0)
+        >>> gap = result.difference(0, 1)
+        >>> print(f"{gap.estimate:.2f} {gap.standard_error:.1f}")
+        -0.03 0.1
+        """
+        layout = self._layout
+        if not layout.shape:
+            raise ValueError("a difference needs a bootstrap of two or more series; got one")
+        if not self.paired:
+            raise ValueError(
+                "a difference needs the same rows drawn for both series; bootstrap with paired=True"
+            )
+        if self.replicates is None:
+            raise ValueError("a difference needs keep='replicates'")
+        places = (layout.index_of(first, "first"), layout.index_of(second, "second"))
+        names = [layout.name_of(place) for place in places]
+        if places[0] == places[1]:
+            raise ValueError(f"first and second must be two series; both are {names[0]}")
+        for place, name in zip(places, names, strict=True):
+            if (code := np.asarray(self.status)[place]) not in (0, Status.FAILED_REPLICATES):
+                raise ValueError(f"the series {name} has no replicates: {Status(code).message}")
+        estimate, replicates = subtracted(
+            *(take((self.estimate, self.replicates), place) for place in places)
+        )
+        found = take(overview(*take((replicates, jax.tree.map(np.asarray, estimate)), None)), 0)
+        rows = [int(np.ravel_multi_index(place, layout.shape)) for place in places]
+        return replace(
+            self,
+            estimate=estimate,
+            replicates=replicates,
+            standard_error=found.deviation,
+            n_failed=np.asarray(found.n_failed),
+            status=Status.FAILED_REPLICATES if found.n_failed else Status.OK,
+            block_size=take(self.block_size, places[0]),
+            labels=None,
+            _parts=_Parts(1, (difference_group(self._parts.groups, rows),)),
+            _layout=Layout(name=" - ".join(names)),
+        )
+
+    def _exported(self) -> dict[str, Tree]:
+        """Only a paired bootstrap says so, and the tables of others keep their columns."""
+        return {n: v for n, v in super()._exported().items() if n != "paired" or self.paired}
 
     def _has_units(self, *path: str) -> bool:
         """A statistic may be anything, whatever its parts are called."""
@@ -235,7 +342,8 @@ class BootstrapResult(Result):
             name or "estimate": f"{show(value)}, standard error {show(errors[name])}"
             for name, value in named_leaves(self.estimate).items()
         }
-        title = f"Bootstrap of {self.n_resamples:,} {self.scheme} resamples"
+        kind = "Paired bootstrap" if self.paired else "Bootstrap"
+        title = f"{kind} of {self.n_resamples:,} {self.scheme} resamples"
         return self._describe(title, **(lines | {"n_failed": self.n_failed, "key": str(self.key)}))
 
 
@@ -275,5 +383,6 @@ def combine(
         n_resamples=draws.count,
         key=draws.seed,
         _parts=_Parts(codes.size, tuple(group for group, _ in runs), replicates),
+        paired=design.paired,
         _layout=sample.layout,
     )

@@ -75,7 +75,12 @@ class CorrectedIndex(IndexEstimate):
 
     @documented
     def confidence_interval(
-        self, confidence_level: float = 0.95, *, calibration: str = "auto", p: Data = None
+        self,
+        confidence_level: float = 0.95,
+        *,
+        calibration: str = "auto",
+        p: Data = None,
+        simultaneous: bool = False,
     ) -> Interval[Value]:
         """An interval for ``xi``, or given ``p``, for the value at risk.
 
@@ -86,6 +91,8 @@ class CorrectedIndex(IndexEstimate):
             little. By default that of ``xi`` is the union of Hill's exact intervals about the
             estimates at ``k`` and at ``k / 4``, and that of a quantile is widened on each side by
             the size of its correction.
+        simultaneous : bool
+            Give each series a band for ``xi`` over all of its ``k``, at the level of Hill's band.
 
         Examples
         --------
@@ -99,11 +106,20 @@ class CorrectedIndex(IndexEstimate):
         level = arguments.confidence(confidence_level)
         is_plain = arguments.calibration(calibration) == "asymptotic"
         if p is None and is_plain:
-            return super().confidence_interval(level, calibration=calibration)
+            return super().confidence_interval(
+                level, calibration=calibration, simultaneous=simultaneous
+            )
+        if p is not None and arguments.flag(simultaneous, "simultaneous"):
+            raise ValueError(
+                "simultaneous=True gives this estimator a band for xi alone; for one over p, use "
+                "the confidence_interval of fit_pareto or fit_gpd"
+            )
+        levels = self._pointwise_levels(level, simultaneous, is_wald=False)
         if p is None:
             estimate = self.xi
+            own = level if levels is None else levels
             both = [
-                xi * np.array(exact_ratios(k, level)) for xi, k in ((self.xi, self.k), self._higher)
+                xi * np.array(exact_ratios(k, own)) for xi, k in ((self.xi, self.k), self._higher)
             ]
             ends = np.where(np.isnan(self.xi), np.nan, np.concatenate(both))
             status = self.status
@@ -124,6 +140,7 @@ class CorrectedIndex(IndexEstimate):
             estimate=estimate,
             parameter="xi" if p is None else "value_at_risk",
             p=p,
+            pointwise_level=levels,
             _layout=self._layout,
         )
 

@@ -230,6 +230,7 @@ class TailFit(FittedResult):
         calibration: str = "auto",
         n_resamples: int | None = None,
         key: Key = None,
+        simultaneous: bool = False,
         **options: Unpack[RunOptions],
     ) -> Interval[Value]:
         """An interval for a parameter or a risk measure, with the threshold taken as given.
@@ -264,7 +265,9 @@ class TailFit(FittedResult):
         given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
         given |= {"attachment": attachment, "limit": limit, "extremal_index": extremal_index}
         how = {"method": method, "calibration": calibration, "n_resamples": n_resamples, "key": key}
-        return self._interval(parameter, confidence_level, given, options, **how)
+        return self._interval(
+            parameter, confidence_level, given, options, simultaneous=simultaneous, **how
+        )
 
     @with_run_options
     @documented

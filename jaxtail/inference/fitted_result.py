@@ -13,6 +13,7 @@ from jaxtail.data.reading import check_against
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import body, parameters, replaced, subjects
+from jaxtail.fitting.bands import is_band
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.interval_options import checked_options
 from jaxtail.fitting.intervals import interval_of
@@ -132,10 +133,12 @@ class FittedResult(Result):
         self, name: str, level: float, given: Mapping[str, Data], options: RunOptions, **how: Data
     ) -> Interval[Value]:
         target = ask(self._fitted, name, **given)
+        simultaneous = is_band(how.pop("simultaneous"), target, self._fitted.k.ndim)
         is_its_own = given.get("extremal_index") is None or name in OF_READINGS
         if how.get("method") == "bootstrap" and is_its_own and self._fitted.theta is not None:
             target = _as_independent(target)
-        return interval_of(target, checked_options(target.fitted, level, plan(options), **how))
+        checked = checked_options(target.fitted, level, plan(options), **how)
+        return interval_of(target, checked._replace(simultaneous=simultaneous))
 
     def _summary(
         self,

@@ -1,16 +1,26 @@
 """An estimate of the extreme value index, with its interval."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from jaxtail.aliases import Count, Data, Value
-from jaxtail.core.estimators import ESTIMATORS
+from jaxtail.core.estimators import ESTIMATORS, HILL
 from jaxtail.core.estimators.record import Estimator
 from jaxtail.data import arguments
 from jaxtail.docstrings import documented
-from jaxtail.fitting.indices import Indices, inverted_limits, wald_limits
+from jaxtail.fitting.indices import (
+    Indices,
+    at_each_level,
+    has_a_known_law,
+    inverted_limits,
+    path_levels,
+    wald_limits,
+)
 from jaxtail.results.base import Result, Statuses
-from jaxtail.results.interval import Interval
+from jaxtail.results.interval import Interval, wants_band
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +77,11 @@ class IndexEstimate(Result):
 
     @documented
     def confidence_interval(
-        self, confidence_level: float = 0.95, *, calibration: str = "auto"
+        self,
+        confidence_level: float = 0.95,
+        *,
+        calibration: str = "auto",
+        simultaneous: bool = False,
     ) -> Interval[Value]:
         """An interval for ``xi``.
 
@@ -79,6 +93,9 @@ class IndexEstimate(Result):
             estimators on a Pareto tail or a bounded one far from zero. With ``"paper"`` or
             ``"asymptotic"``, and for an estimator of your own, it is the estimate plus or minus a
             normal multiple of the standard error.
+        simultaneous : bool
+            Give each series a band that holds ``xi`` at all of its ``k`` at once. Its level comes
+            from simulated paths, and is the same on every call.
 
         Examples
         --------
@@ -88,20 +105,45 @@ class IndexEstimate(Result):
         0.53 to 0.77
         """
         level = arguments.confidence(confidence_level)
-        calibrated = arguments.calibration(calibration) != "asymptotic"
-        k = self.k if self._exact_size is None else self._exact_size
-        limits = inverted_limits(self._estimator, self.xi, k, level) if calibrated else None
-        low, high = wald_limits(self.xi, self.standard_error, level) if limits is None else limits
+        is_wald = arguments.calibration(calibration) == "asymptotic"
+        is_wald |= not has_a_known_law(self._estimator)
+        levels = self._pointwise_levels(level, simultaneous, is_wald)
+        parts = np.broadcast_arrays(self.xi, self._size, self.standard_error)
+
+        def limits(own: float, where: Data) -> Data:
+            xi, k, error = (part[where] for part in parts)
+            if is_wald:
+                return wald_limits(xi, error, own)
+            return inverted_limits(self._estimator, xi, k, own)
+
+        low, high = at_each_level(limits, level, levels)
         return Interval(
             low=low,
             high=high,
             confidence_level=level,
-            method="wald" if limits is None else "inversion",
+            method="wald" if is_wald else "inversion",
             status=self.status,
             estimate=self.xi,
             parameter="xi",
+            pointwise_level=levels,
             _layout=self._layout,
         )
+
+    @property
+    def _size(self) -> Count | Value:
+        return self.k if self._exact_size is None else self._exact_size
+
+    def _pointwise_levels(
+        self, level: float, simultaneous: bool, is_wald: bool
+    ) -> np.ndarray | None:
+        """Those of a band, if that is asked for. A corrected path errs as Hill's own does."""
+        is_a_path = np.ndim(self.xi) > len(self._layout.shape)
+        if not wants_band(simultaneous, is_a_path, "a list of k or of thresholds"):
+            return None
+        estimator = self._estimator if self._estimator.tuned.second_order is None else HILL
+        count = math.prod(self._layout.shape)
+        xi, k = (own.reshape(count, -1) for own in np.broadcast_arrays(self.xi, self._size))
+        return path_levels(estimator, xi, k, level, is_wald).reshape(np.shape(self.xi))
 
     def __repr__(self) -> str:
         return self._listing(self._estimator.title, "xi", "standard_error", "k", "n", "threshold")

@@ -262,6 +262,7 @@ class RegressionFit(FittedResult):
         calibration: str = "auto",
         n_resamples: int = 999,
         key: Key = None,
+        simultaneous: bool = False,
         **options: Unpack[RunOptions],
     ) -> Interval[Value]:
         """An interval for a parameter, a coefficient, or what one of the other methods gives.
@@ -295,7 +296,9 @@ class RegressionFit(FittedResult):
         given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
         given |= {"attachment": attachment, "limit": limit, "at": at, "versus": versus}
         how = {"method": method, "calibration": calibration, "n_resamples": n_resamples, "key": key}
-        return self._interval(parameter, confidence_level, given, options, **how)
+        return self._interval(
+            parameter, confidence_level, given, options, simultaneous=simultaneous, **how
+        )
 
     @with_run_options
     @documented

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Unpack
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxtail.data.rounding import unrounded
 from jaxtail.data.tails import Tails
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import Run, RunOptions, plan, seed_of
+from jaxtail.fitting.bands import band_limits, is_band
 from jaxtail.fitting.choice_intervals import RESAMPLING_METHODS, envelope
 from jaxtail.fitting.chosen_again import Chosen, limits_choosing_again
 from jaxtail.fitting.estimation import fit_tails
@@ -119,6 +121,7 @@ class ThresholdChoice(Result):
         scheme: str | None = None,
         n_resamples: int = 999,
         key: Key = None,
+        simultaneous: bool = False,
         **options: Unpack[RunOptions],
     ) -> Interval[Value]:
         """An interval that allows for the choice of threshold.
@@ -145,6 +148,8 @@ class ThresholdChoice(Result):
         0.25 to 0.80
         """
         arguments.choice(method, "method", ("envelope", *RESAMPLING_METHODS))
+        if arguments.flag(simultaneous, "simultaneous") and method != "envelope":
+            raise ValueError(f"simultaneous=True needs method='envelope'; got {method!r}")
         if isinstance(parameter, str):
             names = ("xi", "value_at_risk", "return_level", "expected_shortfall")
             arguments.choice(parameter, "parameter", names if method == "envelope" else names[:3])
@@ -173,9 +178,9 @@ class ThresholdChoice(Result):
             if scheme is not None:
                 raise ValueError("scheme applies to method='basic' or 'percentile'")
             how = checked_options(target.fitted, level, run)._replace(calibration="where_needed")
-            return as_interval(
-                target, envelope(target, how, self._rule.tuned.is_cautious), level, method
-            )
+            how = how._replace(simultaneous=is_band(simultaneous, target, self.fit._fitted.k.ndim))
+            union = partial(envelope, target, is_near=self._rule.tuned.is_cautious)
+            return as_interval(target, band_limits(target, how, union), level, method)
         if (target.fitted.inflation > 1).any():
             raise ValueError(f"method={method!r} takes the values as independent; use 'envelope'")
         scheme = scheme or ("semiparametric" if target.is_level else "nonparametric")

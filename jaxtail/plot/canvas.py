@@ -108,6 +108,10 @@ def legend_above(ax: Axes) -> Axes:
     return ax
 
 
+def band_name(confidence_level: float, simultaneous: bool) -> str:
+    return f"{percent(confidence_level)} {'simultaneous ' * simultaneous}band"
+
+
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
 

@@ -49,13 +49,17 @@ def _periods(fit: Data, is_averaged: bool, each: float, ends: tuple[float, float
 
 
 def _band_label(
-    fit: Data, posterior: Posterior | None, confidence_level: float, at: Data = None
+    fit: Data,
+    posterior: Posterior | None,
+    confidence_level: float,
+    at: Data = None,
+    simultaneous: bool = False,
 ) -> str:
     cases = canvas.one_fit(fit)._fitted.cases
     name = "model"
     if posterior is not None:
         name += " average" if posterior._mixture.is_an_average else "'s posterior median"
-    label = f"{name}, with {canvas.percent(confidence_level)} band"
+    label = f"{name}, with {canvas.band_name(confidence_level, simultaneous)}"
     if canvas.covariates_of(cases, 0) is None:
         return label
     return f"{label}, at {'the last time' if at is None else text.of_a_name(in_words(cases, at))}"
@@ -71,6 +75,7 @@ def return_levels(
     years: Data = None,
     at: Data = None,
     confidence_level: float = 0.95,
+    simultaneous: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """The return level against its period, with the default interval and the observed extremes.
@@ -99,6 +104,12 @@ def return_levels(
     """
     predicts = isinstance(fit, Posterior)
     fit, posterior = answers.fit_and_posterior(fit, extremal_index)
+    whole = {"simultaneous": True} if arguments.flag(simultaneous, "simultaneous") else {}
+    if whole and posterior is not None:
+        raise ValueError(
+            "simultaneous=True does not apply to a posterior or to an average over thresholds; "
+            "plot a fit, such as analysis.fit"
+        )
     if canvas.is_regression(fit) and extremal_index is not None:
         raise ValueError("extremal_index does not apply to this fit")
     model, sample = canvas.one_fit(fit), canvas.one_series(fit)
@@ -117,7 +128,9 @@ def return_levels(
         period = _periods(fit, posterior is not None, each, ends)
     period = np.sort(np.ravel(period))
     spans: Data = {"period": period, "per_period": answers.span_of(fit, own, per_period)}
-    band = answers.levels(fit, posterior, "return_level", confidence_level, **spans, **asked)
+    band = answers.levels(
+        fit, posterior, "return_level", confidence_level, **spans, **asked, **whole
+    )
     if band.estimate.ndim > 1:
         raise ValueError("at must hold one value for each covariate")
     is_heavy = cases.is_plain and sample.sign > 0 and model.threshold > 0 and model.xi > 0.25
@@ -125,7 +138,7 @@ def return_levels(
     ax = canvas.axes(ax, f"return period{unit}", "return level", xscale="log", yscale=scale)
     if canvas.covariates_of(cases, 0) is None:  # otherwise each value has a law of its own
         canvas.points(ax, observed, sample.sign * values, "observed")
-    label = _band_label(fit, posterior, confidence_level, at)
+    label = _band_label(fit, posterior, confidence_level, at, band.simultaneous)
     canvas.curve(ax, period, band.estimate, label, list(band))
     if posterior is not None and predicts:
         predictive = posterior.predictive_level(**spans)

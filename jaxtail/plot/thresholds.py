@@ -68,6 +68,7 @@ def index_path(
     method: str | Estimator = "hill",
     *,
     confidence_level: float = 0.95,
+    simultaneous: bool = False,
     tail: str | None = None,
     axis: int | None = None,
     dim: Hashable = None,
@@ -75,7 +76,7 @@ def index_path(
     nan_policy: str = "raise",
     ax: Axes | None = None,
 ) -> Axes:
-    """An estimate of ``xi`` against ``k``, with its pointwise interval. Look for a level stretch.
+    """An estimate of ``xi`` against ``k``, with its interval. Look for a level stretch.
 
     Parameters
     ----------
@@ -100,9 +101,10 @@ def index_path(
         path = _thinned_path(x)
     else:
         path = _path_of(canvas.one_series(x, **reading), estimator_of(method))
-    band = path.confidence_interval(confidence_level)
+    band = path.confidence_interval(confidence_level, simultaneous=simultaneous)
     ax = canvas.axes(ax, K_LABEL, r"tail index $\xi$", xscale="log")
-    label = f"{text.of_a_name(path._estimator.title)}, with {canvas.percent(confidence_level)} band"
+    kind = canvas.band_name(confidence_level, band.simultaneous)
+    label = f"{text.of_a_name(path._estimator.title)}, with {kind}"
     canvas.curve(ax, path.k, path.xi, label, band)
     return canvas.legend(ax)
 

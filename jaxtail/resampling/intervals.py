@@ -1,7 +1,7 @@
 """The bootstrap intervals, for one array of replicates (Efron and Tibshirani, 1993).
 
 ``centre`` is the statistic of the law that was resampled, from which a replicate's error is
-measured. It is the estimate, unless that law was fitted.
+measured. It is the estimate, unless that law was fitted. A ``level`` may differ by series.
 """
 
 from collections.abc import Callable
@@ -31,6 +31,7 @@ from jaxtail.resampling.summaries import (
 
 _NESTED_RESAMPLES = 50
 _FARTHEST = 8.0  # normal deviates; BCa's own formula has a pole
+Level = float | np.ndarray
 
 
 class Ends(NamedTuple):
@@ -40,7 +41,7 @@ class Ends(NamedTuple):
 
 
 def percentile(
-    estimate: np.ndarray, values: Replicates, *_: np.ndarray, level: float, widen: bool
+    estimate: np.ndarray, values: Replicates, *_: np.ndarray, level: Level, widen: bool
 ) -> Ends:
     low, high = percentile_limits(values, (1 - level) / 2, (1 + level) / 2, widen)
     return Ends(low, high, low == high)
@@ -51,7 +52,7 @@ def basic(
     values: Replicates,
     centre: np.ndarray,
     *,
-    level: float,
+    level: Level,
     widen: bool,
 ) -> Ends:
     low, high, degenerate = percentile(estimate, values, level=level, widen=widen)
@@ -60,7 +61,7 @@ def basic(
 
 
 def normal(
-    estimate: np.ndarray, values: Replicates, *_: np.ndarray, level: float, widen: bool
+    estimate: np.ndarray, values: Replicates, *_: np.ndarray, level: Level, widen: bool
 ) -> Ends:
     """Failed replicates use up their share of the probability outside the interval."""
     total, valid = counts(values)
@@ -72,7 +73,7 @@ def normal(
 
 def _carried_on(values: Replicates, deviates: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Two quantiles, if beyond ``reach`` the replicates spread as they do at their middle."""
-    reaches = np.reshape([reach, 1], (2, *[1] * (deviates.ndim - 1)))
+    reaches = np.stack([np.broadcast_to(each, deviates.shape[1:]) for each in (reach, 1)])
     found = percentile_limits(values, special.ndtr(-reaches), special.ndtr(reaches), widen=False)
     start, (below, above) = np.swapaxes(found, 0, 1)
     further = np.clip(deviates, -_FARTHEST, _FARTHEST) - np.clip(deviates, -reach, reach)
@@ -87,7 +88,7 @@ def bca(
     *,
     weights: np.ndarray,
     expanded: bool,
-    level: float,
+    level: Level,
     widen: bool,
     in_blocks: bool = False,
 ) -> Ends:
@@ -134,7 +135,7 @@ def studentized(
     error: np.ndarray,
     errors: np.ndarray,
     *,
-    level: float,
+    level: Level,
     widen: bool,
 ) -> Ends:
     """Bootstrap-t; the percentile interval where errors of zero leave it undefined.

@@ -89,6 +89,13 @@ def _deletions(source: Source, grouped: bool) -> tuple[np.ndarray, np.ndarray]:
     return chosen if blocks is None else np.asarray(along(blocks, chosen)), weights
 
 
+def units_of(source: Source) -> np.ndarray:
+    """Of paired tails, the shared rows or blocks in the order in which they are left out."""
+    if source.block_size is not None:
+        return _extreme_blocks(source)[0]
+    return np.asarray(source.times)[:, : np.max(np.asarray(source.k)) + 2]
+
+
 def jackknife(resampler: Resampler, grouped: bool = False) -> Jackknife:
     """Leave out each value, or block, in turn.
 

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtail.aliases import Numbers
+from jaxtail.aliases import Numbers, Tree
 from jaxtail.core import Tail, resample_excesses, resample_top, smallest_uniforms, spliced_top
-from jaxtail.core.blocks import block_times, block_top
+from jaxtail.core.blocks import block_counts, block_times, block_top, repeated, row_counts
 from jaxtail.core.models.law import TailLaw
 
 MOST_OMISSIONS = 128
@@ -31,13 +31,19 @@ class Source(NamedTuple):
     """For the fitted schemes."""
     block_size: Array | None = None
     times: Array | None = None
-    """For blocks: when each of the sorted ``values`` occurred."""
+    """For blocks and paired rows: when each of the sorted ``values`` occurred."""
     span: Array | None = None
-    """For blocks: the number of times, gaps included."""
+    """For those too: the number of times, gaps included."""
+    places: Array | None = None
+    """For paired whole series with gaps: which of the ``values`` each row holds, or -1."""
     observed: ArrayLike = np.False_
     """Return the data themselves, so that the estimate needs no program of its own."""
     omitted: Numbers = NONE_OMITTED
     """With ``observed``, the rank that each replicate leaves out: a jackknife, likewise."""
+
+    def with_rows(self, **fields: np.ndarray | None) -> "Source":
+        """With more fields from the host, which have a row for each series as the others do."""
+        return self._replace(**cast(dict[str, Tree], fields))
 
     @property
     def blocks(self) -> tuple[Array, Array, Array]:
@@ -76,6 +82,28 @@ def _in_blocks(scheme: "TailScheme", key: Array, source: Source) -> Array:
     )
 
 
+def _by_shared_rows(scheme: "TailScheme", key: Array, source: Source) -> tuple[Array, Array]:
+    """The top of a paired resample, and how many values it has.
+
+    With gaps, that number is random. Only the tail's share of it is drawn, and the rest is taken
+    at its mean. A resample that is left with too few values for ``k`` fails.
+    """
+    _, times, span = source.blocks
+    assert source.k is not None
+    if source.block_size is None:
+        counts = row_counts(key, times, span, scheme.room)
+    else:
+        counts = block_counts(key, times, span, source.block_size, scheme.room)
+    ranks = jnp.arange(len(times))
+    counts = jnp.where(ranks < source.n, counts, 0)
+    top = repeated(source.values, counts, scheme.size + 1)
+    is_drawn = jnp.arange(len(top)) < counts.sum()
+    in_tail = jnp.where(ranks < source.k, counts, 0).sum()
+    filled = (source.n - source.k) / jnp.maximum(span - source.k, 1)
+    n = in_tail + jnp.round(jnp.maximum(span - in_tail, 0) * filled).astype(source.n.dtype)
+    return jnp.where(is_drawn, top, -jnp.inf if scheme.by_threshold else jnp.nan), n
+
+
 FITTED_SCHEMES = ("parametric", "semiparametric")
 SCHEMES = {
     "nonparametric": _from_the_data,
@@ -90,7 +118,7 @@ SCHEMES = {
 class TailScheme:
     """Draws tails of ``size`` values. ``k`` is static, unless they are padded.
 
-    ``room`` bounds the number of blocks in the block scheme.
+    ``room`` bounds the number of blocks in the block scheme, or of the ``paired`` rows that matter.
     """
 
     name: str
@@ -98,6 +126,7 @@ class TailScheme:
     k: int | None
     by_threshold: bool
     room: int = 0
+    paired: bool = False
 
     def _cut(self, top: Array, source: Source, n: Array) -> Tail:
         assert source.k is not None
@@ -118,8 +147,13 @@ class TailScheme:
         kept = jnp.where(jnp.arange(size) < omitted, data[:size], data[1 : size + 1])
         least = data[source.n - 1 - (omitted == source.n - 1)]
         whole = self._ended(kept, source.n - fewer, least, shortened=fewer > 0)
-        top = jnp.where(source.observed, whole, SCHEMES[self.name](self, key, source))
-        return self._cut(top, source, source.m - fewer)
+        n = source.m - fewer
+        if self.paired:
+            drawn, count = _by_shared_rows(self, key, source)
+            n = jnp.where(source.observed, n, count)
+        else:
+            drawn = SCHEMES[self.name](self, key, source)
+        return self._cut(jnp.where(source.observed, whole, drawn), source, n)
 
     def without(self, index: Array, source: Source) -> Tail:
         """The tail with the value of this rank left out, or with this block."""
@@ -141,15 +175,34 @@ class TailScheme:
 
 @dataclass(frozen=True)
 class SeriesScheme:
-    """Draws ``size`` values of a series with replacement, one by one or in blocks."""
+    """Draws ``size`` values of a series with replacement, one by one or in blocks.
+
+    Paired series with gaps keep their lengths. They share a list of rows, as long as ``rounds``
+    tables, and each takes the first ``size`` of those in which it has a value.
+    """
 
     size: int
+    rounds: int = 1
+
+    @staticmethod
+    def _picks(key: Array, size: int, among: int, block_size: Array | None) -> Array:
+        if block_size is None:
+            return jax.random.randint(key, (size,), 0, among, jnp.int32)
+        return block_times(key, size, block_size)
+
+    def _of_shared_rows(self, key: Array, places: Array, block_size: Array | None) -> Array:
+        def one_round(index: Array) -> Array:
+            return self._picks(jax.random.fold_in(key, index), len(places), len(places), block_size)
+
+        found = places[jax.vmap(one_round)(jnp.arange(self.rounds)).ravel()]
+        slots = jnp.where(found >= 0, jnp.cumsum(found >= 0) - 1, self.size)
+        return jnp.zeros(self.size, found.dtype).at[slots].set(found, mode="drop")
 
     def draw(self, key: Array, source: Source, omitted: Numbers | int = _NONE) -> Array:
-        if source.block_size is None:
-            picks = jax.random.randint(key, (self.size,), 0, len(source.values), jnp.int32)
+        if source.places is None:
+            picks = self._picks(key, self.size, len(source.values), source.block_size)
         else:
-            picks = block_times(key, self.size, source.block_size)
+            picks = self._of_shared_rows(key, source.places, source.block_size)
         return source.values[jnp.where(source.observed, jnp.arange(self.size), picks)]
 
     def without(self, index: Array, source: Source) -> Array:

@@ -18,10 +18,11 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
 from jaxtail.engine.resident import fetch, take
 from jaxtail.engine.statistic import Statistic
-from jaxtail.resampling.jackknife import Jackknife, estimate_with_jackknife
+from jaxtail.resampling.jackknife import Jackknife, estimate_with_jackknife, units_of
 from jaxtail.resampling.padding_check import may_read_padding, require_padding_safe
+from jaxtail.resampling.pairing import PAIRED_SCHEMES, PairedTails, count_rows, with_shared_rows
 from jaxtail.resampling.resampler import Known, Resampler
-from jaxtail.resampling.schemes import SCHEMES
+from jaxtail.resampling.schemes import SCHEMES, TailScheme
 from jaxtail.resampling.sources import Drawing, alike, scaled_k, spans, whole_series
 from jaxtail.resampling.summaries import overview
 from jaxtail.results.base import named_leaves
@@ -45,6 +46,7 @@ class Design(NamedTuple):
     run: Run
     n_resamples: int
     keep_all: bool
+    paired: bool = False
 
     def checked(self, longest: int) -> "Design":
         scheme = self.scheme
@@ -57,11 +59,21 @@ class Design(NamedTuple):
             )
         if block_size is not None and scheme != "block":
             raise ValueError(f"block_size goes with scheme='block'; got scheme={scheme!r}")
+        if self.paired and scheme not in PAIRED_SCHEMES:
+            raise ValueError(
+                "paired=True draws whole rows of the table, so it needs scheme='nonparametric' or "
+                f"'block'; got scheme={scheme!r}"
+            )
         if m is not None:
             m = arguments.count(m, "m", 2, longest)
         if block_size is not None:
             block_size = arguments.count(block_size, "block_size", 1, longest // 2)
         return self._replace(m=m, block_size=block_size)
+
+    def for_the_table(self, sample: Sample) -> "Design":
+        """Paired series share the size of a block, which by default follows the number of rows."""
+        sizes = self.blocks(np.array(count_rows(sample)))
+        return self if sizes is None else self._replace(block_size=max(int(sizes), 1))
 
     def blocks(self, n: np.ndarray) -> np.ndarray | None:
         """The size of a block in series of ``n``, if this scheme has blocks."""
@@ -82,11 +94,23 @@ class Design(NamedTuple):
         for some in self._alike([sample.n[rows]], int):
             shared = (sample, rows[some], self.statistic, self.run)
             whole = whole_series(*shared, block_size=self.blocks(sample.n[rows[some]]))
+            if self.paired:
+                whole = with_shared_rows(whole, sample, rows[some], self.block_size or 0)
             yield Setup(rows[some], whole, whole_series(*shared, m=self.m) if self.m else whole)
+
+    def _of_paired_tails(self, drawing: Drawing, tails: Tails) -> Iterator[Setup]:
+        if len(tails.k):
+            paired = PairedTails.of(drawing, tails, self.block_size or 0)
+            for some in self._alike([tails.k], paired.scheme_for):
+                resampler = paired.resampler(some)
+                yield Setup(tails.series[some], resampler, resampler)
 
     def of_tails(self, tails: Tails, by_threshold: bool, law: TailLaw | None) -> Iterator[Setup]:
         """``tails`` and ``law`` are rows."""
         of_all = Drawing(self.statistic, self.run, by_threshold, self.scheme)
+        if self.paired:
+            yield from self._of_paired_tails(of_all, tails)
+            return
         of_m = of_all._replace(m=self.m)
         sizes = self.blocks(tails.n)
         blocks = () if sizes is None else (sizes, spans(tails.sample, tails.series, sizes))
@@ -118,6 +142,8 @@ class Group(NamedTuple):
     """The summaries, or the replicates where they lie on a device; otherwise None."""
     valid: Tree
     """How many replicates of each number are not NaN."""
+    units: np.ndarray | None = None
+    """For paired tails, the rows or blocks that the ``jackknife`` leaves out."""
 
     def on_the_host(self) -> "Group":
         """With no copy of the replicates on a device."""
@@ -207,6 +233,7 @@ class _Runner:
         is_on_the_host = isinstance(jax.tree.leaves(found)[0], np.ndarray)
         sizes = [r.source.m if r.source.k is None else r.source.k for r in (drawn, whole)]
         deviation, valid, n_failed = overview(found, estimate)
+        is_paired = isinstance(whole.scheme, TailScheme) and whole.scheme.paired
         group = Group(
             rows=setup.rows[usable],
             shrink=np.sqrt(sizes[0] / sizes[1]),
@@ -216,11 +243,12 @@ class _Runner:
             jackknife=take(jackknife, usable),
             kept=None if is_on_the_host else found,
             valid=valid,
+            units=units_of(whole.source) if is_paired else None,
         )
         replicates = fetch(found) if self._keep_all else None
         return Outcome(*outcome[:3], group, replicates, deviation, n_failed)
 
 
 def run_each(setups: Iterable[Setup], draws: Draws, keep_all: bool, n_series: int) -> list[Outcome]:
-    """Bootstrap each series, in a stream of its own."""
+    """Bootstrap each series, in its own stream or in that of all."""
     return list(map(_Runner(draws, keep_all, n_series), setups))

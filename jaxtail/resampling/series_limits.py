@@ -11,9 +11,11 @@ from jaxtail.aliases import Tree
 from jaxtail.core import Status
 from jaxtail.engine.statistic import Statistic
 from jaxtail.resampling import intervals
+from jaxtail.resampling.bands import by_series, pointwise_levels
 from jaxtail.resampling.jackknife import jackknife
 from jaxtail.resampling.resampler import Known, Resampler
 from jaxtail.resampling.series import Group
+from jaxtail.resampling.summaries import Ranked
 from jaxtail.results.base import first_status, named_leaves
 
 
@@ -30,6 +32,7 @@ class Request:
     seed: int
     in_blocks: bool
     known: Known
+    simultaneous: bool = False
 
 
 def _resamplers(part: Group, request: Request) -> tuple[Resampler, Resampler]:
@@ -53,10 +56,20 @@ def _any_of_each(tree: Tree, count: int) -> np.ndarray:
     return functools.reduce(np.logical_or, (a.any(axis=1) for a in leaves), np.zeros(count, bool))
 
 
+def _levels(replicates: Tree, request: Request, count: int) -> np.ndarray:
+    """That of each series' pointwise intervals."""
+    if not request.simultaneous:
+        return np.full(count, request.level)
+    parts = named_leaves(replicates).values()
+    return pointwise_levels(
+        [p if isinstance(p, Ranked) else Ranked(p) for p in parts], request.level
+    )
+
+
 def limits_of(
     group: Group, estimate: Tree, replicates: Tree, request: Request
-) -> tuple[Tree, Tree, np.ndarray]:
-    """The lower and upper ends, and what was wrong with them. Arrays run over the series."""
+) -> tuple[Tree, Tree, np.ndarray, np.ndarray]:
+    """By series: the lower and upper ends, what was wrong with them, and their pointwise level."""
     method = request.method
     count = len(group.rows)
     centre = estimate
@@ -78,7 +91,12 @@ def limits_of(
         )
         trees += [error, errors]
         lost = _any_of_each(jax.tree.map(np.isnan, errors), count)
-    found = jax.tree.map(partial(rule, level=request.level, widen=request.widen), *trees)
+    levels = _levels(replicates, request, count)
+
+    def ends(own: np.ndarray, *others: Tree) -> intervals.Ends:
+        return rule(own, *others, level=by_series(levels, own), widen=request.widen)
+
+    found = jax.tree.map(ends, *trees)
     low, high, flags = (
         jax.tree.map(lambda _, limits, end=end: limits[end], estimate, found) for end in range(3)
     )
@@ -92,4 +110,5 @@ def limits_of(
         low,
         high,
         first_status((degenerate, Status.DEGENERATE), (lost, Status.FAILED_REPLICATES)),
+        levels,
     )

@@ -1,7 +1,6 @@
 """Setting up resamplers: which series can share a program, and what they are drawn from."""
 
 from collections.abc import Callable, Hashable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -20,7 +19,7 @@ from jaxtail.engine.tiles import in_blocks
 from jaxtail.resampling.resampler import Resampler
 from jaxtail.resampling.schemes import NONE_OMITTED, SeriesScheme, Source, TailScheme
 
-_MANY = 2**20
+MANY = 2**20
 
 
 def alike(
@@ -91,19 +90,32 @@ class Drawing(NamedTuple):
         """Tails for which this is equal share a program."""
         k = k if self.m is None else int(scaled_k(k, self.m, n))
         padded = self.by_threshold or self.statistic.ignores_padding
-        size = _reach(k, n, block_size) if self.by_threshold else k
-        size = padded_size(size, _MANY) if padded else size
-        room = block_size and padded_size(span // block_size + 1, _MANY)
+        size = reach(k, n, block_size) if self.by_threshold else k
+        size = padded_size(size, MANY) if padded else size
+        room = block_size and padded_size(span // block_size + 1, MANY)
         return TailScheme(self.scheme, size, None if padded else k, self.by_threshold, room)
 
     def _depth(self, size: int, n: np.ndarray, block_size: np.ndarray | None) -> int:
         """How many of the largest values a resample's own top ``size`` can be drawn from."""
         if block_size is None:
             longest = int(n.max())
-            reach = min(int(beyond_reach((size + 1) * longest / (self.m or longest))), longest)
-            return padded_size(max(reach, size + 2), len(n))
+            deepest = min(int(beyond_reach((size + 1) * longest / (self.m or longest))), longest)
+            return padded_size(max(deepest, size + 2), len(n))
         pairs = np.unique(np.stack([n, block_size], axis=1), axis=0).tolist()
-        return padded_size(max(size + 2, *(_reach(size + 1, *pair) for pair in pairs)), _MANY)
+        return padded_size(max(size + 2, *(reach(size + 1, *pair) for pair in pairs)), MANY)
+
+    def source(self, tails: Tails, depth: int, law: TailLaw | None = None) -> Source:
+        """The top ``depth`` values of the series of a row of tails."""
+        sample, n, dtype = tails.sample, tails.n, self.run.dtype
+        _require_sharp(sample, tails.series, np.minimum(tails.k, n - 1), dtype)
+        return _source(
+            n,
+            self.m,
+            values=sample.sorted.cut(order.extended, tails.series, n, static=(depth, dtype)),
+            k=np.asarray(tails.k, np.int64) if self.m is None else scaled_k(tails.k, self.m, n),
+            threshold=tails.threshold.astype(dtype),
+            law=jax.tree.map(lambda field: np.asarray(field, dtype), law),
+        )
 
     def of(
         self, tails: Tails, law: TailLaw | None = None, blocks: tuple[np.ndarray, ...] = ()
@@ -112,30 +124,20 @@ class Drawing(NamedTuple):
 
         ``blocks`` has their sizes and the `spans`.
         """
-        sample, n, dtype = tails.sample, tails.n, self.run.dtype
+        sample, n = tails.sample, tails.n
         scheme = self.scheme_for(*(int(own[0]) for own in (tails.k, n, *blocks)))
         depth = self._depth(scheme.size, n, blocks[0] if blocks else None)
-        _require_sharp(sample, tails.series, np.minimum(tails.k, n - 1), dtype)
-        values = sample.sorted.cut(order.extended, tails.series, n, static=(depth, dtype))
-        source = partial(
-            _source,
-            n,
-            self.m,
-            values=values,
-            k=np.asarray(tails.k, np.int64) if self.m is None else scaled_k(tails.k, self.m, n),
-            threshold=tails.threshold.astype(dtype),
-            law=jax.tree.map(lambda field: np.asarray(field, dtype), law),
-        )
+        source = self.source(tails, depth, law)
         if not blocks:
-            return Resampler(scheme, source(), tails.streams, self.statistic, self.run)
+            return Resampler(scheme, source, tails.streams, self.statistic, self.run)
         ranked = Question(sample, time_series.times_by_rank, (depth,), (clock_of(sample),))
         times = ranked.ask(tails.series, blocks[0], own_ticks(sample, tails.series))
-        in_time = source(block_size=blocks[0], times=times, span=blocks[1])
+        in_time = source.with_rows(block_size=blocks[0], times=times, span=blocks[1])
         memory = -(-max(depth, scheme.room) // scheme.size)
         return Resampler(scheme, in_time, tails.streams, self.statistic, self.run, memory)
 
 
-def _reach(count: int, n: int, block_size: int) -> int:
+def reach(count: int, n: int, block_size: int) -> int:
     """A bound on a count in a resample. At worst large values share blocks, and come together."""
     if block_size:
         return min(block_size * int(beyond_reach(count / block_size + 1)), n)

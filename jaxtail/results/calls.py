@@ -125,6 +125,15 @@ def with_run_options(function: Callable[P, R]) -> Callable[P, R]:
                     f"unexpected argument {name!r}; give the result of "
                     f"{_STATED_ELSEWHERE[name]}(x, {name}=...) in the place of x"
                 )
+        if (
+            "simultaneous" in kwargs
+            and "simultaneous" not in inspect.signature(function).parameters
+        ):
+            raise TypeError(
+                f"unexpected argument 'simultaneous': {function.__qualname__} has no simultaneous "
+                "band. The confidence_interval of a fit, a choice of threshold, a path of the "
+                "index or a bootstrap has one"
+            )
         options: Data = {n: kwargs[n] for n in RunOptions.__annotations__ if n in kwargs}
         path = options.pop("checkpoint", None)
         run = plan(options)

@@ -134,7 +134,8 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
             if self._source is None:
                 return member(self, *args, **kwargs)
             output = self._source.call(name, *args, **kwargs)
-        if name.startswith(("to_", "_")):
+        is_of_one_series = _is_result(output) and not output._layout.shape
+        if name.startswith(("to_", "_")) or is_of_one_series:
             return output
         signature = inspect.signature(member)
         call = signature.bind(self, *args, **kwargs)

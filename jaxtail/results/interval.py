@@ -6,7 +6,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from jaxtail.aliases import Tree, Value
+from jaxtail.aliases import Data, Tree, Value
+from jaxtail.data import arguments
 from jaxtail.results import units
 from jaxtail.results.axes import Along, Axis, Coordinate, Shared, apart_from, sweep_name
 from jaxtail.results.base import Result, Statuses, named_leaves
@@ -27,6 +28,17 @@ def settings_axis(
         if np.ndim(values)
     }
     return "at", {"at": labels} | listed
+
+
+def wants_band(simultaneous: Data, is_a_curve: bool, curve: str) -> bool:
+    """The user's ``simultaneous``. It is refused where each series has one answer only."""
+    wanted = arguments.flag(simultaneous, "simultaneous")
+    if wanted and not is_a_curve:
+        raise ValueError(
+            f"simultaneous=True gives each series a band along a curve, so it needs {curve}; got "
+            "one number for each"
+        )
+    return wanted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +72,9 @@ class Interval(Result, Generic[T]):
         The level whose chance or period it is, unless each series had its own; otherwise None.
     at, versus : dict or None
         The covariates at which it was asked, by name.
+    pointwise_level
+        For a `simultaneous` band, the confidence level of each of its intervals on its own,
+        shaped like ``status``; otherwise None.
     """
 
     low: T
@@ -80,6 +95,7 @@ class Interval(Result, Generic[T]):
     level: Shared[Value | None] = None
     at: Shared[Covariates | None] = None
     versus: Shared[Covariates | None] = None
+    pointwise_level: Value | None = None
     _at_labels: Shared[np.ndarray | None] = None
     """One for each of a list of covariates."""
     _own_levels: np.ndarray | None = None
@@ -87,6 +103,11 @@ class Interval(Result, Generic[T]):
     _years_observed: Value | None = None
     _in_units: bool | None = None
     """For a parameter of a model, whose name does not say."""
+
+    @property
+    def simultaneous(self) -> bool:
+        """Whether ``confidence_level`` is the chance of holding a series' whole curve at once."""
+        return self.pointwise_level is not None
 
     def __iter__(self) -> Iterator[T]:
         return iter((self.low, self.high))
@@ -144,7 +165,7 @@ class Interval(Result, Generic[T]):
 
     def _exported(self) -> dict[str, Tree]:
         own = {} if self._own_levels is None else {"level": self._own_levels}
-        return super()._exported() | own
+        return super()._exported() | own | ({"simultaneous": True} if self.simultaneous else {})
 
     def _levels_of_each_row(self) -> dict[str, np.ndarray]:
         """Any levels that differ by series, in the shape of the limits."""
@@ -176,7 +197,8 @@ class Interval(Result, Generic[T]):
 
     def __repr__(self) -> str:
         subject = f" for {self.parameter}" if self.parameter else ""
-        title = f"{100 * self.confidence_level:g}% interval{subject} ({self.method})"
+        kind = "simultaneous band" if self.simultaneous else "interval"
+        title = f"{100 * self.confidence_level:g}% {kind}{subject} ({self.method})"
         asked = ("p", "period", "years", "attachment", "limit")
         lines = {name: at for name in asked if (at := getattr(self, name)) is not None}
         estimates = named_leaves(self.estimate)

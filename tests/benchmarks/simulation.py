@@ -1,5 +1,7 @@
 """Limit laws and Monte Carlo studies."""
 
+from functools import partial
+
 import numpy as np
 
 import jaxtail
@@ -40,4 +42,14 @@ def draws_at_any_n():
     print(f"    {small:.2f} us at n = 1e3, {large:.2f} us at n = 1e9: ratio {large / small:.2f}")
 
 
-BENCHMARKS = [limit_quantiles, draws_at_any_n]
+def paired_rows():
+    print("9,999 resamples of Hill's estimator at k = 100")
+    for shape in ((2, 10**3), (2, 10**6), (50, 5000)):
+        run = partial(
+            jaxtail.bootstrap, np.random.default_rng(0).pareto(2, shape), core.hill, k=100
+        )
+        apart, paired = (warm(partial(run, paired=paired))[0] for paired in (False, True))
+        print(f"    {shape[0]} series of {shape[1]:,}: {apart:.2f} s apart, {paired:.2f} s paired")
+
+
+BENCHMARKS = [limit_quantiles, draws_at_any_n, paired_rows]

@@ -65,7 +65,7 @@ def hill_deviation(xi: Array) -> Array:
     return xi
 
 
-def exact_ratios(k: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+def exact_ratios(k: np.ndarray, level: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The exact limits of ``xi``, as multiples of the estimate."""
     k = np.where(k > 0, k, 1)
     outside = (1 - level) / 2
