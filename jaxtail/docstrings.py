@@ -50,6 +50,9 @@ keep : {"replicates", "summaries"}
     memory.
 confidence_level : float
     The probability with which an interval should hold the truth.
+simultaneous : bool
+    Give each fit a band that holds its whole curve with that probability: all the periods,
+    probabilities, levels and covariates that are listed, at once.
 p : float or array_like
     The probability that one observation passes the level, such as 0.001.
 period : float or array_like
@@ -164,7 +167,9 @@ _OF_PLOTS = """
 fit : result
     A fit, a choice of threshold or an analysis, for one series at one threshold.
 confidence_level : float
-    That of the band, which holds at each point separately.
+    That of the band, which by default holds at each point separately.
+simultaneous : bool
+    Draw the wider band that holds the whole of the curve that is shown.
 key : int or JAX key
     Seeds the simulation behind the envelope, which draws from the model and fits it again.
 tail : {"upper", "lower"}, optional

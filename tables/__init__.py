@@ -11,6 +11,7 @@ STUDIES = [
     "storms",
     "calibration",
     "bootstrap_coverage",
+    "bands",
     "whole_analysis",
     "causes",
     "gev_peaks",

@@ -24,6 +24,7 @@ TABLES = {
     for table in importlib.import_module(f"tables.{module}").TABLES
 }
 COSTLY = [
+    "bands_differences",
     "bootstrap_coverage_fitted_schemes",
     "bootstrap_coverage_nonparametric",
     "inexact_rounding",
@@ -31,6 +32,7 @@ COSTLY = [
 ]
 # The most samples or resamples in a small row, and how many times fewer samples that makes.
 SMALL = {
+    "bands_differences": (100, 10),
     "bootstrap_coverage_fitted_schemes": (125, 8),
     "bootstrap_coverage_nonparametric": (125, 8),
     "calibration_quadratic_sizes": (400, 10),

@@ -116,6 +116,7 @@ CALLS = {
     "bootstraps over a level": _bootstrap(core.fit_pwm, {"method": "bca"}, threshold=LEVELS),
     "parametric bootstraps": _bootstrap(k=100, scheme="parametric"),
     "block bootstraps": _bootstrap(k=100, scheme="block"),
+    "paired bands": _bootstrap(core.fit_pwm, {"simultaneous": True}, k=100, paired=True),
     "smaller resamples": _bootstrap(k=100, scheme="m_out_of_n", m=700),
     "studentised": _bootstrap(k=100, interval={"method": "studentized"}),
     "whole series": _bootstrap(jaxtail.on_series(_mean), {"method": "bca"}),
