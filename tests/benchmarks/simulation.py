@@ -1,6 +1,7 @@
 """Limit laws and Monte Carlo studies."""
 
 import itertools
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -89,4 +90,14 @@ def law_of_a_function():
     )
 
 
-BENCHMARKS = [limit_quantiles, law_of_a_function, draws_at_any_n, large_study]
+def paired_rows():
+    print("9,999 resamples of Hill's estimator at k = 100")
+    for shape in ((2, 10**3), (2, 10**6), (50, 5000)):
+        run = partial(
+            jaxtail.bootstrap, np.random.default_rng(0).pareto(2, shape), core.hill, k=100
+        )
+        apart, paired = (warm(partial(run, paired=paired))[0] for paired in (False, True))
+        print(f"    {shape[0]} series of {shape[1]:,}: {apart:.2f} s apart, {paired:.2f} s paired")
+
+
+BENCHMARKS = [limit_quantiles, law_of_a_function, draws_at_any_n, large_study, paired_rows]
