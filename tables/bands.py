@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxtail
 from jaxtail import core, distributions
-from tables.calibration_laws import exact
+from tables.calibration_laws import exact, value_at_risk
 from tables.study import Row, Rows, Study, coverage, rate, samples
 
 N = 2000
@@ -34,7 +34,7 @@ def paths(study: Study) -> Rows:
     settings = [("hill", 0.5, EVERY_K), ("moment", 0.5, EVERY_K), ("moment", -0.2, EVERY_K)]
     settings += [("generalised_hill", 0.5, EVERY_K), ("pickands", 0.3, SOME_K)]
     for method, xi, k in study.some(settings):
-        x = exact(xi).offset + samples(study, exact(xi).source, N, 2000)
+        x = samples(study, exact(xi), N, 2000)
         held = _held(jaxtail.tail_index(x, k, method=method).confidence_interval, xi)
         yield {"method": method, "xi": xi, "points": len(k)} | _rates(held)
     for k, count in study.some([(SOME_K, 800), (EVERY_K, 400)]):
@@ -58,9 +58,9 @@ def return_levels(study: Study) -> Rows:
             fit = jaxtail.fit_gev(samples(study, distributions.GEV(xi), size, 1000))
             truth, asked = stats.genextreme.isf(1 / PERIODS, -xi), {}
         else:
-            x = exact(xi).offset + samples(study, exact(xi).source, N, 2000)
+            x = samples(study, exact(xi), N, 2000)
             fit = getattr(jaxtail, f"fit_{model}")(x, size)
-            truth, asked = exact(xi).value_at_risk(0.01 / PERIODS), {"per_period": 100}
+            truth, asked = value_at_risk(exact(xi), 0.01 / PERIODS), {"per_period": 100}
         interval = partial(fit.confidence_interval, "return_level", period=PERIODS, **asked)
         yield {"model": model, "xi": xi, "size": size} | _rates(_held(interval, truth))
 

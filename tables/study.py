@@ -78,7 +78,8 @@ class Study:
 
 def _first(items: Any) -> Any:
     if isinstance(items, dict):
-        return dict([next(iter(items.items()))])
+        name, item = next(iter(items.items()))
+        return {name: item[:1] if isinstance(item, tuple) else item}
     return items[:1] if isinstance(items, list | tuple) else items
 
 

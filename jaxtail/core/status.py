@@ -52,6 +52,8 @@ class Status(IntEnum):
     NO_POSTERIOR = 31
     FEW_JOINT = 32
     HEAVY_TIES = 33
+    COPIES = 34
+    FEW_BLOCKS = 35
 
     @property
     def message(self) -> str:
@@ -76,7 +78,8 @@ _MESSAGES = {
     ),
     Status.CONSTANT_TAIL: "the tail is constant: its values are all equal; raise k if you can",
     Status.NONPOSITIVE_THRESHOLD: (
-        "the method takes logarithms and needs a positive threshold; lower k"
+        "the method takes logarithms and needs a positive threshold, or a negative one for a lower "
+        "tail; lower k, or move the threshold"
     ),
     Status.TIED_QUANTILES: "two of the order statistics that are compared are tied; change k",
     Status.NOT_FINITE: "the input holds NaN or an infinity",
@@ -153,6 +156,11 @@ _MESSAGES = {
     Status.HEAVY_TIES: (
         "so many values in a series' tail or at its threshold are tied, as dry days or capped "
         "values are, that ranks do not describe it; change k or p"
+    ),
+    Status.COPIES: "the series have the same tail but for its scale, so there is nothing to test",
+    Status.FEW_BLOCKS: (
+        "the exceedances come in too few separate spells, as those of prices or of a trend do; "
+        "take returns, or raise k"
     ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"

@@ -49,6 +49,22 @@ def is_table(x: Data) -> bool:
     return is_pandas(x, "DataFrame") or hasattr(_through_narwhals(x), "columns")
 
 
+def require_common_rows(x: Data) -> None:
+    """A list of series is read by position, which would pair rows whose labels differ."""
+    items = x if isinstance(x, list | tuple) else ()
+    labels = [item.index for item in items if is_pandas(item, "Series")]
+    labels += [
+        item.get_index(item.dims[-1])
+        for item in items
+        if is_from(item, "xarray", "DataArray") and item.ndim
+    ]
+    if not all(own.equals(labels[0]) for own in labels):
+        raise ValueError(
+            "x is a list of series whose dates or labels differ, so their rows cannot be paired; "
+            "align them with pandas.concat(x, axis=1), or pass arrays to pair them by position"
+        )
+
+
 def require_no_columns(x: Data, name: str) -> None:
     """For what is no table that can be read. As an array it would have a series in each row."""
     if is_from(x, "polars", "LazyFrame"):

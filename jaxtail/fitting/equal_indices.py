@@ -164,11 +164,11 @@ def compare_indices(
     totals = k * each.xi[rows]
     each.xi_of_rest[rows] = (totals.sum() - totals) / (k.sum() - k)
     each.statistic[rows], each.pvalue[rows] = _each_against_the_rest(roots)
-    each.status[rows[np.isnan(each.pvalue[rows])]] = Status.DEGENERATE
+    each.status[rows[np.isnan(each.pvalue[rows])]] = Status.COPIES
     each.differs[rows] = _set_apart(roots)
     statistic, pvalue = _all_equal(roots)
     together = Together(
-        status=Status.DEGENERATE if np.isnan(statistic) else Status.OK,
+        status=Status.COPIES if np.isnan(statistic) else Status.OK,
         n_series=len(rows),
         n_blocks=roots.terms.shape[1],
         statistic=statistic,

@@ -14,6 +14,7 @@ from jaxtail.data import arguments
 from jaxtail.data.cutting import choose_tails, require_positive_threshold
 from jaxtail.data.intake import read
 from jaxtail.data.rounding import unrounded
+from jaxtail.data.tables import require_common_rows
 from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import report_on_order
 from jaxtail.docstrings import documented
@@ -138,6 +139,7 @@ def bootstrap(
     design = design.checked(sample.longest)
     arguments.warn_of_unused("on one series", paired=paired and not sample.many)
     if paired and sample.many:
+        require_common_rows(x)
         sample, design = sample.in_one_stream(), design.for_the_table(sample)
     else:
         design = design._replace(paired=False)

@@ -183,8 +183,8 @@ def change_test(
     warn_of_flaws(flaws, status)
     status = first_status(
         (status != 0, status),
-        (change.n_blocks < FEWEST_BLOCKS, Status.TOO_FEW),
-        (np.isnan(change.largest), Status.DEGENERATE),
+        (change.n_blocks < FEWEST_BLOCKS, Status.FEW_BLOCKS),
+        (np.isnan(change.largest), Status.TOO_FEW),
     )
     n_blocks = np.nan_to_num(change.n_blocks).astype(np.int64)
     change = Change._make(np.where(status == 0, part, np.nan) for part in change)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.aliases import Count, Data, Flag, Value
 from jaxtail.data import arguments
 from jaxtail.data.intake import read
+from jaxtail.data.tables import require_common_rows
 from jaxtail.data.tails import Tails
 from jaxtail.data.time_series import presence_in_time
 from jaxtail.docstrings import documented
@@ -169,6 +170,7 @@ def equal_index_test(
     True [False False  True False]
     """
     n_blocks = arguments.count(n_blocks, "n_blocks", FEWEST_BLOCKS, MOST_BLOCKS)
+    require_common_rows(x)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     if (count := len(sample.n)) < 2:
         raise ValueError("x must hold at least 2 series, such as the columns of a table; got 1")

@@ -42,6 +42,7 @@ class _Ledger:
     kept: dict[Hashable, Fields] | None
     tallies: dict[Hashable, dict[tuple[Hashable, int], Tally]] = field(default_factory=dict)
     origins: dict[Hashable, Hashable] = field(default_factory=dict)
+    claimed: dict[Hashable, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._k = np.array(self.design.k, np.int64)
@@ -58,6 +59,7 @@ class _Ledger:
         name = self.design.name_of(statistic, label)
         if self.origins.setdefault(name, statistic) != statistic:
             raise ValueError(f"two statistics give an answer with the name {name!r}")
+        self.claimed[name] = label.confidence_level or self.levels.confidence
         tallies = self.tallies.setdefault(name, {})
         if (setting.name, setting.n) not in tallies:
             truth = self.design.truth(setting, statistic, label)
@@ -123,9 +125,20 @@ class _Ledger:
             replicates=None if self.kept is None else {name: self.kept[name] for name in names},
             n_draws=self.count,
             alpha=self.levels.alpha,
+            confidence_level=np.array([self.claimed[name] for name in names]),
             key=key,
             _is_run=is_run,
         )
+
+
+def _is_of_another_size(result: Study) -> np.ndarray:
+    """Which statistics are ten times their true value, or a tenth of it, in every cell."""
+    assert result.mean is not None
+    mean, truth = np.abs(result.mean.value), np.abs(result.true_value)
+    is_scored = np.isfinite(mean + truth)
+    is_apart = (mean > np.where(truth > 0, 10 * truth, 1)) | (truth > np.maximum(10 * mean, 1))
+    cells = (0, 2, 3)
+    return is_scored.any(axis=cells) & (is_apart | ~is_scored).all(axis=cells)
 
 
 def _report(result: Study, raised: list[tuple[str, str]]) -> None:
@@ -134,6 +147,12 @@ def _report(result: Study, raised: list[tuple[str, str]]) -> None:
         warn(
             f"replicates failed in {n_cells:,} cells, most in {result._cell(worst)}, where "
             f"{result.n_failed[worst]:,} of {result.n_draws:,} did; the figures describe the others"
+        )
+    if result.mean is not None and (apart := _is_of_another_size(result)).any():
+        warn(
+            f"the statistic {result.statistics[apart.argmax()]!r} is nowhere near the true value "
+            "that it was scored against, which by default is the law's xi; if it estimates "
+            "something else, give true_value={name: ...}"
         )
     if result.width is not None:
         unjudged = np.argwhere(~np.isnan(result.width.value) & np.isnan(result.true_value))
@@ -188,7 +207,8 @@ def study(
     alpha : float
         A p-value up to this rejects.
     confidence_level : float
-        That of the normal interval around an estimate that comes with a ``standard_error``.
+        That of the normal interval around an estimate with a ``standard_error``, and what ``low``
+        and ``high`` are taken to claim. An `Interval` brings its own.
     n_resamples, n_draws : int, optional
         How many samples each cell has, under either name; by default 10,000.
     keep : {"summaries", "replicates"}

@@ -1,6 +1,7 @@
 """The checked arguments of a study: its laws, statistics, sizes and true values, by name."""
 
 import functools
+import inspect
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
@@ -16,7 +17,13 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import scope
 from jaxtail.engine.statistic import Statistic, as_statistic
 from jaxtail.resampling.answers import UNNAMED, Label
-from jaxtail.resampling.on_samples import OnSamples, asked_for, is_public_function, on_samples
+from jaxtail.resampling.on_samples import (
+    OFFERED,
+    OnSamples,
+    asked_for,
+    is_public_function,
+    on_samples,
+)
 from jaxtail.resampling.studies import checked_source
 from jaxtail.resampling.study_runs import Setting, blaming
 
@@ -46,6 +53,13 @@ def _wrapped(name: Hashable, statistic: Data) -> Statistic | OnSamples:
         if isinstance(statistic, OnSamples) or is_public_function(statistic):
             return on_samples(statistic)
         wrapped = as_statistic(statistic)
+        parameters = inspect.signature(wrapped.function).parameters.values()
+        needed = [p.name for p in parameters if p.default is p.empty][1 + wrapped.needs_key :]
+        if extra := [name for name in needed if name in OFFERED]:
+            raise ValueError(
+                f"a JAX statistic gets only a Tail, and no {extra[0]!r}; mark a function of an "
+                "array of samples with jaxtail.on_samples, and one of a key with jaxtail.with_key"
+            )
     return replace(wrapped, ignores_padding=True) if isinstance(statistic, Estimator) else wrapped
 
 

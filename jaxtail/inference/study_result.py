@@ -25,6 +25,9 @@ TITLES = {
     "coverage": "coverage",
     "width": "mean width",
 }
+_NEED_TRUTH = {"bias": "mean", "rmse": "mean", "coverage": "width"}  # with what is known without it
+_GIVE_TRUTH = "give true_value to the study, or xi to the law"
+_MOST_FAILED = 0.1  # beyond this share, the others may flatter a k
 _USUAL = ("rmse", "coverage", "rejection_rate", "mean", "width")
 
 
@@ -60,6 +63,8 @@ class Study(Result):
         How many samples each cell has.
     alpha : float
         The level of the tests.
+    confidence_level : array
+        For each statistic, the coverage that its intervals claim.
     key : int
         Pass it as ``key`` to repeat the study.
     """
@@ -80,6 +85,7 @@ class Study(Result):
     replicates: dict[Hashable, dict[str, Value]] | None
     n_draws: int
     alpha: float
+    confidence_level: Value
     key: int
     _is_run: Flag
 
@@ -104,14 +110,21 @@ class Study(Result):
     def _measure(self, measure: str | None) -> str:
         """That which was asked for, or else the first that has a value."""
         figures = self._figures()
+        has_value = [name for name in figures if not np.isnan(figures[name].value).all()]
         if measure is None:
-            known = [name for name in _USUAL if name in figures]
-            return next(
-                (name for name in known if not np.isnan(figures[name].value).all()), known[0]
-            )
-        return arguments.choice(
-            {"power": "rejection_rate"}.get(measure, measure), "measure", figures
-        )
+            return next(name for name in (*_USUAL, *figures) if name in (has_value or figures))
+        measure = {"power": "rejection_rate"}.get(measure, measure)
+        arguments.choice(measure, "measure", figures)
+        if measure in _NEED_TRUTH and np.isnan(self.true_value).all():
+            raise ValueError(f"there is no {measure}, as no true value is known; {_GIVE_TRUTH}")
+        return measure
+
+    def _nominal(self, measure: str) -> list[float]:
+        """What a figure should be, for the statistics that have it."""
+        if measure in ("coverage", "width"):
+            has_it = ~np.isnan(self._figures()[measure].value).all(axis=(0, 2, 3))
+            return np.unique(self.confidence_level[has_it]).tolist()
+        return {"bias": [0.0], "rejection_rate": [self.alpha]}.get(measure, [])
 
     def select(
         self, *, law: Data = None, statistic: Data = None, n: Data = None, k: Data = None
@@ -148,6 +161,7 @@ class Study(Result):
             self,
             laws=tuple(self.laws[place] for place in places[0]),
             statistics=names,
+            confidence_level=self.confidence_level[places[1]],
             n=self.n[places[2]],
             k=None if self.k is None else self.k[places[3]],
             true_value=self.true_value[cells],
@@ -211,15 +225,32 @@ class Study(Result):
         for cell in zip(*np.nonzero(self._is_run), strict=True):
             entries[cell] = with_error(value[cell], error[cell], digits)
             entries[cell] += "†" if self.n_failed[cell] else ""
+        if measure in _NEED_TRUTH:
+            has_answers = ~np.isnan(self._figures()[_NEED_TRUTH[measure]].value)
+            entries[has_answers & np.isnan(self.true_value)] = "?"
         if not best_k:
             return entries
         if self.rmse is None or self.k is None:
             raise ValueError("best_k needs a study of estimates over k")
-        best = np.where(np.isnan(self.rmse.value), np.inf, self.rmse.value).argmin(3, keepdims=True)
-        chosen = (
-            np.take_along_axis(entries, best, 3) + " at " + self.k.astype(str).astype(object)[best]
-        )
-        return np.where(np.isnan(np.take_along_axis(self.rmse.value, best, 3)), "", chosen)
+        is_sound = ~np.isnan(self.rmse.value) & (self.n_failed <= _MOST_FAILED * self.n_draws)
+        best = np.where(is_sound, self.rmse.value, np.inf).argmin(axis=3, keepdims=True)
+        chosen = np.take_along_axis(entries, best, axis=3)
+        at = np.array([f" at {k}" for k in self.k], object)[best]
+        instead = np.where(self.n_failed.any(axis=3, keepdims=True), "†", chosen)
+        return np.where(np.take_along_axis(is_sound, best, axis=3), chosen + at, instead)
+
+    def _caption(self, measure: str, best_k: bool, fixed: list[str], entries: np.ndarray) -> str:
+        caption = f"{TITLES[measure].capitalize()} (Monte Carlo error)"
+        if measure != "bias" and (levels := self._nominal(measure)):
+            caption += f" at a nominal {' or '.join(f'{100 * level:g}%' for level in levels)}"
+        caption += " at the k of least error" if best_k else ""
+        caption += "; ".join([f", from {self.n_draws:,} samples", *fixed]) + "."
+        if measure in _NEED_TRUTH:
+            truths = np.unique(self.true_value[~np.isnan(self._figures()[measure].value)])
+            caption += f" True values: {_briefly([f'{truth:.4g}' for truth in truths])}."
+        marks = "".join(entries.flat)
+        caption += " † Some replicates failed and are left out." if "†" in marks else ""
+        return caption + (f" ? No true value is known; {_GIVE_TRUTH}." if "?" in marks else "")
 
     def _table(self, measure: str | None, columns: str, digits: int | None, best_k: bool) -> Table:
         measure = self._measure(measure)
@@ -240,14 +271,8 @@ class Study(Result):
             for dim, axis in axes.items()
             if dim not in listed and axis not in ([None], [UNNAMED])
         ]
-        note = f"{TITLES[measure].capitalize()} (Monte Carlo error)"
-        note += f" at the {100 * self.alpha:g}% level" if measure == "rejection_rate" else ""
-        note += " at the k of least error" if best_k else ""
-        note += f", from {self.n_draws:,} samples" + "".join(f"; {each}" for each in fixed) + "."
-        if any("†" in entry for row in rows for entry in row[len(listed) :]):
-            note += " † Some replicates failed and are left out."
         header = [*listed, *(head for head, shown in zip(heads, filled, strict=True) if shown)]
-        return Table(header, rows, len(listed), note)
+        return Table(header, rows, len(listed), self._caption(measure, best_k, fixed, entries))
 
     def to_markdown(
         self,
@@ -269,6 +294,7 @@ class Study(Result):
             The number of decimals. By default each figure stops where its error begins.
         best_k : bool
             Show only the ``k`` at which the root mean squared error is least, and say which it is.
+            A ``k`` at which over a tenth of the replicates failed is passed over.
 
         Examples
         --------

@@ -14,6 +14,7 @@ from jaxtail.data import arguments
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.intake import read
 from jaxtail.data.sample import Sample
+from jaxtail.data.tables import require_common_rows
 from jaxtail.data.time_series import report_on_order
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
@@ -298,6 +299,7 @@ def tail_dependence(
     0.54
     """
     arguments.choice(method, "method", ("hill", "empirical"))
+    require_common_rows(x)
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     _require_several_series(sample, axis is not None or times is not None)
     if sample.cut_at is not None:

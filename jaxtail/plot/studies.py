@@ -43,13 +43,13 @@ def study(
     measure: str | None = None,
     *,
     against: str | None = None,
-    confidence_level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
     """A figure of a study, with a curve for each statistic and two Monte Carlo errors each side.
 
     Each law and size has its own panel, and several panels are returned as an array. With a single
-    statistic, the curves are those of the laws.
+    statistic, the curves are those of the laws. A grey line marks the nominal level or coverage,
+    and a cross each cell in which replicates failed.
 
     Parameters
     ----------
@@ -60,8 +60,6 @@ def study(
     against : {"k", "n", "law"}, optional
         By default the first of these that varies. Laws that are named by numbers are placed at
         them, which draws a power curve.
-    confidence_level : float
-        The nominal coverage, which is drawn as a line.
     ax : matplotlib.axes.Axes or array of them, optional
         Where to draw, with axes for each panel. By default a new figure is made.
 
@@ -75,11 +73,7 @@ def study(
     if not isinstance(result, Study):
         raise ValueError(f"expected the result of jaxtail.study; got {type(result).__name__}")
     measure = result._measure(measure)
-    nominal = {
-        "bias": 0,
-        "rejection_rate": result.alpha,
-        "coverage": arguments.confidence(confidence_level),
-    }.get(measure)
+    nominal = [] if measure == "width" else result._nominal(measure)
     axes = result._axes()
     varying = (dim for dim in _LABELS if len(axes[dim]) > 1)
     against = arguments.choice(against or next(varying, "n"), "against", _LABELS)
@@ -88,25 +82,30 @@ def study(
     curves = "law" if len(result.statistics) == 1 and against != "law" else "statistic"
     outer = [dim for dim in DIMS if dim not in (against, curves)]
     order = [0, *(1 + DIMS.index(dim) for dim in (*outer, curves, against))]
-    values, errors = np.array(getattr(result, measure)).transpose(order)
+    figures = np.array([*getattr(result, measure), result.n_failed])
+    values, errors, failures = figures.transpose(order)
     panels = _panels(values.shape[:2], ax)
     are_numbers = all(isinstance(name, int | float | np.number) for name in axes[against])
     x = np.array(axes[against]) if are_numbers else np.arange(len(axes[against]))
     for panel, place in zip(panels.flat, np.ndindex(values.shape[:2]), strict=True):
         canvas.axes(panel, _LABELS[against], TITLES[measure])
-        if nominal is not None:
-            panel.axhline(nominal, color="0.6", linewidth=1)
+        for level in nominal:
+            panel.axhline(level, color="0.6", linewidth=1)
         has_figure = ~np.isnan(values).all(axis=(0, 1, 3))
         lines = zip(axes[curves], values[place], errors[place], strict=True)
         for name, value, error in itertools.compress(lines, has_figure):
             shown = [i for i in np.argsort(x) if np.isfinite(value[i])]
             band = value[shown] + np.outer([-2, 2], error[shown])
             canvas.curve(panel, x[shown], value[shown], text.of_a_name(name), band, marker=".")
+        failed = (failures[place] > 0) & np.isfinite(values[place])
+        if failed.any():
+            at_x = x[np.nonzero(failed)[1]]
+            panel.plot(at_x, values[place][failed], "x", color=canvas.GREY, label="some failed")
         if not are_numbers:
             names = list(map(str, axes[against]))
             panel.set_xticks(x, names, rotation=30, ha="right", parse_math=False)
         at = [(dim, axes[dim][i]) for dim, i in zip(outer, place, strict=True)]
         title = ", ".join(label_of(dim, name) for dim, name in at if name is not None)
         panel.set_title(title, fontsize="medium", parse_math=False)
-    canvas.legend(panels.flat[0])
+    canvas.legend(max(panels.flat, key=lambda panel: len(panel.lines)))
     return panels.item() if panels.size == 1 else panels

@@ -16,10 +16,11 @@ _EXCLUDES = {"standard_error": "low", "pvalue": "rejects"}
 
 
 class Label(NamedTuple):
-    """An answer's name within its statistic, empty if it is alone, and whether it is about xi."""
+    """What is known of an answer. Its name within its statistic is empty if it is alone."""
 
     name: str
     of_xi: bool
+    confidence_level: float | None = None
 
 
 Fields = dict[str, Tree]
@@ -46,7 +47,8 @@ def _of_an_interval(interval: Interval[Tree], name: str) -> Answers:
     for part in ends["low"]:
         own = ": ".join(filter(None, (name, part)))
         of_xi = (interval.parameter or part or name or "xi") == "xi"
-        answers[Label(own, of_xi)] = _checked({f: each.get(part) for f, each in ends.items()})
+        label = Label(own, of_xi, float(interval.confidence_level))
+        answers[label] = _checked({f: each.get(part) for f, each in ends.items()})
     return answers
 
 

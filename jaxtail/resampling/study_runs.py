@@ -57,7 +57,7 @@ def blaming(cell: str) -> Iterator[None]:
             f"in the cell {cell}: the function is not pure JAX. Write it with jax.numpy, or if it "
             "is a statistic let it take an array of samples and mark it with jaxtail.on_samples"
         ) from error
-    except ValueError as error:
+    except (ValueError, AttributeError) as error:  # the second, as from law.isf on a GARCH
         raise ValueError(f"in the cell {cell}: {error}") from error
     except Exception as error:
         error.add_note(f"in the cell {cell}")

@@ -110,7 +110,7 @@ def test_clusters_do_not_raise_false_alarms(rng):
 
 def test_what_cannot_be_tested_is_said(rng):
     with pytest.warns(RuntimeWarning, match="sorted by value"):
-        assert change_test(np.sort(STEADY), 50).status == Status.TOO_FEW
+        assert change_test(np.sort(STEADY), 50).status == Status.FEW_BLOCKS
     with pytest.warns(RuntimeWarning, match="Hill's estimator needs a heavy tail"):
         change_test(rng.uniform(size=2000), 200)
     with pytest.raises(ValueError, match="n_windows must be an integer from 10 to 1000; got 3"):

@@ -132,7 +132,7 @@ def test_failed_series_are_left_out():
     lone = equal_index_test([X[0], -X[1]], 100)
     assert (lone.status, np.isnan(lone.pvalue)) == (Status.NONPOSITIVE_THRESHOLD, True)
     assert equal_index_test(-X, 100).n_series == 0
-    assert equal_index_test([X[0], 7 * X[0]], 100).status == Status.DEGENERATE
+    assert equal_index_test([X[0], 7 * X[0]], 100).status == Status.COPIES
 
 
 def test_a_short_series_gets_blocks_of_its_own():

@@ -86,6 +86,8 @@ def test_failures_are_counted_for_each_cell():
     assert found.status.ravel().tolist() == [jaxtail.Status.OK, jaxtail.Status.FAILED_REPLICATES]
     assert np.isfinite(found.rmse.value).all()
     assert found.to_markdown().count("†") == 2
+    assert jaxtail.plot.study(found).lines[-1].get_xdata().tolist() == [500]
+    assert "| † |" in found.select(k=500).to_markdown(best_k=True)
 
 
 def test_public_functions_are_scored_as_estimates_tests_and_intervals():
@@ -101,6 +103,8 @@ def test_public_functions_are_scored_as_estimates_tests_and_intervals():
     assert close(found.select(statistic="hill").rmse, 0.5 / np.sqrt(K))
     assert close(found.select(statistic="own: test").rejection_rate, 0.1)
     assert close(found.select(statistic="own: interval").coverage, 0.8)
+    assert jaxtail.plot.study(found, "coverage").lines[0].get_ydata()[0] == 0.8
+    assert "at a nominal 80%" in found.to_latex("coverage").replace("\\", "")
 
 
 def test_a_series_is_the_same_on_the_device_and_on_the_host():
@@ -139,6 +143,18 @@ def test_an_interval_of_something_else_is_not_held_against_xi():
     with pytest.warns(RuntimeWarning, match="no coverage is known.*give true_value"):
         found = jaxtail.study(d.Pareto(2), jaxtail.on_samples(interval), n=200, n_draws=60, key=0)
     assert np.isnan(found.coverage.value).all()
+
+
+def test_a_missing_or_unlikely_true_value_is_pointed_out():
+    run = {"n": 200, "n_draws": 60, "key": 0}
+    largest = jaxtail.on_samples(lambda x: x.max(axis=1))
+    laws = {"known": d.Pareto(2), "unknown": d.from_isf(lambda p: p**-0.5)}
+    with pytest.warns(RuntimeWarning, match="nowhere near the true value"):
+        found = jaxtail.study(laws, largest, **run)
+    assert "| unknown | ? |" in found.to_markdown("rmse")
+    with pytest.raises(ValueError, match="no true value is known"):
+        found.select(law="unknown").to_markdown("rmse")
+    jaxtail.study(laws, largest, true_value={"statistic": lambda law, n: law.isf(1 / n)}, **run)
 
 
 def test_each_size_may_have_its_own_k(pareto):
@@ -181,7 +197,7 @@ class TestExport:
         value, error = np.array(pareto.rmse)[:, 1, 0, 0]
         cells = f"{value[0]:.3f} ({error[0]:.3f}) | {value[1]:.4f} ({error[1]:.4f})"
         assert lines[4] == f"| heavy | hill | {cells} |"
-        assert lines[-1].endswith("from 10,000 samples; n = 1000.")
+        assert lines[-1].endswith("from 10,000 samples; n = 1000. True values: 0.25, 2.")
         assert pareto.to_markdown(best_k=True).count(" at 100 ") == 8
 
     def test_names_are_text(self):

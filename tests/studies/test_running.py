@@ -84,9 +84,9 @@ def test_a_statistic_sees_the_present_value_of_what_it_closes_over():
     def scaled(tail):
         return factor * tail.threshold
 
-    first = run(scaled, key=0).mean.value
+    first = run(scaled, key=0, true_value=3).mean.value
     factor = 2.0
-    assert_allclose(run(scaled, key=0).mean.value, 2 * first)
+    assert_allclose(run(scaled, key=0, true_value=3).mean.value, 2 * first)
 
 
 def test_warnings_on_the_host_are_gathered_into_one():
@@ -118,6 +118,7 @@ def test_warnings_on_the_host_are_gathered_into_one():
         ({"statistics": lambda tail: (tail.n, tail.k)}, "must return a number"),
         ({"statistics": lambda tail: {"estimate": tail.n, "se": tail.k}}, "Got estimate, se"),
         ({"statistics": lambda tail: {"low": tail.n}}, "Got low"),
+        ({"statistics": noisy}, "no 'k'; mark .* with jaxtail.on_samples"),
         ({"statistics": jaxtail.tail_index_test}, "needs 'xi0'"),
         ({"statistics": lambda tail: tail.n, "n": 999, "k": range(1, 300)}, "at most 200"),
         ({"true_value": {"hil": 0.5}}, "true_value names 'hil'"),
