@@ -102,15 +102,19 @@ def _each_against_the_rest(roots: Roots) -> tuple[np.ndarray, np.ndarray]:
 
 def _set_apart(roots: Roots) -> np.ndarray:
     """The series that differ at Bonferroni's level. The clearest go first, and the others are
-    tested again without them, or one far-off series would make all the rest look odd."""
+    tested again without them, or one far-off series would make all the rest look odd. That holds
+    too for one whose exceedances lie in too few blocks for it to be marked itself."""
     differs = np.zeros(len(roots.value), bool)
     level = _LEVEL if len(differs) == 2 else _LEVEL / len(differs)  # a pair has but one test
-    while len(left := np.flatnonzero(~differs)) > 1:
+    left = np.arange(len(differs))
+    while len(left) > 1:
         score, pvalue = _each_against_the_rest(roots.only(left))
-        if not len(found := np.flatnonzero(pvalue <= level)):
+        if not (n_found := np.count_nonzero(pvalue <= level)):
             break
         most = 2 if len(left) == 2 else max(1, len(left) // 20)
-        differs[left[found[np.argsort(-np.abs(score[found]))[:most]]]] = True
+        clearest = np.argsort(-np.abs(score))[: min(most, n_found)]
+        differs[left[clearest]] = pvalue[clearest] <= level
+        left = np.delete(left, clearest)
     return differs
 
 

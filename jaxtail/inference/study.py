@@ -113,13 +113,14 @@ class _Ledger:
                 for measure, (value, error) in tally.figures().items():
                     figures[measure][0][cells], figures[measure][1][cells] = value, error
                     measured.add(measure)
+        pairs: Tree = {m: Simulated(*figures[m]) if m in measured else None for m in MEASURES}
         return Study(
             laws=tuple(self._laws),
             statistics=tuple(names),
             n=np.array(list(self._sizes)),
             k=self._k if len(self._k) else None,
             true_value=figures["truth"][0],
-            **{name: Simulated(*figures[name]) if name in measured else None for name in MEASURES},
+            **pairs,
             n_failed=n_failed,
             status=first_status((n_failed > 0, Status.FAILED_REPLICATES)),
             replicates=None if self.kept is None else {name: self.kept[name] for name in names},

@@ -177,7 +177,7 @@ class Planner:
             cell = setting.cell(name, k)
             with blaming(cell), held_back() as messages:
                 each.append(statistic.answers(x, k=k, law=setting.law, n=setting.n, key=key))
-                if jax.tree.structure(each[-1]) != jax.tree.structure(each[0]):
+                if len({jax.tree.structure(answers) for answers in (each[0], each[-1])}) > 1:
                     raise ValueError("the statistic must give the same answers at every k")
             self.warnings += [(cell, message) for message in messages]
         return OrderedDict(jax.tree.map(lambda *at: np.stack(at, axis=1), *each))

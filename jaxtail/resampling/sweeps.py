@@ -85,7 +85,6 @@ class AtEachK:
         if not self.statistic.ignores_padding:  # each k then has its own shape, and its own code
             return jax.tree.map(lambda *each: jnp.stack(each), *(at(k, k) for k in self.k))
         runs = [
-            lax.map(lambda k, size=int(run[-1]): at(k, size), run)  # type: ignore[misc]
-            for run in _of_like_size(self.k)
+            lax.map(lambda k, size=int(run[-1]): at(k, size), run) for run in _of_like_size(self.k)
         ]
         return jax.tree.map(lambda *each: jnp.concatenate(each), *runs)

@@ -190,3 +190,10 @@ def test_clusters_across_series_and_in_time_raise_no_false_alarms(rng):
 
     rejected = sum(pvalue() <= 0.05 for _ in range(1000))
     assert stats.binomtest(int(rejected), 1000, 0.05).pvalue > 0.001
+
+
+def test_a_far_off_series_in_one_spell_does_not_mark_the_others():
+    x = 1 + np.random.default_rng(0).pareto(3, (4, 5000))
+    x[0] = 1 + np.arange(5000)
+    with pytest.warns(RuntimeWarning, match="sorted by value|look light"):
+        assert not equal_index_test(x, 300).by_series.differs[1:].any()
