@@ -196,4 +196,4 @@ def test_a_far_off_series_in_one_spell_does_not_mark_the_others():
     x = 1 + np.random.default_rng(0).pareto(3, (4, 5000))
     x[0] = 1 + np.arange(5000)
     with pytest.warns(RuntimeWarning, match="sorted by value|look light"):
-        assert not equal_index_test(x, 300).by_series.differs[1:].any()
+        assert not equal_index_test(x, 100).by_series.differs[1:].any()
