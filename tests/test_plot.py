@@ -43,6 +43,7 @@ FIGURES = {
     "profile_likelihood": lambda x: [fit(x)],
     "replicates": lambda x: [jaxtail.bootstrap(x, core.hill, k=50, key=0)],
     "statistic_path": lambda x: [jaxtail.evc_test(x, K, calibration="asymptotic")],
+    "study": lambda _: [jaxtail.study(jaxtail.distributions.Pareto(2), core.hill, n=999, k=K)],
     "tail_dependence": lambda x: [jaxtail.tail_dependence([x[1:], x[:-1]], K)],
     "rejection_curve": lambda x: [[1, 2], [0.05, (0.5, 0.01)]],
 }

@@ -118,8 +118,8 @@ def _functions():
 @pytest.mark.parametrize("function", list(_functions()), ids=lambda function: function.__name__)
 def test_options_come_together(function):
     names = inspect.signature(function).parameters.keys()
-    # Both series of a pair are cut at one rank, and not at a level.
-    assert ("k" in names) == ("threshold" in names) or function is jaxtail.tail_dependence
+    is_across_laws = function in (jaxtail.tail_dependence, jaxtail.study)  # no one level suits all
+    assert ("k" in names) == ("threshold" in names) or is_across_laws
     own = {"tail"} if function is jaxtail.record else set()  # a record serves either tail
     assert "x" not in names or {"tail", "axis", "nan_policy"} <= {*names, *own}
     assert "n_draws" not in names or "n_resamples" in names or function is jaxtail.bias_test
