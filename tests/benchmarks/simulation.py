@@ -55,9 +55,15 @@ def large_study():
     def study():
         return jaxtail.study(laws, estimators, n=sizes, k=counts, key=0)
 
-    def loop():
-        for law, estimator, n, k in itertools.product(laws, estimators, sizes, counts):
-            jaxtail.monte_carlo(law, estimator, n=n, k=k, key=0).rmse()
+    def looped():
+        """A thirtieth of the loop, which has hundreds of programs to compile.
+
+        The cost does not depend on n, and is linear in k, whose mean is that of the study.
+        """
+        for law, estimator, k in itertools.product(laws, estimators, (150, 375)):
+            call = partial(jaxtail.monte_carlo, law, estimator, n=sizes[1], k=k, key=0)
+            call(n_draws=4096)
+            yield seconds(lambda call=call: call().rmse())
 
     print("A study of 6 laws, 4 estimators, 3 sizes and 20 values of k, with 10,000 draws")
     with mock.patch.object(compiling, "_compile", wraps=compiling._compile) as compiled:
@@ -66,10 +72,8 @@ def large_study():
     print(f"    {whole:.1f} s, or {first:.1f} s with {compiled.call_count} programs to compile")
     host, found = with_an_instant_device(study)
     print(f"    host {host:.3f} s, ceiling {whole / host:.0f}x; {found.launches} launches")
-    first, looped = seconds(loop), seconds(loop)
-    print(
-        f"    a loop over monte_carlo {looped:.1f} s, at first {first:.1f}: {looped / whole:.1f}x"
-    )
+    loop = 30 * sum(looped())
+    print(f"    a warm loop over monte_carlo {loop:.1f} s: {loop / whole:.1f}x, goal 3x")
 
 
 def law_of_a_function():
