@@ -19,7 +19,11 @@ def every_kind_of_call(x, **run):
         distributions.AR([0.5], distributions.StudentT(3)), core.hill, n=99, k=9, key=0, **run
     ).bias()
     statistics = [core.hill, core.fit_pareto]
-    yield jaxtail.study(distributions.Pareto(2), statistics, n=99, k=[5, 9], **draws).rmse.value
+    returns = distributions.GARCH(0.05, 0.1, 0.85)
+    yield jaxtail.study(returns, statistics, n=99, k=[5, 9], **draws).mean.value.ravel()
+    yield jaxtail.limit_law(lambda t, w: w.max(), n_resamples=1000, key=0, **run).ppf(0.5)
+    pair = np.stack([x[:1000], x[:1000] + x[1000:2000]])
+    yield jaxtail.tail_dependence(pair, 50, **run).chi[0, 1]
     yield jaxtail.limit_law("T", xi=0.1).simulate(99, key=0, **run).mean()
     yield jaxtail.limit_law("E").simulate(99, key=0, **run).mean()
     yield jaxtail.evc_test(x, 50, n_draws=99, key=0, **run).statistic
@@ -64,4 +68,6 @@ def calls_without_options(x):
         estimator(x, 50).xi for estimator in (jaxtail.hill, jaxtail.moment, jaxtail.pickands)
     )
     yield jaxtail.decluster(x, 50).n_clusters
+    yield jaxtail.change_test(x, 100).statistic
+    yield jaxtail.equal_index_test(x[:2000].reshape(2, -1), 100).statistic
     yield jaxtail.limit_law("E", xi=-0.123).ppf(0.95)
