@@ -31,6 +31,7 @@ _STYLES = tuple(
     )
 )
 _CURVE = "jaxtail curve"
+_OUT_OF_SIGHT = 1e4  # times the largest value that is drawn
 K_LABEL = "number of extremes, $k$"
 
 
@@ -80,13 +81,25 @@ def curve(ax: Axes, x: Data, y: Data, label: str | None, band: Data = None, **st
 
 
 def shade(ax: Axes, x: Data, band: Data, colour: Data) -> None:
-    """The band of a curve."""
-    ax.fill_between(x, *band, color=colour, alpha=0.18, linewidth=0)
+    """The band of a curve. Where a limit is infinite, it runs out of sight and sets no scale."""
+    low, high = limits = np.array(np.broadcast_arrays(x, *band)[1:], np.float64)
+    style = {"color": colour, "alpha": 0.18, "linewidth": 0}
+    if not np.isinf(limits).any():
+        ax.fill_between(x, low, high, **style)
+        return
+    least = 0 if ax.get_yscale() == "log" else -np.inf
+    for end in limits:
+        ax.update_datalim(np.c_[np.asarray(ax.convert_xunits(x)), end][end > least])
+    seen = ax.dataLim.frozen()
+    far = _OUT_OF_SIGHT * max(np.abs(seen.intervaly[np.isfinite(seen.intervaly)]), default=1)
+    ax.fill_between(x, *np.clip(limits, -far, far), **style)  # it would skip infinite points
+    ax.dataLim.set_points(seen.get_points())
 
 
 def points(ax: Axes, x: Data, y: Data, label: str, colour: str = GREY) -> None:
-    """The data."""
-    ax.plot(x, y, "o", markersize=3, color=colour, label=label)
+    """The data, which the legend names once however many models are drawn over them."""
+    is_named = any(line.get_label() == label for line in ax.lines)
+    ax.plot(x, y, "o", markersize=3, color=colour, label=None if is_named else label)
 
 
 def legend(ax: Axes, place: str = "best") -> Axes:

@@ -147,17 +147,6 @@ def return_levels(
     return canvas.legend(ax, "upper left" if sample.sign > 0 else "lower left")
 
 
-def _shade_to_the_top(ax: Axes, x: np.ndarray, low: Data, high: Data) -> None:
-    """A tail that may have no mean has no upper limit, and matplotlib would leave its band out."""
-    is_open = np.isposinf(high) & np.isfinite(low)
-    if is_open.any():
-        ax.update_datalim(np.c_[x, low][is_open & (low > 0)])
-        ax.autoscale_view()
-        top = ax.set_ylim(ax.get_ylim())[1]
-        ax.collections[-1].remove()
-        canvas.shade(ax, x, (low, np.where(is_open, 1e6 * top, high)), ax.lines[-1].get_color())
-
-
 @documented_plot
 def layer_costs(
     fit: Data,
@@ -211,7 +200,6 @@ def layer_costs(
     ax = canvas.axes(ax, "attachment", f"mean cost of the layer{whose}", xscale=scale, yscale="log")
     label = _band_label(fit, posterior, confidence_level)
     canvas.curve(ax, attachment, band.estimate, label, tuple(band))
-    _shade_to_the_top(ax, attachment, band.low, band.high)
     return canvas.legend(ax)
 
 

@@ -232,6 +232,24 @@ def test_the_plots_draw_it():
         assert "95% simultaneous band" in ax.get_legend().get_texts()[-1].get_text()
 
 
+def test_a_band_with_no_lower_limit_runs_off_the_plot():
+    path = jaxtail.tail_index(X[0], [4, 5, 50, 100, 200], method="moment")
+    band = path.confidence_interval(**WHOLE)
+    assert band.low[0] == -np.inf
+    ax = plot.index_path(path, ax=Figure().subplots(), **WHOLE)
+    bottom, top = ax.get_ylim()
+    (shaded,) = ax.collections[-1].get_paths()
+    assert shaded.contains_point((4.5, bottom))
+    known = np.r_[band.low, band.high, path.xi]
+    assert top - bottom < 1.2 * np.ptp(known[np.isfinite(known)])
+
+
+def test_two_bands_on_one_plot_name_the_data_once():
+    fit = jaxtail.fit_pareto(X[0], 100)
+    ax = plot.return_levels(fit, ax=plot.return_levels(fit, ax=Figure().subplots()), **WHOLE)
+    assert [text.get_text() for text in ax.get_legend().get_texts()].count("observed") == 1
+
+
 REFUSED = {
     "a list of k": lambda: jaxtail.hill(X, 50).confidence_interval(**WHOLE),
     "a list of periods": lambda: jaxtail.fit_pareto(X[0], [50, 100]).confidence_interval(**WHOLE),
