@@ -21,7 +21,7 @@ PERIODS = np.array([2, 5, 10, 20, 50, 100, 200, 1000])
 def _held(interval: Callable[..., Any], truth: Any) -> np.ndarray:
     """Whether the pointwise and the simultaneous band hold each whole curve. NaN holds nothing."""
     bands = (interval(simultaneous=whole) for whole in (False, True))
-    return np.array([((low <= truth) & (truth <= high)).all(axis=1) for low, high in bands])
+    return np.array([((low <= truth) & (truth <= high)).all(axis=-1) for low, high in bands])
 
 
 def _rates(held: np.ndarray) -> Row:
@@ -99,11 +99,31 @@ def differences(study: Study) -> Rows:
             result = jaxtail.bootstrap(table, core.hill, k=100, key=study.key(), **run)
             gap = result.difference(0, 1)
             errors = (gap.standard_error, np.hypot(*result.standard_error))
-            found.append([gap.estimate, *errors, *gap.confidence_interval()])
+            ends = (*gap.confidence_interval(), *gap.confidence_interval(method="expanded_bca"))
+            found.append([gap.estimate, *errors, *ends])
         estimates, paired, apart, *ends = np.transpose(found)
         spread = estimates.std()
-        row = {"series": kind, "scheme": scheme} | coverage(ends, truth, "coverage")
+        row = {"series": kind, "scheme": scheme} | coverage(ends[:2], truth, "coverage")
+        row |= coverage(ends[2:], truth, "bca_coverage")
+        row["bca_width"] = np.mean(ends[3] - ends[2]) / np.mean(ends[1] - ends[0])
         yield row | {"paired": paired.mean() / spread, "as_independent": apart.mean() / spread}
 
 
-TABLES = [paths, return_levels, differences]
+def _hill_at_some_k(tail: core.Tail) -> Any:
+    return core.hill_path(tail)[SOME_K - 1]
+
+
+def paths_of_differences(study: Study) -> Rows:
+    """Of two Hill paths at 25 values of k from 20 to 500, with 1,999 resamples."""
+    study.skip_keys(49_000)
+    for kind in study.some(["independent", "together"]):
+        tables, truth = _pairs(kind, np.random.default_rng(study.key()), study.draws(600, 10))
+        held = []
+        for table in tables:
+            run = {"k": 500, "n_resamples": 1999, "paired": True, "key": study.key()}
+            gap = jaxtail.bootstrap(table, _hill_at_some_k, **run).difference(0, 1)
+            held.append(_held(gap.confidence_interval, truth))
+        yield {"series": kind} | _rates(np.transpose(held))
+
+
+TABLES = [paths, return_levels, differences, paths_of_differences]

@@ -33,6 +33,7 @@ COSTLY = [
 # The most samples or resamples in a small row, and how many times fewer samples that makes.
 SMALL = {
     "bands_differences": (100, 10),
+    "bands_paths_of_differences": (20, 30),
     "bootstrap_coverage_fitted_schemes": (125, 8),
     "bootstrap_coverage_nonparametric": (125, 8),
     "calibration_quadratic_sizes": (400, 10),

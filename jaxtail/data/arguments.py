@@ -123,6 +123,8 @@ def _from_object(item: Data, name: str) -> float:
     ):
         return float(item)
     kind = "text (str)" if isinstance(item, str) else type(item).__name__
+    if isinstance(item, dict) and name == "x":
+        raise ValueError("x must hold real numbers; got dict. For many series, give a DataFrame")
     raise ValueError(f"{name} must hold real numbers; got {kind}, such as {item!r:.60}")
 
 

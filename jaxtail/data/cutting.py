@@ -48,6 +48,8 @@ def counts_for(sample: Sample, k: Aligned) -> tuple[np.ndarray, np.ndarray]:
 def checked_counts(sample: Sample, k: Data, low: int, high: int, why: str) -> Aligned:
     """The user's ``k``, as whole numbers in a range."""
     aligned = sample.layout.align(k, "k")
+    if len(sample.n) > sample.longest and not (sample.layout.dims or sample.layout.labels):
+        why += f" (x was read as {len(sample.n)} series; axis= says which way their values run)"
     return aligned._replace(values=integers(aligned.values, "k", low, high, why))
 
 

@@ -157,9 +157,9 @@ class BootstrapResult(Result):
         ----------
         method : {"auto", "expanded_bca", "bca", "studentized", "percentile", "basic", "normal"}
             ``"auto"`` is the expanded BCa interval, which takes Student's quantile for the
-            normal one; for ``scheme="m_out_of_n"`` and statistics `on_series` it is the
-            percentile interval. Where a BCa or studentised interval is undefined, the percentile
-            one is given, with the status ``DEGENERATE``.
+            normal one; for ``scheme="m_out_of_n"``, statistics `on_series` and a `difference` it
+            is the percentile interval. Where a BCa or studentised interval is undefined, the
+            percentile one is given, with the status ``DEGENERATE``.
         standard_error : callable, optional
             For ``"studentized"``: a function like the statistic that gives its standard error.
             Left out, each resample's tail is itself resampled 50 times.
@@ -184,7 +184,9 @@ class BootstrapResult(Result):
         spelling = {"BCa": "bca", "studentised": "studentized"}.get(method, method)
         method = arguments.choice(spelling, "method", ("auto", *intervals.METHODS))
         if method == "auto":
-            method = "expanded_bca" if self._parts.groups[0].jackknife else "percentile"
+            # In a difference the skews largely cancel, and BCa's correction is mostly noise.
+            is_corrected = self._parts.groups[0].jackknife and not self._is_a_difference
+            method = "expanded_bca" if is_corrected else "percentile"
         widen = arguments.choice(on_failure, "on_failure", ("widen", "omit")) == "widen"
         if standard_error is not None and method != "studentized":
             raise ValueError(f"standard_error applies to method='studentized'; got {method!r}")
@@ -193,7 +195,7 @@ class BootstrapResult(Result):
         if self._is_a_difference and method in ("bca", "studentized"):
             raise ValueError(
                 f"method={method!r} would call the statistic again, which a difference cannot; "
-                "use the default method"
+                "use the default method or 'expanded_bca'"
             )
         request = Request(
             method=method,

@@ -99,10 +99,11 @@ def test_the_order_of_rows_and_columns_and_an_empty_column_change_nothing(scheme
     other = TABLE.iloc[::-1, ::-1].assign(none=np.nan)
     result = hills(other, scheme)
     assert_allclose(result.difference("a", "b").replicates, expected.replicates)
-    assert_allclose(
-        tuple(result.difference(1, 2).confidence_interval()),
-        np.negative(tuple(expected.confidence_interval()))[::-1],
-    )
+    for method in ("auto", "expanded_bca"):
+        assert_allclose(
+            tuple(result.difference(1, 2).confidence_interval(method=method)),
+            np.negative(tuple(expected.confidence_interval(method=method)))[::-1],
+        )
     with pytest.raises(ValueError, match="the series none has no replicates"):
         result.difference("a", "none")
 
@@ -152,7 +153,13 @@ def test_a_difference_is_exported_and_pickled():
     assert gap.to_dict()["paired"] is True
     assert gap.to_xarray()["estimate"] == gap.estimate
     again = pickle.loads(pickle.dumps(hills())).difference("a", "b")
-    assert tuple(again.confidence_interval()) == tuple(gap.confidence_interval())
+    corrected = (tuple(own.confidence_interval(method="expanded_bca")) for own in (again, gap))
+    assert_array_equal(*corrected)
+
+
+def test_a_difference_has_the_percentile_interval_by_default():
+    gap = hills().difference("a", "b")
+    assert_allclose(tuple(gap.confidence_interval()), np.percentile(gap.replicates, [2.5, 97.5]))
 
 
 @pytest.mark.thorough
@@ -174,6 +181,8 @@ REFUSED = {
     "got scheme='m_out_of_n'": lambda: jaxtail.bootstrap(
         TABLE, core.hill, k=K, scheme="m_out_of_n", m=300, **RUN
     ),
+    "got dict. For many series, give a DataFrame": lambda: hills(dict(TABLE)),
+    "x was read as 600 series; axis= says": lambda: hills(TABLE.to_numpy()),
     "paired must be True or False": lambda: hills(paired="no"),
     "bootstrap with paired=True": lambda: hills(paired=False).difference("a", "b"),
     "needs keep='replicates'": lambda: replace(hills(), replicates=None).difference("a", "b"),
