@@ -69,7 +69,7 @@ class Replicator:
     ) -> None:
         self._kernel = kernel
         self._run = run
-        self._cost = cost
+        self.cost = cost
         self._stream = (*seed_words(seed), stream)
         with scope(), jax.default_device(run.devices[0]):
             self._placed = {device: jax.device_put(shared, device) for device in run.devices}
@@ -80,8 +80,8 @@ class Replicator:
     def program(self, function: Callable[..., Tree], kernel: Kernel, size: int) -> Program:
         """``function(kernel, size, groups, ...)``, compiled as suits a batch of these."""
         # Replicates are many, even if they come one at a time.
-        effort = Effort.for_batch(max(size, 2), self._cost)
-        groups = group_count(size, self._cost, self._run)
+        effort = Effort.for_batch(max(size, 2), self.cost)
+        groups = group_count(size, self.cost, self._run)
         return Program(function, (kernel, size, groups), effort, self._run.progress)
 
     def shapes(self, size: int) -> Tree:

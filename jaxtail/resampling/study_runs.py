@@ -165,7 +165,8 @@ class Planner:
             batch = draw_step(start, size, device)
             return [draw_step.program(evaluate_each, each, size)(batch) for each in kernels]
 
-        batches = Batches(step, samples.size, samples.run, job=(*kernels, setting.n))
+        job = (tuple(kernels), draw_step.cost)
+        batches = Batches(step, samples.size, samples.run, job=job)
         digest += "".join(map(digest_of, kernels))
         return StudyRun(setting, list(statistics), batches, digest, shapes)
 
