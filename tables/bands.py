@@ -28,6 +28,10 @@ def _rates(held: np.ndarray) -> Row:
     return rate(held[0], "pointwise") | rate(held[1], "simultaneous")
 
 
+def _hill_at(k: np.ndarray) -> Callable[[core.Tail], Any]:
+    return lambda tail: core.hill_path(tail)[k - 1]
+
+
 def paths(study: Study) -> Rows:
     """Over k from 20 to 500. The last rows bootstrap Hill's path, with 1,999 resamples."""
     study.skip_keys(41_000)
@@ -40,10 +44,7 @@ def paths(study: Study) -> Rows:
     for k, count in study.some([(SOME_K, 800), (EVERY_K, 400)]):
         x = samples(study, distributions.Pareto(2), N, study.draws(count, 20))
         run = partial(jaxtail.bootstrap, k=500, n_resamples=1999)
-        each = (
-            run(some, lambda tail, k=k: core.hill_path(tail)[k - 1], key=study.key())
-            for some in np.split(x, len(x) // 20)
-        )
+        each = (run(some, _hill_at(k), key=study.key()) for some in np.split(x, len(x) // 20))
         held = np.hstack([_held(result.confidence_interval, 0.5) for result in each])
         yield {"method": "bootstrap", "xi": 0.5, "points": len(k)} | _rates(held)
 
@@ -101,27 +102,24 @@ def differences(study: Study) -> Rows:
             errors = (gap.standard_error, np.hypot(*result.standard_error))
             ends = (*gap.confidence_interval(), *gap.confidence_interval(method="expanded_bca"))
             found.append([gap.estimate, *errors, *ends])
-        estimates, paired, apart, *ends = np.transpose(found)
+        estimates, paired, apart, low, high, bca_low, bca_high = np.transpose(found)
         spread = estimates.std()
-        row = {"series": kind, "scheme": scheme} | coverage(ends[:2], truth, "coverage")
-        row |= coverage(ends[2:], truth, "bca_coverage")
-        row["bca_width"] = np.mean(ends[3] - ends[2]) / np.mean(ends[1] - ends[0])
+        row = {"series": kind, "scheme": scheme} | coverage((low, high), truth, "coverage")
+        row |= coverage((bca_low, bca_high), truth, "bca_coverage")
+        row["bca_width"] = np.mean(bca_high - bca_low) / np.mean(high - low)
         yield row | {"paired": paired.mean() / spread, "as_independent": apart.mean() / spread}
-
-
-def _hill_at_some_k(tail: core.Tail) -> Any:
-    return core.hill_path(tail)[SOME_K - 1]
 
 
 def paths_of_differences(study: Study) -> Rows:
     """Of two Hill paths at 25 values of k from 20 to 500, with 1,999 resamples."""
     study.skip_keys(49_000)
+    path = _hill_at(SOME_K)
     for kind in study.some(["independent", "together"]):
         tables, truth = _pairs(kind, np.random.default_rng(study.key()), study.draws(600, 10))
         held = []
         for table in tables:
             run = {"k": 500, "n_resamples": 1999, "paired": True, "key": study.key()}
-            gap = jaxtail.bootstrap(table, _hill_at_some_k, **run).difference(0, 1)
+            gap = jaxtail.bootstrap(table, path, **run).difference(0, 1)
             held.append(_held(gap.confidence_interval, truth))
         yield {"series": kind} | _rates(np.transpose(held))
 
