@@ -2,17 +2,21 @@
 
 from jaxtail import as_imported, compatibility, core, datasets, distributions, plot
 from jaxtail.analysis.analyze import analyze
+from jaxtail.analysis.design_table import DesignTable, design_table
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis, Estimate
 from jaxtail.core import Status
 from jaxtail.data.exposure import Sampling
+from jaxtail.data.history import History
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
+from jaxtail.fitting.positions import PlottingPositions
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.backtest import Backtest, backtest
 from jaxtail.inference.bootstrap import bootstrap
 from jaxtail.inference.bootstrap_result import BootstrapResult
 from jaxtail.inference.change import ChangeTest, change_test
+from jaxtail.inference.combination import Combined, combine
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.corrected_index import CorrectedIndex
 from jaxtail.inference.declustering import Clusters, decluster
@@ -26,16 +30,20 @@ from jaxtail.inference.gev import GEVFit, fit_gev, fit_maxima
 from jaxtail.inference.gev_test import GEVTest, gev_test
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
 from jaxtail.inference.gpd_regression import GPDRegression
+from jaxtail.inference.idf import IDF, idf
 from jaxtail.inference.index import hill, moment, pickands, tail_index
 from jaxtail.inference.index_estimate import IndexEstimate
 from jaxtail.inference.index_hypothesis import IndexTest, tail_index_test
+from jaxtail.inference.law_comparison import LawComparison, compare_laws
 from jaxtail.inference.limit_law import LimitLaw, limit_law
 from jaxtail.inference.maxima import BlockMaxima, block_maxima, harmonics
 from jaxtail.inference.monte_carlo import MonteCarloResult, monte_carlo
 from jaxtail.inference.normality import NormalityTests, bias_test, normality_tests
 from jaxtail.inference.path_law import LawErrors, PathLaw
+from jaxtail.inference.point_process import PointProcessFit, fit_point_process
 from jaxtail.inference.posterior import Posterior
 from jaxtail.inference.record import Record, record
+from jaxtail.inference.regional import Regional, regional
 from jaxtail.inference.regression_result import RegressionFit
 from jaxtail.inference.rolling import Forecasts, rolling
 from jaxtail.inference.study import study
@@ -55,6 +63,7 @@ compatibility.install()
 as_imported.note_objects()
 
 __all__ = [
+    "IDF",
     "ARTailTest",
     "Analysis",
     "Backtest",
@@ -62,8 +71,10 @@ __all__ = [
     "BootstrapResult",
     "ChangeTest",
     "Clusters",
+    "Combined",
     "Comparison",
     "CorrectedIndex",
+    "DesignTable",
     "EVCTest",
     "EqualIndexTest",
     "Estimate",
@@ -74,20 +85,25 @@ __all__ = [
     "GEVFit",
     "GEVTest",
     "GPDRegression",
+    "History",
     "HypothesisTest",
     "IndexContrasts",
     "IndexEstimate",
     "IndexTest",
     "Interval",
+    "LawComparison",
     "LawErrors",
     "LimitLaw",
     "MaximaAnalysis",
     "MonteCarloResult",
     "NormalityTests",
     "PathLaw",
+    "PlottingPositions",
+    "PointProcessFit",
     "Posterior",
     "Provenance",
     "Record",
+    "Regional",
     "RegressionFit",
     "RiskEstimate",
     "RunOptions",
@@ -106,10 +122,13 @@ __all__ = [
     "block_maxima",
     "bootstrap",
     "change_test",
+    "combine",
     "compare",
+    "compare_laws",
     "core",
     "datasets",
     "decluster",
+    "design_table",
     "distributions",
     "equal_index_test",
     "evc_test",
@@ -118,11 +137,13 @@ __all__ = [
     "fit_gpd",
     "fit_maxima",
     "fit_pareto",
+    "fit_point_process",
     "fit_tail",
     "gev_test",
     "gpd_test",
     "harmonics",
     "hill",
+    "idf",
     "limit_law",
     "moment",
     "monte_carlo",
@@ -132,6 +153,7 @@ __all__ = [
     "pickands",
     "plot",
     "record",
+    "regional",
     "rolling",
     "same_tail_test",
     "select_threshold",

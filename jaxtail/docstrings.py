@@ -71,6 +71,8 @@ at : float, dict or DataFrame, optional
     Lists add an axis. By default a fit with covariates answers for each time of its record.
 level : float or array_like
     A level of the data.
+risk : float or array_like
+    The chance that a level is passed at least once in a structure's life.
 optimizer : optax.GradientTransformation, optional
     Takes the steps on the likelihood in the place of Newton's method, such as ``optax.lbfgs()``.
 scale, shape, rate : array_like, dict or DataFrame, optional
@@ -159,6 +161,16 @@ location, scale, shape : array_like, dict or DataFrame, optional
     Covariates on which ``mu``, ``ln sigma`` and ``xi`` depend linearly, with a row for each block
     and no intercept. They are matched by label or date if both sides have them, and are shared by
     all series.
+scaling : array_like, dict or DataFrame, optional
+    Covariates that multiply ``mu`` and ``sigma`` by one factor, whose log is linear in them, as
+    warming does heavy rain. The parameters are then ``mu``, the shape, and the ``dispersion``,
+    which is ``sigma / mu``.
+history : list of History, optional
+    What is known of the years before the record. For many series, a dict of such lists by label,
+    or a list for each; a plain list is given to them all.
+floor : float, optional
+    The least that a value can be, such as 0 for a flow or for rain. The values on it are a share
+    of their own, the law is fitted to the rest, and no level or limit lies below it.
 tail : {"upper", "lower"}, optional
     ``"lower"`` if the values are minima. A result brings its own, and no other is taken.
 """

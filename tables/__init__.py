@@ -16,6 +16,7 @@ STUDIES = [
     "causes",
     "gev_peaks",
     "regression",
+    "design_values",
     "forecasts",
     "comparisons",
     "inexact",

@@ -104,6 +104,10 @@ def _remedy_for_zeros(sample: Sample) -> str:
     if sample.censored is not None:
         return ""
     rough = " The fitted law has no such pile, so its levels near the bound are unsound."
+    if isinstance(sample, Maxima) and sample.about.floor is not None:
+        return " They are a share of their own, and the law is fitted to the rest."
+    if isinstance(sample, Maxima) and (sample.sign * sample.ends >= 0).all():
+        return f"{rough} To make the pile a share of its own, analyse record(x, floor=0)."
     if sample.cut_at is not None or np.isinf(bounds_of(sample)[:, 1]).all():
         return rough
     flags = f"censored=x {'>=' if sample.sign > 0 else '<='} bound"

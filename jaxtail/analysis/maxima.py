@@ -15,13 +15,14 @@ from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.runner import Runner
 from jaxtail.analysis.steps import as_estimate
 from jaxtail.core import Status
+from jaxtail.data.bounds import with_settled_bounds
 from jaxtail.data.containers import unpack
 from jaxtail.data.intake import read
 from jaxtail.data.maxima import Maxima, read_maxima, step_of_readings
 from jaxtail.data.reading import Where
 from jaxtail.data.time_series import are_monotone
 from jaxtail.inference.comparison import Comparison, compare
-from jaxtail.inference.gev import fit_gev
+from jaxtail.inference.gev import GEVFit, fit_gev
 from jaxtail.inference.gev_test import gev_test
 from jaxtail.inference.maxima import BlockMaxima, block_maxima
 from jaxtail.notices import held_back
@@ -53,6 +54,11 @@ def maxima_in(
     return sample, plain(x) if isinstance(x, BlockMaxima) else None
 
 
+def _quiet_fit(sample: Maxima, **options: Data) -> GEVFit:
+    """The report has its own warning of a pile of zeros."""
+    return fit_gev(with_settled_bounds(sample), **options)
+
+
 def _trend(runner: Runner, sample: Maxima) -> Comparison | None:
     """The test of a location that is linear in time."""
     time = sample.years_or_places
@@ -62,7 +68,7 @@ def _trend(runner: Runner, sample: Maxima) -> Comparison | None:
         return None
 
     def of_a_trend(_: Maxima, **options: Data) -> Comparison:
-        return compare(fit_gev(sample, **options), fit_gev(sample, location=time, **options))
+        return compare(_quiet_fit(sample, **options), _quiet_fit(sample, location=time, **options))
 
     return runner.optional("trend", of_a_trend, True, **runner.options)
 
@@ -134,7 +140,7 @@ def analyze_maxima(
 ) -> MaximaAnalysis:
     """``periods`` are the arguments of the return levels."""
     runner = Runner(sample, 1, options)
-    fit = fit_gev(sample, method=method, **options)
+    fit = _quiet_fit(sample, method=method, **options)
     fit.return_level(**periods)  # checks them, and warns in this thread
 
     def of_the_fit(_: Maxima, **given: Data) -> Any:

@@ -22,6 +22,12 @@ def as_floats(*values: ArrayLike) -> list[Array]:
     return [jnp.asarray(value, dtype) for value in values]
 
 
+def inside_the_unit_interval(p: Array) -> Array:
+    """A chance that has rounded to 0 or to 1 is moved to the nearest one that has a quantile."""
+    limits = jnp.finfo(p.dtype)
+    return jnp.where((p < 0) | (p > 1), jnp.nan, jnp.clip(p, limits.tiny, 1 - limits.epsneg))
+
+
 def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     """Evaluate by Horner's rule, constant term first."""
     total = jnp.full_like(x, coefficients[-1])

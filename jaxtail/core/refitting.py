@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -39,10 +41,16 @@ def draw(structure: Structure, key: Array, truth: Truth) -> Observations:
     variates = -log(uniforms)
     if model.of_maxima:  # a block's largest values are the first arrivals of a Poisson process
         variates = -log(jnp.cumsum(variates, axis=0))
-    values = from_variate(model, variates, *_parameters(structure, *truth))
+    to_values = model.tuned.draw or partial(from_variate, model)
+    values = to_values(variates, *_parameters(structure, *truth))
     if (step := data.resolution) is not None:
         edge = jnp.nanmin(data.values) - step / 2 if model.of_maxima else 0
         values = edge + (jnp.floor((values - edge) / step) + 0.5) * step
+    if data.regional_skew is not None:  # it is an estimate too, of the skewness that is drawn from
+        error = data.regional_skew[1]
+        noise = jax.random.normal(jax.random.fold_in(key, 1), dtype=values.dtype)
+        skew = jnp.stack([truth[1][-1] + jnp.sqrt(error) * noise, error])
+        data = data._replace(regional_skew=skew)
     return data._replace(values=jnp.where(data.present, values, jnp.nan))
 
 

@@ -54,6 +54,9 @@ class Status(IntEnum):
     HEAVY_TIES = 33
     COPIES = 34
     FEW_BLOCKS = 35
+    NOT_POSITIVE = 36
+    OVERLAP = 37
+    TOO_COARSE = 38
 
     @property
     def message(self) -> str:
@@ -161,6 +164,16 @@ _MESSAGES = {
     Status.FEW_BLOCKS: (
         "the exceedances come in too few separate spells, as those of prices or of a trend do; "
         "take returns, or raise k"
+    ),
+    Status.NOT_POSITIVE: (
+        "the model needs positive values; if some are zero, as in a dry year, pass floor=0"
+    ),
+    Status.OVERLAP: (
+        "a period of the history overlaps the gauged years, which would count those twice; end it "
+        "before them"
+    ),
+    Status.TOO_COARSE: (
+        "a duration is no whole number of this series' steps, so its readings cannot give it"
     ),
     Status.NO_POWER: (
         "no data of this length could reject at the 5% level; use rule 2 (eta), or more blocks"

@@ -6,8 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from jaxtail.aliases import Data
 from jaxtail.data.maxima import Maxima
+from jaxtail.data.reading import checked_floor
+from jaxtail.data.rows import Rows
 from jaxtail.data.sample import S, Sample
+from jaxtail.notices import warn
 
 _NEIGHBOURS = 10  # distinct values beside zero, whose counts show what rounding explains
 _PILE = 3  # times their median count
@@ -76,6 +80,44 @@ def n_at_bounds(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     return count, np.where(bound == 0, 0, sample.sign * bound)  # never -0
 
 
+def with_floor(sample: S, floor: Data) -> S:
+    """With the user's ``floor``, if one is given."""
+    if floor is None:
+        return sample
+    level = checked_floor(floor, lambda: np.min(sample.sign * np.array(sample.rows.extremes)))
+    if sample.about.floor not in (None, level):
+        raise ValueError(f"floor={level:g} contradicts the record's own, {sample.about.floor:g}")
+    about = sample.about._replace(floor=level).for_rows(len(sample.n), sample.sign)
+    return replace(sample, about=about)
+
+
+def off_the_floor(sample: Maxima) -> Maxima:
+    """Without the maxima on a stated floor, which are a share of their own, unless censored.
+
+    A pile of zeros that nothing accounts for gets a warning.
+    """
+    floor = sample.about.floor
+    is_unexplained = sample.about.bounds is None and sample.censored is None
+    if is_unexplained and (count := n_at_bounds(sample)[0]).any():
+        where = f", in {np.count_nonzero(count):,} series" * sample.many
+        warn(
+            f"{count.sum():,} of the values are exactly zero{where}, and no law of maxima has such "
+            "a pile. If values cannot be negative, pass floor=0, and the zeros become a share of "
+            "their own; floor=-np.inf says that they are ordinary values"
+        )
+    if floor is None or np.isinf(floor) or sample.whole is not None:
+        return sample
+    is_dry = sample.values == sample.sign * floor
+    if sample.censored is not None:
+        is_dry &= ~sample.censored
+    if not is_dry.any():
+        return sample
+    if sample.depth > 1:
+        raise ValueError("blocks on the floor have no r largest values; fit them with r=1")
+    rows = Rows(np.where(is_dry, np.nan, sample.values), sample.n - is_dry.sum(axis=1))
+    return replace(sample, rows=rows, whole=sample)
+
+
 def facts_on_bounds(sample: Sample) -> dict[str, str]:
     """The line that a fit prints about them."""
     if (floor := sample.about.floor) is not None:
@@ -83,4 +125,4 @@ def facts_on_bounds(sample: Sample) -> dict[str, str]:
     if not (count := np.isfinite(bounds_of(sample)).any(axis=1).sum()):
         return {}
     where = f" in {count:,} series" * sample.many
-    return {"bound": f"0{where}, as values pile there; record(x, floor=-inf) lifts it"}
+    return {"bound": f"0{where}, as values pile there; floor=-inf lifts it"}

@@ -59,6 +59,8 @@ def _place_of(model: Model, role: str) -> int:
     """That of the predictor which a kind of covariate moves. The rate's comes after the model's."""
     if role == "rate":
         return len(model._predictors)
+    if role == "scaling":  # in that model, the location is the scale
+        return model._place("mu")
     if role == "scale" and model.tuned.logarithmic:
         raise ValueError("a Pareto tail's scale is xi times its threshold; give shape= instead")
     if role not in model._roles:

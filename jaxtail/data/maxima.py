@@ -22,10 +22,14 @@ MOST_RANKS = 50_000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Maxima(Sample):
-    """A sample of maxima. With runners-up, ``largest`` holds all by series, rank and block."""
+    """A sample of maxima. With runners-up, ``largest`` holds all by series, rank and block.
+
+    If the values on a stated floor have been taken out, ``whole`` is the sample that had them.
+    """
 
     largest: np.ndarray | None = None
     blocks: Blocks | None = None
+    whole: "Maxima | None" = None
 
     @property
     def depth(self) -> int:
@@ -49,6 +53,8 @@ class Maxima(Sample):
     @property
     def per_year(self) -> np.ndarray | None:
         """How many blocks make each series' year. Maxima that say nothing of it are annual."""
+        if self.whole is not None:
+            return self.whole.per_year
         years = self.about.years
         return self._by_the_dates[0] if years is None else np.maximum(self.n, 1) / years
 
@@ -63,6 +69,8 @@ class Maxima(Sample):
     @property
     def sampling(self) -> Sampling | None:
         """None unless dates, or the user, have said how many blocks make a year."""
+        if self.whole is not None:
+            return self.whole.sampling
         is_told = self.blocks is not None or super().knows_years
         if self.per_year is None or not is_told:
             return None
@@ -79,6 +87,19 @@ class Maxima(Sample):
         are_numbers = labels.dtype.kind in "iuf" and np.isfinite(labels).all()
         are_times = are_numbers and len(np.unique(labels)) == len(labels)
         return labels if are_times else np.arange(self.length)
+
+    @property
+    def calendar_years(self) -> np.ndarray | None:
+        """The year that each block is named after, or lies in; None if nothing tells."""
+        if self.blocks is not None:
+            if self.blocks.years is None:
+                return None
+            is_named = self.blocks.labels.dtype.kind in "iu"
+            return self.blocks.labels if is_named else np.floor(self.blocks.years).astype(int)
+        if self.timeline is not None:
+            return self.timeline.years_from()
+        years = np.floor(self.years_or_places).astype(int)
+        return years if years.min() > 1000 else None
 
 
 def step_of_readings(sample: Sample) -> str | None:

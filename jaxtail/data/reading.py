@@ -12,6 +12,8 @@ from jaxtail.data.arguments import (
     as_numbers_in_place,
     choice,
     is_from,
+    require,
+    single,
     warn_of_unused,
 )
 from jaxtail.data.layout import Layout
@@ -110,6 +112,15 @@ class Reading:
         if self.timeline is None:
             return self
         return replace(self, timeline=self.timeline.beside(self._totals))
+
+
+def checked_floor(floor: Data, least: Callable[[], float]) -> float:
+    """The user's ``floor``, beside the ``least`` of the values."""
+    level = as_float_array(floor, "floor")
+    require(level < np.inf, level, "floor", "a number, or -inf for none")
+    if (found := least()) < single(level, "floor"):
+        raise ValueError(f"floor must not lie above the least value, {found:g}; got {level:g}")
+    return float(level)
 
 
 def tail_sign(tail: Data) -> int:

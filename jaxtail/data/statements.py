@@ -8,7 +8,7 @@ from jaxtail.aliases import Data
 from jaxtail.data import arguments, tables
 from jaxtail.data.containers import end_to_end, time_dim_of, unpack
 from jaxtail.data.layout import Layout, in_order_of
-from jaxtail.data.reading import Reading, Where
+from jaxtail.data.reading import Reading, Where, checked_floor
 
 KINDS = ("readings", "events", "maxima")
 _SAME_CODE = 1e-6  # relative; a code may have passed through float32, or through a message
@@ -98,15 +98,10 @@ def _with_years(reading: Reading, years: Data) -> Reading:
 
 
 def _with_floor(reading: Reading, floor: Data) -> Reading:
-    level = arguments.as_float_array(floor, "floor")
-    arguments.require(level < np.inf, level, "floor", "a number, or -inf for none")
-    floor = arguments.single(level, "floor")
-    if (
-        not reading.is_lazy
-        and (least := np.fmin.reduce(reading.values, None, initial=np.inf)) < floor
-    ):
-        raise ValueError(f"floor must not lie above the least value, {least:g}; got {floor:g}")
-    return replace(reading, about=reading.about._replace(floor=floor))
+    def least() -> float:
+        return np.inf if reading.is_lazy else np.fmin.reduce(reading.values, None, initial=np.inf)
+
+    return replace(reading, about=reading.about._replace(floor=checked_floor(floor, least)))
 
 
 def stated(

@@ -20,6 +20,7 @@ from jaxtail.core.models.likelihood import Structure
 from jaxtail.core.models.observations import Observations, rows_of_a_table
 from jaxtail.data.design import Design
 from jaxtail.data.exceedances import Exceedances
+from jaxtail.data.history import Historical
 from jaxtail.data.inexact import is_inexact
 from jaxtail.data.rounding import at_interval_edges
 from jaxtail.data.sample import Sample
@@ -50,7 +51,8 @@ class Cases:
 
     Excesses are read by rank from the sorted sample, unless ``in_time`` has them in time order.
     The parameters in ``held`` are not fitted. ``requested`` is the tails before any rounding moved
-    their thresholds. What reads the values needs the fits in one axis.
+    their thresholds. ``history`` and ``regional_skew`` have a row for each series. What reads the
+    values needs the fits in one axis.
     """
 
     design: Design
@@ -58,6 +60,8 @@ class Cases:
     held: Mapping[str, float] = field(default_factory=dict)
     in_time: Exceedances | None = None
     requested: Tails | None = None
+    history: Historical | None = None
+    regional_skew: np.ndarray | None = None
 
     @classmethod
     def of_tails(cls, model: Model, tails: Tails, held: Mapping[str, float] = {}) -> "Cases":
@@ -89,6 +93,36 @@ class Cases:
     def is_plain(self) -> bool:
         """Whether it is a tail with no covariates, short of which the sample speaks for itself."""
         return self.in_time is None and not self.model.of_maxima
+
+    @property
+    def are_blocks(self) -> bool:
+        """Whether each case is a block, and not an exceedance."""
+        return self.model.of_maxima
+
+    @property
+    def blocks_a_year(self) -> np.ndarray | None:
+        """For each fit, where that is not for its sample to say."""
+        return None
+
+    @property
+    def why_not_simulated(self) -> str:
+        """Why no sample like this one can be drawn from its fit; empty if one can."""
+        return "a history is not drawn from" if self.history else ""
+
+    @property
+    def own_fields(self) -> dict[str, Tree]:
+        """Those of the result of a fit to maxima that describe its data."""
+        return {"r": self.depth}
+
+    @property
+    def n_at_floor(self) -> np.ndarray:
+        """How many of each fit's maxima were left out, as they lie on the floor."""
+        whole = getattr(self.sample, "whole", None) or self.sample
+        return whole.n[self.tails.series] - self.tails.n
+
+    @property
+    def share_at_floor(self) -> np.ndarray:
+        return self.n_at_floor / np.maximum(self.n_at_floor + self.tails.n, 1)
 
     @property
     def is_exact(self) -> bool:
@@ -124,7 +158,7 @@ class Cases:
     @property
     def n_values(self) -> np.ndarray:
         if self._largest is None:
-            return self.count
+            return self.count + (self.history.n_peaks[self.tails.series] if self.history else 0)
         return np.count_nonzero(~np.isnan(self._largest), axis=(1, 2))[self.tails.series]
 
     @property
@@ -173,15 +207,28 @@ class Cases:
         else:
             is_constant = tails.maximum == self.sample.at(tails.series, np.maximum(count - 1, 0))
         return first_status(
+            (self.history.overlaps[tails.series] if self.history else False, Status.OVERLAP),
             # Ties with the threshold are left out, so a constant tail has no cases at all.
             ((count == 0) & (tails.k >= fewest) & tails.constant, Status.CONSTANT_TAIL),
             (count - self.n_capped < fewest + len(self.design.slopes), Status.TOO_FEW),
             (model.tuned.logarithmic & (tails.threshold <= 0), Status.NONPOSITIVE_THRESHOLD),
+            (self._lack_the_sign(), Status.NOT_POSITIVE),
             (is_constant, Status.CONSTANT_TAIL),
             (self._fill_two_intervals(), Status.TOO_FEW),
             (self.scaling.is_piled, Status.PILED),
             (self._are_collinear(), Status.COLLINEAR),
         )
+
+    def _lack_the_sign(self) -> np.ndarray | bool:
+        """Where a law of logarithms meets a value that has none, or scaling a negative one."""
+        tuned, tails, sign = self.model.tuned, self.tails, self.sample.sign
+        if not (tuned.sign or tuned.unscaled):
+            return False
+        least = np.fmin(sign * tails.threshold, sign * tails.maximum)
+        if self.history:
+            named = np.fmin.reduce(sign * self.history.levels(), axis=1)
+            least = np.fmin(least, named[tails.series])
+        return least <= 0 if tuned.sign else least < 0
 
     def _fill_two_intervals(self) -> np.ndarray:
         """Such rounded maxima are ever likelier as the law shrinks to the edge between the two."""
@@ -288,7 +335,8 @@ class Cases:
         return self.design.matrix(*range(self.design.rate))
 
     def size_for(self, repeats: int = _MANY) -> int:
-        return padded_size(self.width, repeats * self.depth * _WORKING_MEMORY)
+        room = self.history.peaks.shape[1] if self.history else 0
+        return padded_size(self.width + room, repeats * self.depth * _WORKING_MEMORY)
 
     def cost(self, size: int) -> int:
         return size * self.depth * _WORKING_MEMORY
@@ -296,34 +344,65 @@ class Cases:
     def observations(self, rows: np.ndarray, size: int, dtype: DTypeLike) -> Observations:
         """Those of some fits, padded, as rows for the engine."""
         model, held = self.model, self._held
-        origin, unit = (part[rows] for part in self.scaling[:2])
-        blank = np.where(self.problem[rows] == 0, 0, np.nan)  # so that a solver stops at once
         is_simple = model.is_built_in and self.depth == 1 and not held.strides[0]
-        if model.of_maxima and is_simple and not is_inexact(self.sample):  # they stay on a device
-            each = (self.tails.series[rows], origin + blank, unit)
-            shared = (self._matrix, held[0])
-            static = (size, np.dtype(dtype))
-            return self.sample.rows.table.cut(rows_of_a_table, *each, static=static, shared=shared)
+        is_simple &= self.history is None and self.regional_skew is None
+        if not (model.of_maxima and is_simple) or is_inexact(self.sample):
+            return self._padded_observations(rows, size, dtype)
+        origin, unit = (part[rows] for part in self.scaling[:2])
+        each = (self.tails.series[rows], origin + self._blanks(rows), unit)
+        shared, static = (self._matrix, held[0]), (size, np.dtype(dtype))
+        # They stay on a device.
+        return self.sample.rows.table.cut(rows_of_a_table, *each, static=static, shared=shared)
 
+    def _blanks(self, rows: np.ndarray) -> np.ndarray:
+        """NaN for each fit that has a `problem`, so that a solver stops at once."""
+        return np.where(self.problem[rows] == 0, 0, np.nan)
+
+    def _padded_observations(self, rows: np.ndarray, size: int, dtype: DTypeLike) -> Observations:
         def padded(array: np.ndarray, filler: float, kind: DTypeLike) -> np.ndarray:
             whole = np.full((*array.shape[:-1], size), filler, kind)
             with np.errstate(over="ignore"):  # overflow becomes a status in the kernel
                 whole[..., : array.shape[-1]] = array
             return whole
 
-        capped, step = self.capped(rows), self._resolution
+        series, values, intervals = self.tails.series[rows], self.values(rows), None
+        origin, unit = (part[rows, None, None] for part in self.scaling[:2])
+        if self.history is not None:  # its exact peaks are cases like the others
+            values = np.append(values, (self.history.peaks[series, None] - origin) / unit, axis=-1)
+            ends, count = np.split(self.history.intervals[series], [2], axis=1)
+            ends = np.where(
+                count > 0, (ends - origin) / unit, np.fmax.reduce(values, -1)[..., None]
+            )
+            intervals = np.append(ends, count, axis=1).astype(dtype)
+        capped, step, skew = self.capped(rows), self._resolution, self.regional_skew
         return Observations(
-            values=padded(self.values(rows) + blank[:, None, None], np.nan, dtype),
+            values=padded(values + self._blanks(rows)[:, None, None], np.nan, dtype),
             design=padded(self._matrix[:, self.times(rows)].swapaxes(0, 1), 0, dtype),
-            held=held[rows].astype(dtype),
+            held=self._held[rows].astype(dtype),
             censored=None if capped is None else padded(capped, False, bool),
             resolution=None if step is None else step[rows].astype(dtype),
-            units=None if model.tuned.starts else np.stack([origin, unit], axis=1),
+            units=None if self.model.tuned.starts else np.c_[origin[:, 0], unit[:, 0]],
+            intervals=intervals,
+            regional_skew=None if skew is None else skew[series].astype(dtype),
         )
 
+    def by_time(self, variates: np.ndarray) -> np.ndarray:
+        """From a row of cases for each fit to one of times; for a plain tail, of ranks."""
+        if self.in_time is None:
+            return variates[:, : self.width]
+        found = np.full((len(variates), self.sample.length), np.nan)
+        fit, case = np.nonzero(np.arange(self.width) < self.count[:, None])
+        found[fit, self.times(np.arange(len(found)))[fit, case]] = variates[fit, case]
+        return found
+
     def settled(self, run: Run) -> Run:
-        """An interval's chance is a difference, which float32 blurs, as it may a user's model."""
-        is_safe = self.sample.resolution is None and self.model.is_built_in
+        """An interval's chance is a difference, which float32 blurs.
+
+        So it does values that cannot be centred, and it may a user's model.
+        """
+        tuned = self.model.tuned
+        is_centred = self.model.is_built_in and not (tuned.sign or tuned.unscaled)
+        is_safe = is_centred and self.sample.resolution is None and self.history is None
         return run if is_safe else run.in_float64()
 
     def apply(

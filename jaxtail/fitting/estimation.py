@@ -29,7 +29,8 @@ from jaxtail.results.base import first_status
 def checked_method(model: Model, method: str, optimizer: object = None) -> str:
     """The model's own name for an estimator. Every model has ``"mle"``."""
     methods = methods_of(model)
-    spelling = "penalised" if isinstance(method, str) and method == "penalized" else method
+    synonyms = {"penalized": "penalised"} | ({"mom": "moments"} if model.of_maxima else {})
+    spelling = synonyms.get(method, method) if isinstance(method, str) else method
     name = arguments.choice(spelling, "method", ("mle", *list(methods)[1:]))
     name = likelihood_name(model) if name == "mle" else name
     if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
@@ -42,13 +43,14 @@ def checked_method(model: Model, method: str, optimizer: object = None) -> str:
 def _require_suited(cases: Cases, name: str, method: Method) -> None:
     if method.prior is not None and "xi" in cases.held:
         raise ValueError(f"the penalty acts on xi, which is given; leave out method={name!r}")
-    is_simple = not (cases.design.terms or cases.in_time or is_inexact(cases.sample))
-    may_hold = {"xi"} if method.of_maxima else set()
+    is_simple = not (cases.design.terms or cases.in_time or cases.history)
+    is_simple &= not is_inexact(cases.sample)
+    may_hold = {cases.model._roles["shape"]} if method.of_maxima else set()
     if not (method.by_likelihood or (is_simple and cases.depth == 1 and {*cases.held} <= may_hold)):
         raise ValueError(
             f"method={name!r} is a formula for exact values of one law, so it takes neither "
-            "covariates, censored or rounded values, fixed parameters nor r above 1; use "
-            "method='mle'"
+            "covariates, a history, censored or rounded values, fixed parameters nor r above 1; "
+            "use method='mle'"
         )
 
 
@@ -99,7 +101,7 @@ def _estimates(
     kernel = replace(kernel, optimizer=optimizer, thorough=tuned.starts is None)
     is_quick = not (kernel.thorough or optimizer or is_small(cases.structure, count.mean()))
     found = cases.apply(kernel, rows, run=run, hurried=Hurried(kernel) if is_quick else None)
-    if kernel.thorough or kernel.structure.prior or "xi" in cases.held:
+    if kernel.thorough or kernel.structure.prior or cases.model._roles["shape"] in cases.held:
         return found
     assert found.rest is not None
     if len(doubtful := np.flatnonzero(~found.rest.converged & (cases.problem == 0))):

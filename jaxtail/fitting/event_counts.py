@@ -55,5 +55,9 @@ def widened_multiples(
 ) -> np.ndarray:
     """The user's limits of costs, which grow as the count does, or of periods, which shrink so."""
     with np.errstate(all="ignore"):  # either may be zero or infinite
+        is_a_risk = target.name == "chance_within"  # it is its hazard that grows so
+        if is_a_risk:
+            estimates, ends = -np.log1p(-estimates), -np.log1p(-ends)
         margins = np.log(ends / estimates.reshape(target.grid))
-        return ends * np.exp(_outward(target, margins, level, target.sign))
+        ends = ends * np.exp(_outward(target, margins, level, target.sign))
+        return -np.expm1(-ends) if is_a_risk else ends

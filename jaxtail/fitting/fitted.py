@@ -35,6 +35,13 @@ _ARRAYS = (
     "rest",
     "theta",
 )
+_AT_ZERO = {
+    "GEV": "Gumbel law",
+    "GPD": "Exponential",
+    "Generalised logistic law": "Logistic law",
+    "Generalised normal law": "Normal law",
+}
+"""The titles of laws whose ``xi`` is held at zero."""
 
 
 class Storms(NamedTuple):
@@ -100,8 +107,9 @@ class Fitted:
         kinds = ("of minima", "of maxima") if model.of_maxima else ("lower tail", "tail")
         name = model.tuned.title or model.name
         if model.is_built_in and self.cases.held.get("xi") == 0:
-            name = "Gumbel law" if model.of_maxima else "Exponential"
-        return f"{name} {kinds[is_upper]}, fitted by {self.method.title}"
+            name = _AT_ZERO.get(name, name)
+        scaling = " with scaling" * bool(model.tuned.unscaled)
+        return f"{name} {kinds[is_upper]}{scaling}, fitted by {self.method.title}"
 
     @property
     def failed(self) -> np.ndarray:
@@ -235,7 +243,7 @@ class Fitted:
         sign = self.tails.sample.sign
         design = self.cases.design
         return {
-            name: (sign if place == 0 else 1) * (self.coefficients[..., own] @ weights[own])
+            name: self.model._sign_of(place, sign) * (self.coefficients[..., own] @ weights[own])
             for name, (place, weights) in design.in_own_units.items()
             for own in [design.columns_of(place)]
         }
@@ -282,7 +290,7 @@ class Fitted:
         """That of the `named` coefficients, on two last axes."""
         sign = self.tails.sample.sign
         named = self.cases.design.in_own_units.values()
-        weights = np.array([own if place else sign * own for place, own in named])
+        weights = np.array([self.model._sign_of(place, sign) * own for place, own in named])
         found = weights @ self.covariance(run) @ weights.T
         return found.reshape(self.k.shape + found.shape[1:])
 

@@ -16,6 +16,7 @@ from jaxtail.fitting.rates import UNKNOWN
 from jaxtail.fitting.refits import bootstrap_limits
 from jaxtail.fitting.subjects import subject_of
 from jaxtail.fitting.targets import Target, each
+from jaxtail.fitting.zeros import limits_with_the_share
 from jaxtail.results.base import first_status
 from jaxtail.results.interval import Interval
 
@@ -70,6 +71,12 @@ def _modelled(target: Target, options: IntervalOptions) -> np.ndarray:
 
 def limits_of(target: Target, options: IntervalOptions) -> Limits:
     """In the user's terms and in the shape of the answer, with the threshold taken as given."""
+    if target.whole is None:
+        return _limits_of_the_law(target, options)
+    return limits_with_the_share(target, options, _limits_of_the_law, body.estimates)
+
+
+def _limits_of_the_law(target: Target, options: IntervalOptions) -> Limits:
     fitted, method = target.fitted, options.method
     is_plain = fitted.cases.is_plain
     if options.rate_is_known and target.rate_from_dates:
@@ -92,7 +99,7 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
     ):
         source = replace(source, fitted=peak)
     failed = each(fitted.failed | source.fitted.failed)
-    is_impossible = np.isnan(target.given) & target.is_level
+    is_impossible = np.isnan(target.given) & target.takes_chances
     is_undefined = np.zeros(target.grid, bool) if is_plain else np.isnan(source.values)
     is_separated = _rests_on_an_unknown_rate(target)
     wanted = _modelled(target, options) & ~(failed | is_impossible | is_undefined | is_separated)
@@ -125,7 +132,7 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
     status = first_status(
         (failed, codes),
         (is_impossible | (is_open & target.in_body & ~wanted), Status.NOT_IN_TAIL),
-        (is_undefined, Status.BEYOND_END),
+        (is_undefined, Status.UNDEFINED if target.takes_chances else Status.BEYOND_END),
         (is_separated, Status.SEPARATED),
         (is_open, Status.IRREGULAR if method == "wald" else Status.NOT_CONVERGED),
         (each(fitted.status == Status.IMPOSSIBLE), Status.IMPOSSIBLE),
@@ -135,7 +142,7 @@ def limits_of(target: Target, options: IntervalOptions) -> Limits:
     )
     with np.errstate(over="ignore", divide="ignore"):
         ends = target.convert(ends)[:: target.sign]
-    if not target.is_level and target.count_is_random.any():
+    if not target.takes_chances and target.count_is_random.any():
         ends = event_counts.widened_multiples(target, body.estimates(target), ends, options.level)
     key = options.draws.seed if options.draws else None
     return Limits(

@@ -27,13 +27,7 @@ def residuals(fitted: Fitted) -> np.ndarray:
     fitted = fitted.flat
     cases, rows = fitted.cases, np.arange(fitted.k.size)
     load = rows_of(fitted.standardised)
-    variates = np.asarray(cases.apply(Variates(cases.structure), rows, load, run=plan()))
-    if cases.in_time is None:
-        return variates[:, : cases.width]
-    found = np.full((len(rows), cases.sample.length), np.nan)
-    fit, case = np.nonzero(np.arange(cases.width) < fitted.k[:, None])
-    found[fit, cases.times(rows)[fit, case]] = variates[fit, case]
-    return found
+    return cases.by_time(np.asarray(cases.apply(Variates(cases.structure), rows, load, run=plan())))
 
 
 def _tie_load(fitted: Fitted) -> np.ndarray:

@@ -8,10 +8,12 @@ import jax
 
 from jaxtail.aliases import Data
 from jaxtail.core import Model
+from jaxtail.core.models import with_scaling
 from jaxtail.core.models.differences import twice_differentiable
 from jaxtail.core.models.self_check import SelfCheck
 from jaxtail.data import arguments
 from jaxtail.data.design import Design
+from jaxtail.data.sample import Sample
 from jaxtail.engine.options import scope
 from jaxtail.engine.rows import elementwise
 from jaxtail.engine.users_records import as_it_is_now
@@ -59,6 +61,20 @@ def prepared(model: Model, of_maxima: bool = False) -> Model:
     return known[of_maxima]
 
 
+def read_design(model: Model, sample: Sample, given: Mapping[str, Data]) -> Design:
+    """That of a law of maxima. ``given`` has the covariates, or None, under each argument."""
+    covariates = {name: value for name, value in given.items() if value is not None}
+    if "scaling" not in covariates:
+        return Design.read(model, sample, covariates)
+    if others := sorted(covariates.keys() & {"location", "scale"}):
+        raise ValueError(f"scaling moves both the location and the scale; leave out {others[0]}=")
+    if model.tuned.sign:
+        raise ValueError("this is a law of logarithms, so location= scales its values; give that")
+    if not (model.tuned.equivariant and model._roles.keys() >= {"location", "scale"}):
+        raise ValueError(f"scaling needs a law with a location and a scale, which {model!r} lacks")
+    return Design.read(with_scaling(model, sample.sign), sample, covariates)
+
+
 def held_parameters(design: Design, fixed: Data, xi: Data, sign: int) -> dict[str, float]:
     """The user's ``fixed`` and ``xi``, checked, for the sample's upper tail."""
     model = design.model
@@ -79,5 +95,5 @@ def held_parameters(design: Design, fixed: Data, xi: Data, sign: int) -> dict[st
             arguments.require(low < value <= high, value, name, rule)
         if model._place(name) in design.terms:
             raise ValueError(f"a given {name} has no covariates")
-        held[name] = value * (sign if model._place(name) == 0 else 1)
+        held[name] = value * model._sign_of(model._place(name), sign)
     return held

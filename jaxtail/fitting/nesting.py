@@ -11,7 +11,9 @@ from jaxtail.core.models import GEV, GPD, PARETO
 from jaxtail.core.models.gpd_profile import XI, XI_NODES, Target
 from jaxtail.core.refitting import LikelihoodRatio
 from jaxtail.data.exceedances import exceedances_in
+from jaxtail.engine.options import Run
 from jaxtail.fitting.cases import Cases
+from jaxtail.fitting.estimation import fit_cases
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.refits import simulate_each
 
@@ -28,17 +30,28 @@ def in_time_order(fitted: Fitted) -> Fitted:
     return replace(fitted, cases=ordered, rest=None).flat
 
 
+def in_the_terms_of(richer: Fitted, simpler: Fitted, run: Run) -> Fitted:
+    """A steady law is a special case of one with scaling, once it has the same parameters."""
+    cases = simpler.cases
+    is_steady = not (cases.design.terms or cases.held.keys() & {"mu", "sigma"})
+    if richer.model.tuned.unscaled is not cases.model or not is_steady:
+        return simpler
+    return fit_cases(replace(cases, design=replace(cases.design, model=richer.model)), run)
+
+
 def _observed(fitted: Fitted) -> dict[str, list[np.ndarray]]:
     """What its likelihood is of, under the words for a difference in it."""
     cases = fitted.cases
     sample, rows = cases.sample, np.arange(fitted.k.size)
     if cases.in_time is None:
         values = [sample.values if cases.depth == 1 else vars(sample)["largest"]]
+        values += [np.asarray(own) for own in cases.own_fields.values()]
     else:
         values = [cases.in_time.excesses, cases.in_time.places, cases.tails.threshold]
     capped = cases.capped(rows) if cases.n_capped.any() else None
     return {
         "data, tail, threshold or r": [*values, fitted.k, sample.n, np.array(sample.sign)],
+        "history": list(cases.history[1:3]) if cases.history else [np.zeros(0)],
         "censored values": [np.zeros(0) if capped is None else np.argwhere(capped)[:, ::2]],
         "resolution": [np.zeros(0) if sample.resolution is None else sample.resolution],
     }
@@ -89,7 +102,7 @@ def bartlett_factor(simpler: Fitted, richer: Cases) -> np.ndarray:
     """
     cases, model = simpler.cases, richer.model
     n = np.maximum(cases.count, 1)
-    is_tabulated = model in (GEV, GPD) and not richer.held
+    is_tabulated = model in (GEV, GPD) and not (richer.held or richer.history)
     squares = [np.full((len(n), len(XI_NODES)), _Z**2)] * _added_to_the_rate(cases, richer)
     for place in set(richer.design.slopes) if is_tabulated else ():
         count = richer.design.slopes.count(place) - cases.design.slopes.count(place)

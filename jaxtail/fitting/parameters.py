@@ -11,7 +11,7 @@ def by_name(fitted: Fitted) -> dict[str, np.ndarray]:
     if fitted.cases.is_plain:
         return dict(zip(fitted.model.parameters, fitted.parameters, strict=True))
     found = at_zero_covariates(fitted, fitted.named())
-    return {name: found[name] for name in fitted.parameter_names}
+    return {name: found[name] for name in fitted.parameter_names} | found
 
 
 def covariance(fitted: Fitted) -> np.ndarray:

@@ -56,6 +56,8 @@ def warn_of_bare_period(sample: Sample, in_years: str = "years=") -> None:
 def per_year(cases: Cases) -> np.ndarray:
     """How many blocks or values each fit has in a year."""
     sample, tails = cases.sample, cases.tails
+    if cases.blocks_a_year is not None:
+        return cases.blocks_a_year
     if isinstance(sample, Maxima):
         if sample.per_year is None:
             remedy = ", or per_period=, the number of blocks in a year"
@@ -73,7 +75,7 @@ def per_period_of(cases: Cases, given: Data, in_years: str = "years=") -> np.nda
     if isinstance(given, str):
         arguments.choice(given, "per_period", ["year"])
         return per_year(cases)
-    if given is None:
+    if given is None and cases.blocks_a_year is None:
         warn_of_bare_period(cases.sample, in_years)
     each = arguments.positive(1 if given is None else given, "per_period")
     return np.full(cases.tails.k.shape, arguments.single(each, "per_period"))

@@ -105,6 +105,8 @@ def why_no_posterior(fitted: Fitted) -> str:
     cases = fitted.cases
     reasons = {
         "is of another model": fitted.model is not GPD and fitted.model is not GEV,
+        "has a history": cases.history is not None,
+        "has values on its floor": bool(cases.n_at_floor.any()),
         "has covariates": bool(cases.design.terms) or cases.in_time is not None,
         "holds a parameter": bool(cases.held),
         "takes several values from each block": cases.depth > 1,

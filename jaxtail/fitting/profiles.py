@@ -18,7 +18,13 @@ from jaxtail.core.models import GEV, GPD, gpd_profile
 from jaxtail.core.models.likelihood import inner_range, wall_width
 from jaxtail.core.models.peaks import Settled
 from jaxtail.core.models.profile import Contrast, ProfileLimits
-from jaxtail.core.models.quantities import LOG_ODDS, LOG_RATIO, SHORTFALL
+from jaxtail.core.models.quantities import (
+    LEVEL_CHANGE,
+    LOG_LEVEL_RATIO,
+    LOG_ODDS,
+    LOG_RATIO,
+    SHORTFALL,
+)
 from jaxtail.core.vector_solver import Minimum
 from jaxtail.data import empirical
 from jaxtail.engine.compiling import Effort
@@ -73,13 +79,14 @@ def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.n
     n, k, slopes = cases.n_values[fits], fitted.k[fits], cases.design.slopes
     cutoffs = np.full((len(n), 2, len(gpd_profile.XI_NODES)), z)
     further = len(slopes)
-    is_ratio = target.quantity is LOG_RATIO
+    is_ratio = target.versus is not None
     is_of_the_rate = coefficient is not None and coefficient.place == cases.design.rate
+    is_tabulated = model in (GEV, GPD) and not (cases.held or cases.history or fitted.method.prior)
     if options.draws and (is_ratio or is_of_the_rate or (coefficient and coefficient.is_slope)):
         raise ValueError("calibration='simulated' does not apply to a slope, a rate or a ratio")
     if options.rate_is_known or is_of_the_rate or (cases.is_plain and not model.is_built_in):
         further = 0
-    elif model not in (GEV, GPD) or cases.held or fitted.method.prior or (is_ratio and not slopes):
+    elif not is_tabulated or (is_ratio and not slopes):
         cutoffs = tabulated.normal_cutoffs(n, z)
     elif is_ratio or (coefficient and coefficient.is_slope):
         place = coefficient.place if coefficient else slopes[0]
@@ -184,7 +191,7 @@ def _search(
         return own._replace(rows=rows), *others
 
     limits = fitted.cases.apply(
-        ProfileLimits(fitted.structure, target.quantity),
+        ProfileLimits(fitted.structure, target.quantity, target.of_a_life),
         fits,
         load,
         run=options.run.in_float64(),
@@ -207,13 +214,17 @@ def _of_a_risk_measure(target: Target, entries: Entries, options: IntervalOption
         offsets[:, which, 0] = (_picked(target, law.threshold, entries) - origin) / spread
         offsets[:, which, -1] = np.where(in_logs, np.log(rate), np.minimum(special.logit(rate), 40))
     given = _picked(target, target.given, entries)
-    given = given if target.is_level else (given - origin) / spread
+    given = given if target.takes_chances else (given - origin) / spread
     own_unit = None if model.tuned.equivariant else spread / unit
     contrast = Contrast(
         np.zeros((len(fits), 0)), offsets, given, unit=own_unit, rate_in_logs=in_logs
     )
+    if target.quantity is LOG_LEVEL_RATIO:
+        contrast = contrast._replace(origin=origin / spread)
     if target.width is None:
         ends = _search(target, entries, contrast, options)
+        if target.quantity is LEVEL_CHANGE:
+            return spread * ends
         return origin + spread * ends if target.is_level else ends
     # A light tail may end short of an open layer, which then needs a limited one's constraint.
     shapes = dict(zip(model.parameters, setting.law.parameters, strict=True)).get("xi", np.nan)

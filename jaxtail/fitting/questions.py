@@ -14,11 +14,12 @@ from jaxtail.data import arguments
 from jaxtail.data.covariates import read_setting
 from jaxtail.data.layout import in_order_of
 from jaxtail.data.tails import expand
-from jaxtail.fitting import periods
+from jaxtail.fitting import lives, periods
 from jaxtail.fitting.bounded import bounded
 from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.targets import ANYWHERE, At, Coefficient, Target, each
+from jaxtail.fitting.zeros import of_the_rest
 
 _SPANS = ("period", "years", "per_period")
 MEASURES = {
@@ -28,9 +29,18 @@ MEASURES = {
     "return_period": ("level", "per_period"),
     "sf": ("level",),
     "risk_ratio": ("level", "versus"),
+    "level_change": (*_SPANS, "versus"),
+    "level_ratio": (*_SPANS, "versus"),
+    "design_life_level": ("risk", "years", "per_period"),
+    "chance_within": ("level", "years", "per_period"),
     "layer_cost": ("attachment", "limit", *_SPANS),
 }
 """The arguments of each, beside ``at``. It needs the first, and ``years`` is a kind of period."""
+_OF_TWO_LEVELS = {
+    "level_change": quantities.LEVEL_CHANGE,
+    "level_ratio": quantities.LOG_LEVEL_RATIO,
+}
+_OF_A_LIFE = ("design_life_level", "chance_within")
 OF_READINGS = ("value_at_risk", "expected_shortfall", "sf", "layer_cost")
 """These are about every value, and not about the peaks of storms."""
 
@@ -144,14 +154,16 @@ def _require_own_arguments(fitted: Fitted, name: str, given: dict[str, Data]) ->
         hint = f", which takes {takes[0]}=" if takes else ""
         raise ValueError(f"{argument} does not apply to {name}{hint}")
     periods.require_one_kind(given.get("period"), given.get("years"))
-    if takes and takes[0] not in present and not (takes is _SPANS and "years" in present):
-        raise ValueError(f"{name} needs {takes[0]}" + " or years" * (takes is _SPANS))
-    if name == "risk_ratio" and not _names(fitted.cases):
+    is_a_period = takes[:1] == ("period",)
+    if takes and takes[0] not in present and not (is_a_period and "years" in present):
+        raise ValueError(f"{name} needs {takes[0]}" + " or years" * is_a_period)
+    words = name.replace("_", " ")
+    if "versus" in takes and not _names(fitted.cases):
         raise ValueError(
-            "a risk ratio compares two settings of the covariates, and this fit has none"
+            f"a {words} compares two settings of the covariates, and this fit has none"
         )
-    if name == "risk_ratio" and not present >= {"at", "versus"}:
-        raise ValueError("a risk ratio needs both at and versus")
+    if "versus" in takes and not present >= {"at", "versus"}:
+        raise ValueError(f"a {words} needs both at and versus")
 
 
 def _answering(fitted: Fitted, name: str, extremal_index: Data) -> tuple[Fitted, np.ndarray]:
@@ -174,6 +186,55 @@ def ask(
     Clusters widen every interval, and make a return level count each of them once.
     """
     _require_own_arguments(fitted, name, given)
+    if name in _OF_A_LIFE:
+        return of_the_rest(_over_a_life(fitted, name, extremal_index, given))
+    return of_the_rest(_target(fitted, name, extremal_index, called, given))
+
+
+def _over_a_life(fitted: Fitted, name: str, extremal_index: Data, given: dict[str, Data]) -> Target:
+    """It is a return level or a return period of the life's average year, in other terms."""
+    cases, of_maxima = fitted.cases, fitted.model.of_maxima
+    if given.get("at") is None and _names(cases):
+        raise ValueError(f"{name} needs at=, with the covariates of each year of the life")
+    life = settings_at(cases, given.get("at"))
+    if np.ndim(given.get("years")) or not (life.shape or given.get("years") is not None):
+        raise ValueError(
+            f"{name} needs years=, the length of the life as one number, or at=, with a list of "
+            "the covariates of its years"
+        )
+    length = life.shape[0] if given.get("years") is None else given["years"]
+    years = arguments.single(arguments.positive(length, "years"), "years")
+    arguments.require_few(math.prod(life.shape), "settings in a life", lives.MOST_SETTINGS)
+    first = life.part(slice(1))
+    setting = {own: values[0] for own, values in first.columns.items()}
+    if first.threshold is not None:
+        setting["threshold"] = cases.sample.sign * first.threshold[0, 0]
+    own = {"at": setting or None, "per_period": given.get("per_period")}
+    if name == "design_life_level":
+        risk = np.array(arguments.probabilities(given["risk"], "risk"))
+        own["years"] = lives.period_for(risk, years, of_maxima)
+        found = replace(
+            _target(fitted, "return_level", extremal_index, "", own), asked={"risk": risk}
+        )
+    else:
+        own |= {"level": given["level"], "per_period": own["per_period"] or "year"}
+        found = _target(fitted, "return_period", extremal_index, "level", own)
+        period_of = found.convert
+
+        def chance(values: np.ndarray) -> np.ndarray:
+            return 0 - np.expm1(-years * lives.hazard_of(period_of(values), of_maxima))
+
+        found = replace(found, convert=chance, sign=1)
+    asked = found.asked | {"years": np.array(years)}
+    found = replace(found, name=name, asked=asked, arguments=given)
+    if not (life.shape and _names(cases)):
+        return found
+    return lives.LifeTarget.of(replace(found, at=ANYWHERE), life)
+
+
+def _target(
+    fitted: Fitted, name: str, extremal_index: Data, called: str, given: dict[str, Data]
+) -> Target:
     fitted, theta = _answering(fitted, name, extremal_index)
     shape = theta.shape
     fitted = replace(fitted, inflation=(2 - theta) / theta).flat
@@ -194,16 +255,23 @@ def ask(
     as_a_level: Data = {"convert": partial(np.multiply, sign), "sign": sign}
     if name not in MEASURES:
         coefficient, at = _coefficient(fitted, name, given.get("at"))
-        own = as_a_level if coefficient.place == 0 and sign < 0 else {}
+        own = as_a_level if fitted.model._sign_of(coefficient.place, sign) < 0 else {}
         return target(quantities.COMBINATION, 0 * theta, coefficient=coefficient, **own)
-    if name == "return_level":
+    if "versus" in MEASURES[name]:
+        versus = settings_at(cases, given["versus"], "versus")
+        if at.shape and versus.shape and at.shape != versus.shape:
+            raise ValueError(f"at and versus differ in length: {at.shape[0]} and {versus.shape[0]}")
+    if name == "return_level" or name in _OF_TWO_LEVELS:
         kind = "period" if years is None else "years"
         is_typed = extremal_index is not None
         spans, chance = periods.chance_in(cases, given[kind], kind, per_period, theta, is_typed)
         if peaks := counted_peaks(fitted):  # a level that is passed more often lies under them all
             share = peaks[0] / np.maximum(fitted.tails.n, 1)
             chance = np.where(chance < expand(share, spans.shape), chance, np.nan)
-        return target(quantities.LEVEL, chance, asked={kind: spans}, **as_a_level)
+        if name == "return_level":
+            return target(quantities.LEVEL, chance, asked={kind: spans}, **as_a_level)
+        own = as_a_level if name == "level_change" else {"convert": np.exp}
+        return target(_OF_TWO_LEVELS[name], chance, versus=versus, asked={kind: spans}, **own)
     if name in ("value_at_risk", "expected_shortfall"):
         p = arguments.exceedance_probabilities(given["p"])
         quantity = quantities.LEVEL if name == "value_at_risk" else quantities.SHORTFALL
@@ -235,7 +303,4 @@ def ask(
             size = np.where(levels.reshape(len(size), 1, -1) < each(peaks[1]), np.nan, size)
         convert = partial(periods.period_of, each=size, of_maxima=cases.model.of_maxima)
         return target(quantities.LOG_ODDS, levels, convert=convert, sign=-1, asked=asked)
-    versus = settings_at(cases, given["versus"], "versus")
-    if at.shape and versus.shape and at.shape != versus.shape:
-        raise ValueError(f"at and versus differ in length: {at.shape[0]} and {versus.shape[0]}")
     return target(quantities.LOG_RATIO, levels, convert=np.exp, versus=versus, asked=asked)

@@ -35,6 +35,11 @@ def simulate_each(
 ) -> Blocks:
     """The replicates of a kernel for some flat fits, each drawn from its own law."""
     cases = fitted.cases
+    if reason := cases.why_not_simulated:
+        raise ValueError(
+            f"this needs new samples from the fit, and {reason}; use the profile or the Wald "
+            "interval, and plot.probability_paper or plot.qq to judge the fit"
+        )
     if not isinstance(kernel, Resampled) and cases.n_capped.any():
         raise ValueError(
             "a simulation from the fit cannot allow for censored values, as the caps of the values "

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxtail.aliases import Data, Tree
-from jaxtail.core.models.record import methods_of
+from jaxtail.core.models.record import Model, methods_of
 from jaxtail.data import arguments
 from jaxtail.data.rows import Rows
 from jaxtail.data.tails import Tails, expand
@@ -23,7 +23,7 @@ from jaxtail.results.base import ByName, Result
 
 Fields = dict[str, Tree]
 _PARAMETERS = {"mu", "sigma", "xi"}
-_OF_THE_DATA = ("n", "k", "r", "threshold")
+_OF_THE_DATA = ("n", "k", "r", "threshold", "per_period")
 
 
 def agree(first: Data, second: Data) -> bool:
@@ -41,7 +41,8 @@ def agree(first: Data, second: Data) -> bool:
 def fields_of(fitted: Fitted) -> Fields:
     """Those of its result. They are kept with it, as each new result is checked against them."""
     if "fields" not in vars(fitted):
-        shared = {"n": fitted.tails.n, "loglik": fitted.loglik, "status": fitted.status}
+        n = fitted.tails.n + fitted.cases.n_at_floor
+        shared = {"n": n, "loglik": fitted.loglik, "status": fitted.status}
         own = _fields_of_a_tail if fitted.cases.is_plain else _fields_of_a_regression
         vars(fitted)["fields"] = own(fitted) | shared | {"method": fitted.method_name}
     return vars(fitted)["fields"]
@@ -149,19 +150,26 @@ def _still_held(fitted: Fitted, parameters: Fields) -> dict[str, float]:
     return held
 
 
+def with_the_scale(model: Model, parameters: Fields) -> Fields:
+    """Under scaling, ``sigma`` is no parameter, but follows from two."""
+    if model.tuned.unscaled is None:
+        return parameters
+    return parameters | {"sigma": parameters["mu"] * parameters["dispersion"]}
+
+
 def at_zero_covariates(fitted: Fitted, named: Fields) -> Fields:
     """The model's parameters, from the `Fitted.named` coefficients."""
     model, design = fitted.model, fitted.cases.design
     intercepts = [named.get(design.predictors.get(p, ""), 0) for p in range(design.rate)]
     found = from_coefficients(model, intercepts, fitted.tails.threshold)
-    return dict(zip(model.parameters, found, strict=True))
+    return with_the_scale(model, dict(zip(model.parameters, found, strict=True)))
 
 
 def _fields_of_a_regression(fitted: Fitted) -> Fields:
     cases = fitted.cases
     named = fitted.named()
     parameters = at_zero_covariates(fitted, named)
-    own: Fields = {"r": cases.depth}
+    own = cases.own_fields
     if cases.in_time is not None:
         levels = cases.sample.sign * cases.in_time.threshold
         levels = levels.reshape(fitted.k.shape + levels.shape[1:] * cases.threshold_varies)
@@ -215,7 +223,7 @@ def _regression_with(fitted: Fitted, changed: Fields) -> Fitted:
         columns = design.columns_of(place)
         values = np.stack([named.get(name, old[name]) for name in weights], axis=-1)
         inverse = np.linalg.inv(np.array(list(weights.values()))[:, columns])
-        coefficients[..., columns] = (1 if place else sample.sign) * values @ inverse.T
+        coefficients[..., columns] = model._sign_of(place, sample.sign) * values @ inverse.T
     intercepts, slopes, of_the_rate = np.split(
         coefficients, [design.rate, design.rate + len(design.slopes)], axis=-1
     )

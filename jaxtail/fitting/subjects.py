@@ -41,7 +41,7 @@ def of_settings(
 def subject_of(target: Target) -> dict[str, Data]:
     """The fields of an interval that say what it is an interval of."""
     fitted, given = target.fitted, target.arguments
-    settings = dict(zip(("at", "versus"), target.settings, strict=False))
+    settings = dict(zip(("at", "versus"), filter(None, (target.at, target.versus)), strict=False))
     labels, covariates = of_settings(fitted.cases, settings, given.get("at") is None)
     found: dict[str, Data] = target.asked | covariates
     found |= {"_at_labels": labels, "_in_units": has_units(fitted.model, target.name)}

@@ -15,7 +15,9 @@ from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.quantities import (
     COMBINATION,
     LEVEL,
+    LEVEL_CHANGE,
     LOG_LAYER,
+    LOG_LEVEL_RATIO,
     SHORTFALL,
     GradientOf,
     Quantity,
@@ -82,6 +84,8 @@ class Target:
     """Whether it rests on the record's own number of values in a year, taken as an estimate."""
     arguments: Mapping[str, Data] = field(default_factory=dict)
     """The user's own, of which an interval keeps a record."""
+    whole: "Target | None" = None
+    """If some values lie on a floor, the question about all of them, which this one answers."""
 
     def __post_init__(self) -> None:
         require_room(self.shape)
@@ -99,6 +103,16 @@ class Target:
     def is_level(self) -> bool:
         """Whether it is a level of the data, and ``given`` has chances."""
         return self.quantity in (LEVEL, SHORTFALL)
+
+    @property
+    def takes_chances(self) -> bool:
+        """Whether ``given`` has chances, and not levels."""
+        return self.is_level or self.quantity in (LEVEL_CHANGE, LOG_LEVEL_RATIO)
+
+    @property
+    def of_a_life(self) -> bool:
+        """Whether its `settings` are the years of one life."""
+        return False
 
     @property
     def in_logs(self) -> bool:
@@ -206,13 +220,13 @@ class Target:
         fitted = self.fitted
         if fitted.model.of_maxima or self.quantity is COMBINATION:
             return np.zeros(self.grid, bool)
-        law, given, _, other, _ = self.setting
-        if not self.is_level:
-            found = given < (
-                law.threshold if other is None else np.fmax(law.threshold, other.threshold)
-            )
+        given, law, other = self.setting.given, self.setting.law, self.setting.laws[-1]
+        if not self.takes_chances:
+            found = given < np.fmax(law.threshold, other.threshold)
+        elif fitted.cases.is_plain:
+            found = given >= law.rate
         else:
-            found = given >= law.rate if fitted.cases.is_plain else given > law.rate * (1 + 1e-12)
+            found = given > np.fmin(law.rate, other.rate) * (1 + 1e-12)
         return np.broadcast_to(found & ~each(fitted.failed), self.grid)
 
 

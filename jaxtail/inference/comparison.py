@@ -100,6 +100,7 @@ def compare(
         calibration = "simulated" if simulates else "tabulated"
     small = _checked(simpler, "simpler", run)
     large = _checked(richer, "richer", run)
+    small = nesting.in_the_terms_of(large, small, run)
     draws = Draws(count, seed_of(key), run) if calibration == "simulated" else None
     found = likelihood_ratio(small, large, draws, is_corrected=calibration == "tabulated")
     df = large.cases.n_coefficients - small.cases.n_coefficients

@@ -226,6 +226,7 @@ class TailFit(FittedResult):
         attachment: Data = None,
         limit: Data = None,
         level: Data = None,
+        risk: Data = None,
         method: str | None = None,
         calibration: str = "auto",
         n_resamples: int | None = None,
@@ -263,7 +264,8 @@ class TailFit(FittedResult):
         64 to 209
         """
         given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
-        given |= {"attachment": attachment, "limit": limit, "extremal_index": extremal_index}
+        given |= {"attachment": attachment, "limit": limit, "risk": risk}
+        given |= {"extremal_index": extremal_index}
         how = {"method": method, "calibration": calibration, "n_resamples": n_resamples, "key": key}
         return self._interval(
             parameter, confidence_level, given, options, simultaneous=simultaneous, **how

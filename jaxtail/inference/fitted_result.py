@@ -105,6 +105,56 @@ class FittedResult(Result):
         """
         return Posterior._of_a_fit(self._fitted, prior, extremal_index, options)
 
+    @documented
+    def design_life_level(
+        self, risk: Data, years: float | None = None, *, at: Data = None, per_period: Data = None
+    ) -> Value:
+        """The level that is passed at least once in a structure's life with the chance ``risk``.
+
+        Parameters
+        ----------
+        risk : float or array_like
+            That chance, such as 0.05.
+        years : float, optional
+            The length of the life. By default it is one year for each setting in ``at``.
+        at : array_like, dict or DataFrame, optional
+            The covariates through the life, such as the years 2030 to 2080. The settings share it
+            equally, so twelve months with ``years=1`` make up one year.
+        per_period : float, optional
+            How many blocks or values make up a year, if the dates do not say.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> data = jaxtail.datasets.fremantle()
+        >>> fit = jaxtail.fit_gev(data["sea_level"], location={"year": data["year"]})
+        >>> print(f"{fit.design_life_level(0.05, at=np.arange(2030, 2081)):.2f}")
+        2.29
+        """
+        return self._answer(
+            "design_life_level", risk=risk, years=years, at=at, per_period=per_period
+        )
+
+    @documented
+    def chance_within(
+        self, level: Data, years: float | None = None, *, at: Data = None, per_period: Data = None
+    ) -> Value:
+        """The chance that a level is passed at least once in a life. It inverts `design_life_level`.
+
+        Parameters
+        ----------
+        years, at, per_period
+            As for `design_life_level`.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> fit = jaxtail.fit_gev(jaxtail.datasets.port_pirie()["sea_level"])
+        >>> print(f"{fit.chance_within(fit.return_level(100), years=50):.3f}")
+        0.395
+        """
+        return self._answer("chance_within", level=level, years=years, at=at, per_period=per_period)
+
     def _observed_years(self) -> Value | None:
         return subjects.years_observed(self._fitted.tails.sample)
 
@@ -119,7 +169,10 @@ class FittedResult(Result):
         cases = self._fitted.cases
         held = {n: v for n, v in cases.held.items() if n != "xi" or cases.is_plain}
         is_named = not (cases.is_plain or cases.model.name in ("gpd", "gev"))
-        return [*inexactness(cases.sample), *[held] * bool(held), *[cases.model] * is_named]
+        known = [cases.n_at_floor] * bool(cases.n_at_floor.any())
+        known += [] if cases.regional_skew is None else [cases.regional_skew]
+        known += cases.history[1:3] if cases.history else []
+        return [*inexactness(cases.sample), *[held] * bool(held), *[cases.model] * is_named, *known]
 
     def _key_for(self, given: Mapping[str, Data]) -> Key:
         how = {name: given[name] for name in ("method", "calibration", "key") if name in given}

@@ -15,6 +15,7 @@ from jaxtail.data.intake import read
 from jaxtail.data.maxima import MOST_RANKS, Maxima, maxima_of
 from jaxtail.data.reading import About, Where
 from jaxtail.data.rows import Rows
+from jaxtail.data.running import running_means
 from jaxtail.data.sample import Sample
 from jaxtail.data.time.blocks import (
     MONTHS_IN,
@@ -191,6 +192,7 @@ def block_maxima(
     months: Data = None,
     r: int = 1,
     run_length: Data = None,
+    duration: Data = None,
     min_coverage: float = 0.9,
     tail: str | None = None,
     axis: int | None = None,
@@ -214,6 +216,9 @@ def block_maxima(
         How many values to take from each block.
     run_length : int, str or timedelta, optional
         Those must be more than this many steps apart, or this long, so that no storm counts twice.
+    duration : int, str or timedelta, optional
+        Take the extremes of the running mean over this many steps, or this long, such as ``"7D"``
+        for low flows. A window belongs to the block in which it ends, and must have no gap.
     min_coverage : float
         A block is left out, and listed, unless this share of it was observed.
     tail : {"upper", "lower"}, optional
@@ -239,6 +244,8 @@ def block_maxima(
     arguments.warn_of_unused("at r=1", run_length=depth == 1 and run_length is not None)
     sample.report_on_dates(may_be_seasonal=months is not None)
     warn_of_fill_values(sample, will_sort=False)
+    if duration is not None:
+        sample = running_means(sample, duration)
     values, places, coverage = largest_in(sample, every, depth, apart)
     enough = (coverage >= least - 1e-6) & (places[..., 0] >= 0)
     # Which blocks many series keep rests on the dates alone, so that a grid's chunks agree.

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtail.aliases import Count, Data, Key, Value
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions
-from jaxtail.fitting import misfit, questions, subjects
+from jaxtail.fitting import misfit, questions, replaced, subjects
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.results import grids
@@ -70,7 +70,7 @@ class RegressionFit(FittedResult):
     def _axes_of(self, given: Mapping[str, Data]) -> grids.Axis:
         asked = grids.asked_axis({name: value for name, value in given.items() if name != "at"})
         axes = [asked] if isinstance(asked, tuple) else []
-        if "at" not in given:
+        if "at" not in given or {"years", "level"} <= given.keys() or "risk" in given:  # of a life
             return axes
         cases = self._fitted.cases
         settings = {
@@ -104,7 +104,8 @@ class RegressionFit(FittedResult):
         [1.39, 1.57]
         """
         at = (self._fitted.cases.design.columns or None) if at is None else at
-        return ByName({name: self._answer(name, at=at) for name in self._fitted.parameter_names})
+        found = {name: self._answer(name, at=at) for name in self._fitted.parameter_names}
+        return ByName(replaced.with_the_scale(self._fitted.model, found))
 
     @documented
     def return_level(
@@ -242,6 +243,64 @@ class RegressionFit(FittedResult):
         """
         return self._answer("risk_ratio", level=level, at=at, versus=versus)
 
+    @documented
+    def level_change(
+        self,
+        period: Data = None,
+        *,
+        at: Data,
+        versus: Data,
+        years: Data = None,
+        per_period: Data = None,
+    ) -> Value:
+        """By how much a return level is higher ``at`` some covariates than at others.
+
+        Parameters
+        ----------
+        period, years, per_period
+            As for `return_level`.
+        at, versus
+            As for `risk_ratio`.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> data = jaxtail.datasets.fremantle()
+        >>> fit = jaxtail.fit_gev(data["sea_level"], location={"year": data["year"]})
+        >>> print(f"{fit.level_change(100, at=1989, versus=1900):.2f}")
+        0.18
+        """
+        spans = {"period": period, "years": years, "per_period": per_period}
+        return self._answer("level_change", **spans, at=at, versus=versus)
+
+    @documented
+    def level_ratio(
+        self,
+        period: Data = None,
+        *,
+        at: Data,
+        versus: Data,
+        years: Data = None,
+        per_period: Data = None,
+    ) -> Value:
+        """As `level_change`, but as a factor. It is NaN if the two levels differ in sign.
+
+        Parameters
+        ----------
+        period, years, per_period, at, versus
+            As for `level_change`.
+
+        Examples
+        --------
+        >>> import jaxtail
+        >>> data = jaxtail.datasets.fremantle()
+        >>> fit = jaxtail.fit_gev(data["sea_level"], scaling={"year": data["year"]})
+        >>> print(f"{fit.level_ratio(100, at=1989, versus=1900):.2f}")
+        1.11
+        """
+        spans = {"period": period, "years": years, "per_period": per_period}
+        return self._answer("level_ratio", **spans, at=at, versus=versus)
+
     @with_run_options
     @documented
     def confidence_interval(
@@ -258,6 +317,7 @@ class RegressionFit(FittedResult):
         versus: Data = None,
         attachment: Data = None,
         limit: Data = None,
+        risk: Data = None,
         method: str | None = None,
         calibration: str = "auto",
         n_resamples: int = 999,
@@ -295,6 +355,7 @@ class RegressionFit(FittedResult):
         """
         given = {"p": p, "period": period, "years": years, "per_period": per_period, "level": level}
         given |= {"attachment": attachment, "limit": limit, "at": at, "versus": versus}
+        given |= {"risk": risk}
         how = {"method": method, "calibration": calibration, "n_resamples": n_resamples, "key": key}
         return self._interval(
             parameter, confidence_level, given, options, simultaneous=simultaneous, **how

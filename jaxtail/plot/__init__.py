@@ -8,8 +8,10 @@ from jaxtail.plot.changes import change
 from jaxtail.plot.design_levels import sensitivity
 from jaxtail.plot.fits import pp, qq, survival
 from jaxtail.plot.forecasts import violations
+from jaxtail.plot.laws import laws, lmoment_diagram
 from jaxtail.plot.pairs import tail_dependence
 from jaxtail.plot.panel import diagnostics
+from jaxtail.plot.paper import idf, probability_paper
 from jaxtail.plot.records import record
 from jaxtail.plot.regressions import levels_over_time, residuals
 from jaxtail.plot.risk import layer_costs, profile_likelihood, return_levels
@@ -21,11 +23,15 @@ from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshol
 __all__ = [
     "change",
     "diagnostics",
+    "idf",
     "index_path",
+    "laws",
     "layer_costs",
     "levels_over_time",
+    "lmoment_diagram",
     "mean_excess",
     "pp",
+    "probability_paper",
     "profile_likelihood",
     "qq",
     "record",

@@ -53,11 +53,15 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
         fit = fit._of(replace(fit._fitted, storms=None))
     fitted = fit._fitted
     cases, k, only = fitted.flat.cases, int(fitted.k), np.arange(1)
-    sample, of_maxima = cases.sample, fitted.model.of_maxima
-    is_standard = bool(cases.design.terms) or cases.threshold_varies
+    sample, of_maxima = cases.sample, cases.are_blocks
+    is_a_process = fitted.model.of_maxima and not of_maxima
+    # Values on a floor have no part in the law, and neither have they a residual.
+    is_standard = bool(cases.design.terms or is_a_process or cases.n_at_floor.any())
+    is_standard |= cases.threshold_varies
     rate = 1.0 if is_standard else float(fitted.rate)
     values = sample.top(only, k) if cases.is_plain else sample.values
     values = (misfit.residuals(fitted) if is_standard else values)[0, cases.times(only)[0]]
+    values = values[:k] if is_a_process else values
     flags = cases.capped(only)
     capped = np.zeros(len(values), bool) if flags is None else flags[0, 0]
     law = kaplan_meier(values[None], capped[None])
@@ -66,7 +70,7 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
     shares, variance = law.beyond[0, ranks], law.log_variance[0, ranks]
     positions = shares * k / (k + 1)
     values = -np.sort(-values)[ranks - 1]
-    if capped.any():
+    if capped.any() or cases.why_not_simulated:
         size = np.divide(1 / shares - 1, variance, np.full(len(ranks), 1.0 * k), where=variance > 0)
         envelope = censored_envelope(positions, size, confidence)
     else:

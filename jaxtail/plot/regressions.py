@@ -38,7 +38,7 @@ def residuals(fit: Data, against: str | None = None, *, ax: Axes | None = None) 
     if against is not None:
         when = cases.design.columns[arguments.choice(against, "against", cases.design.columns)]
         unit = text.of_a_name(against)
-    of_maxima = cases.model.of_maxima
+    of_maxima = cases.are_blocks
     ax = canvas.axes(ax, unit, f"{'Gumbel' if of_maxima else 'exponential'} residual")
     values = model.residuals
     shown = np.argsort(-values)[canvas.thinned(int(cases.count[0]))]

@@ -25,6 +25,10 @@ def _observed(model: Data, theta: Data) -> tuple[np.ndarray, np.ndarray]:
     cluster which passes it. An analysis that found clusters shows their peaks alone."""
     fitted = model._fitted
     cases, sample = fitted.cases, fitted.cases.sample
+    if cases.model.of_maxima and (cases.history or sample.censored is None):
+        found = model.plotting_positions()
+        shown = canvas.thinned(len(found.p))
+        return sample.sign * found.values[shown], found.p[shown]
     if fitted.theta is not None and fitted.theta < 1 and theta < 1:
         places = clusters_of(sample, 0, float(fitted.tails.threshold), None, float(theta))[1]
         places = places[np.argsort(-sample.values[0, places])]

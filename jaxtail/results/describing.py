@@ -46,9 +46,10 @@ def describe(value: Data, name: str) -> Data:
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, Mapping):
-        return {str(field): describe(item, field) for field, item in value.items()}
-    if name in ("laws", "statistics") and isinstance(value, list | tuple):
-        return [describe(item, "") for item in value]
+        inner = {field: name if name == "history" else field for field in value}
+        return {str(field): describe(item, inner[field]) for field, item in value.items()}
+    if name in ("laws", "statistics", "history", "fits") and isinstance(value, list | tuple):
+        return [describe(item, name * (name == "history")) for item in value]
     if isinstance(value, Statistic):
         return [describe(value.function, name), value.needs_key, value.needs_series]
     if isinstance(value, Record):

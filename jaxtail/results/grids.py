@@ -138,6 +138,8 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
         if name.startswith(("to_", "_")) or is_of_one_series:
             return output
         signature = inspect.signature(member)
+        if axes_in(signature.return_annotation).is_shared:
+            return output
         call = signature.bind(self, *args, **kwargs)
         call.apply_defaults()
         asked = self._axes_of({n: value for n, value in call.arguments.items() if n != "self"})

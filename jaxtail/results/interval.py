@@ -72,6 +72,8 @@ class Interval(Result, Generic[T]):
         The level whose chance or period it is, unless each series had its own; otherwise None.
     at, versus : dict or None
         The covariates at which it was asked, by name.
+    risk
+        For a design life level, the chance that it is passed within ``years``; otherwise None.
     pointwise_level
         For a `simultaneous` band, the confidence level of each of its intervals on its own,
         shaped like ``status``; otherwise None.
@@ -96,6 +98,7 @@ class Interval(Result, Generic[T]):
     at: Shared[Covariates | None] = None
     versus: Shared[Covariates | None] = None
     pointwise_level: Value | None = None
+    risk: Coordinate[Value | None] = None
     _at_labels: Shared[np.ndarray | None] = None
     """One for each of a list of covariates."""
     _own_levels: np.ndarray | None = None
@@ -138,7 +141,7 @@ class Interval(Result, Generic[T]):
 
     def _questions(self) -> dict[str, np.ndarray]:
         """The arguments that its last axes run over, or would if they were lists."""
-        names = ("p", "period", "years", "level", "attachment", "limit")
+        names = ("p", "risk", "period", "years", "level", "attachment", "limit")
         return {n: np.asarray(at) for n in names if (at := getattr(self, n)) is not None}
 
     def _n_asked(self) -> int:
@@ -159,7 +162,7 @@ class Interval(Result, Generic[T]):
         # Programs know the axes of covariates, levels and layers by their place among the sweeps.
         first = np.ndim(self.status) - len(self._layout.shape) - len(axes)
         return [
-            (name if name in ("p", "period", "years") else sweep_name(place), along)
+            (name if name in ("p", "risk", "period", "years") else sweep_name(place), along)
             for place, (name, along) in enumerate(axes, first)
         ]
 
@@ -199,7 +202,7 @@ class Interval(Result, Generic[T]):
         subject = f" for {self.parameter}" if self.parameter else ""
         kind = "simultaneous band" if self.simultaneous else "interval"
         title = f"{100 * self.confidence_level:g}% {kind}{subject} ({self.method})"
-        asked = ("p", "period", "years", "attachment", "limit")
+        asked = ("p", "risk", "period", "years", "attachment", "limit")
         lines = {name: at for name in asked if (at := getattr(self, name)) is not None}
         estimates = named_leaves(self.estimate)
         highs = named_leaves(self.high)

@@ -9,6 +9,7 @@ ASKED_IN_UNITS = frozenset(
 IN_UNITS = ASKED_IN_UNITS | {
     *("threshold", "thresholds", "mu", "sigma", "resolution"),
     *("value_at_risk", "expected_shortfall", "return_level", "predictive_level", "layer_cost"),
+    *("design_life_level", "level_change"),
     *("values", "peaks", "declustered", "mean", "volatility", "quantile_loss"),
 }
 _ENDS = ("value", "low", "high")

@@ -8,6 +8,7 @@ import scipy
 
 from tests.benchmarks import (
     ceilings,
+    design_values,
     fitting,
     forecasts,
     grids,
@@ -29,6 +30,7 @@ BENCHMARKS = {
     for module in (
         fitting,
         maxima,
+        design_values,
         forecasts,
         simulation,
         index_tests,

@@ -19,6 +19,7 @@ from jax.typing import ArrayLike
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.arrays import namespace
 from jaxtail.core.gev import gumbel_logsf, gumbel_variate_at
+from jaxtail.core.lmoments import LMomentForms
 from jaxtail.core.models.observations import Estimates, Observations, Terms
 from jaxtail.core.records import Record
 from jaxtail.core.tail import Tail
@@ -65,6 +66,8 @@ class ModelTuning(NamedTuple):
     """Whether only its location and scale have units, so that the data can be standardised."""
     to_variate: Callable[..., Array] | None = None
     from_variate: Callable[..., Array] | None = None
+    draw: Callable[..., Array] | None = None
+    """A quicker and rougher `from_variate`, for simulation."""
     mean_beyond: Callable[..., tuple[Array, Array]] | None = None
     layer_mean: Callable[..., Array] | None = None
     standard_tail: Callable[[Array, Array | int, Array], Tail] | None = None
@@ -78,6 +81,15 @@ class ModelTuning(NamedTuple):
     corner: Callable[[Observations], Minimum] | None = None
     """The best point on the edge of the range, for exact values with no covariates."""
     profile: Callable[..., Array] | None = None
+    regular: tuple[float, float] | None = None
+    """The shapes at which the likelihood has a normal limit, if not those of ``xi > -1/2``."""
+    odd: tuple[str, ...] = ()
+    """The parameters beside the location that change sign with the data."""
+    sign: int = 0
+    """That of all its values, for a law of their logarithms."""
+    lmoments: LMomentForms | None = None
+    unscaled: "Formulas | None" = None
+    """The law that this is in other parameters, if its location and scale grow together."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,6 +137,11 @@ class Formulas(Record):
         """That of the predictor which moves a parameter."""
         return 1 if self.tuned.logarithmic else self._predictors.index(name)
 
+    def _sign_of(self, place: int, sign: int) -> int:
+        """What takes a predictor of values that were multiplied by ``sign`` to that of the data."""
+        is_odd = place < len(self._predictors) and self._predictors[place] in self.tuned.odd
+        return sign if place == 0 or is_odd else 1
+
     def _range(self, place: int) -> tuple[float, float]:
         """That of a predictor."""
         name = self._predictors[place] or ""
@@ -171,6 +188,8 @@ def log_above(model: Formulas, x: Numbers, parameters: Sequence[Numbers]) -> Arr
 
 def log_below(model: Formulas, x: Array, parameters: Sequence[Numbers]) -> Array:
     """The log of the chance of not passing it."""
+    if model.logcdf is not None and model.is_built_in:
+        return model.logcdf(x, *parameters)
     if model.logcdf is not None:
         return _where_defined(model, model.logcdf, x, parameters, (-math.inf, 0))
     above = log_above(model, x, parameters)

@@ -3,10 +3,14 @@
 import math
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy import special
+from scipy.special import exprel
 
 from jaxtail.core import gev, gpd
+from jaxtail.core.lmoments import LMomentForms
+from jaxtail.core.models import closed_forms
 from jaxtail.core.models.formulas import Method, ModelTuning
 from jaxtail.core.models.observations import Estimates, Observations
 from jaxtail.core.models.record import Model
@@ -37,28 +41,25 @@ def _shape(skewness: Array) -> Array:
     return lax.fori_loop(0, 56, halve, (0 * skewness - 15, 0 * skewness + 1))[0]
 
 
-def by_lmoments(data: Observations) -> Estimates:
-    """L-moments are means of weighted ranks (Hosking, Wallis and Wood, 1985). ``xi`` is below 1."""
-    ascending = jnp.sort(data.values[0])  # NaN sorts last
-    n = data.n_cases
-    rank = jnp.arange(len(ascending), dtype=n.dtype)
-    below = rank / (n - 1)
-    two_below = below * (rank - 1) / (n - 2)
-    mean = jnp.nansum(ascending) / n
-    spread = jnp.nansum((2 * below - 1) * ascending) / n
-    third = jnp.nansum((6 * two_below - 6 * below + 1) * ascending) / n
+def _ratios(xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    two, three, four = (math.log(r) * exprel(math.log(r) * xi) for r in (2, 3, 4))
+    return 2 * three / two - 3, (5 * four - 10 * three) / two + 6
 
-    xi = jnp.where(jnp.isnan(data.held[-1]), _shape(third / spread), data.held[-1])
-    small = jnp.abs(xi) < float(jnp.finfo(n.dtype).eps) ** 0.2
+
+def _location_and_scale(mean: Array, spread: Array, xi: Array) -> tuple[Array, Array]:
+    small = jnp.abs(xi) < float(jnp.finfo(xi.dtype).eps) ** 0.2
     rate = jnp.where(small, polynomial(_LOG_GAMMA_SERIES, xi), special.gammaln(1 - xi) / xi)
     sigma = spread / (_LN2 * expm1_ratio(_LN2 * xi) * jnp.exp(rate * xi))
-    mu = mean - sigma * rate * expm1_ratio(rate * xi)
-    loglik = jnp.sum(jnp.where(rank < n, gev.logpdf(ascending, xi, mu, sigma), 0))
-    status = first_problem(
-        (~((sigma > 0) & (xi < 1)), Status.OUT_OF_RANGE),
-        (loglik == -jnp.inf, Status.IMPOSSIBLE),
+    return mean - sigma * rate * expm1_ratio(rate * xi), jnp.where(xi < 1, sigma, jnp.nan)
+
+
+def by_lmoments(data: Observations) -> Estimates:
+    """That of Hosking, Wallis and Wood (1985). ``xi`` is below 1."""
+    found = closed_forms.by_lmoments(GEV, data)
+    is_impossible = (found.status == 0) & (found.loglik == -jnp.inf)  # at either end
+    return found._replace(
+        status=first_problem((is_impossible, Status.IMPOSSIBLE), (True, found.status))
     )
-    return Estimates(jnp.stack([mu, jnp.log(sigma), xi]), loglik, status).blanked()
 
 
 def geophysical_prior(xi: Array) -> Array:
@@ -67,7 +68,9 @@ def geophysical_prior(xi: Array) -> Array:
 
 
 def _logcdf(x: Array, xi: Array, mu: Array, sigma: Array) -> Array:
-    return -jnp.exp(-gev.gumbel_variate(x, xi, mu, sigma))
+    variate = gev.gumbel_variate(x, xi, mu, sigma)
+    is_below = variate == -jnp.inf
+    return jnp.where(is_below, -jnp.inf, -jnp.exp(-jnp.where(is_below, 0, variate)))
 
 
 def _from_variate(variate: Array, xi: Array, mu: Array, sigma: Array) -> Array:
@@ -104,7 +107,7 @@ def _is_plausible(data: Observations, coefficients: Array) -> Array:
     has_no_spike = jnp.sum(data.values == jnp.nanmin(data.values)) <= jnp.maximum(n / 8, 1)
     if len(data.design):
         has_no_spike &= (n >= 20) & (xi < jnp.minimum((n - 10) / 15, 1.5))
-    is_exact = data.censored is None and data.resolution is None
+    is_exact = data.censored is None and data.resolution is None and data.intervals is None
     return has_no_spike & ((is_exact & jnp.isnan(data.held).all()) | (xi > -1 + 4 / jnp.sqrt(n)))
 
 
@@ -147,5 +150,6 @@ GEV = Model(
         starts=_starts,
         is_plausible=_is_plausible,
         corner=_corner,
+        lmoments=LMomentForms(_ratios, (-5, 1), _shape, _location_and_scale),
     ),
 )

@@ -4,10 +4,12 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxtail.aliases import Numbers
 from jaxtail.core import gpd
+from jaxtail.core.lmoments import LMomentForms
 from jaxtail.core.logarithms import log
 from jaxtail.core.models import gpd_closed_form as closed
 from jaxtail.core.models.formulas import Method, ModelTuning
@@ -100,6 +102,20 @@ def _corner(data: Observations) -> Minimum:
     return Minimum(point, data.n_cases * log_top, jnp.ones((), bool))
 
 
+def _ratios(xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    skewness = (1 + xi) / (3 - xi)
+    return skewness, skewness * (2 + xi) / (4 - xi)
+
+
+def _shape(skewness: Array) -> Array:
+    return (3 * skewness - 1) / (1 + skewness)
+
+
+def _location_and_scale(mean: Array, spread: Array, xi: Array) -> tuple[Array, Array]:
+    """For a region's growth curve, whose lower end is fitted too."""
+    return mean - spread * (2 - xi), spread * (1 - xi) * (2 - xi)
+
+
 GPD = Model(
     "gpd",
     ("xi", "sigma"),
@@ -139,5 +155,6 @@ GPD = Model(
         is_plausible=_is_plausible,
         corner=_corner,
         profile=calibrated_interval,
+        lmoments=LMomentForms(_ratios, (-5, 1), _shape, _location_and_scale),
     ),
 )

@@ -89,6 +89,17 @@ def _loglik_of_a_case(model: Formulas, data: Observations, own: Array) -> Array:
     return jnp.sum(jnp.where(data.present, terms, 0))
 
 
+def _loss_of_intervals(model: Formulas, intervals: Numbers, coefficients: Array) -> Array:
+    """That of the blocks that are known only to lie in a range, which may be open at one end."""
+    low, high, count = intervals
+    ends = jnp.stack([high, low])
+    finite = jnp.where(jnp.isinf(ends), ends[::-1], ends)
+    more, less = log_below(model, finite, natural_form(model, list(coefficients)))
+    more = jnp.where((high == jnp.inf) | (count == 0), 0, more)
+    less = jnp.where((low == -jnp.inf) | (count == 0), -jnp.inf, less)
+    return -jnp.sum(count * (more + jnp.log(-jnp.expm1(less - more))))
+
+
 def automatic_terms(model: Formulas, data: Observations, at: Sequence[Array]) -> Terms:
     """By JAX, from the model's own functions."""
     skipped = int(model._predictors[0] is None)
@@ -144,7 +155,7 @@ def _restraints(
         with_slope = partial(jax.jvp, structure.prior, tangents=(ones,))
         (value, slope), (_, bend) = jax.jvp(lambda x: with_slope((x,)), (at[place],), (ones,))
         found[place] = Quadratic(*(-part / data.n_cases for part in (value, slope, bend)))
-    return jax.tree.map(lambda part: jnp.where(data.present[0], part, 0), found)
+    return jax.tree.map(lambda part: jnp.where(data.counted, part, 0), found)
 
 
 def restraint_at(
@@ -164,7 +175,7 @@ def walls_reached(
     below = above = jnp.zeros((), bool)
     for place in map(structure.model._place, structure.model.bounds):
         low, high = inner_range(structure.model, place, width)
-        counts = data.present[0] & jnp.isnan(data.held[place])
+        counts = data.counted & jnp.isnan(data.held[place])
         below |= jnp.any(counts & (at[place] < low))
         above |= jnp.any(counts & (at[place] > high))
     return below, above
@@ -205,10 +216,14 @@ def loss_near(
     where = np.zeros((len(places),) * 2, np.int32)
     for row, (i, j) in enumerate(pairs, 1 + len(fitted)):
         where[i, j] = where[j, i] = row
+    found = Quadratic(sums[0], sums[1 - skipped : 1 + len(fitted)], sums[where])
+    if data.intervals is not None:  # they have no covariates
+        own = derivatives(partial(_loss_of_intervals, model, data.intervals), coefficients)
+        found = jax.tree.map(jnp.add, found, own)
     free = free_coefficients(structure, data) if free is None else free
-    gradient = jnp.where(free > 0, sums[1 - skipped : 1 + len(fitted)], 0)
-    hessian = jnp.where(jnp.outer(free, free) > 0, sums[where], jnp.diag(1 - free))
-    return Quadratic(sums[0], gradient, hessian)
+    gradient = jnp.where(free > 0, found.gradient, 0)
+    hessian = jnp.where(jnp.outer(free, free) > 0, found.hessian, jnp.diag(1 - free))
+    return Quadratic(found.value, gradient, hessian)
 
 
 @dataclass(frozen=True)
@@ -222,7 +237,10 @@ class Covariance:
         free = free_coefficients(structure, data)
         inverse = solve_downhill(loss_near(structure, data, coefficients).hessian, jnp.diag(free))
         is_regular = inverse.is_definite
-        if "xi" in structure.model.parameters and not structure.model.tuned.logarithmic:
-            xi = predictors(structure, data, coefficients)[structure.model._place("xi")]
-            is_regular &= jnp.all(~data.present[0] | (xi > -0.5))  # Smith (1985)
+        model = structure.model
+        name = model._roles["shape"] if model.tuned.regular else "xi"
+        if name in model.parameters and not model.tuned.logarithmic:
+            low, high = model.tuned.regular or (-0.5, math.inf)  # Smith (1985)
+            shape = predictors(structure, data, coefficients)[model._place(name)]
+            is_regular &= jnp.all(~data.counted | ((shape > low) & (shape < high)))
         return jnp.where(is_regular, inverse.x, jnp.nan)

@@ -29,14 +29,30 @@ class Observations(NamedTuple):
     """If it is given, each value stands for an interval of this length around it."""
     units: Numbers | None = None
     """The origin and the unit of the values, for a user's start, which expects the data's own."""
+    intervals: Numbers | None = None
+    """Blocks whose maximum is known only to lie in a range, as rows: its two ends, and a count."""
+    exposure: Numbers | None = None
+    """For a point process, how long each case stood as the threshold. An exceedance has 0."""
+    regional_skew: Numbers | None = None
+    """A skewness that is known from other sites, and its mean squared error."""
 
     @property
     def present(self) -> Array:
         return ~jnp.isnan(self.values)
 
     @property
+    def are_exact_maxima(self) -> bool:
+        """Whether each case is one value, which is neither capped nor rounded."""
+        return len(self.values) == 1 and self.censored is None and self.resolution is None
+
+    @property
+    def counted(self) -> Array:
+        """The cases that were observed, as the thresholds of a point process were not."""
+        return self.present[0] if self.exposure is None else self.present[0] & (self.exposure == 0)
+
+    @property
     def n_cases(self) -> Array:
-        return jnp.sum(self.present[0]).astype(self.values.dtype)
+        return jnp.sum(self.counted).astype(self.values.dtype)
 
 
 def exact_observations(values: Numbers, n_predictors: int) -> Observations:

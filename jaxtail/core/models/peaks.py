@@ -102,6 +102,17 @@ def _detrended(data: Observations, tilt: Array) -> Observations:
     return data._replace(values=data.values - tilt @ data.design) if len(tilt) else data
 
 
+def _with_intervals(data: Observations) -> Observations:
+    """With a value in each range that a block lies in, as a start must hold those too."""
+    if data.intervals is None:
+        return data
+    low, high, count = data.intervals
+    # A block is known to stay below a level that the law may well end short of.
+    inside = jnp.where(low == -jnp.inf, jnp.minimum(high, jnp.nanmax(data.values)), low)
+    values = jnp.append(data.values, jnp.where(count > 0, inside, jnp.nan))
+    return data._replace(values=values[None])
+
+
 def _in_a_wall(structure: Structure, data: Observations, x: Array, width: Numbers) -> Array:
     return jnp.logical_or(*walls_reached(structure, data, x, width))
 
@@ -127,7 +138,8 @@ class ByLikelihood:
     def _corner(self, data: Observations, none: Minimum, tilt: Array) -> Minimum:
         """The exact best point of the edge for a given tilt, where the model knows it."""
         model, slopes, prior = self.structure
-        if model.tuned.corner is None or prior is not None or data.resolution is not None:
+        is_inexact = data.resolution is not None or data.intervals is not None
+        if model.tuned.corner is None or prior is not None or is_inexact:
             return none
         tilt *= np.equal(slopes, 0)
         x, value, applies = model.tuned.corner(_detrended(data, tilt))
@@ -158,7 +170,7 @@ class ByLikelihood:
             return rows, len(rows)
 
         def tilted(tilt: Array) -> tuple[Array, int]:
-            own = _detrended(data, tilt)
+            own = _with_intervals(_detrended(data, tilt))
             rows, n_sure = rows_for(own)
             rows = rows[: 1 if prior else None]
             for place, edge in edges:
@@ -267,9 +279,9 @@ class ByLikelihood:
         width = wall_width(data.n_cases)
         is_at_the_top = walls_reached(structure, data, edge.x, width)[1]
         has_edge = jnp.isfinite(edge.value)
-        edge = _better(edge, corner, ~is_at_the_top | peak.converged)
-        is_beaten = edge.value < peak.value + (0 if data.resolution is None else _LEVEL)
         takes_any = structure.model.peak == "highest"
+        edge = _better(edge, corner, ~is_at_the_top | peak.converged | takes_any)
+        is_beaten = edge.value < peak.value + (0 if data.resolution is None else _LEVEL)
         takes_peak = peak.converged & ~(is_beaten & takes_any)
         best = jax.tree.map(partial(jnp.where, takes_peak), peak, edge)
         # The likelihood may rise for ever towards an open end of the range, which has no wall.

@@ -8,7 +8,7 @@ likelihood ratio reaches its cut-off; that root is nearly linear, so a few secan
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,7 @@ from jaxtail.aliases import Numbers, Tree
 from jaxtail.core.models.formulas import natural_form
 from jaxtail.core.models.gpd_profile import XI_NODES
 from jaxtail.core.models.law import TailLaw
+from jaxtail.core.models.life import Life
 from jaxtail.core.models.likelihood import (
     Structure,
     free_coefficients,
@@ -64,11 +65,13 @@ class Contrast(NamedTuple):
     """Whether the last predictor is the log of the rate instead."""
     span: Numbers | None = None
     """The least and the most that the quantity can be. A limit that gets there is infinite."""
+    origin: Numbers | None = None
+    """The data's level at a standardised one of zero, in the same unit, for a ratio of levels."""
 
     def points(self, coefficients: Array) -> Array:
         return jnp.sum(self.rows * coefficients, axis=-1) + self.offsets
 
-    def setting(self, structure: Structure, points: Array) -> Setting:
+    def setting(self, structure: Structure, points: Array, of_a_life: bool = False) -> Setting:
         model = structure.model
 
         def law_at(point: Array) -> TailLaw:
@@ -78,8 +81,10 @@ class Contrast(NamedTuple):
                 rate = jnp.where(self.rate_in_logs, jnp.exp(point[-1]), jax.nn.sigmoid(point[-1]))
             return TailLaw(model, natural_form(model, list(point)), threshold, rate, self.unit)
 
+        if of_a_life:
+            return Setting(cast(TailLaw, Life(law_at(points.T))), self.given)
         other = law_at(points[1]) if len(points) > 1 else None
-        return Setting(law_at(points[0]), self.given, self.width, other, points[0, 0])
+        return Setting(law_at(points[0]), self.given, self.width, other, points[0, 0], self.origin)
 
 
 class Held(NamedTuple):
@@ -147,6 +152,7 @@ class Profile:
     quantity: Quantity
     data: Observations
     contrast: Contrast
+    of_a_life: bool = False
 
     def loss(self, x: Array) -> Quadratic:
         count = len(self.structure.places)
@@ -157,6 +163,14 @@ class Profile:
         return Quadratic(own.value + jnp.sum(rate**2) / 2, gradient, hessian)
 
     def gap(self, value: Numbers, x: Array) -> Quadratic:
+        free = free_coefficients(self.structure, self.data)
+        free = jnp.pad(free, (0, len(x) - len(free)), constant_values=1)
+        if self.of_a_life:  # it has far more points than coefficients
+
+            def of_a_step(step: Array) -> Array:
+                return self.quantity.constraint(self.setting(x + free * step), value)
+
+            return derivatives(of_a_step, jnp.zeros_like(x))
         points = self.contrast.points(x)
 
         def of_points(flat: Array) -> Array:
@@ -165,15 +179,13 @@ class Profile:
 
         differentiate = rough_derivatives if self.quantity.is_intricate else derivatives
         near = differentiate(of_points, points.ravel())
-        free = free_coefficients(self.structure, self.data)
-        free = jnp.pad(free, (0, len(x) - len(free)), constant_values=1)
         rows = self.contrast.rows.reshape(points.size, -1) * free
         product = partial(jnp.matmul, precision="highest")
         hessian = product(rows.T, product(near.hessian, rows))
         return Quadratic(near.value, product(near.gradient, rows), hessian)
 
     def setting(self, x: Array) -> Setting:
-        return self.contrast.setting(self.structure, self.contrast.points(x))
+        return self.contrast.setting(self.structure, self.contrast.points(x), self.of_a_life)
 
     def held_at(self, value: Numbers, start: Held, wanted: ArrayLike = True) -> Held:
         return minimum_where(
@@ -215,11 +227,12 @@ class ProfileLimits:
 
     structure: Structure
     quantity: Quantity
+    of_a_life: bool = False
 
     def __call__(
         self, data: Observations, contrast: Contrast, peak: tuple[Array, Array], cutoffs: Array
     ) -> Array:
-        profile = Profile(self.structure, self.quantity, data, contrast)
+        profile = Profile(self.structure, self.quantity, data, contrast, self.of_a_life)
         best, least_loss = peak
         farthest = self.quantity.farthest * jnp.array([-1, 1], best.dtype)
         span = jnp.arcsinh(

@@ -15,6 +15,7 @@ from jax import Array
 
 from jaxtail.aliases import Numbers
 from jaxtail.core.models.law import TailLaw, whole_mean
+from jaxtail.core.models.life import Life
 
 _AT_THE_END = 0.02  # of the distance from a law's middle to its end
 _WIDEST = 100.0  # scales; few who reach a light tail's layer are paid more
@@ -32,6 +33,8 @@ class Setting(NamedTuple):
     other: TailLaw | None = None
     combination: Numbers | None = None
     """A weighted sum of the coefficients, if that is what is asked."""
+    origin: Numbers | None = None
+    """What is added to the laws' levels before they are divided, if they are not the data's."""
 
     @property
     def laws(self) -> list[TailLaw]:
@@ -46,9 +49,9 @@ class Quantity:
     constraint: Callable[[Setting, Numbers], Array]
     farthest: float
     is_indeterminate: Callable[[Setting], Array] | None = None
+    """Whether a setting lies so near a point of 0 / 0 that any value holds there."""
     is_intricate: bool = False
     """Whether the exact Hessian of its constraint would take too long to compile."""
-    """Whether a setting lies so near a point of 0 / 0 that any value holds there."""
 
     def __call__(self, setting: Setting) -> Numbers:
         return self.of(setting)
@@ -85,6 +88,26 @@ def _level(setting: Setting) -> Numbers:
 
 def _hold_level(setting: Setting, value: Numbers) -> Array:
     return _gap(setting.law, jnp.log(setting.given), value)
+
+
+def _level_change(setting: Setting) -> Numbers:
+    assert setting.other is not None
+    return _level(setting) - _level(setting._replace(law=setting.other))
+
+
+def _hold_level_change(setting: Setting, value: Numbers) -> Array:
+    return _arcsinh(_level_change(setting)) - _arcsinh(value)
+
+
+def _log_level_ratio(setting: Setting) -> Array:
+    assert setting.other is not None
+    origin = 0 if setting.origin is None else setting.origin
+    own, other = (origin + _level(setting._replace(law=law)) for law in setting.laws)
+    return jnp.log(own / other)
+
+
+def _hold_log_level_ratio(setting: Setting, value: Numbers) -> Array:
+    return _log_level_ratio(setting) - value
 
 
 def _log_odds(setting: Setting) -> Array:
@@ -166,6 +189,8 @@ def _hold_log_layer(setting: Setting, value: Numbers) -> Array:
 
 COMBINATION = Quantity(_combination, _hold_combination, farthest=1e6)
 LEVEL = Quantity(_level, _hold_level, farthest=1e100)
+LEVEL_CHANGE = Quantity(_level_change, _hold_level_change, farthest=1e100)
+LOG_LEVEL_RATIO = Quantity(_log_level_ratio, _hold_log_level_ratio, farthest=30.0)
 SHORTFALL = Quantity(_shortfall, _hold_shortfall, farthest=9e6)
 LOG_ODDS = Quantity(_log_odds, _hold_log_odds, farthest=30.0)
 """Of passing a level."""
@@ -183,6 +208,10 @@ class GradientOf:
 
     def __call__(self, setting: Setting) -> Array:
         law, other = setting.law, setting.other
+        if isinstance(law, Life):
+            shape = (len(law.laws.rate), len(law.laws.model._predictors) + 1)
+            along = jax.grad(lambda by: self.quantity(setting._replace(law=law.moved(by))))
+            return along(jnp.zeros(shape, law.laws.rate.dtype))
 
         def moved(by: Array) -> Numbers:
             own, others = law.moved(list(by[0])), other and other.moved(list(by[-1]))

@@ -1,11 +1,12 @@
-"""The derivatives of the GEV's and the GPD's likelihood, by hand: JAX's cost several times more.
+"""The derivatives of the built-in likelihoods, by hand: JAX's cost several times more.
 
-Both laws turn a value ``z`` into the variate ``a = ln(1 + xi y) / xi``, where
-``y = (z - mu) / sigma``. Minus the log-density is ``ln sigma + (1 + xi) a``, a capped excess has
-``a`` alone, and the least of a block's values adds ``exp(-a)``, for the chance of no other.
+These laws turn a value ``z`` into the variate ``a = ln(1 + xi y) / xi``, where
+``y = (z - mu) / sigma``. For the GEV and the GPD, minus the log-density is
+``ln sigma + (1 + xi) a``, a capped excess has ``a`` alone, and the least of a block's values adds
+``exp(-a)``, for the chance of no other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -34,35 +35,87 @@ def _variate_in_xi(y: Array, xi: Array, inverse: Array) -> tuple[Array, Array, A
     )
 
 
-def _terms(values: Numbers, has_density: Numbers, at: Sequence[Array], of_maxima: bool) -> Terms:
-    mu, log_sigma, xi = at
-    present = ~jnp.isnan(values)
-    per_sigma = jnp.exp(-log_sigma)
-    y = jnp.where(present, (values - mu) * per_sigma, 0)
-    inverse = 1 / (1 + xi * y)
-    a, a_xi, a_xi_xi = _variate_in_xi(y, xi, inverse)
-    dense = (present & has_density).astype(y.dtype)
-    intensity = jnp.zeros_like(a)
-    if of_maxima:
-        is_least = present & ~jnp.pad(present[1:], ((0, 1), (0, 0)))
-        intensity = computed_once(jnp.where(is_least, jnp.exp(-a), 0))
-    by_a = present + dense * xi - intensity
-    by_y = by_a * inverse
-    by_y_y = (intensity - by_a * xi) * inverse**2
-    by_y_xi = (intensity * a_xi + dense - by_y * y) * inverse
-    by_rank = Terms(
-        value=dense * (log_sigma + xi * a) + a + intensity,
-        first={MU: -by_y * per_sigma, LOG_SIGMA: dense - by_y * y, XI: dense * a + by_a * a_xi},
+def in_predictors(y: Array, per_sigma: Array, dense: Array, **of_y: Array) -> Terms:
+    """From a loss's derivatives in ``y`` and the shape. It holds ``ln sigma`` where ``dense``."""
+    by_y, by_y_y, by_y_shape = of_y["by_y"], of_y["by_y_y"], of_y["by_y_shape"]
+    return Terms(
+        value=of_y["value"],
+        first={MU: -by_y * per_sigma, LOG_SIGMA: dense - by_y * y, XI: of_y["by_shape"]},
         second={
             (MU, MU): by_y_y * per_sigma**2,
             (MU, LOG_SIGMA): (by_y_y * y + by_y) * per_sigma,
-            (MU, XI): -by_y_xi * per_sigma,
+            (MU, XI): -by_y_shape * per_sigma,
             (LOG_SIGMA, LOG_SIGMA): (by_y_y * y + by_y) * y,
-            (LOG_SIGMA, XI): -by_y_xi * y,
-            (XI, XI): (2 * dense + intensity * a_xi) * a_xi + by_a * a_xi_xi,
+            (LOG_SIGMA, XI): -by_y_shape * y,
+            (XI, XI): of_y["by_shape_shape"],
         },
     )
+
+
+Loss = Callable[[Array], tuple[Array, Array, Array]]
+"""Maps variates to their own part of the loss, with its two derivatives."""
+
+
+def _through_the_variate(values: Numbers, dense: Array, loss: Loss, at: Sequence[Array]) -> Terms:
+    """A density adds ``ln sigma + xi a`` to the loss of the variate."""
+    mu, log_sigma, xi = at
+    per_sigma = jnp.exp(-log_sigma)
+    y = jnp.where(jnp.isnan(values), 0, (values - mu) * per_sigma)
+    inverse = 1 / (1 + xi * y)
+    a, a_xi, a_xi_xi = _variate_in_xi(y, xi, inverse)
+    dense = dense.astype(y.dtype)
+    own, slope, bend = loss(a)
+    by_a = slope + dense * xi
+    by_y = by_a * inverse
+    return in_predictors(
+        y,
+        per_sigma,
+        dense,
+        value=dense * (log_sigma + xi * a) + own,
+        by_y=by_y,
+        by_y_y=(bend - by_a * xi) * inverse**2,
+        by_shape=dense * a + by_a * a_xi,
+        by_y_shape=(bend * a_xi + dense - by_y * y) * inverse,
+        by_shape_shape=(2 * dense + bend * a_xi) * a_xi + by_a * a_xi_xi,
+    )
+
+
+def _terms(values: Numbers, has_density: Numbers, at: Sequence[Array], of_maxima: bool) -> Terms:
+    present = ~jnp.isnan(values)
+
+    def loss(a: Array) -> tuple[Array, Array, Array]:
+        intensity = jnp.zeros_like(a)
+        if of_maxima:
+            is_least = present & ~jnp.pad(present[1:], ((0, 1), (0, 0)))
+            intensity = computed_once(jnp.where(is_least, jnp.exp(-a), 0))
+        return a + intensity, present - intensity, intensity
+
+    by_rank = _through_the_variate(values, present & has_density, loss, at)
     return jax.tree.map(lambda own: own[0] if len(own) == 1 else jnp.sum(own, axis=0), by_rank)
+
+
+def reduced_terms(values: Numbers, loss: Loss, at: Sequence[Array]) -> Terms:
+    """For a row of exact values, whose variate has this ``loss``."""
+    present = ~jnp.isnan(values)
+
+    def where_present(a: Array) -> tuple[Array, Array, Array]:
+        return jax.tree.map(lambda part: jnp.where(present, part, 0), loss(a))
+
+    return _through_the_variate(values, present, where_present, at)
+
+
+def process_terms(values: Numbers, exposure: Numbers, at: Sequence[Array]) -> Terms:
+    """An exceedance has a density, and a threshold has ``exp(-a)`` times its exposure."""
+    mu, log_sigma, xi = at
+    exceeds = ~jnp.isnan(values) & (exposure == 0)
+    # No value is expected over a threshold that lies beyond the law's upper end.
+    is_idle = ~exceeds & (xi < 0) & (xi * (values - mu) <= -jnp.exp(log_sigma))
+
+    def loss(a: Array) -> tuple[Array, Array, Array]:
+        expected = computed_once(jnp.where(is_idle | (exposure == 0), 0, exposure * jnp.exp(-a)))
+        return exceeds * a + expected, exceeds - expected, expected
+
+    return _through_the_variate(jnp.where(is_idle, jnp.nan, values), exceeds, loss, at)
 
 
 def gev_terms(data: Observations, at: Sequence[Array]) -> Terms | None:

@@ -147,6 +147,10 @@ class Timeline:
         """Each time in years since 1970, whose fractional part is the time of year."""
         return self._dates.years
 
+    def years_from(self, month: int = 1) -> np.ndarray:
+        """The calendar year in which each time's year began, if years begin with this month."""
+        return 1970 + (self._dates.months - month + 1) // 12
+
     @property
     def stamps(self) -> Data:
         """The dates, for showing."""
