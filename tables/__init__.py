@@ -17,6 +17,7 @@ STUDIES = [
     "gev_peaks",
     "regression",
     "design_values",
+    "pooling",
     "forecasts",
     "comparisons",
     "inexact",

@@ -118,7 +118,7 @@ def processes(study: Study) -> Rows:
 
 
 def attribution(study: Study) -> Rows:
-    """Over 70 years, one degree scales the maxima by 20%. The event has a period of 30 years now."""
+    """Over 70 years, one degree scales the maxima by 20%. The event is a 30-year one now."""
     warming = np.linspace(0, 1, 70) ** 2
     for xi in study.some((0.1, -0.1, -0.3)):
         chances = generator(study).random((study.draws(1000), len(warming)))

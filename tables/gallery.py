@@ -51,6 +51,17 @@ def _of_a_trend() -> Drawn:
     yield "residuals", plot.residuals(fit, ax=_axes())
 
 
+def _of_design_values() -> Drawn:
+    flows = jaxtail.record(datasets.potomac()["peak_flow"], units="cubic feet a second")
+    fit = jaxtail.fit_maxima(flows, model="lp3")
+    yield "probability_paper", plot.probability_paper(fit, ax=_axes())
+    yield "laws", plot.laws(jaxtail.compare_laws(flows))[0]
+    simulated = distributions.GEV(0.1, mu=10, sigma=3).sample(0, 800).reshape(20, 40)
+    yield "lmoment_diagram", plot.lmoment_diagram(jaxtail.regional(simulated, key=0), ax=_axes())
+    rain = jaxtail.record(datasets.rain(dated=True), units="mm")
+    yield "idf", plot.idf(jaxtail.idf(rain), ax=_axes())
+
+
 def _of_risks() -> Drawn:
     returns = 100 * np.diff(np.log(datasets.eu_stock_closes()["DAX"]))
     forecasts = jaxtail.rolling(returns, 1000, tail="lower", filter="garch")
@@ -96,6 +107,7 @@ def _of_studies() -> Drawn:
 
 def gallery() -> Iterator[tuple[str, Figure]]:
     """The name and the figure of each."""
-    for group in (_of_the_data, _of_a_fit, _of_a_trend, _of_risks, _of_pairs, _of_studies):
+    groups = (_of_the_data, _of_a_fit, _of_a_trend, _of_design_values, _of_risks, _of_pairs)
+    for group in (*groups, _of_studies):
         for name, ax in group():
             yield f"plot_{name}", ax.figure

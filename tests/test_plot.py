@@ -34,6 +34,9 @@ FIGURES = {
     "record": lambda x: [fit(x)],
     "residuals": lambda x: [jaxtail.fit_gev(x[:60])],
     "levels_over_time": lambda x: [jaxtail.fit_gev(x[:60])],
+    "probability_paper": lambda x: [jaxtail.fit_gev(x[:60])],
+    "lmoment_diagram": lambda x: [x[:600].reshape(10, 60)],
+    "idf": lambda _: [jaxtail.idf(jaxtail.datasets.rain(dated=True))],
     "qq": lambda x: [fit(x)],
     "pp": lambda x: [jaxtail.fit_pareto(x, 109)],
     "survival": lambda x: [fit(x)],
@@ -50,7 +53,7 @@ FIGURES = {
 
 
 def test_every_figure_is_listed():
-    assert {*FIGURES, "diagnostics"} == set(plot.__all__)
+    assert {*FIGURES, "diagnostics", "laws"} == set(plot.__all__)
 
 
 @pytest.mark.parametrize("name", FIGURES)

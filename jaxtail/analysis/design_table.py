@@ -1,8 +1,8 @@
-"""What goes to a client: one table of levels by period, with their limits and the record's facts."""
+"""What goes to a client: one table of levels by period, with limits and the record's facts."""
 
 import os
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -202,7 +202,7 @@ def _facts(source: Data) -> dict[str, Data]:
     if isinstance(source, Combined):
         titles = "; ".join(dict.fromkeys(fit._fitted.title for fit in source._fits))
         years = _of_a_record(source._fits[0]._fitted.cases.sample)
-        span = {name: years[name] for name in ("first_year", "last_year") if name in years}
+        span: Data = {name: years[name] for name in ("first_year", "last_year") if name in years}
         span = {} if source._year.across else span
         return {"model": titles, **span, "notes": f"Combined from {', '.join(source.parts)}"}
     return _of_a_fit(source)
@@ -247,7 +247,7 @@ def _of_a_model(source: Data, years: Data, level: Data, asked: dict[str, Data]) 
             raise ValueError("the levels of a fit with covariates need at=")
     years = np.ravel(arguments.positive(USUAL_YEARS if years is None else years, "years"))
     level = 0.95 if level is None else level
-    interval = source.confidence_interval("return_level", level, years=years, **asked)
+    interval = cast(Any, source).confidence_interval("return_level", level, years=years, **asked)
     facts = _facts(source)
     if isinstance(source, Regional):
         title = source._law(asked.get("model")).tuned.title

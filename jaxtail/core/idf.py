@@ -19,7 +19,7 @@ from jaxtail.core.arrays import namespace
 from jaxtail.core.models.observations import exact_observations
 from jaxtail.core.models.variate_terms import XI, gev_terms
 from jaxtail.core.vector_solver import Minimum, Quadratic, derivatives, descend
-from jaxtail.core.years import Ranks, resample_years
+from jaxtail.core.years import Correlated, Ranks, draw_years
 
 _OFF_THE_EDGE = 0.25  # at zero, a square has no slope to leave by
 _LEAST_XI = -0.95  # below -1 the likelihood is unbounded
@@ -85,10 +85,10 @@ def fit_idf(data: Storms) -> Minimum:
     return descend(lambda x: _loss_near(data, x), start, longest=1.0, max_steps=100)
 
 
-def refitted_idf(key: Array, setting: tuple[Ranks, Array, Array]) -> Array:
+def refitted_idf(key: Array, setting: tuple[Ranks | Correlated, Array, Array]) -> Array:
     """A replicate of the coefficients, from whole years put through the fitted laws."""
-    ranks, durations, truth = setting
+    years, durations, truth = setting
     mu, log_sigma, xi = _predictors(durations, truth)[..., None]
-    chances = resample_years(key, ranks, truth.dtype).chances
+    chances = draw_years(key, years, truth.dtype).chances
     found = fit_idf(Storms(gev.isf(chances, xi, mu, jnp.exp(log_sigma)), durations))
     return jnp.where(found.converged, found.x, jnp.nan)

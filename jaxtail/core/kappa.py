@@ -7,12 +7,7 @@ and 1 it is the generalised logistic law, the GEV and the GPD, and ``k`` is thei
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 from scipy import optimize, special
-
-from jaxtail.aliases import Numbers
-from jaxtail.core.logarithms import log
-from jaxtail.core.numerics import computed_once, quick_expm1_ratio
 
 _APART = 1e-6  # from zero, where the formulas for the L-moments are 0 / 0
 _FLATTER = (1.0, 2.0, 3.0, 5.0)  # values of h, of which each reaches a lower L-kurtosis
@@ -20,15 +15,15 @@ _LARGEST_K = 25.0
 
 
 class Kappa(NamedTuple):
-    location: Numbers
-    scale: Numbers
-    k: Numbers
-    h: Numbers
+    location: float
+    scale: float
+    k: float
+    h: float
 
-    def at_hazard(self, hazard: Array) -> Array:
+    def at_hazard(self, hazard: np.ndarray) -> np.ndarray:
         """The quantile at ``F = exp(-hazard)``."""
-        variate = computed_once(log(computed_once(hazard * quick_expm1_ratio(-self.h * hazard))))
-        return self.location - self.scale * variate * quick_expm1_ratio(self.k * variate)
+        variate = np.log(hazard * special.exprel(-self.h * hazard))
+        return self.location - self.scale * variate * special.exprel(self.k * variate)
 
 
 def _lmoments(k: float, h: float) -> tuple[float, float, float, float]:
@@ -62,4 +57,4 @@ def fit_kappa(mean: float, spread: float, skewness: float, kurtosis: float) -> K
         h = _FLATTER[-1] if flat is None else optimize.brentq(surplus, h, flat)
     k = _k_for(skewness, h)
     offset, unit = _lmoments(k, h)[:2]
-    return Kappa(*np.array([mean - offset * spread / unit, spread / unit, k, h]))
+    return Kappa(mean - offset * spread / unit, spread / unit, k, h)

@@ -7,25 +7,26 @@ L-scale over the size of its mean, its L-skewness and its L-kurtosis.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.scipy import special
+from jax import Array, lax
 
 from jaxtail.aliases import Numbers
 from jaxtail.core.arrays import namespace
-from jaxtail.core.kappa import Kappa
 from jaxtail.core.lmoments import rank_weights
 from jaxtail.core.logarithms import log
 from jaxtail.core.models.formulas import Formulas
 from jaxtail.core.numerics import computed_once, running_sum
-from jaxtail.core.sampling import unit_exponentials
-from jaxtail.core.years import Ranks, Resample, resample_years
+from jaxtail.core.random_words import random_words
+from jaxtail.core.years import Correlated, Ranks, draw_years
 
 BLOCK = 16
 LOG_ODDS = np.linspace(-20, 20, 801)
 """Of the chances at which a law's levels are tabulated."""
+_FRACTION = 17  # of a float32's bits; the others number 64 nodes in each doubling
+_FIRST_NODE = int(np.float32(2.0**-40).view(np.int32)) >> _FRACTION
+HAZARDS = ((_FIRST_NODE + np.arange(45 * 64 + 1, dtype=np.int32)) << _FRACTION).view(np.float32)
+"""Those at which the law of a simulated region is tabulated, from 2**-40 to 32."""
 
 
 def spreads(ratios: Numbers, n: Numbers) -> tuple[Numbers, Numbers]:
@@ -41,16 +42,29 @@ def spreads(ratios: Numbers, n: Numbers) -> tuple[Numbers, Numbers]:
 class Region(NamedTuple):
     """The sites' records end to end, each from its largest value down, in rows of `BLOCK` values.
 
-    ``shares`` are ``1 / (n - rank)``, and ``weights`` those of the four L-moments. Each row knows
-    the ``first`` row of its site, and each site its ``rows``; the last row is padding.
+    ``levels`` are the law's at the `HAZARDS`. ``shares`` are ``1 / (n - rank)``, and ``weights``
+    those of the four L-moments. Each row knows the ``first`` row of its site, and each site its
+    ``rows``; the last row is padding.
     """
 
-    law: Kappa
+    levels: Numbers
     n: Numbers
     shares: Numbers
     weights: Numbers
     first: Numbers
     rows: Numbers
+
+
+def _level_at(hazards: Array, levels: Numbers) -> Array:
+    """A hazard's own bits give its place in the table, at a tenth of the cost of the formula."""
+    inside = jnp.clip(hazards.astype(jnp.float32), HAZARDS[0], HAZARDS[-2])
+    bits = lax.bitcast_convert_type(inside, jnp.int32)
+    node, onward = (bits >> _FRACTION) - _FIRST_NODE, bits & (2**_FRACTION - 1)
+    level, rise = (
+        own.at[node].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        for own in (jnp.asarray(levels), jnp.diff(levels) * 2.0**-_FRACTION)
+    )
+    return level + onward.astype(hazards.dtype) * rise
 
 
 def simulated_region(key: Array, region: Region) -> Array:
@@ -59,11 +73,12 @@ def simulated_region(key: Array, region: Region) -> Array:
     Sums of exponentials give each site's values in order (Renyi, 1953), so nothing is sorted.
     """
     dtype = region.shares.dtype
-    steps = unit_exponentials(key, region.shares.size, dtype).reshape(-1, BLOCK) * region.shares
+    uniforms = (random_words(key, region.shares.size).astype(dtype) + 0.5) * 2.0**-32
+    steps = -log(uniforms).reshape(-1, BLOCK) * region.shares
     within = jnp.matmul(steps, np.triu(np.ones((BLOCK, BLOCK), dtype)), precision="highest")
     before = running_sum(jnp.pad(within[:-1, -1], (1, 0)))
     hazards = within + (before - before[region.first])[:, None]
-    values = computed_once(region.law.at_hazard(jnp.maximum(hazards, 1e-12)))
+    values = computed_once(_level_at(hazards, region.levels))
     by_row = jnp.sum(region.weights * values, axis=-1)
     mean, spread, third, fourth = jnp.sum(by_row[:, region.rows], axis=-1)
     ratios = jnp.stack([spread / jnp.abs(mean), third / spread, fourth / spread], axis=1)
@@ -85,31 +100,13 @@ class StandardLevel:
         return mu + sigma * self.model.isf(p, shape, *[0.0] * self.model.of_maxima, 1.0)
 
 
-class Correlated(NamedTuple):
-    """Sites whose years are not known: which years each is given, and their normal correlation."""
-
-    is_present: Numbers
-    correlation: Numbers
-
-
-def _correlated_years(key: Array, sites: Correlated, dtype: np.dtype) -> Resample:
-    count, size = sites.is_present.shape
-    normals = jax.random.normal(key, (1 + count, size), dtype)
-    mixed = jnp.sqrt(sites.correlation) * normals[0] + jnp.sqrt(1 - sites.correlation) * normals[1:]
-    chances = jnp.sort(jnp.where(sites.is_present, special.ndtr(mixed), jnp.nan))
-    return Resample(chances, jnp.broadcast_to(jnp.arange(size), chances.shape))
-
-
 def resampled_region(key: Array, setting: tuple[Ranks | Correlated, Array]) -> tuple[Array, Array]:
     """A replicate for each of some laws: the regional ``t`` and ``t3``, and each site's mean.
 
     The laws come as rows of their levels at `LOG_ODDS`.
     """
     sites, tables = setting
-    if isinstance(sites, Ranks):
-        chances, ranks = resample_years(key, sites, tables.dtype)
-    else:
-        chances, ranks = _correlated_years(key, sites, tables.dtype)
+    chances, ranks = draw_years(key, sites, tables.dtype)
     present = ~jnp.isnan(chances)
     n = jnp.sum(present, axis=1).astype(tables.dtype)
     odds = jnp.clip(log(jnp.where(present, chances / (1 - chances), 1)), LOG_ODDS[0], LOG_ODDS[-2])

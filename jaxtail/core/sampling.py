@@ -25,7 +25,7 @@ from jaxtail.core.tail import Tail
 from jaxtail.docstrings import documented_kernel
 
 
-def unit_exponentials(key: Array, size: int, dtype: DTypeLike) -> Array:
+def _spacings(key: Array, size: int, dtype: DTypeLike) -> Array:
     """Unit exponentials from 32 bits each, so that float32 and float64 see the same draws.
 
     The first sets the sample maximum and takes 64, or the far tail would end at 2**-32.
@@ -50,7 +50,7 @@ def _hazards(key: Array, n: Array | int, size: int, dtype: DTypeLike) -> tuple[A
     room = in_whole_blocks(size)
     remaining = count - jnp.arange(room, dtype=dtype)
     shares = computed_once(1 / jnp.maximum(remaining, 1))
-    return running_sum(unit_exponentials(key, room, dtype) * shares), remaining > 0
+    return running_sum(_spacings(key, room, dtype) * shares), remaining > 0
 
 
 def _as_uniforms(chances: Array, is_drawn: Array) -> Array:

@@ -44,7 +44,8 @@ def counts_of(sample: Sample, days: np.ndarray, name: str) -> np.ndarray:
     if (unusable := ~counts[sample.n > 0].any(axis=0)).any():
         raise ValueError(
             f"{name} must be a whole number of the readings' steps, and no finer than one; got "
-            f"{duration_in_words(days[unusable][0])}, with steps of {duration_in_words(steps.min())}"
+            f"{duration_in_words(days[unusable][0])}, with steps of "
+            f"{duration_in_words(steps.min())}"
         )
     return counts
 
@@ -64,17 +65,17 @@ def _window_sums(values: np.ndarray, count: int) -> np.ndarray:
 def running(sample: Sample, counts: np.ndarray, totals: bool) -> Sample:
     """Over the window of ``counts`` steps of each series that ends at each reading.
 
-    A mean is missing unless its window is whole. A total takes a gap as dry, so it is a lower bound.
+    A mean is missing unless its window is whole. A total takes a gap as dry, and so errs low.
     """
     found = np.full(sample.values.shape, np.nan)
     for series in np.flatnonzero((counts > 0) & (sample.n > 0)).tolist():
         values, places, ticks = time_series_of(sample, series)
         ticks, count = ticks - ticks[0], int(counts[series])
         require_memory(32 * int(ticks[-1]), "a window over these dates")
-        by_step = np.bincount(ticks, values)
+        by_step: np.ndarray = np.bincount(ticks, values)
         if not totals:
             with np.errstate(invalid="ignore"):
-                by_step /= np.bincount(ticks) * count
+                by_step = by_step / (np.bincount(ticks) * count)
         sums = _window_sums(by_step, count)
         sums[: 0 if totals else count - 1] = np.nan
         found[series, places] = sums[ticks]

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jaxtail.aliases import Output, Tree
-from jaxtail.core import Model, Status
-from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA, LOCATION_QUANTILES, SPAN
+from jaxtail.core import Model
+from jaxtail.core.models.gev_kernel import LOCATION_QUANTILES, SPAN
 from jaxtail.core.models.likelihood import Structure
 from jaxtail.core.models.observations import Observations, rows_of_a_table
 from jaxtail.data.design import Design
@@ -29,7 +29,7 @@ from jaxtail.engine.compiling import Effort
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
-from jaxtail.results.base import first_status
+from jaxtail.fitting import problems
 
 _WORKING_MEMORY = 8  # of a kernel, in copies of its values
 _MANY = 2**20
@@ -198,55 +198,7 @@ class Cases:
     @functools.cached_property
     def problem(self) -> np.ndarray:
         """The status of each fit whose data rule it out."""
-        model, tails, count = self.model, self.tails, self.count
-        fewest = FEWEST_MAXIMA if model.of_maxima else len(model._predictors) - len(self.held)
-        if self.in_time is not None:
-            is_constant = self.in_time.are_constant[tails.series]
-        elif model.of_maxima:
-            is_constant = tails.maximum == tails.threshold
-        else:
-            is_constant = tails.maximum == self.sample.at(tails.series, np.maximum(count - 1, 0))
-        return first_status(
-            (self.history.overlaps[tails.series] if self.history else False, Status.OVERLAP),
-            # Ties with the threshold are left out, so a constant tail has no cases at all.
-            ((count == 0) & (tails.k >= fewest) & tails.constant, Status.CONSTANT_TAIL),
-            (count - self.n_capped < fewest + len(self.design.slopes), Status.TOO_FEW),
-            (model.tuned.logarithmic & (tails.threshold <= 0), Status.NONPOSITIVE_THRESHOLD),
-            (self._lack_the_sign(), Status.NOT_POSITIVE),
-            (is_constant, Status.CONSTANT_TAIL),
-            (self._fill_two_intervals(), Status.TOO_FEW),
-            (self.scaling.is_piled, Status.PILED),
-            (self._are_collinear(), Status.COLLINEAR),
-        )
-
-    def _lack_the_sign(self) -> np.ndarray | bool:
-        """Where a law of logarithms meets a value that has none, or scaling a negative one."""
-        tuned, tails, sign = self.model.tuned, self.tails, self.sample.sign
-        if not (tuned.sign or tuned.unscaled):
-            return False
-        least = np.fmin(sign * tails.threshold, sign * tails.maximum)
-        if self.history:
-            named = np.fmin.reduce(sign * self.history.levels(), axis=1)
-            least = np.fmin(least, named[tails.series])
-        return least <= 0 if tuned.sign else least < 0
-
-    def _fill_two_intervals(self) -> np.ndarray:
-        """Such rounded maxima are ever likelier as the law shrinks to the edge between the two."""
-        step, tails = self.sample.resolution, self.tails
-        if step is None or not self.model.of_maxima or self.model._roles.get("scale") in self.held:
-            return np.zeros(self.count.shape, bool)
-        return tails.maximum - tails.threshold < 1.5 * step[tails.series]
-
-    def _are_collinear(self) -> np.ndarray:
-        """Where the times that a series is fitted at do not tell its coefficients apart."""
-        found = np.zeros(len(self.count), bool)
-        partial = np.flatnonzero(self.count < self.design.length)
-        for place in set(self.design.slopes) if len(partial) else ():
-            matrix = np.vstack([np.ones(self.design.length), self.design.matrix(place)])
-            present = ~np.isnan(self.values(partial)[:, :1])
-            rows = matrix[:, self.times(partial)].swapaxes(0, 1) * present
-            found[partial] |= np.linalg.eigvalsh(rows @ rows.swapaxes(1, 2))[:, 0] < 1e-9
-        return found
+        return problems.status_of(self)
 
     def to_data_units(self) -> tuple[np.ndarray, np.ndarray]:
         """The factor and the shift that take each standardised coefficient to the data's units."""

@@ -59,7 +59,7 @@ def _solved(
     tolerance: float,
 ) -> np.ndarray:
     """Where a falling hazard reaches its target. A bracket with an infinite end gives that end."""
-    low, high = bracket
+    low, high = bracket[0], bracket[1]
     found = np.where(np.isnan(low) | (low == -np.inf), low, high)
     entries = np.flatnonzero(np.isfinite(bracket).all(axis=0) & (high > low))
     if not len(entries):
@@ -130,7 +130,7 @@ class Year:
         """Low and high, on a first axis."""
         shares = 2 * special.ndtr(special.ndtri((1 + level) / 2) * _ROOTS[1:]) - 1
         found = [self._hazards(levels), *(self._hazards(levels, own, run) for own in shares)]
-        low, high = np.moveaxis(found, 1, 0)
+        low, high = np.stack(found, axis=1)
         ends = np.array([_furthest(low, -1), _furthest(high, 1)])
         return np.where(ends > 1e99, np.inf, ends)
 

@@ -8,7 +8,7 @@ from scipy import special
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status, idf
 from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA
-from jaxtail.core.years import Ranks
+from jaxtail.core.years import Correlated, Ranks
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
 from jaxtail.engine.rows import map_rows
@@ -82,41 +82,53 @@ def fit_curves(depths: np.ndarray, hours: np.ndarray, is_coarse: np.ndarray, run
     return curves._replace(coefficients=coefficients, status=status)
 
 
+def _mirrored(fitted: dict[str, np.ndarray], hours: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The images of some limits about the estimate, which comes first.
+
+    A level's errors are nearly even in the log of its distance from the law's location.
+    """
+    mu, sigma, _, theta, eta = (own[..., None, None] for own in fitted.values())
+    factor = (hours[:, None] + theta) ** eta
+    scores = np.arcsinh((levels * factor - mu) / sigma)
+    return (mu + sigma * np.sinh(2 * scores[0] - scores[1:])) / factor
+
+
 def curve_limits(
     curves: Curves, name: str, hours: np.ndarray, p: np.ndarray, level: float, draws: Draws
 ) -> tuple[np.ndarray, np.ndarray]:
     """Low and high by series, duration and chance, and the series of which some refits failed.
 
-    As for any biased estimator, the limits take in the percentiles of the refits, and those of their
-    mirror images about the estimate. Every series has the same random numbers, as it would alone.
+    As for any biased estimator, the limits take in the percentiles of the refits and their mirror
+    images. Those lie as far out as Student's law does for so few years (Hesterberg, 2015). Every
+    series has the same random numbers, as it would alone.
     """
 
-    def answers(coefficients: np.ndarray, unit: np.ndarray) -> np.ndarray:
-        found = curves.parameters(coefficients, unit)
+    def answers(found: dict[str, np.ndarray]) -> np.ndarray:
         return found[name][..., None, None] if name in found else levels_of(found, hours, p)
 
+    def limits(rows: np.ndarray, refits: np.ndarray) -> np.ndarray:
+        fitted = curves.parameters(curves.coefficients[rows], curves.unit[rows])
+        n = np.sum(~np.isnan(curves.intensities[rows]).all(axis=1), axis=1)[:, None, None]
+        outside = special.ndtr(np.sqrt(n / (n - 1)) * special.stdtrit(n - 1, (1 - level) / 2))
+        cloud = Ranked(answers(curves.parameters(refits, curves.unit[rows, None])))
+        low, high = percentile_limits(cloud, outside, 1 - outside)
+        found = np.array([answers(fitted), high, low])
+        images = 2 * found[0] - found[1:] if name in fitted else _mirrored(fitted, hours, found)
+        return np.array([np.fmin(low, images[0]), np.fmax(high, images[1])])
+
     size = len(hours) * len(p)
-    require_memory(
-        32 * draws.count * size, f"keeping {draws.count:,} resamples of {size:,} answers"
-    )
-    estimates = answers(curves.coefficients, curves.unit)
-    ends, failures = np.full((2, *estimates.shape), np.nan), np.zeros(len(estimates), bool)
-    outside = (1 - level) / 2
+    require_memory(32 * draws.count * size, f"keeping the resamples of {size:,} answers")
+    ends = np.full((2, len(curves.status), len(hours), len(p)), np.nan)
+    failures = np.zeros(len(curves.status), bool)
     for rows in in_blocks(np.flatnonzero(curves.status == 0), 4 * draws.count * size):
         values = curves.intensities[rows]
         durations = np.broadcast_to(curves.hours / curves.middle, values.shape[:2])
-        settings = (Ranks.of(values, values.shape[2]), durations, curves.coefficients[rows])
-        cost = values[0].size * _WORKING_MEMORY
-        for some, refits in draws.of_each(idf.refitted_idf, settings, 0 * rows, cost=cost):
-            own = rows[some]
-            cloud = answers(refits, curves.unit[own, None])
-            low, high = percentile_limits(Ranked(cloud), outside, 1 - outside)
-            centre = estimates[own]
-            with np.errstate(all="ignore"):  # a limit may be zero or infinite
-                in_logs = name == "return_level"
-                mirrored = (
-                    centre**2 / np.maximum([high, low], 0) if in_logs else 2 * centre - [high, low]
-                )
-            ends[:, own] = np.fmin(low, mirrored[0]), np.fmax(high, mirrored[1])
-            failures[own] = np.isnan(refits).any(axis=(1, 2))
+        ranks, cost = Ranks.of(values, values.shape[2]), values[0].size * _WORKING_MEMORY
+        for years in (ranks, Correlated.like(ranks)):
+            settings = (years, durations, curves.coefficients[rows])
+            for some, refits in draws.of_each(idf.refitted_idf, settings, 0 * rows, cost=cost):
+                own = rows[some]
+                low, high = limits(own, refits)
+                ends[:, own] = np.fmin(ends[0, own], low), np.fmax(ends[1, own], high)
+                failures[own] |= np.isnan(refits).any(axis=(1, 2))
     return ends, failures

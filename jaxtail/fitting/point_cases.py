@@ -14,6 +14,7 @@ from jaxtail.core.models.observations import Observations
 from jaxtail.data.exceedances import Exceedances
 from jaxtail.engine.options import Run
 from jaxtail.fitting.cases import Cases, Scaling
+from jaxtail.fitting.problems import are_collinear
 from jaxtail.results.base import first_status
 
 
@@ -78,7 +79,7 @@ class PointCases(Cases):
         return first_status(
             (self.count < FEWEST_MAXIMA + len(self.design.slopes), Status.TOO_FEW),
             (self.exceedances.are_constant[self.tails.series], Status.CONSTANT_TAIL),
-            (self._are_collinear(), Status.COLLINEAR),
+            (are_collinear(self), Status.COLLINEAR),
         )
 
     def times(self, rows: np.ndarray) -> np.ndarray:

@@ -197,7 +197,7 @@ def _over_a_life(fitted: Fitted, name: str, extremal_index: Data, given: dict[st
     if given.get("at") is None and _names(cases):
         raise ValueError(f"{name} needs at=, with the covariates of each year of the life")
     life = settings_at(cases, given.get("at"))
-    if np.ndim(given.get("years")) or not (life.shape or given.get("years") is not None):
+    if np.ndim(given.get("years", 0)) or not (life.shape or given.get("years") is not None):
         raise ValueError(
             f"{name} needs years=, the length of the life as one number, or at=, with a list of "
             "the covariates of its years"

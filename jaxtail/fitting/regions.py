@@ -3,7 +3,6 @@
 import functools
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from scipy import interpolate, special
 
@@ -14,15 +13,15 @@ from jaxtail.core.lmoments import rank_weights
 from jaxtail.core.models import GEV, GLO, GNO, GPD, PE3
 from jaxtail.core.regional import (
     BLOCK,
+    HAZARDS,
     LOG_ODDS,
-    Correlated,
     Region,
     StandardLevel,
     resampled_region,
     simulated_region,
     spreads,
 )
-from jaxtail.core.years import Ranks
+from jaxtail.core.years import Correlated, Ranks
 from jaxtail.data.regions import Sites
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.padding import close_size
@@ -58,9 +57,9 @@ def discordancy(ratios: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _laid_out(law: Kappa, n: np.ndarray, dtype: np.dtype) -> Region:
-    """Sites and rows are padded to a few sizes, so that like regions share a program."""
+    """Sites and rows are padded a little, so that like regions share a program."""
     heights = -(-n // BLOCK)
-    starts, last = np.cumsum(heights) - heights, close_size(heights.sum() + 1) - 1
+    starts, last = np.cumsum(heights) - heights, heights.sum() | 3
     site = np.repeat(np.arange(len(n)), heights)
     rank = (np.arange(len(site)) - starts[site])[:, None] * BLOCK + np.arange(BLOCK)
     size = n[site, None]
@@ -72,7 +71,7 @@ def _laid_out(law: Kappa, n: np.ndarray, dtype: np.dtype) -> Region:
     rows = np.where(within < heights[:, None], starts[:, None] + within, last)
     more_rows, more_sites = (0, last + 1 - len(site)), (0, close_size(len(n)) - len(n))
     return Region(
-        law=jax.tree.map(dtype.type, law),
+        levels=law.at_hazard(HAZARDS.astype(np.float64)).astype(dtype),
         n=np.pad(n, more_sites).astype(dtype),
         shares=np.pad(shares, (more_rows, (0, 0))).astype(dtype),
         weights=np.pad(weights, ((0, 0), more_rows, (0, 0))).astype(dtype),
@@ -111,17 +110,16 @@ def growth(model: Model, sign: int, t: np.ndarray, t3: np.ndarray, p: np.ndarray
     return sign + t * np.asarray(elementwise(StandardLevel(model), t3, p))
 
 
-def _years(sites: Sites, correlation: float | None) -> Ranks | Correlated:
+def _ways_to_draw(sites: Sites, correlation: float | None) -> list[Ranks | Correlated]:
     used = sites.status == 0
     more = (0, close_size(used.sum()) - used.sum())
     if correlation is not None:
-        is_present = (
-            np.arange(close_size(sites.n[used].max())) < np.pad(sites.n[used], more)[:, None]
-        )
-        return Correlated(is_present, np.float64(correlation))
+        n = np.pad(sites.n[used], more)
+        return [Correlated(np.arange(close_size(n.max())) < n[:, None], np.array(correlation))]
     assert sites.by_year is not None
     values = np.pad(sites.by_year[used], (more, (0, 0)), constant_values=np.nan)
-    return Ranks.of(values, close_size(np.count_nonzero(~np.isnan(values).all(axis=0))))
+    ranks = Ranks.of(values, close_size(np.sum(~np.isnan(values).all(axis=0))))
+    return [ranks, Correlated.like(ranks)]
 
 
 def _margins(errors: np.ndarray, skewness: np.ndarray, observed: float, level: float) -> np.ndarray:
@@ -159,19 +157,25 @@ def growth_limits(
     A resample's error is measured in its own L-scales, which frees it of all but the shape.
     """
     sign, (t, t3, _) = sites.sign, ratios
-    count = np.count_nonzero(sites.status == 0)
+    count = int(np.count_nonzero(sites.status == 0))
     require_memory(48 * draws.count * len(_NEARBY) * (count + len(p)), "keeping these resamples")
     nearby = np.clip(t3 + _NEARBY * (1 - t3**2), -_MOST_SKEWED, _MOST_SKEWED)[:, None]
     tables = growth(model, sign, t, nearby, special.expit(LOG_ODDS))
-    years = _years(sites, correlation)
-    regional, means = draws.of(resampled_region, (years, tables), cost=years[0].size * len(tables))
-    spread, skewness = np.moveaxis(regional[np.isfinite(regional).all(axis=(1, 2))], 1, 0)
-    means = np.abs(means[np.isfinite(regional).all(axis=(1, 2)), :, :count]) if by_site else 1
-    skewness = np.clip(skewness, -_MOST_SKEWED, _MOST_SKEWED)
-    estimates, found = growth(model, sign, t, t3, p), []
-    for chance, estimate in zip(p, estimates, strict=True):
-        own = growth(model, sign, spread, skewness, chance)[..., None]
-        errors = (own - growth(model, sign, t, nearby, chance) / means) / spread[..., None]
-        low, high = estimate - t * _margins(errors, skewness, t3, level)
-        found.append([np.minimum(low, estimate), np.maximum(high, estimate)])
-    return np.moveaxis(found, 0, -1)
+    truths, estimates = growth(model, sign, t, nearby, p), growth(model, sign, t, t3, p)
+    ends = np.tile(estimates, (2, count if by_site else 1, 1))
+    for years in _ways_to_draw(sites, correlation):
+        cost = years[0].size * len(tables)
+        regional, means = draws.of(resampled_region, (years, tables), cost=cost)
+        is_sound = np.isfinite(regional).all(axis=(1, 2))
+        spread, skewness = np.moveaxis(regional[is_sound], 1, 0)
+        means = np.abs(means[is_sound, :, :count]) if by_site else 1
+        skewness = np.clip(skewness, -_MOST_SKEWED, _MOST_SKEWED)
+        for place, chance in enumerate(p):
+            own = growth(model, sign, spread, skewness, chance)[..., None]
+            errors = (own - truths[:, place, None] / means) / spread[..., None]
+            low, high = estimates[place] - t * _margins(errors, skewness, t3, level)
+            ends[..., place] = (
+                np.minimum(ends[0, :, place], low),
+                np.maximum(ends[1, :, place], high),
+            )
+    return ends

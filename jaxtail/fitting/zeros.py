@@ -83,7 +83,7 @@ def limits_with_the_share(
     limits_of: Callable[[Target, IntervalOptions], Limits],
     estimates: Callable[[Target], np.ndarray],
 ) -> Limits:
-    """The share's own limits are Jeffreys's. A series with none on the floor is taken to have none."""
+    """The share's own limits are Jeffreys's. A share that was never seen is taken to be 0."""
     assert target.whole is not None
     cases = target.fitted.cases
     count, usual = cases.n_at_floor, np.where(target.fitted.failed, 0, cases.share_at_floor)

@@ -184,7 +184,7 @@ class Combined(Result):
         risk: Data = None,
         **options: Unpack[RunOptions],
     ) -> Interval[Value]:
-        """The interval that the parts' own default ones imply: for likelihoods, their joint profile.
+        """The interval that the parts' default ones imply: for likelihoods, their joint profile.
 
         Parameters
         ----------
@@ -249,7 +249,8 @@ def _shares_of_the_time(each: list[Fitted], across: bool) -> tuple[list[np.ndarr
     timed = [own for own in timed if own.timeline and own.about.years is None]
     timed = [own for own in timed if not own.count_is_random.all()]
     years = [np.ravel(own.sampling.years) for own in timed if own.sampling]
-    span = np.ptp(np.concatenate([own.timeline.cycles for own in timed if own.timeline] or [[0]]))
+    dates = [own.timeline.cycles for own in timed if own.timeline]
+    span = np.ptp(np.concatenate(dates)) if dates else 0
     if not years or min(own.max() if not across else own.min() for own in years) > 0.75 * span:
         return whole, "each part runs through every year"
     total = years[0].sum() if across else np.sum(years, axis=0)

@@ -139,7 +139,7 @@ class FittedResult(Result):
     def chance_within(
         self, level: Data, years: float | None = None, *, at: Data = None, per_period: Data = None
     ) -> Value:
-        """The chance that a level is passed at least once in a life. It inverts `design_life_level`.
+        """The chance that a level is passed within a life. It inverts `design_life_level`.
 
         Parameters
         ----------

@@ -96,7 +96,7 @@ class IDF(Result):
 
     def _asked_axis(self, attribute: str) -> grids.Axis:
         years = np.arange(np.shape(self.maxima)[-1]) if self._years is None else self._years
-        axes = [("duration", self.durations), ("year", years)]
+        axes: Data = [("duration", self.durations), ("year", years)]
         return {"maxima": axes, "departures": axes[0]}.get(attribute)
 
     def _axes_of(self, given: Mapping[str, Data]) -> grids.Axis:

@@ -213,9 +213,9 @@ class Regional(report.Reported):
         if correlation is None and sites.by_year is None:
             correlation = 0.0
             warn(
-                "the sites' years are not known, so they are taken as independent, and the interval "
-                "is too narrow if they flood together; give regional a correlation=, or a table of "
-                "the maxima by year"
+                "the sites' years are not known, so they are taken as independent, and the "
+                "interval is too narrow if they flood together; give regional a correlation=, or a "
+                "table of the maxima by year"
             )
         ratios = np.array(list(self.ratios.values())) * [1, sites.sign, 1]
         how: Data = {"correlation": correlation, "level": level, "draws": draws}
@@ -256,14 +256,14 @@ class Regional(report.Reported):
             "Discordant, and worth a check": self.is_discordant,
             "Left out": np.asarray(self.status) != Status.OK,
         }.items():
-            if names := [self._layout.name_of(index) for index in np.argwhere(flags)]:
+            if names := [self._layout.name_of(index) for index in np.argwhere(flags).tolist()]:
                 more = f"; and {len(names) - 8:,} more" * (len(names) > 8)
                 found.append(f"{words}: {'; '.join(names[:8])}{more}.")
         return found
 
     def _report(self) -> report.Report:
         used = self._sites.status == 0
-        n = self._sites.n[used]
+        n, noun = self._sites.n[used], "maxima" if self._sites.sign > 0 else "minima"
         verdict = _VERDICTS[int(np.clip(self.heterogeneity[0], 0, 2))]
         measures = ", ".join(f"H{i} = {h:.2f}" for i, h in enumerate(self.heterogeneity, 1))
         dependence = "from the years that the sites share"
@@ -271,10 +271,7 @@ class Regional(report.Reported):
             dependence = f"a correlation of {self._correlation or 0:g}, as "
             dependence += "no years are known" if self._correlation is None else "stated"
         facts = [
-            (
-                "Records",
-                f"{n.sum():,} {'maxima' if self._sites.sign > 0 else 'minima'}, {range_of(n)} at a site",
-            ),
+            ("Records", f"{n.sum():,} {noun}, {range_of(n)} at a site"),
             ("Ratios", ", ".join(f"{name} = {value:.3f}" for name, value in self.ratios.items())),
             ("Heterogeneity", f"{measures}: {verdict}"),
             ("Dependence", dependence),
@@ -363,7 +360,7 @@ def regional(
         status=sites.status.reshape(sites.layout.shape),
         ratios=ByName(dict(zip(names[1:], signs[1:] * tests.ratios, strict=True))),
         heterogeneity=tests.heterogeneity,
-        z=ByName({name: np.float64(value) for name, value in tests.z.items()}),
+        z=ByName({name: np.array(value) for name, value in tests.z.items()}),
         model=min(tests.z, key=lambda name: np.nan_to_num(abs(tests.z[name]), nan=np.inf)),
         n_resamples=count,
         key=draws.seed,

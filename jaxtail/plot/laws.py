@@ -92,6 +92,7 @@ def laws(comparison: Data, *, ax: Axes | None = None) -> Axes:
         ax = canvas.pyplot().subplots(1, 2, figsize=(11, 4), layout="constrained")[1]
     if np.size(ax) != 2:
         raise ValueError(f"ax must hold two axes; got {np.size(ax)}")
-    for draw, one in zip((probability_paper, lmoment_diagram), np.ravel(ax), strict=True):
-        draw(comparison, ax=one)
+    left, right = np.ravel(ax)
+    probability_paper(comparison, ax=left)
+    lmoment_diagram(comparison, ax=right)
     return ax

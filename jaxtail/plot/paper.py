@@ -115,7 +115,8 @@ def probability_paper(
         model=model is not None and not isinstance(source, Regional),
     )
     fits = list(source.fits.values()) if isinstance(source, LawComparison) else []
-    label, layout, index = "model", getattr(source, "_layout", Layout()), ()
+    label, layout = "model", getattr(source, "_layout", Layout())
+    index: tuple[int, ...] = ()
     if isinstance(source, Regional):
         law, asked = source._law(model), {"model": model}
         index = () if site is None else layout.index_of(site, "site")

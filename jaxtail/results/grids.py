@@ -4,7 +4,7 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from types import ModuleType
 
 import jax
@@ -148,7 +148,10 @@ def through_source(member: Callable[..., Tree], name: str) -> Callable[..., Tree
         source = None
         if _is_result(output) and output._goes_back_to_the_data:
             source = self._source.of_answer(output, name, args, kwargs)
-        return labelled(output, self._layout, source, name, asked, own, has_units)
+        layout = self._layout
+        if _is_result(output) and output._layout.units not in (None, layout.units):
+            layout = replace(layout, units=output._layout.units)  # as an intensity's differ
+        return labelled(output, layout, source, name, asked, own, has_units)
 
     return wrapped
 

@@ -30,7 +30,7 @@ def as_cell(value: object) -> str:
 
 
 def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Sequence[object]]) -> None:
-    """With the mark by which a spreadsheet knows UTF-8. All is quoted, so no locale splits a cell."""
+    """It has the mark by which a spreadsheet knows UTF-8, and quotes around every cell."""
     rows = [list(map(as_cell, row)) for row in (columns, *zip(*columns.values(), strict=True))]
     with open(os.fspath(path), "w", newline="", encoding="utf-8-sig") as file:
         csv.writer(file, quoting=csv.QUOTE_ALL).writerows(rows)

@@ -65,15 +65,13 @@ def regions():
 
 def first_laws():
     """Each in a new process with nothing stored, less the import, against the first GEV fit."""
-    setting = (
-        "import time, numpy, jaxtail\nz = numpy.random.default_rng(0).gumbel(10, 2, (12, 50))\n"
-    )
+    setting = "import numpy, jaxtail\nz = numpy.random.default_rng(0).gumbel(10, 2, (12, 50))\n"
     calls = {name: f"jaxtail.fit_maxima(z[0], model={name!r})" for name in ("gev", *PEERS)}
     calls["regional"] = "jaxtail.regional(z, key=0)"
     usual = None
     for name, call in calls.items():
-        script = f"{setting}t = time.perf_counter()\n{call}\nprint(time.perf_counter() - t)"
-        seconds = statistics.median(float(start_up.timed(script)[1]) for _ in range(5))
+        script = f"{setting}lap()\n{call}"
+        seconds = statistics.median(start_up.timed(script)[0] for _ in range(5))
         usual = usual or seconds
         print(
             f"first call of {name}: {seconds:.2f} s, {seconds / usual:.2f} of the GEV's", flush=True

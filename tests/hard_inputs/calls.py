@@ -83,6 +83,9 @@ CALLS = {
     ),
     "fit_gpd posterior": Call(_posterior, lambda r: r.value_at_risk(1e-3), "k threshold gpd level"),
     "fit_maxima": Call(_fit_maxima, XI, "gpd whole"),
+    "fit_point_process": Call(
+        partial(jaxtail.fit_point_process, per_period=20), XI, "k threshold gpd costly"
+    ),
     "fit_pareto": Call(jaxtail.fit_pareto, XI, "k threshold logs"),
     **{
         f"evc_test {name}": Call(

@@ -23,6 +23,7 @@ def test_every_function_that_takes_data_is_listed():
     of_maxima = {"block_maxima", "compare", "fit_gev", "gev_test", "harmonics"}  # in tests/maxima
     of_forecasts = {"backtest", "rolling"}  # in tests/forecasts
     elsewhere = simulating | of_maxima | of_forecasts | {"record"}  # in tests/records
+    elsewhere |= {"combine", "compare_laws", "design_table", "idf", "regional"}  # design_values
     elsewhere |= {"tail_dependence"}  # of pairs, in tests/inference
     elsewhere |= {"equal_index_test"}  # it has one answer for all the series; in tests/inference
     assert {name.split()[0] for name in CALLS} == set(functions) - elsewhere

@@ -67,6 +67,44 @@ def maxima_in_steps(data):
     return {"z": z, "resolution": STEP * data.unit, "tail": data.tail}
 
 
+def positive(data):
+    """The annual maxima by month. Those of a lower tail are raised, to be low flows."""
+    return data.level(data.values).reshape(-1, BLOCK) + 1000 * (data.sign < 0)
+
+
+def positive_maxima(data):
+    return {"z": data.sign * np.max(data.sign * positive(data), axis=1), "tail": data.tail}
+
+
+def scaled_maxima(data):
+    return positive_maxima(data) | {"scaling": COVARIATE[: N // BLOCK]}
+
+
+def maxima_with_a_history(data):
+    level = data.level(np.array([40.0, 45.0, 50.0, 70.0]))
+    peaks = [level[3], tuple(np.sort(level[1:3]))]
+    return maxima(data) | {"history": jaxtail.History(60, level[0], peaks)}
+
+
+def dry_maxima(data):
+    given = positive_maxima(data)
+    return given | {"z": np.append(given["z"], np.zeros(3)), "floor": 0}
+
+
+def months_as_sites(data):
+    return {"z": positive(data).T, "tail": data.tail}
+
+
+def depths(data):
+    totals = {n: np.add.reduceat(positive(data), range(0, BLOCK, n), axis=1) for n in (1, 2, 4)}
+    return {"rain": {hours: own.max(axis=1) for hours, own in totals.items()}}
+
+
+def halves_of_years(data):
+    halves = data.level(data.values.reshape(-1, 2, BLOCK // 2).max(axis=2))
+    return {"fits": [jaxtail.fit_gev(z, tail=data.tail) for z in halves.T]}
+
+
 def top_with_a_given_scale(data):
     return top(data) | {"fixed": {"sigma": 4 * data.unit}}
 
@@ -82,7 +120,7 @@ class Entry:
     ``logs``: it takes logarithms, so a shift changes it. ``costly``: it compiles much, and is
     left to the thorough run. ``nested_in``: the entry whose likelihood is at least as high.
     ``at``: the covariates at which levels are asked for. ``prior``: the result is the fit's
-    posterior under it.
+    posterior under it. ``positive``: it needs positive values, so they cannot be mirrored.
     """
 
     function: Callable
@@ -95,11 +133,13 @@ class Entry:
     nested_in: str | None = None
     at: float | None = None
     prior: str | None = None
+    positive: bool = False
 
 
 _REPORT = {"period": PERIODS, "per_period": 1, "key": 0}
 _OF_A_TAIL = _REPORT | {"p": P, "evc": False, "fit_test": False}
 _OF_MAXIMA = _REPORT | {"model": "gev", "fit_test": False}
+_POSITIVE = {"logs": True, "positive": True}
 _RULES = (
     "adaptive_count",
     "guarded_count",
@@ -116,6 +156,19 @@ def _gpd(arguments=top, reader=readers.TAIL_FIT, options=None, **traits):
 
 def _gev(arguments=maxima, reader=readers.REGRESSION, options=None, **traits):
     return Entry(jaxtail.fit_gev, arguments, reader, options or {}, **traits)
+
+
+def _law(model, method="mle", kinds=ONE_SHAPE, **traits):
+    reader = (
+        _LEVEL_ALONE
+        if method == "mle"
+        else readers.GEV_BY_MOMENTS._replace(quantities=("return_level",))
+    )
+    traits |= {"costly": True} | (_POSITIVE if model == "lp3" else {})
+    arguments = positive_maxima if model == "lp3" else maxima
+    return Entry(
+        jaxtail.fit_maxima, arguments, reader, {"model": model, "method": method}, kinds, **traits
+    )
 
 
 def _hills_bootstrap(scheme, costly=True, **options):
@@ -228,6 +281,28 @@ ENTRIES = {
         {"model": GENERALISED_LOGISTIC},
         ONE_SHAPE,
         costly=True,
+    ),
+    **{
+        f"maxima_{law}": _law(law, kinds=(*ONE_SHAPE, "bounded", "rounded", "two_populations"))
+        for law in ("glo", "gno", "pe3", "lp3")
+    },
+    **{
+        f"maxima_{law}_lmoments": _law(law, "lmoments", nested_in=f"maxima_{law}")
+        for law in ("glo", "gno")
+    },
+    "maxima_lp3_moments": _law("lp3", "moments", nested_in="maxima_lp3"),
+    "gev_history": _gev(maxima_with_a_history, _PROFILE, kinds=ONE_SHAPE, costly=True),
+    "gev_scaling": _gev(scaled_maxima, _PROFILE, kinds=ONE_SHAPE, at=0.5, costly=True, **_POSITIVE),
+    "gev_dry": _gev(dry_maxima, _PROFILE, kinds=("heavy",), costly=True, **_POSITIVE),
+    "point_process": Entry(
+        jaxtail.fit_point_process, top, _PROFILE, {"per_period": BLOCK}, ONE_SHAPE, costly=True
+    ),
+    "regional": Entry(
+        jaxtail.regional, months_as_sites, readers.POOLED, FEW, ONE_SHAPE, costly=True, **_POSITIVE
+    ),
+    "idf": Entry(jaxtail.idf, depths, readers.POOLED, kinds=("heavy",), costly=True, **_POSITIVE),
+    "combined": Entry(
+        jaxtail.combine, halves_of_years, readers.POOLED, kinds=ONE_SHAPE, costly=True
     ),
     "hill": Entry(jaxtail.hill, top, readers.INDEX, logs=True),
     "hill_censored": Entry(jaxtail.hill, capped, readers.INDEX, logs=True),

@@ -118,6 +118,13 @@ REGRESSION = TAIL_FIT._replace(quantities=("xi", "return_level"))
 GEV_FIT = TAIL_FIT._replace(methods=_OF_A_LIKELIHOOD | {"reflected_bootstrap": _REFLECTED})
 # L-moments of maxima have no Wald errors, and the error says so.
 GEV_BY_MOMENTS = REGRESSION._replace(methods=_OF_MOMENTS).only("default")
+_IN_BLOCKS = {"period": PERIODS}
+POOLED = Reader(
+    ("return_level",),
+    {"default": Method({})},
+    lambda result, _: result.return_level(**_IN_BLOCKS),
+    lambda result, name, level: result.confidence_interval(name, level, **_IN_BLOCKS),
+)
 POSTERIOR = TAIL_FIT._replace(methods={"central": Method({})})
 CHOICE = Reader(
     ("xi", "return_level"),

@@ -17,6 +17,7 @@ NOT_FITS = {
     *("backtest", "compare", "same_tail_test", "tail_index_test"),  # tests
     *("change_test", "equal_index_test"),  # tests of Hill's estimates
     *("block_maxima", "decluster", "harmonics", "record"),  # prepare data
+    *("compare_laws", "design_table"),  # set out the answers of other fits
     *("limit_law", "monte_carlo", "study"),  # simulate, with no data
     *("on_samples", "on_series", "with_key"),  # mark a statistic
     "tail_dependence",  # of pairs; its own tests hold it to these laws

@@ -51,7 +51,7 @@ def applies(entry, argument):
             return by_likelihood and entry.at is None and not entry.costly
         return by_likelihood and given.get("model") != "gev" and entry.at is None
     if argument == "times":  # maxima bring their own
-        return "z" not in given and entry.arguments is not maxima_as_x
+        return "x" in given and entry.arguments is not maxima_as_x
     return argument != "volatility" or given["filter"] is None
 
 

@@ -42,6 +42,7 @@ def answers_on(name, data):
         for name, entry in ENTRIES.items()
         for change in (CHANGES | READINGS if name in FIRST_TO_READ else CHANGES)
         if not (entry.logs and change == "shift")
+        if not (entry.positive and change == "mirrored")
     ],
 )
 def test_form_changes_nothing(name, change):

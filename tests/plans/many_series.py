@@ -72,6 +72,31 @@ def _inexact_maxima(**run):
     return jaxtail.fit_gev(z, censored=z < SHORT, resolution=0.001, xi=0.2, **run)
 
 
+def _other_laws(**run):
+    laws = jaxtail.compare_laws(SHORT, **run)
+    by_moments = jaxtail.fit_maxima(SHORT[:4], model="lp3", method="moments", **run)
+    return laws.return_level, laws.status, by_moments.confidence_interval("skew", **DRAWS, **run)
+
+
+def _histories(**run):
+    return jaxtail.fit_gev(SHORT, history=jaxtail.History(50, 4, [5, (4, 6)]), **run)
+
+
+def _lives(**run):
+    fit = jaxtail.fit_gev(SHORT[:N_SERIES], scaling=np.arange(60), **run)
+    return fit, fit.design_life_level(0.1, at=np.arange(60, 70))
+
+
+def _regions(**run):
+    region = jaxtail.regional(SHORT[1:7], **DRAWS, **run)
+    return _with_interval(region, period=100, model="gev", **DRAWS, **run)
+
+
+def _rain_curves(**run):
+    depths = {hours: (SHORT[:4] + SHORT[hours : hours + 4]) * hours**0.4 for hours in (1, 2, 6)}
+    return _with_interval(jaxtail.idf(depths, **run), years=100, **DRAWS, **run)
+
+
 def _reflected(**run):
     fit = jaxtail.fit_gpd(TABLE, 100, method="pwm", **OMIT, **run)
     return fit, fit.confidence_interval("return_period", level=4, per_period=1, **DRAWS, **run)
@@ -101,6 +126,12 @@ CALLS = {
     "short fits": lambda **run: jaxtail.fit_gpd(SHORT, threshold=1, **run),
     "GEV fits": lambda **run: jaxtail.fit_gev(SHORT, **run),
     "GEV trends": lambda **run: jaxtail.fit_gev(SHORT, location=np.arange(60), **run),
+    "other laws": _other_laws,
+    "histories": _histories,
+    "lives": _lives,
+    "point processes": lambda **run: jaxtail.fit_point_process(TABLE, 100, **OMIT, **run),
+    "regions": _regions,
+    "rain curves": _rain_curves,
     "own maxima": _own_maxima,
     "inexact maxima": _inexact_maxima,
     "Pareto trends": lambda **run: jaxtail.fit_pareto(

@@ -14,6 +14,7 @@ from tests.hard_inputs.calls import CALLS, FEW
 from tests.records.forms import CONTAINERS, DAYS, FORMS, ORDERS, VALUES, written
 
 K = 40
+DRAWS = {"n_draws": 20, "key": 0}
 
 
 def _of_the_table(call):
@@ -44,6 +45,11 @@ def _seasonal(x, season):
         return wanted("compare")[1]
 
 
+def _depths(x):
+    """The record is too short for curves, but has the maxima of each duration."""
+    return jaxtail.idf(x, ["1D", "3D"]).maxima
+
+
 def _harmonics(x):
     """They come in the order of the rows."""
     return np.sort(jaxtail.harmonics(x)["cos1"])
@@ -58,6 +64,15 @@ ANSWERS = {
     "fit_gev": lambda x: _monthly(x).return_level(years=10),
     "fit_gev posterior": lambda x: _monthly(x).posterior().predictive_level(years=10),
     "gev_test": lambda x: jaxtail.gev_test(jaxtail.block_maxima(x, "month"), **FEW).statistic,
+    "compare_laws": lambda x: (
+        jaxtail.compare_laws(jaxtail.block_maxima(x, "month"), models="gev").aic
+    ),
+    "combine": lambda x: jaxtail.combine([_monthly(x)] * 2).return_level(10),
+    "design_table": lambda x: jaxtail.design_table(_monthly(x), 10).high,
+    "regional": lambda x: jaxtail.regional(jaxtail.block_maxima(x, "month"), **DRAWS).return_level(
+        years=10
+    ),
+    "idf": _depths,
     "compare": _compare,
     "rolling": lambda x: jaxtail.rolling(x, 1000, K).value_at_risk,
     "backtest": lambda x: jaxtail.backtest(x, 2.0, 0.05).independence.statistic,

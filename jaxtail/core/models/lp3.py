@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.aliases import Numbers
 from jaxtail.core.logarithms import log
 from jaxtail.core.models import pe3
 from jaxtail.core.models.closed_forms import concluded, from_lmoments
@@ -29,14 +30,14 @@ class _OfLogs:
 
     sign: int
 
-    def logs(self, x: Array) -> Array:
+    def logs(self, x: Numbers) -> Array:
         """They rise with the values, and are infinite for one of the other sign."""
         size = self.sign * jnp.asarray(x)
         return self.sign * jnp.where(
             size <= 0, -jnp.inf, log(jnp.where(size <= 0, 1, size)) / _LN10
         )
 
-    def _stretch(self, logs: Array) -> Array:
+    def _stretch(self, logs: Numbers) -> Array:
         """The log of the slope of a value in its logarithm."""
         return jnp.where(jnp.isfinite(logs), self.sign * logs * _LN10 + math.log(_LN10), 0)
 

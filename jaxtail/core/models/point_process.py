@@ -1,8 +1,8 @@
 """The values over a threshold as a Poisson process, in the parameters of a year's maximum.
 
 With ``G`` the GEV of that maximum, ``-ln G(x)`` values pass ``x`` in a year. So an exceedance adds
-``ln g - ln G`` to the log-likelihood, and each time that was observed adds ``ln G`` of its threshold
-times its length in years (Smith, 1989). Those times are cases too, told apart by their exposure.
+``ln g - ln G`` to the log-likelihood, and each time that was observed adds ``ln G`` of its
+threshold times its length in years (Smith, 1989). Those times are cases too, with an exposure.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ def _starts(data: Observations) -> tuple[Array, int]:
     xi = jnp.where(jnp.isnan(held_xi), shapes, (jnp.nan * shapes).at[0].set(held_xi))
     ends = jnp.stack([jnp.nanmax(peaks), jnp.nanmin(values)]) - threshold
     usual = jnp.maximum(jnp.nanmean(peaks - threshold) * (1 - jnp.clip(xi, 0, 1)), 1)
-    scale = jnp.maximum(usual, -1.2 * xi * jnp.where(xi < 0, *ends))
+    scale = jnp.maximum(usual, -1.2 * xi * jnp.where(xi < 0, ends[0], ends[1]))
     log_rate = jnp.log(data.n_cases / years)
     mu = threshold + scale * gpd.from_hazard(log_rate, xi)
     rows = jnp.stack([mu, jnp.log(scale) + xi * log_rate, xi], axis=1)

@@ -41,7 +41,7 @@ class FromMoments:
         shapes = jnp.stack([jnp.clip(self.slope * skewness, low, high), 0 * low, low, high])
         # A held shape may end the law short of the data, which a larger scale mends, or a shift.
         shapes = jnp.where(jnp.isnan(held_shape), shapes, (jnp.nan * shapes).at[0].set(held_shape))
-        needed = jnp.abs(shapes) * jnp.where(shapes < 0, *spans)
+        needed = jnp.abs(shapes) * jnp.where(shapes < 0, spans[0], spans[1])
         sigma = jnp.where(jnp.isnan(held_log_sigma), jnp.maximum(sigma, needed), sigma)
         mu -= jnp.where(needed > sigma, (needed - sigma) * _ROOM / (self.reach * shapes), 0)
         rows = jnp.stack([mu, jnp.log(sigma), shapes], axis=1).astype(data.values.dtype)
