@@ -22,7 +22,9 @@ from jaxtail.core.vector_solver import Minimum, Quadratic, derivatives, descend
 from jaxtail.core.years import Correlated, Ranks, draw_years
 
 _OFF_THE_EDGE = 0.25  # at zero, a square has no slope to leave by
-_LEAST_XI = -0.95  # below -1 the likelihood is unbounded
+LEAST_XI = -0.6
+"""Below -1 the likelihood is unbounded, so a steep wall begins here."""
+_WALL = 50.0  # in log-likelihood, for each maximum and a whole unit of xi
 _EULER = 0.5772156649015329
 
 
@@ -65,10 +67,10 @@ def _loss_near(data: Storms, x: Array) -> Quadratic:
         total = value + sum(own * step[i] for i, own in zip(terms.first, sums, strict=False))
         for (i, j), own in zip(terms.second, sums[3:], strict=True):
             total += own * step[i] * step[j] / (1 + (i == j))
-        return jnp.sum(total) + moved[3] ** 2 * (count == 2)
+        wall = _WALL * cases.n_cases * jnp.minimum(moved[XI] - LEAST_XI, 0) ** 2
+        return jnp.sum(total) + wall + moved[3] ** 2 * (count == 2)
 
-    found = derivatives(nearby, x)
-    return found._replace(value=jnp.where(x[XI] > _LEAST_XI, found.value, jnp.inf))
+    return derivatives(nearby, x)
 
 
 def fit_idf(data: Storms) -> Minimum:

@@ -8,6 +8,7 @@ from scipy import special
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status, idf
 from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA
+from jaxtail.core.status import has_estimate
 from jaxtail.core.years import Correlated, Ranks
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.options import Run
@@ -77,8 +78,12 @@ def fit_curves(depths: np.ndarray, hours: np.ndarray, is_coarse: np.ndarray, run
         run=run,
         cost=values[0].size * _WORKING_MEMORY,
     )
-    status = first_status((problem != 0, problem), (~found.converged, Status.NOT_CONVERGED))
-    coefficients = np.where(status[:, None] == 0, np.asarray(found.x, np.float64), np.nan)
+    status = first_status(
+        (problem != 0, problem),
+        (~found.converged, Status.NOT_CONVERGED),
+        (found.x[:, 2] < idf.LEAST_XI, Status.BOUNDARY),
+    )
+    coefficients = np.where(has_estimate(status)[:, None], np.asarray(found.x, np.float64), np.nan)
     return curves._replace(coefficients=coefficients, status=status)
 
 
@@ -99,7 +104,7 @@ def curve_limits(
     """Low and high by series, duration and chance, and the series of which some refits failed.
 
     As for any biased estimator, the limits take in the percentiles of the refits and their mirror
-    images. Those lie as far out as Student's law does for so few years (Hesterberg, 2015). Every
+    images. Those lie as far out as Student's law does for so few years (Hesterberg, 2014). Every
     series has the same random numbers, as it would alone.
     """
 
@@ -120,7 +125,7 @@ def curve_limits(
     require_memory(32 * draws.count * size, f"keeping the resamples of {size:,} answers")
     ends = np.full((2, len(curves.status), len(hours), len(p)), np.nan)
     failures = np.zeros(len(curves.status), bool)
-    for rows in in_blocks(np.flatnonzero(curves.status == 0), 4 * draws.count * size):
+    for rows in in_blocks(np.flatnonzero(has_estimate(curves.status)), 4 * draws.count * size):
         values = curves.intensities[rows]
         durations = np.broadcast_to(curves.hours / curves.middle, values.shape[:2])
         ranks, cost = Ranks.of(values, values.shape[2]), values[0].size * _WORKING_MEMORY

@@ -76,7 +76,9 @@ class PointCases(Cases):
 
     @functools.cached_property
     def problem(self) -> np.ndarray:
+        is_flat = self.tails.maximum == self.sample.ends[1, self.tails.series]
         return first_status(
+            (is_flat & (self.tails.n > FEWEST_MAXIMA), Status.CONSTANT_TAIL),
             (self.count < FEWEST_MAXIMA + len(self.design.slopes), Status.TOO_FEW),
             (self.exceedances.are_constant[self.tails.series], Status.CONSTANT_TAIL),
             (are_collinear(self), Status.COLLINEAR),

@@ -82,7 +82,7 @@ class Attribution(FittedResult):
         >>> data = jaxtail.datasets.fremantle()
         >>> fit = jaxtail.fit_gev(data["sea_level"], scaling={"year": data["year"]})
         >>> print(f"{fit.level_ratio(100, at=1989, versus=1900):.2f}")
-        1.11
+        1.13
         """
         spans = {"period": period, "years": years, "per_period": per_period}
         return self._answer("level_ratio", **spans, at=at, versus=versus)

@@ -301,7 +301,7 @@ def combine(fits: Data, *, at: Data = None, per_year: Data = None) -> Combined:
     >>> rain = jaxtail.datasets.rain(dated=True)
     >>> halves = [jaxtail.block_maxima(rain, months=range(m, m + 6)) for m in (1, 7)]
     >>> print(f"{combine([jaxtail.fit_gev(z) for z in halves]).return_level(10):.0f}")
-    66
+    65
     """
     across = isinstance(fits, FittedResult)
     given = [fits] if across else list(fits.values()) if isinstance(fits, Mapping) else fits

@@ -129,7 +129,7 @@ class FittedResult(Result):
         >>> data = jaxtail.datasets.fremantle()
         >>> fit = jaxtail.fit_gev(data["sea_level"], location={"year": data["year"]})
         >>> print(f"{fit.design_life_level(0.05, at=np.arange(2030, 2081)):.2f}")
-        2.29
+        2.28
         """
         return self._answer(
             "design_life_level", risk=risk, years=years, at=at, per_period=per_period

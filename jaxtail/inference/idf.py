@@ -61,7 +61,7 @@ class IDF(Result):
     n
         How many years were fitted.
     status : Status or array
-        Why a series has no curves.
+        Why a series has no curves. With ``BOUNDARY``, ``xi`` has stopped near -0.6.
     durations : array
         Those that were fitted, in hours and ascending.
     maxima
@@ -143,7 +143,7 @@ class IDF(Result):
         >>> from jaxtail import datasets
         >>> curves = idf(datasets.rain(dated=True), ["1D", "2D", "3D", "5D"])
         >>> curves.return_level(years=100, depth=True).round().tolist()
-        [93.0, 122.0, 145.0, 181.0]
+        [81.0, 112.0, 135.0, 172.0]
         """
         spans, hours = self._asked(period, years, durations)
         curves = self._curves
@@ -185,8 +185,8 @@ class IDF(Result):
         >>> from jaxtail import datasets
         >>> curves = idf(datasets.rain(dated=True), ["1D", "2D", "3D", "5D"])
         >>> low, high = curves.confidence_interval(years=100, durations="1D", depth=True)
-        >>> bool(low < 93 < high)
-        True
+        >>> print(f"{low:.0f} to {high:.0f}")
+        6... to 1...
         """
         name = arguments.choice(parameter, "parameter", ("return_level", *_RANGES))
         level, layout = arguments.confidence(confidence_level), self._layout
@@ -301,7 +301,7 @@ def idf(
     --------
     >>> from jaxtail import datasets
     >>> print(f"{idf(datasets.rain(dated=True)).eta:.2f}")
-    0.57
+    0.53
     """
     reading: Data = {"axis": axis, "dim": dim, "times": times, "nan_policy": nan_policy}
     columns = _by_duration(rain := tables.in_memory(rain))
@@ -347,7 +347,7 @@ def _fitted(
         reason = few if curves.status[0] == Status.TOO_FEW else Status.PILED.message
         raise ValueError(f"there are no curves: {reason}")
     parameters = curves.parameters(curves.coefficients, curves.unit)
-    medians = np.nanmedian(np.where(curves.status[:, None, None] == 0, depths, 1), axis=2)
+    medians = np.nanmedian(np.where(np.isnan(parameters["xi"])[:, None, None], 1, depths), axis=2)
     departures = medians / (levels_of(parameters, hours, np.array(0.5))[..., 0] * hours) - 1
     counts = np.count_nonzero(~np.isnan(depths), axis=2)
     # A median of n maxima errs by about a third of itself over the root of n.

@@ -23,7 +23,6 @@ from jaxtail.fitting.models import held_parameters, read_design
 from jaxtail.fitting.point_cases import PointCases
 from jaxtail.inference.gev import GEVFit
 from jaxtail.results.calls import takes_data_whole, with_run_options
-from jaxtail.results.chunks import is_chunked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,8 +136,6 @@ def fit_point_process(
     39.55 9.20 0.184 106.2
     """
     method = checked_method(POINT_PROCESS, "mle", optimizer)
-    if is_chunked(x):
-        raise ValueError("a point process cannot go through chunks; load x first")
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     covariates = {"location": location, "scale": scale, "shape": shape}
     design = read_design(POINT_PROCESS, sample, covariates)

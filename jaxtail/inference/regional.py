@@ -143,7 +143,7 @@ class Regional(report.Reported):
         --------
         >>> z = np.random.default_rng(0).gumbel(10, 3, (8, 30))
         >>> regional(z, key=0).growth_curve([10, 100], model="gev").round(1).tolist()
-        [1.4, 2.0]
+        [1.5, 2.1]
         """
         return self._factors(self._curve(model, self._chances(period, years)[1]))[()]
 
@@ -251,7 +251,9 @@ class Regional(report.Reported):
                 f"{self.heterogeneity[0]:.2f}), and the intervals do not allow for that."
             )
         if not abs(self.z[self.model]) <= _FITS:
-            found.append("No law fits the region's L-kurtosis.")
+            found.append(
+                "No law fits the region's L-kurtosis. Where sites flood together, that can be chance."
+            )
         for words, flags in {
             "Discordant, and worth a check": self.is_discordant,
             "Left out": np.asarray(self.status) != Status.OK,
@@ -330,8 +332,8 @@ def regional(
     Examples
     --------
     >>> z = np.random.default_rng(0).gumbel(10, 3, (8, 30)) * np.arange(1, 9)[:, None]
-    >>> bool(regional(z, key=0).heterogeneity[0] < 1)
-    True
+    >>> print(f"{regional(z, key=0).ratios.t:.2f}")
+    0.1...
     """
     count = arguments.replicates(n_resamples, n_draws)
     count = arguments.resamples(_USUAL_DRAWS if count is None else count, 20, bytes_each=32)

@@ -190,7 +190,7 @@ def idf(
         raise ValueError(f"expected the result of idf; got {type(curves).__name__}")
     if np.ndim(curves.status):
         raise ValueError(f"a plot shows one series; got shape {np.shape(curves.status)}")
-    if curves.status:
+    if np.isnan(curves.xi):
         raise ValueError(f"there are no curves to show: {curves.status.message}")  # type: ignore[union-attr]
     years, fitted = np.ravel(years), curves.durations
     hours = np.clip(np.geomspace(fitted[0], fitted[-1], 25), fitted[0], fitted[-1])

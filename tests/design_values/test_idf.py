@@ -64,7 +64,7 @@ def test_the_curves_never_cross(seed, power):
     depths = np.random.default_rng(seed).gumbel(10, 2, (4, 12)) * HOURS[:, None] ** power
     curves = jaxtail.idf(dict(zip(HOURS, depths, strict=True)))
     intensity, depth = (curves.return_level([2, 10, 100], depth=own) for own in (False, True))
-    if curves.status == Status.OK:
+    if curves.status in (Status.OK, Status.BOUNDARY):
         assert (np.diff(intensity, axis=1) > 0).all()
         assert (np.diff(intensity, axis=0) < 1e-9).all()
         assert (np.diff(depth, axis=0) > -1e-9).all()

@@ -100,6 +100,9 @@ def test_seasons_multiply():
     below = np.prod([law("gev", f.mu, f.sigma, f.xi).cdf(levels) for f in fits], axis=0)
     assert_allclose(below, [0.5, 0.99])
     assert_allclose(year.return_period(levels), [2, 100])
+    assert_allclose(
+        jaxtail.plot.probability_paper(year, years=[2, 100]).lines[0].get_ydata(), levels
+    )
     assert year.chance_within(year.design_life_level(0.1, 50), 50) == pytest.approx(0.1)
     lows = jaxtail.combine([jaxtail.fit_gev(-z, tail="lower") for z in SEASONS])
     assert_allclose(lows.return_level([2, 100]), -levels)

@@ -121,7 +121,7 @@ GEV_BY_MOMENTS = REGRESSION._replace(methods=_OF_MOMENTS).only("default")
 _IN_BLOCKS = {"period": PERIODS}
 POOLED = Reader(
     ("return_level",),
-    {"default": Method({})},
+    {"own": Method({})},
     lambda result, _: result.return_level(**_IN_BLOCKS),
     lambda result, name, level: result.confidence_interval(name, level, **_IN_BLOCKS),
 )

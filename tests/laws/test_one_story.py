@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxtail
 from tests.laws.catalogue import AVERAGES, ENTRIES, call, case, estimate_of, fit, fits, limits_of
 from tests.laws.kinds import BLOCK, LABELS, Data, K, N
-from tests.laws.readers import ASKED, PERIODS
+from tests.laws.readers import ASKED, PERIODS, POOLED
 
 YEARS = np.array([20.0, 100.0])
 RECORDS = ("gapped", "clustered")
@@ -103,7 +103,9 @@ def drawn(axes):
 
 
 def has_a_figure(entry):
-    return "return_level" in entry.reader.quantities and entry.reader.methods
+    """Regions, curves of rain and combined fits have figures of their own."""
+    is_a_fit = entry.reader is not POOLED
+    return is_a_fit and "return_level" in entry.reader.quantities and entry.reader.methods
 
 
 @pytest.mark.parametrize(

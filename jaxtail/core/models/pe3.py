@@ -15,6 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
+from numpy.polynomial import chebyshev
+from numpy.polynomial.polynomial import polyder, polyval
 from scipy import special
 
 from jaxtail.core import gpd
@@ -35,7 +37,7 @@ _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 _SHIFT = 8  # of the gamma function's argument, beyond which Stirling's series is exact enough
 _NEAR = 0.1
 _EXP_SERIES = [1 / math.factorial(j + 2) for j in range(9)]  # of (exp(v) - 1 - v) / v**2
-_LOG_SERIES = [(-1) ** j / (j + 2) for j in range(15)]  # of (u - ln(1 + u)) / u**2
+_LOG_SERIES = [(-1) ** j / (j + 2) for j in range(6)]  # of (u - ln(1 + u)) / u**2
 _DEPTH = 30.0  # in the log of the density, to which a tail is integrated
 _NEWTON_STEPS = 4
 _SCORES, _FARTHEST = 32, 6.5  # a draw lies beyond that score once in ten billion
@@ -181,14 +183,31 @@ def draw(variate: Array, skew: Array, mu: Array, sigma: Array) -> Array:
 
 def _curvature_of_the_log(u: Array, inverse: Array, log: Array) -> list[Array]:
     """``(u - ln(1 + u)) / u**2`` and its two derivatives, by series where they cancel."""
-    near = jnp.abs(u) < _NEAR
+    near = jnp.abs(u) < float(jnp.finfo(u.dtype).eps) ** 0.15
     per_u = 1 / jnp.where(near, 1, u)
     value = (u - log) * per_u**2
     first = (inverse - 2 * value) * per_u
     closed = (value, first, -(inverse**2 + 3 * first) * per_u)
-    series = (np.polynomial.polynomial.polyder(_LOG_SERIES[: 15 - 3 * m], m) for m in range(3))
+    series = (polyder(_LOG_SERIES, m)[: 6 - m] for m in range(3))
     pairs = zip(series, closed, strict=True)
     return [jnp.where(near, polynomial(own.tolist(), u), far) for own, far in pairs]
+
+
+@functools.cache
+def _series_of_the_error() -> np.ndarray:
+    """`_stirling_error` and its two derivatives up to ``s = 1``, in powers of ``2 s - 1``.
+
+    They are good to twelve digits, and compile in a fraction of the time that JAX's would take.
+    """
+
+    def error(x: np.ndarray) -> np.ndarray:
+        a = 2 / (x + 1)
+        by_series = polyval(a**-2, _STIRLING) / a
+        exact = special.gammaln(a) - (a - 0.5) * np.log(a) + a - _LOG_ROOT_2PI
+        return np.where(a > _SHIFT, by_series, exact)
+
+    series = chebyshev.cheb2poly(chebyshev.chebinterpolate(error, 20))
+    return np.array([np.pad(polyder(series, m, scl=2), (0, m)) for m in range(3)])
 
 
 def terms(data: Observations, at: Sequence[Array]) -> Terms | None:
@@ -201,8 +220,9 @@ def terms(data: Observations, at: Sequence[Array]) -> Terms | None:
     y = jnp.where(data.present[0], (data.values[0] - mu) * per_sigma, 0)
     inverse, log = 1 / (1 + g * y), computed_once(log1p(g * y))
     q, q_u, q_u_u = _curvature_of_the_log(g * y, inverse, log)
-    with_slope = functools.partial(jax.jvp, _stirling_error, tangents=(jnp.ones_like(g),))
-    (error, by_s), (_, by_s_s) = jax.jvp(lambda s: with_slope((s,)), (g**2,), (jnp.ones_like(g),))
+    series = _series_of_the_error().astype(g.dtype)
+    powers = (2 * g[..., None, None] ** 2 - 1) ** np.arange(series.shape[1], dtype=g.dtype)
+    error, by_s, by_s_s = jnp.moveaxis(jnp.sum(series * powers, axis=-1), -1, 0)
     return in_predictors(
         y,
         per_sigma,
