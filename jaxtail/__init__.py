@@ -2,7 +2,8 @@
 
 from jaxtail import as_imported, compatibility, core, datasets, distributions, plot
 from jaxtail.analysis.analyze import analyze
-from jaxtail.analysis.design_table import DesignTable, design_table
+from jaxtail.analysis.design_result import DesignTable
+from jaxtail.analysis.design_table import design_table
 from jaxtail.analysis.maxima_result import MaximaAnalysis
 from jaxtail.analysis.result import Analysis, Estimate
 from jaxtail.core import Status

@@ -1,170 +1,37 @@
 """What goes to a client: one table of levels by period, with limits and the record's facts."""
 
-import os
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from jaxtail.aliases import Data, Frame, Tree, Value
+from jaxtail.aliases import Data, Value
+from jaxtail.analysis.design_result import DesignTable
 from jaxtail.analysis.result import Analysis, AnalysisBase
 from jaxtail.core import Status
 from jaxtail.data import arguments
-from jaxtail.data.maxima import Maxima
+from jaxtail.data.covariates import read_setting
+from jaxtail.data.maxima import Maxima, step_of_readings
 from jaxtail.data.sample import Sample
 from jaxtail.inference.combination import Combined
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.inference.idf import IDF
 from jaxtail.inference.regional import Regional
-from jaxtail.results import report
-from jaxtail.results.base import Statuses
+from jaxtail.notices import held_back, warn
 from jaxtail.results.calls import plain
-from jaxtail.results.export import STATUS_NAMES, as_plain, frame_of
-from jaxtail.results.grids import Axis
 from jaxtail.results.interval import Interval
 from jaxtail.results.printing import show
-from jaxtail.results.spreadsheet import write_csv
 from jaxtail.version import __version__
 
 USUAL_YEARS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
-_MOST_ROWS = 60  # that are printed
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DesignTable(report.Reported):
-    """Return levels with their limits. It prints as a table, and goes to a frame or a CSV file.
-
-    Arrays run over any series, then any durations or settings of covariates, and last ``years``.
-
-    Attributes
-    ----------
-    years : array
-        The return periods.
-    level, low, high
-        The levels, and the ends of their intervals.
-    status : array
-        That of each interval.
-    confidence_level : float
-        That of the intervals.
-    facts : dict
-        The law, the method and what is known of the record. Each is text, or runs over the series.
-    """
-
-    years: np.ndarray
-    level: Value
-    low: Value
-    high: Value
-    status: Statuses
-    confidence_level: float
-    facts: dict[str, Data]
-    _settings_asked: dict[str, np.ndarray]
-    """The durations or the covariates, against the arrays."""
-
-    def _has_units(self, *path: str) -> bool:
-        return path[0] in ("level", "low", "high")
-
-    def _asked_axis(self, attribute: str) -> Axis:
-        lists = {name: own.ravel() for name, own in self._settings_asked.items() if own.ndim}
-        axes: Data = [("at", lists)] * bool(lists) + [("years", self.years)]
-        return None if attribute == "facts" else axes
-
-    def _variables(self) -> dict[str, Tree]:
-        names = ("level", "low", "high", "status", "confidence_level", "facts")
-        return {name: getattr(self, name) for name in names}
-
-    def _rows(self) -> dict[str, list[object]]:
-        layout, shape = self._layout, np.shape(self.level)
-        depth = len(layout.shape)
-        places = np.indices(layout.shape).reshape(depth, *layout.shape, *[1] * (len(shape) - depth))
-        columns: dict[str, Data] = {} if depth or layout.name is None else {"series": layout.name}
-        for axis, name in enumerate(layout.dims or ["series", *range(1, depth)][:depth]):
-            labels = np.fromiter(layout.labels_along(axis), object)
-            columns[name if isinstance(name, str) else f"series_{name}"] = labels[places[axis]]
-        columns |= self._settings_asked
-        columns |= {"return_period_years": self.years, "level": self.level}
-        columns |= {"low": self.low, "high": self.high, "units": layout.units or ""}
-        columns |= {"confidence_level": self.confidence_level, "status": STATUS_NAMES[self.status]}
-        for name, value in self.facts.items():
-            columns[name] = np.reshape(
-                value, np.shape(value) + (1,) * (len(shape) - np.ndim(value))
-            )
-        if isinstance(columns.get("series"), tuple):
-            columns["series"] = str(columns["series"])
-        return {name: np.broadcast_to(own, shape).ravel().tolist() for name, own in columns.items()}
-
-    def to_dict(self) -> dict[str, Any]:
-        """The columns of `to_frame`, as lists.
-
-        Examples
-        --------
-        >>> import jaxtail
-        >>> fit = jaxtail.fit_gev(jaxtail.datasets.port_pirie()["sea_level"])
-        >>> design_table(fit, [10, 100]).to_dict()["return_period_years"]
-        [10.0, 100.0]
-        """
-        return as_plain(self._rows())
-
-    def to_frame(self) -> Frame:
-        """A pandas DataFrame with a row for each level. Each row has the record's facts too.
-
-        Examples
-        --------
-        >>> import jaxtail
-        >>> fit = jaxtail.fit_gev(jaxtail.datasets.port_pirie()["sea_level"])
-        >>> design_table(fit, [10, 100]).to_frame()["level"].round(2).tolist()
-        [4.3, 4.69]
-        """
-        return frame_of(self._rows())
-
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the table of `to_frame` for a spreadsheet. It needs no pandas.
-
-        Text that a spreadsheet would take for a formula, a number or a date starts with an
-        apostrophe, so that it stays text.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file, which is replaced if it exists.
-
-        Examples
-        --------
-        >>> import jaxtail, pathlib, tempfile
-        >>> fit = jaxtail.fit_gev(jaxtail.datasets.port_pirie()["sea_level"])
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     design_table(fit, [10, 100]).to_csv(file := pathlib.Path(folder, "levels.csv"))
-        ...     print(len(file.read_text("utf-8").splitlines()))
-        3
-        """
-        write_csv(path, self._rows())
-
-    def _report(self) -> report.Report:
-        shape, depth = np.shape(self.level), len(self._layout.shape)
-        lists = {n: np.broadcast_to(own, shape) for n, own in self._settings_asked.items()}
-        interval = f"{100 * self.confidence_level:g}% interval"
-        table = [[*["series"] * bool(depth), *lists, "years", "level", interval]]
-        for index in map(tuple, np.argwhere(np.ones(shape))[:_MOST_ROWS]):
-            asked = [*(own[index] for own in lists.values()), self.years[index[-1]]]
-            parts = (
-                np.asarray(own)[index] for own in (self.level, self.low, self.high, self.status)
-            )
-            name = [self._layout.name_of(index[:depth])] * bool(depth)
-            table.append([*name, *(f"{own:.6g}" for own in asked), *report.cells(*parts)])
-        if (more := np.size(self.level) - _MOST_ROWS) > 0:
-            table.append([f"and {more:,} more", *[""] * (len(table[0]) - 1)])
-        facts = {
-            name.replace("_", " "): own
-            for name, own in self.facts.items()
-            if np.any(np.asarray(own) != "")
-        }
-        units = f", in {self._layout.units}" if self._layout.units else ""
-        return report.Report(f"Return levels{units}", list(self._lines(facts).items()), table, None)
 
 
 def _of_a_record(sample: Sample) -> dict[str, Data]:
     """Its length, and its first and last year."""
     sample = getattr(sample, "whole", None) or sample
     facts: dict[str, Data] = {"n": sample.n.reshape(sample.shape)}
+    if isinstance(sample, Maxima) and sample.blocks is not None:
+        facts["values"] = f"{'maxima' if sample.sign > 0 else 'minima'} of {sample.blocks.words}"
     if sampling := sample.sampling:
         facts["years_observed"] = np.round(sampling.years, 2)
     years = None if sample.timeline is None else sample.timeline.years_from()
@@ -184,27 +51,32 @@ def _of_a_fit(fit: FittedResult) -> dict[str, Data]:
     if cases.n_at_floor.any():
         facts["n_on_the_floor"] = cases.n_at_floor
     others = ("r", "held", "censored", "resolution", "floor", "bound", "regional skew")
-    return facts | {"notes": "; ".join(f"{n}: {show(stated[n])}" for n in others if n in stated)}
+    notes = [f"{name}: {show(stated[name])}" for name in others if name in stated]
+    if isinstance(cases.sample, Maxima) and (step := step_of_readings(cases.sample)):
+        notes.append(f"the values are {step} apart, so they look like readings and not maxima")
+    return facts | {"notes": "; ".join(notes)}
 
 
 def _facts(source: Data) -> dict[str, Data]:
     if isinstance(source, Regional):
         sites, count = source._sites, np.count_nonzero(source._sites.status == 0)
         record = {"n": source.n} if sites.sample is None else _of_a_record(sites.sample)
-        region = {"sites": count, "heterogeneity": round(float(source.heterogeneity[0]), 2)}
+        region: Data = {"sites": count, "heterogeneity": round(float(source.heterogeneity[0]), 2)}
+        region |= {"dependence": source._dependence}
         return record | region | {"notes": " ".join(source._cautions())}
     if isinstance(source, IDF):
         facts = {"model": "GEV scaled by duration, fitted by maximum likelihood", "n": source.n}
         if source._years is not None:
             seen = np.where(np.isnan(source.maxima).all(axis=-2), np.nan, source._years)
             facts |= {"first_year": np.fmin.reduce(seen, -1), "last_year": np.fmax.reduce(seen, -1)}
-        return facts
+        return facts | {"notes": "; ".join(source._cautions())}
     if isinstance(source, Combined):
         titles = "; ".join(dict.fromkeys(fit._fitted.title for fit in source._fits))
         years = _of_a_record(source._fits[0]._fitted.cases.sample)
         span: Data = {name: years[name] for name in ("first_year", "last_year") if name in years}
         span = {} if source._year.across else span
-        return {"model": titles, **span, "notes": f"Combined from {', '.join(source.parts)}"}
+        notes = f"the parts are {', '.join(source.parts)}; {source._timing}"
+        return {"model": f"Combined parts: {titles}", **span, "notes": notes}
     return _of_a_fit(source)
 
 
@@ -245,18 +117,42 @@ def _of_a_model(source: Data, years: Data, level: Data, asked: dict[str, Data]) 
             raise ValueError("a design table is for one threshold; fit at the one that you want")
         if (fitted.cases.design.columns or fitted.cases.threshold_varies) and "at" not in asked:
             raise ValueError("the levels of a fit with covariates need at=")
-    years = np.ravel(arguments.positive(USUAL_YEARS if years is None else years, "years"))
-    level = 0.95 if level is None else level
-    interval = cast(Any, source).confidence_interval("return_level", level, years=years, **asked)
+    if "period" in asked:
+        raise ValueError("a design table counts years; give the periods as years=")
+    name, level = "return_level", 0.95 if level is None else level
+    if "risk" in asked:
+        name, asked = "design_life_level", asked | {"risk": np.ravel(asked["risk"])}
+    else:
+        years = np.ravel(arguments.positive(USUAL_YEARS if years is None else years, "years"))
+    if "risk" in asked and isinstance(source, Regional | IDF):
+        raise ValueError("risk= needs a fit, or the result of combine")
+    with held_back() as warnings:
+        interval = cast(Any, source).confidence_interval(name, level, years=years, **asked)
     facts = _facts(source)
+    if "risk" in asked and isinstance(source, FittedResult) and source._fitted.cases.design.columns:
+        columns = read_setting(asked["at"], list(source._fitted.cases.design.columns), "at")[0]
+        facts["life"] = "; ".join(
+            f"{n} from {own[0]:.6g} to {own[-1]:.6g}" for n, own in columns.items()
+        )
     if isinstance(source, Regional):
-        title = source._law(asked.get("model")).tuned.title
-        facts = {"model": f"{title}, pooled by L-moments"} | facts
+        law, noun = (
+            source._law(asked.get("model")),
+            "maxima" if source._sites.sign > 0 else "minima",
+        )
+        facts = {"model": f"{law.tuned.title} of {noun}, pooled by L-moments"} | facts
+    for message in (warnings := list(dict.fromkeys(warnings))):
+        warn(message)
+    facts["notes"] = "; ".join(filter(None, [facts["notes"], *warnings]))
     return _Levels(interval, facts)
 
 
 def design_table(
-    result: Data, years: Data = None, *, confidence_level: float | None = None, **asked: Data
+    result: Data,
+    years: Data = None,
+    *,
+    confidence_level: float | None = None,
+    units: str | None = None,
+    **asked: Data,
 ) -> DesignTable:
     """One table of return levels with their limits, their units and the record's facts.
 
@@ -264,14 +160,17 @@ def design_table(
     ----------
     result : result
         A fit, or the result of `regional`, `idf` or `combine`. An analysis gives the levels of its
-        own report, and takes no other argument. The units are those of the data's `record`.
+        own report, and takes no other argument but ``units``.
     years : float or list, optional
         The return periods. By default they run from 2 to 1,000 years.
     confidence_level : float, optional
         That of the limits; by default 0.95.
+    units : str, optional
+        Those of the levels, if the data's `record` has not named them.
     **asked
         Anything else that the result's ``confidence_interval`` takes, such as ``at``, ``model``,
-        ``depth`` or ``method``.
+        ``depth`` or ``method``. With ``risk`` the table has design life levels, and ``years`` is
+        the length of the life.
 
     Returns
     -------
@@ -285,6 +184,8 @@ def design_table(
     [4.3, 4.69]
     """
     source = plain(result)
+    if not isinstance(units, str | None):
+        raise ValueError(f"units must be text, such as 'mm'; got {units!r}")
     if not isinstance(source, AnalysisBase):
         interval, facts = _of_a_model(source, years, confidence_level, asked)
     elif years is None and confidence_level is None and not asked:
@@ -293,6 +194,8 @@ def design_table(
         raise ValueError(
             "an analysis has its own periods and confidence level; give them to analyze"
         )
+    if units and interval._layout.units not in (None, units):
+        raise ValueError(f"the levels are in {interval._layout.units}, and units= converts nothing")
     settings = {
         "duration_hours" if isinstance(source, IDF) else f"at_{name}": np.reshape(
             own, (-1, 1) if np.ndim(own) else ()
@@ -308,7 +211,8 @@ def design_table(
     notes = facts.pop("notes", "")
     facts |= {"interval": interval.method, "software": f"jaxtail {__version__}", "notes": notes}
     return DesignTable(
-        years=np.asarray(interval.years),
+        years=np.broadcast_to(cast(Value, interval.years), status.shape[-1:]),
+        risk=cast(Any, interval.risk),
         level=interval.estimate,
         low=interval.low,
         high=interval.high,
@@ -316,5 +220,5 @@ def design_table(
         confidence_level=interval.confidence_level,
         facts=facts,
         _settings_asked=settings,
-        _layout=interval._layout,
+        _layout=replace(interval._layout, units=units or interval._layout.units),
     )

@@ -123,7 +123,7 @@ _MESSAGES = {
         "the estimate describes that part alone"
     ),
     Status.IMPOSSIBLE: (
-        "the fitted law ends below the most extreme observation, so it calls its own data "
+        "the fitted law ends short of the most extreme observation, so it calls its own data "
         "impossible and understates the risk; use method='mle'"
     ),
     Status.LOCAL_PEAK: (

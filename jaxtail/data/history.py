@@ -10,6 +10,7 @@ import numpy as np
 from jaxtail.aliases import Data
 from jaxtail.data import arguments
 from jaxtail.data.maxima import Maxima
+from jaxtail.notices import warn
 
 _MOST_ENTRIES = 10_000  # periods and peaks of one series
 _LONGEST = 10**7  # years
@@ -76,10 +77,23 @@ class History:
         checked = (_span(self.years), threshold, tuple(map(_peak, peaks)))
         for name, value in zip(("years", "threshold", "peaks"), checked, strict=True):
             object.__setattr__(self, name, value)
+        if self._has_years_for_lows():
+            raise ValueError(
+                "each peak starts with a year of the period, but a pair is read as (low, high); "
+                "give the peaks alone, or as a dict by year"
+            )
         if len(self.peaks) > self._length:
             raise ValueError(
                 f"a history has at most one peak a year; got {len(self.peaks)} in {self._length}"
             )
+
+    def _has_years_for_lows(self) -> bool:
+        if isinstance(self.years, int) or not all(isinstance(own, tuple) for own in self.peaks):
+            return False
+        lows, highs = self._ranges(1).T
+        are_years = (lows % 1 == 0) & (lows >= self.years[0]) & (lows <= self.years[1])
+        is_odd = (lows < self.threshold) | (highs > 2 * lows)
+        return bool((are_years & np.isfinite(highs)).all() and is_odd.any())
 
     @property
     def _length(self) -> int:
@@ -158,6 +172,14 @@ def _overlaps(periods: Sequence[History], gauged: np.ndarray) -> tuple[int, int]
     return next((own for own in spans if ((gauged >= own[0]) & (gauged <= own[1])).any()), None)
 
 
+def _is_at_odds(period: History, gauged: np.ndarray, sign: int) -> bool:
+    """Whether most gauged years pass its threshold, and far fewer of its own did."""
+    share = np.mean(gauged > sign * period.threshold) if len(gauged) else 0
+    return bool(
+        share > 0.5 and period._length >= 10 and len(period.peaks) < share * period._length / 4
+    )
+
+
 def _padded(rows: Sequence[np.ndarray], filler: float) -> np.ndarray:
     """To a multiple of eight entries, so that histories of like size share their programs."""
     width = -(-max(map(len, rows)) // 8) * 8
@@ -177,6 +199,7 @@ def read_history(history: Data, sample: Maxima) -> Historical | None:
         raise ValueError("a history counts years, so it needs one maximum a year, and r=1")
     sign, years = sample.sign, sample.calendar_years
     peaks, intervals, overlaps = [], [], []
+    at_odds: list[History] = []
     for series, own in enumerate(periods):
         arguments.require_few(
             sum(1 + len(p.peaks) for p in own), "periods and peaks", _MOST_ENTRIES
@@ -187,6 +210,8 @@ def read_history(history: Data, sample: Maxima) -> Historical | None:
                 f"the history of {span[0]} to {span[1]} overlaps the gauged years, which run from "
                 f"{gauged.min()} to {gauged.max()}; those years would count twice"
             )
+        values = sample.values[series][~np.isnan(sample.values[series])]
+        at_odds.extend(period for period in own if _is_at_odds(period, values, sign))
         ranges = np.concatenate([np.zeros((0, 2)), *(period._ranges(sign) for period in own)])
         if (ranges[:, 0] == -np.inf).any():
             raise ValueError("a peak may be open at its extreme end, but not at its quiet one")
@@ -196,5 +221,11 @@ def read_history(history: Data, sample: Maxima) -> Historical | None:
         peaks.append(ranges[is_exact, 0])
         intervals.append(np.concatenate([np.reshape(quiet, (-1, 3)), vague]))
         overlaps.append(span is not None)
+    if at_odds:
+        warn(
+            f"most of the gauged years pass the threshold {at_odds[0].threshold:g} of a history, "
+            f"which says that only {len(at_odds[0].peaks)} of its {at_odds[0]._length} years did; "
+            "check that it is in the data's units, and that every flood beyond it is listed"
+        )
     table = _padded(intervals, 0.0).swapaxes(1, 2)
     return Historical(tuple(periods), _padded(peaks, np.nan), table, np.array(overlaps))

@@ -1,5 +1,6 @@
 """Reading the sites of a region: their maxima, or a table of their L-moments."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from jaxtail.core import Status
 from jaxtail.core.lmoments import rank_weights
 from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA
 from jaxtail.data import arguments, tables
-from jaxtail.data.bounds import with_floor
+from jaxtail.data.bounds import n_at_bounds, with_floor
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import Layout, is_counted
 from jaxtail.data.maxima import Maxima, read_maxima
@@ -110,10 +111,34 @@ def _by_year(sample: Maxima) -> np.ndarray:
     return values
 
 
+def _has_labels(record: Data) -> bool:
+    """Whether it is a Series of years or of dates. What grouping leaves of row numbers is not."""
+    if not arguments.is_pandas(record, "Series") or not record.index.is_unique or record.empty:
+        return False
+    labels = np.asarray(record.index)
+    return labels.dtype.kind not in "iu" or bool(labels.min() > 1500 and labels.max() < 2500)
+
+
+def _refuse_a_long_table(z: Data) -> None:
+    if not tables.is_table(z):
+        return
+    for label, column in tables.columns_of(z):
+        is_named = str(label).lower() in ("site", "site_no", "station", "gauge", "gage", "name")
+        if is_named and len(set(np.asarray(column).tolist())) < len(column):
+            raise ValueError(
+                f"the column {label!r} names a site for each row, but each site needs a column of "
+                f"its own; use z.pivot(index='year', columns={label!r}, values=...), or with no "
+                "years a dict of each site's maxima"
+            )
+
+
 def read_sites(z: Data, *, floor: Data, tail: str | None, where: Where, nan_policy: str) -> Sites:
     z = tables.in_memory(z)
     if summary := _of_a_summary(z, tail_sign(tail), floor):
         return summary
+    _refuse_a_long_table(z)
+    if isinstance(z, Mapping) and z and all(map(_has_labels, z.values())):
+        z = sys.modules["pandas"].DataFrame(dict(z))
     is_a_dict = isinstance(z, Mapping)
     sample = read_maxima(
         _side_by_side(z) if is_a_dict else z, r=None, tail=tail, where=where, nan_policy=nan_policy
@@ -131,5 +156,13 @@ def read_sites(z: Data, *, floor: Data, tail: str | None, where: Where, nan_poli
     status = _statuses(sample.n, sample.sign * lmoments[:, 0], sample.ends[0] == sample.ends[1])
     lmoments[:, 1] /= np.where(status == 0, np.abs(lmoments[:, 0]), np.nan)
     least = -np.inf if sample.about.floor is None else sample.about.floor
+    if sample.about.floor is None and (count := n_at_bounds(sample)[0].sum()):
+        least = 0.0
+        warn(
+            f"{count:,} of the values are exactly zero, so no level is taken below zero. Pass "
+            "floor=0 if that is right, or floor=-np.inf if values can be negative"
+        )
     by_year = None if is_a_dict else _by_year(sample)
+    if by_year is not None and np.count_nonzero(~np.isnan(by_year), axis=0).max() < 2:
+        by_year = None  # rows that no two sites share are those of a long table, and no years
     return Sites(sample.n, lmoments, status, sample.sign, least, sample.layout, sample, by_year)

@@ -46,6 +46,8 @@ def counts_of(sample: Sample, days: np.ndarray, name: str) -> np.ndarray:
             f"{name} must be a whole number of the readings' steps, and no finer than one; got "
             f"{duration_in_words(days[unusable][0])}, with steps of "
             f"{duration_in_words(steps.min())}"
+            + " in the coarsest part of the record, which you could cut off"
+            * sample.exposure.shares_ticks
         )
     return counts
 

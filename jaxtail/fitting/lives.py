@@ -13,12 +13,28 @@ from jaxtail.aliases import Data, Index, Tree
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.life import Life
 from jaxtail.core.models.quantities import GradientOf, Setting
+from jaxtail.data import arguments
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.options import plan
 from jaxtail.engine.rows import map_rows
 from jaxtail.fitting.targets import At, Target, each
 
 MOST_SETTINGS = 5000
+
+
+def length_of(life: At, years: Data) -> float:
+    """The user's ``years``, or else one for each setting, unless those plainly skip years."""
+    if years is not None:
+        return arguments.single(arguments.positive(years, "years"), "years")
+    for name, values in life.columns.items():
+        are_years = ((values % 1 == 0) & (values > 1500) & (values < 3000)).all()
+        if are_years and (np.diff(values) > 1).all() and len(values) > 1:
+            first, last = int(values[0]), int(values[-1])
+            raise ValueError(
+                f"each setting in at counts as one year, and {name} has only {len(values)} from "
+                f"{first} to {last}; give np.arange({first}, {last + 1}), or the length as years="
+            )
+    return float(life.shape[0])
 
 
 def period_for(risk: np.ndarray, years: float, of_maxima: bool) -> np.ndarray:
@@ -92,9 +108,11 @@ class LifeTarget(Target):
     @functools.cached_property
     def in_body(self) -> np.ndarray:
         """Where the level lies short of some year's threshold."""
-        if self.fitted.model.of_maxima:
+        if self.fitted.cases.are_blocks:
             return np.zeros(self.grid, bool)
         highest = functools.reduce(np.fmax, (law.threshold for law in self.setting.laws))
+        if self.fitted.model.of_maxima:
+            highest = each(self.fitted.tails.threshold)
         return ((self.values if self.is_level else self.given) < highest) & ~each(
             self.fitted.failed
         )

@@ -11,7 +11,7 @@ from scipy import special
 from jaxtail.aliases import Data
 from jaxtail.core.models import quantities
 from jaxtail.data import arguments
-from jaxtail.data.covariates import read_setting
+from jaxtail.data.covariates import Columns, read_setting
 from jaxtail.data.layout import in_order_of
 from jaxtail.data.tails import expand
 from jaxtail.fitting import lives, periods
@@ -20,7 +20,9 @@ from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.targets import ANYWHERE, At, Coefficient, Target, each
 from jaxtail.fitting.zeros import of_the_rest
+from jaxtail.notices import warn
 
+_FAR_OUT = 10  # ranges of a covariate, beyond those of the record
 _SPANS = ("period", "years", "per_period")
 MEASURES = {
     "value_at_risk": ("p",),
@@ -66,6 +68,18 @@ def in_words(cases: Cases, at: Data) -> str:
     return ", ".join(f"{name} = {values[0]:.6g}" for name, values in columns.items())
 
 
+def _warn_if_far_out(cases: Cases, asked: Columns, argument: str) -> None:
+    """Such a setting is more often another covariate, or in other units, than it is meant."""
+    for name, column in cases.design.columns.items():
+        low, high = np.nanmin(column), np.nanmax(column)
+        beyond = np.maximum(low - asked[name], asked[name] - high)
+        if beyond.max() > _FAR_OUT * (high - low):
+            warn(
+                f"{argument} has {name} = {asked[name][beyond.argmax()]:g}, and the fit saw only "
+                f"{low:g} to {high:g}; give it in the covariate's own units"
+            )
+
+
 def settings_at(cases: Cases, at: Data, argument: str = "at") -> At:
     """Those that were given, or else every time of the record if they differ."""
     names = _names(cases)
@@ -73,6 +87,7 @@ def settings_at(cases: Cases, at: Data, argument: str = "at") -> At:
     if at is None:
         return At(cases.design.columns, (cases.design.length,) if names else (), threshold)
     columns, shape = read_setting(at, names, argument)
+    _warn_if_far_out(cases, columns, argument)
     if threshold is not None:
         levels = cases.sample.sign * columns["threshold"]
         threshold = np.broadcast_to(levels, (len(threshold), len(levels)))
@@ -202,8 +217,7 @@ def _over_a_life(fitted: Fitted, name: str, extremal_index: Data, given: dict[st
             f"{name} needs years=, the length of the life as one number, or at=, with a list of "
             "the covariates of its years"
         )
-    length = life.shape[0] if given.get("years") is None else given["years"]
-    years = arguments.single(arguments.positive(length, "years"), "years")
+    years = lives.length_of(life, given.get("years"))
     arguments.require_few(math.prod(life.shape), "settings in a life", lives.MOST_SETTINGS)
     first = life.part(slice(1))
     setting = {own: values[0] for own, values in first.columns.items()}

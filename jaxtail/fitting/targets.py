@@ -218,8 +218,14 @@ class Target:
     def in_body(self) -> np.ndarray:
         """Where a level lies short of a threshold, so that the model says nothing of it."""
         fitted = self.fitted
-        if fitted.model.of_maxima or self.quantity is COMBINATION:
+        if fitted.cases.are_blocks or self.quantity is COMBINATION:
             return np.zeros(self.grid, bool)
+        if fitted.model.of_maxima:  # a point process, which knows nothing under its least threshold
+            levels = self.given
+            if self.takes_chances:
+                each_law = (Setting(law, self.given) for law in self.setting.laws)
+                levels = np.fmin.reduce([elementwise(LEVEL, own) for own in each_law])
+            return np.broadcast_to(levels < each(fitted.tails.threshold), self.grid)
         given, law, other = self.setting.given, self.setting.law, self.setting.laws[-1]
         if not self.takes_chances:
             found = given < np.fmax(law.threshold, other.threshold)

@@ -25,6 +25,7 @@ from jaxtail.results.calls import plain, takes_data, with_run_options
 from jaxtail.results.interval import Interval
 
 _MOST_PARTS = 72
+_WHOLE = 0.93  # of the span of the dates; parts that cover less may lack a season or a sector
 _TAKES = {
     "return_level": {"period"},
     "design_life_level": {"risk", "years"},
@@ -241,7 +242,7 @@ def _each(given: Data, names: list[Data], argument: str) -> list[Data]:
 def _shares_of_the_time(each: list[Fitted], across: bool) -> tuple[list[np.ndarray], str]:
     """A tail's rate is that of the time which it observes, and a part may have only some of that.
 
-    Parts whose times add up to no more than the span of the dates divide the year between them.
+    Parts whose times add up to the span of the dates divide the year between them.
     """
     whole = [np.ones(fitted.k.size) for fitted in each]
     samples = [fitted.tails.sample for fitted in each]
@@ -254,10 +255,12 @@ def _shares_of_the_time(each: list[Fitted], across: bool) -> tuple[list[np.ndarr
     if not years or min(own.max() if not across else own.min() for own in years) > 0.75 * span:
         return whole, "each part runs through every year"
     total = years[0].sum() if across else np.sum(years, axis=0)
-    if len(timed) < len(each) or np.max(total) > 1.05 * span + 0.1:
+    is_whole = (total == 0) | ((total > _WHOLE * span) & (total < 1.05 * span + 0.1))
+    if len(timed) < len(each) or not np.all(is_whole):
         raise ValueError(
-            "some tails observe only part of the time, and do not share it out between them; give "
-            "per_year=, the number of values that each part has in a year"
+            "some tails observe only part of the time, and together they do not make up the "
+            "record, as when it has long gaps or a season is left out; give per_year=, the number "
+            "of values that each part has in a whole year, such as 91 for a season of days"
         )
     return [
         own / np.where(total > 0, total, np.nan) for own in years

@@ -9,6 +9,7 @@ import optax
 
 from jaxtail.aliases import Data, Tree, Value
 from jaxtail.core.models import GEV, LP3, LP3_OF_MINIMA, MAXIMA_MODELS, MODELS, Model
+from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA
 from jaxtail.core.models.record import methods_of
 from jaxtail.core.records import look_up
 from jaxtail.data import arguments
@@ -50,6 +51,17 @@ class GEVFit(RegressionFit):
 
     mu: Value
     r: int
+
+    def _exported(self) -> dict[str, Tree]:
+        """Another built-in law is named, as its ``mu`` and ``sigma`` mean other things."""
+        model = self._fitted.model
+        is_another = model.is_built_in and model is not GEV
+        return super()._exported() | (
+            {"model": model.name, **self.parameters} if is_another else {}
+        )
+
+    def _shows_units(self) -> bool:
+        return not self._fitted.model.tuned.sign  # those of logarithms have none
 
     @property
     def share_at_floor(self) -> Value:
@@ -135,6 +147,11 @@ def _fit(model: Model, given: Mapping[str, Data]) -> GEVFit:
         raise ValueError(
             "a history needs one law for all of its years, with exact gauged values; so it takes "
             "neither covariates, resolution= nor values on the floor"
+        )
+    if not sample.many and sample.n[0] < FEWEST_MAXIMA <= whole.n[0]:
+        raise ValueError(
+            f"all but {sample.n[0]} of the {whole.n[0]} values lie on the floor, and a law needs "
+            f"{FEWEST_MAXIMA} others"
         )
     cases = Cases(design, Tails.whole(sample), held, history=history, regional_skew=skew)
     return GEVFit._of(fit_cases(cases, plan(given["options"]), method, given["optimizer"]))

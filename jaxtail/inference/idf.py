@@ -1,6 +1,5 @@
 """How hard can it rain, and for how long? Curves of intensity, duration and frequency."""
 
-import contextlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Unpack
@@ -11,12 +10,10 @@ from jaxtail.aliases import Count, Data, Key, Tree, Value
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.data import arguments, tables
-from jaxtail.data.durations import as_days
-from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.intake import read
 from jaxtail.data.layout import Layout
-from jaxtail.data.running import counts_of, running, steps_of
-from jaxtail.data.sample import Sample
+from jaxtail.data.rain import as_depths, by_duration, hours_of, require_depths, usual_hours
+from jaxtail.data.running import counts_of, running
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.fitting import periods
@@ -29,21 +26,9 @@ from jaxtail.results.base import Result, Statuses, first_status
 from jaxtail.results.calls import plain, takes_data_whole, with_run_options
 from jaxtail.results.interval import Interval
 
-_USUAL_HOURS = np.array([1 / 12, 1 / 6, 1 / 4, 1 / 2, 1, 2, 3, 6, 12, 24, 48, 72, 120])
-_MOST_DURATIONS, _LONGEST = 64, 24 * 90
 _POOR = 0.15  # of a duration's median; a curve that misses it by more is worth a warning
+_FLAT = 0.1  # of eta, which for rain is about 0.5 to 0.9
 _RANGES = {"xi": (-np.inf, np.inf), "eta": (0, 1), "theta": (0, np.inf)}
-
-
-def _hours(durations: Data) -> np.ndarray:
-    """Plain numbers are hours."""
-    given = [durations] if isinstance(durations, str) or not np.ndim(durations) else durations
-    arguments.require_few(len(given), "durations", _MOST_DURATIONS)
-    days = [as_days(own, "a duration") for own in given]
-    hours = [own if day is None else 24 * day for own, day in zip(given, days, strict=True)]
-    found = arguments.positive(hours, "a duration").round(9)
-    arguments.require(found <= _LONGEST, found, "a duration", f"at most {_LONGEST:,} hours")
-    return found if given is durations else found[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,6 +76,9 @@ class IDF(Result):
     def _columns(self) -> dict[str, Tree]:
         return {name: own for name, own in super()._columns().items() if name != "durations"}
 
+    def _variables(self) -> dict[str, Tree]:
+        return self._columns() | {"maxima": self.maxima, "departures": self.departures}
+
     def _has_units(self, *path: str) -> bool:
         return path[0] == "maxima"
 
@@ -100,7 +88,7 @@ class IDF(Result):
         return {"maxima": axes, "departures": axes[0]}.get(attribute)
 
     def _axes_of(self, given: Mapping[str, Data]) -> grids.Axis:
-        hours = self.durations if given.get("durations") is None else _hours(given["durations"])
+        hours = self.durations if given.get("durations") is None else hours_of(given["durations"])
         asked = grids.asked_axis({name: given.get(name) for name in ("period", "years")})
         axes: Data = [grids.asked_axis({"duration": hours}), asked]
         return [axis for axis in axes if axis]
@@ -111,7 +99,7 @@ class IDF(Result):
             raise ValueError("give years, the return period")
         spans = np.array(arguments.positive(period if years is None else years, "years"))
         arguments.require(spans > 1, spans, "years", "above 1, as it is one over a chance")
-        hours = np.array(self.durations if durations is None else _hours(durations))
+        hours = np.array(self.durations if durations is None else hours_of(durations))
         if hours.min() < self.durations[0] or hours.max() > self.durations[-1]:
             warn(
                 f"the curves were fitted from {self.durations[0]:g} to {self.durations[-1]:g} "
@@ -226,41 +214,28 @@ class IDF(Result):
             **asked,
         )
 
+    def _cautions(self) -> list[str]:
+        found, sizes = [], np.abs(self.departures).reshape(-1, len(self.durations))
+        # A median of n maxima errs by about a third of itself over the root of n.
+        if (
+            is_poor := sizes > _POOR + 0.7 / np.sqrt(np.maximum(np.ravel(self.n), 1))[:, None]
+        ).any():
+            found.append(
+                f"the curves miss the maxima of {self.durations[is_poor.any(axis=0)][0]:g} hours "
+                f"by {sizes[is_poor].max():.0%}, as when short and long storms differ in kind, or "
+                "the values are intensities and not depths; fit fewer durations at a time"
+            )
+        if np.any(self.eta < _FLAT):
+            found.append(
+                "the intensity hardly falls with the duration, as for the running total of a "
+                "gauge; give the depth of each reading"
+            )
+        return found
+
     def __repr__(self) -> str:
         lines = {name: getattr(self, name) for name in ("mu", "sigma", "xi", "theta", "eta")}
         lines |= {"years": self.n, "hours": self.durations}
         return self._describe("Curves of intensity, duration and frequency", **lines)
-
-
-def _by_duration(rain: Data) -> dict[float, Data] | None:
-    """The columns of a table of annual maxima, which is known by their names."""
-    if isinstance(rain, Mapping):
-        return {float(_hours(label)): column for label, column in rain.items()}
-    if tables.is_table(rain):
-        pairs = [pair for pair in tables.numeric_columns(rain) if str(pair[0]).lower() != "year"]
-        with contextlib.suppress(ValueError):
-            days = [as_days(label, "") for label, _ in pairs]
-            if len(days) > 1 and None not in days:
-                return {float(_hours(label)): column for label, column in pairs}
-    return None
-
-
-def _require_depths(sample: Sample) -> None:
-    warn_of_fill_values(sample, will_sort=False)
-    if (least := sample.rows.extremes[0]) < 0:
-        raise ValueError(
-            f"rain cannot be negative; got {least:g}. If that marks a gap, pass "
-            f"record(rain, missing={least:g})"
-        )
-
-
-def _usual_hours(sample: Sample) -> np.ndarray:
-    """Those that its readings can give, and at least its first few multiples."""
-    step = 24 * np.median(steps_of(sample)[sample.n > 0])
-    multiples = _USUAL_HOURS / step
-    hours = _USUAL_HOURS[(np.abs(multiples - multiples.round()) < 0.01) & (multiples > 0.9)]
-    hours = hours[hours <= max(72, 5 * step)]
-    return hours if len(hours) > 3 else step * np.array([1, 2, 3, 5])
 
 
 @takes_data_whole(lambda _: True)
@@ -284,9 +259,10 @@ def idf(
     Parameters
     ----------
     rain : array_like, table or dict
-        The depth of each reading, with dates at a regular step, for one gauge or many. A gap counts
-        as dry within a window, so that no storm is lost. Or else annual maximum depths, in a table
-        or a dict under the names of their durations, such as ``"15min"``.
+        The depth of each reading, with dates at a regular step, for one gauge or many. Values with
+        units such as ``"mm/h"`` are rates. A gap counts as dry within a window, so that no storm is
+        lost. Or else annual maximum depths, in a table or a dict under the names of their
+        durations, such as ``"15min"``.
     durations : list, optional
         At least two, such as ``["1h", "6h", "1D"]``, or hours. Each must be a whole number of the
         readings' steps. By default they are the usual ones, up to three days or five steps.
@@ -304,18 +280,21 @@ def idf(
     0.53
     """
     reading: Data = {"axis": axis, "dim": dim, "times": times, "nan_policy": nan_policy}
-    columns = _by_duration(rain := tables.in_memory(rain))
+    columns = by_duration(rain := tables.in_memory(rain))
     if columns is None:
         sample = read(rain, name="rain", **reading)
-        hours = _usual_hours(sample) if durations is None else np.unique(_hours(durations))
+        if sample.timeline is None:
+            remedy = "; give times=, or name the columns of annual maxima like '1h' and '6h'"
+            raise sample.lack_of_dates("rain needs dates", remedy)
+        sample = as_depths(sample)
+        hours = usual_hours(sample) if durations is None else np.unique(hours_of(durations))
     else:
-        hours = np.unique(list(columns) if durations is None else _hours(durations))
+        hours = np.unique(list(columns) if durations is None else hours_of(durations))
         arguments.require(np.isin(hours, list(columns)), hours, "a duration", "among those given")
     if len(hours) < 2:
         raise ValueError("the curves need at least two durations; for one, use fit_gev")
     if columns is None:
         counts = counts_of(sample, hours / 24, "a duration")
-        _require_depths(sample)
         sample.report_on_dates(may_be_seasonal=months is not None)
         how: Data = {"start_month": start_month, "months": months, "min_coverage": min_coverage}
         with held_back():  # the readings themselves have been looked at
@@ -327,7 +306,7 @@ def idf(
     else:
         samples = [read(columns[own], name="rain", **reading) for own in hours.tolist()]
         for sample in samples:
-            _require_depths(sample)
+            require_depths(sample)
         parts, years = [own.values for own in samples], None
         is_coarse = np.zeros(len(sample.n), bool)
         if len({part.shape for part in parts}) > 1:
@@ -350,14 +329,10 @@ def _fitted(
     medians = np.nanmedian(np.where(np.isnan(parameters["xi"])[:, None, None], 1, depths), axis=2)
     departures = medians / (levels_of(parameters, hours, np.array(0.5))[..., 0] * hours) - 1
     counts = np.count_nonzero(~np.isnan(depths), axis=2)
-    # A median of n maxima errs by about a third of itself over the root of n.
-    if (is_poor := np.abs(departures) > _POOR + 0.7 / np.sqrt(np.maximum(counts, 1))).any():
-        warn(
-            f"the curves miss the maxima of {hours[is_poor.any(axis=0)][0]:g} hours by "
-            f"{np.abs(departures[is_poor]).max():.0%}, as when short and long storms differ in "
-            "kind, or the values are intensities and not depths; fit fewer durations at a time"
-        )
     arrays = parameters | {"n": counts.max(axis=1), "status": curves.status}
     arrays |= {"maxima": depths, "departures": departures}
     each: Data = {name: own.reshape(layout.shape + own.shape[1:]) for name, own in arrays.items()}
-    return IDF(**each, durations=hours, _curves=curves, _years=years, _layout=layout)
+    found = IDF(**each, durations=hours, _curves=curves, _years=years, _layout=layout)
+    for caution in found._cautions():
+        warn(caution)
+    return found

@@ -25,6 +25,7 @@ from jaxtail.results.calls import plain, takes_data_whole, with_run_options
 from jaxtail.results.grids import Axis
 
 _USUAL_YEARS = (2, 10, 100)
+_APART = 1.5  # the ratio of two laws' levels that is worth a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +111,12 @@ class LawComparison(report.Reported):
                 table.append(
                     ["  " * bool(shape) + name, over, gap, *map(report.number, levels[i]), flag]
                 )
+        low, high = (end.reduce(np.abs(self.return_level), axis=-2) for end in (np.fmin, np.fmax))
+        if (apart := (high > _APART * low).reshape(-1, len(periods)).any(axis=0)).any():
+            cautions.append(
+                f"The laws' levels at {periods[apart.argmax()]} differ by over half, so the choice "
+                "of law matters as much as any interval shows."
+            )
         for code in np.unique(self.status)[np.unique(self.status) != 0]:
             cautions.append(f"{Status(code).name}: {Status(code).message}.")
         first = plain(self.fits[self.models[0]])

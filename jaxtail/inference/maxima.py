@@ -1,5 +1,6 @@
 """What was the largest value of each year? Block maxima, and terms for the seasons."""
 
+import calendar
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from jaxtail.core import Status
 from jaxtail.data import arguments, tables
 from jaxtail.data.blocks import largest_in
 from jaxtail.data.containers import unpack
+from jaxtail.data.durations import as_days
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.intake import read
 from jaxtail.data.maxima import MOST_RANKS, Maxima, maxima_of
@@ -170,6 +172,20 @@ def _blocks_of(sample: Sample, block: Data, start_month: Data, months: Data) -> 
     return blocks_by_calendar(sample.timeline, block, first, kept)
 
 
+def _in_words(blocks: Blocks, block: Data, months: Data, duration: Data) -> str:
+    words = f"each {block}" if isinstance(block, str) else f"each {block} steps"
+    if blocks.bounds is not None and block != "month":
+        first = calendar.month_name[int(blocks.bounds[0, 0]) % 12 + 1]
+        words += f" from {first}"
+    if months is not None:
+        words += f", in the months {', '.join(str(int(own)) for own in np.ravel(months))}"
+    if duration is not None:
+        days = as_days(duration, "duration")
+        length = f"{duration} steps" if days is None else f"{days:g} days"
+        words += f", of the mean over {length}"
+    return words
+
+
 def _remedy_for_gaps(sample: Sample, block: Data, months: Data) -> str:
     if sample.timeline is not None and block == "year" and months is None:
         covered = months_covered(sample.timeline, sample.times_with_data)
@@ -257,7 +273,7 @@ def block_maxima(
         )
     shape = (*sample.shape, int(kept.sum()), *[depth] * (depth > 1))
     places = np.where(enough[..., None], places, -1)[:, kept].reshape(shape)
-    blocks = every.only(kept)
+    blocks = replace(every.only(kept), words=_in_words(every, block, months, duration))
     dropped = tuple(tuple(every.labels[~own].tolist()) for own in enough)
     return BlockMaxima(
         values=np.where(places >= 0, sample.sign * values[:, kept].reshape(shape), np.nan),

@@ -15,21 +15,24 @@ from jaxtail.data.design import Design
 from jaxtail.data.exceedances import Exceedances, exceedances_in, exceedances_of, varying_threshold
 from jaxtail.data.intake import read
 from jaxtail.data.sample import Sample
-from jaxtail.data.time_series import yearly_rates
+from jaxtail.data.time_series import in_time_order, yearly_rates
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.estimation import checked_method, fit_cases
 from jaxtail.fitting.models import held_parameters, read_design
 from jaxtail.fitting.point_cases import PointCases
 from jaxtail.inference.gev import GEVFit
+from jaxtail.notices import warn
 from jaxtail.results.calls import takes_data_whole, with_run_options
+
+_RUNS = 0.3  # of the exceedances; more that follow another call for a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PointProcessFit(GEVFit):
     """The GEV of a period's maximum, from the values over a threshold. See also `GEVFit`.
 
-    Its `residuals` are unit exponential. Its law says nothing of levels short of the threshold.
+    Its `residuals` are unit exponential. An answer short of the threshold is NaN.
 
     Attributes
     ----------
@@ -82,6 +85,23 @@ def _periods(
     each = arguments.single(arguments.positive(per_period, "per_period"), "per_period")
     periods = np.ones(len(series)) if in_a_year is None else in_a_year / each
     return np.full(len(series), each), periods
+
+
+def _warn_of_runs(sample: Sample, found: Exceedances) -> None:
+    """Each reading of one flood would count as a flood of its own."""
+    if sample.cut_at is not None:
+        return
+    steps = np.argsort(in_time_order(sample))[found.places]
+    steps = np.sort(np.where(np.isnan(found.excesses), np.nan, steps))
+    count = np.count_nonzero(~np.isnan(steps), axis=1)
+    in_runs = np.count_nonzero(np.diff(steps) == 1, axis=1)
+    by_chance = count**2 / np.maximum(sample.n, 1)
+    if (are_many := (in_runs > _RUNS * count) & (in_runs > 3 * by_chance + 5)).any():
+        warn(
+            f"{in_runs[are_many].sum() / count[are_many].sum():.0%} of the exceedances directly "
+            "follow another, so each storm counts many times and the levels are too high; fit the "
+            "result of decluster(x, threshold=)"
+        )
 
 
 @takes_data_whole(lambda _: True)
@@ -143,6 +163,7 @@ def fit_point_process(
         tails, found = exceedances_in(choose_tails(sample, k, threshold, least=3))
     else:
         tails, found = exceedances_of(sample, levels, sample.values > levels)
+    _warn_of_runs(sample, found)
     each, in_a_year = _periods(sample, design, found, per_period)
     cases = PointCases(design, tails, exceedances=found, per_period=each, periods_a_year=in_a_year)
     cases = replace(cases, held=held_parameters(design, fixed, xi, sample.sign))

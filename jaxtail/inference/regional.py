@@ -234,7 +234,7 @@ class Regional(report.Reported):
             low=low,
             high=high,
             confidence_level=level,
-            method="resampled years" if correlation is None else "correlated draws",
+            method="resampled years" if correlation is None else "simulated regions",
             status=status,
             key=draws.seed,
             estimate=estimate,
@@ -242,6 +242,14 @@ class Regional(report.Reported):
             _layout=layout,
             **asked,
         )
+
+    @property
+    def _dependence(self) -> str:
+        """How its intervals take the sites to depend on each other."""
+        if self._correlation is not None:
+            return f"a correlation of {self._correlation:g}, as stated"
+        is_known = self._sites.by_year is not None
+        return "from the years that the sites share" if is_known else "none, as no years are known"
 
     def _cautions(self) -> list[str]:
         found = []
@@ -252,7 +260,8 @@ class Regional(report.Reported):
             )
         if not abs(self.z[self.model]) <= _FITS:
             found.append(
-                "No law fits the region's L-kurtosis. Where sites flood together, that can be chance."
+                "No law fits the region's L-kurtosis. Where sites flood together, that can be "
+                "chance."
             )
         for words, flags in {
             "Discordant, and worth a check": self.is_discordant,
@@ -268,15 +277,11 @@ class Regional(report.Reported):
         n, noun = self._sites.n[used], "maxima" if self._sites.sign > 0 else "minima"
         verdict = _VERDICTS[int(np.clip(self.heterogeneity[0], 0, 2))]
         measures = ", ".join(f"H{i} = {h:.2f}" for i, h in enumerate(self.heterogeneity, 1))
-        dependence = "from the years that the sites share"
-        if self._correlation is not None or self._sites.by_year is None:
-            dependence = f"a correlation of {self._correlation or 0:g}, as "
-            dependence += "no years are known" if self._correlation is None else "stated"
         facts = [
             ("Records", f"{n.sum():,} {noun}, {range_of(n)} at a site"),
             ("Ratios", ", ".join(f"{name} = {value:.3f}" for name, value in self.ratios.items())),
             ("Heterogeneity", f"{measures}: {verdict}"),
-            ("Dependence", dependence),
+            ("Dependence", self._dependence),
         ]
         table = [["law", "Z", ""]]
         for name, z in self.z.items():

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import special
 
 from jaxtail.aliases import Data
+from jaxtail.core import Status
 from jaxtail.data import arguments
 from jaxtail.data.layout import Layout
 from jaxtail.docstrings import documented_plot
 from jaxtail.fitting.periods import per_year
 from jaxtail.fitting.positions import PlottingPositions
+from jaxtail.fitting.questions import in_words
 from jaxtail.inference.combination import Combined
 from jaxtail.inference.gev import GEVFit
 from jaxtail.inference.idf import IDF
@@ -93,7 +95,7 @@ def probability_paper(
         its growth curve, with each site's maxima over their mean.
     paper : {"gumbel", "normal", "logistic"}, optional
         The law that would be a straight line. By default it is the fitted law's own, and levels
-        have a log axis for log-Pearson III.
+        have a log axis for log-Pearson III, unless some are zero.
     years : sequence of float, optional
         The periods along the curve. By default they reach 1,000 years, or twice the record.
     at : float or dict, optional
@@ -120,6 +122,8 @@ def probability_paper(
     if isinstance(source, Regional):
         law, asked = source._law(model), {"model": model}
         index = () if site is None else layout.index_of(site, "site")
+        if index and (code := np.asarray(source.status)[index]):
+            raise ValueError(f"the site {site!r} was left out: {Status(code).message}")
         found, label = _of_a_region(source, index or None), law.tuned.title
         layout = Layout(name=layout.name_of(index), units=layout.units) if index else Layout()
         name, law_name = name if index else "growth_curve", law.name
@@ -151,6 +155,8 @@ def probability_paper(
         if (level := band.estimate[index]).ndim > 1:
             raise ValueError("at must hold one value for each covariate")
         label = f"{label}, with {canvas.percent(confidence_level)} band"
+        if asked.get("at") is not None:
+            label += f", at {text.of_a_name(in_words(source._fitted.cases, asked['at']))}"
         canvas.curve(ax, to_axis(1 / years), level, label, (band.low[index], band.high[index]))
     low, high = ax.get_xlim()
     ticks = _TICKS[(to_axis(1 / _TICKS) >= low) & (to_axis(1 / _TICKS) <= high)]
@@ -208,4 +214,6 @@ def idf(
         level, *ends = (np.asarray(own)[:, place] for own in (band.estimate, *band))
         label = f"{each:g} years, with {canvas.percent(confidence_level)} band"
         canvas.curve(ax, hours, level, label, ends)
+    ax.set_xticks(fitted, [f"{own:.3g}" for own in fitted])
+    ax.set_xticks([], minor=True)
     return canvas.legend(ax, "upper left" if depth else "upper right")

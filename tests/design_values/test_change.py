@@ -65,6 +65,28 @@ def test_a_short_series_harms_no_other():
     )
 
 
+def test_a_process_says_nothing_short_of_its_threshold():
+    fit = jaxtail.fit_point_process(RAIN, threshold=50, per_period=365)
+    with pytest.warns(RuntimeWarning, match="short of the threshold"):
+        assert np.isnan(fit.return_level([2, 100])).tolist() == [True, False]
+    found = fit.confidence_interval("return_period", level=[40, 60], method="wald")
+    assert found.status.tolist() == [Status.NOT_IN_TAIL, Status.OK]
+
+
+def test_floods_that_last_are_warned_of_until_they_are_declustered():
+    flows = np.repeat(RAIN[:4000], 4) * np.tile([0.97, 1, 0.99, 0.98], 4000)
+    with pytest.warns(RuntimeWarning, match="decluster"):
+        jaxtail.fit_point_process(flows, threshold=25, per_period=1460)
+    peaks = jaxtail.decluster(flows, threshold=25, run_length=4)
+    fit = jaxtail.fit_point_process(peaks, per_period=1460)
+    assert -np.log1p(-fit.sf(25)) == pytest.approx(peaks.n_clusters * 365 / 4000)
+
+
+def test_years_in_the_place_of_a_warming_are_warned_of():
+    with pytest.warns(RuntimeWarning, match="the fit saw only -0.2 to 1"):
+        jaxtail.fit_gev(Z, scaling=WARMING).risk_ratio(200, at=2020, versus=0)
+
+
 def test_a_process_needs_to_know_its_time():
     with pytest.raises(ValueError, match="per_period="):
         jaxtail.fit_point_process(RAIN, threshold=30)

@@ -66,6 +66,33 @@ def test_other_text_and_numbers_are_not():
 
 
 @pytest.mark.thorough
+def test_the_table_says_what_its_levels_are_and_what_was_warned_of():
+    lows = jaxtail.block_maxima(
+        datasets.rain(dated=True), duration="90D", tail="lower", start_month=4
+    )
+    row = jaxtail.design_table(jaxtail.fit_gev(lows), 10, units="mm").to_frame().iloc[0]
+    assert row["values"] == "minima of each year from April, of the mean over 90 days"
+    assert row["units"] == "mm"
+    region = jaxtail.regional({site: floods(seed=site) for site in range(4)}, key=0)
+    with pytest.warns(RuntimeWarning, match="independent"):
+        assert "taken as independent" in jaxtail.design_table(region, 100).to_frame()["notes"][0]
+
+
+@pytest.mark.thorough
+def test_a_table_of_design_life_levels():
+    fit, life = jaxtail.fit_gev(Z, location={"year": Z.index}), np.arange(2001, 2031)
+    table = jaxtail.design_table(fit, risk=[0.05, 0.1], at=life, method="wald")
+    frame = table.to_frame()
+    assert_allclose(frame["level"], fit.design_life_level([0.05, 0.1], at=life))
+    assert frame[["life_years", "risk", "life"]].values[1].tolist() == [
+        30,
+        0.1,
+        "year from 2001 to 2030",
+    ]
+    assert "Design life levels" in repr(table)
+
+
+@pytest.mark.thorough
 def test_many_series_covariates_and_grids(tmp_path):
     table = pd.DataFrame({"007": Z, "short": Z.iloc[:3]})
     fit = jaxtail.fit_gev(table, location={"year": Z.index}, nan_policy="omit")

@@ -93,6 +93,7 @@ def test_each_site_has_its_own_and_an_overlap_harms_no_other():
         ((10, np.nan), "threshold must be finite"),
         ((10, 1, 5), "must be a list"),
         ((10, 1, [(3, 2)]), r"\(low, high\)"),
+        (((1827, 1891), 5050, [(1827, 7400), (1846, 6350)]), "a dict by year"),
         ((1, 1, [2, 3]), "one peak a year"),
     ],
 )
@@ -116,6 +117,11 @@ def test_a_bad_period(given, message):
 def test_a_bad_call(options, message):
     with pytest.raises(ValueError, match=message):
         jaxtail.fit_gev(Z, **options)
+
+
+def test_a_history_in_other_units_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="in the data's units"):
+        jaxtail.fit_gev(Z, history=History(60, 12, [17.3]))
 
 
 def test_what_would_ignore_the_history_is_refused():

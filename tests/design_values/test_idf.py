@@ -57,7 +57,7 @@ def test_the_fit_is_the_peak(curves):
     assert curves.return_level(years=100, durations=2, depth=True) == pytest.approx(2 * want)
 
 
-@pytest.mark.filterwarnings("ignore:the curves miss")
+@pytest.mark.filterwarnings("ignore:the curves miss", "ignore:the intensity hardly")
 @given(seed=st.integers(0, 10**6), power=st.floats(-0.3, 1))
 def test_the_curves_never_cross(seed, power):
     """Not even where the maxima do, or fall with the duration."""
@@ -70,6 +70,15 @@ def test_the_curves_never_cross(seed, power):
         assert (np.diff(depth, axis=0) > -1e-9).all()
     else:
         assert np.isnan(depth).all()
+
+
+@pytest.mark.parametrize(("units", "factor"), [("mm/h", 1), ("mm s-1", 1 / 3600), ("mm/day", 24)])
+def test_rates_are_known_by_their_units(units, factor):
+    depths = RAIN.resample("3h").sum(min_count=1)
+    rates = jaxtail.idf(jaxtail.record(factor * depths / 3, units=units), [3, 6, 12, 24])
+    assert_allclose(
+        rates.return_level(10), jaxtail.idf(depths, [3, 6, 12, 24]).return_level(10), 1e-6
+    )
 
 
 def test_a_table_of_maxima_in_other_units(curves):
@@ -115,6 +124,7 @@ def test_the_table_and_the_figure(curves):
         (RAIN, ["1h"], "two durations"),
         (RAIN, ["1h", "a week"], "such as '90min'"),
         (RAIN.to_numpy(), [1, 2], "needs dates"),
+        (RAIN[RAIN > 0], [1, 2], "wet times alone"),
         (RAIN - 1, [1, 2], "cannot be negative"),
         (RAIN[:"2003"], [1, 2], "under five years"),
         (pd.concat([RAIN, RAIN[:99]]), [1, 2], "repeated"),
@@ -130,3 +140,5 @@ def test_what_the_record_does_not_support_is_warned_of(curves):
         curves.return_level(10, durations="5min")
     with pytest.warns(RuntimeWarning, match="intensities and not depths"):
         jaxtail.idf(dict(zip(HOURS, curves.maxima / HOURS[:, None] ** 1.5, strict=True)))
+    with pytest.warns(RuntimeWarning, match="running total"):
+        jaxtail.idf(RAIN.cumsum(), HOURS)

@@ -81,10 +81,12 @@ def test_the_days_of_a_seasonal_tail_make_up_a_year():
     ("options", "message"),
     [
         ({}, "needs at="),
+        ({"at": [2030, 2080]}, r"np.arange\(2030, 2081\)"),
         ({"at": 3}, "needs years="),
         ({"at": 3, "years": [2030, 2080]}, "one number"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:at has")
 def test_a_life_must_be_stated(options, message):
     with pytest.raises(ValueError, match=message):
         jaxtail.fit_gev(Z, location=PAST).design_life_level(0.1, **options)
@@ -134,8 +136,9 @@ def test_the_rates_of_tails_add_however_the_year_is_shared_out():
     stated = [jaxtail.fit_gpd(x.dropna().to_numpy(), threshold=25) for x in blanked]
     for year in (jaxtail.combine(fits), jaxtail.combine(stated, per_year=[183, 182.25])):
         assert year.chance_within(60, 1) == pytest.approx(-np.expm1(-rate), rel=1e-3)
-    with pytest.raises(ValueError, match="per_year="):
-        jaxtail.combine([fits[0], jaxtail.fit_gpd(RAIN, threshold=25)])
+    for parts in ([fits[0], jaxtail.fit_gpd(RAIN, threshold=25)], fits[:1]):
+        with pytest.raises(ValueError, match="per_year="):
+            jaxtail.combine(parts)
 
 
 @pytest.mark.thorough

@@ -130,6 +130,26 @@ def test_flawed_sites_harm_no_other(region):
         jaxtail.regional(flawed[["site 1", "short"]])
 
 
+def test_long_tables_and_dicts_of_years():
+    long = TABLE.melt(var_name="site", ignore_index=False).dropna().reset_index()
+    with pytest.raises(ValueError, match="pivot"):
+        jaxtail.regional(long)
+    with_years = (
+        long.pivot(index="year", columns="site", values="value"),
+        {s: TABLE[s].dropna() for s in TABLE},
+    )
+    for z in with_years:
+        assert "years that the sites share" in repr(jaxtail.regional(z, **DRAWS))
+    without = long.pivot(columns="site", values="value")
+    assert "no years are known" in repr(jaxtail.regional(without, **DRAWS))
+
+
+def test_a_pile_of_zeros_holds_low_flows_at_zero():
+    with pytest.warns(RuntimeWarning, match="floor=0"):
+        lows = jaxtail.regional((TABLE / TABLE.mean() - 0.8).clip(0), tail="lower", **DRAWS)
+    assert (lows.return_level(100, model="gno") == 0).all()
+
+
 def test_an_odd_site_and_a_mixed_region_are_named():
     mixed = TABLE.assign(odd=np.exp(floods(40) / 50))
     found = jaxtail.regional(mixed, **DRAWS)

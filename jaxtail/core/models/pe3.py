@@ -19,6 +19,7 @@ from numpy.polynomial import chebyshev
 from numpy.polynomial.polynomial import polyder, polyval
 from scipy import special
 
+from jaxtail.aliases import Data
 from jaxtail.core import gpd
 from jaxtail.core.gev import gumbel_logsf, gumbel_variate
 from jaxtail.core.lmoments import LMomentForms, odd_shape, ratios_by_quadrature
@@ -200,7 +201,7 @@ def _series_of_the_error() -> np.ndarray:
     They are good to twelve digits, and compile in a fraction of the time that JAX's would take.
     """
 
-    def error(x: np.ndarray) -> np.ndarray:
+    def error(x: Data) -> Data:
         a = 2 / (x + 1)
         by_series = polyval(a**-2, _STIRLING) / a
         exact = special.gammaln(a) - (a - 0.5) * np.log(a) + a - _LOG_ROOT_2PI

@@ -32,6 +32,8 @@ class Blocks:
     bounds: np.ndarray | None = None
     years: np.ndarray | None = None
     per_year: float | None = None
+    words: str = ""
+    """What the values that are taken from them are, for a report."""
 
     def only(self, kept: np.ndarray) -> "Blocks":
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
