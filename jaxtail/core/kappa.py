@@ -4,10 +4,11 @@ Its quantile at ``F`` is ``location + scale (1 - ((1 - F**h) / h)**k) / k``. Wit
 and 1 it is the generalised logistic law, the GEV and the GPD, and ``k`` is their ``-xi``.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 _APART = 1e-6  # from zero, where the formulas for the L-moments are 0 / 0
 _FLATTER = (1.0, 2.0, 3.0, 5.0)  # values of h, of which each reaches a lower L-kurtosis
@@ -37,12 +38,18 @@ def _lmoments(k: float, h: float) -> tuple[float, float, float, float]:
     return (1 - one) / k, spread / k, skewness, (one - 6 * two + 10 * three - 5 * four) / spread
 
 
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy import optimize  # it is slow to import
+
+    return optimize.brentq(function, low, high)
+
+
 def _k_for(skewness: float, h: float) -> float:
     """The L-skewness falls as ``k`` rises. The last ``k`` serves if none makes it low enough."""
     most = min(-1 / h - _APART, _LARGEST_K) if h < 0 else _LARGEST_K
     if _lmoments(most, h)[2] >= skewness:
         return most
-    return optimize.brentq(lambda k: _lmoments(k, h)[2] - skewness, _APART - 1, most)
+    return _root(lambda k: _lmoments(k, h)[2] - skewness, _APART - 1, most)
 
 
 def fit_kappa(mean: float, spread: float, skewness: float, kurtosis: float) -> Kappa:
@@ -54,7 +61,7 @@ def fit_kappa(mean: float, spread: float, skewness: float, kurtosis: float) -> K
     h = -1.0
     if surplus(h) > 0:
         flat = next((each for each in _FLATTER if surplus(each) < 0), None)
-        h = _FLATTER[-1] if flat is None else optimize.brentq(surplus, h, flat)
+        h = _FLATTER[-1] if flat is None else _root(surplus, h, flat)
     k = _k_for(skewness, h)
     offset, unit = _lmoments(k, h)[:2]
     return Kappa(mean - offset * spread / unit, spread / unit, k, h)

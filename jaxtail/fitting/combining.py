@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 from jaxtail.aliases import Data
 from jaxtail.data.layout import Aligned
@@ -59,6 +58,8 @@ def _solved(
     tolerance: float,
 ) -> np.ndarray:
     """Where a falling hazard reaches its target. A bracket with an infinite end gives that end."""
+    from scipy.optimize import elementwise  # it is slow to import
+
     low, high = bracket[0], bracket[1]
     found = np.where(np.isnan(low) | (low == -np.inf), low, high)
     entries = np.flatnonzero(np.isfinite(bracket).all(axis=0) & (high > low))

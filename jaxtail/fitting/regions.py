@@ -4,7 +4,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Model
@@ -33,16 +33,22 @@ _MOST_SKEWED = 0.9
 
 
 @functools.cache
-def _kurtosis_curve(model: Model) -> interpolate.CubicSpline:
+def _curve(model: Model) -> tuple[np.ndarray, np.ndarray]:
     forms = model.tuned.lmoments
     assert forms is not None
-    skewness, kurtosis = forms.ratios(np.linspace(*forms.shapes, 61))
-    return interpolate.CubicSpline(skewness, kurtosis, extrapolate=False)
+    return forms.ratios(np.linspace(*forms.shapes, 121))
 
 
 def kurtosis_of(model: Model, skewness: np.ndarray | float) -> np.ndarray:
-    """The L-kurtosis that a law has at an L-skewness; NaN beyond its range."""
-    return _kurtosis_curve(model)(skewness)
+    """The L-kurtosis that a law has at an L-skewness, by a cubic; NaN beyond its range."""
+    nodes, values = _curve(model)
+    first = np.clip(np.searchsorted(nodes, skewness) - 2, 0, len(nodes) - 4)
+    found = np.where((skewness >= nodes[0]) & (skewness <= nodes[-1]), 0.0, np.nan)
+    for own in range(4):  # Lagrange's formula, since SciPy's splines are slow to import
+        others = [nodes[first + i] for i in range(4) if i != own]
+        weights = [(skewness - other) / (nodes[first + own] - other) for other in others]
+        found += values[first + own] * np.prod(weights, axis=0)
+    return found
 
 
 def discordancy(ratios: np.ndarray) -> tuple[np.ndarray, float]:

@@ -18,15 +18,15 @@ from jaxtail.results.calls import plain
 _ORDER = ("gev", "glo", "gno", "pe3", "gpd")  # as in a comparison, so that the colours agree
 
 
-def _sample_of(source: Data, tail: str | None) -> Maxima:
+def _sample_of(source: Data) -> Maxima:
     fit = next(iter(source.fits.values())) if isinstance(source, LawComparison) else source
     if isinstance(fit, GEVFit) and isinstance(sample := fit._fitted.tails.sample, Maxima):
         source = sample
-    return read_maxima(source, r=None, tail=tail, where=Where(), nan_policy="omit")
+    return read_maxima(source, r=None, tail=None, where=Where(), nan_policy="omit")
 
 
 @documented_plot
-def lmoment_diagram(source: Data, *, tail: str | None = None, ax: Axes | None = None) -> Axes:
+def lmoment_diagram(source: Data, *, ax: Axes | None = None) -> Axes:
     """L-kurtosis against L-skewness: a curve for each law, and a point for each series.
 
     The law whose curve passes nearest the points suits them best. One record's point errs by more
@@ -35,9 +35,8 @@ def lmoment_diagram(source: Data, *, tail: str | None = None, ax: Axes | None = 
     Parameters
     ----------
     source : array_like or result
-        The maxima of one series or of many; or a fit, a comparison of laws or a region.
-    tail : {"upper", "lower"}, optional
-        For minima, the GEV and the GPD are the laws of the negated values, and so are mirrored.
+        The maxima of one series or of many; or a fit, a comparison of laws or a region. For a fit
+        to minima, the GEV and the GPD are laws of the negated values, and so are mirrored.
 
     Examples
     --------
@@ -51,7 +50,7 @@ def lmoment_diagram(source: Data, *, tail: str | None = None, ax: Axes | None = 
         sign, used = source._sites.sign, source._sites.status == 0
         skewness, kurtosis = source._sites.lmoments[used, 2:].T
     else:
-        sample = _sample_of(source, tail)
+        sample = _sample_of(source)
         sign, (skewness, kurtosis) = sample.sign, ratios_of(sample)
     seen = np.append(skewness[np.isfinite(skewness)], [0, 0.3 * sign])
     grid = np.linspace(max(seen.min() - 0.1, -0.9), min(seen.max() + 0.1, 0.9), 100)

@@ -48,7 +48,7 @@ def describe(value: Data, name: str) -> Data:
     if isinstance(value, Mapping):
         inner = {field: name if name == "history" else field for field in value}
         return {str(field): describe(item, inner[field]) for field, item in value.items()}
-    if name in ("laws", "statistics", "history", "fits") and isinstance(value, list | tuple):
+    if name in ("laws", "statistics", "history") and isinstance(value, list | tuple):
         return [describe(item, name * (name == "history")) for item in value]
     if isinstance(value, Statistic):
         return [describe(value.function, name), value.needs_key, value.needs_series]

@@ -148,6 +148,7 @@ def test_use_the_likelihood_where_moments_fail():
 
 
 @pytest.mark.parametrize("method", ["penalised", "lmoments"])
+@pytest.mark.filterwarnings("ignore:.*pass floor=0")
 def test_use_another_method_where_the_likelihood_has_no_peak(method):
     z = np.maximum(10 * gev(seeded("dry years"), 0.1, N // BLOCK), 0)  # over a third are zero
     assert repr(method) in jaxtail.fit_gev(z).status.message

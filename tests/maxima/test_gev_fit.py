@@ -177,6 +177,7 @@ def test_minima_are_negated_maxima():
         assert_allclose(tuple(lower.confidence_interval(name, **asked)), (-high, -low))
 
 
+@pytest.mark.filterwarnings("ignore:.*pass floor=0")
 def test_bad_series_among_many_get_a_status(rng):
     dry = np.where(np.arange(65) % 3, 0, PIRIE)
     short = np.where(np.arange(65) < 4, PIRIE, np.nan)
@@ -226,6 +227,7 @@ def test_the_edges_of_the_range_get_a_status():
         (pd.DataFrame(np.c_[VENICE["year"], VENICE["sea_level"]]), {"r": 2}, "counts upwards"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*pass floor=0")
 def test_bad_input_is_named(z, options, message):
     with pytest.raises(ValueError, match=message):
         fit_gev(z, **options)
