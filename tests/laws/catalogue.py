@@ -11,106 +11,30 @@ import jaxtail
 from jaxtail import core
 from tests.extensions.generalised_logistic import GENERALISED_LOGISTIC
 from tests.laws import readers
-from tests.laws.kinds import BLOCK, KINDS, N_CAPPED, ONE_SHAPE, SOME, STEP, K, N, rounded, seeded
+from tests.laws.arguments import (
+    capped,
+    capped_maxima,
+    depths,
+    dry_maxima,
+    halves_of_years,
+    in_steps,
+    maxima,
+    maxima_as_x,
+    maxima_in_steps,
+    maxima_with,
+    maxima_with_a_history,
+    months_as_sites,
+    positive_maxima,
+    scaled_maxima,
+    top,
+    top_with,
+    top_with_a_given_scale,
+    values,
+)
+from tests.laws.kinds import BLOCK, KINDS, ONE_SHAPE, SOME, N
 from tests.laws.readers import FEW, PERIODS, Limits, P, Reader
 
-COVARIATE = seeded("covariate").uniform(-1, 1, N)
 USUAL_LEVEL = 0.95
-
-
-def values(data):
-    return {"x": data.x, **data.reading}
-
-
-def top(data):
-    return values(data) | {"k": K}
-
-
-def capped(data):
-    """The largest values are known only to pass a limit."""
-    limit = np.sort(np.nan_to_num(data.values))[..., -N_CAPPED - 1, None]
-    x, mask = np.minimum(data.values, limit), data.values > limit
-    return top(data) | {"x": data.holding(x), "censored": data.beside(mask)}
-
-
-def in_steps(data):
-    return top(data) | {"x": data.holding(rounded(data.values)), "resolution": STEP * data.unit}
-
-
-def top_with(*roles, of=top):
-    return lambda data: of(data) | dict.fromkeys(roles, data.beside(COVARIATE))
-
-
-def maxima(data, r=1):
-    block = "year" if data.dated else BLOCK
-    return {"z": jaxtail.block_maxima(data.x, block, r=r, **data.reading), "tail": data.tail}
-
-
-def maxima_with(*roles):
-    def arguments(data):
-        given = maxima(data)
-        return given | dict.fromkeys(roles, COVARIATE[: len(given["z"].blocks)])
-
-    return arguments
-
-
-def capped_maxima(data):
-    """The largest maxima are known only to pass a limit."""
-    heights = data.sign * np.asarray(maxima(data)["z"].values)
-    limit = np.sort(heights)[-N_CAPPED - 1]
-    z = data.sign * np.minimum(heights, limit)
-    return {"z": z, "censored": heights > limit, "tail": data.tail}
-
-
-def maxima_in_steps(data):
-    z = data.level(rounded(data.values).reshape(-1, BLOCK).max(axis=1))
-    return {"z": z, "resolution": STEP * data.unit, "tail": data.tail}
-
-
-def positive(data):
-    """The annual maxima by month. Those of a lower tail are raised, to be low flows."""
-    return data.level(data.values).reshape(-1, BLOCK) + 1000 * (data.sign < 0)
-
-
-def positive_maxima(data):
-    return {"z": data.sign * np.max(data.sign * positive(data), axis=1), "tail": data.tail}
-
-
-def scaled_maxima(data):
-    return positive_maxima(data) | {"scaling": COVARIATE[: N // BLOCK]}
-
-
-def maxima_with_a_history(data):
-    level = data.level(np.array([40.0, 45.0, 50.0, 70.0]))
-    peaks = [level[3], tuple(np.sort(level[1:3]))]
-    return maxima(data) | {"history": jaxtail.History(60, level[0], peaks)}
-
-
-def dry_maxima(data):
-    given = positive_maxima(data)
-    return given | {"z": np.append(given["z"], np.zeros(3)), "floor": 0}
-
-
-def months_as_sites(data):
-    return {"z": positive(data).T, "tail": data.tail}
-
-
-def depths(data):
-    totals = {n: np.add.reduceat(positive(data), range(0, BLOCK, n), axis=1) for n in (1, 2, 4)}
-    return {"rain": {hours: own.max(axis=1) for hours, own in totals.items()}}
-
-
-def halves_of_years(data):
-    halves = data.level(data.values.reshape(-1, 2, BLOCK // 2).max(axis=2))
-    return {"fits": [jaxtail.fit_gev(z, tail=data.tail) for z in halves.T]}
-
-
-def top_with_a_given_scale(data):
-    return top(data) | {"fixed": {"sigma": 4 * data.unit}}
-
-
-def maxima_as_x(data):
-    return {"x": maxima(data)["z"], "tail": data.tail}
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,8 @@ from scipy import stats
 
 import jaxtail
 from jaxtail import Status
-from tests.laws.catalogue import call, capped, fit, maxima
+from tests.laws.arguments import capped, maxima
+from tests.laws.catalogue import call, fit
 from tests.laws.kinds import BLOCK, DATES, Data, K, N, gev, gpd, rounded, seeded
 
 HEAVY, DATED = Data("heavy"), Data("dated")

@@ -8,16 +8,8 @@ from numpy.testing import assert_allclose
 
 import jaxtail
 from tests.laws.answers import TOLERANCE, answers, assert_same
-from tests.laws.catalogue import (
-    ENTRIES,
-    WITH_A_POSTERIOR,
-    call,
-    case,
-    estimate_of,
-    fit,
-    maxima,
-    maxima_as_x,
-)
+from tests.laws.arguments import maxima, maxima_as_x
+from tests.laws.catalogue import ENTRIES, WITH_A_POSTERIOR, call, case, estimate_of, fit
 from tests.laws.kinds import BLOCK, DATES, Data, K, N, gpd, seeded
 
 DATA = Data("heavy")

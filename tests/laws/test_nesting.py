@@ -5,7 +5,8 @@ import pytest
 
 import jaxtail
 from jaxtail import Status
-from tests.laws.catalogue import COVARIATE, ENTRIES, call, case, fit, in_steps
+from tests.laws.arguments import COVARIATE, in_steps
+from tests.laws.catalogue import ENTRIES, call, case, fit
 from tests.laws.kinds import Data, K, mixed_maxima, seeded
 
 SLACK = 1e-6
