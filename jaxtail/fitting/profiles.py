@@ -81,7 +81,7 @@ def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.n
     further = len(slopes)
     is_ratio = target.versus is not None
     is_of_the_rate = coefficient is not None and coefficient.place == cases.design.rate
-    is_tabulated = model in (GEV, GPD) and not (cases.held or cases.history or fitted.method.prior)
+    is_tabulated = model in (GEV, GPD) and not (cases.held or fitted.method.prior)
     if options.draws and (is_ratio or is_of_the_rate or (coefficient and coefficient.is_slope)):
         raise ValueError("calibration='simulated' does not apply to a slope, a rate or a ratio")
     if options.rate_is_known or is_of_the_rate or (cases.is_plain and not model.is_built_in):
@@ -102,6 +102,9 @@ def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.n
     else:
         variate = -np.log(-np.log1p(-np.exp(_log_chances(target, entries))))
         cutoffs = tabulated.gev_cutoffs(tabulated.row_of_level(variate), n, z)
+    if cases.history is not None and not options.rate_is_known:  # the table is of gauged years
+        has_one = cases.history.years[fitted.tails.series[fits]] > 0
+        cutoffs = np.where(each(has_one), tabulated.normal_cutoffs(n, z), cutoffs)
     return cutoffs * each(np.sqrt((1 + further / n) * fitted.inflation[fits]))
 
 

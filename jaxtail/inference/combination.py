@@ -11,7 +11,7 @@ from jaxtail.core import Status
 from jaxtail.core.status import has_estimate
 from jaxtail.data import arguments
 from jaxtail.data.layout import Layout
-from jaxtail.data.sample import ONE_SEASON
+from jaxtail.data.sample import ONE_SEASON, Sample
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import lives, periods, questions
@@ -267,6 +267,16 @@ def _shares_of_the_time(each: list[Fitted], across: bool) -> tuple[list[np.ndarr
     ], "the parts share out the year"
 
 
+def _is_alike(fitted: Fitted, first: Sample) -> bool:
+    own = fitted.tails.sample
+    if (own.sign, fitted.k.shape, own.layout.dims) != (first.sign, first.shape, first.layout.dims):
+        return False
+    for axis in range(len(first.shape)):
+        if list(own.layout.labels_along(axis)) != list(first.layout.labels_along(axis)):
+            return False
+    return len({own.layout.units, first.layout.units} - {None}) < 2
+
+
 def _require_years(fitted: Fitted, is_a_share: bool) -> None:
     """Whatever is odd about its dates is said here, once. It is no news that a part has blanks."""
     with held_back() as notes:
@@ -323,14 +333,7 @@ def combine(fits: Data, *, at: Data = None, per_year: Data = None) -> Combined:
         names = list(first.layout.labels or range(len(first.n)))
     arguments.require_few(len(names), "parts", _MOST_PARTS)
     for fitted in each:
-        own = fitted.tails.sample
-        units = {own.layout.units, first.layout.units} - {None}
-        is_alike = (own.sign, fitted.k.shape, own.layout.labels) == (
-            first.sign,
-            first.shape,
-            first.layout.labels,
-        )
-        if not is_alike or len(units) > 1:
+        if not _is_alike(fitted, first):
             raise ValueError(
                 "the fits must be of the same series, in the same order and units, of the same "
                 "tail, and each at one threshold"

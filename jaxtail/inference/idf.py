@@ -307,7 +307,7 @@ def idf(
         samples = [read(columns[own], name="rain", **reading) for own in hours.tolist()]
         for sample in samples:
             require_depths(sample)
-        parts, years = [own.values for own in samples], None
+        parts, years = [own.matched_to(sample, "rain").values for own in samples], None
         is_coarse = np.zeros(len(sample.n), bool)
         if len({part.shape for part in parts}) > 1:
             raise ValueError("every duration needs an entry for each year, which may be NaN")

@@ -80,6 +80,8 @@ def test_each_site_has_its_own_and_an_overlap_harms_no_other():
     assert fit.status.tolist() == [Status.OK, Status.OVERLAP, Status.OK]
     alone = [jaxtail.fit_gev(Z, history=own).xi for own in (None, PAST)]
     assert_allclose(fit.xi[[0, 2]], alone, 1e-6)
+    limits = [own.confidence_interval().high for own in (fit, jaxtail.fit_gev(Z))]
+    assert limits[0][0] == pytest.approx(limits[1], rel=1e-5)
     assert "the same for every series" in repr(jaxtail.fit_gev(table, history=PAST))
     with pytest.raises(ValueError, match="one of the labels"):
         jaxtail.fit_gev(table, history={"d": PAST})

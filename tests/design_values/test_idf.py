@@ -86,6 +86,14 @@ def test_a_table_of_maxima_in_other_units(curves):
     assert_allclose(jaxtail.idf(table).return_level(50), 1e9 * curves.return_level(50), 1e-6)
 
 
+def test_the_gauges_of_each_duration_are_matched_by_label(curves):
+    tables = {
+        d: pd.DataFrame({"a": z, "b": 2 * z}) for d, z in zip(HOURS, curves.maxima, strict=True)
+    }
+    found = jaxtail.idf(tables | {1: tables[1][["b", "a"]]})
+    assert_allclose(found.return_level(10), np.outer([1, 2], curves.return_level(10)), 1e-6)
+
+
 @pytest.mark.thorough
 def test_a_coarse_or_short_gauge_harms_no_other(curves):
     daily = RAIN.resample("D").sum()

@@ -159,6 +159,7 @@ def test_parts_must_be_alike():
     for fits, message in (
         ([fit, jaxtail.fit_gev(Z, tail="lower")], "same tail"),
         ([fit, jaxtail.fit_gev(Z, location=PAST)], "needs at="),
+        ([jaxtail.fit_gev(pd.DataFrame(dict.fromkeys(n, Z))) for n in ("ab", "ba")], "same order"),
         ([Z, Z], "results of fit_gev"),
     ):
         with pytest.raises(ValueError, match=message):
