@@ -91,12 +91,17 @@ def _warn_of_runs(sample: Sample, found: Exceedances) -> None:
     """Each reading of one flood would count as a flood of its own."""
     if sample.cut_at is not None:
         return
-    steps = np.argsort(in_time_order(sample))[found.places]
+    order = in_time_order(sample)
+    steps = np.argsort(order)[found.places]
     steps = np.sort(np.where(np.isnan(found.excesses), np.nan, steps))
     count = np.count_nonzero(~np.isnan(steps), axis=1)
     in_runs = np.count_nonzero(np.diff(steps) == 1, axis=1)
     by_chance = count**2 / np.maximum(sample.n, 1)
-    if (are_many := (in_runs > _RUNS * count) & (in_runs > 3 * by_chance + 5)).any():
+    are_many = (in_runs > _RUNS * count) & (in_runs > 3 * by_chance + 5)
+    # Values sorted by size make one long run, which says nothing of storms.
+    changes = np.diff(np.asarray(sample.values)[are_many][:, order])
+    are_many[are_many] = (changes > 0).any(axis=1) & (changes < 0).any(axis=1)
+    if are_many.any():
         warn(
             f"{in_runs[are_many].sum() / count[are_many].sum():.0%} of the exceedances directly "
             "follow another, so each storm counts many times and the levels are too high; fit the "

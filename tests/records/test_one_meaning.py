@@ -126,7 +126,7 @@ def test_the_form_changes_no_quick_answer(name, form, order, as_a_record):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", ANSWERS)
-@pytest.mark.filterwarnings("ignore:these data have dates")
+@pytest.mark.filterwarnings("ignore:these data have dates", "ignore:.*directly follow another")
 @settings(max_examples=12)
 @given(**ANY_FORM)
 def test_the_form_changes_no_answer(name, form, order, as_a_record):
