@@ -28,7 +28,7 @@ USUAL_YEARS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 def _of_a_record(sample: Sample) -> dict[str, Data]:
     """Its length, and its first and last year."""
-    sample = getattr(sample, "whole", None) or sample
+    sample = sample.as_observed
     facts: dict[str, Data] = {"n": sample.n.reshape(sample.shape)}
     if isinstance(sample, Maxima) and sample.blocks is not None:
         facts["values"] = f"{'maxima' if sample.sign > 0 else 'minima'} of {sample.blocks.words}"

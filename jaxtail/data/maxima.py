@@ -32,6 +32,10 @@ class Maxima(Sample):
     whole: "Maxima | None" = None
 
     @property
+    def as_observed(self) -> "Maxima":
+        return self.whole or self
+
+    @property
     def depth(self) -> int:
         """How many values of each block it holds."""
         return 1 if self.largest is None else self.largest.shape[1]

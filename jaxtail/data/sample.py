@@ -50,6 +50,11 @@ class Sample:
     """`n_in_floor`, where the values no longer show it, as after rounded ones have been spread."""
 
     @property
+    def as_observed(self) -> "Sample":
+        """With any values that were set apart from a fit, as those on a floor are."""
+        return self
+
+    @property
     def n(self) -> np.ndarray:
         return self.rows.n
 

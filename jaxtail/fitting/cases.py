@@ -117,8 +117,7 @@ class Cases:
     @property
     def n_at_floor(self) -> np.ndarray:
         """How many of each fit's maxima were left out, as they lie on the floor."""
-        whole = getattr(self.sample, "whole", None) or self.sample
-        return whole.n[self.tails.series] - self.tails.n
+        return self.sample.as_observed.n[self.tails.series] - self.tails.n
 
     @property
     def share_at_floor(self) -> np.ndarray:

@@ -54,7 +54,7 @@ def _chances(values: np.ndarray, floors: np.ndarray, periods: np.ndarray) -> np.
 
 def plotting_positions(cases: Cases) -> PlottingPositions:
     """For one fit of a law of maxima."""
-    sample, sign = getattr(cases.sample, "whole", None) or cases.sample, cases.sample.sign
+    sample, sign = cases.sample.as_observed, cases.sample.sign
     present = ~np.isnan(sample.values[0])
     if isinstance(cases, PointCases):  # where the threshold varies, its highest is always seen
         present &= sample.values[0] > np.nanmax(cases.exceedances.threshold)

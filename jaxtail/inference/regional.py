@@ -251,12 +251,16 @@ class Regional(report.Reported):
         is_known = self._sites.by_year is not None
         return "from the years that the sites share" if is_known else "none, as no years are known"
 
+    @property
+    def _verdict(self) -> str:
+        return _VERDICTS[int(np.clip(self.heterogeneity[0], 0, 2))]
+
     def _cautions(self) -> list[str]:
         found = []
         if self.heterogeneity[0] >= 1:
             found.append(
-                f"The region is {_VERDICTS[min(int(self.heterogeneity[0]), 2)]} (H1 = "
-                f"{self.heterogeneity[0]:.2f}), and the intervals do not allow for that."
+                f"The region is {self._verdict} (H1 = {self.heterogeneity[0]:.2f}), and the "
+                "intervals do not allow for that."
             )
         if not abs(self.z[self.model]) <= _FITS:
             found.append(
@@ -275,12 +279,11 @@ class Regional(report.Reported):
     def _report(self) -> report.Report:
         used = self._sites.status == 0
         n, noun = self._sites.n[used], "maxima" if self._sites.sign > 0 else "minima"
-        verdict = _VERDICTS[int(np.clip(self.heterogeneity[0], 0, 2))]
         measures = ", ".join(f"H{i} = {h:.2f}" for i, h in enumerate(self.heterogeneity, 1))
         facts = [
             ("Records", f"{n.sum():,} {noun}, {range_of(n)} at a site"),
             ("Ratios", ", ".join(f"{name} = {value:.3f}" for name, value in self.ratios.items())),
-            ("Heterogeneity", f"{measures}: {verdict}"),
+            ("Heterogeneity", f"{measures}: {self._verdict}"),
             ("Dependence", self._dependence),
         ]
         table = [["law", "Z", ""]]
