@@ -78,7 +78,8 @@ optimizer : optax.GradientTransformation, optional
 scale, shape, rate : array_like, dict or DataFrame, optional
     Covariates on which ``ln sigma``, ``xi`` and the log-odds of passing the threshold depend
     linearly, with a row for each value of ``x`` and no intercept. With any of them, or if it is
-    labelled by dates, ``threshold`` may also have a value for each time.
+    labelled by dates, ``threshold`` may also have a value for each time. In a dated list of
+    events, ``rate`` also moves the log of the number of exceedances in a year.
 fixed : dict, optional
     Parameters that are held at given values and are not fitted, such as ``{"sigma": 2.0}``.
 xi : float, optional
@@ -86,6 +87,17 @@ xi : float, optional
 censored : array_like of bool, optional
     True for each value of ``x`` that was capped, as by a policy limit, so that its true size is
     known only to be at least as extreme. The caps must be unrelated to the true sizes.
+truncation : float or array_like, optional
+    The level short of which each value of ``x`` would not have been listed, such as a claim's own
+    deductible. ``x`` and every answer are then from the ground up.
+weights : array_like, optional
+    A number for each value of ``x``, which multiplies its term of the likelihood.
+weights_are : {"counts", "survey"}, optional
+    Counts of repeats give the fit of the repeated data. Survey weights only say how much of the
+    population each value stands for. By default whole numbers are counts.
+exposure : dict, Series or array_like, optional
+    The size of the book, such as its number of policies: by calendar year, or at the date of each
+    value. Exceedances come in proportion to it, and answers by the year take it in ``at``.
 resolution : float, optional
     The step to which the data were rounded, such as 0.1 for rain in tenths of a millimetre. Each
     value then stands for the interval around it, and a threshold moves to the edge of one.

@@ -22,6 +22,7 @@ STUDIES = [
     "comparisons",
     "inexact",
     "event_counts",
+    "claims",
     "estimators",
     "pairs",
     "one_likelihood",

@@ -13,6 +13,7 @@ from jaxtail.data import arguments
 from jaxtail.data.covariates import read_setting
 from jaxtail.data.maxima import Maxima, step_of_readings
 from jaxtail.data.sample import Sample
+from jaxtail.fitting.subjects import facts_on_claims
 from jaxtail.inference.combination import Combined
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.inference.idf import IDF
@@ -52,6 +53,7 @@ def _of_a_fit(fit: FittedResult) -> dict[str, Data]:
         facts["n_on_the_floor"] = cases.n_at_floor
     others = ("r", "held", "censored", "resolution", "floor", "bound", "regional skew")
     notes = [f"{name}: {show(stated[name])}" for name in others if name in stated]
+    notes += [f"{name}: {show(fact)}" for name, fact in facts_on_claims(fitted).items()]
     if isinstance(cases.sample, Maxima) and (step := step_of_readings(cases.sample)):
         notes.append(f"the values are {step} apart, so they look like readings and not maxima")
     return facts | {"notes": "; ".join(notes)}

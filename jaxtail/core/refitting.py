@@ -31,6 +31,14 @@ def _parameters(
     return natural_form(structure.model, predictors(structure, data, coefficients))
 
 
+def _deductibles(structure: Structure, data: Observations, coefficients: Array) -> Array:
+    """The hazard of each case's truncation. Beyond it, the rest of a hazard is exponential."""
+    assert data.truncation is not None
+    parameters = _parameters(structure, data, coefficients)
+    hazards = -log_above(structure.model, data.truncation, parameters)
+    return jnp.where(data.truncation > 0, hazards, 0)
+
+
 def draw(structure: Structure, key: Array, truth: Truth) -> Observations:
     """New values in the place of those that are present, rounded as those were."""
     model = structure.model
@@ -41,6 +49,8 @@ def draw(structure: Structure, key: Array, truth: Truth) -> Observations:
     variates = -log(uniforms)
     if model.of_maxima:  # a block's largest values are the first arrivals of a Poisson process
         variates = -log(jnp.cumsum(variates, axis=0))
+    if data.truncation is not None:
+        variates += _deductibles(structure, *truth)
     to_values = model.tuned.draw or partial(from_variate, model)
     values = to_values(variates, *_parameters(structure, *truth))
     if (step := data.resolution) is not None:
@@ -65,16 +75,15 @@ class Drawn:
 
 
 def resample(key: Array, data: Observations) -> Observations:
-    """The cases drawn with replacement, each with its flag and its covariates."""
+    """The cases drawn with replacement, each with all that belongs to it."""
     present = data.present[0]
     size = len(present)
     picks = (open_uniforms(key, size, data.values.dtype) * data.n_cases).astype(jnp.int32)
     picks = jnp.nonzero(present, size=size)[0][jnp.minimum(picks, jnp.sum(present) - 1)]
     picks = jnp.where(present, picks, jnp.arange(size))
-    censored = None if data.censored is None else data.censored[:, picks]
-    return data._replace(
-        values=data.values[:, picks], censored=censored, design=data.design[:, picks]
-    )
+    names = ("values", "censored", "design", "weights", "truncation")
+    by_case = {name: getattr(data, name) for name in names}
+    return data._replace(**jax.tree.map(lambda own: own[..., picks], by_case))
 
 
 def _shares_among_ties(values: Array) -> Array:
@@ -97,6 +106,8 @@ class Variates:
     def __call__(self, data: Observations, coefficients: Array) -> Array:
         parameters = _parameters(self.structure, data, coefficients)
         variates = to_variate(self.structure.model, data.values[0], *parameters)
+        if data.truncation is not None:
+            variates -= _deductibles(self.structure, data, coefficients)
         return jnp.where(data.present[0], variates, jnp.nan)
 
 
@@ -118,6 +129,9 @@ class Hazards:
         values = data.values[0]
         edges = values + jnp.array([[-0.5], [0.5]], values.dtype) * data.resolution
         start, end = jnp.exp(log_above(model, edges, parameters))
+        if data.truncation is not None:
+            seen = jnp.exp(-_deductibles(self.structure, data, coefficients))
+            start, end = jnp.minimum(start / seen, 1), end / seen
         return -jnp.log(start + _shares_among_ties(values) * (end - start))
 
 
@@ -175,6 +189,20 @@ class Resampled:
 
     def __call__(self, key: Array, truth: Truth) -> Numbers:
         return self.fit(resample(key, truth[0])).coefficients
+
+
+@dataclass(frozen=True)
+class Recounted(Resampled):
+    """For counts of repeats, each of which gets an exponential weight (Rubin, 1981)."""
+
+    def __call__(self, key: Array, truth: Truth) -> Numbers:
+        data = truth[0]
+        assert data.weights is not None
+        # A key for each case, so that a draw does not depend on the padding.
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(data.weights)))
+        gamma = partial(jax.random.gamma, dtype=data.values.dtype)
+        weights = jax.vmap(gamma)(keys, jnp.where(data.present[0], data.weights, 1))
+        return self.fit(data._replace(weights=weights * data.present[0])).coefficients
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxtail.aliases import Data
 from jaxtail.data.arguments import MOST_IN_A_LIST, integers, require, require_few
+from jaxtail.data.claims import top_of_repeats
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.layout import Aligned
 from jaxtail.data.near_ties import past_near_ties
@@ -96,11 +97,16 @@ def choose_tails(
         )
     if k is None:
         tails = _at_thresholds(sample, threshold, least)
+    elif sample.repeats is not None:
+        total = int(sample.tally.max())
+        counts = checked_counts(sample, k, least, total - 1, f", below n = {total}")
+        tails = top_of_repeats(sample, *counts_for(sample, counts))
     else:
         counts = checked_counts(
             sample, k, least, sample.longest - 1, f", below n = {sample.longest}"
         )
         tails = Tails.of_top(sample, *counts_for(sample, counts))
+        tails = tails.strict() if sample.is_reweighted else tails
     if sample.cut_at is not None and (tails.threshold < sample.cut_at.ravel()[tails.series]).any():
         raise ValueError("the peaks of clusters cannot be fitted short of their own threshold")
     warn_of_fill_values(sample)

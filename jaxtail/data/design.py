@@ -81,6 +81,7 @@ class Design:
     columns: Columns = field(default_factory=dict)
     terms: Mapping[int, Terms] = field(default_factory=dict)
     length: int = 0
+    rate_name: str = "logit_rate"
 
     @classmethod
     def read(cls, model: Model, sample: Sample, given: Mapping[str, Data]) -> "Design":
@@ -115,7 +116,7 @@ class Design:
             for place, name in enumerate(model._predictors)
             if name is not None
         }
-        return named if model.of_maxima else named | {self.rate: "logit_rate"}
+        return named if model.of_maxima else named | {self.rate: self.rate_name}
 
     def columns_of(self, place: int) -> list[int]:
         """Where a predictor's intercept and slopes stand among the coefficients."""

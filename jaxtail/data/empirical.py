@@ -6,10 +6,11 @@ from scipy import special
 from jaxtail.data.tails import Tails
 
 _ROUNDING = 1 + 1e-14
+_OF_A_PRODUCT = 1 + 1e-12
 
 
 def share_beyond(tails: Tails, k: np.ndarray) -> np.ndarray:
-    """The chance of passing the level that ``k`` values do: ``k / n``, unless some are censored."""
+    """The chance of passing the level that ``k`` values do: ``k / n`` for a plain sample."""
     law = tails.sample.kaplan_meier
     return k / np.maximum(tails.n, 1) if law is None else law.beyond[tails.series, k]
 
@@ -22,11 +23,11 @@ def share_variance(tails: Tails, k: np.ndarray) -> np.ndarray:
 
 def effective_size(tails: Tails, k: np.ndarray) -> np.ndarray:
     """How many uncensored values would give `share_beyond` as precisely."""
-    if tails.sample.censored is None:
+    if tails.sample.kaplan_meier is None:
         return tails.n
     share = share_beyond(tails, k)
     spread = share * share_variance(tails, k)
-    return np.where(spread > 0, k * (1 - share) / np.where(spread > 0, spread, 1), tails.n)
+    return np.where(spread > 0, k * (1 - share) / np.where(spread > 0, spread, 1), tails.tally)
 
 
 def rank(tails: Tails, p: np.ndarray) -> np.ndarray:
@@ -34,7 +35,7 @@ def rank(tails: Tails, p: np.ndarray) -> np.ndarray:
     law = tails.sample.kaplan_meier
     if law is None:
         return np.minimum(np.floor(tails.n * p * _ROUNDING), tails.n - 1).astype(np.int64)
-    return np.minimum(law.count_within(tails.series, p * _ROUNDING), tails.n - 1)
+    return np.minimum(law.count_within(tails.series, p * _OF_A_PRODUCT), tails.n - 1)
 
 
 def quantile(tails: Tails, p: np.ndarray) -> np.ndarray:
@@ -89,7 +90,10 @@ def quantile_limits(
             count = np.where(count_is_random, _poisson_quantile(probability, n * p), count)
         index = np.round(count * tails.n / n).astype(np.int64) + shift
         if (law := tails.sample.kaplan_meier) is not None:
-            index = law.count_within(tails.series, count / n * _ROUNDING) + shift
+            # A step of one goes to the next repeat, which may be in the same row.
+            step = shift * (tails.sample.repeats is not None) * (count > 0)
+            share = (count + step) / n * _OF_A_PRODUCT
+            index = law.count_within(tails.series, share) + shift - step
         value = tails.sample.at(tails.series, np.clip(index, 0, np.maximum(tails.n, 1) - 1))
         limits.append(np.where((index >= 0) & (index < tails.n), value, beyond))
     return np.stack(limits, axis=-1)

@@ -37,12 +37,14 @@ def with_censoring(sample: S, censored: Data, where: Where) -> S:
 
 
 def is_inexact(sample: Sample) -> bool:
-    return sample.censored is not None or sample.resolution is not None
+    """Whether its likelihood is other than that of its values as they stand."""
+    return sample.censored is not None or sample.resolution is not None or sample.is_reweighted
 
 
 def inexactness(sample: Sample) -> list[np.ndarray]:
     """What a checkpoint must know of it; nothing for exact values."""
-    return [1.0 * part for part in (sample.censored, sample.resolution) if part is not None]
+    parts = (sample.censored, sample.resolution, sample.weights, sample.truncation)
+    return [1.0 * part for part in parts if part is not None] + [np.ones(())] * sample.of_a_survey
 
 
 def facts_on_inexactness(sample: Sample, n_censored: Callable[[], Count]) -> dict[str, np.ndarray]:

@@ -24,6 +24,11 @@ NEGATED = "the lower tail is the upper tail of -x, for which "
 _LEAST_PILE = 0.02  # of a series; fewer equal values are chance ties, and move no count by much
 
 
+def as_a_count(totals: np.ndarray) -> np.ndarray:
+    """Sums of weights, as integers if they are whole."""
+    return totals if (totals % 1).any() else totals.astype(np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Series as the rows of ``values``, in time order. Missing ones are NaN; ``n`` counts the rest.
@@ -45,6 +50,12 @@ class Sample:
     """Which values are only lower bounds, in the shape of ``values``; None if none is."""
     resolution: np.ndarray | None = None
     """The step to which each series was rounded, if its values are to be read as intervals."""
+    weights: np.ndarray | None = None
+    """How many values each stands for, in the shape of ``values``; 0 for one that is missing."""
+    of_a_survey: bool = False
+    """Whether the weights say how the values were sampled, and do not count repeats."""
+    truncation: np.ndarray | None = None
+    """The level short of which each value would not have been listed."""
     about: About = field(default_factory=About)
     known_floor: np.ndarray | None = None
     """`n_in_floor`, where the values no longer show it, as after rounded ones have been spread."""
@@ -173,14 +184,34 @@ class Sample:
         below = self.n - self.count_above(series, self.cut_at.ravel())
         return np.where(below > 1, below, size)
 
+    @property
+    def is_reweighted(self) -> bool:
+        """Whether some of its values stand for more of their law than others do."""
+        return self.weights is not None or self.truncation is not None
+
+    @property
+    def repeats(self) -> np.ndarray | None:
+        """The weights, if they count repeated values."""
+        return None if self.of_a_survey else self.weights
+
+    @functools.cached_property
+    def tally(self) -> np.ndarray:
+        """``n``, with any repeats."""
+        return self.n if self.repeats is None else as_a_count(self.repeats.sum(axis=1))
+
     @functools.cached_property
     def kaplan_meier(self) -> KaplanMeier | None:
-        """The law of a censored sample, by rank in `descending`."""
-        return None if self.censored is None else kaplan_meier(self.values, self.censored)
+        """The law of a censored or reweighted sample, by rank in `descending`."""
+        if self.censored is None and not self.is_reweighted:
+            return None
+        kept = (self.censored, self.weights, self.truncation)
+        return kaplan_meier(self.values, *kept, of_a_survey=self.of_a_survey)
 
     def require_uncensored(self, what: str) -> None:
-        if self.censored is not None:
-            raise ValueError(f"{what} cannot allow for censored values")
+        """Raise if its values are censored, truncated or weighted."""
+        kinds = {"censored": self.censored, "truncated": self.truncation, "weighted": self.weights}
+        for word in (word for word, given in kinds.items() if given is not None):
+            raise ValueError(f"{what} cannot allow for {word} values")
 
     def _twin(self, **changes: Data) -> Self:
         """Unlike `dataclasses.replace`, this keeps what was computed."""
@@ -190,7 +221,8 @@ class Sample:
 
     def at_face_value(self) -> Self:
         """The same values, taken as exact."""
-        return self._twin(censored=None, kaplan_meier=None, resolution=None)
+        plain = dict.fromkeys(("censored", "weights", "truncation", "kaplan_meier", "resolution"))
+        return self._twin(**plain, of_a_survey=False, tally=self.n)
 
     def streams(self, series: np.ndarray) -> np.ndarray:
         """Which stream of random numbers each series takes, however its grid is chunked."""

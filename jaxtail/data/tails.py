@@ -81,6 +81,11 @@ class Tails:
         return self.sample.n[self.series]
 
     @property
+    def tally(self) -> np.ndarray:
+        """``n``, with any repeats."""
+        return self.sample.tally[self.series]
+
+    @property
     def streams(self) -> np.ndarray:
         return self.sample.streams(self.series)
 
@@ -214,7 +219,7 @@ class Tails:
 
     def at_face_value(self) -> "Tails":
         """With censored and rounded values taken as exact."""
-        if self.sample.censored is None and self.sample.resolution is None:
+        if self.sample.kaplan_meier is None and self.sample.resolution is None:
             return self
         return Tails(self.sample.at_face_value(), self.series, self.k, self.threshold)
 

@@ -74,7 +74,7 @@ def _errors_of(target: Target, options: IntervalOptions) -> tuple[np.ndarray, np
         covariance[:, count:] = covariance[:, :, count:] = 0
     if target.count_is_random.any() and not options.rate_is_known:
         by_count += target.slopes[..., 0, -1] * target.count_is_random
-        covariance[:, -1, -1] = fitted.inflation / np.maximum(fitted.tails.n, 1)
+        covariance[:, -1, -1] = fitted.inflation / np.maximum(fitted.tails.tally, 1)
     return np.concatenate([gradient, by_count[..., None]], axis=-1), covariance
 
 

@@ -4,10 +4,8 @@ Kernels see standardised values, so that a solver's steps and tolerances suit an
 """
 
 import functools
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -15,34 +13,27 @@ from numpy.typing import DTypeLike
 
 from jaxtail.aliases import Output, Tree
 from jaxtail.core import Model
-from jaxtail.core.models.gev_kernel import LOCATION_QUANTILES, SPAN
 from jaxtail.core.models.likelihood import Structure
 from jaxtail.core.models.observations import Observations, rows_of_a_table
+from jaxtail.data.book import Book
 from jaxtail.data.design import Design
 from jaxtail.data.exceedances import Exceedances
 from jaxtail.data.history import Historical
 from jaxtail.data.inexact import is_inexact
 from jaxtail.data.rounding import at_interval_edges
-from jaxtail.data.sample import Sample
+from jaxtail.data.sample import Sample, as_a_count
 from jaxtail.data.tails import MOST_ALONE, Tails
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import padded_size
 from jaxtail.engine.rows import map_rows
 from jaxtail.fitting import problems
+from jaxtail.fitting.scaling import Scaling, scaling_of
+from jaxtail.fitting.weighing import Weight, weight_of
 
 _WORKING_MEMORY = 8  # of a kernel, in copies of its values
 _MANY = 2**20
 _FINEST = 1e-4  # of a unit; the chance of a finer interval would be lost in rounding
-
-
-class Scaling(NamedTuple):
-    """A kernel sees ``(value - origin) / unit``. The unit is the ``spread``, if the model lets."""
-
-    origin: np.ndarray
-    unit: np.ndarray
-    spread: np.ndarray
-    is_piled: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +53,10 @@ class Cases:
     requested: Tails | None = None
     history: Historical | None = None
     regional_skew: np.ndarray | None = None
+    book: Book | None = None
+    """For a list of events whose intensity varies."""
+    stands_for: np.ndarray | None = None
+    """For each fit, how many of the values that its rate is a share of there are to each listed."""
 
     @classmethod
     def of_tails(cls, model: Model, tails: Tails, held: Mapping[str, float] = {}) -> "Cases":
@@ -72,7 +67,9 @@ class Cases:
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Cases":
         """With the entries picked or repeated."""
         requested = self.requested and self.requested.mapped(function)
-        cases = replace(self, tails=self.tails.mapped(function), requested=requested)
+        many = jax.tree.map(function, self.stands_for)
+        tails = self.tails.mapped(function)
+        cases = replace(self, tails=tails, requested=requested, stands_for=many)
         known = {name: vars(self)[name] for name in ("scaling", "problem") if name in vars(self)}
         vars(cases).update(jax.tree.map(function, known))
         return cases
@@ -107,6 +104,8 @@ class Cases:
     @property
     def why_not_simulated(self) -> str:
         """Why no sample like this one can be drawn from its fit; empty if one can."""
+        if self.sample.weights is not None:
+            return "weighted values are not drawn from"
         return "a history is not drawn from" if self.history else ""
 
     @property
@@ -125,9 +124,11 @@ class Cases:
 
     @property
     def is_exact(self) -> bool:
-        """Whether none of the values that are fitted is rounded or capped."""
+        """Whether none of the values that are fitted is rounded, capped or reweighted."""
         sample = self.sample
-        return sample.resolution is None and (sample.censored is None or not self.n_capped.any())
+        if sample.resolution is not None or sample.is_reweighted:
+            return False
+        return sample.censored is None or not self.n_capped.any()
 
     @property
     def threshold_varies(self) -> bool:
@@ -145,6 +146,37 @@ class Cases:
             return self.tails.n_censored(self.count)
         return np.count_nonzero(self.in_time.capped, axis=1)[self.tails.series]
 
+    def by_case(self, array: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """From an array in the shape of the values, the entries of some fits' exceedances, or 0."""
+        series = self.tails.series.ravel()[rows, None]
+        if self.in_time is not None:
+            places = self.in_time.places[series[:, 0]]
+        else:
+            assert self.sample.kaplan_meier is not None
+            places = self.sample.kaplan_meier.order[series[:, 0], : self.width]
+        is_fitted = np.arange(self.width) < self.count.ravel()[rows, None]
+        return np.where(is_fitted, array[series, places], 0)
+
+    @functools.cached_property
+    def weight(self) -> Weight:
+        return weight_of(self)
+
+    @property
+    def tally(self) -> np.ndarray:
+        """The `count`, with any repeats."""
+        return self.count if self.sample.repeats is None else as_a_count(self.weight.total)
+
+    def truncation(self, rows: np.ndarray) -> np.ndarray | None:
+        """The excess of each case's deductible, standardised as its value is; 0 if it has none."""
+        if (levels := self.sample.truncation) is None:
+            return None
+        origin, unit = (part[rows, None] for part in self.scaling[:2])
+        if self.in_time is not None:
+            origin = self.in_time.levels[self.tails.series[rows]]
+            unit = origin if self.model.tuned.logarithmic else unit
+        is_fitted = np.arange(self.width) < self.count[rows, None]
+        return np.where(is_fitted, np.fmax(self.by_case(levels, rows) - origin, 0) / unit, 0)
+
     @property
     def _largest(self) -> np.ndarray | None:
         return getattr(self.sample, "largest", None)
@@ -157,6 +189,8 @@ class Cases:
     @property
     def n_values(self) -> np.ndarray:
         if self._largest is None:
+            if self.sample.weights is not None:
+                return self.weight.effective
             return self.count + (self.history.n_peaks[self.tails.series] if self.history else 0)
         return np.count_nonzero(~np.isnan(self._largest), axis=(1, 2))[self.tails.series]
 
@@ -167,32 +201,7 @@ class Cases:
 
     @functools.cached_property
     def scaling(self) -> Scaling:
-        """A few quantiles give it, as a heavy tail has no moments."""
-        model, tails, count = self.model, self.tails, self.count
-        if model.of_maxima:
-            shares = [
-                *((share * count).astype(int) for share in LOCATION_QUANTILES),
-                (count - 1) // 2,
-            ]
-            low, centre, high, middle = self.sample.at(
-                tails.series, np.maximum(count - 1 - shares, 0)
-            )
-            spread = np.where(high > low, high - low, tails.maximum - tails.threshold) / SPAN
-            can_shift = model.tuned.equivariant and "location" in model._roles
-            origin = centre if can_shift else np.zeros(count.shape)
-            is_piled = middle == tails.threshold
-        else:
-            origin, is_piled = tails.threshold, np.zeros(count.shape, bool)
-            if model.tuned.logarithmic:
-                spread = origin
-            elif self.in_time is None:
-                middle = self.sample.at(tails.series, np.maximum(count - 1 - count // 2, 0))
-                spread = (middle - origin) / math.log(2)
-            else:
-                spread = self.in_time.medians[tails.series] / math.log(2)
-        spread = np.where(spread > 0, spread, 1)
-        unit = spread if model.tuned.equivariant else np.ones(count.shape)
-        return Scaling(origin, unit, spread, is_piled)
+        return scaling_of(self)
 
     @functools.cached_property
     def problem(self) -> np.ndarray:
@@ -236,10 +245,14 @@ class Cases:
         unit = self.scaling.unit
         if self.model.tuned.logarithmic and self.in_time is not None and self.threshold_varies:
             counts = ~np.isnan(self.in_time.excesses) & ~self.in_time.capped
-            return np.sum(np.log(self.in_time.levels, where=counts, out=0.0 * counts), axis=1)
+            logs = np.log(self.in_time.levels, where=counts, out=0.0 * counts)
+            if (weights := self.sample.weights) is not None:
+                logs *= self.by_case(weights, np.arange(len(logs)))
+            return np.sum(logs, axis=1)
         if (step := self.sample.resolution) is not None:
             unit = unit * self._resolution / step[self.tails.series]
-        return (self.n_values - self.n_capped) * np.log(unit)
+        total = self.n_values if self.sample.weights is None else self.weight.total
+        return (total - self.weight.capped) * np.log(unit)
 
     @functools.cached_property
     def width(self) -> int:
@@ -326,6 +339,9 @@ class Cases:
             )
             intervals = np.append(ends, count, axis=1).astype(dtype)
         capped, step, skew = self.capped(rows), self._resolution, self.regional_skew
+        weights, truncation = self.sample.weights, self.truncation(rows)
+        if weights is not None:
+            weights = self.by_case(weights, rows) / self.weight.unit[rows, None]
         return Observations(
             values=padded(values + self._blanks(rows)[:, None, None], np.nan, dtype),
             design=padded(self._matrix[:, self.times(rows)].swapaxes(0, 1), 0, dtype),
@@ -335,15 +351,21 @@ class Cases:
             units=None if self.model.tuned.starts else np.c_[origin[:, 0], unit[:, 0]],
             intervals=intervals,
             regional_skew=None if skew is None else skew[series].astype(dtype),
+            weights=None if weights is None else padded(weights, 0, dtype),
+            truncation=None if truncation is None else padded(truncation, 0, dtype),
         )
 
     def by_time(self, variates: np.ndarray) -> np.ndarray:
         """From a row of cases for each fit to one of times; for a plain tail, of ranks."""
         if self.in_time is None:
             return variates[:, : self.width]
-        found = np.full((len(variates), self.sample.length), np.nan)
-        fit, case = np.nonzero(np.arange(self.width) < self.count[:, None])
-        found[fit, self.times(np.arange(len(found)))[fit, case]] = variates[fit, case]
+        return self.at_their_times(variates, np.arange(len(variates)))
+
+    def at_their_times(self, by_case: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """For some fits in time order; NaN at the times that have no case."""
+        found = np.full((len(rows), self.sample.length), np.nan)
+        fit, case = np.nonzero(np.arange(self.width) < self.count[rows, None])
+        found[fit, self.times(rows)[fit, case]] = by_case[fit, case]
         return found
 
     def settled(self, run: Run) -> Run:
@@ -354,6 +376,7 @@ class Cases:
         tuned = self.model.tuned
         is_centred = self.model.is_built_in and not (tuned.sign or tuned.unscaled)
         is_safe = is_centred and self.sample.resolution is None and self.history is None
+        is_safe &= not self.sample.is_reweighted
         return run if is_safe else run.in_float64()
 
     def apply(

@@ -21,6 +21,7 @@ from jaxtail.engine.options import Run
 from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.fitted import Fitted, from_coefficients
 from jaxtail.fitting.inexact_pareto import fit_inexact_pareto
+from jaxtail.fitting.intensity import yearly_rate
 from jaxtail.fitting.rates import rate_in_time
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
@@ -49,8 +50,8 @@ def _require_suited(cases: Cases, name: str, method: Method) -> None:
     if not (method.by_likelihood or (is_simple and cases.depth == 1 and {*cases.held} <= may_hold)):
         raise ValueError(
             f"method={name!r} is a formula for exact values of one law, so it takes neither "
-            "covariates, a history, censored or rounded values, fixed parameters nor r above 1; "
-            "use method='mle'"
+            "covariates, a history, censored, rounded, truncated or weighted values, fixed "
+            "parameters nor r above 1; use method='mle'"
         )
 
 
@@ -98,7 +99,9 @@ def _estimates(
     rows = np.arange(len(count))
     if not isinstance(kernel, ByLikelihood):
         return cases.apply(kernel, rows, run=run)
-    kernel = replace(kernel, optimizer=optimizer, thorough=tuned.starts is None)
+    # A model's own starts take the values as they stand, and may miss a reweighted sample's peak.
+    is_thorough = tuned.starts is None or cases.sample.is_reweighted
+    kernel = replace(kernel, optimizer=optimizer, thorough=is_thorough)
     is_quick = not (kernel.thorough or optimizer or is_small(cases.structure, count.mean()))
     found = cases.apply(kernel, rows, run=run, hurried=Hurried(kernel) if is_quick else None)
     if kernel.thorough or kernel.structure.prior or cases.model._roles["shape"] in cases.held:
@@ -122,6 +125,8 @@ def _by_search(
     found = _estimates(cases, kernel_of(cases, methods_of(model)[name]), optimizer, run)
     found = jax.tree.map(lambda a: a.astype(float, copy=False) if a.dtype.kind == "f" else a, found)
     rate, of_the_rate = rate_in_time(cases, run) if cases.in_time else (None, 0 * problem)
+    yearly, of_the_year = yearly_rate(cases, found.coefficients, rate, run)
+    of_the_rate = np.where(of_the_year != 0, of_the_year, of_the_rate)
     status = first_status(
         (problem != 0, problem),
         (of_the_rate == Status.NOT_CONVERGED, of_the_rate),
@@ -141,7 +146,7 @@ def _by_search(
             cases.held[own] + 0 * values if own in cases.held else values
             for own, values in zip(model.parameters, parameters, strict=True)
         ),
-        loglik=found.loglik - cases.log_units + lost,
+        loglik=found.loglik * cases.weight.unit - cases.log_units + lost,
         k=cases.count,
         status=status,
         inflation=np.ones(len(status)),
@@ -149,6 +154,7 @@ def _by_search(
         slopes=coefficients[:, len(model._predictors) :],
         rate_fit=rate,
         rest=found.rest,
+        yearly=yearly,
     )
 
 
@@ -164,7 +170,7 @@ def fit_cases(
     estimator = methods_of(model)[name]
     _require_suited(cases, name, estimator)
     run = cases.settled(run)
-    has_shortcut = cases.is_plain and not cases.held
+    has_shortcut = cases.is_plain and not (cases.held or cases.sample.is_reweighted)
     if has_shortcut and cases.is_exact and (optimizer is None or estimator.fit is fit_mle):
         parameters, loglik, status = _by_shortcut(cases, estimator, optimizer, run)
     elif has_shortcut and model.tuned.logarithmic and optimizer is None:
@@ -188,4 +194,5 @@ def at_its_peak(fitted: Fitted, run: Run) -> Fitted:
     if by_likelihood and fitted.dtype == np.float64 and not fitted.is_replaced:
         return fitted
     peak = fit_cases(fitted.cases, run.in_float64(), fitted.method_name if by_likelihood else None)
-    return replace(peak, inflation=fitted.inflation)
+    peak = replace(peak, inflation=fitted.inflation)
+    return peak if fitted.cases.stands_for is None else peak.by_the_year

@@ -17,7 +17,7 @@ from jaxtail.fitting.targets import SIDES, Target, each
 def _outward(target: Target, margins: np.ndarray, level: float, sign: int = 1) -> np.ndarray:
     """How much further each limit goes, in logs. ``sign`` is -1 if more events lower the answer."""
     fitted = target.fitted
-    count = each(np.maximum(fitted.tails.n, 1) / fitted.inflation)
+    count = each(np.maximum(fitted.tails.tally, 1) / fitted.inflation)
     sides = sign * SIDES
     ratios = special.gammaincinv(count + 0.5, (1 + sides * level) / 2) / count  # Jeffreys's limits
     own = np.maximum(sides * np.log(ratios), 0)

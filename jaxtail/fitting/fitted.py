@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from scipy import special
 
 from jaxtail.aliases import Index
 from jaxtail.core import Fit, Model
@@ -22,7 +21,9 @@ from jaxtail.data.tails import Tails, expand, require_room
 from jaxtail.engine.options import Run
 from jaxtail.engine.rows import elementwise
 from jaxtail.fitting.cases import Cases, rows_of
+from jaxtail.fitting.intensity import Yearly
 from jaxtail.fitting.rates import Rate, constant_rate
+from jaxtail.fitting.sandwich import influences
 
 _ARRAYS = (
     "parameters",
@@ -32,6 +33,7 @@ _ARRAYS = (
     "status",
     "inflation",
     "rate_fit",
+    "yearly",
     "rest",
     "theta",
 )
@@ -83,6 +85,17 @@ class Fitted:
     theta: np.ndarray | None = None
     """The extremal index that an analysis took, which is the default of every question."""
     storms: Storms | None = None
+    yearly: Yearly | None = None
+    """What answers by the year rest on, where that is more than a share of the listed values."""
+
+    @functools.cached_property
+    def by_the_year(self) -> "Fitted":
+        """The fit with its `yearly` rate in the place of the chance for one value."""
+        if self.yearly is None:
+            return self
+        design = replace(self.cases.design, rate_name="log_rate")
+        cases = replace(self.cases, design=design, stands_for=self.yearly.stands_for)
+        return replace(self, cases=cases, rate_fit=self.yearly.rate)
 
     @property
     def tails(self) -> Tails:
@@ -116,7 +129,15 @@ class Fitted:
         return np.isnan(self.parameters[0])
 
     @property
+    def tally(self) -> np.ndarray:
+        """``k``, with any repeats."""
+        return self.k if self.tails.sample.repeats is None else self.cases.tally
+
+    @property
     def n_uncapped(self) -> np.ndarray:
+        if self.tails.sample.weights is not None:
+            total, capped, unit = self.cases.weight
+            return (total - capped) / unit
         return self.k - self.tails.n_censored(self.k)
 
     @functools.cached_property
@@ -126,7 +147,7 @@ class Fitted:
             return np.ones(self.k.shape)
         if self.rate_fit is None:
             return empirical.share_beyond(self.tails, self.k)
-        return special.expit(self.rate_fit.coefficients[..., 0])
+        return self.rate_fit.chance(self.rate_fit.coefficients[..., 0])
 
     @functools.cached_property
     def rates(self) -> Rate:
@@ -134,7 +155,7 @@ class Fitted:
         if self.model.of_maxima:
             none = np.zeros((*self.k.shape, 0))
             return Rate(none, np.zeros((*none.shape, 0)), np.zeros(self.k.shape))
-        return self.rate_fit or constant_rate(self.tails, self.k)
+        return self.rate_fit or constant_rate(self.cases, self.k)
 
     @property
     def law(self) -> TailLaw:
@@ -161,10 +182,17 @@ class Fitted:
         """Whether a parameter was given, or follows from one that was."""
         return self.model._predictors[self.model._place(name)] in self.cases.held
 
+    @property
+    def rate_loglik(self) -> np.ndarray:
+        """That of which values pass the threshold, or in a list of events of when they do."""
+        return (self.rates if self.yearly is None else self.yearly.rate).loglik
+
     def information_criterion(self, by_size: bool) -> np.ndarray:
         """Akaike's, or Schwarz's ``by_size``, whose size is the number of cases."""
-        price = np.log(np.maximum(self.k, 1)) if by_size else 2
-        return price * self.cases.n_coefficients - 2 * (self.loglik + self.rates.loglik)
+        if self.tails.sample.of_a_survey:  # its weighted sum is no likelihood
+            return np.full(self.k.shape, np.nan)
+        price = np.log(np.maximum(self.tally, 1)) if by_size else 2
+        return price * self.cases.n_coefficients - 2 * (self.loglik + self.rate_loglik)
 
     def _mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Fitted":
         arrays = jax.tree.map(function, {name: getattr(self, name) for name in _ARRAYS})
@@ -248,24 +276,33 @@ class Fitted:
             for own in [design.columns_of(place)]
         }
 
-    def covariance(self, run: Run) -> np.ndarray:
-        """Of the `coefficients` of the `flat` fits; NaN where there is no normal limit."""
+    def covariance(self, run: Run, as_counts: bool = False) -> np.ndarray:
+        """Of the `coefficients` of the `flat` fits; NaN where there is no normal limit.
+
+        ``as_counts``, survey weights get no sandwich, so that it is what a profile takes it for.
+        """
         fitted, method = self.flat, self.method
         cases, root = fitted.cases, fitted.rates.root
         count = len(cases.structure.places)
         found = np.zeros((len(root), cases.design.size, cases.design.size))
         found[:, count:, count:] = root @ root.swapaxes(1, 2)
         is_known = cases.is_plain and not cases.held and cases.sample.resolution is None
-        if method.covariance and is_known and (cases.is_exact or self.model.tuned.logarithmic):
-            own = elementwise(method.covariance, *fitted.parameters)
+        is_whole = cases.sample.truncation is None and not cases.n_capped.any()
+        is_known &= not cases.sample.of_a_survey and (is_whole or self.model.tuned.logarithmic)
+        if method.covariance and is_known:
+            own = np.asarray(elementwise(method.covariance, *fitted.parameters))
             places = np.array([self.model._place(name) for name in self.model.parameters])
             found[:, places[:, None], places] = (
                 own / np.maximum(fitted.n_uncapped, 1)[:, None, None]
             )
         elif method.by_likelihood:
-            rows = np.arange(len(root))
-            load = rows_of(fitted.standardised)
-            own = cases.apply(Covariance(self.structure), rows, load, run=run.in_float64())
+            if cases.sample.of_a_survey and not as_counts:
+                moves = influences(cases, fitted.standardised, run)
+                own = moves @ moves.swapaxes(1, 2)
+            else:
+                rows, load = np.arange(len(root)), rows_of(fitted.standardised)
+                kernel = Covariance(self.structure)
+                own = np.asarray(cases.apply(kernel, rows, load, run=run.in_float64()))
             factor = cases.to_data_units()[0]
             found[:, :count, :count] = own * factor[:, None] * factor[..., None]
         else:
@@ -273,6 +310,10 @@ class Fitted:
                 f"a fit by {method.title} has no Wald errors; use the default interval, which "
                 "resamples it"
             )
+        if (tilt := fitted.rates.tilt) is not None:
+            carried = np.tile(np.eye(cases.design.size), (len(root), 1, 1))
+            carried[:, count:, :count] = tilt / cases.to_data_units()[0][:, None]
+            found = carried @ found @ carried.swapaxes(1, 2)
         return found * fitted.inflation[:, None, None]
 
     def covariance_of_parameters(self, run: Run) -> np.ndarray:

@@ -24,7 +24,7 @@ def likelihood_ratio(
 ) -> RatioTest:
     """Without ``draws`` its law is chi-squared, after Bartlett's correction if ``is_corrected``."""
     nesting.require_nested(small, large)
-    gain = (large.loglik + large.rates.loglik) - (small.loglik + small.rates.loglik)
+    gain = (large.loglik + large.rate_loglik) - (small.loglik + small.rate_loglik)
     statistic = 2 * np.maximum(gain, 0)
     if draws is None:
         df = large.cases.n_coefficients - small.cases.n_coefficients

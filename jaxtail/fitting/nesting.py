@@ -48,12 +48,16 @@ def _observed(fitted: Fitted) -> dict[str, list[np.ndarray]]:
         values += [np.asarray(own) for own in cases.own_fields.values()]
     else:
         values = [cases.in_time.excesses, cases.in_time.places, cases.tails.threshold]
+    has_exposure = cases.book is not None and cases.book.exposure is not None
     capped = cases.capped(rows) if cases.n_capped.any() else None
     return {
         "data, tail, threshold or r": [*values, fitted.k, sample.n, np.array(sample.sign)],
         "history": list(cases.history[1:3]) if cases.history else [np.zeros(0)],
         "censored values": [np.zeros(0) if capped is None else np.argwhere(capped)[:, ::2]],
         "resolution": [np.zeros(0) if sample.resolution is None else sample.resolution],
+        "weights": [np.zeros(0) if sample.weights is None else sample.weights],
+        "truncation": [np.zeros(0) if sample.truncation is None else sample.truncation],
+        "exposure": [cases.book.volume if cases.book and has_exposure else np.zeros(0)],
     }
 
 
@@ -67,6 +71,16 @@ def require_nested(simpler: Fitted, richer: Fitted) -> None:
                 f"the fits must be of the same law and data, but differ in their {what}; so their "
                 "likelihoods cannot be compared, nor can their aic"
             )
+    if small.sample.of_a_survey or large.sample.of_a_survey:
+        raise ValueError(
+            "under survey weights a likelihood ratio has no known law; use the richer fit's "
+            "confidence_interval of the coefficient that it adds"
+        )
+    if small.sample.truncation is not None and _added_to_the_rate(small, large):
+        raise ValueError(
+            "with truncation= a rate has no likelihood, as it counts claims that were not seen; "
+            "use the richer fit's confidence_interval of the rate's slope"
+        )
     is_pareto_in_gpd = (small.model, large.model) == (PARETO, GPD)
     is_pareto_in_gpd &= not (small.design.slopes or small.threshold_varies or "sigma" in large.held)
     laws = {(cases.model.name, cases.model.parameters) for cases in (small, large)}
@@ -101,7 +115,7 @@ def bartlett_factor(simpler: Fitted, richer: Cases) -> np.ndarray:
     fit's ``xi``, and grows with the other slopes as in a normal regression.
     """
     cases, model = simpler.cases, richer.model
-    n = np.maximum(cases.count, 1)
+    n = np.maximum(cases.tally, 1)
     is_tabulated = model in (GEV, GPD) and not (richer.held or richer.history)
     squares = [np.full((len(n), len(XI_NODES)), _Z**2)] * _added_to_the_rate(cases, richer)
     for place in set(richer.design.slopes) if is_tabulated else ():

@@ -63,9 +63,10 @@ def per_year(cases: Cases) -> np.ndarray:
             remedy = ", or per_period=, the number of blocks in a year"
             raise sample.lack_of_dates("years need dates", remedy)
         return sample.per_year[tails.series]
+    each = tails.tally / np.maximum(tails.n, 1) if cases.stands_for is None else cases.stands_for
     if (in_time := cases.in_time) is None:
-        return values_per_year(sample, tails.series, tails.threshold)
-    return yearly_rates(
+        return each * values_per_year(sample, tails.series, tails.threshold)
+    return each * yearly_rates(
         sample, tails.series, lambda i: in_time.places[tails.series[i], : tails.k[i]]
     )
 

@@ -13,8 +13,9 @@ from jaxtail.core.models.gev_kernel import FEWEST_MAXIMA
 from jaxtail.core.models.observations import Observations
 from jaxtail.data.exceedances import Exceedances
 from jaxtail.engine.options import Run
-from jaxtail.fitting.cases import Cases, Scaling
+from jaxtail.fitting.cases import Cases
 from jaxtail.fitting.problems import are_collinear
+from jaxtail.fitting.scaling import Scaling
 from jaxtail.results.base import first_status
 
 

@@ -111,6 +111,7 @@ def why_no_posterior(fitted: Fitted) -> str:
         "holds a parameter": bool(cases.held),
         "takes several values from each block": cases.depth > 1,
         "is to censored values": cases.sample.censored is not None,
+        "is to weighted or truncated values": cases.sample.is_reweighted,
         "is to the intervals of rounded values": cases.sample.resolution is not None,
     }
     return next((reason for reason, applies in reasons.items() if applies), "")

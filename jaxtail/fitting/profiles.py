@@ -72,11 +72,21 @@ def _of_the_gpd(target: Target, entries: Entries, is_known: bool) -> gpd_profile
     return gpd_profile.Target(kinds, hazard, variance)
 
 
+def _design_effects(target: Target, options: IntervalOptions) -> np.ndarray:
+    """By how much survey weights multiply each answer's likelihood ratio (Rao and Scott, 1984)."""
+    covariances = np.array([target.fitted.covariance(options.run, own) for own in (False, True)])
+    with np.errstate(all="ignore"):  # with no normal limit, Kish's size is all that is known
+        gradient = target.gradient / np.abs(target.gradient).max(axis=-1, keepdims=True)
+        true, naive = np.einsum("fngi,cfij,fngj->cfng", gradient, covariances, gradient)
+        return np.where(true / naive > 0, true / naive, 1)
+
+
 def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.ndarray:
     """Those of the nearest tabulated model, widened for each further slope as in a normal one."""
     fitted, coefficient, z = target.fitted, target.coefficient, options.z
     cases, model, fits = fitted.cases, fitted.model, entries[0]
     n, k, slopes = cases.n_values[fits], fitted.k[fits], cases.design.slopes
+    k = k if cases.sample.weights is None else n
     cutoffs = np.full((len(n), 2, len(gpd_profile.XI_NODES)), z)
     further = len(slopes)
     is_ratio = target.versus is not None
@@ -105,6 +115,8 @@ def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.n
     if cases.history is not None and not options.rate_is_known:  # the table is of gauged years
         has_one = cases.history.years[fitted.tails.series[fits]] > 0
         cutoffs = np.where(each(has_one), tabulated.normal_cutoffs(n, z), cutoffs)
+    if cases.sample.of_a_survey:
+        cutoffs = cutoffs * each(np.sqrt(_design_effects(target, options)[entries]))
     return cutoffs * each(np.sqrt((1 + further / n) * fitted.inflation[fits]))
 
 
@@ -162,7 +174,8 @@ def _starting_points(fitted: Fitted, options: IntervalOptions) -> Minimum:
     if fitted.rest is not None:
         return fitted.rest
     cases = fitted.cases
-    parts: Tree = (fitted.standardised, -fitted.loglik - cases.log_units, ~fitted.failed)
+    loss = -(fitted.loglik + cases.log_units) / cases.weight.unit
+    parts: Tree = (fitted.standardised, loss, ~fitted.failed)
     rest = Minimum(*parts)
     is_in_a_wall = fitted.status == Status.BOUNDARY
     for place in map(fitted.model._place, fitted.model.bounds):
@@ -183,13 +196,19 @@ def _search(
     rest = _starting_points(fitted, options)
     n_own = rest.x.shape[1]
     root = fitted.rates.root[fits] * (not (options.rate_is_known and fitted.cases.is_plain))
-    root *= each(np.where(contrast.rate_in_logs, 1 - fitted.rate[fits], 1))
+    to_logs = fitted.rates.slope_of_the_log(fitted.rate)[fits]
+    root *= each(np.where(contrast.rate_in_logs, to_logs, 1))
     start = (np.pad(rest.x[fits], ((0, 0), (0, root.shape[1]))), rest.value[fits])
     pick = rows_of(contrast, start, _cutoffs(target, entries, options))
 
     def load(some: slice) -> tuple[Tree, ...]:
         own, *others = pick(some)
         rows = target.rows[settings[some]] if not own.rows.size else np.array(own.rows)
+        if (tilt := fitted.rates.tilt) is not None:
+            carried = rows[..., n_own:] @ tilt[fits[some], None]
+            rows[..., :n_own] += carried
+            at_rest = np.einsum("ewpc,ec->ewp", carried, rest.x[fits[some]])
+            own = own._replace(offsets=own.offsets - at_rest)
         rows[..., n_own:] = rows[..., n_own:] @ root[some, None]
         return own._replace(rows=rows), *others
 
@@ -211,7 +230,7 @@ def _of_a_risk_measure(target: Target, entries: Entries, options: IntervalOption
     offsets = np.zeros((len(fits), len(setting.laws), fitted.cases.design.rate + 1))
     # A plain tail's rate is normal in logs for a level, as in the shortcuts.
     is_a_share = fitted.cases.is_plain and fitted.rate_fit is None
-    in_logs = np.full(len(fits), is_a_share and target.width is None)
+    in_logs = np.full(len(fits), fitted.rates.in_logs or (is_a_share and target.width is None))
     for which, law in enumerate([] if model.of_maxima else setting.laws):
         rate = _picked(target, law.rate, entries)
         offsets[:, which, 0] = (_picked(target, law.threshold, entries) - origin) / spread
@@ -269,6 +288,7 @@ def is_exact(target: Target, options: IntervalOptions) -> bool:
     cases = target.fitted.cases
     is_pareto = cases.model.tuned.logarithmic and cases.is_plain and not cases.held
     is_pareto &= target.quantity is not LOG_ODDS
+    is_pareto &= not (cases.sample.of_a_survey or target.fitted.rates.in_logs)
     return is_pareto and not (options.rate_is_known and cases.sample.resolution is not None)
 
 

@@ -1,6 +1,7 @@
 """From the name of a parameter or a risk measure, and its arguments, to a `Target`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -47,8 +48,25 @@ OF_READINGS = ("value_at_risk", "expected_shortfall", "sf", "layer_cost")
 """These are about every value, and not about the peaks of storms."""
 
 
+def _exposures(cases: Cases) -> np.ndarray | None:
+    """That of each time, if these cases' rate is in proportion to one."""
+    return cases.book.exposure if cases.book and cases.stands_for is not None else None
+
+
 def _names(cases: Cases) -> list[str]:
-    return list(dict.fromkeys([*cases.design.columns, *["threshold"] * cases.threshold_varies]))
+    others = ["threshold"] * cases.threshold_varies + ["exposure"] * (_exposures(cases) is not None)
+    return list(dict.fromkeys([*cases.design.columns, *others]))
+
+
+def with_its_rate(fitted: Fitted, name: str, given: Mapping[str, Data]) -> Fitted:
+    """`Fitted.by_the_year`, for a question about years and not about so many values."""
+    if fitted.yearly is None or not isinstance(name, str):
+        return fitted
+    is_yearly = given.get("years") is not None or name in _OF_A_LIFE
+    if fitted.cases.book:
+        is_yearly |= name == "risk_ratio" or name.startswith("log_rate")
+    each = given.get("per_period")
+    return fitted.by_the_year if isinstance(each, str) or (is_yearly and each is None) else fitted
 
 
 def counted_peaks(fitted: Fitted) -> tuple[np.ndarray, np.ndarray] | None:
@@ -64,7 +82,7 @@ def counted_peaks(fitted: Fitted) -> tuple[np.ndarray, np.ndarray] | None:
 
 def in_words(cases: Cases, at: Data) -> str:
     """One setting of the covariates."""
-    columns = read_setting(at, _names(cases), "at")[0]
+    columns = read_setting(at, _names(cases) or ["exposure"] * bool(cases.book), "at")[0]
     return ", ".join(f"{name} = {values[0]:.6g}" for name, values in columns.items())
 
 
@@ -81,17 +99,26 @@ def _warn_if_far_out(cases: Cases, asked: Columns, argument: str) -> None:
 
 
 def settings_at(cases: Cases, at: Data, argument: str = "at") -> At:
-    """Those that were given, or else every time of the record if they differ."""
-    names = _names(cases)
+    """Those that were given, or else every time of the record if they differ.
+
+    If nothing but the exposure does, that is the latest one.
+    """
+    names, exposures = _names(cases), _exposures(cases)
     threshold = cases.in_time.threshold if cases.in_time and cases.threshold_varies else None
+    if at is None and exposures is not None and cases.book and len(names) == 1:
+        at = cases.book.latest
     if at is None:
-        return At(cases.design.columns, (cases.design.length,) if names else (), threshold)
+        columns = cases.design.columns | ({} if exposures is None else {"exposure": exposures})
+        shape: tuple[int, ...] = (cases.design.length,) if names else ()
+        return At(columns, shape, threshold, exposures is not None)
     columns, shape = read_setting(at, names, argument)
     _warn_if_far_out(cases, columns, argument)
     if threshold is not None:
         levels = cases.sample.sign * columns["threshold"]
         threshold = np.broadcast_to(levels, (len(threshold), len(levels)))
-    return At(columns, shape, threshold)
+    if exposures is not None:
+        arguments.positive(columns["exposure"], f"the exposure in {argument}")
+    return At(columns, shape, threshold, exposures is not None)
 
 
 def _coefficient(fitted: Fitted, name: str, at: Data) -> tuple[Coefficient, At]:
@@ -162,6 +189,7 @@ def _require_own_arguments(fitted: Fitted, name: str, given: dict[str, Data]) ->
     own = [
         *fitted.model.parameters,
         *(() if fitted.cases.is_plain else fitted.cases.design.in_own_units),
+        *(fitted.by_the_year.cases.design.in_own_units if fitted.cases.book else ()),
     ]
     takes = MEASURES.get(arguments.choice(name, "parameter", dict.fromkeys([*own, *MEASURES])), ())
     present = {argument for argument, value in given.items() if value is not None}
@@ -200,6 +228,7 @@ def ask(
 
     Clusters widen every interval, and make a return level count each of them once.
     """
+    fitted = with_its_rate(fitted, name, given)
     _require_own_arguments(fitted, name, given)
     if name in _OF_A_LIFE:
         return of_the_rest(_over_a_life(fitted, name, extremal_index, given))
@@ -209,7 +238,7 @@ def ask(
 def _over_a_life(fitted: Fitted, name: str, extremal_index: Data, given: dict[str, Data]) -> Target:
     """It is a return level or a return period of the life's average year, in other terms."""
     cases, of_maxima = fitted.cases, fitted.model.of_maxima
-    if given.get("at") is None and _names(cases):
+    if given.get("at") is None and {*_names(cases)} - {"exposure"}:
         raise ValueError(f"{name} needs at=, with the covariates of each year of the life")
     life = settings_at(cases, given.get("at"))
     if np.ndim(given.get("years", 0)) or not (life.shape or given.get("years") is not None):

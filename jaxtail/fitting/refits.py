@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import jax
 import numpy as np
-from scipy import special
 
 from jaxtail.aliases import Tree
 from jaxtail.calibration.null_laws import Blocks, Draws
 from jaxtail.core.models.law import Refit, TailLaw
 from jaxtail.core.models.quantities import LEVEL
-from jaxtail.core.refitting import Refitted, Resampled
+from jaxtail.core.refitting import Recounted, Refitted, Resampled
 from jaxtail.data.inexact import is_inexact
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.replicates import Kernel
@@ -35,7 +34,8 @@ def simulate_each(
 ) -> Blocks:
     """The replicates of a kernel for some flat fits, each drawn from its own law."""
     cases = fitted.cases
-    if reason := cases.why_not_simulated:
+    is_reweighed = isinstance(kernel, Resampled) and cases.sample.weights is not None
+    if (reason := cases.why_not_simulated) and not is_reweighed:
         raise ValueError(
             f"this needs new samples from the fit, and {reason}; use the profile or the Wald "
             "interval, and plot.probability_paper or plot.qq to judge the fit"
@@ -82,13 +82,15 @@ def _of_tails(fitted: Fitted, rows: np.ndarray, draws: Draws, scheme: str) -> Re
 def _of_cases(fitted: Fitted, rows: np.ndarray, draws: Draws) -> Refits:
     """Draws from the fit, with the rate's coefficients from their normal law.
 
-    The cases themselves are resampled where the caps are unknown, and under a prior, since draws
-    from a shrunken estimate would be shrunk a second time.
+    The cases themselves are resampled where they have weights or unknown caps, and under a prior,
+    since draws from a shrunken estimate would be shrunk a second time.
     """
     cases, rates = fitted.cases, fitted.rates
     fit = kernel_of(cases, fitted.method)
     resamples = cases.sample.censored is not None or fitted.method.prior is not None
-    kernel = Resampled(fit) if resamples else Refitted(cases.structure, fit)
+    resamples |= cases.sample.weights is not None
+    resampled = Resampled if cases.sample.repeats is None else Recounted
+    kernel = resampled(fit) if resamples else Refitted(cases.structure, fit)
     factor, shift = cases.to_data_units()
     for some, own in simulate_each(fitted, kernel, rows, draws):
         shape = (draws.count, rates.root.shape[1])
@@ -97,12 +99,16 @@ def _of_cases(fitted: Fitted, rows: np.ndarray, draws: Draws) -> Refits:
             [np.random.default_rng([draws.seed, s]).normal(size=shape) for s in streams]
         )
         of_the_rate = rates.coefficients[some, None] + noise @ rates.root[some].swapaxes(1, 2)
+        if rates.tilt is not None:
+            of_the_rate += (own - fitted.standardised[some, None]) @ rates.tilt[some].swapaxes(1, 2)
         coefficients = np.concatenate(
             [own * factor[some, None] + shift[some, None], of_the_rate], -1
         )
         threshold = np.broadcast_to(fitted.law.threshold[some, None], own.shape[:2])
         parameters = from_coefficients(fitted.model, np.moveaxis(coefficients, -1, 0), threshold)
-        rate = special.expit(of_the_rate[..., 0]) if shape[1] else np.ones(own.shape[:2])
+        rate = np.ones(own.shape[:2])
+        if shape[1]:
+            rate = rates.chance(of_the_rate[..., 0], np.s_[some, None])
         slopes = coefficients * cases.design.is_slope if cases.design.terms else None
         yield some, (TailLaw(fitted.model, parameters, threshold, rate), slopes)
 

@@ -41,7 +41,7 @@ def agree(first: Data, second: Data) -> bool:
 def fields_of(fitted: Fitted) -> Fields:
     """Those of its result. They are kept with it, as each new result is checked against them."""
     if "fields" not in vars(fitted):
-        n = fitted.tails.n + fitted.cases.n_at_floor
+        n = fitted.tails.tally + fitted.cases.n_at_floor
         shared = {"n": n, "loglik": fitted.loglik, "status": fitted.status}
         own = _fields_of_a_tail if fitted.cases.is_plain else _fields_of_a_regression
         vars(fitted)["fields"] = own(fitted) | shared | {"method": fitted.method_name}
@@ -64,7 +64,7 @@ def follow(result: Result) -> None:
     arguments.warn_of_unused(f"unless it is one of {known}", method=method not in known)
     if method in known and method != fitted.method_name:
         fitted = replace(fitted, method_name=method, is_replaced=True)
-    fitted = (_tail_with if fitted.cases.is_plain else _regression_with)(fitted, changed)
+    fitted = (_tail_with if fitted.cases.is_plain else _with_an_intensity)(fitted, changed)
     # No method reads the criteria, so replaced ones stay as they were given.
     criteria = {n: changed[n] for n in ("aic", "bic") if n in changed}
     state.update(fields_of(fitted) | criteria | {"_fitted": fitted})
@@ -84,7 +84,7 @@ def _shaped(values: np.ndarray, name: str, shape: tuple[int, ...]) -> np.ndarray
 
 def _fields_of_a_tail(fitted: Fitted) -> Fields:
     parameters = {name: fitted.parameter(name) for name in ("xi", "sigma")}
-    return parameters | {"threshold": fitted.tails.level, "k": fitted.k}
+    return parameters | {"threshold": fitted.tails.level, "k": fitted.tally}
 
 
 def _resized(tails: Tails, n: np.ndarray) -> Tails:
@@ -106,6 +106,8 @@ def _tail_with(fitted: Fitted, changed: Fields) -> Fitted:
     """Lists of parameters add axes to a fit, as a sweep does."""
     model, sample = fitted.model, fitted.tails.sample
     given = {name: sample.layout.align(value, name).values for name, value in changed.items()}
+    if sample.is_reweighted:
+        _require_the_same_data(changed)
     shape = max([fitted.k.shape, *(values.shape for values in given.values())], key=len)
     shape = fitted.k.shape + shape[fitted.k.ndim :]
     fitted = fitted.expanded(shape[fitted.k.ndim :])
@@ -165,15 +167,20 @@ def at_zero_covariates(fitted: Fitted, named: Fields) -> Fields:
     return with_the_scale(model, dict(zip(model.parameters, found, strict=True)))
 
 
+def all_named(fitted: Fitted) -> Fields:
+    """The `Fitted.named` coefficients, and then those of any intensity."""
+    return fitted.named() | (fitted.by_the_year.named() if fitted.cases.book else {})
+
+
 def _fields_of_a_regression(fitted: Fitted) -> Fields:
     cases = fitted.cases
-    named = fitted.named()
+    named = all_named(fitted)
     parameters = at_zero_covariates(fitted, named)
     own = cases.own_fields
     if cases.in_time is not None:
         levels = cases.sample.sign * cases.in_time.threshold
         levels = levels.reshape(fitted.k.shape + levels.shape[1:] * cases.threshold_varies)
-        own = {"threshold": levels, "k": fitted.k, "rate_loglik": fitted.rates.loglik}
+        own = {"threshold": levels, "k": fitted.tally, "rate_loglik": fitted.rate_loglik}
     for name in _PARAMETERS - ({"mu"} if cases.in_time else set()):
         own[name] = parameters[name] if name in parameters else fitted.parameter(name)
     criteria = {name: fitted.information_criterion(name == "bic") for name in ("aic", "bic")}
@@ -205,12 +212,30 @@ def _coefficients(fitted: Fitted, changed: Fields, shaped: Callable[..., np.ndar
     return found
 
 
-def _regression_with(fitted: Fitted, changed: Fields) -> Fitted:
+def _require_the_same_data(changed: Fields) -> None:
     """What describes the cases cannot change without them."""
     for name in changed.keys() & _OF_THE_DATA:
         raise ValueError(
             f"{name} describes the data of this fit, and cannot be replaced; fit again instead"
         )
+
+
+def _with_an_intensity(fitted: Fitted, changed: Fields) -> Fitted:
+    """Its coefficients and its likelihood are replaced apart from those of a value's chance."""
+    given = changed.get("coefficients", {})
+    if fitted.cases.book is None or fitted.yearly is None or not isinstance(given, Mapping):
+        return _regression_with(fitted, changed)
+    own = {name: value for name, value in given.items() if name.startswith("log_rate")}
+    theirs = {name: changed[name] for name in changed.keys() & {"rate_loglik"}}
+    by_the_year = _regression_with(fitted.by_the_year, theirs | {"coefficients": own})
+    yearly = fitted.yearly._replace(rate=by_the_year.rates)
+    fitted = replace(fitted, yearly=yearly, is_replaced=by_the_year.is_replaced)
+    others = {name: value for name, value in given.items() if name not in own}
+    return _regression_with(fitted, changed | {"coefficients": others})
+
+
+def _regression_with(fitted: Fitted, changed: Fields) -> Fitted:
+    _require_the_same_data(changed)
     model, design, sample = fitted.model, fitted.cases.design, fitted.tails.sample
 
     def shaped(value: Data, name: str) -> np.ndarray:

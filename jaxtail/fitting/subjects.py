@@ -8,12 +8,31 @@ from jaxtail.aliases import Data, Value
 from jaxtail.core import Model
 from jaxtail.data.sample import Sample
 from jaxtail.fitting.cases import Cases
+from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.targets import At, Target
 from jaxtail.results import units
 
 
 def years_observed(sample: Sample) -> Value | None:
     return None if (sampling := sample.sampling) is None else sampling.years
+
+
+def ground_up(fitted: Fitted) -> np.ndarray:
+    """How many values passed the threshold, with those that deductibles hid."""
+    return fitted.cases.weight.total if fitted.yearly is None else fitted.yearly.ground_up
+
+
+def facts_on_claims(fitted: Fitted) -> dict[str, Data]:
+    """The lines that say how weights, deductibles and an exposure were taken."""
+    sample, book = fitted.tails.sample, fitted.cases.book
+    facts: dict[str, Data] = {}
+    if sample.weights is not None:
+        facts["weights"] = "of a survey" if sample.of_a_survey else "counts of repeats"
+    if sample.truncation is not None:
+        facts["k from the ground up"] = ground_up(fitted)[()]
+    if book is not None and book.exposure is not None:
+        facts["latest exposure"] = book.latest
+    return facts
 
 
 def has_units(model: Model, *path: str) -> bool:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from scipy import special
 
 from jaxtail.aliases import Data, Index
 from jaxtail.core.models.law import TailLaw
@@ -35,6 +34,11 @@ class At(NamedTuple):
     columns: Columns
     shape: tuple[int, ...] = ()
     threshold: np.ndarray | None = None
+    has_exposure: bool = False
+
+    @property
+    def exposure(self) -> np.ndarray | None:
+        return self.columns["exposure"] if self.has_exposure else None
 
     def part(self, span: slice) -> "At":
         """Some of the settings. A lone one goes with each of any others."""
@@ -42,7 +46,7 @@ class At(NamedTuple):
             return self
         columns = {name: values[span] for name, values in self.columns.items()}
         threshold = None if self.threshold is None else self.threshold[:, span]
-        return At(columns, (len(range(*self.shape)[span]),), threshold)
+        return At(columns, (len(range(*self.shape)[span]),), threshold, self.has_exposure)
 
 
 ANYWHERE = At({})
@@ -124,7 +128,8 @@ class Target:
     def count_is_random(self) -> np.ndarray:
         """For each fit, whether its intervals must allow for the number of events in the record."""
         tails = self.fitted.tails
-        if not self.rate_from_dates or self.fitted.model.of_maxima:
+        # The error of an intensity already holds that of the count.
+        if not self.rate_from_dates or self.fitted.model.of_maxima or self.fitted.cases.book:
             return np.zeros((1, 1, 1), bool)
         return each(tails.sample.count_is_random[tails.series])
 
@@ -145,8 +150,10 @@ class Target:
             rows = np.ascontiguousarray(self.rows[:, which].transpose(2, 1, 0))
             *shifts, of_the_rate = np.einsum("...c,cpn->p...n", slopes, rows)[..., None]
             with np.errstate(over="ignore", divide="ignore"):
-                rate = special.expit(special.logit(law.rate) + of_the_rate)
+                rate = self.fitted.rates.moved(law.rate, of_the_rate)
                 law = replace(law.moved([*shifts, np.zeros(())]), rate=rate)
+        if (exposure := self.settings[which].exposure) is not None:
+            law = replace(law, rate=law.rate * exposure[:, None])
         if (threshold := self.settings[which].threshold) is None:
             return law
         law = replace(law, threshold=threshold[fits][..., None])
@@ -167,7 +174,7 @@ class Target:
     def values_of(self, law: TailLaw, slopes: np.ndarray | None, fits: Index) -> np.ndarray:
         """What the model alone says, for laws as in `setting_of`."""
         if self.coefficient is not None:
-            return self._coefficient_of(law, slopes)[..., None]
+            return self._coefficient_of(law, slopes, fits)[..., None]
         return self._of(self.setting_of(law, slopes, fits))
 
     @functools.cached_property
@@ -191,21 +198,22 @@ class Target:
             return np.broadcast_to(weights[:, None], (*self.grid, weights.shape[1]))
         slopes = np.array(self.slopes)
         for which, law in enumerate(self.setting.laws):
-            slopes[..., which, -1] *= 1 - law.rate  # from the rate's log to its log-odds
+            slopes[..., which, -1] *= self.fitted.rates.slope_of_the_log(law.rate)
         return np.einsum("fngwp,nwpc->fngc", slopes, self.rows)
 
     def _of(self, setting: Setting) -> np.ndarray:
         found = np.asarray(elementwise(self.quantity, setting))
         return np.exp(found) if self.in_logs else found
 
-    def _coefficient_of(self, law: TailLaw, slopes: np.ndarray | None) -> np.ndarray:
+    def _coefficient_of(self, law: TailLaw, slopes: np.ndarray | None, fits: Index) -> np.ndarray:
         assert self.coefficient is not None
         place, weights, parameter, is_slope = self.coefficient
         model = law.model
         leading = (*law.parameters[0].shape, len(weights))
         shift = np.zeros(leading) if slopes is None else slopes @ weights.T
         if place == len(model._predictors):
-            return shift if is_slope else shift + special.logit(law.rate)[..., None]
+            intercept = self.fitted.rates.intercept(law.rate, fits)[..., None]
+            return shift if is_slope else shift + intercept
         name = parameter or model._predictors[place]
         centre = dict(zip(model.parameters, law.parameters, strict=True))[name or ""][..., None]
         if self.in_logs:

@@ -349,7 +349,8 @@ def combine(fits: Data, *, at: Data = None, per_year: Data = None) -> Combined:
         )
     parts = []
     for fitted, setting, factor in zip(each, settings, factors, strict=True):
-        if questions.settings_at(fitted.cases, setting).shape:
+        own = fitted.by_the_year if per_year is None else fitted
+        if questions.settings_at(own.cases, setting).shape:
             raise ValueError("a part with covariates needs at=, with one value for each of them")
         if per_year is None:
             _require_years(fitted, is_a_share=bool((factor < 1).any()))

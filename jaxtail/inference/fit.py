@@ -10,6 +10,8 @@ import optax
 from jaxtail.aliases import Data
 from jaxtail.core.models import GPD, PARETO, Model, model_of
 from jaxtail.data import reading
+from jaxtail.data.book import book_of, spans_time
+from jaxtail.data.claims import hides_nothing, with_truncation, with_weights
 from jaxtail.data.covariates import has_dates
 from jaxtail.data.cutting import choose_tails
 from jaxtail.data.design import Design
@@ -28,6 +30,7 @@ from jaxtail.fitting.models import held_parameters, prepared
 from jaxtail.fitting.ties import warn_if_ties_bias
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.gpd_regression import GPDRegression
+from jaxtail.notices import held_back, warn
 from jaxtail.results.calls import takes_data_whole, with_run_options
 from jaxtail.results.chunks import is_chunked
 
@@ -43,7 +46,7 @@ def tails_for(model: Model, sample: Sample, k: Data, threshold: Data, least: int
 
 def _varies(given: Mapping[str, Data]) -> bool:
     """Whether these arguments ask for a regression."""
-    has_covariates = any(given.get(name) is not None for name in _COVARIATES)
+    has_covariates = any(given.get(name) is not None for name in (*_COVARIATES, "exposure"))
     return has_covariates or has_dates(given.get("threshold"))
 
 
@@ -65,21 +68,57 @@ def _in_time(design: Design, sample: Sample, k: Data, threshold: Data) -> Cases:
     return Cases(design, tails, in_time=found)
 
 
+def _as_kept(given: Mapping[str, Data]) -> Sample:
+    """The data, with all that the call says of how each value was recorded."""
+    where = Where(given["axis"], given["dim"])
+    sample = read(given["x"], **{name: given[name] for name in reading.NAMES})
+    sample = with_censoring(sample, given["censored"], where)
+    sample = with_weights(sample, given["weights"], given["weights_are"], where)
+    sample = with_truncation(sample, given["truncation"], where)
+    return rounded_to(sample, given["resolution"])
+
+
+def _cases(
+    model: Model, sample: Sample, covariates: Mapping[str, Data], given: Mapping[str, Data]
+) -> Cases:
+    k, threshold = given["k"], given["threshold"]
+    # But for the GPD, a few thresholds that happen to have dates are a sweep.
+    moves = has_dates(threshold) and (model is GPD or len(threshold) >= sample.length)
+    if not (covariates or moves or given["exposure"] is not None):
+        return Cases.of_tails(model, tails_for(model, sample, k, threshold))
+    return _in_time(Design.read(model, sample, covariates), sample, k, threshold)
+
+
+def _with_an_intensity(cases: Cases, exposure: Data) -> Cases:
+    """A rate that varies in a list of events is that of their number in time."""
+    sample, design = cases.sample, cases.design
+    if exposure is not None and "exposure" in design.columns:
+        raise ValueError("a covariate is called 'exposure', as exposure= is in at=; rename it")
+    are_events = sample.count_is_random.any() or sample.truncation is not None
+    are_events &= design.rate in design.terms
+    if exposure is not None or (are_events and spans_time(sample)):
+        return replace(cases, book=book_of(sample, exposure))
+    if are_events:
+        warn(
+            "these values are not spread over dates, so rate= moves only the share of them that "
+            "pass the threshold, and cannot see their number change; give their dates as times="
+        )
+    return cases
+
+
 def _fit(model: Model, given: Mapping[str, Data]) -> TailFit | GPDRegression:
     """``given`` has the arguments of the call, by name."""
-    x, k, threshold = given["x"], given["k"], given["threshold"]
+    x = given["x"]
     method = checked_method(model, given.get("method", "mle"), given["optimizer"])
     covariates = {name: given[name] for name in _COVARIATES if given.get(name) is not None}
     if _varies(given) and is_chunked(x):
         raise ValueError("a fit with covariates cannot go through chunks; load x first")
-    sample = read(x, **{name: given[name] for name in reading.NAMES})
-    sample = with_censoring(sample, given["censored"], Where(given["axis"], given["dim"]))
-    sample = rounded_to(sample, given["resolution"])
-    # But for the GPD, a few thresholds that happen to have dates are a sweep.
-    if covariates or (_varies(given) and (model is GPD or len(threshold) >= sample.length)):
-        cases = _in_time(Design.read(model, sample, covariates), sample, k, threshold)
-    else:
-        cases = Cases.of_tails(model, tails_for(model, sample, k, threshold))
+    sample = _as_kept(given)
+    cases = _cases(model, sample, covariates, given)
+    if hides_nothing(cases.tails):
+        with held_back():  # all that is odd about the data has been said
+            cases = _cases(model, replace(sample, truncation=None), covariates, given)
+    cases = _with_an_intensity(cases, given["exposure"])
     held = held_parameters(cases.design, given.get("fixed"), given["xi"], sample.sign)
     fitted = fit_cases(
         replace(cases, held=held), plan(given["options"]), method, given["optimizer"]
@@ -106,6 +145,10 @@ def fit_tail(
     xi: float | None = None,
     fixed: Mapping[str, float] | None = None,
     censored: Data = None,
+    truncation: Data = None,
+    weights: Data = None,
+    weights_are: str | None = None,
+    exposure: Data = None,
     resolution: Data = None,
     tail: str | None = None,
     axis: int | None = None,
@@ -153,6 +196,10 @@ def fit_gpd(
     xi: float | None = None,
     fixed: Mapping[str, float] | None = None,
     censored: Data = None,
+    truncation: Data = None,
+    weights: Data = None,
+    weights_are: str | None = None,
+    exposure: Data = None,
     resolution: Data = None,
     tail: str | None = None,
     axis: int | None = None,
@@ -202,6 +249,10 @@ def fit_pareto(
     rate: Data = None,
     xi: float | None = None,
     censored: Data = None,
+    truncation: Data = None,
+    weights: Data = None,
+    weights_are: str | None = None,
+    exposure: Data = None,
     resolution: Data = None,
     tail: str | None = None,
     axis: int | None = None,

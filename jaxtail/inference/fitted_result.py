@@ -10,6 +10,7 @@ from jaxtail.aliases import Count, Data, Key, Tree, Value
 from jaxtail.data.bounds import facts_on_bounds
 from jaxtail.data.inexact import facts_on_inexactness, inexactness
 from jaxtail.data.reading import check_against
+from jaxtail.data.sample import as_a_count
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting import body, parameters, replaced, subjects
@@ -73,7 +74,9 @@ class FittedResult(Result):
     @property
     def n_censored(self) -> Count:
         """How many of the values that were fitted are capped."""
-        return self._fitted.cases.n_capped[()]
+        cases = self._fitted.cases
+        count = cases.n_capped if cases.sample.repeats is None else as_a_count(cases.weight.capped)
+        return count[()]
 
     @with_run_options
     @documented
@@ -172,6 +175,7 @@ class FittedResult(Result):
         known = [cases.n_at_floor] * bool(cases.n_at_floor.any())
         known += [] if cases.regional_skew is None else [cases.regional_skew]
         known += cases.history[1:3] if cases.history else []
+        known += [cases.book.volume] if cases.book and cases.book.exposure is not None else []
         return [*inexactness(cases.sample), *[held] * bool(held), *[cases.model] * is_named, *known]
 
     def _key_for(self, given: Mapping[str, Data]) -> Key:
@@ -216,6 +220,7 @@ class FittedResult(Result):
         facts |= {"r": cases.depth} if cases.depth > 1 else {}
         facts |= {"held": ", ".join(cases.held)} if cases.held else {}
         facts |= facts_on_inexactness(sample, lambda: self.n_censored) | facts_on_bounds(sample)
+        facts |= subjects.facts_on_claims(self._fitted)
         sampling = sample.sampling
         return facts | ({"record": sampling} if sampling else {})
 

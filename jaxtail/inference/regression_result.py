@@ -34,7 +34,8 @@ class RegressionFit(Attribution):
         NaN if the fit failed, or if a model of your own has no parameter of that name.
     coefficients
         By name, in the units of the data and of the covariates. The intercepts are ``mu``,
-        ``log_sigma``, ``xi`` and ``logit_rate``, and a slope is called, say, ``mu_year``.
+        ``log_sigma``, ``xi`` and ``logit_rate``, and a slope is called, say, ``mu_year``. A list
+        of events whose rate varies also has ``log_rate``, for its exceedances in a year.
     loglik, aic, bic
         The log-likelihood, and Akaike's and Schwarz's criteria, which are smaller for a better
         model of the same data.
@@ -72,7 +73,7 @@ class RegressionFit(Attribution):
         axes = [asked] if isinstance(asked, tuple) else []
         if "at" not in given or {"years", "level"} <= given.keys() or "risk" in given:  # of a life
             return axes
-        cases = self._fitted.cases
+        cases = questions.with_its_rate(self._fitted, "", given).cases
         settings = {
             n: questions.settings_at(cases, given[n], n)
             for n in ("at", "versus")
@@ -317,7 +318,8 @@ class RegressionFit(Attribution):
         if needs_at and questions.settings_at(cases, at).shape:
             raise ValueError("a summary of levels needs at=, with one value for each covariate")
         asked = {name: {"at": at} for name in fitted.parameter_names if not fitted.is_held(name)}
-        asked |= {name: {} for name in self.coefficients if name not in design.predictors.values()}
+        intercepts = (*design.predictors.values(), "log_rate")
+        asked |= {name: {} for name in self.coefficients if name not in intercepts}
         where = "covariates of zero" if at is None else questions.in_words(cases, at)
         facts = {"at": where} if design.columns else {}
         return self._summary(self.confidence_interval, asked, locals(), facts)

@@ -34,14 +34,14 @@ class Calendar(NamedTuple):
 def calendar(fit: Data, period: Data, years: Data, per_period: Data) -> Calendar:
     """The defaults are an analysis's own. Dated data are in years, unless ``period`` is given."""
     require_one_kind(period, years)
-    cases = canvas.one_fit(fit)._fitted.cases
-    sample = cases.sample
+    fitted = canvas.one_fit(fit)._fitted
+    cases, sample = fitted.cases, fitted.cases.sample
     in_years = years is not None
     has_its_own = isinstance(fit, Analysis) and fit.per_period != 1
     if per_period is None and has_its_own and (fit.years is not None or not in_years):
         per_period, in_years = fit.per_period, fit.years is not None
     if per_period is None and period is None and (in_years or sample.knows_years):
-        per_period, in_years = per_year(cases), True
+        per_period, in_years = per_year(fitted.by_the_year.cases), True
     elif per_period is None and period is not None and cases.is_plain:
         warn_of_bare_period(sample)
     each = arguments.positive(1 if per_period is None else per_period, "per_period")
@@ -67,9 +67,12 @@ def conditions(fit: Data, extremal_index: Data = None, at: Data = None) -> dict[
 
 def span_of(fit: Data, own: Calendar, per_period: Data) -> float | str:
     """The ``per_period`` of a question. A count of events in a year has an error of its own."""
-    cases = canvas.one_fit(fit)._fitted.cases
-    of_events = per_period is None and own.unit == IN_YEARS and cases.sample.count_is_random[0]
-    return "year" if of_events and np.isclose(own.per_period, per_year(cases)) else own.per_period
+    fitted = canvas.one_fit(fit)._fitted
+    is_counted = fitted.tails.sample.count_is_random[0] or fitted.yearly is not None
+    if not (per_period is None and own.unit == IN_YEARS and is_counted):
+        return own.per_period
+    is_the_records = np.isclose(own.per_period, per_year(fitted.by_the_year.cases))
+    return "year" if is_the_records else own.per_period
 
 
 def lies_under_the_peaks(fit: Data, n_values: float) -> bool:

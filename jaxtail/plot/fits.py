@@ -64,14 +64,19 @@ def _compare(source: Data, confidence_level: float, key: Key) -> tuple[_Comparis
     values = values[:k] if is_a_process else values
     flags = cases.capped(only)
     capped = np.zeros(len(values), bool) if flags is None else flags[0, 0]
-    law = kaplan_meier(values[None], capped[None])
+    weights = None if sample.weights is None else cases.by_case(sample.weights, only)
+    entry = None  # a residual is counted from its own deductible
+    if sample.truncation is not None and not is_standard:
+        entry = cases.by_case(sample.truncation, only)
+    law = kaplan_meier(values[None], capped[None], weights, entry, of_a_survey=sample.of_a_survey)
     ranks = 1 + np.flatnonzero(~law.is_censored[0, :k])
     ranks = ranks[canvas.thinned(len(ranks))]
     shares, variance = law.beyond[0, ranks], law.log_variance[0, ranks]
-    positions = shares * k / (k + 1)
+    total = float(k if weights is None else cases.weight.effective[0])
+    positions = shares * total / (total + 1)
     values = -np.sort(-values)[ranks - 1]
-    if capped.any() or cases.why_not_simulated:
-        size = np.divide(1 / shares - 1, variance, np.full(len(ranks), 1.0 * k), where=variance > 0)
+    if capped.any() or entry is not None or cases.why_not_simulated:
+        size = np.divide(1 / shares - 1, variance, np.full(len(ranks), total), where=variance > 0)
         envelope = censored_envelope(positions, size, confidence)
     else:
         envelope = survival_envelope(fitted, ranks, confidence, key)
@@ -111,7 +116,8 @@ def qq(fit: Data, *, confidence_level: float = 0.95, key: Key = 0, ax: Axes | No
     """The exceedances against the fitted quantiles; on log axes for a heavy, positive tail.
 
     Here and in `pp` and `survival`, a GEV shows its maxima, and a fit with covariates its
-    residuals. A censored fit shows its uncapped values, at Kaplan and Meier's positions.
+    residuals. A censored, truncated or weighted fit shows its uncapped values, at Kaplan and
+    Meier's positions.
 
     Examples
     --------

@@ -7,6 +7,7 @@ from jaxtail.aliases import Data
 from jaxtail.analysis.result import Analysis
 from jaxtail.data import arguments, empirical
 from jaxtail.docstrings import documented_plot
+from jaxtail.fitting.periods import per_year
 from jaxtail.fitting.questions import OF_READINGS, in_words
 from jaxtail.inference.declustering import clusters_of
 from jaxtail.inference.posterior import Posterior
@@ -123,6 +124,9 @@ def return_levels(
     asked = conditions(fit, theta, at)
     values, shares = _observed(model, asked.get("extremal_index", 1))
     observed = 1 / (shares * each)
+    if cases.book is not None and per_period is None and unit == answers.IN_YEARS:
+        each = float(per_year(cases))  # an intensity counts moments, and these are shares of values
+        observed = 1 / (shares * each)
     if of_maxima:
         observed = -1 / np.expm1(each * np.log1p(-shares))
     if (period := years if period is None else period) is None:

@@ -29,7 +29,7 @@ from jaxtail.results.joining import Joint
 
 _CHUNK_BYTES = 2**25  # a thread holds about four float64 copies of its chunk
 _PER_SERIES = ("k", "threshold", "extremal_index", "clustering", "resolution", "level")
-_NEED_THE_WHOLE = ("y", "censored", "checkpoint")
+_NEED_THE_WHOLE = ("y", "censored", "weights", "truncation", "exposure", "checkpoint")
 
 
 class _Series(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import jaxtail
-from tests.laws.kinds import BLOCK, N_CAPPED, STEP, K, N, rounded, seeded
+from tests.laws.kinds import BLOCK, DATES, N_CAPPED, STEP, K, N, rounded, seeded
 
 COVARIATE = seeded("covariate").uniform(-1, 1, N)
 
@@ -25,6 +25,26 @@ def capped(data):
 
 def in_steps(data):
     return top(data) | {"x": data.holding(rounded(data.values)), "resolution": STEP * data.unit}
+
+
+def truncated(data):
+    """Every third value has a deductible, which lies a little short of it, up to a most."""
+    drawn = np.nan_to_num(data.values)
+    levels = np.where(np.arange(N) % 3 == 0, np.minimum(np.floor(drawn), 12) - 1, 0)
+    return top(data) | {"truncation": data.holding(levels)}
+
+
+def repeated(data):
+    return values(data) | {"k": 2 * K, "weights": data.beside(1 + np.arange(N) % 3)}
+
+
+def surveyed(data):
+    return top(data) | {"weights": data.beside(1.5 + COVARIATE)}
+
+
+def with_an_exposure(data):
+    dates = {} if data.dated else {"times": DATES}
+    return top(data) | dates | {"exposure": data.beside(1.5 + COVARIATE)}
 
 
 def top_with(*roles, of=top):

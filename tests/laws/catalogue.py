@@ -25,11 +25,15 @@ from tests.laws.arguments import (
     maxima_with_a_history,
     months_as_sites,
     positive_maxima,
+    repeated,
     scaled_maxima,
+    surveyed,
     top,
     top_with,
     top_with_a_given_scale,
+    truncated,
     values,
+    with_an_exposure,
 )
 from tests.laws.kinds import BLOCK, KINDS, ONE_SHAPE, SOME, N
 from tests.laws.readers import FEW, PERIODS, Limits, P, Reader
@@ -129,6 +133,7 @@ def _rolling(filter, **traits):
 
 # Every model compiles its own profile and its own bootstrap, so near relatives share the work.
 _NO_BOOTSTRAP = readers.TAIL_FIT.without("bootstrap")
+_PROFILE_OF_A_TAIL = readers.TAIL_FIT.only("profile", "wald")
 _UNSIMULATED = readers.REGRESSION.without("bootstrap")
 _PROFILE = readers.REGRESSION.only("profile")
 _LEVEL_ALONE = _PROFILE._replace(quantities=("return_level",))
@@ -155,6 +160,10 @@ ENTRIES = {
     ),
     "gpd_censored": _gpd(capped, _NO_BOOTSTRAP, nested_in="gpd_censored_scale"),
     "gpd_rounded": _gpd(in_steps, _NO_BOOTSTRAP),
+    "gpd_truncated": _gpd(truncated, _PROFILE_OF_A_TAIL, kinds=ONE_SHAPE, costly=True),
+    "gpd_repeated": _gpd(repeated, _PROFILE_OF_A_TAIL, kinds=ONE_SHAPE, costly=True),
+    "gpd_surveyed": _gpd(surveyed, _PROFILE_OF_A_TAIL, kinds=ONE_SHAPE, costly=True),
+    "gpd_exposure": _gpd(with_an_exposure, _PROFILE, kinds=("dated",), at=2.0, costly=True),
     "gpd_scale": _gpd(
         top_with("scale"),
         readers.GPD_FIT.without("bootstrap", "reflected_bootstrap"),

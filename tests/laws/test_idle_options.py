@@ -23,6 +23,7 @@ IDLE = {
     "dates_unused": ("times", DATES),
     "unit_volatility": ("volatility", np.ones(N)),
     "unit_weights": ("weights", np.ones(N)),
+    "no_deductible": ("truncation", 0),
 }
 
 

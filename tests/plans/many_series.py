@@ -72,6 +72,13 @@ def _inexact_maxima(**run):
     return jaxtail.fit_gev(z, censored=z < SHORT, resolution=0.001, xi=0.2, **run)
 
 
+def _claims_as_kept(**run):
+    x, days = SHORT[:N_SERIES], np.arange(60)
+    kept = {"truncation": np.floor(x) - days % 2, "weights": 1 + days / 60, "exposure": 1 + days}
+    fit = jaxtail.fit_gpd(x, 30, times=1960 + days, **kept, **run)
+    return fit, fit.return_level(years=100), fit.standard_error
+
+
 def _other_laws(**run):
     laws = jaxtail.compare_laws(SHORT, **run)
     by_moments = jaxtail.fit_maxima(SHORT[:4], model="lp3", method="moments", **run)
@@ -126,6 +133,7 @@ CALLS = {
     "short fits": lambda **run: jaxtail.fit_gpd(SHORT, threshold=1, **run),
     "GEV fits": lambda **run: jaxtail.fit_gev(SHORT, **run),
     "GEV trends": lambda **run: jaxtail.fit_gev(SHORT, location=np.arange(60), **run),
+    "claims as kept": _claims_as_kept,
     "other laws": _other_laws,
     "histories": _histories,
     "lives": _lives,

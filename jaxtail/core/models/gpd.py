@@ -99,7 +99,12 @@ def _corner(data: Observations) -> Minimum:
     """At ``xi = -1`` the law is uniform, and the best one ends at the largest excess."""
     log_top = jnp.log(jnp.nanmax(data.values))
     point = jnp.stack([0 * log_top, log_top, 0 * log_top - 1])
-    return Minimum(point, data.n_cases * log_top, jnp.ones((), bool))
+    if data.weights is None and data.truncation is None:
+        return Minimum(point, data.n_cases * log_top, jnp.ones((), bool))
+    room = jnp.nanmax(data.values) - (0 if data.truncation is None else data.truncation)
+    terms = jnp.log(room) * (1 if data.weights is None else data.weights)
+    loss = jnp.sum(jnp.where(data.present[0], terms, 0))
+    return Minimum(point, loss, jnp.isfinite(loss))
 
 
 def _ratios(xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -80,7 +80,10 @@ def _loglik_of_a_case(model: Formulas, data: Observations, own: Array) -> Array:
         terms = model.logpdf(uncapped, *parameters)
     else:
         half = data.resolution / 2
-        terms = _log_within(model, uncapped - half, uncapped + half, parameters)
+        low = uncapped - half
+        if data.truncation is not None:
+            low = jnp.maximum(low, jnp.where(uncapped == x, data.truncation, low))
+        terms = _log_within(model, low, uncapped + half, parameters)
     if len(x) > 1:  # only the least of a block's values says that no other was larger
         is_above_another = jnp.append(data.present[1:], False)
         terms -= jnp.where(is_above_another, log_below(model, x, parameters), 0)
@@ -104,12 +107,13 @@ def automatic_terms(model: Formulas, data: Observations, at: Sequence[Array]) ->
     """By JAX, from the model's own functions."""
     skipped = int(model._predictors[0] is None)
 
-    def of_a_case(values: Numbers, censored: Numbers | None, own: Array) -> Quadratic:
-        case = data._replace(values=values, censored=censored)
+    def of_a_case(fields: dict[str, Numbers], own: Array) -> Quadratic:
+        case = data._replace(**fields)
         return derivatives(lambda x: -_loglik_of_a_case(model, case, jnp.pad(x, (skipped, 0))), own)
 
     own = jnp.stack(jnp.broadcast_arrays(data.values[0], *at[skipped:])[1:])
-    found = jax.vmap(of_a_case, -1, -1)(data.values, data.censored, own)
+    by_case = {name: getattr(data, name) for name in ("values", "censored", "truncation")}
+    found = jax.vmap(of_a_case, -1, -1)(by_case, own)
     value, gradient, hessian = (jnp.where(data.present[0], part, 0) for part in found)
     places = list(enumerate(range(skipped, len(at))))
     return Terms(
@@ -117,6 +121,19 @@ def automatic_terms(model: Formulas, data: Observations, at: Sequence[Array]) ->
         {place: gradient[i] for i, place in places},
         {(a, b): hessian[i, j] for i, a in places for j, b in places[i:]},
     )
+
+
+def _terms_as_seen(model: Formulas, data: Observations, at: Sequence[Array]) -> Terms:
+    by_hand = model.tuned.terms and model.tuned.terms(data, at)
+    return by_hand or automatic_terms(model, data, at)
+
+
+def _terms(model: Formulas, data: Observations, at: Sequence[Array]) -> Terms:
+    """Before any weights. A truncated case is divided by its chance of being seen."""
+    found = _terms_as_seen(model, data, at)
+    if data.truncation is None:
+        return found
+    return jax.tree.map(jnp.subtract, found, _terms_as_seen(model, data.at_their_deductibles, at))
 
 
 def wall_width(count: Numbers) -> Numbers:
@@ -155,6 +172,8 @@ def _restraints(
         with_slope = partial(jax.jvp, structure.prior, tangents=(ones,))
         (value, slope), (_, bend) = jax.jvp(lambda x: with_slope((x,)), (at[place],), (ones,))
         found[place] = Quadratic(*(-part / data.n_cases for part in (value, slope, bend)))
+    if data.weights is not None:
+        found = jax.tree.map(lambda part: part * data.weights, found)
     return jax.tree.map(lambda part: jnp.where(data.counted, part, 0), found)
 
 
@@ -191,8 +210,10 @@ def loss_near(
     """NaN or infinite outside the support. A coefficient that is not ``free`` has no gradient."""
     model = structure.model
     at = predictors(structure, data, coefficients)
-    by_hand = model.tuned.terms and model.tuned.terms(data, at)
-    value, first, second = by_hand or automatic_terms(model, data, at)
+    terms = _terms(model, data, at)
+    if data.weights is not None:
+        terms = jax.tree.map(lambda part: part * data.weights, terms)
+    value, first, second = terms
     width = wall_width(data.n_cases) if width is None else width
     for place, own in _restraints(structure, data, at, width).items():
         value += own.value
@@ -244,3 +265,36 @@ class Covariance:
             shape = predictors(structure, data, coefficients)[model._place(name)]
             is_regular &= jnp.all(~data.counted | ((shape > low) & (shape < high)))
         return jnp.where(is_regular, inverse.x, jnp.nan)
+
+
+class ByCase(NamedTuple):
+    """Gradients have a row for each coefficient. Nothing here is weighted."""
+
+    gradient: Numbers
+    """That of each case's loss."""
+    hazard: Numbers
+    """Minus the log of each case's chance of passing its deductible, given the threshold."""
+    hazard_gradient: Numbers
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A kernel for what each case adds to the errors of a weighted or a truncated fit."""
+
+    structure: Structure
+
+    def __call__(self, data: Observations, coefficients: Array) -> ByCase:
+        structure = self.structure
+        at = predictors(structure, data, coefficients)
+        free = free_coefficients(structure, data)
+
+        def gradient(terms: Terms) -> Array:
+            columns = zip(structure.places, [1] * len(at) + list(data.design), strict=True)
+            rows = [terms.first.get(place, 0 * terms.value) * own for place, own in columns]
+            return jnp.where(free[:, None] > 0, jnp.stack(rows), 0)
+
+        own = gradient(_terms(structure.model, data, at))
+        if data.truncation is None:
+            return ByCase(own, jnp.zeros_like(own[0]), jnp.zeros_like(own))
+        seen = _terms_as_seen(structure.model, data.at_their_deductibles, at)
+        return ByCase(own, seen.value, gradient(seen))

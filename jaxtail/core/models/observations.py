@@ -35,6 +35,10 @@ class Observations(NamedTuple):
     """For a point process, how long each case stood as the threshold. An exceedance has 0."""
     regional_skew: Numbers | None = None
     """A skewness that is known from other sites, and its mean squared error."""
+    weights: Numbers | None = None
+    """What each case's term is multiplied by."""
+    truncation: Numbers | None = None
+    """The excess short of which each case would not have been seen, which is 0 for none."""
 
     @property
     def present(self) -> Array:
@@ -53,6 +57,18 @@ class Observations(NamedTuple):
     @property
     def n_cases(self) -> Array:
         return jnp.sum(self.counted).astype(self.values.dtype)
+
+    @property
+    def total_weight(self) -> Array:
+        return self.n_cases if self.weights is None else jnp.sum(self.counted * self.weights)
+
+    @property
+    def at_their_deductibles(self) -> "Observations":
+        """Values capped at each truncation, whose likelihood is the chance of being seen."""
+        assert self.truncation is not None
+        values = jnp.where(self.present & (self.truncation > 0), self.truncation, jnp.nan)
+        capped = jnp.ones(values.shape, bool)
+        return self._replace(values=values, censored=capped, resolution=None, truncation=None)
 
 
 def exact_observations(values: Numbers, n_predictors: int) -> Observations:

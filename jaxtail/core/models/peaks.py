@@ -211,7 +211,7 @@ class ByLikelihood:
                 self.optimizer,
                 partial(loss_near, structure, data),
                 starts[first],
-                data.n_cases,
+                data.total_weight,
                 lambda x: _in_a_wall(structure, data, x, 2 * width),
             )
             starts = starts.at[first].set(near) + 0 * near  # if it failed, so does every start

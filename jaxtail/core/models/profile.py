@@ -192,7 +192,7 @@ class Profile:
             self.loss,
             partial(self.gap, value),
             start,
-            curvature=self.data.n_cases,
+            curvature=self.data.total_weight,
             longest=self.structure.longest_step,
             wanted=wanted,
         )
@@ -240,7 +240,7 @@ class ProfileLimits:
         )
         quantity = self.quantity(profile.setting(best))
         estimate = jnp.clip(jnp.arcsinh(quantity), *span)
-        reach = 2 / jnp.sqrt(data.n_cases)
+        reach = 2 / jnp.sqrt(data.total_weight)
         optimizer = newton(max_step=1.0)
         width = wall_width(data.n_cases)
         has_cap = self.structure.model.peak == "interior"

@@ -130,7 +130,8 @@ def gpd_terms(data: Observations, at: Sequence[Array]) -> Terms:
     if data.resolution is None:
         return _terms(data.values, uncapped, at, of_maxima=False)
     half = uncapped * data.resolution / 2
-    edges = jnp.stack([jnp.maximum(data.values - half, 0), data.values + half])
+    least = 0 if data.truncation is None else data.truncation
+    edges = jnp.stack([jnp.maximum(data.values - half, least), data.values + half])
     both = jax.vmap(lambda edge: _terms(edge, jnp.array(False), at, of_maxima=False))(edges)
     low, high = (jax.tree.map(lambda a, side=side: a[side], both) for side in (0, 1))
     # A capped value has no upper bound, and one past the end of the law is none either.

@@ -1,0 +1,39 @@
+"""What each case adds to a fit's error, which weights and deductibles make it necessary to know."""
+
+import jax
+import numpy as np
+
+from jaxtail.core.models.likelihood import ByCase, Covariance, Scores
+from jaxtail.engine.options import Run
+from jaxtail.fitting.cases import Cases, rows_of
+
+_MOST_LEVERAGE = 0.9
+
+
+def scores_of(cases: Cases, coefficients: np.ndarray, run: Run) -> ByCase:
+    """For a row of fits, at their standardised coefficients."""
+    rows = np.arange(len(coefficients))
+    found = cases.apply(Scores(cases.structure), rows, rows_of(coefficients), run=run.in_float64())
+    return jax.tree.map(lambda part: np.asarray(part)[..., : cases.width], found)
+
+
+def influences(cases: Cases, coefficients: np.ndarray, run: Run) -> np.ndarray:
+    """By fit, coefficient and case, how far a case with a survey weight moves the estimate.
+
+    Their products add up to the sandwich covariance. A heavy case draws the fit towards itself and
+    so hides its own score, which is therefore enlarged as a jackknife would enlarge it.
+    """
+    assert cases.sample.weights is not None
+    rows = np.arange(len(coefficients))
+    load = rows_of(coefficients)
+    inverse = cases.apply(Covariance(cases.structure), rows, load, run=run.in_float64())
+    weights = cases.by_case(cases.sample.weights, rows) / cases.weight.unit[:, None]
+    leverage = np.minimum(weights / np.maximum(cases.weight.effective, 1)[:, None], _MOST_LEVERAGE)
+    scores = scores_of(cases, coefficients, run).gradient * (weights / (1 - leverage))[:, None]
+    return -np.asarray(inverse) @ scores
+
+
+def root_of(covariance: np.ndarray) -> np.ndarray:
+    """For matrices on two last axes."""
+    sizes, axes = np.linalg.eigh(np.nan_to_num(covariance))
+    return axes * np.sqrt(np.maximum(sizes, 0))[:, None]
