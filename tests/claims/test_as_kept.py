@@ -259,7 +259,9 @@ def test_a_threshold_far_short_of_every_deductible_is_warned_of():
 
 @pytest.mark.thorough
 def test_the_test_of_fit_allows_for_deductibles():
-    fit, naive = (jaxtail.fit_gpd(X, threshold=U, truncation=own) for own in (D, None))
-    draws = {"n_resamples": 199, "key": 0}
-    assert jaxtail.gpd_test(fit, **draws).pvalue > 0.05
-    assert jaxtail.gpd_test(naive, **draws).pvalue < 0.05
+    fit = jaxtail.fit_gpd(X, threshold=U, truncation=D)
+    law = stats.genpareto(fit.xi, U, fit.sigma)
+    uniforms = (law.sf(X) / law.sf(np.maximum(D, U)))[OVER]
+    test = jaxtail.gpd_test(fit, n_resamples=99, key=0)
+    assert_allclose(test.statistic, np.sqrt(fit.k) * stats.kstest(uniforms, "uniform").statistic)
+    assert test.pvalue > 0.05
