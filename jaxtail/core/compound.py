@@ -1,16 +1,17 @@
 """What some layers pay in one year, whose number of claims is Poisson or negative binomial.
 
-No count is drawn. The claims come from the largest down, as the points of a Poisson process: the
+No count is drawn. The claims come from the largest down, as a Poisson process does: the
 j-th is the level that is passed, on average, ``E[1] + ... + E[j]`` times a year, for unit
 exponentials ``E``. So a year ends at the first claim that no layer pays for, a high layer costs
 little however many small claims there are, and a layer sees the same claims alone as in a tower.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.typing import DTypeLike
@@ -20,6 +21,7 @@ from jaxtail.core.logarithms import log, log1p
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.quantities import Quantity, Setting
 from jaxtail.core.numerics import computed_once, running_sum
+from jaxtail.core.posterior.surface import PlacedPrior, Surface, points
 from jaxtail.core.random_words import random_words
 from jaxtail.core.sampling import open_uniforms
 
@@ -28,7 +30,7 @@ ROUNDING = 32
 """Units in the last place, within which a sum of claims is taken to equal a term of its cover."""
 _MOST_TURNS = 2**22  # a year that needs more has failed
 _State = tuple[Array, Array, Array, Array]
-"""The turn, the last point, and for each layer its losses and whether it may have more."""
+"""The turn, the last arrival, and for each layer its losses and whether it may have more."""
 
 
 class Layers(NamedTuple):
@@ -50,12 +52,32 @@ class Body(NamedTuple):
     chances: Numbers
 
 
+class Candidates(NamedTuple):
+    """The parameters of many laws, and the running sum of their chances."""
+
+    parameters: tuple[Numbers, ...]
+    below: Numbers
+
+
+@dataclass(frozen=True)
+class PosteriorPoints:
+    """A kernel for the quadrature of a GPD's posterior, as so many `Candidates`."""
+
+    size: int
+
+    def __call__(self, surface: Surface, unit: Array, prior: Array) -> Candidates:
+        found = points(surface, PlacedPrior(prior, np.zeros(()), np.ones(())), self.size)
+        parameters = ((found.theta * found.sigma).ravel(), (found.sigma * unit).ravel())
+        below = jnp.cumsum(found.weight.ravel())
+        return Candidates(parameters, below / below[-1])
+
+
 class Book(NamedTuple):
     """``count`` values are expected in a year. All levels are measured from the threshold.
 
     ``contagion`` is the variance of a gamma factor on a year's count. ``root`` times standard
     normals gives the errors in the law's predictors, in the log of its rate, and in that of
-    ``count``.
+    ``count``. With ``candidates``, each year takes its parameters from one of those.
     """
 
     law: TailLaw
@@ -64,6 +86,7 @@ class Book(NamedTuple):
     body: Body | None = None
     contagion: Numbers | None = None
     root: Numbers | None = None
+    candidates: Candidates | None = None
 
 
 def within_bounds(law: TailLaw) -> TailLaw:
@@ -77,8 +100,11 @@ def _this_year(key: Array, book: Book) -> tuple[TailLaw, Array]:
     """The law of its claims, and how many values it expects."""
     law, count = book.law, jnp.asarray(book.count)
     if book.root is not None:
-        normals = ndtri(open_uniforms(jax.random.fold_in(key, 0), len(book.root), count.dtype))
-        *errors, of_the_count = (book.root * normals).sum(axis=1)
+        uniforms = open_uniforms(jax.random.fold_in(key, 0), 1 + len(book.root), count.dtype)
+        if book.candidates is not None:
+            chosen = jnp.searchsorted(book.candidates.below, uniforms[0])
+            law = replace(law, parameters=tuple(own[chosen] for own in book.candidates.parameters))
+        *errors, of_the_count = (book.root * ndtri(uniforms[1:])).sum(axis=1)
         law, count = within_bounds(law.moved(errors)), count * jnp.exp(of_the_count)
     if book.contagion is not None:
         factor = jax.random.gamma(jax.random.fold_in(key, 1), 1 / book.contagion, (), count.dtype)
@@ -124,11 +150,11 @@ def year_of_losses(key: Array, book: Book) -> Array:
 
     def advance(state: _State) -> _State:
         turn, last, losses, _ = state
-        points = last + running_sum(_exponentials(jax.random.fold_in(key, 2 + turn), dtype))
-        claims = _claims(book, law, points / count)
+        arrivals = last + running_sum(_exponentials(jax.random.fold_in(key, 2 + turn), dtype))
+        claims = _claims(book, law, arrivals / count)
         losses += jnp.clip(claims - layers.start[:, None], 0, layers.limit[:, None]).sum(axis=1)
         is_open = (claims[-1] > layers.start) & (losses - layers.deductible < layers.cover)
-        return turn + 1, points[-1], losses, is_open
+        return turn + 1, arrivals[-1], losses, is_open
 
     nothing = jnp.zeros(len(layers.start), dtype)
     start = (jnp.uint32(0), jnp.zeros((), dtype), nothing, nothing == 0)
@@ -139,7 +165,7 @@ def year_of_losses(key: Array, book: Book) -> Array:
 
 
 def index_far_out(law: TailLaw) -> Array:
-    """The extreme value index of any law: its moments of order ``1 / index`` and up are infinite."""
+    """The extreme value index of any law, whose moments end at the order ``1 / index``."""
     return 1 - within_bounds(law).mean_beyond(jnp.zeros_like(law.rate))[1]
 
 

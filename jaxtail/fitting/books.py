@@ -12,21 +12,19 @@ import numpy as np
 from scipy import special
 
 from jaxtail.core import Status
-from jaxtail.core.compound import LOG_RATE, Body, Book, Layers, index_far_out
+from jaxtail.core.compound import Body, Book, Layers
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.models.quantities import LOG_ODDS
 from jaxtail.data import empirical
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import padded_size
-from jaxtail.engine.rows import elementwise
-from jaxtail.fitting.rates import UNKNOWN
+from jaxtail.fitting.book_errors import errors_of, heaviest_index
 from jaxtail.fitting.targets import Target, each
 from jaxtail.results.base import first_status
 
 MOST_CLAIMS = 10**6
 """That may be expected to reach a layer in one year."""
 MANY_CLAIMS = 1000
-_RARE = -special.ndtri(1e-6)  # standard errors; parameters further out are taken not to occur
 
 
 class Terms(NamedTuple):
@@ -86,39 +84,6 @@ def _body(target: Target, unit: np.ndarray) -> Body | None:
     return Body(np.where(is_there, values, -np.inf), np.where(is_there, chances, np.inf))
 
 
-def _covariance(target: Target, run: Run) -> np.ndarray:
-    """By book, that of the law's predictors, the log of its rate and the log of the count."""
-    fitted = target.fitted
-    of_the_rate = replace(target, quantity=LOG_RATE).gradient[:, :, :1]
-    of_the_law = np.broadcast_to(
-        target.rows[:, 0, :-1], (*target.grid[:2], *target.rows[0, 0, :-1].shape)
-    )
-    weights = np.concatenate([of_the_law, of_the_rate, 0 * of_the_rate], axis=2)
-    found = weights @ fitted.covariance(run)[:, None] @ weights.swapaxes(2, 3)
-    of_the_count = target.count_is_random * each(fitted.inflation / np.maximum(fitted.tails.n, 1))
-    found[..., -1, -1] = of_the_count[..., 0]
-    return found.reshape(-1, *found.shape[2:])
-
-
-def _root(covariance: np.ndarray) -> np.ndarray:
-    """By the symmetric root of the correlations, which is unique, even if a parameter is held."""
-    errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[..., None]
-    scale = np.where(errors > 0, errors, 1)
-    sizes, axes = np.linalg.eigh(covariance / scale / scale.swapaxes(1, 2))
-    return errors * (axes * np.sqrt(np.maximum(sizes, 0))[:, None]) @ axes.swapaxes(1, 2)
-
-
-def _heaviest_index(law: TailLaw, root: np.ndarray | None) -> np.ndarray:
-    """That of each law, or the largest that the errors in its parameters give."""
-    if root is None:
-        return np.asarray(elementwise(index_far_out, law))
-    errors = np.linalg.norm(root, axis=2).T[:-1, None]
-    ways = np.eye(len(errors))
-    shifts = _RARE * errors * np.hstack([ways, -ways])[..., None]
-    with np.errstate(over="ignore"):
-        return np.max(elementwise(index_far_out, law.moved(list(shifts))), axis=0)
-
-
 def _most_claims(target: Target, count: np.ndarray, is_sound: np.ndarray) -> float:
     """How many claims a year reach the busiest layer; if there are few, only a bound."""
     if count.max(initial=0, where=is_sound.any(axis=1)) <= MANY_CLAIMS:
@@ -147,25 +112,21 @@ def _in_units(law: TailLaw) -> tuple[TailLaw, np.ndarray]:
     return replace(law, parameters=tuple(named.values())), np.ldexp(1.0, exponent)
 
 
-def books_of(target: Target, terms: Terms, contagion: float, is_uncertain: bool, run: Run) -> Books:
-    """``target`` is the cost of the layers. With ``is_uncertain``, each year draws its own law."""
+def books_of(
+    target: Target, terms: Terms, contagion: float, uncertainty: str | None, run: Run
+) -> Books:
+    """``target`` is the cost of the layers. With an ``uncertainty``, each year draws its law."""
     fitted = target.fitted
     law, unit = _in_units(jax.tree.map(lambda a: _by_book(target, a), target.setting.law))
     count = _by_book(target, target.convert(np.ones(target.grid)))
     failed = _by_book(target, each(fitted.failed))
-    root, is_irregular, is_unknown = None, *np.zeros((2, len(count)), bool)
-    if is_uncertain:
-        covariance = _covariance(target, run)
-        is_irregular = ~np.isfinite(covariance).all(axis=(1, 2))
-        is_unknown = covariance[:, -2, -2] > (UNKNOWN / 10) ** 2
-        root = _root(np.where(is_irregular[:, None, None], 0, covariance))
+    errors = errors_of(target, uncertainty, unit, run)
     own = _by_layer(target, each(fitted.status))
     problem = first_status(
         (failed[:, None], own),
         (_by_layer(target, target.in_body & (not fitted.cases.is_plain)), Status.NOT_IN_TAIL),
         (~np.isfinite(count * law.rate + sum(law.parameters))[:, None], Status.UNDEFINED),
-        (is_irregular[:, None], Status.IRREGULAR),
-        (is_unknown[:, None], Status.SEPARATED),
+        (True, errors.status[:, None]),
     )
     is_sound = problem == Status.OK
     start = _by_layer(target, target.given - target.setting.law.threshold)
@@ -173,10 +134,12 @@ def books_of(target: Target, terms: Terms, contagion: float, is_uncertain: bool,
     layers = Layers(*(size / unit[:, None] for size in (np.where(is_sound, start, np.inf), *sizes)))
     index = np.zeros(start.shape)
     if np.isinf(terms.limit).any():
-        index = np.where(np.isinf(terms.limit), _heaviest_index(law, root)[:, None], 0)
+        index = np.where(np.isinf(terms.limit), heaviest_index(law, errors)[:, None], 0)
     mixing = np.full(len(count), contagion) if contagion else None
     return Books(
-        settings=Book(law, count, layers, _body(target, unit), mixing, root),
+        settings=Book(
+            law, count, layers, _body(target, unit), mixing, errors.root, errors.candidates
+        ),
         unit=unit,
         streams=_by_book(target, each(fitted.tails.streams)),
         status=np.where(is_sound, own, problem),

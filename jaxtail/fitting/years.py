@@ -6,11 +6,11 @@ import jax
 import numpy as np
 
 from jaxtail.calibration.null_laws import Draws
-from jaxtail.core.compound import CLAIMS_AT_ONCE, ROUNDING, Book, year_of_losses
+from jaxtail.core.compound import CLAIMS_AT_ONCE, Book, Layers, year_of_losses
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.resident import take
 from jaxtail.engine.tiles import replicate_one
-from jaxtail.fitting.books import MANY_CLAIMS, Books
+from jaxtail.fitting.books import MANY_CLAIMS, Books, Terms
 from jaxtail.resampling.totals import BYTES_PER_HISTOGRAM, USUAL_BINS, Totals, summarised
 
 MOST_KEPT = 10**7
@@ -39,7 +39,7 @@ def _for_the_kernel(books: Books, rows: np.ndarray, dtype: np.dtype) -> tuple[Bo
     return settings, CLAIMS_AT_ONCE * (1 + books.status.shape[1] // 4) * turns
 
 
-def kept_years(books: Books, covers: np.ndarray, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+def kept_years(books: Books, terms: Terms, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """By book and layer, the `Totals` or None; and the totals themselves, on a last axis."""
     rows, dtype = np.flatnonzero(books.is_sound.any(axis=1)), draws.run.dtype
     settings, cost = _for_the_kernel(books, rows, dtype)
@@ -47,22 +47,24 @@ def kept_years(books: Books, covers: np.ndarray, draws: Draws) -> tuple[np.ndarr
     for some, found in draws.of_each(year_of_losses, settings, books.streams[rows], cost=cost):
         found, own = found.swapaxes(1, 2), rows[some]
         is_exhausted = found == settings.layers.cover[some, :, None]
-        years[own] = np.where(is_exhausted, covers[:, None], found * books.unit[own, None, None])
+        years[own] = np.where(
+            is_exhausted, terms.cover[:, None], found * books.unit[own, None, None]
+        )
     years[~books.is_sound] = np.nan
     laws = np.full(books.status.shape, None)
     for book, layer in np.argwhere(books.is_sound):
-        blur = ROUNDING * float(np.finfo(dtype).eps)
-        laws[book, layer] = Totals.of(years[book, layer], covers[layer], blur)
+        laws[book, layer] = Totals.of(years[book, layer], terms.cover[layer], dtype)
     return laws, years
 
 
-def summarised_years(books: Books, covers: np.ndarray, draws: Draws) -> np.ndarray:
+def summarised_years(books: Books, terms: Terms, draws: Draws) -> np.ndarray:
     """The same `Totals` in constant memory, one book after another."""
     rows, run = np.flatnonzero(books.is_sound.any(axis=1)), draws.run
     settings, cost = _for_the_kernel(books, rows, run.dtype)
     laws = np.full(books.status.shape, None)
+    layers = Layers(terms.attachment, terms.limit, terms.aggregate_deductible, terms.cover)
     for place, book in enumerate(rows):
-        scale = {"unit": books.unit[book], "ends": settings.layers.cover[place]}
+        in_units = take(settings.layers, place)
         laws[book] = replicate_one(
             year_of_losses,
             take(settings, [place]),
@@ -72,6 +74,6 @@ def summarised_years(books: Books, covers: np.ndarray, draws: Draws) -> np.ndarr
             cost=cost,
             stream=int(books.streams[book]),
             keep_all=False,
-            into=partial(summarised, covers=covers, **scale),
+            into=partial(summarised, layers=layers, in_units=in_units, unit=books.unit[book]),
         )
     return np.where(books.is_sound, laws, None)

@@ -15,7 +15,8 @@ from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.replicates import MAX_REPLICATES
 from jaxtail.fitting import subjects
-from jaxtail.fitting.books import Terms, books_of
+from jaxtail.fitting.book_errors import checked_uncertainty
+from jaxtail.fitting.books import Books, Terms, books_of
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.questions import ask
 from jaxtail.fitting.targets import Target
@@ -27,6 +28,10 @@ from jaxtail.results.calls import with_run_options
 
 _MOST_LAYERS = 1000
 _CONTAGIONS = (1e-12, 100.0)  # less is Poisson to within rounding
+_REASONS = {
+    Status.IRREGULAR: "the estimates have no normal law at this xi; leave out uncertainty=",
+    Status.UNDEFINED: "the law or the yearly count is not a finite number there",
+}
 
 
 def _checked_terms(attachment: Data, limit: Data, reinstatements: Data, deductible: Data) -> Terms:
@@ -79,11 +84,12 @@ def _cost_of(fitted: Fitted, terms: Terms, years: Data, per_period: Data, at: Da
     return target
 
 
-def _warn_of_losses(status: np.ndarray, is_sound: np.ndarray, n_failed: np.ndarray) -> None:
+def _warn_of_losses(fitted: Fitted, books: Books, n_failed: np.ndarray) -> None:
     """Of answers that a fit with estimates does not give, and of years that failed."""
-    for code in (Status.NOT_IN_TAIL, Status.UNDEFINED, Status.IRREGULAR, Status.SEPARATED):
-        if count := np.count_nonzero((status == code) & ~is_sound):
-            warn(f"{count:,} of the answers are NaN: {code.message}")
+    is_lost = ~books.is_sound.reshape(len(fitted.k), -1) & ~fitted.failed[:, None]
+    codes, counts = np.unique(books.status.ravel()[is_lost.ravel()], return_counts=True)
+    for code, count in zip(map(Status, codes), counts, strict=True):
+        warn(f"{count:,} of the answers are NaN: {_REASONS.get(code, code.message)}")
     if n_failed.any():
         warn(f"{n_failed.sum():,} simulated totals failed; the figures describe the others")
 
@@ -108,7 +114,7 @@ class FitOfExcesses(FittedResult):
         reinstatements: Data = None,
         aggregate_deductible: Data = 0.0,
         contagion: float = 0.0,
-        uncertainty: bool = False,
+        uncertainty: bool | str = False,
         n_draws: int = 100_000,
         keep: str | None = None,
         key: Key = None,
@@ -135,9 +141,10 @@ class FitOfExcesses(FittedResult):
         contagion : float
             Above 0 the count is negative binomial: if its mean is ``m``, its variance is
             ``m + contagion * m**2``, at any level. By default it is Poisson.
-        uncertainty : bool
-            Draw each year's parameters and rate from the normal law of their estimates, so that
-            the totals allow for the error in the fit.
+        uncertainty : bool, "posterior" or "normal"
+            Whether each year draws its own parameters and rate, to allow for the error in the fit.
+            With True the parameters come from the `posterior`, if the fit has one, and otherwise
+            from the normal law of their estimates.
         n_draws : int
             How many years to simulate.
         keep : {"replicates", "summaries"}, optional
@@ -155,14 +162,14 @@ class FitOfExcesses(FittedResult):
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
         >>> totals = fit.annual_losses(50, 50, per_period=197, reinstatements=1, key=0)
         >>> print(f"{totals.mean:.0f} {totals.chance_of_exhaustion:.2f}")
-        16 0.02
+        17 0.02
         """
         terms = _checked_terms(attachment, limit, reinstatements, aggregate_deductible)
         contagion = _checked_contagion(contagion)
-        uncertainty = arguments.flag(uncertainty, "uncertainty")
         count = arguments.count(n_draws, "n_draws", 2, MAX_REPLICATES)
         draws = Draws(count, seed_of(key), plan(options))
         target = _cost_of(self._fitted, terms, years, per_period, at)
+        drawn_from = checked_uncertainty(target.fitted, uncertainty)
         shape, size = target.shape, math.prod(target.shape)
         keep_all = (
             keeps_by_default(size, count) if keep is None else arguments.keeps_replicates(keep)
@@ -174,13 +181,13 @@ class FitOfExcesses(FittedResult):
                 "totals vary too little; fit the peaks from decluster, or give contagion="
             )
         flat = Terms(*map(np.ravel, terms))
-        books = books_of(target, flat, contagion, uncertainty, draws.run)
+        books = books_of(target, flat, contagion, drawn_from, draws.run)
         if keep_all:
-            laws, replicates = kept_years(books, flat.cover, draws)
+            laws, replicates = kept_years(books, flat, draws)
         else:
-            laws, replicates = summarised_years(books, flat.cover, draws), None
+            laws, replicates = summarised_years(books, flat, draws), None
         valid = np.reshape([count if law is None else law.valid for law in laws.flat], laws.shape)
-        _warn_of_losses(books.status, books.is_sound, count - valid)
+        _warn_of_losses(target.fitted, books, count - valid)
         status = np.where(valid < count, np.int8(Status.FAILED_REPLICATES), books.status)
         labels, covariates = subjects.of_settings(target.fitted.cases, {"at": target.at}, False)
         sample = self._fitted.tails.sample
@@ -193,7 +200,7 @@ class FitOfExcesses(FittedResult):
             per_period=None if per_period is None else float(per_period),
             **covariates,
             contagion=contagion,
-            uncertainty=uncertainty,
+            uncertainty=drawn_from,
             n_draws=count,
             n_failed=(count - valid).reshape(shape),
             status=status.reshape(shape),

@@ -28,6 +28,7 @@ _IN_UNITS = {"mean", "standard_deviation", "quantile", "tail_mean", "replicates"
 _IN_UNITS |= {"attachment", "limit", "aggregate_deductible"}
 _ORDERS = {"mean": 1, "tail_mean": 1, "standard_deviation": 2}
 """Of the moment that each figure needs. Its Monte Carlo error needs twice that."""
+_SOURCES = {None: "as fitted", "posterior": "from the posterior", "normal": "from a normal law"}
 _SHOWN = 0.995  # the year in 200 of solvency rules
 
 
@@ -39,9 +40,9 @@ def _figure(law: Totals, name: str, limit: float, given: float) -> Simulated:
     if name == "mean":
         return law.mean_of(law.values)
     if name == "chance_of_loss":
-        return law.mean_of(law.values > 0)
+        return law.sf(0.0)
     if name == "chance_of_exhaustion":
-        return law.mean_of((law.values == law.cover) & np.isfinite(law.cover))
+        return law.exhaustion()
     if np.isinf(limit):
         return law.mean_of(np.zeros(len(law.values)))
     return law.mean_of(np.minimum(law.values, law.cover - limit) / limit)
@@ -92,8 +93,8 @@ class AnnualLosses(Result):
         The covariates, by name.
     contagion : float
         That of the count, which is Poisson if this is 0.
-    uncertainty : bool
-        Whether each year drew its own parameters and rate.
+    uncertainty : "posterior", "normal" or None
+        The law from which each year drew its own parameters, if it did.
     n_draws : int
         How many years were simulated.
     n_failed
@@ -118,7 +119,7 @@ class AnnualLosses(Result):
     per_period: Shared[float | None]
     at: Shared[Covariates | None]
     contagion: Shared[float]
-    uncertainty: Shared[bool]
+    uncertainty: Shared[str | None]
     n_draws: Shared[int]
     n_failed: Count
     status: Statuses
@@ -216,7 +217,7 @@ class AnnualLosses(Result):
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
         >>> totals = fit.annual_losses(50, 50, per_period=197, key=0)
         >>> print(f"{totals.monte_carlo_error():.2f}")
-        0.09
+        0.08
         """
         takes = _ARGUMENTS.get(arguments.choice(figure, "figure", [*FIGURES, *_ARGUMENTS]))
         for name, value in {"q": q, "x": x}.items():
@@ -263,7 +264,7 @@ class AnnualLosses(Result):
         lines |= {f"at {name}": own for name, own in (self.at or {}).items()}
         law = f"negative binomial, contagion {self.contagion:g}" if self.contagion else "Poisson"
         lines["count"] = law
-        lines["parameters"] = "drawn each year" if self.uncertainty else "as fitted"
+        lines["parameters"] = _SOURCES[self.uncertainty]
         figures = {name: self._simulated(name) for name in FIGURES[: 5 if is_capped else 3]}
         for name in ("quantile", "tail_mean"):
             figures[f"{name}({_SHOWN})"] = self._simulated(name, _SHOWN)

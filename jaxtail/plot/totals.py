@@ -18,7 +18,7 @@ def _label(totals: AnnualLosses, place: tuple[int, ...]) -> str:
     parts = [f"{'unlimited' if np.isinf(limit) else f'{limit:,.10g}'} xs {start:,.10g}"]
     parts += [f"{times:g} reinstatement{'s' * int(times != 1)}"] * int(np.isfinite(times))
     parts += [f"deductible {deductible:,.10g}"] * int(deductible > 0)
-    return ", ".join(parts + ["uncertain fit"] * totals.uncertainty)
+    return ", ".join(parts + ["uncertain fit"] * bool(totals.uncertainty))
 
 
 @documented_plot
