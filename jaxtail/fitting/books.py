@@ -103,9 +103,9 @@ def _most_claims(target: Target, count: np.ndarray, is_sound: np.ndarray) -> flo
 
 
 def _in_units(law: TailLaw) -> tuple[TailLaw, np.ndarray]:
-    """A law of the excesses with a scale near 1, and its unit: a power of two, which is exact."""
+    """The law of the excesses and its unit: for a built-in one, a power of two near its scale."""
     law = replace(law, threshold=np.zeros(law.rate.shape))
-    if not law.model.tuned.equivariant:
+    if not law.model.is_built_in:
         return law, np.ones(law.rate.shape)
     named = dict(zip(law.model.parameters, law.parameters, strict=True))
     named["sigma"], exponent = np.frexp(named["sigma"])

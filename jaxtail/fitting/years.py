@@ -11,7 +11,8 @@ from jaxtail.engine.memory import require_memory
 from jaxtail.engine.resident import take
 from jaxtail.engine.tiles import replicate_one
 from jaxtail.fitting.books import MANY_CLAIMS, Books, Terms
-from jaxtail.resampling.totals import BYTES_PER_HISTOGRAM, USUAL_BINS, Totals, summarised
+from jaxtail.resampling.total_histograms import BYTES_PER_HISTOGRAM, USUAL_BINS, summarised
+from jaxtail.resampling.totals import Totals
 
 MOST_KEPT = 10**7
 """Totals, of all series and layers, that are kept unless the user says otherwise."""

@@ -81,6 +81,8 @@ def _cost_of(fitted: Fitted, terms: Terms, years: Data, per_period: Data, at: Da
     target = ask(fitted, "layer_cost", **layer, years=years, per_period=per_period, at=at)
     if at is None and target.at.shape:
         raise ValueError("annual_losses needs at=, with the covariates of the year to simulate")
+    if at is not None and not target.at.columns:
+        raise ValueError("at does not apply, since this fit has no covariates")
     return target
 
 
