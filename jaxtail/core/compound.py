@@ -73,15 +73,15 @@ class PosteriorPoints:
 
 
 class Book(NamedTuple):
-    """``count`` values are expected in a year. All levels are measured from the threshold.
+    """``size`` values are expected in a year. All levels are measured from the threshold.
 
     ``contagion`` is the variance of a gamma factor on a year's count. ``root`` times standard
     normals gives the errors in the law's predictors, in the log of its rate, and in that of
-    ``count``. With ``candidates``, each year takes its parameters from one of those.
+    ``size``. With ``candidates``, each year takes its parameters from one of those.
     """
 
     law: TailLaw
-    count: Numbers
+    size: Numbers
     layers: Layers
     body: Body | None = None
     contagion: Numbers | None = None
@@ -98,7 +98,7 @@ def within_bounds(law: TailLaw) -> TailLaw:
 
 def _this_year(key: Array, book: Book) -> tuple[TailLaw, Array]:
     """The law of its claims, and how many values it expects."""
-    law, count = book.law, jnp.asarray(book.count)
+    law, count = book.law, jnp.asarray(book.size)
     if book.root is not None:
         uniforms = open_uniforms(jax.random.fold_in(key, 0), 1 + len(book.root), count.dtype)
         if book.candidates is not None:

@@ -39,7 +39,7 @@ class Errors(NamedTuple):
 
 def checked_uncertainty(fitted: Fitted, uncertainty: Data) -> str | None:
     """The name of the law that the parameters are drawn from, if they are."""
-    reason = why_no_posterior(fitted)
+    reason = "has values that were replaced" if fitted.is_replaced else why_no_posterior(fitted)
     if not isinstance(uncertainty, str):
         is_wanted = uncertainty is not None and arguments.flag(uncertainty, "uncertainty")
         return ("normal" if reason else "posterior") if is_wanted else None

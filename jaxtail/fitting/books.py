@@ -43,7 +43,7 @@ class Terms(NamedTuple):
 class Books(NamedTuple):
     """The kernel's ``settings``, whose levels are multiples of ``unit``, and what the host keeps.
 
-    ``status``, ``is_sound`` and ``index`` are by book and layer. The last is the extreme value
+    ``status``, ``is_sound`` and ``xi`` are by book and layer. The last is the extreme value
     index of a total, which is 0 for a layer with a limit.
     """
 
@@ -52,7 +52,7 @@ class Books(NamedTuple):
     streams: np.ndarray
     status: np.ndarray
     is_sound: np.ndarray
-    index: np.ndarray
+    xi: np.ndarray
     most_claims: float
 
 
@@ -144,6 +144,6 @@ def books_of(
         streams=_by_book(target, each(fitted.tails.streams)),
         status=np.where(is_sound, own, problem),
         is_sound=is_sound,
-        index=index,
+        xi=index,
         most_claims=_most_claims(target, count, is_sound),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core.compound import CLAIMS_AT_ONCE, Book, Layers, year_of_losses
+from jaxtail.data import arguments
 from jaxtail.engine.memory import require_memory
 from jaxtail.engine.resident import take
 from jaxtail.engine.tiles import replicate_one
@@ -18,8 +19,10 @@ MOST_KEPT = 10**7
 """Totals, of all series and layers, that are kept unless the user says otherwise."""
 
 
-def keeps_by_default(n_answers: int, n_years: int) -> bool:
-    """A short run's histogram would be no smaller than its years."""
+def keeps_every_year(asked: str | None, n_answers: int, n_years: int) -> bool:
+    """By default a short run does too, as its histogram would be no smaller than its years."""
+    if asked is not None:
+        return arguments.keeps_replicates(asked)
     return n_answers * n_years <= MOST_KEPT or n_years <= USUAL_BINS // 2
 
 
@@ -77,4 +80,5 @@ def summarised_years(books: Books, terms: Terms, draws: Draws) -> np.ndarray:
             keep_all=False,
             into=partial(summarised, layers=layers, in_units=in_units, unit=books.unit[book]),
         )
-    return np.where(books.is_sound, laws, None)
+    laws[~books.is_sound] = None
+    return laws

@@ -20,7 +20,7 @@ from jaxtail.fitting.books import Books, Terms, books_of
 from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.questions import ask
 from jaxtail.fitting.targets import Target
-from jaxtail.fitting.years import keeps_by_default, kept_years, require_room_for, summarised_years
+from jaxtail.fitting.years import keeps_every_year, kept_years, require_room_for, summarised_years
 from jaxtail.inference.annual_result import AnnualLosses
 from jaxtail.inference.fitted_result import FittedResult
 from jaxtail.notices import warn
@@ -77,7 +77,7 @@ def _cost_of(fitted: Fitted, terms: Terms, years: Data, per_period: Data, at: Da
                 "these data have no dates; or say how long they took with record(x, years=)"
             )
         years = 1
-    layer = {"attachment": terms.attachment, "limit": terms.limit}
+    layer: Data = {"attachment": terms.attachment, "limit": terms.limit}
     target = ask(fitted, "layer_cost", **layer, years=years, per_period=per_period, at=at)
     if at is None and target.at.shape:
         raise ValueError("annual_losses needs at=, with the covariates of the year to simulate")
@@ -173,9 +173,7 @@ class FitOfExcesses(FittedResult):
         target = _cost_of(self._fitted, terms, years, per_period, at)
         drawn_from = checked_uncertainty(target.fitted, uncertainty)
         shape, size = target.shape, math.prod(target.shape)
-        keep_all = (
-            keeps_by_default(size, count) if keep is None else arguments.keeps_replicates(keep)
-        )
+        keep_all = keeps_every_year(keep, size, count)
         require_room_for(size, terms.limit.size, count, keep_all)
         if (target.fitted.inflation > 1).any() and not contagion:
             warn(
@@ -194,8 +192,8 @@ class FitOfExcesses(FittedResult):
         labels, covariates = subjects.of_settings(target.fitted.cases, {"at": target.at}, False)
         sample = self._fitted.tails.sample
         return AnnualLosses._of(
-            np.where(valid > 1, laws, None).reshape(shape),
-            books.index.reshape(shape),
+            np.where(valid > 1, laws, np.array(None)).reshape(shape),
+            books.xi.reshape(shape),
             terms,
             replicates=None if replicates is None else replicates.reshape(*shape, count),
             years=1.0 if years is None else float(years),

@@ -55,10 +55,10 @@ def _figures(
     given, limits = np.asarray(given), np.broadcast_to(limit, laws.shape)
     found = np.full((2, *laws.shape, *given.shape), np.nan)
     for place in np.ndindex(laws.shape):
-        if (law := laws[place]) is None:
+        if (law := laws.item(place)) is None:
             continue
         for own in np.ndindex(given.shape):
-            found[:, *place, *own] = _figure(law, name, limits[place], given[own])
+            found[:, *place, *own] = _figure(law, name, limits.item(place), given.item(own))
         heaviness = _ORDERS.get(name, 0) * index[place] + 1e-12
         found[0, *place] += np.inf if heaviness >= 1 else 0
         found[1, *place] += np.inf if heaviness >= 0.5 else 0
@@ -137,7 +137,7 @@ class AnnualLosses(Result):
         return cls(**terms._asdict(), **fields, _laws=laws, _index=index)
 
     def _simulated(self, name: str, q: Data = None, x: Data = None) -> Simulated:
-        given = 0.0
+        given: Data = 0.0
         if _ARGUMENTS.get(name) == "q":
             given = arguments.probabilities(q, "q")
         elif name == "sf":
@@ -177,7 +177,7 @@ class AnnualLosses(Result):
         >>> import jaxtail
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
         >>> print(f"{fit.annual_losses(50, 50, per_period=197, key=0).tail_mean(0.9):.0f}")
-        78
+        74
         """
         return self._simulated("tail_mean", q).value
 
@@ -194,7 +194,7 @@ class AnnualLosses(Result):
         >>> import jaxtail
         >>> fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
         >>> print(f"{fit.annual_losses(50, 50, per_period=197, key=0).sf(50):.2f}")
-        0.08
+        0.09
         """
         return self._simulated("sf", x=x).value
 

@@ -59,4 +59,4 @@ def annual_losses(totals: AnnualLosses, *, ax: Axes | None = None) -> Axes:
         level, margin = levels[place], margins[place]
         band = np.maximum(level - margin, 0), level + margin
         canvas.curve(ax, periods, level, _label(totals, place), band)
-    return canvas.legend(ax, "upper left")
+    return canvas.legend(ax)

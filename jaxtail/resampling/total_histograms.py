@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.aliases import Device, Numbers
+from jaxtail.aliases import Device, Numbers, Tree
 from jaxtail.core.arrays import namespace
 from jaxtail.core.compound import Layers
 from jaxtail.engine.batches import Pieces, join
@@ -33,9 +33,9 @@ BYTES_PER_HISTOGRAM = 16 * _SLOTS
 class _Histogram(NamedTuple):
     """``ends`` counts the years that paid nothing and those that paid all. Slots have the rest."""
 
-    ends: Numbers
-    counts: Numbers
-    sums: Numbers
+    ends: Tree
+    counts: Tree
+    sums: Tree
 
 
 def _empty(like: Numbers, n_layers: int) -> _Histogram:
@@ -75,8 +75,8 @@ def _added_on_a_card(
         slots = jnp.where((years > 0) & ~is_exhausted, _slots(years, layer), _SLOTS)
         return _Histogram(
             own.ends + jnp.stack([jnp.sum(years == 0), jnp.sum(is_exhausted)]),
-            jnp.asarray(own.counts).at[slots].add(1, mode="drop"),
-            jnp.asarray(own.sums).at[slots].add(years, mode="drop"),
+            own.counts.at[slots].add(1, mode="drop"),
+            own.sums.at[slots].add(years, mode="drop"),
         )
 
     return jax.vmap(add, (0, 1, 0))(so_far or _empty(years, years.shape[1]), years, layers)

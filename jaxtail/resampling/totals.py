@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxtail.aliases import Data
 from jaxtail.core.compound import ROUNDING
 from jaxtail.resampling.summaries import Ranked, Simulated, simulated_quantile
 
@@ -9,6 +10,10 @@ from jaxtail.resampling.summaries import Ranked, Simulated, simulated_quantile
 def rounding_of(dtype: np.dtype) -> float:
     """The share of a total by which it may miss a sum of whole limits."""
     return ROUNDING * float(np.finfo(dtype).eps)
+
+
+def _figure(value: Data, error: Data) -> Simulated:
+    return Simulated(*np.array([value, error], np.float64))
 
 
 class Totals(Ranked):
@@ -49,19 +54,19 @@ class Totals(Ranked):
 
     def mean_of(self, terms: np.ndarray) -> Simulated:
         mean, deviation = self._average(terms.astype(np.float64, copy=False))
-        return Simulated(np.float64(mean), deviation / np.sqrt(self.valid))
+        return _figure(mean, deviation / np.sqrt(self.valid))
 
     def deviation(self) -> Simulated:
         """With its error by the delta method."""
-        mean, deviation = map(np.float64, self._average(self.values))
+        mean, deviation = self._average(self.values)
         if deviation == 0 or np.isinf(deviation):
-            return Simulated(deviation, deviation)
+            return _figure(deviation, deviation)
         squares = self.mean_of(((self.values - mean) / deviation) ** 2)
-        return Simulated(deviation, deviation * squares.error / 2)
+        return _figure(deviation, deviation * squares.error / 2)
 
     def quantile(self, q: float) -> Simulated:
         value, error = simulated_quantile(self, np.asarray(q))
-        return Simulated(value, np.hypot(error, value * self.blur / np.sqrt(12) if error else 0))
+        return _figure(value, np.hypot(error, value * self.blur / np.sqrt(12) if error else 0))
 
     def tail_mean(self, q: float) -> Simulated:
         """The mean of the worst ``1 - q`` of the years, which splits any pile at the quantile.
@@ -70,21 +75,21 @@ class Totals(Ranked):
         """
         level = self.at(np.ceil(q * self.valid) - 1)
         if np.isinf(level):
-            return Simulated(level, level)
+            return _figure(level, level)
         excess, error = self.mean_of(np.maximum(self.values - level, 0))
         is_unseen = level == self.values[-1] and 0 < level < self.cover and self.counts[-1] == 1
-        return Simulated(level + excess / (1 - q), np.inf if is_unseen else error / (1 - q))
+        return _figure(level + excess / (1 - q), np.inf if is_unseen else error / (1 - q))
 
     def _chance(self, happens: np.ndarray) -> Simulated:
         """Agresti and Coull's error, which is not zero for what no year has yet shown."""
         count = self.counts[happens].sum()
         shrunk = (count + 2) / (self.valid + 4)
-        return Simulated(count / self.valid, np.sqrt(shrunk * (1 - shrunk) / self.valid))
+        return _figure(count / self.valid, np.sqrt(shrunk * (1 - shrunk) / self.valid))
 
     def sf(self, level: float) -> Simulated:
         """A pile at the level itself, such as that of one whole limit, is not beyond it."""
         if not 0 <= level < self.cover:
-            return Simulated(np.float64(level < 0), np.float64(0))
+            return _figure(level < 0, 0)
         return self._chance(
             (self.values > level * (1 + self.rounding)) | (self.values == self.cover)
         )

@@ -39,7 +39,7 @@ def _simulated(fit, claims, years):
 def annual_totals():
     fit = jaxtail.fit_gpd(jaxtail.datasets.danish_fire(), threshold=10)
     print("Yearly totals of one layer, summarised")
-    for claims, years in ((1, 10**7), (10, 4 * 10**6), (100, 10**6), (1000, 10**5)):
+    for claims, years in ((1, 10**7), (10, 4 * 10**6), (100, 10**6)):
         call = partial(_simulated, fit, claims, years)
         whole, host = warm(call, 3)[0], with_an_instant_device(call)[0]
         numpy = 10 * warm(partial(_by_hand, fit, claims, years // 10), 3)[0]

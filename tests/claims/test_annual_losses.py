@@ -1,5 +1,6 @@
 """A layer's yearly total, against its exact law and against the mean cost."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -184,6 +185,7 @@ def test_summaries_are_of_the_same_years():
     assert_allclose(brief.tail_mean(0.99), kept.tail_mean(0.99), 1e-6)
 
 
+@pytest.mark.thorough
 def test_a_card_counts_the_same_years_and_sends_none_back(monkeypatch):
     def run():
         terms = {"reinstatements": [2, np.inf], "aggregate_deductible": 5, "keep": "summaries"}
@@ -257,6 +259,12 @@ def test_other_fits_have_a_normal_error_that_widens_the_totals(kind):
     assert 1.02 < drawn.standard_deviation / known.standard_deviation < 1.5
     with pytest.raises(ValueError, match="use uncertainty='normal'"):
         fit.annual_losses(20, 50, uncertainty="posterior", **BOOK)
+
+
+def test_a_replaced_fit_is_not_drawn_from_the_posterior_of_its_data():
+    fit = dataclasses.replace(fires(), xi=0.2)
+    totals = fit.annual_losses(20, 30, uncertainty=True, **BOOK)
+    assert_allclose(totals.mean, fit.layer_cost(20, 30, per_period=197), 0.1)
 
 
 def test_a_fit_with_no_normal_law_gets_a_status():
