@@ -12,6 +12,7 @@ from jaxtail.data.history import History
 from jaxtail.engine.options import RunOptions
 from jaxtail.engine.statistic import on_series, with_key
 from jaxtail.fitting.positions import PlottingPositions
+from jaxtail.inference.annual_result import AnnualLosses
 from jaxtail.inference.autoregressive import ARTailTest, ar_tail_test
 from jaxtail.inference.backtest import Backtest, backtest
 from jaxtail.inference.bootstrap import bootstrap
@@ -67,6 +68,7 @@ __all__ = [
     "IDF",
     "ARTailTest",
     "Analysis",
+    "AnnualLosses",
     "Backtest",
     "BlockMaxima",
     "BootstrapResult",

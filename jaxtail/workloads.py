@@ -1,4 +1,4 @@
-"""Eight kinds of large work, by which devices are checked and the engine's plans are measured."""
+"""Kinds of large work, by which devices are checked and the engine's plans are measured."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -32,6 +32,7 @@ def workloads(size: float = 1.0) -> Iterator[Workload]:
 
     short, long, sites, books, tables = map(scaled, (100_000, 3000, 300, 20, 500))
     resamples, draws = scaled(100_000), scaled(300_000)
+    years = scaled(4_000_000)
     law = jaxtail.distributions.StudentT(4)
 
     def bootstrap(x: np.ndarray, **run: Data) -> np.ndarray:
@@ -49,6 +50,11 @@ def workloads(size: float = 1.0) -> Iterator[Workload]:
     def analysis(x: np.ndarray, **run: Data) -> np.ndarray:
         days = np.datetime64("1990-01-01") + np.arange(x.shape[1], dtype="m8[D]")
         return jaxtail.analyze(x, times=days, years=100, key=0, **run).xi.high
+
+    def totals(x: np.ndarray, **run: Data) -> np.ndarray:
+        how: Data = {"per_period": 100, "n_draws": years, "keep": "summaries", "key": 0}
+        found = jaxtail.fit_gpd(x, 1000).annual_losses(2.2, 10, **how, **run)
+        return np.asarray(found.tail_mean([0.5, 0.995]))
 
     yield Workload(
         f"{short:,} GPD fits of 200 excesses",
@@ -78,3 +84,4 @@ def workloads(size: float = 1.0) -> Iterator[Workload]:
     yield Workload(
         f"analyze of {tables:,} series of 10,000", lambda: _pareto(tables, 10_000), analysis
     )
+    yield Workload(f"{years:,} yearly totals of about 10 claims", lambda: _pareto(10_000), totals)

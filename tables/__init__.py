@@ -23,6 +23,7 @@ STUDIES = [
     "inexact",
     "event_counts",
     "claims",
+    "annual_totals",
     "estimators",
     "pairs",
     "one_likelihood",

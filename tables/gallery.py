@@ -69,6 +69,8 @@ def _of_risks() -> Drawn:
     claims = datasets.liability_claims()
     fit = jaxtail.fit_gpd(claims["loss"], threshold=100_000, censored=claims["capped"])
     yield "layer_costs", plot.layer_costs(fit, 500_000, ax=_axes())
+    totals = fit.annual_losses([500_000, 1e6], 500_000, per_period=200, reinstatements=3, key=0)
+    yield "annual_losses", plot.annual_losses(totals, ax=_axes())
 
 
 def _log_median(tail: core.Tail) -> jax.Array:

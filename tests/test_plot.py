@@ -41,6 +41,7 @@ FIGURES = {
     "pp": lambda x: [jaxtail.fit_pareto(x, 109)],
     "survival": lambda x: [fit(x)],
     "return_levels": lambda x: [jaxtail.select_threshold(x)],
+    "annual_losses": lambda x: [fit(x).annual_losses(20, 30, per_period=197, key=0)],
     "layer_costs": lambda x: [fit(x), 50],
     "violations": lambda x: [jaxtail.backtest(x, jaxtail.rolling(x, 2000))],
     "profile_likelihood": lambda x: [fit(x)],

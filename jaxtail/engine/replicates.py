@@ -109,6 +109,7 @@ def replicate(
     estimate: Tree = None,
     like: int = 0,
     stay: Callable[[Array], Array] | None = None,
+    into: Callable[..., Tree] | None = None,
 ) -> Tree:
     """Return ``count`` replicates of ``kernel``, stacked in NumPy arrays or else summarised.
 
@@ -117,7 +118,8 @@ def replicate(
     Summaries count no failure for a number that is NaN in ``estimate``.
 
     The batches are those of a run of ``like``, if given. ``stay`` keeps the replicates on the
-    device, where it is given each padded array to cut.
+    device, where it is given each padded array to cut. ``into`` takes the place of the usual
+    summaries. If the plan keeps data on the device, it is given the padded batches there.
     """
     run = run.for_work(count * cost)
     batch = batch_size(run, like or count, cost)
@@ -134,8 +136,10 @@ def replicate(
     if count > MAX_REPLICATES:
         raise ValueError(f"one key gives at most {MAX_REPLICATES:,} replicates; got {count:,}")
 
-    into: Callable[..., Tree] = keep if keep_all else partial(summarize, estimate=estimate)
+    has_room = run.plan.room > 0 and not run.checkpoint and jax.process_count() == 1
+    stays = stay is not None or (into is not None and has_room)
+    into = keep if keep_all else into or partial(summarize, estimate=estimate)
     if stay is not None:
         into = partial(keep_on, run.devices[0], stay)
-    batches = Batches(step, batch, run, job=(kernel, cost), stay=stay is not None)
+    batches = Batches(step, batch, run, job=(kernel, cost), stay=stays)
     return collect(batches, count, into, program=digest_of(kernel))

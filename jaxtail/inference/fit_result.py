@@ -10,7 +10,7 @@ from jaxtail.data.exposure import Sampling
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions
 from jaxtail.fitting.fitted import Fitted
-from jaxtail.inference.fitted_result import FittedResult
+from jaxtail.inference.annual_losses import FitOfExcesses
 from jaxtail.results.base import ByName, Statuses
 from jaxtail.results.calls import with_run_options
 from jaxtail.results.interval import Interval
@@ -18,7 +18,7 @@ from jaxtail.results.summary import FitSummary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TailFit(FittedResult):
+class TailFit(FitOfExcesses):
     """A model beyond a threshold, and the sample itself short of it.
 
     For many series or thresholds the attributes are arrays. A method given an array adds its

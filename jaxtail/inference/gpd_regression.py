@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from jaxtail.aliases import Count, Tree, Value
 from jaxtail.data.exposure import Sampling
+from jaxtail.inference.annual_losses import FitOfExcesses
 from jaxtail.inference.regression_result import RegressionFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GPDRegression(RegressionFit):
+class GPDRegression(RegressionFit, FitOfExcesses):
     """A fit of any law of excesses with covariates. See also `RegressionFit`.
 
     ``loglik`` is that of the excesses. ``aic`` and ``bic`` also take in that of the rate. The model

@@ -19,8 +19,10 @@ from jaxtail.plot.simulations import rejection_curve, replicates
 from jaxtail.plot.statistics import statistic_path
 from jaxtail.plot.studies import study
 from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshold_curve
+from jaxtail.plot.totals import annual_losses
 
 __all__ = [
+    "annual_losses",
     "change",
     "diagnostics",
     "idf",

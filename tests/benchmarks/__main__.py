@@ -22,6 +22,7 @@ from tests.benchmarks import (
     simulation,
     start_up,
     thresholds,
+    totals,
     yardsticks,
 )
 
@@ -36,6 +37,7 @@ BENCHMARKS = {
         index_tests,
         thresholds,
         posteriors,
+        totals,
         pairs,
         peers,
         yardsticks,

@@ -120,6 +120,13 @@ def _posteriors_of_maxima(**run):
     return posterior.confidence_interval("return_level", period=100, **run)
 
 
+def _totals(**run):
+    fit = jaxtail.fit_gpd(TABLE, 100, **OMIT, **run)
+    terms = {"per_period": 50, "reinstatements": 2, "uncertainty": True, "contagion": 0.1}
+    totals = fit.annual_losses([1.5, 3], 1, **terms, n_draws=99, key=1, **run)
+    return totals, totals.tail_mean(0.9)
+
+
 def _backtest(**run):
     forecasts = jaxtail.rolling(TABLE, 1400, p=0.05, **OMIT, **run)
     return forecasts, jaxtail.backtest(TABLE, forecasts, **OMIT, **DRAWS, **run)
@@ -148,6 +155,7 @@ CALLS = {
     "GEV tests": lambda **run: jaxtail.gev_test(SHORT[:N_SERIES], **DRAWS, **run),
     "posteriors": _posteriors,
     "GEV posteriors": _posteriors_of_maxima,
+    "yearly totals": _totals,
     "profiles": _fit_with("profile"),
     "refits": _fit_with("bootstrap"),
     "reflected refits": _reflected,

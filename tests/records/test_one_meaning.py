@@ -73,6 +73,9 @@ ANSWERS = {
         years=10
     ),
     "idf": _depths,
+    "fit_gpd annual_losses": lambda x: (
+        jaxtail.fit_gpd(x, K).annual_losses(np.median(VALUES), np.std(VALUES), **DRAWS).mean
+    ),
     "compare": _compare,
     "rolling": lambda x: jaxtail.rolling(x, 1000, K).value_at_risk,
     "backtest": lambda x: jaxtail.backtest(x, 2.0, 0.05).independence.statistic,
