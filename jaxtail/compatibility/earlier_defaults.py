@@ -1,13 +1,17 @@
 """Release 0.2.0 read a rounding step from the lowest levels alone, and filtered about zero."""
 
+import functools
+import inspect
 from dataclasses import replace
 
 import numpy as np
 
+from jaxtail.aliases import Data
 from jaxtail.analysis.analyze import analyze
 from jaxtail.analysis.steps import find_rounding
 from jaxtail.compatibility.stored_calls import AS_BEGUN, is_word, manifest_for, sample_of
 from jaxtail.data.grid_steps import step_of_lowest_levels
+from jaxtail.fitting.filters import NO_MEAN
 from jaxtail.inference.rolling import rolling
 from jaxtail.notices import held_back, warn
 from jaxtail.results.calls import Call
@@ -19,15 +23,21 @@ def with_earlier_defaults(call: Call) -> Call:
     if is_inner or not (isinstance(environment, dict) and environment.get("jaxtail") == "0.2.0"):
         return call
     if call.function.__qualname__ == rolling.__qualname__:
-        return _about_zero(call)
+        return _with_earlier_filter(call)
     return _with_earlier_step(call) if call.function.__qualname__ == analyze.__qualname__ else call
 
 
-def _about_zero(call: Call) -> Call:
-    if not is_word(call.arguments.get("filter"), "garch") or call.arguments.get("mean") is not None:
-        return call
-    warn(AS_BEGUN.format("a GARCH filter about a mean of zero"))
-    return call._replace(arguments=call.arguments | {"mean": 0})
+def _with_earlier_filter(call: Call) -> Call:
+    """It kept halts in its windows. It also drew nothing, so its folders hold no key."""
+    changes: dict[str, Data] = {"halt": None}
+    if is_word(call.arguments.get("filter"), "garch"):
+        warn(AS_BEGUN.format("the filter that is now called 'garch_no_mean'"))
+        changes["filter"] = NO_MEAN
+    keyless: Data = functools.wraps(call.function)(functools.partial(call.function))
+    today = inspect.signature(call.function)
+    kept = [parameter for name, parameter in today.parameters.items() if name != "key"]
+    keyless.__signature__ = today.replace(parameters=kept)
+    return Call(keyless, call.arguments | changes, call.known_by)
 
 
 def _with_earlier_step(call: Call) -> Call:

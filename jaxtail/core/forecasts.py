@@ -4,17 +4,22 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.aliases import Numbers
 from jaxtail.core import garch
+from jaxtail.core.garch import Parameters
+from jaxtail.core.garch_search import Peak, Search, fit_garch
 from jaxtail.core.models import GPD
 from jaxtail.core.models.fit import Fit
 from jaxtail.core.models.gpd_mle import hurried_mle
 from jaxtail.core.models.law import TailLaw
 from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
+
+SHORTEST_HALT = 5  # equal values in a row
 
 
 class Risk(NamedTuple):
@@ -27,12 +32,14 @@ class Risk(NamedTuple):
 
 
 class Filter(NamedTuple):
-    """Tomorrow's mean and volatility, the parameters of `garch`, and their log-likelihood."""
+    """Tomorrow's mean and volatility, the first few `Parameters`, and their log-likelihood."""
 
     mean: Numbers
     volatility: Numbers
     parameters: Numbers
     loglik: Numbers
+    lead: Numbers | None = None
+    """That of a thorough search's `Peak`."""
 
 
 def risk_of(tail: Tail, fit: Fit, p: Array) -> Risk:
@@ -63,44 +70,78 @@ def _in_units(risk: Risk, origin: Array, unit: Array) -> Risk:
     )
 
 
+class Scaled(NamedTuple):
+    """A window whose values are measured from ``origin``, in ``unit``, and where its tail begins.
+
+    The tail is the top ``k`` residuals, or those above ``threshold`` if that is not NaN.
+    """
+
+    window: garch.Window
+    origin: Numbers
+    unit: Numbers
+    k: Numbers
+    threshold: Numbers
+
+    def restored(self, at: Parameters) -> Parameters:
+        """In the units of the data."""
+        return at._replace(omega=at.omega * self.unit**2, mu=self.origin + self.unit * at.mu)
+
+    def standardised(self, at: Parameters) -> Parameters:
+        """The inverse of `restored`."""
+        found = at._replace(omega=at.omega / self.unit**2, mu=(at.mu - self.origin) / self.unit)
+        return Parameters(*(jnp.asarray(part, self.window.values.dtype) for part in found))
+
+    def tail_of(self, residuals: Array, depth: int, threshold: Numbers) -> Tail:
+        """It has at most ``depth`` values."""
+        top = largest(jnp.where(self.window.mask, residuals, -jnp.inf), depth + 1)
+        level = jnp.where(jnp.isnan(threshold), top[self.k], threshold)
+        return Tail.above(top[:-1], level, self.window.n - 1)
+
+
+def largest(values: Array, count: int) -> Array:
+    """In descending order. They are picked in float32, for which alone XLA need not sort all."""
+    picked = values[lax.top_k(values.astype(jnp.float32), count)[1]]
+    return picked if values.dtype == jnp.float32 else lax.top_k(picked, count)[0]
+
+
 @dataclass(frozen=True)
 class Filtered:
     """McNeil and Frey's two steps: a filter, and then `risk_of` its residuals.
 
-    The tail is their top ``k``, or those above ``threshold`` if that is not NaN. It has at most
-    ``depth`` values. The filter is a GARCH if ``is_fitted``, and otherwise has the given ``decay``.
-    The window's values are measured from ``origin``, in ``unit``.
+    The filter is the GARCH that ``search`` finds, with ``given`` as a hint in the units of the
+    data. With no search it is ``given`` itself, for a window of unit mean square.
     """
 
-    is_fitted: bool
+    search: Search | None
     depth: int
 
-    def __call__(
-        self,
-        window: garch.Window,
-        origin: Array,
-        unit: Array,
-        k: Array,
-        threshold: Array,
-        p: Array,
-        decay: Array,
-    ) -> tuple[Risk, Filter]:
-        parameters = jnp.stack([0 * decay, 0 * decay, 1 - decay, decay])
-        if self.is_fitted:
-            parameters = garch.fit_garch(window).x
-        errors, variance = garch.variances(window, parameters)
-        residuals = jnp.where(window.mask, errors / jnp.sqrt(variance), -jnp.inf)
-        top = lax.top_k(residuals, self.depth + 1)[0]
-        level = jnp.where(jnp.isnan(threshold), top[k], threshold)
-        tail = Tail.above(top[:-1], level, window.n - 1)
+    def __call__(self, scaled: Scaled, given: Peak, p: Array) -> tuple[Risk, Filter]:
+        window, origin, unit = scaled[:3]
+        days = garch.Days.of(window)
+        at = Parameters(*given.parameters.astype(window.values.dtype))
+        has_no_peak = jnp.zeros((), bool)
+        if self.search is not None:
+            hint = jnp.stack(scaled.standardised(Parameters(*given.parameters)))
+            given = fit_garch(self.search, days, given._replace(parameters=hint))
+            at = Parameters(*given.parameters)
+            last = lax.dynamic_slice(window.values, (window.n - SHORTEST_HALT,), (SHORTEST_HALT,))
+            has_no_peak = self.search.is_thorough & (last == last[0]).all()
+        errors, variance = garch.variances(days, at)
+        tail = scaled.tail_of(errors / jnp.sqrt(variance), self.depth, scaled.threshold)
         risk = risk_of(tail, GPD.fit(tail), p)
         status = first_problem(
-            (jnp.isnan(parameters[0]), Status.NOT_CONVERGED), (True, risk.status)
+            (jnp.isnan(unit), Status.TOO_FEW),
+            (has_no_peak, Status.NO_PEAK),
+            (jnp.isnan(at.phi), Status.NOT_CONVERGED),
+            (True, risk.status),
         )
-        loss = garch.loss_of(window, errors, variance)
+        risk = jax.tree.map(lambda a: jnp.where(has_no_peak, jnp.nan, a), risk)
+        loss = garch.loss_of(days, errors, variance)
+        is_thorough = self.search is not None and self.search.is_thorough
         return risk._replace(status=status), Filter(
-            mean=origin + unit * parameters[0] * window.values[window.n - 1],
+            mean=origin + unit * at.mean_after(window.values[window.n - 1]),
             volatility=unit * jnp.sqrt(variance[window.n - 1]),
-            parameters=parameters * jnp.ones(4, unit.dtype).at[1].set(unit**2),
+            parameters=jnp.asarray(scaled.restored(at)[: None if is_thorough else 4], unit.dtype),
             loglik=-loss - (window.n - 1) * (jnp.log(unit) + math.log(2 * math.pi) / 2),
+            lead=given.lead if is_thorough else None,
         )

@@ -1,33 +1,67 @@
-"""An AR(1)-GARCH(1, 1) by the normal likelihood, which is McNeil and Frey's (2000) first step.
+"""The normal likelihood of an AR(1)-GARCH(1, 1), which is McNeil and Frey's (2000) first step.
 
-With ``e[t] = x[t] - phi x[t-1]``, the variance is ``h[t] = omega + alpha e[t-1]**2 + beta h[t-1]``.
-Before the first ``e``, both ``e**2`` and ``h`` are taken as the mean square of the series, which is
-scaled to make that 1. The variance and all of its derivatives are one linear filter of some input.
+With ``e[t] = x[t] - mu - phi (x[t-1] - mu)``, the variance is
+
+    h[t] = omega + (alpha + gamma 1{e[t-1] > 0}) e[t-1]**2 + beta h[t-1].
+
+Losses point upward here, so ``gamma`` is their extra weight (Glosten, Jagannathan and Runkle,
+1993). Before the first ``e``, both ``e**2`` and ``h`` are taken as the mean square of the window
+about ``mu``, and a loss as likely as a gain. So a model whose ``mu`` is held is nested in one that
+fits it. The variance and all of its derivatives are one linear filter of some input.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxtail.aliases import Tree
+from jaxtail.aliases import Numbers
 from jaxtail.core.logarithms import log
 from jaxtail.core.numerics import computed_once
-from jaxtail.core.vector_solver import Minimum, Quadratic, descend
+from jaxtail.core.vector_solver import Quadratic
 
 _BLOCK = 16
 _LAGS = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
-_LEAST_OMEGA = 1e-9
-_MOST_PERSISTENCE = 1 - 1e-9
-_STARTS = ((0.08, 0.89), (0.15, 0.45), (0.01, 0.985))  # of alpha and beta
-_PLAIN_GAIN = 15.0  # in log-likelihood over a constant variance; with less there may be other peaks
+
+
+class Parameters(NamedTuple):
+    """Those that a model lacks are zero."""
+
+    phi: Numbers | float = 0.0
+    omega: Numbers | float = 0.0
+    alpha: Numbers | float = 0.0
+    beta: Numbers | float = 0.0
+    mu: Numbers | float = 0.0
+    gamma: Numbers | float = 0.0
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], values: Array) -> "Parameters":
+        return cls(**dict(zip(names, values, strict=True)))
+
+    def only(self, names: tuple[str, ...]) -> Array:
+        return jnp.stack([getattr(self, name) for name in names])
+
+    def mean_after(self, value: Array) -> Array:
+        """That of the next day."""
+        return self.mu * (1 - self.phi) + self.phi * value
+
+    @property
+    def inherited(self) -> Array:
+        """What the days before the window add to its first variance."""
+        return jnp.asarray((self.alpha + self.gamma / 2 + self.beta) * (1 + self.mu**2))
+
+    def weight_of(self, error: Array) -> Array:
+        """That of its square in the next day's variance."""
+        return self.alpha + jnp.where(error > 0, self.gamma, 0)
 
 
 class Window(NamedTuple):
-    """``n`` values of unit mean square, then at least one zero, to a multiple of 16 in all."""
+    """``n`` values of unit mean square, then at least one zero, to a multiple of 16 in all.
+
+    Their mean is zero if ``mu`` is to be fitted.
+    """
 
     values: Array
     n: Array
@@ -37,19 +71,43 @@ class Window(NamedTuple):
         """Which of the errors are data. The first value has none."""
         return jnp.arange(len(self.values)) < self.n - 1
 
-    def errors(self, phi: Array) -> Array:
-        return jnp.where(self.mask, jnp.append(self.values[1:], 0) - phi * self.values, 0)
+
+class Days(NamedTuple):
+    """A window as the likelihood reads it. It is shifted once, as a shift in a loop is slow."""
+
+    mask: Array
+    value: Array
+    lagged: Array
+    twice_lagged: Array
+
+    @classmethod
+    def of(cls, window: Window) -> "Days":
+        values = window.values
+        return cls(window.mask, jnp.append(values[1:], 0), values, _delayed(values, 0))
+
+    @property
+    def is_first(self) -> Array:
+        return jnp.arange(len(self.value)) == 0
+
+    def errors(self, at: Parameters) -> Array:
+        return jnp.where(self.mask, self.value - at.mean_after(self.lagged), 0)
+
+    def earlier_errors(self, at: Parameters) -> Array:
+        return jnp.where(self.is_first, 0, self.lagged - at.mean_after(self.twice_lagged))
 
 
-def decaying_sum(inputs: Array, beta: Array) -> Array:
+def decaying_sum(inputs: Array, beta: Numbers | float, backwards: bool = False) -> Array:
     """``y[t] = inputs[t] + beta y[t-1]`` along the last axis, by matrix products on blocks."""
     length = inputs.shape[-1]
-    powers = jnp.cumprod(jnp.full(_BLOCK + 1, beta).at[0].set(1))
+    powers = jnp.cumprod(jnp.full(_BLOCK + 1, beta, inputs.dtype).at[0].set(1))
     padded = jnp.pad(inputs, [(0, 0)] * (inputs.ndim - 1) + [(0, -length % _BLOCK)])
     blocks = padded.reshape(*inputs.shape[:-1], -1, _BLOCK)
-    weights = jnp.where(_LAGS >= 0, powers[np.abs(_LAGS)], 0)
-    sums = jnp.matmul(blocks, weights, precision="highest")
-    if length > _BLOCK:
+    lags = _LAGS.T if backwards else _LAGS
+    sums = jnp.matmul(blocks, jnp.where(lags >= 0, powers[np.abs(lags)], 0), precision="highest")
+    if length > _BLOCK and backwards:
+        carried = _advanced(decaying_sum(sums[..., 0], powers[-1], backwards))
+        sums += carried[..., None] * powers[:0:-1]
+    elif length > _BLOCK:
         carried = _delayed(decaying_sum(sums[..., -1], powers[-1]), 0)
         sums += carried[..., None] * powers[1:]
     return sums.reshape(padded.shape)[..., :length]
@@ -60,97 +118,93 @@ def _delayed(series: Array, first: float) -> Array:
     return jnp.pad(series[..., :-1], widths, constant_values=first)
 
 
-def variances(window: Window, parameters: Array) -> tuple[Array, Array]:
+def _advanced(series: Array) -> Array:
+    return jnp.pad(series[..., 1:], [(0, 0)] * (series.ndim - 1) + [(0, 1)])
+
+
+def variances(days: Days, at: Parameters) -> tuple[Array, Array]:
     """The errors, and the variance of each. The one after the last error is tomorrow's."""
-    phi, omega, alpha, beta = parameters
-    errors = window.errors(phi)
-    inputs = omega + alpha * _delayed(errors**2, 1) + beta * (jnp.arange(len(errors)) == 0)
-    return errors, decaying_sum(inputs, beta)
+    earlier = days.earlier_errors(at)
+    inputs = at.omega + jnp.where(days.is_first, at.inherited, at.weight_of(earlier) * earlier**2)
+    return days.errors(at), decaying_sum(inputs, at.beta)
 
 
-def loss_of(window: Window, errors: Array, variance: Array) -> Array:
+def loss_of(days: Days, errors: Array, variance: Array) -> Array:
     """Minus the log-likelihood, without its constant."""
-    return jnp.sum(jnp.where(window.mask, log(variance) + errors**2 / variance, 0)) / 2
+    return jnp.sum(jnp.where(days.mask, log(variance) + errors**2 / variance, 0)) / 2
 
 
-def _loss_near(window: Window, parameters: Array) -> Quadratic:
-    """The second derivatives of the variance enter only through one filter that runs backwards."""
-    alpha, beta = parameters[2:]
-    errors, variance = variances(window, parameters)
-    lagged = jnp.where(window.mask, window.values, 0)
-    inverse = computed_once(jnp.where(window.mask, 1 / variance, 0))
+def _slopes(
+    days: Days, at: Parameters, variance: Array, names: tuple[str, ...], first: Array
+) -> Array:
+    """The derivative of each day's variance, with a row for each name; given that of the first."""
+    earlier = days.earlier_errors(at)
+    by_mean = -2 * at.weight_of(earlier) * earlier
+    inputs = Parameters(
+        phi=by_mean * (days.twice_lagged - at.mu),
+        omega=jnp.ones_like(earlier),
+        alpha=earlier**2,
+        beta=_delayed(variance, 0),
+        mu=by_mean * (1 - at.phi),
+        gamma=jnp.maximum(earlier, 0) ** 2,
+    )
+    rows = [
+        jnp.where(days.is_first, own, getattr(inputs, name))
+        for name, own in zip(names, first, strict=True)
+    ]
+    return decaying_sum(jnp.stack(rows), at.beta)
+
+
+def _products(first: Array, second: Array) -> Array:
+    return jnp.matmul(first, second.T, precision="highest")
+
+
+def loss_near(days: Days, at: Parameters, names: tuple[str, ...]) -> Quadratic:
+    """`loss_of`, with its derivatives by the named parameters.
+
+    The second derivatives of the variance enter only through ``later``, a filter that runs
+    backwards: it is how the loss of all later days answers to what a day adds to the variance.
+    """
+    errors, variance = variances(days, at)
+    inverse = computed_once(jnp.where(days.mask, 1 / variance, 0))
     squared = errors**2 * inverse
     by_variance = (1 - squared) * inverse / 2
-    square_by_phi = _delayed(-2 * errors * lagged, 0)
-    inputs = [
-        alpha * square_by_phi,
-        jnp.ones_like(errors),
-        _delayed(errors**2, 1),
-        _delayed(variance, 1),
-    ]
-    filtered = decaying_sum(jnp.stack([*inputs, by_variance[::-1]]), beta)
-    slopes = filtered[:4]
-    later = filtered[4, ::-1]
+    from_here = decaying_sum(by_variance, at.beta, backwards=True)
+    later = _advanced(from_here)
 
-    # The gradient and the Hessian are sums over time of these times the variance's slopes.
-    weights = [
-        *(slopes * (squared - 0.5) * inverse**2),
-        by_variance,
-        errors * lagged * inverse**2,
-        jnp.append(later[1:], 0),
-    ]
-    sums = jnp.matmul(jnp.stack(weights), slopes.T, precision="highest")
-    gradient = sums[4].at[0].add(-jnp.sum(errors * lagged * inverse))
-    phi_phi = jnp.sum(lagged**2 * inverse + 2 * alpha * later * _delayed(lagged**2, 0))
-    of_phi = sums[5] + jnp.stack(
-        [phi_phi / 2, 0 * alpha, jnp.sum(later * square_by_phi), 0 * alpha]
-    )
-    half = jnp.stack([of_phi, 0 * of_phi, 0 * of_phi, sums[6]])
-    return Quadratic(loss_of(window, errors, variance), gradient, sums[:4] + half + half.T)
+    def first_variance(values: Array) -> Array:
+        given = Parameters.of(names, values)
+        return given.omega + given.inherited
 
+    slopes = _slopes(days, at, variance, names, jax.grad(first_variance)(at.only(names)))
 
-def _natural(free: Array) -> Array:
-    """Each bound is a turning point of this map, so a fit on a bound is an ordinary minimum."""
-    phi, root, total, split = free
-    persistence = _MOST_PERSISTENCE * jnp.sin(total) ** 2
-    share = jnp.sin(split) ** 2
-    return jnp.stack([phi, _LEAST_OMEGA + root**2, persistence * share, persistence * (1 - share)])
+    # The terms that hold the variance's slopes. The Hessian is ``half`` plus its transpose.
+    lagged = days.lagged - at.mu
+    by_mean = errors * inverse**2
+    others = {"phi": by_mean * lagged, "mu": by_mean * (1 - at.phi), "beta": later}
+    bend = (squared - 0.5) * inverse**2 / 2
+    rows = [bend * slope + others.get(name, 0) for name, slope in zip(names, slopes, strict=True)]
+    sums = _products(jnp.stack([*rows, by_variance]), slopes)
+    half = sums[:-1] + from_here[0] * jax.hessian(first_variance)(at.only(names)) / 2
 
-
-def _free_loss_near(window: Window, free: Array) -> Quadratic:
-    near = _loss_near(window, _natural(free))
-    jacobian = jax.jacfwd(_natural)(free)
-    bend = jax.jacfwd(jax.grad(lambda at: jnp.sum(near.gradient * _natural(at))))(free)
-    product = partial(jnp.matmul, precision="highest")
-    hessian = product(jacobian.T, product(near.hessian, jacobian)) + bend
-    # With no clustering, omega and beta trade off along a ridge that is level to rounding.
-    return Quadratic(
-        near.value, product(near.gradient, jacobian), hessian + 1e-4 * jnp.eye(4, dtype=free.dtype)
-    )
+    # The terms that hold the slopes of the mean, which are these regressors.
+    curve = inverse / 2 + at.weight_of(errors) * later
+    partners = {
+        "phi": curve * lagged,
+        "mu": curve * (1 - at.phi),
+        "alpha": -2 * later * errors,
+        "gamma": -2 * later * jnp.maximum(errors, 0),
+    }
+    fitted = tuple(name for name in partners if name in names)
+    regressors = jnp.stack([lagged, jnp.full_like(errors, 1 - at.phi)])
+    direct = _products(jnp.stack([-errors * inverse, *map(partners.get, fitted)]), regressors)
+    phi, mu = places = _places(("phi", "mu"), names, errors.dtype)
+    direct = _products(direct, places.T)
+    half += _products(_places(fitted, names, errors.dtype).T, direct[1:].T)
+    half += jnp.outer(phi, mu) * jnp.sum(2 * curve * errors)  # the mean holds their product
+    return Quadratic(loss_of(days, errors, variance), sums[-1] + direct[0], half + half.T)
 
 
-def fit_garch(window: Window) -> Minimum:
-    """``phi``, ``omega``, ``alpha`` and ``beta`` at the least `loss_of`."""
-    alpha, beta = np.transpose(_STARTS)
-    free = [
-        0 * alpha,
-        np.sqrt(1 - alpha - beta),
-        np.arcsin(np.sqrt(alpha + beta)),
-        np.arcsin(np.sqrt(alpha / (alpha + beta))),
-    ]
-    starts = jnp.asarray(np.transpose(free), window.values.dtype)
-
-    def unfinished(carry: Tree) -> Array:
-        tried, best = carry
-        is_plain = best.converged & (best.value < (window.n - 1) / 2 - _PLAIN_GAIN)
-        return (tried < len(starts)) & ~is_plain
-
-    def advance(carry: Tree) -> Tree:
-        tried, best = carry
-        end = descend(partial(_free_loss_near, window), starts[tried], longest=0.3, max_steps=100)
-        better = end.converged & (end.value < best.value)
-        return tried + 1, jax.tree.map(partial(jnp.where, better), end, best)
-
-    none = Minimum(starts[0] * jnp.nan, starts[0, 0] + jnp.inf, jnp.zeros((), bool))
-    best = lax.while_loop(unfinished, advance, (jnp.zeros((), jnp.int32), none))[1]
-    return best._replace(x=_natural(best.x))
+def _places(some: tuple[str, ...], names: tuple[str, ...], dtype: np.dtype) -> Array:
+    """A row for each of some names, with a 1 where it stands among all, if it does."""
+    return jnp.asarray([[own == name for name in names] for own in some], dtype)

@@ -9,11 +9,13 @@ from jax import Array, lax
 
 from jaxtail.aliases import Numbers
 from jaxtail.core.arrays import namespace
+from jaxtail.core.forecasts import Scaled
 from jaxtail.core.garch import Window
 from jaxtail.core.order import in_units, sort_row
 from jaxtail.core.tail import Tail
 
 SHARE = 10  # by default, one value in this many is in the tail
+SHORTEST_FILTERED = 30
 
 
 class Shape(NamedTuple):
@@ -84,34 +86,58 @@ def tails_of_windows(
     return (tail, origin, unit), doubtful.any()
 
 
-def standardised(
-    rows: Numbers, n: Numbers, size: int, dtype: np.dtype, centred: bool
-) -> tuple[Window, Numbers, Numbers]:
-    """Windows that end in NaN, as a filter takes them, with the origin and the unit of each."""
+def is_halted(rows: Numbers, halt: int) -> Numbers:
+    """Which values lie in a run of ``halt`` or more equal ones along their row."""
     xp = namespace(rows)
-    n = xp.maximum(n, 1)
-    origin = xp.zeros(len(rows), rows.dtype)
-    if centred:  # summed about the first value, so that a constant window becomes exactly zero
-        origin = rows[:, 0] + xp.nansum((rows - rows[:, :1]) / n[:, None], axis=1)
-        rows = rows - origin[:, None]
-    values = xp.pad(xp.where(xp.isnan(rows), 0, rows), ((0, 0), (0, size - rows.shape[1])))
-    largest = xp.abs(values).max(axis=1, keepdims=True)
-    values /= xp.where(largest > 0, largest, 1)  # so that no square overflows
-    spread = xp.sqrt(xp.einsum("ij,ij->i", values, values) / n)[:, None]
-    values /= xp.where(largest > 0, spread, xp.nan)
-    return Window(values.astype(dtype), n), origin, (largest * spread)[:, 0]
+
+    def totals(flags: Numbers, width: int, before: int) -> Numbers:
+        """Over each stretch of ``width``, which starts so far ``before`` its own place."""
+        sums = xp.cumsum(xp.pad(flags, ((0, 0), (before + 1, width))), axis=1)
+        return (sums[:, width:] - sums[:, :-width])[:, : rows.shape[1]]
+
+    begins = totals(rows[:, 1:] == rows[:, :-1], halt - 1, 0) == halt - 1
+    return totals(begins, halt, halt - 1) > 0
+
+
+class Scaling(NamedTuple):
+    """How a filter takes its windows: padded to ``size``, and about their means if ``centred``.
+
+    Runs of ``halt`` or more equal values are left out, unless that is 0.
+    """
+
+    size: int
+    dtype: np.dtype
+    centred: bool
+    halt: int
+
+    def __call__(self, rows: Numbers, n: Numbers, cuts: Cuts, series: Numbers) -> Scaled:
+        """For windows that end in NaN. One with too few values becomes NaN, with a NaN unit."""
+        xp = namespace(rows)
+        if self.halt:
+            halted = is_halted(rows, self.halt)
+            order = xp.argsort(halted, axis=1, stable=True)
+            rows = xp.take_along_axis(xp.where(halted, xp.nan, rows), order, axis=1)
+            n = n - halted.sum(axis=1)
+        k, threshold = cuts.of(series, n)
+        is_enough = (n >= SHORTEST_FILTERED) & (k < n - 1)
+        n = xp.maximum(n, 1)
+        origin = xp.zeros(len(rows), rows.dtype)
+        if self.centred:  # summed about the first value, so that a constant window is exactly zero
+            origin = rows[:, 0] + xp.nansum((rows - rows[:, :1]) / n[:, None], axis=1)
+            rows = rows - origin[:, None]
+        values = xp.pad(xp.where(xp.isnan(rows), 0, rows), ((0, 0), (0, self.size - rows.shape[1])))
+        largest = xp.where(is_enough, xp.abs(values).max(axis=1), xp.nan)[:, None]
+        values /= xp.where(largest > 0, largest, 1)  # so that no square overflows
+        spread = xp.sqrt(xp.einsum("ij,ij->i", values, values) / n)[:, None]
+        values /= xp.where(largest > 0, spread, xp.nan)
+        window = Window(values.astype(self.dtype), n)
+        return Scaled(window, origin, (largest * spread)[:, 0], k, threshold.astype(self.dtype))
 
 
 def windows_to_filter(
-    shape: Shape,
-    size: int,
-    dtype: np.dtype,
-    centred: bool,
-    data: tuple[Array, Array, Cuts],
-    index: Array,
-) -> tuple[Window, Numbers, Numbers, Numbers, Numbers]:
-    """The arguments of `core.forecasts.Filtered`."""
+    shape: Shape, scaling: Scaling, data: tuple[Array, Array, Cuts], index: Array
+) -> Scaled:
+    """Some windows, as `core.forecasts.Filtered` takes them."""
     values, before, cuts = data
     rows, n, series = _windows(shape, values, before, index)
-    k, threshold = cuts.of(series, n)
-    return *standardised(rows, n, size, dtype, centred), k, threshold.astype(dtype)
+    return scaling(rows, n, cuts, series)

@@ -54,10 +54,10 @@ class Windows:
         earlier_series = np.cumsum(self.sample.n) - self.sample.n
         return (self._on_the_host[1] + earlier_series[:, None]).ravel() - self.n
 
-    def series(self, some: slice) -> np.ndarray:
-        return np.arange(some.start, some.stop) // self.shape.days
+    def series(self, some: np.ndarray) -> np.ndarray:
+        return some // self.shape.days
 
-    def cut(self, some: slice) -> np.ndarray:
+    def cut(self, some: np.ndarray) -> np.ndarray:
         """Some of the windows as rows on the host, each followed by NaN."""
         n = self.n[some]
         longest = self.shape.longest
@@ -67,19 +67,19 @@ class Windows:
             rows[np.arange(longest) >= n[:, None]] = np.nan
         return rows
 
-    def as_sample(self, some: slice) -> Sample:
+    def as_sample(self, some: np.ndarray) -> Sample:
         n = self.n[some]
         return Sample(Rows(Table(self.cut(some)), n), Layout(n.shape))
 
     def loader(
         self,
-        on_the_host: Callable[[slice], tuple[Tree, ...]],
+        on_the_host: Callable[[np.ndarray], Tree],
         on_the_device: Callable[..., Tree],
         static: tuple[Hashable, ...],
         cuts: kernels.Cuts,
         may_decline: bool = False,
-    ) -> Callable[[slice], Tree]:
-        """The engine's ``load``, from one of two ways to prepare the same rows.
+    ) -> Callable[[np.ndarray], Tree]:
+        """Loads the windows of some numbers, by one of two ways to prepare the same rows.
 
         If the device's ``may_decline`` a batch, the host's takes it.
         """
@@ -89,8 +89,8 @@ class Windows:
         shared = (*self._on_the_device, cuts)
         kind = np.int32 if len(self.n) < 2**31 else np.int64
 
-        def load(some: slice) -> Cutting:
-            index = np.arange(some.start, some.stop, dtype=kind)
+        def load(some: np.ndarray) -> Cutting:
+            index = some.astype(kind)
             otherwise = functools.partial(on_the_host, some) if may_decline else None
             return Cutting(home, on_the_device, (self.shape, *static), shared, (index,), otherwise)
 

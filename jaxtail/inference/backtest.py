@@ -11,20 +11,15 @@ from jaxtail.calibration import violations as laws
 from jaxtail.calibration.null_laws import Draws, exceedance_shares
 from jaxtail.core import Status
 from jaxtail.data import arguments
-from jaxtail.data.covariates import beside, places_of_dates
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.intake import read
-from jaxtail.data.layout import mismatch, places_among
-from jaxtail.data.maxima import abscissae
 from jaxtail.data.reading import Where
-from jaxtail.data.rows import Rows
-from jaxtail.data.sample import Sample
-from jaxtail.data.time_series import in_time_order, labels_of
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan, seed_of
 from jaxtail.engine.padding import padded_size
+from jaxtail.inference import forecast_records as records
 from jaxtail.inference.backtest_result import Backtest, Record
-from jaxtail.inference.rolling import Forecasts
+from jaxtail.inference.rolling_result import Forecasts
 from jaxtail.notices import warn
 from jaxtail.results.base import first_status
 from jaxtail.results.calls import plain, takes_data_whole, with_run_options
@@ -32,117 +27,6 @@ from jaxtail.results.hypothesis import HypothesisTest, simulated_floor
 
 _AMBER, _RED = 0.95, 0.9999
 _FEWEST_VIOLATIONS = 3
-
-
-def _are_equal(first: Data, second: Data) -> bool:
-    """Labels are compared one by one only if their containers cannot tell."""
-    if hasattr(first, "equals") and type(first) is type(second) and first.equals(second):
-        return True
-    if isinstance(first, np.ndarray) and first.dtype == getattr(second, "dtype", object):
-        return np.array_equal(first, second)
-    return list(first) == list(second)
-
-
-def _days_of(forecasts: Forecasts, sample: Sample) -> np.ndarray:
-    """Where the days of the forecasts stand in the data; -1 for a label that the data lack."""
-    order = in_time_order(sample)
-    wanted = forecasts.times
-    is_labelled = sample.timeline is not None or sample.row_labels is not None
-    if is_labelled and not (isinstance(wanted, np.ndarray) and wanted.dtype.kind == "i"):
-        given = labels_of(sample, order)
-        if _are_equal(given[len(given) - len(wanted) :], wanted):
-            return order[len(given) - len(wanted) :]
-        if (found := places_of_dates(wanted, sample)) is not None:
-            return found
-        if (found := places_among(list(wanted), list(given))) is None:
-            raise mismatch(list(wanted), list(given), "x")
-        return np.where(found >= 0, order[found], -1)
-    if forecasts._reordered and not is_labelled:
-        raise ValueError(
-            "the forecasts were made from dates that were out of order, so x cannot be matched "
-            "to them by position; give x with its dates, or pass times="
-        )
-    if len(order) not in (len(wanted), len(wanted) + forecasts.window):
-        raise ValueError(
-            f"x must hold the {len(wanted):,} days of the forecasts, with or without the "
-            f"{forecasts.window:,} before them; got {len(order):,}"
-        )
-    return order[len(order) - len(wanted) :]
-
-
-def _record_of_ours(forecasts: Forecasts, sample: Sample, p: Data) -> tuple[Record, np.ndarray]:
-    days = _days_of(forecasts, sample)
-    own = np.ravel(forecasts.p)
-    asked = np.asarray(forecasts.p) if p is None else arguments.exceedance_probabilities(p)
-    matches = np.isclose(asked.reshape(-1, 1), own, rtol=1e-9, atol=0)
-    arguments.require(
-        matches.any(axis=1), asked.ravel(), "p", f"among those of the forecasts, {own}"
-    )
-    numbers = np.arange(len(forecasts.status.reshape(-1, len(days))))
-    rows = (
-        Sample(Rows(numbers[:, None], numbers), forecasts._layout).matched_to(sample, "forecasts").n
-    )
-
-    def on_shared_days(values: np.ndarray) -> np.ndarray:
-        return values.reshape(len(numbers), len(days), -1)[rows][:, days >= 0]
-
-    def levels(values: np.ndarray) -> np.ndarray:
-        return sample.sign * on_shared_days(values)[..., matches.argmax(axis=1)]
-
-    spread = forecasts.volatility
-    when, unit = abscissae(sample)
-    record = Record(
-        losses=sample.values.take(days[days >= 0], axis=1)[..., None],
-        value_at_risk=levels(forecasts.value_at_risk),
-        expected_shortfall=levels(forecasts.expected_shortfall),
-        volatility=None if spread is None else on_shared_days(spread),
-        sign=sample.sign,
-        when=(when[days[days >= 0]], unit),
-    )
-    return record, asked
-
-
-def _record_of_theirs(
-    sample: Sample,
-    where: Where,
-    p: np.ndarray,
-    *,
-    forecasts: Data,
-    shortfall: Data,
-    volatility: Data,
-) -> Record:
-    order = in_time_order(sample)
-
-    def one(value: Data, name: str) -> np.ndarray:
-        if not np.ndim(value):
-            return np.full(sample.values.shape, arguments.finite(value, name))
-        return beside(value, sample, where, name, may_lack=True).take(order, axis=1)
-
-    def levels(value: Data, name: str) -> np.ndarray:
-        if not p.ndim:
-            return sample.sign * one(value, name)[..., None]
-        if np.shape(value)[-1:] != p.shape:
-            raise ValueError(
-                f"{name} needs a last axis for the {len(p)} values of p; got shape "
-                f"{np.shape(value)}"
-            )
-        table = value.iloc if arguments.is_pandas(value, "DataFrame") else np.asarray(value)
-        columns = [table[:, i] if np.ndim(value) == 2 else table[..., i] for i in range(len(p))]
-        # Days lie next to each other in memory, as sums over them are slow otherwise.
-        return sample.sign * np.stack([one(c, name) for c in columns], axis=1).swapaxes(1, 2)
-
-    spread = None if volatility is None else one(volatility, "volatility")[..., None]
-    if spread is not None:
-        arguments.require(~(spread <= 0), spread, "volatility", "positive")
-    when, unit = abscissae(sample)
-    return Record(
-        losses=sample.values.take(order, axis=1)[..., None],
-        value_at_risk=levels(forecasts, "forecasts"),
-        expected_shortfall=None if shortfall is None else levels(shortfall, "expected_shortfall"),
-        volatility=spread,
-        sign=sample.sign,
-        when=(when[order], unit),
-    )
 
 
 def _runs(record: Record) -> laws.Runs:
@@ -250,15 +134,6 @@ _WORDS = {
 }
 
 
-def _warn_if_mirrored(runs: laws.Runs, p: np.ndarray) -> None:
-    """Forecasts of the other sign are nearly always passed."""
-    if ((runs.violations > 0.7 * runs.days) & (p < 0.3) & (runs.days >= 10)).any():
-        warn(
-            "most days pass their forecast. Forecasts must be levels of x itself, so for returns "
-            "pass negative ones with tail='lower', and for losses positive ones"
-        )
-
-
 @takes_data_whole(lambda _: True)
 @with_run_options
 @documented
@@ -269,6 +144,7 @@ def backtest(
     *,
     expected_shortfall: Data = None,
     volatility: Data = None,
+    horizon: int | None = None,
     calibration: str = "auto",
     n_resamples: int = 9999,
     key: Key = None,
@@ -282,6 +158,8 @@ def backtest(
     """Count the violations of forecasts, and test whether they come as often and as apart as due.
 
     A violation is a day whose value passes its value at risk. A day with no forecast is left out.
+    It warns if the forecasts seem to have other units or the other sign than ``x``, or to have seen
+    their own day, and if ``x`` seems to hold overlapping sums.
 
     Parameters
     ----------
@@ -293,6 +171,9 @@ def backtest(
     expected_shortfall, volatility : array_like, optional
         With your own forecasts, those of the shortfall, and the scale in which to measure
         its errors.
+    horizon : int, optional
+        With your own forecasts, how many values each is the sum of, from its own day on. The result
+        of `rolling` knows its own. Periods that do not overlap are tested, from the first forecast.
     calibration : {"auto", "paper"}
         By default the p-values of the likelihood ratios are exact, from every possible sequence of
         violations. ``"paper"``, or ``"asymptotic"``, takes the chi-squared laws.
@@ -326,19 +207,21 @@ def backtest(
     if sample.about.undated:
         sample.report_on_dates()
     warn_of_fill_values(sample, will_sort=False)
+    horizon = records.horizon_of(horizon, sample, forecasts)
     if is_ours:
-        record, p = _record_of_ours(plain(forecasts), sample, p)
+        p = records.asked_of(plain(forecasts), p)
+        matched = records.ours(plain(forecasts), sample, p)
     elif p is None or np.ndim(p) > 1:
         raise ValueError("give p, the probability that the forecasts are for, or a list of them")
     else:
         p = arguments.exceedance_probabilities(p)
-        given = {"forecasts": forecasts, "shortfall": expected_shortfall, "volatility": volatility}
-        record = _record_of_theirs(sample, Where(axis, dim), p, **given)
-    if not record.counted.any():
-        raise ValueError("no day has both a value and a forecast")
+        given = {"shortfall": expected_shortfall, "volatility": volatility}
+        matched = records.theirs(forecasts, sample, p, Where(axis, dim), **given)
+    record, doubts = records.record_of(matched, sample, p, horizon)
+    for doubt in doubts:
+        warn(doubt)
     shape = sample.shape + p.shape
     runs = _runs(record)
-    _warn_if_mirrored(runs, p)
     status = first_status((runs.days < 2, Status.TOO_FEW))
 
     def tested(
@@ -378,7 +261,7 @@ def backtest(
         ["none", "green", "red", "amber"],
         "green",
     )
-    losses = (record.violated - p) * (record.losses - record.value_at_risk)
+    losses = record.quantile_losses(p)
     mean_loss = np.sum(losses, axis=1, where=record.counted) / np.where(
         runs.days, runs.days, np.nan
     )
@@ -393,6 +276,8 @@ def backtest(
         status=status.reshape(shape),
         key=draws.seed if tests["shortfall"] else None,
         _record=record,
+        horizon=horizon,
+        _doubts=tuple(doubts),
         _layout=sample.layout,
         **tests,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,10 @@ class Record(NamedTuple):
     def violated(self) -> np.ndarray:
         return self.losses > self.value_at_risk
 
+    def quantile_losses(self, p: np.ndarray) -> np.ndarray:
+        """NaN on a day that is not counted."""
+        return np.asarray((self.violated - p) * (self.losses - self.value_at_risk))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(report.Reported):
@@ -71,6 +75,8 @@ class Backtest(report.Reported):
         ``TOO_FEW`` where under two days could be counted.
     key : int or None
         Repeats the test of the shortfall.
+    horizon : int
+        If it is over 1, periods of so many days stand in the place of days.
     """
 
     violations: Count
@@ -88,12 +94,16 @@ class Backtest(report.Reported):
     status: Statuses
     key: int | None
     _record: Record
+    horizon: int = field(default=1, kw_only=True)
+    _doubts: tuple[str, ...] = field(default=(), kw_only=True)
 
     def _tests(self) -> dict[str, HypothesisTest]:
         return {name: test for name in _TESTS if (test := getattr(self, name))}
 
     def _columns(self) -> dict[str, Tree]:
         columns = {name: v for name, v in super()._columns().items() if name not in _TESTS}
+        if self.horizon == 1:
+            del columns["horizon"]
         for part in ("pvalue", "at_floor"):
             columns |= {f"{name}.{part}": getattr(t, part) for name, t in self._tests().items()}
         return columns
@@ -108,11 +118,12 @@ class Backtest(report.Reported):
         ) -> list[str]:
             return [title, *(words(np.broadcast_to(values, shape)[index]) for index in shown)]
 
+        days = "days" if self.horizon == 1 else f"periods of {self.horizon} days"
         table = [row("p", self.p)]
         if depth:
             table.insert(0, ["", *(self._layout.name_of(index[:depth]) for index in shown)])
         table += [
-            row("days", self.n, "{:,}".format),
+            row(days, self.n, "{:,}".format),
             row("violations", self.violations, "{:,}".format),
             row("expected", self.expected),
             row("traffic light", self.traffic_light, str),
@@ -124,8 +135,11 @@ class Backtest(report.Reported):
             table.append([sign + number for sign, number in zip(signs, numbers, strict=True)])
         facts = []
         if missing := np.max(self.n_missing):
-            facts.append(("Left out", f"up to {missing:,} days, which lack a value or a forecast"))
+            facts.append(
+                ("Left out", f"up to {missing:,} {days}, which lack a value or a forecast")
+            )
         if (count := math.prod(shape)) > len(shown):
             facts.append(("Shown", f"{len(shown)} of {count:,}; to_frame() has the rest"))
         title = "Backtest" + f" of {self.series_name}" * (self.series_name is not None)
+        facts += [("Warning", doubt) for doubt in self._doubts]
         return report.Report(title, facts, table, warnings=None)

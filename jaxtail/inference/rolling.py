@@ -1,16 +1,17 @@
 """How bad can tomorrow be? Forecasts of risk from a moving window."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Unpack
+from dataclasses import replace
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from jaxtail.aliases import Count, Data, Frame, Labels, Numbers, Tree, Value
+from jaxtail.aliases import Data, Key, Numbers
 from jaxtail.core import Status
-from jaxtail.core.windows import SHARE, Cuts
-from jaxtail.data import arguments
-from jaxtail.data.covariates import beside
+from jaxtail.core.forecasts import SHORTEST_HALT, Filter, Risk
+from jaxtail.core.garch import Parameters
+from jaxtail.core.windows import SHARE, SHORTEST_FILTERED, Cuts
+from jaxtail.data import arguments, returns
 from jaxtail.data.fill_values import warn_of_fill_values
 from jaxtail.data.intake import read
 from jaxtail.data.reading import Where
@@ -20,110 +21,16 @@ from jaxtail.data.time_series import in_time_order, labels_of, report_on_order
 from jaxtail.data.windows import Windows
 from jaxtail.docstrings import documented
 from jaxtail.engine.memory import require_memory
-from jaxtail.engine.options import RunOptions, plan
-from jaxtail.fitting import forecasting
+from jaxtail.engine.options import RunOptions, plan, seed_of
+from jaxtail.fitting import filters, forecasting
+from jaxtail.inference.rolling_result import Forecasts
 from jaxtail.notices import warn
-from jaxtail.results.axes import Coordinate, Shared
-from jaxtail.results.base import ByName, Result, first_status
+from jaxtail.results.base import ByName, first_status
 from jaxtail.results.calls import takes_data_whole, with_run_options
-from jaxtail.results.export import STATUS_NAMES, frame_of, index_of_each
-from jaxtail.results.grids import Axis
 
 _FEWEST = 3
-_SHORTEST_FILTERED = 30
-_RISKMETRICS = 0.94
-_PARAMETERS = ("phi", "omega", "alpha", "beta")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecasts(Result):
-    """One-step forecasts, each made from the days before its own. `backtest` takes them.
-
-    Arrays run over any series, and then over the days of ``x[window:]`` in time order.
-
-    Attributes
-    ----------
-    value_at_risk, expected_shortfall
-        Levels of ``x``, with a last axis for several ``p``. They are NaN where a window failed.
-    tomorrow
-        The same two, by name, for the day after the last. They are NaN with your own volatility.
-    xi
-        The shape of each window's tail, which with a filter is that of its residuals.
-    mean, volatility
-        The filter's forecasts for each day; None if there is no filter.
-    garch
-        ``phi``, ``omega``, ``alpha``, ``beta`` and ``loglik`` of each window, by name; or None.
-    status
-        That of each window.
-    n_failed
-        How many of a series' windows gave no forecast.
-    times
-        The date, or else the label or position, of the day that each forecast is for.
-    p, window, filter, tail
-        The arguments.
-    """
-
-    value_at_risk: np.ndarray
-    expected_shortfall: np.ndarray
-    tomorrow: ByName
-    xi: np.ndarray
-    mean: np.ndarray | None
-    volatility: np.ndarray | None
-    garch: ByName | None
-    status: np.ndarray
-    n_failed: Count
-    times: Shared[Labels]
-    p: Coordinate[Value]
-    window: int
-    filter: str | None
-    tail: str
-    _reordered: bool
-
-    def _inputs(self) -> tuple[object, ...]:
-        """What identifies this to a checkpoint."""
-        return self.value_at_risk, self.expected_shortfall
-
-    def _asked_axis(self, attribute: str) -> Axis:
-        has_p = attribute in ("value_at_risk", "expected_shortfall", "tomorrow") and np.ndim(self.p)
-        days = [] if attribute == "tomorrow" else [("time", np.asarray(self.times))]
-        return days + [("p", self.p)] * bool(has_p)
-
-    def to_frame(self) -> Frame:
-        """A pandas DataFrame with a row for each day, under its series' label if there are many.
-
-        Examples
-        --------
-        >>> from jaxtail import datasets
-        >>> list(rolling(datasets.danish_fire(), window=1000).to_frame())
-        ['value_at_risk', 'expected_shortfall', 'xi', 'status']
-        """
-        columns: dict[str, Tree] = {}
-        for name in ("value_at_risk", "expected_shortfall"):
-            levels = getattr(self, name)
-            if np.ndim(self.p):
-                columns |= {f"{name}({p:.12g})": levels[..., i] for i, p in enumerate(self.p)}
-            else:
-                columns[name] = levels
-        columns["xi"] = self.xi
-        if self.volatility is not None:
-            columns |= {"mean": self.mean, "volatility": self.volatility}
-        columns["status"] = STATUS_NAMES[self.status]
-        table = frame_of({name: np.ravel(column) for name, column in columns.items()})
-        table = table.assign(**self._context())
-        if not self._layout.shape:
-            return table.set_axis(self.times)
-        names = self.labels or list(map(self._layout.name_of, np.ndindex(self._layout.shape)))
-        return table.set_axis(index_of_each(names, self.times))
-
-    def __repr__(self) -> str:
-        return self._describe(
-            f"Forecasts for {self.status.shape[-1]:,} days, from windows of {self.window:,}",
-            filter=self.filter or "none",
-            p=self.p,
-            value_at_risk=self.value_at_risk,
-            tomorrow=self.tomorrow.value_at_risk,
-            n_failed=self.n_failed,
-        )
+_USUAL_PATHS, _MOST_PATHS = 10_000, 10**7
+_USUAL_BEYOND, _FEWEST_BEYOND = 100, 10  # paths that pass the value at risk
 
 
 def _cuts(
@@ -148,37 +55,60 @@ def _cuts(
     return Cuts(np.int64(0 if k is None else most), np.full(len(sample.n), np.nan)), most
 
 
-def _own_filter(
-    sample: Sample, where: Where, mean: Data, volatility: Data
-) -> tuple[np.ndarray, np.ndarray]:
-    """The user's means and volatilities, in the order of the data."""
-    spread = beside(volatility, sample, where, "volatility", may_lack=True)
-    arguments.require(
-        ~(spread <= 0) & (spread != np.inf), spread, "volatility", "positive and finite"
-    )
-    if mean is None or not np.ndim(mean):
-        centre = np.broadcast_to(
-            arguments.finite(0 if mean is None else mean, "mean"), spread.shape
+def _n_paths(n_draws: Data, p: np.ndarray) -> int:
+    """Enough of them must pass the value at risk to place it."""
+    rule = f"at least {_FEWEST_BEYOND / _MOST_PATHS:g} with a horizon"
+    arguments.require(p * _MOST_PATHS >= _FEWEST_BEYOND, p, "p", rule)
+    if n_draws is None:
+        return int(np.clip(round(_USUAL_BEYOND / p.min()), _USUAL_PATHS, _MOST_PATHS))
+    return arguments.count(n_draws, "n_draws", round(_FEWEST_BEYOND / p.min()), _MOST_PATHS)
+
+
+def _report_on(sample: Sample, in_order: np.ndarray) -> None:
+    report_on_order(sample, "a forecast")
+    warn_of_fill_values(sample)
+    if sample.timeline is not None and (members := sample.timeline.n_members) > 1:
+        warn(
+            f"the {members:,} pooled members are forecast one after the other, so windows run from "
+            "one into the next; give each a column of its own"
         )
-    else:
-        centre = beside(mean, sample, where, "mean", may_lack=True)
-    arguments.require(~np.isinf(centre), centre, "mean", "finite")
-    return sample.sign * centre, spread
+    if days := returns.overlap_of(in_order):
+        warn(returns.OVERLAPPING.format(days))
 
 
-def _checked_decay(filter: str | None, decay: Data, mean: Data, volatility: Data) -> float | None:
-    if filter is not None:
-        arguments.choice(filter, "filter", ("garch", "ewma"))
-    if filter is not None and volatility is not None:
-        raise ValueError("give either a filter or your own volatility, not both")
-    if mean is not None and volatility is None and (filter is None or np.ndim(mean)):
-        raise ValueError("mean goes with your own volatility, or as one number with a filter")
-    if filter == "ewma":
-        decay = _RISKMETRICS if decay is None else decay
-        return arguments.single(arguments.probabilities(decay, "decay"), "decay")
-    if decay is not None:
-        raise ValueError("decay applies to filter='ewma'")
-    return None
+class _Levels(NamedTuple):
+    """By window, with the extremes upward. The risk is in the units of the data."""
+
+    risk: Risk
+    mean: np.ndarray | None = None
+    volatility: np.ndarray | None = None
+
+
+def _scaled(risk: Risk, mean: np.ndarray, volatility: np.ndarray) -> _Levels:
+    """From the risk of the residuals."""
+    value_at_risk, shortfall = mean[:, None] + volatility[:, None] * np.array(risk[:2], np.float64)
+    status = first_status(
+        (volatility == 0, Status.CONSTANT_TAIL),
+        (risk.status != 0, risk.status),
+        (np.isnan(mean + volatility), Status.NOT_FINITE),
+    )
+    return _Levels(Risk(value_at_risk, shortfall, risk.xi, status), mean, volatility)
+
+
+def _over_the_horizon(daily: _Levels, sums: Risk, shift: float) -> _Levels:
+    """A window that has no forecast for one day has none for several."""
+    has_failed = np.isnan(daily.risk.value_at_risk).any(axis=1)
+    value_at_risk, shortfall = np.where(has_failed[:, None], np.nan, np.array(sums[:2]) + shift)
+    status = np.where(has_failed, daily.risk.status, sums.status)
+    return daily._replace(risk=Risk(value_at_risk, shortfall, daily.risk.xi, status))
+
+
+def _estimates(fitted: Filter, filter: str, known: float, sign: int) -> dict[str, Numbers]:
+    """The GARCH of each window, with its mean as a level of the user's own values."""
+    at = Parameters(*np.transpose(fitted.parameters))
+    found = at._replace(mu=sign * (at.mu + known))._asdict()
+    names = Parameters._fields[: {"gjr": 6, "garch": 5}.get(filter, 4)]
+    return {name: found[name] for name in names} | {"loglik": fitted.loglik}
 
 
 @takes_data_whole(lambda _: True)  # the forecasts are as large as the data
@@ -195,6 +125,10 @@ def rolling(
     decay: float | None = None,
     mean: Data = None,
     volatility: Data = None,
+    halt: int | None = SHORTEST_HALT,
+    horizon: int = 1,
+    n_draws: int | None = None,
+    key: Key = None,
     growing: bool = False,
     tail: str | None = None,
     axis: int | None = None,
@@ -217,14 +151,24 @@ def rolling(
     threshold : float, optional
         Instead of ``k``, the level beyond which the tail lies. With a filter, it is a level of
         the residuals.
-    filter : {None, "garch", "ewma"}
-        An AR(1)-GARCH(1, 1) about each window's mean, fitted by the normal likelihood; or a
-        variance that is an exponentially weighted mean of the squares, about a mean of zero.
+    filter : {None, "garch", "gjr", "ewma", "garch_no_mean"}
+        ``"garch"`` is an AR(1)-GARCH(1, 1) with a mean, at the highest peak of its normal
+        likelihood. In ``"gjr"``, losses and gains move the variance by different amounts.
+        ``"ewma"`` is an exponentially weighted mean of the squares, about a mean of zero.
+        ``"garch_no_mean"`` has no mean, may stop at a lower peak, and does not skip halts.
     decay : float, optional
         For ``"ewma"``, the weight of yesterday's variance. The default is 0.94.
     mean, volatility : array_like, optional
         Instead of a filter, your own forecast for each value of ``x``, made on the day before.
         With a filter, ``mean`` is one number: the long-run mean, if you know it.
+    halt : int or None
+        A filter takes so many equal values in a row as a trading halt, and leaves them out of its
+        window. With None it keeps them.
+    horizon : int
+        Forecast the sum of this many values, from each day on, by simulating paths of the filter.
+        Their innovations are the window's residuals, with a GPD for each tail.
+    n_draws : int, optional
+        With a horizon, the paths for each forecast: by default 10,000, or ``100 / p`` if more.
     growing : bool
         Whether each window keeps all earlier values, so that ``window`` is the length of the first.
 
@@ -242,63 +186,69 @@ def rolling(
     258 -6%
     """
     run = plan(options)
-    decay = _checked_decay(filter, decay, mean, volatility)
+    model = filters.chosen(filter, decay, mean, volatility)
     p = arguments.exceedance_probabilities(p)
     if p.ndim > 1 or not p.size:
         raise ValueError(f"p must be one value or a list of them; got shape {p.shape}")
     sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
     sample.require_variation()
-    shortest = _SHORTEST_FILTERED if filter else _FEWEST + 1
+    horizon = arguments.count(horizon, "horizon", 1, sample.length)
+    halt = None if halt is None else arguments.count(halt, "halt", 2)
+    is_filtered = filter is not None or horizon > 1
+    shortest = SHORTEST_FILTERED if is_filtered else _FEWEST + 1
     length = arguments.count(window, "window", shortest, sample.length)
-    require_memory(sample.rows.size * 8 * (12 + 4 * p.size), "the forecasts")
-    report_on_order(sample, "a forecast")
-    warn_of_fill_values(sample)
-    if sample.timeline is not None and (members := sample.timeline.n_members) > 1:
-        warn(
-            f"the {members:,} pooled members are forecast one after the other, so windows run from "
-            "one into the next; give each a column of its own"
-        )
-
+    if horizon == 1:
+        arguments.warn_of_unused("without a horizon", n_draws=n_draws is not None)
+    elif volatility is not None:
+        raise ValueError("a horizon needs a filter, as your own volatility cannot be simulated")
+    elif filter is None and threshold is not None:
+        raise ValueError("with a horizon and no filter, give k in the place of threshold")
+    if filter is None:
+        arguments.warn_of_unused("without a filter", halt=halt not in (None, SHORTEST_HALT))
+    n_draws, seed = (_n_paths(n_draws, p), seed_of(key)) if horizon > 1 else (None, None)
+    require_memory(sample.rows.size * 8 * (16 + 4 * p.size), "the forecasts")
     order = in_time_order(sample)
-    centre = spread = garch = None
-    to_fit = sample
+    in_order = sample.values.take(order, axis=1)
+    _report_on(sample, in_order)
+
+    to_fit, own, known = sample, None, 0.0
     if volatility is not None:
-        own = _own_filter(sample, Where(axis, dim), mean, volatility)
+        own = filters.own_filter(sample, Where(axis, dim), mean, volatility)
         residuals = (sample.values - own[0]) / own[1]
         to_fit = replace(sample, rows=Rows(residuals, np.sum(~np.isnan(residuals), axis=1)))
-        unknown = np.full(len(residuals), np.nan)
-        centre, spread = (np.c_[part[:, order[length:]], unknown].ravel() for part in own)
-    known = 0.0
-    if filter is not None and mean is not None:
+    elif mean is not None:
         known = sample.sign * arguments.single(arguments.finite(mean, "mean"), "mean")
         to_fit = sample.with_values(sample.values - known) if known else sample
     windows = Windows.of(to_fit, length, arguments.flag(growing, "growing"))
-    cuts = _cuts(sample, windows.shape.longest, k, threshold, usable=length - bool(filter), p=p)
-    if filter is None:
-        risk = forecasting.unfiltered(windows, *cuts, p.ravel(), run)
+    cuts = _cuts(sample, windows.shape.longest, k, threshold, usable=length - is_filtered, p=p)
+    garch = None
+    if is_filtered:
+        model = model if filter is None else filters.suited_to(model, in_order, halt, mean)
+        filtering = forecasting.Filtering(windows, *cuts, model, p.ravel(), run)
+        risk, fitted = filtering.one_day()
+        found = _scaled(risk, known + np.asarray(fitted.mean), np.asarray(fitted.volatility))
+        if n_draws is not None and seed is not None:
+            sums = filtering.over(horizon, fitted, n_draws, seed)
+            found = _over_the_horizon(found, sums, horizon * known)
+        if filter is None:
+            found = _Levels(found.risk)
+        elif model.search is not None:
+            garch = _estimates(fitted, filter, known, sample.sign)
     else:
-        centred = filter == "garch" and mean is None
-        risk, fitted = forecasting.filtered(
-            windows, *cuts, p.ravel(), decay=decay, centred=centred, run=run
-        )
-        centre, spread = known + fitted.mean, fitted.volatility
-        garch = dict(zip(_PARAMETERS, fitted.parameters.T, strict=True), loglik=fitted.loglik)
-    levels = np.array(risk[:2], np.float64)
-    status = risk.status
-    if centre is not None and spread is not None:
-        levels = centre[:, None] + spread[:, None] * levels
-        status = first_status(
-            (spread == 0, Status.CONSTANT_TAIL),
-            (risk.status != 0, risk.status),
-            (np.isnan(centre + spread), Status.NOT_FINITE),
-        )
-    status = first_status((windows.n == 0, Status.TOO_FEW), (True, status))
+        found = _Levels(forecasting.unfiltered(windows, *cuts, p.ravel(), run))
+        if own is not None:
+            unknown = np.full(len(sample.n), np.nan)
+            found = _scaled(
+                found.risk, *(np.c_[a[:, order[length:]], unknown].ravel() for a in own)
+            )
+    status = first_status((windows.n == 0, Status.TOO_FEW), (True, found.risk.status))
 
     def by_day(values: Numbers, days: slice | int = slice(-1)) -> np.ndarray:
         """The last window of each series is tomorrow's."""
         shaped = np.asarray(values).reshape(*sample.shape, -1, *values.shape[1:])
         return shaped[(slice(None),) * len(sample.shape) + (days,)]
 
+    levels = np.array(found.risk[:2], np.float64)
     value_at_risk, shortfall = sample.sign * levels.reshape(2, -1, *p.shape)
     n_failed = np.count_nonzero(by_day(np.isnan(levels[0]).any(axis=1)), axis=-1)
     if total := np.sum(n_failed):
@@ -314,12 +264,10 @@ def rolling(
                 "expected_shortfall": by_day(shortfall, -1),
             }
         ),
-        xi=by_day(risk.xi),
-        mean=None if centre is None else sample.sign * by_day(centre),
-        volatility=None if spread is None else by_day(spread),
-        garch=ByName({name: by_day(path) for name, path in garch.items()})
-        if garch and filter == "garch"
-        else None,
+        xi=by_day(found.risk.xi),
+        mean=None if found.mean is None else sample.sign * by_day(found.mean),
+        volatility=None if found.volatility is None else by_day(found.volatility),
+        garch=ByName({name: by_day(path) for name, path in garch.items()}) if garch else None,
         status=by_day(status),
         n_failed=np.asarray(n_failed),
         times=labels_of(sample, order[length:]),
@@ -327,6 +275,10 @@ def rolling(
         window=length,
         filter="given" if volatility is not None else filter,
         tail=sample.tail,
+        horizon=horizon,
+        n_draws=n_draws,
+        key=seed,
+        _outcomes=sample.sign * in_order[:, length:].reshape(*sample.shape, -1),
         _reordered=bool((np.diff(order) < 0).any()),
         _layout=sample.layout,
     )
