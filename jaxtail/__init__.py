@@ -27,6 +27,7 @@ from jaxtail.inference.evc import EVCTest, evc_test
 from jaxtail.inference.fit import fit_gpd, fit_pareto, fit_tail
 from jaxtail.inference.fit_result import TailFit
 from jaxtail.inference.fit_test import FitTest
+from jaxtail.inference.forecast_comparison import ForecastComparison, compare_forecasts
 from jaxtail.inference.gev import GEVFit, fit_gev, fit_maxima
 from jaxtail.inference.gev_test import GEVTest, gev_test
 from jaxtail.inference.goodness_of_fit import gpd_test, same_tail_test
@@ -46,7 +47,8 @@ from jaxtail.inference.posterior import Posterior
 from jaxtail.inference.record import Record, record
 from jaxtail.inference.regional import Regional, regional
 from jaxtail.inference.regression_result import RegressionFit
-from jaxtail.inference.rolling import Forecasts, rolling
+from jaxtail.inference.rolling import rolling
+from jaxtail.inference.rolling_result import Forecasts
 from jaxtail.inference.study import study
 from jaxtail.inference.study_result import Study
 from jaxtail.inference.tail_dependence import TailDependence, tail_dependence
@@ -82,6 +84,7 @@ __all__ = [
     "ExtremalIndex",
     "FitSummary",
     "FitTest",
+    "ForecastComparison",
     "Forecasts",
     "GEVFit",
     "GEVTest",
@@ -125,6 +128,7 @@ __all__ = [
     "change_test",
     "combine",
     "compare",
+    "compare_forecasts",
     "compare_laws",
     "core",
     "datasets",

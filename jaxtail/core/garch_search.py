@@ -23,7 +23,7 @@ _MOST_PERSISTENCE = 1 - 1e-9
 _PLAIN_GAIN = 15.0  # in log-likelihood over a constant variance; with less there may be other peaks
 _CRASH = 7.0  # a residual of this size may make other peaks, whatever the gain
 _SAME_PEAK = 0.01  # in log-likelihood
-_LOOSER = 1e-3  # scales the loss, so that a descent stops within about 1e-6 of a standard error
+_SETTLED = 1e-5  # a descent ends with the Newton step that promises less log-likelihood than this
 _INSIDE = 1e-6  # a start keeps so far from a bound, where it could not move
 
 STRIDE = 16  # one window in so many may be searched first, as a hint for the next ones
@@ -156,7 +156,8 @@ def fit_garch(search: Search, days: Days, hint: Peak) -> Peak:
     starts = jax.vmap(search.free)(jnp.vstack([hint.parameters, jnp.asarray(rows, dtype)]))
     counts = jnp.array([0, few + 1, len(starts)], jnp.int32)
     first = jnp.isnan(hint.parameters).any().astype(jnp.int32)
-    scale = _LOOSER if search.is_thorough else 1
+    # `descend` goes on to the limit of the precision, unless the loss is scaled down.
+    scale = min(float(jnp.finfo(dtype).eps) ** 0.6 / _SETTLED, 1) if search.is_thorough else 1
 
     def objective(free: Array) -> Quadratic:
         return Quadratic(*(scale * part for part in search.loss_near(days, free)))

@@ -7,7 +7,7 @@ changes no global style. Long series are thinned towards the body, never at the 
 from jaxtail.plot.changes import change
 from jaxtail.plot.design_levels import sensitivity
 from jaxtail.plot.fits import pp, qq, survival
-from jaxtail.plot.forecasts import violations
+from jaxtail.plot.forecasts import forecast_losses, violations
 from jaxtail.plot.laws import laws, lmoment_diagram
 from jaxtail.plot.pairs import tail_dependence
 from jaxtail.plot.panel import diagnostics
@@ -23,6 +23,7 @@ from jaxtail.plot.thresholds import index_path, mean_excess, stability, threshol
 __all__ = [
     "change",
     "diagnostics",
+    "forecast_losses",
     "idf",
     "index_path",
     "laws",

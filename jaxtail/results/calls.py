@@ -69,7 +69,7 @@ def _run_with_checkpoint(function: Callable[..., R], given: dict[str, Data], run
     variant = hashlib.sha256(repr(free).encode()).hexdigest()[:12]
     with Checkpoint(given["checkpoint"], _identity(call, run), environment, variant) as checkpoint:
         settled: dict[str, Data] = {"checkpoint": checkpoint}
-        if "key" in inspect.signature(function).parameters:
+        if "key" in inspect.signature(call.function).parameters:
             settled["key"] = checkpoint.call["key"] = seed_of(checkpoint.call.get("key"))
         return function(**call.arguments | settled)
 

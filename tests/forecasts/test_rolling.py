@@ -18,17 +18,6 @@ P = [0.01, 0.05]
 WINDOW = 500
 
 
-def filtered_by_hand(window, phi, omega, alpha, beta):
-    """The residuals, and tomorrow's mean and volatility."""
-    centre = window.mean()
-    window = window - centre
-    errors = window[1:] - phi * window[:-1]
-    variances = [omega + (alpha + beta) * np.mean(window**2)]
-    for error in errors:
-        variances.append(omega + alpha * error**2 + beta * variances[-1])
-    return errors / np.sqrt(variances[:-1]), centre + phi * window[-1], np.sqrt(variances[-1])
-
-
 @pytest.mark.parametrize("growing", [False, pytest.param(True, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("name", [None, "ewma", "garch"])
 def test_a_forecast_never_looks_ahead(name, growing):
@@ -55,16 +44,6 @@ def test_each_window_equals_a_separate_fit(growing):
     assert_allclose(forecasts.tomorrow.value_at_risk, last.value_at_risk(P), 1e-7)
 
 
-def test_a_filtered_window_equals_the_two_steps_by_hand():
-    forecasts = jaxtail.rolling(X, WINDOW, 50, P, filter="garch")
-    for place in (0, 29):
-        parameters = (forecasts.garch[name][place] for name in ("phi", "omega", "alpha", "beta"))
-        residuals, mean, volatility = filtered_by_hand(X[place : place + WINDOW], *parameters)
-        level = jaxtail.fit_gpd(residuals, 50).value_at_risk(P)
-        assert_allclose(forecasts.volatility[place], volatility, 1e-9)
-        assert_allclose(forecasts.value_at_risk[place], mean + volatility * level, 1e-7)
-
-
 @pytest.mark.parametrize("unit", [1, 100])
 @pytest.mark.parametrize("name", RETURNS)
 def test_the_quasi_likelihood_is_no_lower_than_archs(name, unit):
@@ -73,7 +52,7 @@ def test_the_quasi_likelihood_is_no_lower_than_archs(name, unit):
     for place in (0, 29):
         window = 100 / unit * x[place : place + WINDOW]  # arch does best in per cent
         window = window - window.mean()
-        model = ARX(window, lags=1, constant=False, volatility=GARCH(), rescale=False)
+        model = ARX(window, lags=1, volatility=GARCH(), rescale=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs = model.fit(disp="off", backcast=np.mean(window**2)).loglikelihood
@@ -144,6 +123,14 @@ def test_a_checkpoint_gives_the_same_forecasts(tmp_path):
         ({"filter": "garch", "mean": np.ones(len(X))}, "one number"),
         ({"volatility": np.ones(5)}, "volatility"),
         ({"volatility": -np.ones(len(X))}, "volatility"),
+        ({"filter": "garch", "halt": 1}, "halt"),
+        ({"horizon": 0}, "horizon"),
+        ({"horizon": 2.5}, "horizon"),
+        ({"horizon": 10, "n_draws": 999}, "n_draws"),
+        ({"horizon": 10, "n_draws": 10**12}, "n_draws"),
+        ({"horizon": 10, "p": 1e-8}, "p must"),
+        ({"horizon": 10, "threshold": 1}, "give k"),
+        ({"horizon": 10, "volatility": np.ones(len(X))}, "needs a filter"),
         ({"filter": "garch", "volatility": np.ones(len(X))}, "volatility"),
     ],
 )

@@ -10,7 +10,7 @@ A listed field may have another value. It may not vanish, and its checkpoint mus
 
 _INTERVALS = "0.3.0: rounded values have the Pareto likelihood of their intervals"
 _RATE = "0.3.0: the rate of a rounded tail is normal in logs, as that of an exact one is"
-_MEAN = "0.3.0: the GARCH filter works about the mean of each window, and not about zero"
+_MEAN = "0.3.0: the GARCH filter fits a mean; that of 0.2.0 is filter='garch_no_mean'"
 _FAR = "0.3.0: a tabulated p-value no longer stops at 0.0001, where its table ends"
 
 CHANGED: list[tuple[str, str, str]] = [
