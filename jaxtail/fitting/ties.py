@@ -74,9 +74,16 @@ def warn_if_ties_bias(
         )
         if found and (typical := found[len(found) // 2])[0] > _TOLERATED:
             whose = "some series have" if sample.many else "the tail has"
+            kept = row[: counts.max()]
+            are_counts = np.isclose(typical[1], 1) and ((kept % 1 == 0) & (kept > 0)).all()
+            cases = (
+                "for a power law of counts use fit_power_law, and otherwise"
+                if are_counts
+                else "if they were rounded or are counts,"
+            )
             warn(
-                f"{whose} enough ties to bias the estimate, which takes the values as exact; if "
-                f"they were rounded or are counts, give their step, as in "
+                f"{whose} enough ties to bias the estimate, which takes the values as exact; "
+                f"{cases} give their step, as in "
                 f"resolution={typical[1]:.4g}" + ", with method='mle'" * needs_mle
             )
             return
