@@ -43,6 +43,8 @@ from jaxtail.inference.normality import NormalityTests, bias_test, normality_tes
 from jaxtail.inference.path_law import LawErrors, PathLaw
 from jaxtail.inference.point_process import PointProcessFit, fit_point_process
 from jaxtail.inference.posterior import Posterior
+from jaxtail.inference.power_law import PowerLawFit, fit_power_law
+from jaxtail.inference.power_law_tests import PowerLawTest, RivalTest
 from jaxtail.inference.record import Record, record
 from jaxtail.inference.regional import Regional, regional
 from jaxtail.inference.regression_result import RegressionFit
@@ -102,11 +104,14 @@ __all__ = [
     "PlottingPositions",
     "PointProcessFit",
     "Posterior",
+    "PowerLawFit",
+    "PowerLawTest",
     "Provenance",
     "Record",
     "Regional",
     "RegressionFit",
     "RiskEstimate",
+    "RivalTest",
     "RunOptions",
     "Sampling",
     "Simulated",
@@ -139,6 +144,7 @@ __all__ = [
     "fit_maxima",
     "fit_pareto",
     "fit_point_process",
+    "fit_power_law",
     "fit_tail",
     "gev_test",
     "gpd_test",

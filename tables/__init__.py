@@ -28,4 +28,5 @@ STUDIES = [
     "hostile_samples",
     "precision",
     "small_pvalues",
+    "power_laws",
 ]

@@ -85,6 +85,13 @@ def _of_pairs() -> Drawn:
     yield "tail_dependence", left
 
 
+def _of_counts() -> Drawn:
+    rng = np.random.default_rng(0)
+    counts = rng.zipf(1.8, 20_000) + rng.poisson(0.5, 20_000)
+    fit = jaxtail.fit_power_law(counts[counts < rng.exponential(2000, 20_000)])
+    yield "power_law", plot.power_law(fit, versus=["lognormal", "tapered"], ax=_axes())
+
+
 def _of_studies() -> Drawn:
     losses = datasets.danish_fire()
     resampled = jaxtail.bootstrap(losses, core.hill, k=109, key=0)
@@ -108,6 +115,6 @@ def _of_studies() -> Drawn:
 def gallery() -> Iterator[tuple[str, Figure]]:
     """The name and the figure of each."""
     groups = (_of_the_data, _of_a_fit, _of_a_trend, _of_design_values, _of_risks, _of_pairs)
-    for group in (*groups, _of_studies):
+    for group in (*groups, _of_counts, _of_studies):
         for name, ax in group():
             yield f"plot_{name}", ax.figure

@@ -1,5 +1,6 @@
 """The error rates of `fit_power_law`: its intervals, its test of fit, and its comparisons."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,9 @@ class Law(NamedTuple):
         return self._asdict() | {"discrete": kind, "threshold": threshold}
 
     def fit(self, x: np.ndarray, is_chosen: bool) -> jaxtail.PowerLawFit:
-        return jaxtail.fit_power_law(x, threshold=None if is_chosen else self.least)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*look like a code")  # a largest count may be 99
+            return jaxtail.fit_power_law(x, threshold=None if is_chosen else self.least)
 
 
 GIVEN = [
@@ -89,7 +92,7 @@ def _rejections(fit: jaxtail.PowerLawFit, draws: dict[str, int]) -> Row:
         "lognormal_vuong": fit.versus("lognormal"),
         "lognormal_ratio": fit.versus("lognormal", method="likelihood_ratio", **draws),
     }
-    row: Row = {"failed": max(np.mean(test.status != 0) for test in tests.values())}
+    row: Row = {"with_a_status": max(np.mean(test.status != 0) for test in tests.values())}
     for name, test in tests.items():
         row |= rejections(test.pvalue, name)
     return row

@@ -89,7 +89,7 @@ def _laws(start: _Points, mean: Array) -> _Laws:
 def _gaps(laws: _Laws, points: _Points) -> Array:
     """How far a law is from the sample's staircase, at either corner of a step."""
     reached = passed = jnp.exp(-laws.beta * (points.t - laws.t))
-    if points.step is not None:
+    if points.step is not None and laws.scale is not None:
         weight = reached * laws.scale
         reached = weight * zeta.scaled_zeta(laws.beta, points.step, points.logs)
         passed = reached - weight * points.step

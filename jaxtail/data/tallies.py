@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtail.core.order import TINY
 from jaxtail.core.power_law import Tally
 from jaxtail.data.sample import Sample
 from jaxtail.engine.padding import padded_size
@@ -18,7 +19,8 @@ def log_over(values: np.ndarray, origin: np.ndarray) -> np.ndarray:
 
 def count_from(sample: Sample, series: np.ndarray, level: np.ndarray) -> np.ndarray:
     """How many values are positive, and at least the level."""
-    return sample.count_above(series, np.maximum(np.nextafter(level, -np.inf), 0))
+    below = np.nextafter(level, -np.inf) - 2 * TINY  # which a count adds once
+    return sample.count_above(series, np.maximum(below, 0))
 
 
 class Levels(NamedTuple):

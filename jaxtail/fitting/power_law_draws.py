@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import jax
 import numpy as np
 
+from jaxtail.aliases import Data, Tree
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import zeta
 from jaxtail.core.power_law import Population, Resample, Tally
@@ -28,7 +29,7 @@ def _common_values(beta: float, least: float, k: int, discrete: bool) -> tuple[C
     count = max(int(least * np.expm1(np.log(k * beta / least) / (1 + beta))), 1)
     values = least + np.arange(count, -1, -1)
     chances = elementwise(zeta.survival, beta, 1 / least, log_over(values, values[-1]))
-    return (values[1:], np.append(chances[1:-1], 1)), chances[0]
+    return (values[1:], np.append(chances[1:-1], 1)), float(chances[0])
 
 
 def _observed(laws: PowerLaws, row: int, search: Search | None) -> Cells:
@@ -60,11 +61,20 @@ def _population(
         is_body = values < least
         values, chances = np.r_[common, values[is_body]], np.r_[within * k / n, chances[is_body]]
         far = beyond * k / n
-    cells = (log_over(values, least), 1 / values if discrete else None, chances)
-    typed = jax.tree.map(lambda a: np.asarray(a, dtype), (Tally(*cells), far, k / n, beta))
-    candidates = search and search.candidates(np.asarray(least), discrete, dtype)
-    origin = np.asarray(least if discrete else 1, dtype)
-    return Population(typed[0], np.asarray(n), *typed[1:], origin, candidates)
+
+    def typed(number: Data) -> Tree:
+        return np.asarray(number, dtype)
+
+    steps = typed(1 / values) if discrete else None
+    return Population(
+        cells=Tally(typed(log_over(values, least)), steps, typed(chances)),
+        n=n,
+        far=typed(far),
+        rate=typed(k / n),
+        beta=typed(beta),
+        least=typed(least if discrete else 1),  # a continuous law has no use for it
+        candidates=search.candidates(np.asarray(least), discrete, dtype) if search else None,
+    )
 
 
 def _room(size: int) -> int:
@@ -73,7 +83,7 @@ def _room(size: int) -> int:
 
 def _reach(law: Population, chance: float) -> int:
     """How many of a resample may fall within this chance."""
-    return int(min(beyond_reach(float(law.n * chance)), law.n)) if chance else 0
+    return min(int(beyond_reach(float(law.n * chance))), int(law.n)) if chance else 0
 
 
 def _stacked(laws: list[Population]) -> tuple[Resample, Population]:

@@ -36,7 +36,7 @@ def profile_limits(laws: PowerLaws, level: float) -> Limits:
 def bootstrap_limits(laws: PowerLaws, level: float, draws: Draws) -> Limits:
     """Percentiles over resamples of the data. Failed ones count against both limits."""
     low, high = np.full((2, laws.beta.size), np.nan)
-    n_failed = np.zeros(laws.beta.size, np.int64)
+    n_failed: np.ndarray = np.zeros(laws.beta.size, np.int64)
     rank = int((draws.count + 1) * (1 - level) / 2 + 1e-9)
     kernel = partial(Refit, field="beta")
     for rows, betas in simulate(laws, kernel, draws, search=laws.search, from_the_fit=False):

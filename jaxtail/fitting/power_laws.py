@@ -24,7 +24,6 @@ from jaxtail.results.base import first_status
 from jaxtail.results.hypothesis import HEAVY_TIES
 
 _ALL_WHOLE = 2.0**52  # every float from here on is a whole number
-_RARE = 0.2  # an expected count of one whole number, below which the law explains no ties
 
 
 class Search(NamedTuple):
@@ -80,15 +79,15 @@ class PowerLaws:
         each = (1 + self.beta) * self.mean + np.log(total) + np.log(self._least)
         return (k * variance) ** -0.5, -k * each
 
-    def _asked(self, shape: tuple[int, ...]) -> tuple[Tails, *tuple[np.ndarray, ...]]:
+    def _asked(self, shape: tuple[int, ...]) -> tuple[Tails, list[np.ndarray]]:
         """The tails, their share of the sample, and their laws, with axes for a question."""
         tails = self.tails.expanded(shape)
         parts = (expand(a, shape) for a in (self.beta, self._least, self.step))
-        return tails, tails.k / np.maximum(tails.n, 1), *parts
+        return tails, [tails.k / np.maximum(tails.n, 1), *parts]
 
     def sf(self, x: np.ndarray) -> np.ndarray:
         """The chance of a value above each level."""
-        tails, rate, beta, least, step = self._asked(x.shape)
+        tails, (rate, beta, least, step) = self._asked(x.shape)
         t = log_over(np.maximum(np.where(step > 0, np.floor(x) + 1, x), least), least)
         chance = elementwise(zeta.survival, beta, step, t) if step.any() else np.exp(-beta * t)
         if (is_short := x < least).any():
@@ -98,7 +97,7 @@ class PowerLaws:
 
     def quantile(self, p: np.ndarray) -> np.ndarray:
         """The least level that is passed with a chance of at most ``p``."""
-        tails, rate, beta, least, step = self._asked(p.shape)
+        tails, (rate, beta, least, step) = self._asked(p.shape)
         chance = p / np.maximum(rate, p)
         with np.errstate(over="ignore"):
             level = least * chance ** (-1 / beta)
@@ -166,15 +165,20 @@ def _kinds(flat: Tails, discrete: bool | None) -> np.ndarray:
     return ~np.zeros_like(whole)
 
 
-def _tie_load(levels: Levels, k: np.ndarray) -> np.ndarray:
-    """Of ``k`` values, ``m`` equal ones add ``(m**3 - m) / (12 k**2)`` to a statistic of fit."""
+def _tie_load(levels: Levels, k: np.ndarray, discrete: bool) -> np.ndarray:
+    """Of ``k`` values, ``m`` equal ones add ``(m**3 - m) / (12 k**2)`` to a statistic of fit.
+
+    The discrete law allows for them, unless no two values are neighbours, as in whole thousands.
+    """
     counts = np.diff(np.minimum(levels.at_least, k[:, None]), prepend=0).astype(float)
-    return np.sum(counts**3 - counts, axis=1) / (12.0 * k**2)
+    has_neighbours = np.any((np.diff(levels.values) == -1) & (counts[:, 1:] > 0), axis=1)
+    return np.where(
+        discrete & has_neighbours, 0, np.sum(counts**3 - counts, axis=1) / (12.0 * k**2)
+    )
 
 
-def _warn_of_ties(laws: PowerLaws, load: np.ndarray) -> None:
-    is_unexplained = laws.tails.k * laws.beta * laws.step < _RARE
-    if heavy := np.count_nonzero((load > HEAVY_TIES) & is_unexplained):
+def _warn_of_ties(load: np.ndarray) -> None:
+    if heavy := np.count_nonzero(load > HEAVY_TIES):
         where = f"{heavy} of the {load.size} tails have" if load.ndim else "the tail has"
         warn(
             f"{where} enough ties to distort the fit and its tests; if the values were rounded, "
@@ -220,7 +224,7 @@ def fit_power_laws(
         found = over_tallies(power_law.fit, levels.tally(kind, run.dtype), candidates, run=run)
         least[rows], count[rows] = (part[np.arange(len(rows)), found.row] for part in levels)
         beta[rows], mean[rows], distance[rows] = found.beta, found.mean, found.distance
-        load[rows] = _tie_load(levels, count[rows])
+        load[rows] = _tie_load(levels, count[rows], kind)
     status = first_status((status != 0, status), (np.isnan(beta), Status.TOO_FEW))
     if search:
         least, count = np.where(status == 0, least, np.nan), np.where(status == 0, count, 0)
@@ -230,5 +234,5 @@ def fit_power_laws(
     kept = Tails(sample, tails.series, count, least)
     laws = PowerLaws(kept, kinds, beta, mean, distance, status, search)
     _require_a_fit(laws, tails.k)
-    _warn_of_ties(laws, load)
+    _warn_of_ties(load)
     return laws

@@ -65,6 +65,15 @@ class PowerLawFit(Result):
     _laws: PowerLaws
     _is_guessed: bool = False
 
+    def __post_init__(self) -> None:
+        """Its methods answer from the fit itself, so they could not follow a replaced field."""
+        super().__post_init__()
+        laws = self._laws
+        fitted = {"alpha": 1 + laws.beta, "xi": 1 / laws.beta, "threshold": laws.tails.level}
+        for name, value in fitted.items():
+            if not np.array_equal(getattr(self, name), value, equal_nan=True):
+                raise ValueError(f"the {name} of a fitted power law cannot be replaced")
+
     def _inputs(self) -> tuple[Tree, ...]:
         """What a checkpoint knows it by."""
         laws = self._laws
@@ -184,7 +193,7 @@ class PowerLawFit(Result):
         Examples
         --------
         >>> from jaxtail import distributions
-        >>> fit = fit_power_law(distributions.Exponential().sample(0, 2000), threshold=1)
+        >>> fit = fit_power_law(distributions.GPD(0, 1).sample(0, 2000), threshold=1)
         >>> print(fit.goodness_of_fit(key=0).pvalue)
         0.001
         """

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from scipy import special
 
-from jaxtail.aliases import Count, Data, Flag, Key, Value, Words
+from jaxtail.aliases import Count, Data, Flag, Key, Tree, Value, Words
 from jaxtail.calibration.null_laws import Draws
 from jaxtail.core import Status
 from jaxtail.core.rivals import RIVALS
@@ -78,6 +78,9 @@ class RivalTest(HypothesisTest):
     parameters: ByName
     n_resamples: Annotated[int, Axes(choose=max)]
     n_failed: Count
+
+    def _lines(self, values: Tree) -> dict[str, str]:
+        return super()._lines({**values, "parameters": repr(self.parameters)})
 
 
 def _with_failures(status: np.ndarray, n_failed: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaxtail.plot.laws import laws, lmoment_diagram
 from jaxtail.plot.pairs import tail_dependence
 from jaxtail.plot.panel import diagnostics
 from jaxtail.plot.paper import idf, probability_paper
+from jaxtail.plot.power_laws import power_law
 from jaxtail.plot.records import record
 from jaxtail.plot.regressions import levels_over_time, residuals
 from jaxtail.plot.risk import layer_costs, profile_likelihood, return_levels
@@ -30,6 +31,7 @@ __all__ = [
     "levels_over_time",
     "lmoment_diagram",
     "mean_excess",
+    "power_law",
     "pp",
     "probability_paper",
     "profile_likelihood",

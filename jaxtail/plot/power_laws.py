@@ -75,7 +75,7 @@ def power_law(
     sample, rate = laws.tails.sample, fit.k / fit.n
     values, counts = np.unique(sample.descending[0, : fit.n], return_counts=True)
     values, shares = values[::-1], np.cumsum(counts[::-1]) / fit.n
-    shown = canvas.thinned(np.count_nonzero(values > 0))
+    shown = canvas.thinned(int(np.count_nonzero(values > 0)))
     xlabel = canvas.of_values("level", sample)
     ax = canvas.axes(ax, xlabel, "share at or above the level", xscale="log", yscale="log")
     canvas.points(ax, values[shown], shares[shown], "data")

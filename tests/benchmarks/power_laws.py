@@ -10,7 +10,7 @@ import jaxtail
 from tests.benchmarks.start_up import timed
 from tests.benchmarks.timing import compare, warm
 
-RESAMPLES, LOOPED = 1000, 10
+RESAMPLES, LOOPED = 1000, 5
 GOAL = 100
 
 

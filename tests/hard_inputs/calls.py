@@ -87,6 +87,7 @@ CALLS = {
         partial(jaxtail.fit_point_process, per_period=20), XI, "k threshold gpd costly"
     ),
     "fit_pareto": Call(jaxtail.fit_pareto, XI, "k threshold logs"),
+    "fit_power_law": Call(_without_k(jaxtail.fit_power_law), XI, "whole"),
     **{
         f"evc_test {name}": Call(
             partial(jaxtail.evc_test, method=name, calibration="asymptotic"),

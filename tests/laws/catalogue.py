@@ -228,6 +228,10 @@ ENTRIES = {
     "combined": Entry(
         jaxtail.combine, halves_of_years, readers.POOLED, kinds=ONE_SHAPE, costly=True
     ),
+    "power_law": Entry(jaxtail.fit_power_law, top, readers.POWER_LAW, kinds=SOME, logs=True),
+    "power_law_chosen": Entry(
+        jaxtail.fit_power_law, values, readers.POWER_LAW, kinds=ONE_SHAPE, logs=True, costly=True
+    ),
     "hill": Entry(jaxtail.hill, top, readers.INDEX, logs=True),
     "hill_censored": Entry(jaxtail.hill, capped, readers.INDEX, logs=True),
     "hill_rounded": Entry(jaxtail.hill, in_steps, readers.INDEX, logs=True),

@@ -132,6 +132,16 @@ CHOICE = Reader(
     lambda choice, quantity: _of_a_fit(choice.fit, quantity),
     _named_interval,
 )
+POWER_LAW = Reader(
+    ("xi",),
+    {
+        "auto": Method({"key": 0}, costly=True, kinds=ONE_SHAPE),
+        "profile": Method({"method": "profile"}),
+        "bootstrap": _OF_A_LIKELIHOOD["bootstrap"],
+    },
+    _attribute,
+    _named_interval,
+)
 INDEX = Reader(("xi",), _CALIBRATIONS, _attribute, _only_interval)
 EXTREMAL_INDEX = Reader(("theta",), {"auto": Method({})}, _attribute, _only_interval)
 BOOTSTRAP = Reader(

@@ -33,7 +33,8 @@ def has_shortfall(entry):
 
 
 def is_a_model(entry):
-    return entry.function.__name__.startswith("fit_")
+    """A power law has no periods or layers; its own tests invert its levels."""
+    return entry.function.__name__.startswith("fit_") and entry.function.__name__ != "fit_power_law"
 
 
 def never_falls(levels):

@@ -118,6 +118,11 @@ def _backtest(**run):
     return forecasts, jaxtail.backtest(TABLE, forecasts, **OMIT, **DRAWS, **run)
 
 
+def _power_laws(**run):
+    fit = jaxtail.fit_power_law(np.floor(SHORT[:N_SERIES] ** 5), **run)
+    return fit, fit.goodness_of_fit(**DRAWS, **run), fit.versus("lognormal", **run)
+
+
 def _mean(series):
     return series.mean()
 
@@ -158,6 +163,7 @@ CALLS = {
     "pairs": lambda **run: _with_interval(
         jaxtail.tail_dependence(TABLE, p=[0.1, 0.2], **OMIT, **run), parameter="eta"
     ),
+    "power laws": _power_laws,
     "changes": lambda **_: jaxtail.change_test(TABLE, [50, 100], **OMIT),
     "equal indices": lambda **_: jaxtail.equal_index_test(TABLE, 100, **OMIT),
     "autoregressions": lambda **run: jaxtail.ar_tail_test(TABLE, 3, **OMIT, **run),
