@@ -30,4 +30,5 @@ STUDIES = [
     "hostile_samples",
     "precision",
     "small_pvalues",
+    "power_laws",
 ]
