@@ -82,7 +82,7 @@ def sizes(study: Study) -> Rows:
 
 
 def peaks(study: Study) -> Rows:
-    """By how much each search falls short of the others. With halts kept, only their windows count."""
+    """How often each search falls short of another. With halts kept, only their windows count."""
     rng = np.random.default_rng(study.key())
     drawn = [garch_peaks.hostile_window(rng) for _ in range(study.draws(1000, 5))]
     for name, halt in study.some([("garch", 5), ("garch", None), ("gjr", 5), ("gjr", None)]):
@@ -139,7 +139,7 @@ def horizons(study: Study) -> Rows:
 
 
 def _equally_good(rng: np.random.Generator, shape: tuple[int, int], null: str) -> list[np.ndarray]:
-    """Two forecasts of Student's law at 1%, with 6 degrees of freedom and the same expected loss."""
+    """Two forecasts at 1% of Student's law with 6 degrees of freedom, of equal expected loss."""
     true = stats.t.isf(0.01, 6)
 
     def loss(level: np.ndarray) -> np.ndarray:

@@ -66,6 +66,10 @@ def _of_risks() -> Drawn:
     returns = 100 * np.diff(np.log(datasets.eu_stock_closes()["DAX"]))
     forecasts = jaxtail.rolling(returns, 1000, tail="lower", filter="garch")
     yield "violations", plot.violations(jaxtail.backtest(returns, forecasts, key=0), ax=_axes())
+    comparison = jaxtail.compare_forecasts(
+        returns, jaxtail.rolling(returns, tail="lower"), forecasts
+    )
+    yield "forecast_losses", plot.forecast_losses(comparison, ax=_axes())
     claims = datasets.liability_claims()
     fit = jaxtail.fit_gpd(claims["loss"], threshold=100_000, censored=claims["capped"])
     yield "layer_costs", plot.layer_costs(fit, 500_000, ax=_axes())

@@ -44,6 +44,8 @@ FIGURES = {
     "annual_losses": lambda x: [fit(x).annual_losses(20, 30, per_period=197, key=0)],
     "layer_costs": lambda x: [fit(x), 50],
     "violations": lambda x: [jaxtail.backtest(x, jaxtail.rolling(x, 2000))],
+    "forecast_losses": lambda x: [jaxtail.compare_forecasts(x, jaxtail.rolling(x, 2000), 25.0)],
+    "power_law": lambda x: [jaxtail.fit_power_law(x)],
     "profile_likelihood": lambda x: [fit(x)],
     "replicates": lambda x: [jaxtail.bootstrap(x, core.hill, k=50, key=0)],
     "statistic_path": lambda x: [jaxtail.evc_test(x, K, calibration="asymptotic")],

@@ -14,12 +14,13 @@ import numpy as np
 from scipy import fft, special
 
 FEWEST_DAYS = 10
+_WAVES = 1 / 6  # the paper's 0.4 rejects 7% of true nulls where a forecast's errors last for weeks
 
 
 def adjusted(differences: np.ndarray, gaps: np.ndarray, p: float) -> tuple[float, float]:
     """The statistic and its p-value. ``gaps`` are the first forecast less the second."""
     n = len(differences)
-    waves = max(round(0.4 * n ** (2 / 3)), 2)
+    waves = max(round(_WAVES * n ** (2 / 3)), 2)
     variance = np.mean(fft.dct(differences, norm="ortho")[1 : waves + 1] ** 2)
     mean = np.mean(differences)
     shift = (0.5 - p) * mean * np.sum(gaps**3) / np.sum(gaps**2)

@@ -23,6 +23,7 @@ from jaxtail.fitting.fitted import Fitted
 from jaxtail.fitting.posterior import posterior_of, why_no_posterior
 from jaxtail.fitting.priors import DEFAULT
 from jaxtail.fitting.rates import UNKNOWN
+from jaxtail.fitting.sandwich import root_of
 from jaxtail.fitting.targets import Target, each
 from jaxtail.results.base import first_status
 
@@ -59,7 +60,8 @@ def _by_book(target: Target, of_coefficients: np.ndarray) -> np.ndarray:
     of_the_law = np.broadcast_to(rows, (target.grid[0], *rows.shape))
     weights = np.concatenate([of_the_law, of_the_rate, 0 * of_the_rate], axis=2)
     found = weights @ of_coefficients[:, None] @ weights.swapaxes(2, 3)
-    of_the_count = target.count_is_random * each(fitted.inflation / np.maximum(fitted.tails.n, 1))
+    events = np.maximum(fitted.tails.tally, 1)
+    of_the_count = target.count_is_random * each(fitted.inflation / events)
     found[..., -1, -1] = of_the_count[..., 0]
     return found.reshape(-1, *found.shape[2:])
 
@@ -69,14 +71,6 @@ def _of_the_rate_alone(fitted: Fitted) -> np.ndarray:
     root = fitted.rates.root
     root = np.pad(root, ((0, 0), (fitted.cases.design.size - root.shape[1], 0), (0, 0)))
     return each(fitted.inflation) * root @ root.swapaxes(1, 2)
-
-
-def _root(covariance: np.ndarray) -> np.ndarray:
-    """By the symmetric root of the correlations, which is unique, even if a parameter is held."""
-    errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[..., None]
-    scale = np.where(errors > 0, errors, 1)
-    sizes, axes = np.linalg.eigh(covariance / scale / scale.swapaxes(1, 2))
-    return errors * (axes * np.sqrt(np.maximum(sizes, 0))[:, None]) @ axes.swapaxes(1, 2)
 
 
 def _posterior(fitted: Fitted, unit: np.ndarray, run: Run) -> tuple[Candidates, np.ndarray]:
@@ -109,7 +103,8 @@ def errors_of(target: Target, uncertainty: str | None, unit: np.ndarray, run: Ru
         (~np.isfinite(covariance).all(axis=(1, 2)), Status.IRREGULAR),
         (covariance[:, -2, -2] > (UNKNOWN / 10) ** 2, Status.SEPARATED),
     )
-    return Errors(_root(np.where(each(status != Status.OK), 0, covariance)), candidates, status)
+    root = root_of(np.where(each(status != Status.OK), 0, covariance))
+    return Errors(root, candidates, status)
 
 
 def heaviest_index(law: TailLaw, errors: Errors) -> np.ndarray:

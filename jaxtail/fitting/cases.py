@@ -15,7 +15,6 @@ from jaxtail.aliases import Output, Tree
 from jaxtail.core import Model
 from jaxtail.core.models.likelihood import Structure
 from jaxtail.core.models.observations import Observations, rows_of_a_table
-from jaxtail.data.book import Book
 from jaxtail.data.design import Design
 from jaxtail.data.exceedances import Exceedances
 from jaxtail.data.history import Historical
@@ -23,6 +22,7 @@ from jaxtail.data.inexact import is_inexact
 from jaxtail.data.rounding import at_interval_edges
 from jaxtail.data.sample import Sample, as_a_count
 from jaxtail.data.tails import MOST_ALONE, Tails
+from jaxtail.data.volumes import Volumes
 from jaxtail.engine.compiling import Effort
 from jaxtail.engine.options import Run
 from jaxtail.engine.padding import padded_size
@@ -53,7 +53,7 @@ class Cases:
     requested: Tails | None = None
     history: Historical | None = None
     regional_skew: np.ndarray | None = None
-    book: Book | None = None
+    volumes: Volumes | None = None
     """For a list of events whose intensity varies."""
     stands_for: np.ndarray | None = None
     """For each fit, how many of the values that its rate is a share of there are to each listed."""

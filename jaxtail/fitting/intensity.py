@@ -85,20 +85,20 @@ def _in_time(
     cases: Cases, found: _Counts, total: np.ndarray, run: Run
 ) -> tuple[Yearly, np.ndarray]:
     """Its log-likelihood is counted from that of a steady rate, which is given a plain tail's."""
-    sample, book, rows = cases.sample, cases.book, np.arange(len(total))
-    assert book is not None
+    sample, volumes, rows = cases.sample, cases.volumes, np.arange(len(total))
+    assert volumes is not None
     assert sample.sampling is not None
     unit = cases.weight.unit[:, None]
     counts = np.nan_to_num(cases.at_their_times(found.counts, rows))
 
     def load(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return counts[some] / unit[some], book.volume[some] / unit[some]
+        return counts[some] / unit[some], volumes.volume[some] / unit[some]
 
     rate, status = regressed(fit_intensity, cases, load, run, filler=0)
     loglik = constant_rate(cases, cases.count).loglik
     if sample.truncation is None:  # claims that were not seen have no likelihood
-        offsets = 0 if book.exposure is None else counts @ np.log(book.exposure)
-        years = np.where(sample.n > 0, book.years.sum(axis=1), 1)
+        offsets = 0 if volumes.exposure is None else counts @ np.log(volumes.exposure)
+        years = np.where(sample.n > 0, volumes.years.sum(axis=1), 1)
         loglik = loglik + rate.loglik * unit[:, 0] + offsets - total * (np.log(total / years) - 1)
     if sample.truncation is not None or sample.of_a_survey:
         matrix = design_in_time(cases)[:, cases.times(rows)].swapaxes(0, 1)
@@ -117,7 +117,7 @@ def yearly_rate(
 ) -> tuple[Yearly | None, np.ndarray]:
     """For a row of fits, with its status; None if their ``share`` of the listed values serves."""
     sample, is_ok = cases.sample, np.zeros(len(cases.count), np.int8)
-    if cases.book is None and sample.truncation is None and not sample.of_a_survey:
+    if cases.volumes is None and sample.truncation is None and not sample.of_a_survey:
         return None, is_ok
     found = _counts(cases, coefficients, run)
     total = found.counts.sum(axis=1)
@@ -128,7 +128,7 @@ def yearly_rate(
             "the threshold towards the usual truncation"
         )
     total = np.where(total > 0, total, 1)
-    if cases.book is not None:
+    if cases.volumes is not None:
         return _in_time(cases, found, total, run)
     yearly = _steady(cases, found, total)
     varies = cases.design.rate in cases.design.terms

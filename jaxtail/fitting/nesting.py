@@ -48,7 +48,7 @@ def _observed(fitted: Fitted) -> dict[str, list[np.ndarray]]:
         values += [np.asarray(own) for own in cases.own_fields.values()]
     else:
         values = [cases.in_time.excesses, cases.in_time.places, cases.tails.threshold]
-    has_exposure = cases.book is not None and cases.book.exposure is not None
+    has_exposure = cases.volumes is not None and cases.volumes.exposure is not None
     capped = cases.capped(rows) if cases.n_capped.any() else None
     return {
         "data, tail, threshold or r": [*values, fitted.k, sample.n, np.array(sample.sign)],
@@ -57,7 +57,7 @@ def _observed(fitted: Fitted) -> dict[str, list[np.ndarray]]:
         "resolution": [np.zeros(0) if sample.resolution is None else sample.resolution],
         "weights": [np.zeros(0) if sample.weights is None else sample.weights],
         "truncation": [np.zeros(0) if sample.truncation is None else sample.truncation],
-        "exposure": [cases.book.volume if cases.book and has_exposure else np.zeros(0)],
+        "exposure": [cases.volumes.volume if cases.volumes and has_exposure else np.zeros(0)],
     }
 
 

@@ -19,7 +19,7 @@ def covariance(fitted: Fitted) -> np.ndarray:
     if fitted.cases.is_plain:
         return fitted.covariance_of_parameters(plan())
     found = fitted.covariance_of_named(plan())
-    return _with_the_intensity(fitted, found) if fitted.cases.book else found
+    return _with_the_intensity(fitted, found) if fitted.cases.volumes else found
 
 
 def _with_the_intensity(fitted: Fitted, of_the_named: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ OF_READINGS = ("value_at_risk", "expected_shortfall", "sf", "layer_cost")
 
 def _exposures(cases: Cases) -> np.ndarray | None:
     """That of each time, if these cases' rate is in proportion to one."""
-    return cases.book.exposure if cases.book and cases.stands_for is not None else None
+    return cases.volumes.exposure if cases.volumes and cases.stands_for is not None else None
 
 
 def _names(cases: Cases) -> list[str]:
@@ -63,7 +63,7 @@ def with_its_rate(fitted: Fitted, name: str, given: Mapping[str, Data]) -> Fitte
     if fitted.yearly is None or not isinstance(name, str):
         return fitted
     is_yearly = given.get("years") is not None or name in _OF_A_LIFE
-    if fitted.cases.book:
+    if fitted.cases.volumes:
         is_yearly |= name == "risk_ratio" or name.startswith("log_rate")
     each = given.get("per_period")
     return fitted.by_the_year if isinstance(each, str) or (is_yearly and each is None) else fitted
@@ -82,7 +82,7 @@ def counted_peaks(fitted: Fitted) -> tuple[np.ndarray, np.ndarray] | None:
 
 def in_words(cases: Cases, at: Data) -> str:
     """One setting of the covariates."""
-    columns = read_setting(at, _names(cases) or ["exposure"] * bool(cases.book), "at")[0]
+    columns = read_setting(at, _names(cases) or ["exposure"] * bool(cases.volumes), "at")[0]
     return ", ".join(f"{name} = {values[0]:.6g}" for name, values in columns.items())
 
 
@@ -105,8 +105,8 @@ def settings_at(cases: Cases, at: Data, argument: str = "at") -> At:
     """
     names, exposures = _names(cases), _exposures(cases)
     threshold = cases.in_time.threshold if cases.in_time and cases.threshold_varies else None
-    if at is None and exposures is not None and cases.book and len(names) == 1:
-        at = cases.book.latest
+    if at is None and exposures is not None and cases.volumes and len(names) == 1:
+        at = cases.volumes.latest
     if at is None:
         columns = cases.design.columns | ({} if exposures is None else {"exposure": exposures})
         shape: tuple[int, ...] = (cases.design.length,) if names else ()
@@ -189,7 +189,7 @@ def _require_own_arguments(fitted: Fitted, name: str, given: dict[str, Data]) ->
     own = [
         *fitted.model.parameters,
         *(() if fitted.cases.is_plain else fitted.cases.design.in_own_units),
-        *(fitted.by_the_year.cases.design.in_own_units if fitted.cases.book else ()),
+        *(fitted.by_the_year.cases.design.in_own_units if fitted.cases.volumes else ()),
     ]
     takes = MEASURES.get(arguments.choice(name, "parameter", dict.fromkeys([*own, *MEASURES])), ())
     present = {argument for argument, value in given.items() if value is not None}

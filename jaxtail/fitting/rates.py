@@ -150,7 +150,7 @@ def rate_in_time(cases: Cases, run: Run) -> tuple[Rate, np.ndarray]:
         rate = rate._replace(root=root_of(moves @ moves.swapaxes(1, 2)))
     # Under truncation the fit is to some of the values, so its likelihood cannot be compared.
     rate = rate._replace(loglik=rate.loglik * unit if offsets is None else steady.loglik)
-    if cases.book is None:
+    if cases.volumes is None:
         return rate, status
     # A list of large claims alone has a share of 1 at all times, and only its intensity varies.
     is_whole = cases.count == cases.tails.n

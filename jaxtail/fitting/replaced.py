@@ -169,7 +169,7 @@ def at_zero_covariates(fitted: Fitted, named: Fields) -> Fields:
 
 def all_named(fitted: Fitted) -> Fields:
     """The `Fitted.named` coefficients, and then those of any intensity."""
-    return fitted.named() | (fitted.by_the_year.named() if fitted.cases.book else {})
+    return fitted.named() | (fitted.by_the_year.named() if fitted.cases.volumes else {})
 
 
 def _fields_of_a_regression(fitted: Fitted) -> Fields:
@@ -223,7 +223,7 @@ def _require_the_same_data(changed: Fields) -> None:
 def _with_an_intensity(fitted: Fitted, changed: Fields) -> Fitted:
     """Its coefficients and its likelihood are replaced apart from those of a value's chance."""
     given = changed.get("coefficients", {})
-    if fitted.cases.book is None or fitted.yearly is None or not isinstance(given, Mapping):
+    if fitted.cases.volumes is None or fitted.yearly is None or not isinstance(given, Mapping):
         return _regression_with(fitted, changed)
     own = {name: value for name, value in given.items() if name.startswith("log_rate")}
     theirs = {name: changed[name] for name in changed.keys() & {"rate_loglik"}}

@@ -34,6 +34,9 @@ def influences(cases: Cases, coefficients: np.ndarray, run: Run) -> np.ndarray:
 
 
 def root_of(covariance: np.ndarray) -> np.ndarray:
-    """For matrices on two last axes."""
-    sizes, axes = np.linalg.eigh(np.nan_to_num(covariance))
-    return axes * np.sqrt(np.maximum(sizes, 0))[:, None]
+    """By the symmetric root of the correlations, which is unique, even if a parameter is held."""
+    covariance = np.nan_to_num(covariance)
+    errors = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0))[..., None]
+    scale = np.where(errors > 0, errors, 1)
+    sizes, axes = np.linalg.eigh(covariance / scale / scale.swapaxes(1, 2))
+    return errors * (axes * np.sqrt(np.maximum(sizes, 0))[:, None]) @ axes.swapaxes(1, 2)

@@ -24,14 +24,14 @@ def ground_up(fitted: Fitted) -> np.ndarray:
 
 def facts_on_claims(fitted: Fitted) -> dict[str, Data]:
     """The lines that say how weights, deductibles and an exposure were taken."""
-    sample, book = fitted.tails.sample, fitted.cases.book
+    sample, volumes = fitted.tails.sample, fitted.cases.volumes
     facts: dict[str, Data] = {}
     if sample.weights is not None:
         facts["weights"] = "of a survey" if sample.of_a_survey else "counts of repeats"
     if sample.truncation is not None:
         facts["k from the ground up"] = ground_up(fitted)[()]
-    if book is not None and book.exposure is not None:
-        facts["latest exposure"] = book.latest
+    if volumes is not None and volumes.exposure is not None:
+        facts["latest exposure"] = volumes.latest
     return facts
 
 

@@ -129,7 +129,7 @@ class Target:
         """For each fit, whether its intervals must allow for the number of events in the record."""
         tails = self.fitted.tails
         # The error of an intensity already holds that of the count.
-        if not self.rate_from_dates or self.fitted.model.of_maxima or self.fitted.cases.book:
+        if not self.rate_from_dates or self.fitted.model.of_maxima or self.fitted.cases.volumes:
             return np.zeros((1, 1, 1), bool)
         return each(tails.sample.count_is_random[tails.series])
 

@@ -10,7 +10,6 @@ import optax
 from jaxtail.aliases import Data
 from jaxtail.core.models import GPD, PARETO, Model, model_of
 from jaxtail.data import reading
-from jaxtail.data.book import book_of, spans_time
 from jaxtail.data.claims import hides_nothing, with_truncation, with_weights
 from jaxtail.data.covariates import has_dates
 from jaxtail.data.cutting import choose_tails
@@ -22,6 +21,7 @@ from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
+from jaxtail.data.volumes import spans_time, volumes_of
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.cases import Cases
@@ -97,7 +97,7 @@ def _with_an_intensity(cases: Cases, exposure: Data) -> Cases:
     are_events = sample.count_is_random.any() or sample.truncation is not None
     are_events &= design.rate in design.terms
     if exposure is not None or (are_events and spans_time(sample)):
-        return replace(cases, book=book_of(sample, exposure))
+        return replace(cases, volumes=volumes_of(sample, exposure))
     if are_events:
         warn(
             "these values are not spread over dates, so rate= moves only the share of them that "

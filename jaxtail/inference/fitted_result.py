@@ -175,7 +175,9 @@ class FittedResult(Result):
         known = [cases.n_at_floor] * bool(cases.n_at_floor.any())
         known += [] if cases.regional_skew is None else [cases.regional_skew]
         known += cases.history[1:3] if cases.history else []
-        known += [cases.book.volume] if cases.book and cases.book.exposure is not None else []
+        known += (
+            [cases.volumes.volume] if cases.volumes and cases.volumes.exposure is not None else []
+        )
         return [*inexactness(cases.sample), *[held] * bool(held), *[cases.model] * is_named, *known]
 
     def _key_for(self, given: Mapping[str, Data]) -> Key:

@@ -209,6 +209,6 @@ def covariates_of(cases: Cases, times: Data) -> dict[str, np.ndarray] | None:
     columns = dict(cases.design.columns)
     if cases.in_time is not None and cases.threshold_varies:
         columns["threshold"] = cases.sample.sign * cases.in_time.threshold[0]
-    if cases.book is not None and cases.book.exposure is not None:
-        columns["exposure"] = cases.book.exposure
+    if cases.volumes is not None and cases.volumes.exposure is not None:
+        columns["exposure"] = cases.volumes.exposure
     return {name: column[times] for name, column in columns.items()} or None

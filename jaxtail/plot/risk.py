@@ -124,7 +124,7 @@ def return_levels(
     asked = conditions(fit, theta, at)
     values, shares = _observed(model, asked.get("extremal_index", 1))
     observed = 1 / (shares * each)
-    if cases.book is not None and per_period is None and unit == answers.IN_YEARS:
+    if cases.volumes is not None and per_period is None and unit == answers.IN_YEARS:
         each = float(per_year(cases))  # an intensity counts moments, and these are shares of values
         observed = 1 / (shares * each)
     if of_maxima:

@@ -1,6 +1,7 @@
 """Daily refits on a moving window, against loops over SciPy and arch."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from arch import arch_model
@@ -8,7 +9,9 @@ from arch.data import sp500
 from scipy import stats
 
 import jaxtail
-from tests.benchmarks.timing import compare
+from tests.benchmarks.ceilings import with_an_instant_device
+from tests.benchmarks.start_up import timed
+from tests.benchmarks.timing import compare, warm
 
 WINDOW, DAYS, K = 1000, 4000, 100
 SOME_DAYS = range(0, DAYS, 100)
@@ -53,9 +56,39 @@ def rolling_filtered():
         "arch and SciPy",
         lambda: [_arch_level(x[day : day + WINDOW]) for day in SOME_DAYS],
         share=len(SOME_DAYS) / DAYS,
-        goal=30,
+        goal=100,
         repeats=3,
     )
 
 
-BENCHMARKS = [rolling_unfiltered, rolling_filtered]
+def horizons():
+    x = _losses()
+    for name in ("ewma", "garch", "gjr"):
+        call = partial(
+            jaxtail.rolling, x, WINDOW, K, filter=name, horizon=10, key=0, progress=False
+        )
+        whole, host = warm(call, 2)[0], with_an_instant_device(call)[0]
+        print(
+            f"4,000 ten-day forecasts of 10,000 paths, with {name}: CPU {whole:.2f} s, "
+            f"host {host:.3f} s, ceiling {whole / host:.0f}x",
+            flush=True,
+        )
+
+
+_FIRST_CALLS = """
+import numpy as np, jaxtail
+x = np.diff(np.log(jaxtail.datasets.sp500_closes()))
+lap()
+jaxtail.rolling(x, filter="garch", tail="lower")
+times.append(lap())
+jaxtail.rolling(x, filter="garch", tail="lower", horizon=10)
+times.append(lap())
+"""
+
+
+def first_forecasts():
+    day, horizon = timed(_FIRST_CALLS)
+    print(f"With an empty cache: GARCH forecasts {day:.1f} s, then a horizon {horizon:.1f} s")
+
+
+BENCHMARKS = [rolling_unfiltered, rolling_filtered, horizons, first_forecasts]

@@ -75,9 +75,17 @@ def _capped():
     return jaxtail.fit_gpd(np.minimum(LOSSES, caps), threshold=10, censored=caps < LOSSES)
 
 
+def _truncated():
+    deductibles = np.random.default_rng(0).choice([0, 2, 5, 15], len(LOSSES))
+    seen = deductibles < LOSSES
+    return jaxtail.fit_gpd(LOSSES[seen], threshold=10, truncation=deductibles[seen])
+
+
 FITS = {
     "plain": fires,
     "capped": _capped,
+    "truncated": _truncated,
+    "surveyed": lambda: jaxtail.fit_gpd(LOSSES, threshold=10, weights=1.5 + TIME),
     "pareto": lambda: jaxtail.fit_pareto(LOSSES, 109),
     "rounded": lambda: jaxtail.fit_gpd(LOSSES.round(), threshold=10, resolution=1),
     "own": lambda: jaxtail.fit_tail(LOSSES, threshold=10, model=WEIBULL),
@@ -115,6 +123,27 @@ def test_covariates_give_the_law_and_the_rate_of_the_year():
     assert totals.to_frame().filter(like="at.").to_numpy().ravel().tolist() == [0, 0, 1, 1]
     with pytest.raises(ValueError, match="needs at="):
         fit.annual_losses(20, 30, **BOOK)
+
+
+@pytest.mark.thorough
+def test_counts_give_the_years_of_the_repeated_claims():
+    sizes, counts = np.unique(LOSSES.round(1), return_counts=True)
+
+    def totals(x, **weights):
+        fit = jaxtail.fit_gpd(jaxtail.record(x, kind="events", years=11), threshold=10, **weights)
+        return fit.annual_losses([2, 20], 30, uncertainty="normal", n_draws=2000, key=0)
+
+    tabled, repeated = totals(sizes, weights=counts), totals(np.repeat(sizes, counts))
+    assert_allclose(tabled.standard_deviation, repeated.standard_deviation, 1e-3)
+
+
+def test_an_exposure_scales_the_count_and_the_latest_is_the_default():
+    years = 1980 + (11 * TIME).astype(int)
+    exposure = {year: year - 1970 for year in range(1980, 1991)}
+    fit = jaxtail.fit_gpd(LOSSES, threshold=10, times=years, exposure=exposure)
+    latest = fit.layer_cost(20, 30, years=1, at={"exposure": 20})
+    assert_mean_is(fit.annual_losses(20, 30, key=0), latest)
+    assert_mean_is(fit.annual_losses(20, 30, at={"exposure": 60}, key=0), 3 * latest)
 
 
 def test_clusters_say_nothing_short_of_their_threshold():

@@ -56,7 +56,7 @@ def test_a_horizon_compares_sums_of_periods():
 
 
 def test_each_series_has_its_own_answer_or_status():
-    frame = pd.DataFrame({"worse": X, "same": X, "short": np.where(DAYS < DAYS[5], X, np.nan)})
+    frame = pd.DataFrame({"worse": X, "same": X, "short": np.where(DAYS[5] > DAYS, X, np.nan)})
     second = pd.DataFrame({"worse": 1.0, "same": 2.6, "short": 2.0}, frame.index)
     test = compare_forecasts(frame, 2.6, second, 0.01, nan_policy="omit")
     assert list(test.status) == [Status.OK, Status.UNDEFINED, Status.TOO_FEW]

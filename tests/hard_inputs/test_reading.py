@@ -21,7 +21,7 @@ def test_every_function_that_takes_data_is_listed():
     simulating = {"bias_test", "limit_law", "monte_carlo", "study"}
     simulating |= {"on_samples", "on_series", "with_key"}
     of_maxima = {"block_maxima", "compare", "fit_gev", "gev_test", "harmonics"}  # in tests/maxima
-    of_forecasts = {"backtest", "rolling"}  # in tests/forecasts
+    of_forecasts = {"backtest", "compare_forecasts", "rolling"}  # in tests/forecasts
     elsewhere = simulating | of_maxima | of_forecasts | {"record"}  # in tests/records
     elsewhere |= {"combine", "compare_laws", "design_table", "idf", "regional"}  # design_values
     elsewhere |= {"tail_dependence"}  # of pairs, in tests/inference

@@ -126,8 +126,9 @@ def _report(kinds, options, arguments=values, **traits):
     return Entry(jaxtail.analyze, arguments, readers.ANALYSIS, options, kinds, **traits)
 
 
-def _rolling(filter, **traits):
+def _rolling(filter, horizon=1, **traits):
     options = {"window": N - 3 * BLOCK, "p": P, "filter": filter}
+    options |= {"horizon": horizon, "key": 0} if horizon > 1 else {}
     return Entry(jaxtail.rolling, top, readers.FORECASTS, options, ONE_SHAPE, **traits)
 
 
@@ -278,6 +279,9 @@ ENTRIES = {
     # This filter takes the mean as zero, so a shift changes it as it does a logarithm.
     "rolling_ewma": _rolling("ewma", logs=True, costly=True),
     "rolling_garch": _rolling("garch", costly=True),
+    "rolling_gjr": _rolling("gjr", costly=True),
+    "rolling_no_mean": _rolling("garch_no_mean", logs=True, costly=True),
+    "rolling_horizon": _rolling("ewma", 3, logs=True, costly=True),
     "analyze": _report(tuple(KINDS), {}),
     "analyze_clustered": _report(("clustered", *ONE_SHAPE), {"clustering": 0.5}),
     "analyze_storms": _report(("clustered", *SOME), {"storms": 2}, costly=True),

@@ -14,7 +14,7 @@ DATA = Data("heavy")
 # Any other public function must have an entry.
 NOT_FITS = {
     *("ar_tail_test", "bias_test", "evc_test", "gev_test", "gpd_test", "normality_tests"),
-    *("backtest", "compare", "same_tail_test", "tail_index_test"),  # tests
+    *("backtest", "compare", "compare_forecasts", "same_tail_test", "tail_index_test"),  # tests
     *("change_test", "equal_index_test"),  # tests of Hill's estimates
     *("block_maxima", "decluster", "harmonics", "record"),  # prepare data
     *("compare_laws", "design_table"),  # set out the answers of other fits

@@ -196,6 +196,9 @@ CALLS = {
         ROWS[:2], 1400, threshold=[1.5, 1.6], growing=True, **run
     ),
     "filtered forecasts": lambda **run: jaxtail.rolling(TABLE, 1400, filter="ewma", **OMIT, **run),
+    "horizons": lambda **run: jaxtail.rolling(
+        TABLE, 1490, filter="gjr", horizon=3, n_draws=1000, key=0, **OMIT, **run
+    ),
     "analyses": lambda **run: jaxtail.analyze(TABLE, years=10, key=1, **OMIT, **run),
 }
 

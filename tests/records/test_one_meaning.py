@@ -79,6 +79,7 @@ ANSWERS = {
     "compare": _compare,
     "rolling": lambda x: jaxtail.rolling(x, 1000, K).value_at_risk,
     "backtest": lambda x: jaxtail.backtest(x, 2.0, 0.05).independence.statistic,
+    "compare_forecasts": lambda x: jaxtail.compare_forecasts(x, 2.0, 3.0, 0.05).statistic,
     "equal_index_test": lambda x: jaxtail.equal_index_test(x, K).pvalue,
     "harmonics": _harmonics,
     "tail_dependence": lambda x: jaxtail.tail_dependence(x, K).confidence_interval().high,

@@ -17,7 +17,7 @@ from jaxtail.notices import warn
 _MOST_MISSED = 7  # events; a stretch that should have more is empty once in a thousand lists
 
 
-class Book(NamedTuple):
+class Volumes(NamedTuple):
     """``years`` and ``volume`` have a row for each series, and are 0 where it has no value.
 
     The volume is the years times the ``exposure``, which has the user's value for each time, and
@@ -88,7 +88,9 @@ def _by_year(exposure: Data, sample: Sample) -> tuple[np.ndarray, np.ndarray] | 
     return None if years is None else (years, arguments.as_float_array(exposure, "exposure"))
 
 
-def _with_a_table(sample: Sample, spans: np.ndarray, years: np.ndarray, sizes: np.ndarray) -> Book:
+def _with_a_table(
+    sample: Sample, spans: np.ndarray, years: np.ndarray, sizes: np.ndarray
+) -> Volumes:
     """The rows of a year share its exposure. That of a year with none goes to the nearest row."""
     assert sample.timeline is not None
     own = sample.timeline.years_from()
@@ -125,7 +127,7 @@ def _with_a_table(sample: Sample, spans: np.ndarray, years: np.ndarray, sizes: n
             time[series, nearest] += 1
             volume[series, nearest] += sizes[empty]
     exposures = np.where(sample.times_with_data, sizes[cell], 1)
-    return Book(time, volume, exposures, float(sizes[is_observed][-1]))
+    return Volumes(time, volume, exposures, float(sizes[is_observed][-1]))
 
 
 def _are_observed(years: np.ndarray, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -151,7 +153,7 @@ def spans_time(sample: Sample) -> bool:
     return sample.timeline is not None and sampling is not None and bool(np.any(sampling.years))
 
 
-def book_of(sample: Sample, exposure: Data) -> Book:
+def volumes_of(sample: Sample, exposure: Data) -> Volumes:
     """``exposure`` is the user's: by calendar year, or with a value for each time, or None."""
     if (timeline := sample.timeline) is None:
         raise sample.lack_of_dates(
@@ -161,7 +163,7 @@ def book_of(sample: Sample, exposure: Data) -> Book:
         raise ValueError("exposure= needs dates that span some time, and these are all the same")
     years = _years_of_rows(sample, timeline)
     if exposure is None:
-        return Book(years, years)
+        return Volumes(years, years)
     if (table := _by_year(exposure := tables.in_memory(exposure), sample)) is not None:
         return _with_a_table(sample, years, *table)
     if not (tables.is_table(exposure) or np.ndim(exposure)):
@@ -174,4 +176,4 @@ def book_of(sample: Sample, exposure: Data) -> Book:
     require_of_rows(sample, np.isfinite(sizes) & (sizes > 0), sizes, rule)
     sizes = np.where(sample.times_with_data, sizes, 1)
     last = timeline.order[sample.times_with_data[timeline.order]][-1]
-    return Book(years, years * sizes, sizes, float(sizes[last]))
+    return Volumes(years, years * sizes, sizes, float(sizes[last]))
