@@ -279,7 +279,7 @@ class Fitted:
     def covariance(self, run: Run, as_counts: bool = False) -> np.ndarray:
         """Of the `coefficients` of the `flat` fits; NaN where there is no normal limit.
 
-        ``as_counts``, survey weights get no sandwich, so that it is what a profile takes it for.
+        ``as_counts``, survey weights are taken for counts of repeats, as a profile takes them.
         """
         fitted, method = self.flat, self.method
         cases, root = fitted.cases, fitted.rates.root
@@ -296,8 +296,8 @@ class Fitted:
                 own / np.maximum(fitted.n_uncapped, 1)[:, None, None]
             )
         elif method.by_likelihood:
-            if cases.sample.of_a_survey and not as_counts:
-                moves = influences(cases, fitted.standardised, run)
+            if cases.sample.of_a_survey:
+                moves = influences(cases, fitted.standardised, run, as_counts)
                 own = moves @ moves.swapaxes(1, 2)
             else:
                 rows, load = np.arange(len(root)), rows_of(fitted.standardised)

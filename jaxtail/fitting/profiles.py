@@ -39,6 +39,7 @@ Entries = tuple[np.ndarray, ...]
 # Above both of these, the chi-squared cut-off covers about 94% or more.
 _LARGE_K, _CLEARLY_BOUNDED = 100, -0.25
 _ENDLESS = 1e15
+_SHRINKAGE = 0.2  # of a design effect; with none, intervals cover 92.5% for weights of 1, 2 and 5
 _LEAST_HAZARD = 1e-9  # an excess is searched for in logs, so one of zero would never move
 
 
@@ -73,12 +74,16 @@ def _of_the_gpd(target: Target, entries: Entries, is_known: bool) -> gpd_profile
 
 
 def _design_effects(target: Target, options: IntervalOptions) -> np.ndarray:
-    """By how much survey weights multiply each answer's likelihood ratio (Rao and Scott, 1984)."""
+    """By how much survey weights multiply each answer's likelihood ratio (Rao and Scott, 1984).
+
+    Both variances come from the same scores, so most of their noise cancels. The rest lies in the
+    weights of the few largest values, which is why the ratio is drawn towards 1.
+    """
     covariances = np.array([target.fitted.covariance(options.run, own) for own in (False, True)])
     with np.errstate(all="ignore"):  # with no normal limit, Kish's size is all that is known
         gradient = target.gradient / np.abs(target.gradient).max(axis=-1, keepdims=True)
         true, naive = np.einsum("fngi,cfij,fngj->cfng", gradient, covariances, gradient)
-        return np.where(true / naive > 0, true / naive, 1)
+        return np.where(true / naive > 0, _SHRINKAGE + (1 - _SHRINKAGE) * true / naive, 1)
 
 
 def _cutoffs(target: Target, entries: Entries, options: IntervalOptions) -> np.ndarray:

@@ -17,11 +17,14 @@ def scores_of(cases: Cases, coefficients: np.ndarray, run: Run) -> ByCase:
     return jax.tree.map(lambda part: np.asarray(part)[..., : cases.width], found)
 
 
-def influences(cases: Cases, coefficients: np.ndarray, run: Run) -> np.ndarray:
+def influences(
+    cases: Cases, coefficients: np.ndarray, run: Run, as_counts: bool = False
+) -> np.ndarray:
     """By fit, coefficient and case, how far a case with a survey weight moves the estimate.
 
     Their products add up to the sandwich covariance. A heavy case draws the fit towards itself and
     so hides its own score, which is therefore enlarged as a jackknife would enlarge it.
+    ``as_counts``, the products add up to what they would if each weight were a count of repeats.
     """
     assert cases.sample.weights is not None
     rows = np.arange(len(coefficients))
@@ -29,7 +32,8 @@ def influences(cases: Cases, coefficients: np.ndarray, run: Run) -> np.ndarray:
     inverse = cases.apply(Covariance(cases.structure), rows, load, run=run.in_float64())
     weights = cases.by_case(cases.sample.weights, rows) / cases.weight.unit[:, None]
     leverage = np.minimum(weights / np.maximum(cases.weight.effective, 1)[:, None], _MOST_LEVERAGE)
-    scores = scores_of(cases, coefficients, run).gradient * (weights / (1 - leverage))[:, None]
+    sizes = (np.sqrt(weights) if as_counts else weights) / (1 - leverage)
+    scores = scores_of(cases, coefficients, run).gradient * sizes[:, None]
     return -np.asarray(inverse) @ scores
 
 

@@ -176,6 +176,12 @@ def test_survey_weights_have_a_sandwich_and_no_scale():
     assert "of a survey" in repr(fit)
 
 
+def test_equal_survey_weights_give_the_interval_of_no_weights():
+    surveyed = jaxtail.fit_gpd(X, threshold=U, weights=np.full(len(X), 2.5))
+    plain = jaxtail.fit_gpd(X, threshold=U)
+    assert_allclose([*surveyed.confidence_interval()], [*plain.confidence_interval()], 1e-4)
+
+
 def test_the_kind_of_weights_can_be_stated():
     counts, survey = (
         jaxtail.fit_gpd(X, threshold=U, weights=100 * COUNTS, weights_are=kind)
