@@ -45,7 +45,7 @@ class Parameters(NamedTuple):
 
     def mean_after(self, value: Array) -> Array:
         """That of the next day."""
-        return self.mu * (1 - self.phi) + self.phi * value
+        return value * self.phi + self.mu * (1 - self.phi)
 
     @property
     def inherited(self) -> Array:
@@ -54,7 +54,7 @@ class Parameters(NamedTuple):
 
     def weight_of(self, error: Array) -> Array:
         """That of its square in the next day's variance."""
-        return self.alpha + jnp.where(error > 0, self.gamma, 0)
+        return jnp.where(error > 0, self.gamma, 0) + self.alpha
 
 
 class Window(NamedTuple):
@@ -125,7 +125,7 @@ def _advanced(series: Array) -> Array:
 def variances(days: Days, at: Parameters) -> tuple[Array, Array]:
     """The errors, and the variance of each. The one after the last error is tomorrow's."""
     earlier = days.earlier_errors(at)
-    inputs = at.omega + jnp.where(days.is_first, at.inherited, at.weight_of(earlier) * earlier**2)
+    inputs = jnp.where(days.is_first, at.inherited, at.weight_of(earlier) * earlier**2) + at.omega
     return days.errors(at), decaying_sum(inputs, at.beta)
 
 
@@ -174,7 +174,7 @@ def loss_near(days: Days, at: Parameters, names: tuple[str, ...]) -> Quadratic:
 
     def first_variance(values: Array) -> Array:
         given = Parameters.of(names, values)
-        return given.omega + given.inherited
+        return given.inherited + given.omega
 
     slopes = _slopes(days, at, variance, names, jax.grad(first_variance)(at.only(names)))
 
@@ -197,7 +197,8 @@ def loss_near(days: Days, at: Parameters, names: tuple[str, ...]) -> Quadratic:
     }
     fitted = tuple(name for name in partners if name in names)
     regressors = jnp.stack([lagged, jnp.full_like(errors, 1 - at.phi)])
-    direct = _products(jnp.stack([-errors * inverse, *map(partners.get, fitted)]), regressors)
+    weights = [-errors * inverse, *(partners[name] for name in fitted)]
+    direct = _products(jnp.stack(weights), regressors)
     phi, mu = places = _places(("phi", "mu"), names, errors.dtype)
     direct = _products(direct, places.T)
     half += _products(_places(fitted, names, errors.dtype).T, direct[1:].T)

@@ -19,10 +19,10 @@ from jaxtail.core.status import Status, first_problem, has_estimate
 
 
 class Innovations(NamedTuple):
-    """The first ``count`` residuals, with a GPD for the losses and then one for the gains."""
+    """The first ``n`` residuals, with a GPD for the losses and then one for the gains."""
 
     residuals: Array
-    count: Array
+    n: Array
     thresholds: Array
     xi: Array
     sigma: Array
@@ -30,17 +30,17 @@ class Innovations(NamedTuple):
     def draw(self, key: Array, size: int) -> Array:
         """Each picks a residual. One that lies in a tail gives way to a draw from that tail's law.
 
-        A random word times the count has the pick in its high half, and a fresh fraction in the
+        A random word times ``n`` has the pick in its high half, and a fresh fraction in the
         low one.
         """
-        product = random_words(key, size).astype(jnp.uint64) * self.count.astype(jnp.uint64)
+        product = random_words(key, size).astype(jnp.uint64) * self.n.astype(jnp.uint64)
         like = jnp.zeros(size, self.residuals.dtype)
         picks = (product >> 32).astype(jnp.int32)
         picked = in_its_own_pass(lambda: self.residuals.at[picks].get(mode="clip"), like)
-        fraction = (product.astype(jnp.uint32).astype(like.dtype) + self.count / 2) / 2.0**32
+        fraction = (product.astype(jnp.uint32).astype(like.dtype) + self.n / 2) / 2.0**32
         hazard = computed_once(-log(jnp.minimum(fraction.astype(like.dtype), 1)))
         is_loss, is_gain = picked > self.thresholds[0], -picked > self.thresholds[1]
-        start, xi, sigma = (jnp.where(is_loss, *pair) for pair in self[2:])
+        start, xi, sigma = (jnp.where(is_loss, pair[0], pair[1]) for pair in self[2:])
         drawn = start + sigma * hazard * quick_expm1_ratio(xi * hazard)
         return jnp.where(is_loss, drawn, jnp.where(is_gain, -drawn, picked))
 
@@ -108,7 +108,7 @@ class Simulated:
         has_no_mean = (innovations.xi[0] >= 1) | ((innovations.xi[1] >= 1) & (at.alpha > 0))
         shortfall = jnp.where(has_no_mean, jnp.inf, shortfall)
         is_finite = jnp.isfinite(sums).all()
-        levels = (
+        level, shortfall = (
             jnp.where(is_finite & has_estimate(status), horizon * scaled.origin, jnp.nan)
             + scaled.unit * part
             for part in (level, shortfall)
@@ -116,4 +116,4 @@ class Simulated:
         status = first_problem(
             (~has_estimate(status), status), (~is_finite, Status.OUT_OF_RANGE), (True, status)
         )
-        return Risk(*levels, innovations.xi[0], status)
+        return Risk(level, shortfall, innovations.xi[0], status)

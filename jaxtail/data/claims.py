@@ -12,6 +12,7 @@ from jaxtail.data.reading import Where
 from jaxtail.data.rows import Rows
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
+from jaxtail.notices import warn
 
 _MOST_COUNTED = 2**53  # float64 skips whole numbers beyond it
 
@@ -83,14 +84,16 @@ def with_truncation(sample: Sample, truncation: Data, where: Where) -> Sample:
     rule = f"truncation must be a number for each value, which is {none} if it has no deductible"
     require_of_rows(sample, ~np.isnan(given), given, rule)
     levels = np.where(np.isnan(sample.values), -np.inf, sample.sign * given)
+    if levels.max() <= 0 < np.nanmin(sample.values) and (levels[np.isfinite(levels)] < 0).any():
+        warn("truncation has the other sign than x, so it hides nothing; give it as levels of x")
     if len(short := np.argwhere(sample.values < levels)):
         series, place = short[0]
         raise ValueError(
             f"{len(short):,} value(s) lie short of their own truncation, and so could not have "
             f"been seen; the first is {row_in_words(sample, series, place)}, which is "
             f"{sample.sign * sample.values[series, place]:.12g} with a truncation of "
-            f"{given[series, place]:.12g}. x must hold losses from the ground up, so add the "
-            "deductible to each payment"
+            f"{given[series, place]:.12g}. x must hold losses from the ground up, so if it "
+            "holds payments add their deductibles, and otherwise check that the rows match"
         )
     return replace(sample, truncation=levels)
 

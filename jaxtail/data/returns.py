@@ -8,10 +8,15 @@ from scipy import fft
 
 from jaxtail.core.windows import is_halted
 
-OVERLAPPING = (
+_OVERLAPPING = (
     "x looks like overlapping sums of {0} days, whose neighbours share their losses, so forecasts "
     "and their tests mislead; give the values of single days, with horizon={0}"
 )
+_PRICES = (
+    "x wanders as prices do, so the windows before a day say little of it; give returns, such as "
+    "the differences of its logarithms"
+)
+_GROSS = "x looks like gross returns, 1 + r, which a horizon would add up; give their logarithms"
 _OTHER_SIGN = (
     "Forecasts must be levels of x itself, so for returns pass negative ones with tail='lower', "
     "and for losses positive ones"
@@ -20,6 +25,7 @@ _OTHER_UNITS = "They seem to be in other units, as per cent are to fractions, or
 _FEWEST = 30
 _FEWEST_TO_COMPARE = 10
 _LONGEST_OVERLAP = 260
+_FEWEST_REVERSIONS = 15  # a random walk seldom has more (Sargan and Bhargava, 1983)
 _BEYOND_CHANCE = 5  # standard errors
 
 
@@ -41,15 +47,18 @@ def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("ij,ij->i", first, second))
 
 
-def overlap_of(rows: np.ndarray) -> int:
+def _are_persistent(rows: np.ndarray) -> np.ndarray:
+    centred = _centred(rows)
+    return _products(centred[:, 1:], centred[:, :-1]) > 0.35 * _products(centred, centred)
+
+
+def _overlap_of(rows: np.ndarray) -> int:
     """Over how many days some series seems to be a running sum; 0 if none does.
 
     Neighbouring sums of h days have the correlation 1 - 1/h, as other persistent series may. But
     each day that enters a sum leaves it h days later, so their changes have -1/2 at that lag alone.
     """
-    centred = _centred(rows)
-    is_persistent = _products(centred[:, 1:], centred[:, :-1]) > 0.35 * _products(centred, centred)
-    for row in rows[is_persistent]:
+    for row in rows[_are_persistent(rows)]:
         changes = np.diff(_centred(_present(row)[None])[0])
         if len(changes) < _FEWEST:
             continue
@@ -62,11 +71,33 @@ def overlap_of(rows: np.ndarray) -> int:
     return 0
 
 
-def halted_days(rows: np.ndarray, halt: int) -> int:
-    """How many values lie in runs of ``halt`` or more equal ones, with missing days closed up."""
+def if_overlapping(rows: np.ndarray) -> list[str]:
+    return [_OVERLAPPING.format(days)] if (days := _overlap_of(rows)) else []
+
+
+def if_not_returns(rows: np.ndarray, horizon: int) -> list[str]:
+    """A warning if some series holds overlapping sums or prices, or cannot be added up."""
+    if found := if_overlapping(rows):
+        return found
+    for row in map(_present, rows[_are_persistent(rows)]):
+        own = _centred(row[None])[0]
+        reversions = len(own) * np.sum(np.diff(own) ** 2) / (2 * own @ own)
+        if len(own) >= _LONGEST_OVERLAP and reversions < _FEWEST_REVERSIONS:
+            return [_PRICES]
+    for row in map(_present, rows if horizon > 1 else ()):
+        if len(row) and abs(np.median(row) - 1) < 0.01 and np.abs(row - 1).mean() < 0.1:
+            return [_GROSS]
+    return []
+
+
+def halted_days(rows: np.ndarray, halt: int) -> np.ndarray:
+    """Which values lie in runs of ``halt`` or more equal ones, with missing days closed up."""
+    found = np.zeros(rows.shape, bool)
     may_have = np.sum((rows[:, 1:] == rows[:, :-1]) | np.isnan(rows[:, 1:]), axis=1) >= halt - 1
-    present = (_present(row) for row in rows[may_have])
-    return sum(int(is_halted(row[None], halt).sum()) for row in present if len(row) >= halt)
+    for series in np.flatnonzero(may_have):
+        if len(row := _present(rows[series])) >= halt:
+            found[series, ~np.isnan(rows[series])] = is_halted(row[None], halt)[0]
+    return found
 
 
 def has_a_mean(rows: np.ndarray) -> bool:
@@ -144,4 +175,20 @@ def if_out_of_scale(rows: np.ndarray, levels: np.ndarray, p: np.ndarray) -> list
             return [f"the forecasts lie {ratio:,.0f} times as far out as x reaches. {_OTHER_UNITS}"]
         if ratio < 0.1 and known.sum() >= _FEWEST:
             return [f"the forecasts lie in the middle of x, and not in its tail. {_OTHER_UNITS}"]
+    return []
+
+
+def if_no_shortfall(rows: np.ndarray, levels: np.ndarray, shortfalls: np.ndarray) -> list[str]:
+    """A warning if some shortfalls lie short of their values at risk, or absurdly far beyond."""
+    for series, place in np.ndindex(len(rows), levels.shape[-1]):
+        level, shortfall = levels[series, :, place], shortfalls[series, :, place]
+        known = np.isfinite(rows[series] + level + shortfall)
+        if not known.any():
+            continue
+        gap = np.median((shortfall - level)[known])
+        if gap < 0 or gap > 20 * abs(np.median(level[known]) - np.median(rows[series, known])) > 0:
+            return [
+                "expected_shortfall should lie somewhat beyond the value at risk, and seems to "
+                "have other units or the other sign; it must be a level of x itself"
+            ]
     return []

@@ -15,6 +15,8 @@ from jaxtail.data.time.timeline import Timeline
 from jaxtail.notices import warn
 
 _MOST_MISSED = 7  # events; a stretch that should have more is empty once in a thousand lists
+_A_FEW_DAYS = 0.01  # of a year
+_FEWEST_TO_JUDGE = 20
 
 
 class Volumes(NamedTuple):
@@ -116,18 +118,42 @@ def _with_a_table(
     require_of_rows(sample, sizes[cell] > 0, sizes[cell], "an event needs a positive exposure")
     counts = np.bincount(cell[sample.times_with_data], minlength=len(years))
     is_observed = _are_observed(years, sizes, counts) & (sizes > 0)
+    covered = np.ones(len(years))
+    if (last := np.flatnonzero(is_observed)[-1]) == cell[sample.times_with_data].max():
+        covered[last] = _part_of_the_last_year(sample, sizes[last])
     time, volume = np.zeros((2, *spans.shape))
     for series in np.flatnonzero(sample.n):
         rows = np.flatnonzero(~np.isnan(sample.values[series]))
         totals = np.bincount(cell[rows], spans[series, rows], len(years))
         time[series, rows] = spans[series, rows] / totals[cell[rows]]
         volume[series] = time[series] * sizes[cell]
+        time[series] *= covered[cell]
         for empty in np.flatnonzero(is_observed & (totals == 0)):
             nearest = rows[np.abs(sample.timeline.cycles[rows] + 1969.5 - years[empty]).argmin()]
             time[series, nearest] += 1
             volume[series, nearest] += sizes[empty]
-    exposures = np.where(sample.times_with_data, sizes[cell], 1)
-    return Volumes(time, volume, exposures, float(sizes[is_observed][-1]))
+    yearly = sizes / covered
+    exposures = np.where(sample.times_with_data, yearly[cell], 1)
+    return Volumes(time, volume, exposures, float(yearly[last]))
+
+
+def _part_of_the_last_year(sample: Sample, earned: float) -> float:
+    """All of it, unless its events end far earlier in the year than those of the others do."""
+    assert sample.timeline is not None
+    own = sample.timeline.years_from()[sample.times_with_data]
+    phases = sample.timeline.cycles[sample.times_with_data] + 1970 - own
+    is_last = own == own.max()
+    count, end = is_last.sum(), phases[is_last].max()
+    later = np.sum(phases[~is_last] > end + _A_FEW_DAYS) / max(np.sum(~is_last), 1)
+    if count * later <= _MOST_MISSED * (1 - later):
+        return 1.0
+    part = max(float(end) * (count + 1) / count, _A_FEW_DAYS)
+    warn(
+        f"the events end on {sample.timeline.span[1]}, so the exposure of {own.max()} is taken as "
+        f"that earned until then, and a whole year's as {earned / part:,.6g}; if {earned:,.6g} is "
+        "a whole year's, give only the part that was earned"
+    )
+    return part
 
 
 def _are_observed(years: np.ndarray, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -145,6 +171,19 @@ def _are_observed(years: np.ndarray, sizes: np.ndarray, counts: np.ndarray) -> n
                 "exposure to say so"
             )
     return found
+
+
+def warn_if_not_of_the_date(sample: Sample, covariates: Mapping[str, np.ndarray]) -> None:
+    """An intensity follows what changes with time, and not what differs between neighbours."""
+    assert sample.timeline is not None
+    order = sample.timeline.order[sample.times_with_data[sample.timeline.order]]
+    for name, column in covariates.items() if len(order) >= _FEWEST_TO_JUDGE else ():
+        scaled = (column[order] - column[order].min()) / (np.ptp(column[order]) or 1)
+        if np.mean(np.diff(scaled) ** 2) > np.var(scaled):
+            warn(
+                f"the rate's covariate {name} changes from one event to the next, so it cannot say "
+                "how many come in a year; for a class of claims, fit that class by itself"
+            )
 
 
 def spans_time(sample: Sample) -> bool:
@@ -171,7 +210,11 @@ def volumes_of(sample: Sample, exposure: Data) -> Volumes:
             "exposure must give the size of the book in each year, as a dict or a Series by year, "
             f"or at the time of each value; got {exposure!r}"
         )
-    sizes = along_time(exposure, sample, "exposure")
+    try:
+        sizes = along_time(exposure, sample, "exposure")
+    except ValueError as error:
+        by_year = "For a table by year, pass a dict, or a Series whose index is the year"
+        raise ValueError(f"{error}. {by_year}") from None
     rule = "exposure must be positive and finite"
     require_of_rows(sample, np.isfinite(sizes) & (sizes > 0), sizes, rule)
     sizes = np.where(sample.times_with_data, sizes, 1)

@@ -77,7 +77,7 @@ def estimates(target: Target, warns: bool = False) -> np.ndarray:
     if outside and warns:
         warn(
             f"{outside:,} of the answers are NaN, as their level lies short of the threshold, "
-            "where the model says nothing; ask about a rarer one"
+            "where the model says nothing; ask about a rarer one, or move the threshold"
         )
     return found.reshape(target.shape)[()]
 

@@ -50,7 +50,7 @@ def suited_to(model: Volatility, rows: np.ndarray, halt: int | None, mean: Data)
             "this filter takes the mean as zero, and that of x is far from it; give mean=, such as "
             "1 for gross returns, or use filter='garch', which fits it"
         )
-    if halt is None or not (count := returns.halted_days(rows, halt)):
+    if halt is None or not (count := returns.halted_days(rows, halt).sum()):
         return model
     found = f"{count:,} values lie in runs of {halt} or more equal ones, as in a trading halt"
     if model.search is not None and not model.search.is_thorough:
@@ -62,8 +62,8 @@ def suited_to(model: Volatility, rows: np.ndarray, halt: int | None, mean: Data)
 
 def own_filter(
     sample: Sample, where: Where, mean: Data, volatility: Data
-) -> tuple[np.ndarray, np.ndarray]:
-    """The user's means and volatilities, in the order of the data."""
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The user's means and volatilities in the order of the data, and what is amiss with them."""
     spread = beside(volatility, sample, where, "volatility", may_lack=True)
     arguments.require(
         ~(spread <= 0) & (spread != np.inf), spread, "volatility", "positive and finite"
@@ -77,9 +77,8 @@ def own_filter(
     arguments.require(~np.isinf(centre), centre, "mean", "finite")
     order = in_time_order(sample)
     surprises, in_order = (sample.values - sample.sign * centre)[:, order], spread[:, order]
-    if returns.has_seen_its_day(surprises, in_order):
-        warn(SEEN_ITS_DAY.format("volatility"))
-    is_of_arch = list(getattr(volatility, "columns", [getattr(volatility, "name", "")])) == ["h.1"]
-    if is_of_arch and returns.is_a_variance(surprises, in_order):
-        warn("volatility looks like the variance that arch forecasts; give its square root")
-    return sample.sign * centre, spread
+    doubts = [SEEN_ITS_DAY.format("volatility")] * returns.has_seen_its_day(surprises, in_order)
+    names = list(getattr(volatility, "columns", [getattr(volatility, "name", "")]))
+    if names in (["h.1"], ["cond_vol"]) and returns.is_a_variance(surprises, in_order):
+        doubts.append("volatility looks like a variance from arch; give its square root")
+    return sample.sign * centre, spread, doubts

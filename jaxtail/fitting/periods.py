@@ -130,6 +130,8 @@ def period_of(log_odds: np.ndarray, each: np.ndarray, of_maxima: bool) -> np.nda
 
 def values_in(cases: Cases, period: Data, years: Data, per_period: Data) -> np.ndarray:
     """How many blocks or values of each fit a cost is for."""
+    if isinstance(per_period, str):
+        return values_in(cases, period, years, 1) * per_period_of(cases, per_period)
     count = np.ones(cases.tails.k.shape)
     for name, value in {"period": period, "years": years, "per_period": per_period}.items():
         if value is not None:

@@ -43,6 +43,7 @@ _OF_TWO_LEVELS = {
     "level_change": quantities.LEVEL_CHANGE,
     "level_ratio": quantities.LOG_LEVEL_RATIO,
 }
+_YEARS_AHEAD = 30
 _OF_A_LIFE = ("design_life_level", "chance_within")
 OF_READINGS = ("value_at_risk", "expected_shortfall", "sf", "layer_cost")
 """These are about every value, and not about the peaks of storms."""
@@ -98,6 +99,16 @@ def _warn_if_far_out(cases: Cases, asked: Columns, argument: str) -> None:
             )
 
 
+def _warn_if_a_year(cases: Cases, exposures: np.ndarray, argument: str) -> None:
+    assert cases.sample.timeline is not None
+    years = cases.sample.timeline.years_from()
+    if np.isin(exposures, np.arange(years.min(), years.max() + _YEARS_AHEAD)).all():
+        warn(
+            f"{argument} is taken as an exposure, though {exposures[0]:g} looks like a year; give "
+            f"that year's exposure, as in {argument}={{'exposure': 1000}}"
+        )
+
+
 def settings_at(cases: Cases, at: Data, argument: str = "at") -> At:
     """Those that were given, or else every time of the record if they differ.
 
@@ -106,13 +117,15 @@ def settings_at(cases: Cases, at: Data, argument: str = "at") -> At:
     names, exposures = _names(cases), _exposures(cases)
     threshold = cases.in_time.threshold if cases.in_time and cases.threshold_varies else None
     if at is None and exposures is not None and cases.volumes and len(names) == 1:
-        at = cases.volumes.latest
+        at = {"exposure": cases.volumes.latest}
     if at is None:
         columns = cases.design.columns | ({} if exposures is None else {"exposure": exposures})
         shape: tuple[int, ...] = (cases.design.length,) if names else ()
         return At(columns, shape, threshold, exposures is not None)
     columns, shape = read_setting(at, names, argument)
     _warn_if_far_out(cases, columns, argument)
+    if exposures is not None and len(names) == 1 and isinstance(at, Real | list | tuple | range):
+        _warn_if_a_year(cases, columns["exposure"], argument)
     if threshold is not None:
         levels = cases.sample.sign * columns["threshold"]
         threshold = np.broadcast_to(levels, (len(threshold), len(levels)))

@@ -110,7 +110,7 @@ class FitOfExcesses(FittedResult):
         attachment: Data,
         limit: Data = np.inf,
         *,
-        per_period: float | None = None,
+        per_period: float | str | None = None,
         years: float | None = None,
         at: Data = None,
         reinstatements: Data = None,
@@ -130,7 +130,7 @@ class FitOfExcesses(FittedResult):
 
         Parameters
         ----------
-        per_period : float, optional
+        per_period : float or "year", optional
             How many values, of any size, are expected in a year. By default the dates say.
         years : float, optional
             The span of one total, to which the aggregate terms apply; by default one year.
@@ -170,6 +170,9 @@ class FitOfExcesses(FittedResult):
         contagion = _checked_contagion(contagion)
         count = arguments.count(n_draws, "n_draws", 2, MAX_REPLICATES)
         draws = Draws(count, seed_of(key), plan(options))
+        if isinstance(per_period, str):
+            arguments.choice(per_period, "per_period", ["year"])
+            per_period = None
         target = _cost_of(self._fitted, terms, years, per_period, at)
         drawn_from = checked_uncertainty(target.fitted, uncertainty)
         shape, size = target.shape, math.prod(target.shape)

@@ -27,6 +27,7 @@ from jaxtail.results.hypothesis import HypothesisTest, simulated_floor
 
 _AMBER, _RED = 0.95, 0.9999
 _FEWEST_VIOLATIONS = 3
+_MANY_GAINS = 0.2  # with so many negative values, x may as well hold returns as losses
 
 
 def _runs(record: Record) -> laws.Runs:
@@ -278,6 +279,7 @@ def backtest(
         _record=record,
         horizon=horizon,
         _doubts=tuple(doubts),
+        _is_tail_guessed=side is None and bool(np.mean(sample.values < 0) > _MANY_GAINS),
         _layout=sample.layout,
         **tests,
     )

@@ -14,6 +14,10 @@ from jaxtail.results.axes import Coordinate
 from jaxtail.results.base import Statuses
 from jaxtail.results.hypothesis import HypothesisTest
 
+_UPPER_TAIL = (
+    "values above their forecasts. If x holds returns, those are its gains; for its losses give "
+    "negative forecasts and tail='lower'"
+)
 _TESTS = {
     "binomial": "binomial",
     "kupiec": "Kupiec",
@@ -96,6 +100,7 @@ class Backtest(report.Reported):
     _record: Record
     horizon: int = field(default=1, kw_only=True)
     _doubts: tuple[str, ...] = field(default=(), kw_only=True)
+    _is_tail_guessed: bool = field(default=False, kw_only=True)
 
     def _tests(self) -> dict[str, HypothesisTest]:
         return {name: test for name in _TESTS if (test := getattr(self, name))}
@@ -133,10 +138,13 @@ class Backtest(report.Reported):
             numbers = row(f"p-value, {_TESTS[name]}", test.pvalue, lambda v: report.number(v, 2))
             signs = row("", test.at_floor, lambda at_floor: "<=" if at_floor else "")
             table.append([sign + number for sign, number in zip(signs, numbers, strict=True)])
-        facts = []
+        facts = [("Tested", _UPPER_TAIL)] * self._is_tail_guessed
         if missing := np.max(self.n_missing):
             facts.append(
-                ("Left out", f"up to {missing:,} {days}, which lack a value or a forecast")
+                (
+                    "Left out",
+                    f"up to {missing:,} {days}, which lack a value or a forecast, or lie in a halt",
+                )
             )
         if (count := math.prod(shape)) > len(shown):
             facts.append(("Shown", f"{len(shown)} of {count:,}; to_frame() has the rest"))

@@ -21,7 +21,7 @@ from jaxtail.data.reading import Where
 from jaxtail.data.rounding import rounded_to
 from jaxtail.data.sample import Sample
 from jaxtail.data.tails import Tails
-from jaxtail.data.volumes import spans_time, volumes_of
+from jaxtail.data.volumes import spans_time, volumes_of, warn_if_not_of_the_date
 from jaxtail.docstrings import documented
 from jaxtail.engine.options import RunOptions, plan
 from jaxtail.fitting.cases import Cases
@@ -97,7 +97,11 @@ def _with_an_intensity(cases: Cases, exposure: Data) -> Cases:
     are_events = sample.count_is_random.any() or sample.truncation is not None
     are_events &= design.rate in design.terms
     if exposure is not None or (are_events and spans_time(sample)):
-        return replace(cases, volumes=volumes_of(sample, exposure))
+        volumes = volumes_of(sample, exposure)
+        warn_if_not_of_the_date(
+            sample, {n: design.columns[n] for n in design.names_of(design.rate)}
+        )
+        return replace(cases, volumes=volumes)
     if are_events:
         warn(
             "these values are not spread over dates, so rate= moves only the share of them that "

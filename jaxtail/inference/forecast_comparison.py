@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.aliases import Count, Data, Value, Words
+from jaxtail.aliases import Count, Data, Tree, Value, Words
 from jaxtail.calibration import equal_losses
 from jaxtail.core import Status
 from jaxtail.data import arguments
@@ -52,6 +52,12 @@ class ForecastComparison(HypothesisTest):
     p: Coordinate[Value]
     horizon: int
     _daily: _Daily
+    _doubts: tuple[str, ...]
+
+    def _lines(self, values: Tree) -> dict[str, str]:
+        return super()._lines(values) | (
+            {"warning": ". ".join(self._doubts)} if self._doubts else {}
+        )
 
 
 def _tested(
@@ -140,7 +146,7 @@ def compare_forecasts(
     (one, doubts), (other, more) = (
         records.record_of(each, sample, p, horizon) for each in records.on_common_days(*matched)
     )
-    for doubt in dict.fromkeys(doubts + more):
+    for doubt in (doubts := list(dict.fromkeys(doubts + more))):
         warn(doubt)
 
     with np.errstate(invalid="ignore"):  # an infinite forecast has no loss to compare
@@ -170,5 +176,6 @@ def compare_forecasts(
         p=p,
         horizon=horizon,
         _daily=_Daily(differences, one.when),
+        _doubts=tuple(doubts),
         _layout=sample.layout,
     )

@@ -100,13 +100,17 @@ def ours(forecasts: Forecasts, sample: Sample, p: np.ndarray) -> Matched:
         return sample.sign * on_shared_days(values)[..., matches.argmax(axis=1)]
 
     shared, spread = places[places >= 0], forecasts.volatility
-    doubts = []
+    days, doubts = np.argsort(order := in_time_order(sample))[shared], list(forecasts._doubts)
     if forecasts._outcomes is not None:
         made_from = on_shared_days(forecasts._outcomes)[..., 0]
-        doubts = returns.if_rescaled(sample.sign * sample.values.take(shared, axis=1), made_from)
+        doubts += returns.if_rescaled(sample.sign * sample.values.take(shared, axis=1), made_from)
+    value_at_risk = levels(forecasts.value_at_risk)
+    if forecasts._halt:  # a day with no trading could not have passed its forecast
+        halted = returns.halted_days(sample.values.take(order, axis=1), forecasts._halt)
+        value_at_risk[halted[:, days]] = np.nan
     return Matched(
-        days=np.argsort(in_time_order(sample))[shared],
-        value_at_risk=levels(forecasts.value_at_risk),
+        days=days,
+        value_at_risk=value_at_risk,
         expected_shortfall=levels(forecasts.expected_shortfall),
         volatility=None if spread is None else on_shared_days(spread),
         doubts=doubts,
@@ -196,7 +200,8 @@ def record_of(
     """Of each day, or of periods that do not overlap; and any reasons to distrust a verdict."""
     order = in_time_order(sample)
     rows = sample.values.take(order, axis=1)
-    days, forecasts = matched.days, matched[1:4]
+    days = matched.days
+    forecasts: Data = matched[1:4]
     if horizon == 1:
         losses = rows.take(days, axis=1)
     else:
@@ -207,11 +212,13 @@ def record_of(
             for part in forecasts
         )
     when, unit = abscissae(sample)
-    record = Record(losses[..., None], *forecasts, sample.sign, (when[order[days]], unit))
+    levels, shortfalls, volatility = forecasts
+    dated = (when[order[days]], unit)
+    record = Record(losses[..., None], levels, shortfalls, volatility, sample.sign, dated)
     if not record.counted.any():
         what = "day" if horizon == 1 else f"period of {horizon} days"
         raise ValueError(f"no {what} has both a value and a forecast")
     doubts = matched.doubts or returns.if_out_of_scale(losses, record.value_at_risk, np.ravel(p))
-    if overlap := returns.overlap_of(rows):
-        doubts = [*doubts, returns.OVERLAPPING.format(overlap)]
-    return record, doubts
+    if not doubts and shortfalls is not None:
+        doubts = returns.if_no_shortfall(losses, levels, shortfalls)
+    return record, list(dict.fromkeys(doubts + returns.if_overlapping(rows)))

@@ -64,7 +64,7 @@ def _n_paths(n_draws: Data, p: np.ndarray) -> int:
     return arguments.count(n_draws, "n_draws", round(_FEWEST_BEYOND / p.min()), _MOST_PATHS)
 
 
-def _report_on(sample: Sample, in_order: np.ndarray) -> None:
+def _report_on(sample: Sample) -> None:
     report_on_order(sample, "a forecast")
     warn_of_fill_values(sample)
     if sample.timeline is not None and (members := sample.timeline.n_members) > 1:
@@ -72,8 +72,6 @@ def _report_on(sample: Sample, in_order: np.ndarray) -> None:
             f"the {members:,} pooled members are forecast one after the other, so windows run from "
             "one into the next; give each a column of its own"
         )
-    if days := returns.overlap_of(in_order):
-        warn(returns.OVERLAPPING.format(days))
 
 
 class _Levels(NamedTuple):
@@ -97,7 +95,7 @@ def _scaled(risk: Risk, mean: np.ndarray, volatility: np.ndarray) -> _Levels:
 
 def _over_the_horizon(daily: _Levels, sums: Risk, shift: float) -> _Levels:
     """A window that has no forecast for one day has none for several."""
-    has_failed = np.isnan(daily.risk.value_at_risk).any(axis=1)
+    has_failed = np.asarray(np.isnan(daily.risk.value_at_risk).any(axis=1))
     value_at_risk, shortfall = np.where(has_failed[:, None], np.nan, np.array(sums[:2]) + shift)
     status = np.where(has_failed, daily.risk.status, sums.status)
     return daily._replace(risk=Risk(value_at_risk, shortfall, daily.risk.xi, status))
@@ -209,16 +207,20 @@ def rolling(
     require_memory(sample.rows.size * 8 * (16 + 4 * p.size), "the forecasts")
     order = in_time_order(sample)
     in_order = sample.values.take(order, axis=1)
-    _report_on(sample, in_order)
+    _report_on(sample)
+    doubts = returns.if_not_returns(in_order, horizon)
 
     to_fit, own, known = sample, None, 0.0
     if volatility is not None:
-        own = filters.own_filter(sample, Where(axis, dim), mean, volatility)
+        *own, more = filters.own_filter(sample, Where(axis, dim), mean, volatility)
+        doubts += more
         residuals = (sample.values - own[0]) / own[1]
         to_fit = replace(sample, rows=Rows(residuals, np.sum(~np.isnan(residuals), axis=1)))
     elif mean is not None:
         known = sample.sign * arguments.single(arguments.finite(mean, "mean"), "mean")
         to_fit = sample.with_values(sample.values - known) if known else sample
+    for doubt in doubts:
+        warn(doubt)
     windows = Windows.of(to_fit, length, arguments.flag(growing, "growing"))
     cuts = _cuts(sample, windows.shape.longest, k, threshold, usable=length - is_filtered, p=p)
     garch = None
@@ -253,8 +255,10 @@ def rolling(
     n_failed = np.count_nonzero(by_day(np.isnan(levels[0]).any(axis=1)), axis=-1)
     if total := np.sum(n_failed):
         early = np.count_nonzero(by_day(windows.n == 0))
-        reason = f"{early:,} came before {length:,} values were present" if early else ""
-        warn(f"{total:,} window(s) gave no forecast; {reason or 'status says why'}")
+        reasons = [f"{early:,} came before {length:,} values were present"] * bool(early)
+        if own is not None and (lacking := np.isnan(own[1][:, order[length:]]).sum()):
+            reasons.append(f"{lacking:,} days have no volatility")
+        warn(f"{total:,} window(s) gave no forecast; {', and '.join(reasons) or 'status says why'}")
     return Forecasts(
         value_at_risk=by_day(value_at_risk),
         expected_shortfall=by_day(shortfall),
@@ -279,6 +283,8 @@ def rolling(
         n_draws=n_draws,
         key=seed,
         _outcomes=sample.sign * in_order[:, length:].reshape(*sample.shape, -1),
+        _halt=model.halt,
+        _doubts=tuple(doubts),
         _reordered=bool((np.diff(order) < 0).any()),
         _layout=sample.layout,
     )

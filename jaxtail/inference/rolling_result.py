@@ -64,6 +64,10 @@ class Forecasts(Result):
     key: int | None = field(default=None, kw_only=True)
     _outcomes: np.ndarray | None = field(default=None, kw_only=True)
     """The value of ``x`` on each day, by which a backtest notices other units or another sign."""
+    _halt: int = field(default=0, kw_only=True)
+    """The length of the shortest halt, if the filter skipped any."""
+    _doubts: tuple[str, ...] = field(default=(), kw_only=True)
+    """What was amiss with the data, which a backtest repeats."""
 
     def _inputs(self) -> tuple[object, ...]:
         """What identifies this to a checkpoint."""

@@ -56,6 +56,17 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str, **settings: Any) -> Axes:
     return ax
 
 
+def in_time(ax: Axes | None, when: tuple[Any, str], ylabel: str) -> Axes:
+    """`axes` for these times and their name, with dates short enough not to collide."""
+    from matplotlib import dates
+
+    ax = axes(ax, when[1], ylabel)
+    if np.asarray(when[0]).dtype.kind == "M":
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return ax
+
+
 def _label_plainly(axis: Any) -> None:
     """Ticks such as 20 and 50 where the range is short, as minor labels in powers would collide."""
     from matplotlib import ticker

@@ -43,7 +43,7 @@ def change(test: ChangeTest, *, alpha: float = 0.05, ax: Axes | None = None) -> 
             f"a plot shows one series at one threshold; got shape {np.shape(test.status)}, so test "
             "the one that you want by itself"
         )
-    ax = canvas.axes(ax, path.unit, "standardised cumulative sum")
+    ax = canvas.in_time(ax, (path.when, path.unit), "standardised cumulative sum")
     canvas.curve(ax, path.when, path.sums, "log-excesses", drawstyle="steps-post", linewidth=1)
     ends = path.ends_block
     canvas.points(ax, path.when[ends], path.sums[ends], "ends of blocks", canvas.BLUE)

@@ -30,10 +30,11 @@ def violations(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
     record = backtest._record
     if len(record.losses) > 1:
         raise ValueError(f"a plot shows one series; got {len(record.losses)}")
-    when, unit = record.when
+    when = record.when[0]
     values = record.sign * record.losses[0, :, 0]
     name = text.of_a_series(backtest.series_name)
-    ax = canvas.axes(ax, unit, name + f", sum of {backtest.horizon} days" * (backtest.horizon > 1))
+    name += f", sum of {backtest.horizon} days" * (backtest.horizon > 1)
+    ax = canvas.in_time(ax, record.when, name)
     ax.plot(when, values, color="0.7", linewidth=0.5)
     for place, p in enumerate(np.ravel(backtest.p)):
         passed = record.violated[0, :, place]
@@ -74,7 +75,7 @@ def forecast_losses(comparison: ForecastComparison, *, ax: Axes | None = None) -
     differences, (when, unit) = comparison._daily
     if len(differences) > 1:
         raise ValueError(f"a plot shows one series; got {len(differences)}")
-    ax = canvas.axes(ax, unit, "total quantile loss, first less second")
+    ax = canvas.in_time(ax, (when, unit), "total quantile loss, first less second")
     ax.axhline(0, color="0.7", linewidth=0.5)
     totals = np.nancumsum(differences[0], axis=0).T
     for total, p, pvalue in zip(

@@ -59,7 +59,7 @@ def record(
         sample = canvas.one_series(canvas.readings_fit(x)).with_sign(sample.sign)
     ordered = time_series_of(sample, 0)
     when, unit = abscissae(sample)
-    ax = canvas.axes(ax, unit, text.of_a_series(sample.layout.name))
+    ax = canvas.in_time(ax, (when, unit), text.of_a_series(sample.layout.name))
     shown = _outline(ordered.values)
     line = sample.sign * ordered.values[shown]
     # A gap shorter than the step between the points that are drawn could not be seen.

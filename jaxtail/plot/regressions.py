@@ -39,7 +39,7 @@ def residuals(fit: Data, against: str | None = None, *, ax: Axes | None = None) 
         when = cases.design.columns[arguments.choice(against, "against", cases.design.columns)]
         unit = text.of_a_name(against)
     of_maxima = cases.are_blocks
-    ax = canvas.axes(ax, unit, f"{'Gumbel' if of_maxima else 'exponential'} residual")
+    ax = canvas.in_time(ax, (when, unit), f"{'Gumbel' if of_maxima else 'exponential'} residual")
     values = model.residuals
     shown = np.argsort(-values)[canvas.thinned(int(cases.count[0]))]
     canvas.points(ax, when[shown], values[shown], "residuals")
@@ -96,7 +96,7 @@ def levels_over_time(
         method="wald" if is_long else None,
         **asked,
     )
-    ax = canvas.axes(ax, unit, text.of_a_series(model.series_name))
+    ax = canvas.in_time(ax, (when, unit), text.of_a_series(model.series_name))
     fitted = np.flatnonzero(~np.isnan(model.residuals))
     canvas.points(ax, when[fitted], sample.sign * sample.values[0, fitted], "observed")
     level, low, high = (

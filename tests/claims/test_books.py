@@ -117,6 +117,28 @@ def test_quiet_years_count_unless_that_is_implausible():
     assert_allclose(np.exp(fit.coefficients.log_rate), K.sum() / POLICIES.sum())
 
 
+def test_a_list_that_ends_in_mid_year_is_priced_for_a_whole_one():
+    earned = POLICIES * np.where(YEARS == 2019, 0.5, 1)
+    cut = LOSS[DATES < "2019-07-02"]
+    with pytest.warns(RuntimeWarning, match="exposure of 2019 is taken as that earned until"):
+        fit = jaxtail.fit_gpd(cut, threshold=U, exposure=earned)
+    assert_allclose(np.exp(fit.coefficients.log_rate), np.sum(cut > U) / earned.sum())
+    whole = fit.layer_cost(5, 5, years=1, at={"exposure": POLICIES[2019]})
+    assert_allclose(fit.layer_cost(5, 5, per_period="year"), whole, 0.03)
+    jaxtail.fit_gpd(LOSS[DATES.month < 7], threshold=U, exposure=POLICIES)  # a season is no part
+
+
+def test_likely_mistakes_are_named():
+    fit = jaxtail.fit_gpd(LOSS, threshold=U, exposure=POLICIES)
+    with pytest.warns(RuntimeWarning, match="2020 looks like a year"):
+        found = fit.layer_cost(5, 5, years=1, at=2020)
+    assert found == fit.layer_cost(5, 5, years=1, at={"exposure": 2020})
+    with pytest.warns(RuntimeWarning, match="kind changes from one event to the next"):
+        jaxtail.fit_gpd(LOSS, threshold=U, rate={"kind": np.arange(len(X)) % 5 == 0})
+    with pytest.warns(RuntimeWarning, match="truncation has the other sign"):
+        jaxtail.fit_gpd(X, threshold=U, truncation=-np.floor(X))
+
+
 def test_hidden_claims_count_in_the_intensity():
     levels = np.where(YEAR > 2009, 3.0, 0)
     seen = levels < X
@@ -147,7 +169,7 @@ def test_the_figure_is_of_the_latest_year():
         (POLICIES.where(YEARS != 2007), "lacks the year 2007"),
         (POLICIES * (YEARS != 2000), r"positive exposure; row 0 \(2000-"),
         (-POLICIES, "2000 has -1000"),
-        (POLICIES.to_numpy(), "one number for each"),
+        (POLICIES.to_numpy(), "one number for each.* whose index is the year"),
         (1000, "size of the book in each year"),
         ({"all": 1000}, "years as its keys"),
     ],

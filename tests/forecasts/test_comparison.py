@@ -127,3 +127,40 @@ def test_overlapping_sums_are_named_with_their_length(days):
 def test_other_persistent_series_are_not_called_overlapping(phi, rng):
     x = signal.lfilter([1], [1, -phi], rng.standard_t(4, (200, 500)))
     assert (jaxtail.backtest(x, np.quantile(x, 0.9, 1)[:, None] + 0 * x, 0.1).n == 500).all()
+
+
+def test_what_rolling_found_amiss_is_repeated_with_each_verdict():
+    seen = np.sqrt(pd.Series(X**2).ewm(alpha=0.06).mean().to_numpy() + 0.1)
+    with pytest.warns(RuntimeWarning, match="seen its own day"):
+        forecasts = jaxtail.rolling(X, 500, 50, volatility=seen, tail="lower")
+    with pytest.warns(RuntimeWarning, match="seen its own day"):
+        printed = repr(jaxtail.backtest(X, forecasts, n_resamples=19))
+    with pytest.warns(RuntimeWarning, match="seen its own day"):
+        printed += repr(compare_forecasts(X, forecasts, -2.6))
+    assert printed.count("seems to have seen") == 2
+
+
+def test_prices_and_gross_returns_are_named():
+    with pytest.warns(RuntimeWarning, match="as prices do"):
+        jaxtail.rolling(datasets.sp500_closes(), 500, 50)
+    with pytest.warns(RuntimeWarning, match="gross returns"):
+        jaxtail.rolling(1 + X[:530] / 100, 500, 50, filter="ewma", mean=1, horizon=2)
+
+
+@pytest.mark.parametrize("shortfall", [-330.0, -0.033, 3.3])
+def test_a_shortfall_that_cannot_be_is_named(shortfall):
+    with pytest.warns(RuntimeWarning, match="expected_shortfall should lie"):
+        jaxtail.backtest(X, -2.6, 0.01, expected_shortfall=shortfall, tail="lower", n_resamples=19)
+
+
+def test_a_report_says_which_tail_it_took_for_the_losses():
+    assert "those are its gains" in " ".join(repr(jaxtail.backtest(X, 2.6, 0.01)).split())
+    assert "gains" not in repr(jaxtail.backtest(X, 2.6, 0.01, tail="upper"))
+
+
+def test_days_in_a_halt_are_not_counted():
+    x = np.where((np.arange(700) >= 560) & (np.arange(700) < 620), 0, X[1000:1700])
+    with pytest.warns(RuntimeWarning, match="trading halt"):
+        forecasts = jaxtail.rolling(x, 500, 50, filter="ewma")
+    test = jaxtail.backtest(x, forecasts, n_resamples=19)
+    assert (test.n, test.n_missing) == (140, 60)

@@ -86,9 +86,12 @@ def test_a_long_series_gives_what_its_windows_give_alone():
 def test_losses_raise_the_volatility_of_an_index_more_than_gains_whatever_their_sign():
     returns = 100 * np.diff(np.log(datasets.sp500_closes()))[:530]
     lower, upper = rolling(returns, "gjr", tail="lower"), rolling(-returns, "gjr")
-    theirs = arch_model(returns[:WINDOW], mean="AR", lags=1, o=1).fit(disp="off").params
+    model = arch_model(returns[:WINDOW], mean="AR", lags=1, o=1)
+    theirs = model.fit(
+        disp="off", backcast=returns[:WINDOW].var()
+    ).params  # from our first variance
     assert theirs["gamma[1]"] > 0.1
-    assert_allclose(lower.garch.gamma[0], theirs["gamma[1]"], atol=0.03)
+    assert_allclose(lower.garch.gamma[0], theirs["gamma[1]"], atol=0.003)
     assert_allclose(lower.value_at_risk, -upper.value_at_risk, 1e-9)
     assert_allclose(lower.garch.mu, -upper.garch.mu, 1e-9)
     assert_allclose(rolling(returns, "gjr").garch.gamma, -lower.garch.gamma, atol=1e-5)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail
 from jaxtail import Status, datasets
+from tests.forecasts.literal_garch import filtered
 
 RETURNS = {
     name: -np.diff(np.log(closes))
@@ -55,7 +56,8 @@ def test_the_quasi_likelihood_is_no_lower_than_archs(name, unit):
         model = ARX(window, lags=1, volatility=GARCH(), rescale=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            theirs = model.fit(disp="off", backcast=np.mean(window**2)).loglikelihood
+            constant, phi, *others = model.fit(disp="off", backcast=np.mean(window**2)).params
+        theirs = filtered(window, phi, *others, mu=constant / (1 - phi))[1]
         assert -1e-4 < ours[place] - theirs - (WINDOW - 1) * np.log(100 / unit) < 5
 
 
