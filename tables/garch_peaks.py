@@ -80,7 +80,7 @@ def _loss_in_a_box(point: np.ndarray, window: np.ndarray) -> tuple[float, np.nda
 def best_loglik(window: np.ndarray, is_asymmetric: bool, rng: np.random.Generator) -> float:
     """By L-BFGS-B, from six fixed starts and ten random ones."""
     sides = (0, 1) if is_asymmetric else (0.5, 0.5)
-    bounds = [(-3, 3), (-2, 2), (-20, 3), (0, 1 - 1e-9), (0, 1), sides]
+    bounds = [(-1, 1), (-2, 2), (-20, 3), (0, 1 - 1e-9), (0, 1), sides]
     starts = [[0, 0, np.log(1 - a - b), a + b, a / (a + b), 0.5] for a, b in _STARTS]
     for _ in range(_RANDOM_STARTS):
         slack = 10 ** rng.uniform(-3, -0.3)

@@ -20,6 +20,7 @@ from jaxtail.core.status import Status, first_problem
 from jaxtail.core.tail import Tail
 
 SHORTEST_HALT = 5  # equal values in a row
+_USUAL_TURNS = 10  # that a descent needs at most, in most windows
 
 
 class Risk(NamedTuple):
@@ -145,3 +146,15 @@ class Filtered:
             loglik=-loss - (window.n - 1) * (jnp.log(unit) + math.log(2 * math.pi) / 2),
             lead=given.lead if is_thorough else None,
         )
+
+
+@dataclass(frozen=True)
+class HurriedFiltered:
+    """`Filtered` with one short descent, and whether the window needs the whole search."""
+
+    search: Search
+    depth: int
+
+    def __call__(self, scaled: Scaled, given: Peak, p: Array) -> tuple[tuple[Risk, Filter], Array]:
+        found = Filtered(self.search._replace(turns=_USUAL_TURNS), self.depth)(scaled, given, p)
+        return found, jnp.isnan(found[1].loglik)

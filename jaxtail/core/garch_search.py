@@ -16,11 +16,11 @@ from jax import Array, lax
 from jaxtail.aliases import Numbers, Tree
 from jaxtail.core import garch
 from jaxtail.core.garch import Days, Parameters
+from jaxtail.core.numerics import computed_once
 from jaxtail.core.vector_solver import Minimum, Quadratic, descend
 
 _LEAST_OMEGA = 1e-9
 _MOST_PERSISTENCE = 1 - 1e-9
-_PLAIN_GAIN = 15.0  # in log-likelihood over a constant variance; with less there may be other peaks
 _CRASH = 7.0  # a residual of this size may make other peaks, whatever the gain
 _SAME_PEAK = 0.01  # in log-likelihood
 _SETTLED = 1e-5  # a descent ends with the Newton step that promises less log-likelihood than this
@@ -37,12 +37,17 @@ _FOR_WEAK_CLUSTERS = (
     Parameters(omega=0.4, alpha=0.15, beta=0.45),
     Parameters(omega=0.1, alpha=0.02, beta=0.88),
     Parameters(omega=1e-5, alpha=1e-6, beta=0.995),
+    Parameters(omega=0.6, alpha=0.38, beta=0.02),
 )
 _FOR_CRASHES = (
     *(Parameters(phi, 0.3, 0.9, 0.05) for phi in (-0.5, 0.5)),
     *(Parameters(phi, 0.03, 0.3, 0.69) for phi in (-0.5, 0.5)),
     *(Parameters(0, 0.3, 0.9, 0.05, mu) for mu in (-0.25, 0.25)),
     *(Parameters(0, 0.01, 0.1, 0.89, mu) for mu in (-0.25, 0.25)),
+    Parameters(omega=0.015, alpha=1e-4, beta=0.984),
+    Parameters(omega=0.3, alpha=0.998, beta=1e-3),
+    Parameters(omega=0.3, alpha=0.35, beta=0.35),
+    Parameters(omega=1e-4, alpha=0.012, beta=0.987),
 )
 _WITHOUT_A_MEAN = tuple(
     Parameters(0, 1 - alpha - beta, alpha, beta)
@@ -51,10 +56,19 @@ _WITHOUT_A_MEAN = tuple(
 
 
 class Search(NamedTuple):
-    """The parameters to fit, and whether to look for the highest peak or take a likely one."""
+    """The parameters to fit, and whether to look for the highest peak or take a likely one.
+
+    With a number of ``turns`` it is one descent of that length, and gives NaN if more is needed.
+    """
 
     names: tuple[str, ...]
     is_thorough: bool = True
+    turns: int | None = None
+
+    @property
+    def plain_gain(self) -> float:
+        """In log-likelihood over a constant variance; with less there may be other peaks."""
+        return (60.0 if "gamma" in self.names else 40.0) if self.is_thorough else 15.0
 
     def _on_both_sides(self, starts: tuple[Parameters, ...]) -> tuple[Parameters, ...]:
         """With nearly all the weight on gains, and then on losses, if they may differ."""
@@ -74,7 +88,11 @@ class Search(NamedTuple):
         return np.array(few + self._on_both_sides(_FOR_CRASHES)), len(few)
 
     def natural(self, free: Array) -> Array:
-        """Each bound is a turning point of this map, so a fit on a bound is an ordinary minimum."""
+        """Each bound is a turning point of this map, so a fit on a bound is an ordinary minimum.
+
+        The mean stays within a deviation of the window's. With ``phi`` near 1 it could otherwise
+        run off, only to enlarge the first variance and so excuse an early crash.
+        """
         given = Parameters.of(self.names, free)
         persistence = _MOST_PERSISTENCE * jnp.sin(given.alpha) ** 2
         share = jnp.sin(given.beta) ** 2
@@ -83,6 +101,7 @@ class Search(NamedTuple):
             omega=_LEAST_OMEGA + given.omega**2,
             alpha=persistence * share * (1 - side),
             beta=persistence * (1 - share),
+            mu=jnp.sin(given.mu),
             gamma=2 * persistence * share * side,
         )
         return found.only(self.names)
@@ -99,12 +118,14 @@ class Search(NamedTuple):
             omega=jnp.sqrt(jnp.maximum(at.omega, _INSIDE**2)),
             alpha=next(angles),
             beta=next(angles),
+            mu=jnp.arcsin(jnp.clip(at.mu, _INSIDE - 1, 1 - _INSIDE)),
             gamma=jnp.arcsin(jnp.clip(at.gamma / 2 / weight, _INSIDE - 1, 1 - _INSIDE)),
         )
         return found.only(self.names)
 
     def parameters(self, free: Array) -> Parameters:
-        return Parameters.of(self.names, self.natural(free))
+        # XLA would otherwise take the sines again for each day.
+        return Parameters.of(self.names, computed_once(self.natural(free)))
 
     def loss_near(self, days: Days, free: Array) -> Quadratic:
         near = garch.loss_near(days, self.parameters(free), self.names)
@@ -133,7 +154,7 @@ def _starts_needed(search: Search, days: Days, end: Minimum, hint: Peak, counts:
     errors, variance = garch.variances(days, search.parameters(end.x))
     squares = errors**2 / variance
     n = jnp.sum(days.mask)
-    is_plain = end.converged & (end.value < n / 2 - _PLAIN_GAIN)
+    is_plain = end.converged & (end.value < n / 2 - search.plain_gain)
     if not search.is_thorough:
         return jnp.where(is_plain, counts[0], counts[1])
     # About a run of equal values the variance may collapse, which also makes peaks.
@@ -164,7 +185,7 @@ def fit_garch(search: Search, days: Days, hint: Peak) -> Peak:
 
     def advance(carry: Tree) -> Tree:
         tried, needed, best, ends = carry
-        end = descend(objective, starts[tried], longest=0.3, max_steps=100)
+        end = descend(objective, starts[tried], longest=0.3, max_steps=100, turns=search.turns)
         end = end._replace(value=end.value / scale)
         better = end.converged & (end.value < best.value)
         best = jax.tree.map(partial(jnp.where, better), end, best)
@@ -174,11 +195,15 @@ def fit_garch(search: Search, days: Days, hint: Peak) -> Peak:
 
     none = Minimum(starts[1] * jnp.nan, jnp.asarray(jnp.inf, dtype), jnp.zeros((), bool))
     start = (first, first + 1, none, jnp.full(len(starts), jnp.inf, dtype))
-    _, needed, best, ends = lax.while_loop(lambda carry: carry[0] < carry[1], advance, start)
+    tried, needed, best, ends = (
+        advance(start)
+        if search.turns
+        else lax.while_loop(lambda carry: carry[0] < carry[1], advance, start)
+    )
     gaps = ends - best.value
     same = _SAME_PEAK + 64 * jnp.finfo(dtype).eps * jnp.abs(best.value)
     is_beaten = search.is_thorough & (gaps < -same).any()
-    found = search.parameters(jnp.where(is_beaten, jnp.nan, best.x))
+    found = search.parameters(jnp.where(is_beaten | (tried < needed), jnp.nan, best.x))
     gain = jnp.sum(days.mask).astype(dtype) / 2 - best.value  # a constant variance is a rival too
     lead = jnp.clip(jnp.min(jnp.where(gaps > same, gaps, jnp.inf)), max=jnp.maximum(gain, 0))
     return Peak(jnp.asarray(found, dtype), jnp.select([needed == n for n in counts], [0, lead, -1]))

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.aliases import Tree
-from jaxtail.core.forecasts import Filter, Filtered, Risk, hurried_risk_in_units, risk_in_units
+from jaxtail.core.forecasts import (
+    Filter,
+    Filtered,
+    HurriedFiltered,
+    Risk,
+    hurried_risk_in_units,
+    risk_in_units,
+)
 from jaxtail.core.garch import Parameters
 from jaxtail.core.garch_search import STRIDE, Peak, Search
 from jaxtail.core.paths import Simulated
@@ -100,15 +107,16 @@ class Filtering:
     def _of_some(
         self, picks: np.ndarray, given: Callable[[np.ndarray], Peak], batch: int | None = None
     ) -> tuple[Risk, Filter]:
-        load = self._loader()
+        load, search = self._loader(), self.volatility.search
         return map_rows(
-            Filtered(self.volatility.search, self._depth),
+            Filtered(search, self._depth),
             lambda some: (load(picks[some]), given(picks[some])),
             len(picks),
             run=self.run,
             cost=4 * self._size,
             shared=(self.p.astype(self.run.dtype),),
             batch=batch,
+            hurried=HurriedFiltered(search, self._depth) if search and search.is_thorough else None,
         )
 
     def one_day(self) -> tuple[Risk, Filter]:

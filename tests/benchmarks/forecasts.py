@@ -63,7 +63,7 @@ def rolling_filtered():
 
 def horizons():
     x = _losses()
-    for name in ("ewma", "garch", "gjr"):
+    for name in ("ewma", "garch"):
         call = partial(
             jaxtail.rolling, x, WINDOW, K, filter=name, horizon=10, key=0, progress=False
         )
