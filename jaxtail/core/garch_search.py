@@ -23,7 +23,7 @@ _LEAST_OMEGA = 1e-9
 _MOST_PERSISTENCE = 1 - 1e-9
 _CRASH = 7.0  # a residual of this size may make other peaks, whatever the gain
 _SAME_PEAK = 0.01  # in log-likelihood
-_SETTLED = 1e-5  # a descent ends with the Newton step that promises less log-likelihood than this
+_SETTLED = 1e-4  # a descent ends with the Newton step that promises less log-likelihood than this
 _INSIDE = 1e-6  # a start keeps so far from a bound, where it could not move
 
 STRIDE = 16  # one window in so many may be searched first, as a hint for the next ones
