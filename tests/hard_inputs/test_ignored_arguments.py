@@ -109,7 +109,7 @@ def _study():
 
 
 IDLE = [
-    ("volatility", lambda: jaxtail.backtest(X, X + 1, 0.01, volatility=X)),
+    ("volatility", lambda: jaxtail.backtest(X, 8e4, 0.01, volatility=X)),
     ("run_length", lambda: jaxtail.block_maxima(X, 20, run_length=3)),
     ("start_month", lambda: jaxtail.block_maxima(DAILY, "month", start_month=10)),
     ("alpha", lambda: _study().rejection_rate(0.1, critical_value=0.5)),

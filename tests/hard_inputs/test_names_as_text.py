@@ -35,7 +35,7 @@ def test_a_series_or_a_covariate_names_an_axis(name):
     series = pd.Series(X, name=name)
     fit = jaxtail.fit_gev(MAXIMA, location={name: YEARS})
     assert name in drawn(plot.record(series))
-    assert name in drawn(plot.violations(jaxtail.backtest(series, X + 1, 0.01)))
+    assert name in drawn(plot.violations(jaxtail.backtest(series, 8e4, 0.01)))
     assert name in drawn(plot.residuals(fit, against=name))
 
 
@@ -63,7 +63,7 @@ def test_a_label_is_text_unless_it_holds_a_formula(name):
 def test_names_are_escaped_in_html():
     name = "<b>P&L</b> US$ and A$"
     for x in (pd.Series(X, name=name), pd.DataFrame({name: X, "other": X})):
-        for result in (jaxtail.fit_pareto(x, 50).summary(), jaxtail.backtest(x, X + 1, 0.01)):
+        for result in (jaxtail.fit_pareto(x, 50).summary(), jaxtail.backtest(x, 8e4, 0.01)):
             page = result._repr_html_()
             assert html.escape(name) in page
             assert name not in page

@@ -122,7 +122,8 @@ def test_options_come_together(function):
     assert ("k" in names) == ("threshold" in names) or is_across_laws
     own = {"tail"} if function is jaxtail.record else set()  # a record serves either tail
     assert "x" not in names or {"tail", "axis", "nan_policy"} <= {*names, *own}
-    assert "n_draws" not in names or "n_resamples" in names or function is jaxtail.bias_test
+    resamples_nothing = function in (jaxtail.bias_test, jaxtail.rolling)
+    assert "n_draws" not in names or "n_resamples" in names or resamples_nothing
 
 
 @pytest.mark.parametrize("method", ["gpd", "pareto", "empirical", "gaussian"])

@@ -13,6 +13,9 @@ import jaxtail
 from tests.hard_inputs.calls import CALLS, FEW
 from tests.records.forms import CONTAINERS, DAYS, FORMS, ORDERS, VALUES, written
 
+# Each value is the larger of two days, so a forecast rightly says that neighbours overlap.
+pytestmark = pytest.mark.filterwarnings("ignore:x looks like overlapping sums")
+
 K = 40
 DRAWS = {"n_draws": 20, "key": 0}
 
