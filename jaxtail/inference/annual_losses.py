@@ -82,7 +82,10 @@ def _cost_of(fitted: Fitted, terms: Terms, years: Data, per_period: Data, at: Da
     if at is None and target.at.shape:
         raise ValueError("annual_losses needs at=, with the covariates of the year to simulate")
     if at is not None and not target.at.columns:
-        raise ValueError("at does not apply, since this fit has no covariates")
+        raise ValueError(
+            "at does not apply, since this fit has no covariates, and a number as per_period takes "
+            "the place of any exposure"
+        )
     return target
 
 

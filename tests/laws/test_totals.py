@@ -17,7 +17,7 @@ def has_totals(entry):
 
 @pytest.mark.parametrize(("name", "kind"), fits(has_totals))
 def test_the_mean_total_is_the_cost_and_its_quantiles_rise_to_the_cover(name, kind):
-    at = at_of(ENTRIES[name])
+    at = {} if name == "gpd_exposure" else at_of(ENTRIES[name])  # per_period sets the count
     for fitted in each_series(name, kind):
         start, end = fitted.value_at_risk([0.02, 0.002], **at)
         layer = {"attachment": start, "limit": Data(kind).sign * (end - start), "per_period": 100}
