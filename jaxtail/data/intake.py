@@ -26,8 +26,9 @@ def read(
     times: Data = None,
     nan_policy: str = "raise",
     name: str = "x",
+    host_too: bool = False,
 ) -> Sample:
-    """Check the data, and the arguments that say how to read them."""
+    """Check the data, and the arguments that say how to read them. See also `Rows.read`."""
     if hasattr(x, "_peaks_alone"):  # the result of decluster
         x = x._peaks_alone
         check_against(
@@ -52,7 +53,12 @@ def read(
     reading = unpack(x, where, name)
     on_a_grid = bool(reading.layout.dims)
     return checked_sample(
-        reading, tail=tail, nan_policy=nan_policy, name=name, may_be_empty=on_a_grid
+        reading,
+        tail=tail,
+        nan_policy=nan_policy,
+        name=name,
+        may_be_empty=on_a_grid,
+        host_too=host_too,
     )
 
 
@@ -63,6 +69,7 @@ def checked_sample(
     nan_policy: str,
     name: str = "x",
     may_be_empty: bool = False,
+    host_too: bool = False,
 ) -> Sample:
     """If a series ``may_be_empty``, as a sea cell is, that is no error under any ``nan_policy``."""
     sign = tail_sign(tail)
@@ -81,7 +88,7 @@ def checked_sample(
         raise ValueError(f"a series may hold at most {MAX_LENGTH:,} values; got {length:,}")
     require_memory(size * _BYTES_PER_VALUE, f"sorting {size:,} values")
     reading = reading.loaded(name)
-    rows, n_infinite = Rows.read(reading.data, sign)
+    rows, n_infinite = Rows.read(reading.data, sign, host_too)
     if n_infinite:
         raise ValueError(
             f"{name} holds {n_infinite} infinite value(s); remove or replace them, as "

@@ -87,8 +87,11 @@ class Rows:
             self.length = values.shape[1]
 
     @classmethod
-    def read(cls, data: Unread, sign: int) -> tuple["Rows", int]:
-        """The user's values times ``sign``, and how many of them are infinite."""
+    def read(cls, data: Unread, sign: int, host_too: bool = False) -> tuple["Rows", int]:
+        """The user's values times ``sign``, and how many of them are infinite.
+
+        With ``host_too``, values that came from the host need not be fetched back from a device.
+        """
         length = data.shape[-1]
         home = home_for(data.array)
         if home is None or (sent := _send(data, sign, home)) is None:
@@ -98,6 +101,8 @@ class Rows:
         table, census = sent
         rows = cls(table, np.array(census.n, np.int64), length)
         rows.extremes = float(census.least), float(census.most)
+        if host_too and isinstance(data.array, np.ndarray):
+            rows.values = sign * data.on_the_host().reshape(-1, length)
         return rows, int(census.n_infinite)
 
     @classmethod

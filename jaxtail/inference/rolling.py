@@ -188,7 +188,9 @@ def rolling(
     p = arguments.exceedance_probabilities(p)
     if p.ndim > 1 or not p.size:
         raise ValueError(f"p must be one value or a list of them; got shape {p.shape}")
-    sample = read(x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy)
+    sample = read(
+        x, tail=tail, axis=axis, dim=dim, times=times, nan_policy=nan_policy, host_too=True
+    )
     sample.require_variation()
     horizon = arguments.count(horizon, "horizon", 1, sample.length)
     halt = None if halt is None else arguments.count(halt, "halt", 2)
