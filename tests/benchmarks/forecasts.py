@@ -61,6 +61,20 @@ def rolling_filtered():
     )
 
 
+def rolling_through_crashes():
+    x = _losses()[: WINDOW + 600]
+    x[WINDOW - 100] = 25
+    compare(
+        "600 daily refits with a GARCH filter, each with a crash in its window",
+        lambda: jaxtail.rolling(x, WINDOW, K, filter="garch", progress=False),
+        "arch and SciPy",
+        lambda: [_arch_level(x[day : day + WINDOW]) for day in range(0, 600, 20)],
+        share=1 / 20,
+        goal=1,
+        repeats=2,
+    )
+
+
 def horizons():
     x = _losses()
     for name in ("ewma", "garch"):
@@ -91,4 +105,10 @@ def first_forecasts():
     print(f"With an empty cache: GARCH forecasts {day:.1f} s, then a horizon {horizon:.1f} s")
 
 
-BENCHMARKS = [rolling_unfiltered, rolling_filtered, horizons, first_forecasts]
+BENCHMARKS = [
+    rolling_unfiltered,
+    rolling_filtered,
+    rolling_through_crashes,
+    horizons,
+    first_forecasts,
+]
