@@ -117,6 +117,12 @@ class Filtered:
     depth: int
 
     def __call__(self, scaled: Scaled, given: Peak, p: Array) -> tuple[Risk, Filter]:
+        return self.with_verdict(scaled, given, p)[0]
+
+    def with_verdict(
+        self, scaled: Scaled, given: Peak, p: Array
+    ) -> tuple[tuple[Risk, Filter], Array]:
+        """And whether a search of a fixed number of turns left the window unfinished."""
         window, origin, unit = scaled[:3]
         days = garch.Days.of(window)
         at = Parameters(*given.parameters.astype(window.values.dtype))
@@ -129,7 +135,9 @@ class Filtered:
             has_no_peak = self.search.is_thorough & (last == last[0]).all()
         errors, variance = garch.variances(days, at)
         tail = scaled.tail_of(errors / jnp.sqrt(variance), self.depth, scaled.threshold)
-        risk = risk_of(tail, GPD.fit(tail), p)
+        is_hurried = self.search is not None and self.search.turns is not None
+        fit, unfinished = hurried_mle(tail) if is_hurried else (GPD.fit(tail), False)
+        risk = risk_of(tail, fit, p)
         status = first_problem(
             (jnp.isnan(unit), Status.TOO_FEW),
             (has_no_peak, Status.NO_PEAK),
@@ -139,13 +147,14 @@ class Filtered:
         risk = jax.tree.map(lambda a: jnp.where(has_no_peak, jnp.nan, a), risk)
         loss = garch.loss_of(days, errors, variance)
         is_thorough = self.search is not None and self.search.is_thorough
-        return risk._replace(status=status), Filter(
+        found = Filter(
             mean=origin + unit * at.mean_after(window.values[window.n - 1]),
             volatility=unit * jnp.sqrt(variance[window.n - 1]),
             parameters=jnp.asarray(scaled.restored(at)[: None if is_thorough else 4], unit.dtype),
             loglik=-loss - (window.n - 1) * (jnp.log(unit) + math.log(2 * math.pi) / 2),
             lead=given.lead if is_thorough else None,
         )
+        return (risk._replace(status=status), found), jnp.isnan(at.phi) | unfinished
 
 
 @dataclass(frozen=True)
@@ -156,5 +165,5 @@ class HurriedFiltered:
     depth: int
 
     def __call__(self, scaled: Scaled, given: Peak, p: Array) -> tuple[tuple[Risk, Filter], Array]:
-        found = Filtered(self.search._replace(turns=_USUAL_TURNS), self.depth)(scaled, given, p)
-        return found, jnp.isnan(found[1].loglik)
+        kernel = Filtered(self.search._replace(turns=_USUAL_TURNS), self.depth)
+        return kernel.with_verdict(scaled, given, p)

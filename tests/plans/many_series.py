@@ -36,6 +36,7 @@ ROWS = TABLE.to_numpy().T
 LEVELS = TABLE.quantile(0.9).round(2)
 SHORT = 1 + np.random.default_rng(12).pareto(4, (300, 60)).round(3)
 SHORT[::7] = np.random.default_rng(13).uniform(1, 2, SHORT[::7].shape)  # these fits are slow
+RETURNS = np.diff(np.log(jaxtail.datasets.sp500_closes()))[None]
 OMIT = {"nan_policy": "omit"}
 DRAWS = {"n_resamples": 99, "key": 1}
 
@@ -196,8 +197,9 @@ CALLS = {
         ROWS[:2], 1400, threshold=[1.5, 1.6], growing=True, **run
     ),
     "filtered forecasts": lambda **run: jaxtail.rolling(TABLE, 1400, filter="ewma", **OMIT, **run),
+    "GARCH filters": lambda **run: jaxtail.rolling(RETURNS, 990, filter="garch", **run),
     "horizons": lambda **run: jaxtail.rolling(
-        TABLE, 1490, filter="gjr", horizon=3, n_draws=1000, key=0, **OMIT, **run
+        TABLE, 1440, filter="ewma", horizon=3, n_draws=1000, key=0, **OMIT, **run
     ),
     "analyses": lambda **run: jaxtail.analyze(TABLE, years=10, key=1, **OMIT, **run),
 }
