@@ -32,8 +32,10 @@ MOST_BYTES = 256 * 2**20
 _SCHEME = 2  # raised when the keys of the scheme before it prove incomplete
 _SUFFIX = ".jaxtail"
 _BLOCK = 4096  # the least room that a file takes
+_SPARE = 1 / 64  # of the bound; a process writes so much between two looks at the folder
 _OFF = ("", "0", "off", "false", "no")
 _heard = threading.local()
+_room: dict[Path, float] = {}  # bytes that this process may write before it looks again
 
 
 def _locations() -> Iterator[Path]:
@@ -176,13 +178,21 @@ class Cache:
     def _write(self, file: str, content: bytes) -> None:
         """Add a file, and drop the longest unused beyond the bound."""
         assert self._folder is not None
-        write_atomically(self._folder / file, zlib.compress(content, level=1), durable=False)
-        with os.scandir(self._folder) as entries:
-            stored = [
-                (entry.stat(), entry.path) for entry in entries if entry.name.endswith(_SUFFIX)
-            ]
-        total = 0
-        for status, path in sorted(stored, key=lambda pair: -pair[0].st_mtime):
-            total += max(status.st_size, _BLOCK)
-            if total > MOST_BYTES:
-                Path(path).unlink(missing_ok=True)
+        content = zlib.compress(content, level=1)
+        write_atomically(self._folder / file, content, durable=False)
+        # A look at a full folder takes as long as a small compilation, so it makes room for many.
+        room = _room.get(self._folder, 0) - max(len(content), _BLOCK)
+        if room < 0:
+            room = MOST_BYTES * _SPARE
+            _drop_oldest(self._folder, MOST_BYTES - room)
+        _room[self._folder] = room
+
+
+def _drop_oldest(folder: Path, most_bytes: float) -> None:
+    with os.scandir(folder) as entries:
+        stored = [(entry.stat(), entry.path) for entry in entries if entry.name.endswith(_SUFFIX)]
+    total = 0
+    for status, path in sorted(stored, key=lambda pair: -pair[0].st_mtime):
+        total += max(status.st_size, _BLOCK)
+        if total > most_bytes:
+            Path(path).unlink(missing_ok=True)

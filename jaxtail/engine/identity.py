@@ -17,6 +17,7 @@ from jaxtail.core.records import Record
 _PLAIN = (type(None), bool, int, float, str)
 _CONTAINERS = (tuple, list, dict)
 _LIBRARIES = (optax.__version__, np.__version__, scipy.__version__)
+_DEVICE_COUNT = "jax_num_cpu_devices"  # a program runs on one device, and knows of no others
 _was_patched = threading.Event()  # for good, as JAX keeps what it traced of the patch
 
 
@@ -56,7 +57,7 @@ def identity_of(signature: object) -> str | None:
     if _was_patched.is_set() or as_imported.SOURCE_DIGEST is None:
         return None
     try:
-        settings = sorted(jax.config.values.items())
+        settings = sorted(pair for pair in jax.config.values.items() if pair[0] != _DEVICE_COUNT)
         return f"{as_imported.SOURCE_DIGEST}{_LIBRARIES}{settings}{_describe(signature)}"
     except _Foreign:
         return None

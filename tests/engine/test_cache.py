@@ -101,11 +101,24 @@ def test_the_longest_unused_programs_go_first(folder, afresh, monkeypatch):
     afresh(2)
     (file,) = folder.iterdir()
     monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * file.stat().st_size)
+    cache._room.clear()  # it was found under the other bound
     for weight in (3, 2, 4):
         time.sleep(0.02)
         afresh(weight)
     assert len(list(folder.iterdir())) == 2
     assert [afresh(2)[1], afresh(3)[1]] == [False, True]
+
+
+def test_the_bound_holds_between_looks_at_the_folder(folder, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 256 * cache._BLOCK)
+    looks, look = [], cache._drop_oldest
+    monkeypatch.setattr(cache, "_drop_oldest", lambda *given: looks.append(1) or look(*given))
+    store, counts = cache.Cache(jax.devices()[0], {}), []
+    for name in range(300):
+        store._write(store._file_name(str(name)), b"")
+        counts.append(len(list(folder.iterdir())))
+    assert max(counts) == 256
+    assert len(looks) == 300 // 5
 
 
 def test_an_option_that_xla_does_not_know_is_dropped(afresh, folder, monkeypatch):
