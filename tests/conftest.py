@@ -1,5 +1,6 @@
 import contextlib
 import json
+import threading
 from pathlib import Path
 from unittest import mock
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from jaxtail.engine import compiling
+from jaxtail.engine import compiling, identity
 from tests import effort, expected_values
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -30,6 +31,15 @@ def x64():
 def least_effort():
     with effort.least_effort():
         yield
+
+
+@pytest.fixture
+def patches_no_kernel(monkeypatch):
+    """For a test that patches host code in a module with kernels.
+
+    The engine would notice, and from then on trace every program before it looked for it on disk.
+    """
+    monkeypatch.setattr(identity, "_was_patched", threading.Event())
 
 
 @pytest.fixture(scope="session")

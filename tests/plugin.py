@@ -15,6 +15,7 @@ import pytest
 os.environ.setdefault("JAXTAIL_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "jaxtail"))
 # These are read as a process starts, so they reach the workers and whatever a test starts.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads spin, on another worker's core
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # XLA's errors alone would use them
 _MALLOC = {  # compiling spends a seventh of its time in glibc's allocator
     "hugetlb": 1,
     "tcache_count": 4000,
@@ -36,10 +37,10 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    from tests.effort import leave_loops_untidied  # not before the environment is set
+    from tests.effort import spare_effort  # not before the environment is set
 
     if not config.getoption("--as-shipped"):
-        leave_loops_untidied()
+        spare_effort()
 
 
 @pytest.fixture(autouse=True)

@@ -215,7 +215,7 @@ def test_summaries_are_of_the_same_years():
 
 
 @pytest.mark.thorough
-def test_a_card_counts_the_same_years_and_sends_none_back(monkeypatch):
+def test_a_card_counts_the_same_years_and_sends_none_back(monkeypatch, patches_no_kernel):
     def run():
         terms = {"reinstatements": [2, np.inf], "aggregate_deductible": 5, "keep": "summaries"}
         return fires().annual_losses([50, 80], [30, np.inf], **terms, n_draws=3_000_001, **BOOK)

@@ -16,7 +16,7 @@ import numpy as np
 import jaxtail
 from jaxtail import core, distributions
 from jaxtail.engine.compiling import forget_programs
-from tests.effort import least_effort, leave_loops_untidied
+from tests.effort import least_effort, spare_effort
 
 X = (np.arange(1, 2001) / 2001) ** -0.4 + np.sin(np.arange(2000)) / 100
 K = 200  # so that a constant for each value takes more than a kilobyte
@@ -166,6 +166,6 @@ def in_random_order(seed, apart):
 
 
 if __name__ == "__main__":
-    leave_loops_untidied()
+    spare_effort()
     with least_effort():
         print(json.dumps(in_random_order(int(sys.argv[1]), "apart" in sys.argv)))

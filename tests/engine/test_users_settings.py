@@ -20,7 +20,7 @@ from jaxtail.engine.options import plan
 ON_THE_SECOND_DEVICE = """
 import warnings, jax, numpy as np, jaxtail
 from jaxtail.engine.compiling import Program
-from tests.effort import least_effort, leave_loops_untidied
+from tests.effort import least_effort, spare_effort
 from tests.engine.calls import calls_without_options, every_kind_of_call
 warnings.filterwarnings("ignore", ".*ties")
 second, used, call = jax.devices()[1], set(), Program.__call__
@@ -30,7 +30,7 @@ def recording(program, *arguments):
     return output
 Program.__call__ = recording
 least_effort().start()
-leave_loops_untidied()
+spare_effort()
 x = jaxtail.datasets.danish_fire()
 numbers = list(every_kind_of_call(x, devices=second))
 assert used == {second}, used

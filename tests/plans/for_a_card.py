@@ -20,7 +20,7 @@ from jax.experimental import topologies
 import jaxtail
 from jaxtail.engine import batches, compiling, plans, replicates, rows
 from jaxtail.engine.options import scope
-from tests.effort import least_effort, leave_loops_untidied
+from tests.effort import least_effort, spare_effort
 from tests.engine.calls import calls_without_options, every_kind_of_call
 from tests.plans import many_series
 
@@ -140,7 +140,7 @@ def main(dtype):
 
 if __name__ == "__main__":
     gc.set_threshold(100_000)  # as in the tests' plugin
-    leave_loops_untidied()  # on the CPU alone
+    spare_effort()  # on the CPU alone
     jax.config.update("jax_platforms", "cpu")
     os.environ[plans.VARIABLE] = "accelerator"
     faults = [name for dtype in sys.argv[1:] for name in main(dtype)]

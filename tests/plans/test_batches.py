@@ -128,7 +128,7 @@ def test_the_bootstraps_of_100_series_share_batches(each_plan, rng):
         *(pytest.param(name, marks=pytest.mark.thorough) for name in RESAMPLING),
     ],
 )
-def test_series_in_one_batch_get_what_they_get_one_by_one(least_effort, name):
+def test_series_in_one_batch_get_what_they_get_one_by_one(least_effort, patches_no_kernel, name):
     together, _ = many_series.quietly(many_series.CALLS[name])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plans, "CPU", plans.Plan("cpu", 2**17, groups=8, few_rows=10**6))

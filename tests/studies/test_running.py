@@ -50,6 +50,7 @@ def noisy(x, k, key):
 
 
 @pytest.mark.parametrize("statistic", [core.hill, jaxtail.on_samples(noisy)])
+@pytest.mark.usefixtures("patches_no_kernel")
 def test_an_interrupted_study_resumes_and_can_be_extended(statistic, tmp_path, monkeypatch):
     monkeypatch.setattr(study_runs, "_BLOCK_ROWS", 100)
     add, calls = tallies.Tally.add, iter(range(100))
